@@ -1,0 +1,96 @@
+"""What a driver is: settings, inputs, and one sample per input at each poll."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Annotated, Any, ClassVar, NamedTuple
+
+from drivers import schema
+
+COLD_JUNCTION = "cold_junction"  # the input under which a device offers its terminals' temperature
+POLL_INTERVAL = schema.duration(0.1, 3600)
+
+
+class Fault(IntEnum):
+    """Why a sample is missing or unusable. The numbers are stored."""
+
+    NONE = 0
+    NO_LINK = 1
+    NO_REPLY = 2
+    BAD_REPLY = 3
+    REFUSED = 4
+    OPEN_INPUT = 5
+    OVERLOAD = 6
+    DEVICE_FAULT = 7
+    NO_VALUE = 8
+    SKIPPED = 9
+    DRIVER_ERROR = 10
+
+
+class Sample(NamedTuple):
+    """One raw signal. `unit` is empty where the device does not say; `detail` explains a fault."""
+
+    value: float
+    unit: str = ""
+    fault: Fault = Fault.NONE
+    detail: str = ""
+
+    @classmethod
+    def missing(cls, fault: Fault, detail: str = "", unit: str = "") -> "Sample":
+        return cls(math.nan, unit, fault, detail)
+
+
+class DeviceError(Exception):
+    """A poll gave nothing. The message names the cause and the cure."""
+
+    def __init__(self, fault: Fault, message: str) -> None:
+        super().__init__(message)
+        self.fault = fault
+
+
+@dataclass(frozen=True, kw_only=True)
+class DeviceSettings:
+    """The keys of a `[devices.NAME]` table. A driver's subclass adds its own."""
+
+    interval: Annotated[float | None, POLL_INTERVAL] = None
+    timeout: Annotated[float, schema.duration(0.01, 60)] = 0.5
+
+    def parse_input(self, value: object) -> Hashable:
+        """A channel's `input`, as the driver will be given it. Raises `SettingsError`."""
+        return value if isinstance(value, int) else schema.text(value)
+
+    def unit_of(self, source: Any) -> str | None:
+        """An input's unit, "" if the device will never say, or None if only a poll will tell."""
+        return None
+
+    @property
+    def has_cold_junction(self) -> bool:
+        return False
+
+    @property
+    def bus(self) -> Hashable:
+        """Devices with the same bus are polled in turn; others at the same time."""
+        return id(self)
+
+
+class Driver(ABC):
+    """Polls one device. Creating it does no I/O, so a device may be off at the start."""
+
+    Settings: ClassVar[type[DeviceSettings]] = DeviceSettings
+
+    def __init__(self, settings: Any, inputs: Sequence[Any]) -> None:
+        self.settings = settings
+        self.inputs = inputs
+        self.identity = ""  # what the device says it is
+
+    @abstractmethod
+    def poll(self, timeout: float) -> Sequence[Sample]:
+        """One sample per input, in order, waiting at most `timeout` seconds for each reply.
+
+        Raises `DeviceError` if the device as a whole fails. It will be polled again later.
+        """
+
+    def close(self) -> None:  # noqa: B027 - most drivers hold nothing
+        """Release what the driver holds."""

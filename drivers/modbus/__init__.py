@@ -1,0 +1,1 @@
+"""Modbus RTU, Modbus TCP, and RTU through a serial server."""

@@ -1,0 +1,172 @@
+"""Reads a device's registers in few requests, and turns them into samples."""
+
+import math
+import time
+from collections.abc import Hashable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Annotated
+
+from drivers import schema
+from drivers.base import COLD_JUNCTION, DeviceError, Fault, Sample
+from drivers.links import Line
+from drivers.modbus import profile as profiles
+from drivers.modbus.client import Client, RefusedError
+from drivers.modbus.profile import Profile, Status
+from drivers.modbus.registers import Block, Register, decode, plan
+from drivers.ports import Port, PortDriver, PortSettings, port_parser
+
+_CLEAR_AT_MOST_EVERY = 10  # s between writes to an error coil
+_Replies = dict[Block, list[int] | RefusedError]
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModbusSettings(PortSettings):
+    port: Annotated[Port, port_parser("tcp", "rtu", default_number=502)]
+    address: Annotated[int, schema.integer(0, 255)] = 1
+    profile: Annotated[Profile | None, profiles.load] = None
+    max_registers: Annotated[int | None, profiles.MAX_REGISTERS] = None
+
+    def __post_init__(self) -> None:
+        if self.port.scheme != "tcp" and not 1 <= self.address <= 247:
+            raise schema.SettingsError(f"must be from 1 to 247 on an RTU bus; found {self.address}.", "address")
+
+    @property
+    def line(self) -> Line:
+        return self.over(self.profile.over(Line()) if self.profile else Line())
+
+    @property
+    def has_cold_junction(self) -> bool:
+        return bool(self.profile and COLD_JUNCTION in self.profile.inputs)
+
+    def parse_input(self, value: object) -> Hashable:
+        if isinstance(value, dict):
+            return schema.read(Register, value)
+        if self.profile:
+            return schema.choice(self.profile.inputs, "an input of the device's profile")(value)
+        raise schema.SettingsError(
+            f"{schema.quoted(value)} needs a valid `profile` on the device. Without one, describe the "
+            'register: { register = 5, function = 4, type = "int16" }.'
+        )
+
+    def register_of(self, source: Register | str) -> Register:
+        if isinstance(source, Register):
+            return source
+        assert self.profile
+        return self.profile.inputs[source]
+
+    def unit_of(self, source: Register | str) -> str:
+        return self.register_of(source).unit
+
+
+class ModbusDriver(PortDriver):
+    Settings = ModbusSettings
+
+    def __init__(self, settings: ModbusSettings, inputs: Sequence[Register | str]) -> None:
+        super().__init__(settings, inputs)
+        profile = settings.profile or Profile(title="", inputs={})
+        self.identity = profile.title
+        self._is_rtu = settings.port.scheme != "tcp"
+        self._client = Client(self.exchange, settings.address, tcp=not self._is_rtu)
+        self._registers = [settings.register_of(source) for source in inputs]
+        self._guards = [[status for status in profile.status if source in status.inputs] for source in inputs]
+        self._statuses = [status for status in profile.status if set(status.inputs) & set(inputs)]
+        self._limit = settings.max_registers or profile.max_registers
+        self._needed = {item.block for item in self._registers} | {item.block for item in self._statuses}
+        together = [
+            block
+            for block in profile.read_together
+            if any(map(block.holds, self._needed)) and block.stop - block.start <= self._limit
+        ]
+        self._use(plan([*self._needed, *together], self._limit))
+        self._timed_out = False
+        self._cleared_at = -math.inf
+
+    def _use(self, requests: list[Block]) -> None:
+        self._requests = requests
+        self._request_of = {block: next(r for r in requests if r.holds(block)) for block in self._needed}
+
+    def poll(self, timeout: float) -> list[Sample]:
+        try:
+            if self._timed_out and self._is_rtu and self._requests:
+                # RTU replies carry no request number, so the first may be the late one. Drop it.
+                self._read(self._requests[0], timeout)
+                self.link.unsettle()
+            replies = self._read_all(timeout)
+        except DeviceError as error:
+            self._timed_out = self._timed_out or error.fault != Fault.NO_LINK
+            raise
+        self._timed_out = False
+        self._clear_latched_faults(replies, timeout)
+        return [self._sample(*item, replies) for item in zip(self._registers, self._guards, strict=True)]
+
+    def _read(self, block: Block, timeout: float) -> list[int] | RefusedError:
+        try:
+            return self._client.read(block.function, block.start, block.stop - block.start, timeout)
+        except RefusedError as refusal:
+            return refusal
+
+    def _read_all(self, timeout: float) -> _Replies:
+        replies: _Replies = {}
+        waiting = self._requests[::-1]
+        while waiting:
+            request = waiting.pop()
+            reply = self._read(request, timeout)
+            if isinstance(reply, RefusedError) and reply.code in (2, 3) and (parts := self._split(request)):
+                waiting += parts[::-1]
+            else:
+                replies[request] = reply
+        if list(replies) != self._requests:
+            self._use(list(replies))
+        return replies
+
+    def _split(self, request: Block) -> list[Block] | None:
+        """Smaller requests for a refused one: first without its unused registers, then value by value."""
+        inside = [block for block in self._needed if request.holds(block)]
+        for limit in (self._limit, 0):
+            if (parts := plan(inside, limit, gap=0)) != [request]:
+                return parts
+        return None
+
+    def _words(self, replies: _Replies, block: Block, address: int, count: int = 1) -> list[int]:
+        request = self._request_of[block]
+        if isinstance(reply := replies[request], RefusedError):
+            raise reply
+        return reply[address - request.start :][:count]
+
+    def _faults(self, status: Status, replies: _Replies) -> list[str]:
+        return status.faults(self._words(replies, status.block, status.register)[0])
+
+    def _sample(self, register: Register, guards: list[Status], replies: _Replies) -> Sample:
+        block, decimals = register.block, 0
+        try:
+            words = self._words(replies, block, register.register, register.width)
+            if register.decimals_register is not None:
+                decimals = int(decode(self._words(replies, block, register.decimals_register), "int16", "ABCD"))
+            faults = [fault for status in guards for fault in self._faults(status, replies)]
+        except RefusedError as refusal:
+            return Sample.missing(Fault.REFUSED, str(refusal), register.unit)
+        raw = decode(words, register.type, register.order)
+        if register.is_missing(raw):
+            detail = f"The device sends its code for no value ({raw:.10g}). Check the sensor on this input."
+            return Sample.missing(Fault.NO_VALUE, detail, register.unit)
+        if abs(decimals) > 6:
+            detail = f"The scale register holds {decimals}, which is no scale. Is `profile` right for this device?"
+            return Sample.missing(Fault.DEVICE_FAULT, detail, register.unit)
+        sample = Sample(register.scaled(raw, decimals), register.unit)
+        if faults:
+            detail = f"The device reports: {', '.join(faults)}. If it lasts, see the device's manual."
+            return sample._replace(fault=Fault.DEVICE_FAULT, detail=detail)
+        return sample
+
+    def _clear_latched_faults(self, replies: _Replies, timeout: float) -> None:
+        for status in self._statuses:
+            with suppress(DeviceError):  # the readings stand; the next poll tries again
+                if not self._faults(status, replies):
+                    continue
+                if status.clear_by_reading:
+                    first, last = status.clear_by_reading
+                    self._client.read(2, first, last - first + 1, timeout)
+                if status.clear_by_coil is not None and time.monotonic() > self._cleared_at + _CLEAR_AT_MOST_EVERY:
+                    self._cleared_at = time.monotonic()
+                    self._client.set_coil(status.clear_by_coil, timeout)

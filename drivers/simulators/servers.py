@@ -1,0 +1,124 @@
+"""Puts simulated instruments on a pseudo-terminal or a loopback socket."""
+
+import os
+import selectors
+import socket
+import threading
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Self
+
+
+class Instrument(ABC):
+    powered = True
+
+    @abstractmethod
+    def answer(self, heard: bytearray) -> bytes:
+        """Consume the whole requests in `heard`, and return what goes back on the wire."""
+
+
+class _Wire:
+    """Every instrument on a bus hears every byte."""
+
+    def __init__(self, instruments: Sequence[Instrument]) -> None:
+        self._buffers = [(instrument, bytearray()) for instrument in instruments]
+
+    def carry(self, data: bytes) -> bytes:
+        replies = b""
+        for instrument, heard in self._buffers:
+            if instrument.powered:
+                heard += data
+                replies += instrument.answer(heard)
+                del heard[:-4096]
+        return replies
+
+
+class Server:
+    """Serves from its own thread while it is entered."""
+
+    port: str  # as a station file would write it
+
+    def __init__(self, instruments: Sequence[Instrument]) -> None:
+        self.instruments = instruments
+        self._selector = selectors.DefaultSelector()
+        self._stop, stop_signal = socket.socketpair()
+        self._selector.register(stop_signal, selectors.EVENT_READ)
+        self._thread = threading.Thread(target=self._serve, name="simulator", daemon=True)
+
+    def __enter__(self) -> Self:
+        self._thread.start()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._stop.close()
+        self._thread.join()
+        for key in list(self._selector.get_map().values()):
+            key.fileobj.close()  # type: ignore[union-attr]
+        self._selector.close()
+
+    def _serve(self) -> None:
+        while True:
+            for key, _ in self._selector.select():
+                handle: Callable[[], None] | None = key.data
+                if handle is None:
+                    return
+                handle()
+
+
+class TcpServer(Server):
+    def __init__(self, instruments: Sequence[Instrument], scheme: str = "tcp", number: int = 0) -> None:
+        super().__init__(instruments)
+        self._listener = socket.create_server(("127.0.0.1", number))
+        self.number: int = self._listener.getsockname()[1]
+        self.port = f"{scheme}://127.0.0.1:{self.number}"
+        self._selector.register(self._listener, selectors.EVENT_READ, self._accept)
+
+    def _accept(self) -> None:
+        connection, _ = self._listener.accept()
+        connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        wire = _Wire(self.instruments)
+
+        def relay() -> None:
+            with suppress(OSError):
+                if data := connection.recv(4096):
+                    connection.sendall(wire.carry(data))
+                    return
+            self._selector.unregister(connection)
+            connection.close()
+
+        self._selector.register(connection, selectors.EVENT_READ, relay)
+
+
+class PtyServer(Server):
+    """A serial port, under the name `link` if one is given. POSIX only."""
+
+    def __init__(self, instruments: Sequence[Instrument], link: Path | None = None) -> None:
+        import tty
+
+        super().__init__(instruments)
+        master, self._slave = os.openpty()  # holding the slave end lets clients come and go
+        tty.setraw(self._slave)
+        os.set_blocking(master, False)
+        self._master = os.fdopen(master, "r+b", buffering=0)
+        self._link = link
+        self.port = os.ttyname(self._slave)
+        if link:
+            if link.is_symlink():
+                link.unlink()
+            link.symlink_to(self.port)
+            self.port = str(link)
+        wire = _Wire(instruments)
+        self._selector.register(
+            self._master, selectors.EVENT_READ, lambda: self.send(wire.carry(self._master.read(4096) or b""))
+        )
+
+    def send(self, data: bytes) -> None:
+        self._master.write(data)
+
+    def __exit__(self, *exception: object) -> None:
+        super().__exit__(*exception)
+        os.close(self._slave)
+        if self._link:
+            self._link.unlink(missing_ok=True)

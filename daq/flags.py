@@ -1,0 +1,33 @@
+"""What is known against a value. The bits are stored, and documented in docs/data.md."""
+
+from enum import IntFlag
+
+
+class Flag(IntFlag):
+    REJECTED = 1 << 0  # the stored value must not be used
+    IMPOSSIBLE = 1 << 1
+    MASKED = 1 << 2
+    RARE = 1 << 3
+    RANGE = 1 << 4
+    STEP = 1 << 5
+    STUCK = 1 << 6
+    INCONSISTENT = 1 << 7
+    PARTIAL = 1 << 8
+    UNFINISHED = 1 << 9
+    WRONG_UNIT = 1 << 10
+    NO_COLD_JUNCTION = 1 << 11
+    # One for each of `drivers.base.Fault`.
+    NO_LINK = 1 << 12
+    NO_REPLY = 1 << 13
+    BAD_REPLY = 1 << 14
+    REFUSED = 1 << 15
+    OPEN_INPUT = 1 << 16
+    OVERLOAD = 1 << 17
+    DEVICE_FAULT = 1 << 18
+    NO_VALUE = 1 << 19
+    SKIPPED = 1 << 20
+    DRIVER_ERROR = 1 << 21
+
+
+def flag_names(flags: int) -> list[str]:
+    return [str(flag.name).lower().replace("_", "-") for flag in Flag(int(flags))]

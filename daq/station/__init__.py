@@ -1,0 +1,1 @@
+"""The station file, as typed and validated objects."""

@@ -1,0 +1,58 @@
+"""A `[channels.NAME]` table."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from daq import units
+from daq.station.sensors import Calibration, Sensor, Thermocouple, parse_sensor
+from drivers import schema
+from drivers.schema import SettingsError
+
+TILT = schema.number(0, 180, "degrees")
+AZIMUTH = schema.number(0, 360, "degrees clockwise from north")
+
+
+def _range(value: object) -> tuple[float, ...]:
+    if (limits := schema.list_of(schema.number(), 2)(value))[0] >= limits[1]:
+        raise SettingsError("must be [lowest, highest].")
+    return limits
+
+
+@dataclass(frozen=True, kw_only=True)
+class Channel:
+    name: str
+    quantity: Annotated[str, schema.choice(units.STORED_UNIT, "a quantity")]
+    device: Annotated[str | None, schema.text] = None
+    input: Annotated[Any, lambda value: value] = None
+    unit: str = ""
+    sensor: Annotated[Sensor | None, parse_sensor] = None
+    tilt: Annotated[float | None, TILT] = None
+    azimuth: Annotated[float | None, AZIMUTH] = None
+    range: Annotated[tuple[float, ...] | None, _range] = None
+    max_step: Annotated[float | None, schema.positive] = None
+    stuck_after: Annotated[float | None, schema.duration(1, 86400)] = None
+
+    def __post_init__(self) -> None:
+        errors = SettingsError()
+        if self.device is None and self.input is not None:
+            errors.add("device", "is missing. An `input` belongs to a device.")
+        if self.device is not None and self.input is None:
+            errors.add("input", "is missing. Say which of the device's inputs this is.")
+        if self.sensor and self.quantity not in self.sensor.QUANTITIES:
+            cure = schema.suggest("", self.sensor.QUANTITIES)
+            errors.add("quantity", f'a {self.sensor.TYPE} does not measure "{self.quantity}". {cure}')
+        elif not self.calibration.conversion("", self.stored_unit):
+            errors.add("unit", self.calibration.explain_mismatch("", self.stored_unit))
+        errors.raise_if_any()
+
+    @property
+    def stored_unit(self) -> str:
+        return units.STORED_UNIT[self.quantity] or self.unit
+
+    @property
+    def calibration(self) -> Calibration:
+        return Calibration(self.sensor, "" if self.quantity == "other" else self.unit)
+
+    @property
+    def uses_device_cold_junction(self) -> bool:
+        return isinstance(self.sensor, Thermocouple) and self.sensor.cold_junction is None

@@ -1,0 +1,181 @@
+"""Finds and reads the station file, and checks what its tables say of each other."""
+
+import os
+import re
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any, TypeVar
+
+from daq import units
+from daq.errors import InputError
+from daq.station.channels import Channel
+from daq.station.collectors import COLLECTORS, POWERS, TOTALS, Collector
+from daq.station.sensors import Thermocouple
+from daq.station.station import ClearSky, Device, Site, Station
+from drivers import registry, schema
+from drivers.base import DeviceSettings
+from drivers.schema import SettingsError, quoted
+
+T = TypeVar("T")
+
+_DEFAULT_FILES = (Path("station.toml"), Path("/etc/daq/station.toml"))
+_TABLES = ("station", "clear_sky", "devices", "channels", "collectors")
+_NAME = re.compile(r"\w([\w .()/%°-]{0,62}[\w)%])?")
+_EXPORT_COLUMNS = ("time", "solar_zenith", "ghi_clear", "ghi_clear_sum")
+
+
+def find_station_file(given: Path | None = None) -> Path:
+    if given or (given := Path(name) if (name := os.environ.get("DAQ_CONFIG")) else None):
+        return given
+    for file in _DEFAULT_FILES:
+        if file.exists():
+            return file
+    raise InputError(
+        f"There is no station file at ./{_DEFAULT_FILES[0]} or {_DEFAULT_FILES[1]}. Write one with "
+        "`daq init`, or name it with --config or DAQ_CONFIG."
+    )
+
+
+def load_station(file: Path) -> Station:
+    try:
+        with schema.open_toml(file) as document:
+            return _Reader(document).station(file.absolute())
+    except SettingsError as error:
+        count = len(error.problems)
+        lines = "".join(f"\n  {line}" for line in str(error).splitlines())
+        raise InputError(f"{file} has {count} problem{'s' * (count > 1)}:{lines}") from None
+
+
+class _Reader:
+    """References are checked against the names in the file, so that one mistake hides no other."""
+
+    def __init__(self, document: dict[str, Any]) -> None:
+        self._document = document
+        self._errors = SettingsError()
+        self._settings: dict[str, DeviceSettings] = {}
+        self._channels: dict[str, Any] = {}
+
+    def station(self, file: Path) -> Station:
+        self._check_tables()
+        site, clear_sky = None, ClearSky()
+        if "station" in self._document:
+            with self._errors.collect("station"):
+                site = schema.read(Site, self._document["station"])
+        with self._errors.collect("clear_sky"):
+            clear_sky = schema.read(ClearSky, self._document.get("clear_sky", {}))
+        if isinstance(self._document.get("channels"), dict):
+            self._channels = self._document["channels"]
+        interval = site.sample_interval if site else 1
+        devices = self._each("devices", lambda name, table: self._device(name, table, interval))
+        channels = self._each("channels", self._channel)
+        collectors = self._each("collectors", self._collector)
+        self._check_addresses(devices.values())
+        self._check_columns(collectors)
+        self._errors.raise_if_any()
+        assert site
+        return Station(file, site, clear_sky, devices, channels, collectors)
+
+    def _check_tables(self) -> None:
+        unknown = [key for key in self._document if key not in _TABLES]
+        for key in unknown:
+            self._errors.add(key, f"unknown table. {schema.suggest(key, _TABLES)}")
+        if "station" not in [*self._document, *(schema.nearest(key, _TABLES) for key in unknown)]:
+            self._errors.add("station", "the [station] table is missing. `daq init` writes a complete file.")
+
+    def _each(self, section: str, read: Callable[[str, Any], T]) -> dict[str, T]:
+        found = {}
+        with self._errors.collect(section):
+            for name, table in schema.mapping(self._document.get(section, {})).items():
+                if not _NAME.fullmatch(name):
+                    cure = "Use up to 64 letters, digits and underscores."
+                    self._errors.add(f"{section}.{quoted(name)}", f"cannot be a name. {cure}")
+                    continue
+                with self._errors.collect(f"{section}.{name}"):
+                    found[name] = read(name, table)
+        return found
+
+    def _device(self, name: str, table: object, default_interval: float) -> Device:
+        driver, rest = schema.tag(table, "driver", registry.names())
+        try:
+            settings = self._settings[name] = schema.read(registry.find(driver).Settings, rest)
+        except SettingsError as error:
+            if error.partial:
+                self._settings[name] = error.partial
+            raise
+        return Device(name, driver, settings, settings.interval or default_interval)
+
+    def _channel(self, name: str, table: object) -> Channel:
+        settings = self._settings.get(str(schema.mapping(table).get("device")))
+        devices = self._document.get("devices")
+        parsers: dict[str, schema.Parser[Any]] = {
+            "device": schema.choice(devices if isinstance(devices, dict) else (), "a device in this file")
+        }
+        if settings:
+            parsers["input"] = settings.parse_input
+        channel = schema.read(Channel, table, parsers, name=name)
+        if isinstance(channel.sensor, Thermocouple) and isinstance(channel.sensor.cold_junction, str):
+            with self._errors.collect(f"channels.{name}.sensor.cold_junction"):
+                self._check_cold_junction(name, channel.sensor.cold_junction)
+        if settings and (unit := settings.unit_of(channel.input)) is not None:
+            conversion = channel.calibration.conversion(unit, channel.stored_unit)
+            if not conversion:
+                raise SettingsError(channel.calibration.explain_mismatch(unit, channel.stored_unit), "input")
+            if conversion.thermocouple and channel.uses_device_cold_junction and not settings.has_cold_junction:
+                raise SettingsError(
+                    "is missing, and the device has none. Name the channel that measures the terminals' "
+                    "temperature, or give that in °C.",
+                    "sensor.cold_junction",
+                )
+        return channel
+
+    def _check_cold_junction(self, name: str, reference: str) -> None:
+        self._channel_of(*units.TEMPERATURES)(reference)
+        sensor = self._channels[reference].get("sensor") if isinstance(self._channels[reference], dict) else None
+        if reference == name or (isinstance(sensor, dict) and isinstance(sensor.get("cold_junction"), str)):
+            raise SettingsError(f'"{reference}" itself depends on a channel. Name one that does not.')
+
+    def _quantity(self, channel: object) -> object:
+        table = self._channels.get(str(channel))
+        return table.get("quantity") if isinstance(table, dict) else None
+
+    def _channel_of(self, *quantities: str) -> schema.Parser[str]:
+        def parse(value: object) -> str:
+            name = schema.choice(self._channels, "a channel in this file")(value)
+            if (quantity := self._quantity(name)) in list(units.STORED_UNIT) and quantity not in quantities:
+                wanted = " or ".join(map(quoted, quantities))
+                raise SettingsError(f'channel "{name}" measures "{quantity}". Name one that measures {wanted}.')
+            return name
+
+        return parse
+
+    def _collector(self, name: str, table: object) -> Collector:
+        kind, rest = schema.tag(table, "type", COLLECTORS)
+        temperature, flow = self._channel_of(*units.TEMPERATURES), self._channel_of("flow")
+        references: dict[str, schema.Parser[Any]] = {
+            "ambient": temperature,
+            "irradiance": self._channel_of("poa", "ghi"),
+            "tank": lambda value: schema.list_of(temperature)([value] if isinstance(value, str) else value),
+            "inlet": temperature,
+            "outlet": temperature,
+            "flow": lambda value: flow(value) if isinstance(value, str) else schema.positive(value),
+            "diffuse": self._channel_of("dhi" if self._quantity(rest.get("irradiance")) == "ghi" else "poa_diffuse"),
+        }
+        keys = schema.parsers_of(COLLECTORS[kind])
+        parsers = {key: parser for key, parser in references.items() if key in keys}
+        return schema.read(COLLECTORS[kind], rest, parsers, name=name)
+
+    def _check_addresses(self, devices: Iterable[Device]) -> None:
+        taken: dict[object, Device] = {}
+        for device in devices:
+            place = (device.settings.bus, device.driver, getattr(device.settings, "address", None))
+            # One instrument may be listed twice, to poll some of its inputs less often.
+            if (other := taken.setdefault(place, device)) is not device and other.interval == device.interval:
+                self._errors.add(
+                    f"devices.{device.name}.address",
+                    f"is also that of {other.name} on the same port. Give each device its own.",
+                )
+
+    def _check_columns(self, collectors: Iterable[str]) -> None:
+        derived = {*_EXPORT_COLUMNS, *(f"{name}_{suffix}" for name in collectors for suffix in (*POWERS, *TOTALS))}
+        for name in derived & self._channels.keys():
+            self._errors.add(f"channels.{name}", "is the name of a computed column in exports. Choose another.")

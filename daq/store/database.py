@@ -1,0 +1,152 @@
+"""Opening the file, and transactions on it."""
+
+import os
+import sqlite3
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from pathlib import Path
+from typing import Any, Self
+
+from sqlalchemy import Connection, Executable, Table, create_engine, insert, select
+from sqlalchemy.exc import DBAPIError
+from sqlalchemy.pool import NullPool
+
+from daq.errors import DaqError
+from daq.store import migrations
+from daq.store.lock import daemon_is_running
+
+_CURES = {
+    "SQLITE_BUSY": "Another program holds it; close that, or try again.",
+    "SQLITE_FULL": "Free some disk space.",
+    "SQLITE_NOTADB": "Restore a backup, or point `database` at another file.",
+    "SQLITE_CORRUPT": "Move the file aside and restore a backup.",
+    "SQLITE_IOERR": "Check the disk and its free space.",
+}
+
+
+class StoreError(DaqError):
+    pass
+
+
+class Transaction:
+    """Code outside this package only hands it on."""
+
+    def __init__(self, connection: Connection) -> None:
+        self.connection = connection
+        self.cache: dict[Any, Any] = {}  # of rows that never change; kept until a rollback
+
+    def rows(self, statement: Executable, **parameters: Any) -> list[tuple[Any, ...]]:
+        """Plain tuples, which numpy takes far faster than result rows."""
+        with self.connection.execute(statement, parameters) as result:
+            return list(result.cursor.fetchall())
+
+    def scalar(self, statement: Executable, **parameters: Any) -> Any:
+        return self.connection.execute(statement, parameters).scalar()
+
+    def insert_many(self, table: Table, rows: Iterable[Sequence[Any]], on_conflict: str = "ABORT") -> None:
+        """Rows in the table's column order. NaN becomes NULL."""
+        marks = ", ".join("?" * len(table.columns))
+        self.connection.connection.cursor().executemany(
+            f"INSERT OR {on_conflict} INTO {table.name} VALUES ({marks})",
+            rows,  # type: ignore[arg-type]
+        )
+
+    def intern(self, table: Table, **values: Any) -> int:
+        """The id of the row with these values, which is added if it is new."""
+        key = (table.name, *values.values())
+        if key not in self.cache:
+            found = self.scalar(select(table.c.id).filter_by(**values))
+            self.cache[key] = found or self.connection.execute(insert(table).values(values)).lastrowid
+        return int(self.cache[key])
+
+
+class Database:
+    """One connection, for one thread at a time. Without `writable`, a missing file reads as empty."""
+
+    def __init__(self, path: Path, writable: bool = False, patience: float = 30) -> None:
+        self.path = path
+        self.exists = writable or path.exists()
+        self._writable, self._patience = writable, patience
+        with self._explained():
+            engine = create_engine("sqlite://", creator=self._connect, poolclass=NullPool)
+            self._connection = engine.connect()
+        self._transaction = Transaction(self._connection)
+        try:
+            self._bring_up_to_date()
+        except BaseException:
+            self.close()
+            raise
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._connection.close()
+
+    def reading(self) -> AbstractContextManager[Transaction]:
+        """One consistent view. Keep it short: the write-ahead log grows while it lasts."""
+        return self._begin("BEGIN")
+
+    def writing(self) -> AbstractContextManager[Transaction]:
+        return self._begin("BEGIN IMMEDIATE")
+
+    @contextmanager
+    def _begin(self, statement: str) -> Iterator[Transaction]:
+        try:
+            with self._explained(), self._connection.begin():
+                self._connection.connection.cursor().execute(statement)
+                yield self._transaction
+        except BaseException:
+            self._transaction.cache.clear()
+            raise
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except (DBAPIError, sqlite3.DatabaseError) as error:
+            cause = getattr(error, "orig", error)
+            if isinstance(cause, sqlite3.ProgrammingError | sqlite3.IntegrityError):
+                raise
+            kind = "_".join(getattr(cause, "sqlite_errorname", "").split("_")[:2])
+            cure = _CURES.get(kind, "Check that this user may read and write the file and its folder.")
+            raise StoreError(f"Cannot use the database {self.path}: {cause}. {cure}") from error
+
+    def _connect(self) -> sqlite3.Connection:
+        target = self.path.absolute().as_uri() if self.exists else ":memory:"
+        if self.exists and not self._writable and not os.access(self.path.parent, os.W_OK):
+            # SQLite cannot make its index file there, but with no log beside the file it needs none.
+            target += "?mode=ro" if Path(f"{self.path}-wal").exists() else "?immutable=1"
+        connection = sqlite3.connect(target, self._patience, isolation_level=None, check_same_thread=False, uri=True)
+        connection.execute("PRAGMA synchronous = FULL")
+        connection.execute("PRAGMA journal_size_limit = 8388608")
+        return connection
+
+    def _bring_up_to_date(self) -> None:
+        with self.reading() as transaction:
+            version = self._version(transaction)
+        if version == migrations.current_version():
+            return
+        if version and not self._writable and daemon_is_running(self.path):
+            raise StoreError(f"An older version of the daemon is running on {self.path}. Restart it to upgrade.")
+        with self._explained():
+            self._connection.connection.cursor().execute("PRAGMA journal_mode = WAL")
+        with self.writing() as transaction:
+            if (version := self._version(transaction)) < migrations.current_version():
+                migrations.upgrade(self._connection, version)
+
+    def _version(self, transaction: Transaction) -> int:
+        application, version, tables = transaction.connection.exec_driver_sql(
+            "SELECT *, (SELECT count(*) FROM sqlite_master) FROM pragma_application_id, pragma_user_version"
+        ).one()
+        if tables and application != migrations.APPLICATION_ID:
+            raise StoreError(f"{self.path} is another program's database. Point `database` at another file.")
+        if version > migrations.current_version():
+            raise StoreError(
+                f"{self.path} has format {version}, and this solardaq knows formats up to "
+                f"{migrations.current_version()}. Upgrade solardaq; the file was not changed."
+            )
+        return int(version)

@@ -1,0 +1,37 @@
+"""The format's version, and the steps that bring an older file up to it."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+from sqlalchemy import Connection
+
+from daq.store import schema
+
+if TYPE_CHECKING:
+    from alembic.operations import Operations
+
+APPLICATION_ID = 0x53444151  # "SDAQ"
+
+# STEPS[0] takes version 1 to 2, and so on. Only ever append.
+STEPS: list[Callable[["Operations"], None]] = []
+
+
+def current_version() -> int:
+    return len(STEPS) + 1
+
+
+def upgrade(connection: Connection, version: int) -> None:
+    """Create the tables (version 0) or migrate them, within the caller's transaction."""
+    if version == 0:
+        schema.metadata.create_all(connection, checkfirst=False)
+        connection.exec_driver_sql(f"PRAGMA application_id = {APPLICATION_ID}")
+    else:
+        from alembic.migration import MigrationContext
+        from alembic.operations import Operations
+
+        connection.exec_driver_sql("DROP VIEW IF EXISTS readings")
+        operations = Operations(MigrationContext.configure(connection))
+        for step in STEPS[version - 1 :]:
+            step(operations)
+    connection.exec_driver_sql(schema.READINGS_VIEW)
+    connection.exec_driver_sql(f"PRAGMA user_version = {current_version()}")

@@ -1,0 +1,129 @@
+"""Raw samples: staged one row for each scan, then packed by device and hour."""
+
+import json
+import struct
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from sqlalchemy import bindparam, delete, func, insert, select
+
+from daq.series import Layout, Scans
+from daq.store import blocks
+from daq.store.database import Transaction
+from daq.store.schema import layouts, sample_blocks, scans
+
+HOUR_MS = 3_600_000
+
+_staged = select(scans.c.layout, scans.c.time_ms, scans.c.data).where(
+    scans.c.time_ms > bindparam("start"), scans.c.time_ms <= bindparam("end")
+)
+_packed = select(sample_blocks.c.layout, sample_blocks.c.data).where(
+    sample_blocks.c.last_ms > bindparam("start"),
+    sample_blocks.c.last_ms < bindparam("end") + HOUR_MS,
+    sample_blocks.c.first_ms <= bindparam("end"),
+)
+
+
+class Scan(NamedTuple):
+    layout: Layout
+    time: int  # Unix ms
+    values: Sequence[float]
+    faults: bytes
+    lap: int = 0
+
+
+def _layout_id(tx: Transaction, layout: Layout) -> int:
+    if layout not in tx.cache:
+        columns = json.dumps(layout.columns, ensure_ascii=False)
+        tx.cache[layout] = tx.intern(layouts, device=layout.device, interval_ms=layout.interval, columns=columns)
+    return int(tx.cache[layout])
+
+
+def _layout(tx: Transaction, number: int) -> Layout:
+    if (key := ("layout", number)) not in tx.cache:
+        [(_, device, interval, columns)] = tx.rows(select(layouts).where(layouts.c.id == number))
+        tx.cache[key] = Layout(device, interval, tuple(map(tuple, json.loads(columns))))
+    layout: Layout = tx.cache[key]
+    return layout
+
+
+def stage(tx: Transaction, new: Iterable[Scan]) -> None:
+    rows = [
+        (s.time, _layout_id(tx, s.layout), s.lap, struct.pack(f"<{len(s.values)}d", *s.values) + s.faults) for s in new
+    ]
+    tx.insert_many(scans, rows, on_conflict="IGNORE")  # a commit that failed late may be repeated
+
+
+def _from_rows(layout: Layout, rows: list[tuple[int, int, bytes]]) -> Scans:
+    width = len(layout.columns)
+    data = np.frombuffer(b"".join(row[2] for row in rows), [("values", "<f8", (width,)), ("faults", "u1", (width,))])
+    return Scans(layout, np.array([row[1] for row in rows]), data["values"], data["faults"])
+
+
+def read(tx: Transaction, start: int, end: int, device: str | None = None) -> list[Scans]:
+    """The samples in (start, end], in Unix ms."""
+    found = []
+    for number, block in tx.rows(_packed, start=start, end=end):
+        if device in (None, (layout := _layout(tx, number)).device):
+            time, values, faults = blocks.unpack(block, len(layout.columns))
+            inside = slice(*np.searchsorted(time, [start, end], side="right"))
+            found.append(Scans(layout, time[inside], values[inside], faults[inside]))
+    by_layout = defaultdict(list)
+    for row in tx.rows(_staged, start=start, end=end):
+        by_layout[row[0]].append(row)
+    found += [_from_rows(_layout(tx, number), rows) for number, rows in by_layout.items()]
+    return [part for part in found if len(part.time) and device in (None, part.layout.device)]
+
+
+def add_block(tx: Transaction, part: Scans) -> None:
+    """`part` must lie within one UTC hour."""
+    tx.connection.execute(
+        insert(sample_blocks),
+        {
+            "layout": _layout_id(tx, part.layout),
+            "first_ms": int(part.time[0]),
+            "last_ms": int(part.time[-1]),
+            "data": blocks.pack(part.time, part.values, part.faults),
+        },
+    )
+
+
+def pack_oldest(tx: Transaction, until: int) -> bool:
+    """Pack one device's oldest staged hour, if that is over by `until`. False when there is none."""
+    oldest = tx.rows(select(scans.c.time_ms, scans.c.layout).order_by(scans.c.time_ms).limit(1))
+    if not oldest or (end := -(-oldest[0][0] // HOUR_MS) * HOUR_MS) > until:
+        return False
+    number = oldest[0][1]
+    rows = tx.rows(_staged.where(scans.c.layout == number).order_by(scans.c.time_ms), start=end - HOUR_MS, end=end)
+    part = _from_rows(_layout(tx, number), rows)
+    del rows
+    add_block(tx, part)
+    tx.connection.execute(delete(scans).where(scans.c.time_ms <= end, scans.c.layout == number))
+    return True
+
+
+def first_after(tx: Transaction, time: int) -> int | None:
+    """A time after `time`, with no sample between the two. None if there are no more samples."""
+    staged = tx.scalar(select(func.min(scans.c.time_ms)).where(scans.c.time_ms > time))
+    next_end = select(func.min(sample_blocks.c.last_ms)).where(sample_blocks.c.last_ms > time).scalar_subquery()
+    packed = tx.scalar(
+        select(func.min(sample_blocks.c.first_ms)).where(sample_blocks.c.last_ms.between(next_end, next_end + HOUR_MS))
+    )
+    return min((max(found, time + 1) for found in (staged, packed) if found is not None), default=None)
+
+
+def newest(tx: Transaction, device: str | None = None) -> int | None:
+    """The time of the newest scan, of one device or of any."""
+    own = [number for number, name in tx.rows(select(layouts.c.id, layouts.c.device)) if device in (None, name)]
+    found = (
+        tx.scalar(select(time).where(layout.in_(own)).order_by(time.desc()).limit(1))
+        for time, layout in ((scans.c.time_ms, scans.c.layout), (sample_blocks.c.last_ms, sample_blocks.c.layout))
+    )
+    return max(filter(None, found), default=None) if own else None
+
+
+def has_fractions(tx: Transaction) -> bool:
+    """Whether any samples may lie between whole seconds."""
+    return bool(tx.scalar(select(func.count()).where(layouts.c.interval_ms % 1000 != 0)))

@@ -1,0 +1,147 @@
+"""The tables. A change here needs a step in `migrations`. Times are Unix seconds, or ms where named so."""
+
+from sqlalchemy import Column, Float, Integer, LargeBinary, MetaData, Table, Text
+
+metadata = MetaData()
+
+
+def _id() -> Column[int]:
+    return Column("id", Integer, primary_key=True)
+
+
+def _key(*names: str) -> list[Column[int]]:
+    return [Column(name, Integer, primary_key=True, autoincrement=False) for name in names]
+
+
+def _floats(*names: str) -> list[Column[float]]:
+    return [Column(name, Float) for name in names]
+
+
+station = Table(  # one row
+    "station",
+    metadata,
+    Column("uuid", Text, primary_key=True),
+    Column("name", Text, nullable=False),
+    *_floats("latitude", "longitude", "elevation"),
+    Column("timezone", Text),
+    Column("recorded_until", Integer),  # samples up to here have become records
+    Column("longest_record", Integer, nullable=False),  # bounds the search for records that cover a time
+    Column("clock_offset", Float, nullable=False),  # of the daemon's clock from the system's
+)
+
+channels = Table(
+    "channels",
+    metadata,
+    _id(),
+    Column("name", Text, nullable=False, unique=True),
+    Column("quantity", Text, nullable=False),
+    Column("unit", Text, nullable=False),
+    Column("first_record", Integer),
+    Column("last_record", Integer),
+)
+
+calibrations = Table(
+    "calibrations",
+    metadata,
+    _id(),
+    Column("channel", Integer, nullable=False),
+    Column("valid_from", Float),  # NULL: from the beginning
+    Column("calibration", Text, nullable=False),  # JSON
+    Column("source", Text, nullable=False),
+    Column("entered", Float, nullable=False),
+)
+
+devices = Table(
+    "devices",
+    metadata,
+    Column("name", Text, primary_key=True),
+    Column("state", Text, nullable=False),
+    Column("since", Float, nullable=False),
+    Column("message", Text, nullable=False),
+    Column("identity", Text, nullable=False),
+    Column("polls", Integer, nullable=False),
+    Column("failures", Integer, nullable=False),
+)
+
+events = Table(
+    "events",
+    metadata,
+    _id(),
+    Column("time", Float, nullable=False, index=True),
+    Column("kind", Text, nullable=False),
+    Column("subject", Text, nullable=False),
+    Column("message", Text, nullable=False),
+)
+
+layouts = Table(
+    "layouts",
+    metadata,
+    _id(),
+    Column("device", Text, nullable=False),
+    Column("interval_ms", Integer, nullable=False),
+    Column("columns", Text, nullable=False),  # JSON: [[channel, raw unit], …]
+)
+
+scans = Table(  # staged until their hour is over
+    "scans",
+    metadata,
+    *_key("time_ms", "layout", "lap"),  # a new lap begins at each start and clock step, so no time collides
+    Column("data", LargeBinary, nullable=False),
+    sqlite_with_rowid=False,
+)
+
+sample_blocks = Table(  # each lies within one UTC hour
+    "sample_blocks",
+    metadata,
+    _id(),
+    Column("layout", Integer, nullable=False),
+    Column("first_ms", Integer, nullable=False),
+    Column("last_ms", Integer, nullable=False, index=True),
+    Column("data", LargeBinary, nullable=False),
+)
+
+origins = Table(  # the raw unit and calibration behind a record, from which it can be recalibrated
+    "origins", metadata, _id(), Column("calibration", Text, nullable=False)
+)
+
+records = Table(
+    "records",
+    metadata,
+    *_key("time", "duration", "channel"),
+    Column("flags", Integer, nullable=False),
+    *_floats("value", "covered", "minimum", "maximum", "std"),
+    Column("count", Integer),
+    Column("origin", Integer),
+    Column("cold_junction", Float),
+    sqlite_with_rowid=False,
+)
+
+# What follows is derived from the records, and can be rebuilt.
+
+sky = Table("sky", metadata, *_key("time", "duration"), *_floats("solar_zenith", "ghi_clear"), sqlite_with_rowid=False)
+
+collectors = Table("collectors", metadata, _id(), Column("name", Text, nullable=False))
+
+collector_records = Table(
+    "collector_records",
+    metadata,
+    *_key("time", "duration", "collector"),
+    *_floats("irradiance", "power", "power_predicted", "power_clear", "temperature", "temperature_predicted"),
+    sqlite_with_rowid=False,
+)
+
+collector_days = Table(  # energies in MJ
+    "collector_days",
+    metadata,
+    *_key("time", "duration", "collector"),
+    *_floats("q", "q_predicted", "q_clear", "q_drawn", "solar_fraction", "demand"),
+    *_floats("paired_heat", "paired_irradiation", "measured_seconds", "predicted_seconds"),
+    sqlite_with_rowid=False,
+)
+
+READINGS_VIEW = """
+CREATE VIEW readings AS
+SELECT (SELECT name FROM station) AS station, r.time, r.duration, c.name AS channel,
+       r.value, r.minimum, r.maximum, r.std, r.count, r.flags
+FROM records AS r JOIN channels AS c ON c.id = r.channel
+"""

@@ -1,0 +1,1 @@
+"""From polls to stored records: the clock, the scheduler, calibration and quality flags."""

@@ -1,0 +1,107 @@
+"""Raw signals to physical values, by the calibration that held at each sample's time."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from functools import lru_cache
+
+import numpy as np
+
+from daq.arrays import Floats, Ints
+from daq.flags import Flag
+from daq.models import thermocouple
+from daq.series import Readings, Scans
+from daq.station.channels import Channel
+from daq.station.sensors import Calibration, Conversion, Thermocouple
+from daq.store.catalog import History
+from drivers.base import Fault
+
+JUNCTION_COLUMN = ":cold junction"  # a device's own, under a name that no channel can have
+
+_FLAG_OF_FAULT = np.array([Flag[fault.name] if fault else 0 for fault in Fault])
+
+
+@lru_cache(maxsize=1024)
+def _resolve(calibration: Calibration, unit: str, stored: str) -> tuple[Conversion | None, str]:
+    return calibration.conversion(unit, stored), Calibration(calibration.sensor, unit or calibration.unit).to_json()
+
+
+def convert(conversion: Conversion, raw: Floats, cold_junction: Floats) -> tuple[Floats, Ints]:
+    """Values, and the flags that the conversion itself raises."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        value = raw * conversion.before.gain + conversion.before.offset
+    flags = np.zeros(len(raw), np.int64)
+    if conversion.thermocouple:
+        value = thermocouple.temperature(conversion.thermocouple, value, cold_junction)
+        value = value * conversion.after.gain + conversion.after.offset
+        flags[np.isnan(cold_junction) & ~np.isnan(raw)] = Flag.NO_COLD_JUNCTION
+    if conversion.live_zero:
+        flags[raw <= conversion.live_zero[0]] = Flag.OPEN_INPUT | Flag.REJECTED
+        flags[raw >= conversion.live_zero[1]] = Flag.OVERLOAD | Flag.REJECTED
+    beyond = ~(np.abs(value) < 1e100)
+    flags[beyond & ~np.isnan(raw) & (flags == 0)] = Flag.IMPOSSIBLE
+    value[beyond] = np.nan
+    return value, flags
+
+
+class Calibrator:
+    def __init__(self, channels: Mapping[str, Channel], histories: Mapping[str, History]) -> None:
+        self.channels = channels
+        self._histories = {
+            name: histories.get(name) or [(-math.inf, channel.calibration)] for name, channel in channels.items()
+        }
+
+    def readings(self, scans: Iterable[Scans]) -> dict[str, Readings]:
+        sources = defaultdict(list)
+        for part in scans:
+            for index, (name, _) in enumerate(part.layout.columns):
+                if name in self.channels:
+                    sources[name].append((part, index))
+        done: dict[str, Readings] = {}
+        for name in sorted(sources, key=self._needs_another_channel):
+            parts = [self._column(name, part, index, done) for part, index in sources[name]]
+            done[name] = parts[0]
+            if len(parts) > 1:
+                joined = Readings.join(parts)
+                done[name] = joined.select(np.argsort(joined.time, kind="stable"))
+        return done
+
+    def _needs_another_channel(self, name: str) -> bool:
+        return any(isinstance(getattr(c.sensor, "cold_junction", None), str) for _, c in self._histories[name])
+
+    def _column(self, name: str, part: Scans, index: int, done: Mapping[str, Readings]) -> Readings:
+        raw, count = part.values[:, index], len(part.time)
+        flags = _FLAG_OF_FAULT[part.faults[:, index]]
+        flags[(flags != 0) & ~np.isnan(raw)] |= Flag.REJECTED
+        result = Readings(
+            *(part.time, np.full(count, part.layout.interval), raw, np.full(count, np.nan), flags),
+            *(np.full(count, np.nan), np.empty(count, object)),
+        )
+        history = self._histories[name]
+        edges = [*np.searchsorted(part.time, [start * 1000 for start, _ in history]), count]
+        for (_, calibration), first, last in zip(history, edges, edges[1:], strict=False):
+            if first == last:
+                continue
+            rows = slice(first, last)
+            unit, stored = part.layout.columns[index][1], self.channels[name].stored_unit
+            conversion, result.origin[rows] = _resolve(calibration, unit, stored)
+            if not conversion:
+                result.flags[rows] |= Flag.WRONG_UNIT * ~np.isnan(raw[rows])
+                continue
+            if conversion.thermocouple:
+                result.cold_junction[rows] = self._cold_junction(calibration, part, done)[rows]
+            result.value[rows], raised = convert(conversion, raw[rows], result.cold_junction[rows])
+            result.flags[rows] |= raised
+        return result
+
+    def _cold_junction(self, calibration: Calibration, part: Scans, done: Mapping[str, Readings]) -> Floats:
+        assert isinstance(calibration.sensor, Thermocouple)
+        source, names = calibration.sensor.cold_junction, [name for name, _ in part.layout.columns]
+        if isinstance(source, float):
+            return np.full(len(part.time), source)
+        if source and source in done:
+            return done[source].at(part.time)
+        if source is None and JUNCTION_COLUMN in names:
+            index = names.index(JUNCTION_COLUMN)
+            return np.where(part.faults[:, index] != 0, np.nan, part.values[:, index])
+        return np.full(len(part.time), np.nan)

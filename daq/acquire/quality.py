@@ -1,0 +1,135 @@
+"""Quality checks. They add flags, and change no value."""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from daq import units
+from daq.arrays import Bools, Floats, Ints
+from daq.flags import Flag
+from daq.models import limits, plane, sun
+from daq.series import Records
+from daq.station.channels import Channel
+from daq.station.station import Station
+
+_HOUR = 3600
+_GAP = 600  # s; no step or flat line is judged across a longer gap, or across three missed values
+
+
+class _Rule(NamedTuple):
+    lowest: float = -math.inf  # physically possible
+    highest: float = math.inf
+    step: float = math.inf  # from one value to the next …
+    rate: float = 0  # … and this much more for each second between them
+    stuck_after: float = math.inf
+    rests_at: tuple[float, float] = (math.inf, math.inf)  # values at which a flat line is normal
+
+
+_RULES = {
+    **dict.fromkeys(units.IRRADIANCES, _Rule(step=1000, rate=1, stuck_after=_HOUR / 2)),
+    "dni": _Rule(step=1100, rate=1, stuck_after=_HOUR / 2, rests_at=(-math.inf, 10)),
+    "temp_air": _Rule(-90, 80, step=2, rate=1 / 60, stuck_after=3 * _HOUR),
+    "temperature": _Rule(-100, 1820, step=15, rate=0.5, stuck_after=6 * _HOUR),
+    "relative_humidity": _Rule(-5, 110, step=10, rate=1 / 12, stuck_after=6 * _HOUR, rests_at=(95, math.inf)),
+    "wind_speed": _Rule(-1, 115, step=20, stuck_after=2 * _HOUR, rests_at=(-math.inf, 0.5)),
+    "flow": _Rule(rests_at=(-math.inf, 0)),
+    "other": _Rule(),
+}
+
+
+def _rule(channel: Channel) -> _Rule:
+    rule = _RULES[channel.quantity]
+    if channel.max_step:
+        rule = rule._replace(step=channel.max_step, rate=0)
+    return rule._replace(stuck_after=channel.stuck_after or rule.stuck_after)
+
+
+def memory(station: Station) -> int:
+    """How many seconds of history the checks need."""
+    spans = (_rule(channel).stuck_after for channel in station.channels.values())
+    return int(max([_GAP, *filter(math.isfinite, spans)]))
+
+
+class _Last(NamedTuple):
+    time: float = math.nan
+    value: float = math.nan
+    flat_since: float = math.nan
+
+
+class Checker:
+    """Checks one channel's values in order of time, and remembers the last for the next call."""
+
+    def __init__(self, station: Station, channel: Channel) -> None:
+        self._station, self._channel, self._rule = station, channel, _rule(channel)
+        self._last = _Last()
+
+    def flags(self, time: Floats, spacing: Floats, value: Floats, flags: Ints) -> Ints:
+        """`flags` with ours added. `time` and the usual `spacing` are in seconds."""
+        rule = self._rule
+        impossible = (value < rule.lowest) | (value > rule.highest)
+        resting = (value >= rule.rests_at[0]) & (value <= rule.rests_at[1])
+        if self._channel.quantity in units.IRRADIANCES:
+            impossible, rare, dark = self._against_the_sun(time, value)
+            flags, resting = flags | Flag.RARE * (rare & ~impossible), resting | dark
+        flags = flags | (Flag.IMPOSSIBLE | Flag.REJECTED) * impossible
+        if self._channel.range:
+            flags |= Flag.RANGE * ((value < self._channel.range[0]) | (value > self._channel.range[1]))
+        good = np.flatnonzero(~np.isnan(value) & (flags & Flag.REJECTED == 0))
+        if len(good):
+            flags[good] |= self._against_the_past(time[good], spacing[good], value[good], resting[good])
+        return flags
+
+    def _against_the_sun(self, time: Floats, value: Floats) -> tuple[Bools, Bools, Bools]:
+        site, channel = self._station.site, self._channel
+        zenith, azimuth = sun.sun_position(time, site.latitude, site.longitude)
+        day = sun.solar_day_of_year(time, site.longitude)
+        extra = sun.extraterrestrial_normal(day, self._station.clear_sky.solar_constant)
+        if channel.quantity.startswith("poa"):
+            known = channel.tilt is not None and channel.azimuth is not None
+            angle = plane.incidence(zenith, azimuth, channel.tilt or 0, channel.azimuth or 0) if known else 0
+            possible, common = limits.upper_limits_on_plane(channel.quantity != "poa", zenith, angle, extra)
+        else:
+            possible, common = limits.upper_limits(channel.quantity, zenith, extra)
+        lowest = limits.LOWEST_BY_CLASS[channel.sensor.radiometer_class if channel.sensor else "C"]
+        return (value <= lowest) | (value >= possible), (value <= lowest / 2) | (value >= common), zenith > 85
+
+    def _against_the_past(self, time: Floats, spacing: Floats, value: Floats, resting: Bools) -> Ints:
+        rule, last = self._rule, self._last
+        elapsed = time - np.concatenate([[last.time], time[:-1]])
+        change = np.abs(value - np.concatenate([[last.value], value[:-1]]))
+        follows = (elapsed >= 0) & (elapsed <= np.maximum(_GAP, 3 * spacing))
+        flat = follows & (change == 0) & ~resting
+        since = np.fmax.accumulate(np.where(flat, np.nan, time))
+        since[np.isnan(since)] = last.flat_since
+        self._last = _Last(time[-1], value[-1], since[-1])
+        step = follows & (change > rule.step + rule.rate * elapsed)
+        return np.asarray(Flag.STEP * step | Flag.STUCK * (time - since >= rule.stuck_after))
+
+
+def compare_components(station: Station, records: Mapping[str, Records]) -> None:
+    """Flag global irradiance that disagrees with the station's beam and diffuse sensors."""
+    of = {
+        quantity: [part for name, part in records.items() if _measures(station, name, quantity)]
+        for quantity in ("ghi", "dni", "dhi")
+    }
+    for ghi in of["ghi"] if of["dhi"] else ():
+        site = station.site
+        zenith = sun.sun_position(ghi.time - ghi.duration / 2, site.latitude, site.longitude).zenith
+        dhi = _alongside(of["dhi"][0], ghi)
+        failed = limits.fails_diffuse_ratio(ghi.value, dhi, zenith)
+        if of["dni"]:
+            failed |= limits.fails_closure(ghi.value, _alongside(of["dni"][0], ghi), dhi, zenith)
+        ghi.flags |= Flag.INCONSISTENT * (failed & (ghi.duration <= 900))
+
+
+def _measures(station: Station, name: str, quantity: str) -> bool:
+    return name in station.channels and station.channels[name].quantity == quantity
+
+
+def _alongside(other: Records, records: Records) -> Floats:
+    value = np.full(len(records.time), np.nan)
+    _, own, theirs = np.intersect1d(records.time, other.time, return_indices=True)
+    value[own] = np.where(other.flags & Flag.REJECTED, np.nan, other.value)[theirs]
+    return value

@@ -1,0 +1,1 @@
+"""Predictions beside measurements, computed as each record closes."""

@@ -1,0 +1,46 @@
+"""Tells water being drawn off from a tank's ordinary cooling and its sensors' noise."""
+
+import math
+
+_SLOWEST = 1 / 3600  # K/s beyond the collector's own losses; a slower fall is no draw
+_SMALLEST = 0.3  # K
+_PAUSE = 120  # s without a new low, after which a draw is over
+_NOISE_MEMORY = 30  # records
+
+
+class DrawDetector:
+    """Follows the fall below the last high that cooling cannot explain."""
+
+    def __init__(self) -> None:
+        self._high = math.nan  # the temperature at the last high
+        self._floor = math.nan  # the least that cooling could have left of it
+        self._expected = 0.0  # the change that the model expected since
+        self._drawing_until = -math.inf
+        self._last = self._last_change = math.nan
+        self._noise = 0.15  # K, as a standard deviation
+        self._resolution = 1.0  # K
+
+    def step(self, time: float, seconds: float, temperature: float, cooling: float, expected: float) -> float:
+        """The kelvins that a draw took since the last call, `seconds` ago.
+
+        `cooling` is the collector's loss in K/s, and `expected` the change that the model gives, in K.
+        """
+        self._floor -= (cooling + _SLOWEST) * seconds
+        self._expected += expected
+        fall, drawing = self._floor - temperature, time <= self._drawing_until
+        drawn = 0.0
+        if fall > (0 if drawing else max(_SMALLEST, 7 * self._noise, 1.5 * self._resolution)):
+            drawn = max(self._high + self._expected - temperature, 0)
+            self._drawing_until = time + _PAUSE
+        if drawn or not (fall > 0 or drawing):
+            self._high, self._floor, self._expected = temperature, temperature, 0
+        self._learn_noise(temperature)
+        return drawn
+
+    def _learn_noise(self, temperature: float) -> None:
+        change = temperature - self._last
+        if abs(change) > 1e-6:
+            self._resolution = min(self._resolution, abs(change))
+        if math.isfinite(bend := abs(change - self._last_change) / 1.95):  # of white noise, its deviation
+            self._noise += (min(bend, 3 * self._noise + 0.02) - self._noise) / _NOISE_MEMORY
+        self._last, self._last_change = temperature, change

@@ -1,0 +1,66 @@
+"""Derived series for consecutive spans of records. Live or in bulk, the numbers are the same."""
+
+import dataclasses
+from collections.abc import Mapping
+
+import numpy as np
+
+from daq.online.collector import CollectorModel
+from daq.online.flow import FlowModel
+from daq.online.sky import Sky
+from daq.online.storage import StorageModel
+from daq.series import Readings, Table
+from daq.station.collectors import Collector, FlowCollector, StorageCollector
+from daq.station.station import Station
+from daq.store import derived, records
+from daq.store.database import Transaction
+
+WARM_UP = 3600  # s before midnight from which to start, so that a day's first record has one before it
+
+
+def _model(station: Station, collector: Collector) -> CollectorModel:
+    if isinstance(collector, StorageCollector):
+        return StorageModel(station, collector)
+    assert isinstance(collector, FlowCollector)
+    return FlowModel(station, collector)
+
+
+class Predictor:
+    """Stores nothing until it has passed a midnight, because a day's totals need the whole day."""
+
+    def __init__(self, station: Station) -> None:
+        self._station = station
+        self._models = {name: _model(station, collector) for name, collector in station.collectors.items()}
+        self._day: tuple[int, int] | None = None
+
+    def advance(self, tx: Transaction, start: int, end: int, samples: Mapping[str, Readings]) -> None:
+        """Follow the records stamped in (start, end], which lies within one local day."""
+        calendar = self._station.calendar
+        if start == calendar.start_of(start, "day"):
+            self._day = (start, calendar.next_edge(start, "day"))
+            for model in self._models.values():
+                model.new_day()
+        fields = ("value", "flags", "covered") if self._models else ("flags",)
+        table = records.read(tx, start, end, fields=fields, covering=True)
+        due = np.flatnonzero(table.time <= end)
+        time, duration = table.time[due], table.duration[due]
+        sky = Sky(self._station, time, duration)
+        series = {name: model.advance(table, due, sky, samples) for name, model in self._models.items()}
+        if self._day:
+            columns = {(derived.SKY, "solar_zenith"): sky.zenith, (derived.SKY, "ghi_clear"): sky.ghi_clear}
+            derived.replace(tx, "sky", start, end, {derived.SKY: Table(time, duration, columns)})
+            derived.replace(tx, "records", start, end, series)
+
+    def store_totals(self, tx: Transaction) -> None:
+        if not self._day:
+            return
+        start, end = self._day
+        days = {
+            name: Table(
+                np.array([end]),
+                np.array([end - start]),
+                {(name, key): np.array([value], float) for key, value in dataclasses.asdict(model.day).items()},
+            )
+            for name, model in self._models.items()
+        }
+        derived.replace(tx, "days", start, end, days)

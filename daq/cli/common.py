@@ -1,0 +1,151 @@
+"""Options and output that the commands share."""
+
+import logging
+import math
+import os
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, BinaryIO, ClassVar, TypeVar
+
+import click
+
+from daq.errors import InputError
+
+if TYPE_CHECKING:
+    from rich.console import Console
+
+    from daq.station.station import Station
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+FILE = click.Path(dir_okay=False, path_type=Path)
+FOLDER = click.Path(file_okay=False, path_type=Path)
+
+
+def _remember_config(context: click.Context, _: click.Parameter, file: Path | None) -> None:
+    if file:
+        context.meta["config"] = file
+
+
+config_option = click.option(
+    "--config",
+    type=FILE,
+    expose_value=False,
+    callback=_remember_config,
+    help="The station file. Default: $DAQ_CONFIG, ./station.toml, /etc/daq/station.toml.",
+)
+
+
+def given_config() -> Path | None:
+    """--config may stand before or after the command's name."""
+    file: Path | None = click.get_current_context().meta.get("config")
+    return file
+
+
+def the_station() -> "Station":
+    from daq.station.load import find_station_file, load_station
+
+    return load_station(find_station_file(given_config()))
+
+
+def _seconds(_: click.Context, __: click.Parameter, text: str | None) -> float:
+    if text is None:
+        return math.inf
+    from drivers import schema
+
+    try:
+        return schema.duration()(text)
+    except schema.SettingsError as error:
+        raise click.BadParameter(str(error)) from None
+
+
+for_option = click.option("--for", "seconds", metavar="DURATION", callback=_seconds, help="Stop after, say, 10s or 2h.")
+
+
+def span_options(command: F) -> F:
+    to = click.option("--to", "end", metavar="TIME", help="The same. A date includes that day.")
+    since = click.option(
+        "--from", "start", metavar="TIME", help="A date or time, in station time unless it has an offset."
+    )
+    return since(to(command))
+
+
+def parse_span(station: "Station", start: str | None, end: str | None) -> tuple[float, float]:
+    from drivers.schema import SettingsError
+
+    try:
+        first = -math.inf if start is None else station.calendar.parse(start)
+        last = math.inf if end is None else station.calendar.parse(end, whole_day=True)
+    except SettingsError as error:
+        raise InputError(str(error)) from None
+    if first >= last:
+        raise InputError(f"--from {start} is not before --to {end}. Swap them.")
+    return first, last
+
+
+def say(message: str) -> None:
+    """To standard error, where all but data goes."""
+    from daq.views.text import printable
+
+    click.echo(printable(message), err=True)
+
+
+def terminal() -> "Console":
+    from rich.console import Console
+
+    return Console(highlight=False, markup=False, emoji=False)
+
+
+class _LogLines(logging.Handler):
+    """Under systemd the journal adds the time, and takes the priority from a prefix."""
+
+    _PRIORITY: ClassVar = {logging.ERROR: 3, logging.WARNING: 4}
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if "JOURNAL_STREAM" in os.environ and not sys.stderr.isatty():
+            say(f"<{self._PRIORITY.get(record.levelno, 6)}>{self.format(record)}")
+        else:
+            say(f"{logging.Formatter().formatTime(record, '%Y-%m-%d %H:%M:%S')} {self.format(record)}")
+
+
+def log_to_stderr() -> None:
+    logging.basicConfig(format="%(message)s", handlers=[_LogLines()], force=True)
+    logging.getLogger("daq").setLevel(logging.INFO)
+
+
+@contextmanager
+def progress_bar(description: str, show: bool = True) -> Iterator[Callable[[float], None]]:
+    """Gives a function that takes the share done. Shows only on a terminal."""
+    if not (show and sys.stderr.isatty()):
+        yield lambda _: None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as progress:
+        task = progress.add_task(description, total=1)
+        yield lambda share: progress.update(task, completed=share)
+
+
+@contextmanager
+def output(file: Path | None) -> Iterator[BinaryIO]:
+    """Standard output, or a file that appears only once it is whole."""
+    if file is None:
+        yield sys.stdout.buffer
+        sys.stdout.buffer.flush()
+        return
+    if not file.absolute().parent.is_dir():
+        raise InputError(f"The folder {file.parent} does not exist. Create it, or choose another.")
+    if file.exists() and not file.is_file():  # a pipe or a device
+        with file.open("wb") as out:
+            yield out
+        return
+    unfinished = file.with_name(f".{file.name}.{os.getpid()}.part")
+    try:
+        with unfinished.open("wb") as out:
+            yield out
+        unfinished.replace(file.resolve())
+    finally:
+        unfinished.unlink(missing_ok=True)

@@ -1,0 +1,72 @@
+"""Commands that move data out of the station."""
+
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+import click
+
+from daq.cli.common import FILE, config_option, output, parse_span, progress_bar, say, span_options, the_station
+from daq.errors import InputError
+
+
+@click.command()
+@config_option
+@click.option(
+    "--every",
+    type=click.Choice(["sample", "record", "hour", "day", "month"]),
+    default="record",
+    show_default=True,
+    help="What a row stands for.",
+)
+@span_options
+@click.option("--channels", metavar="A,B", default="", help="Only these channels.")
+@click.option("--stats", is_flag=True, help="Add minimum, maximum, standard deviation, count and flags.")
+@click.option("--raw", is_flag=True, help="With --every sample: the signals as the devices gave them.")
+@click.option(
+    "--format",
+    "form",
+    type=click.Choice(["csv"], case_sensitive=False),
+    help="Default: by the extension of -o, else csv.",
+)
+@click.option("-o", "--output", "file", type=FILE, help="Write to this file, not to standard output.")
+def export(
+    every: str,
+    start: str | None,
+    end: str | None,
+    channels: str,
+    stats: bool,
+    raw: bool,
+    form: str | None,
+    file: Path | None,
+) -> None:
+    """Write the logs as CSV, also while the daemon runs."""
+    from daq.exchange.csv_writer import write_csv
+    from daq.exchange.export import Chunk, Export
+    from daq.store.database import Database
+
+    station = the_station()
+    file = None if file == Path("-") else file
+    if raw and every != "sample":
+        raise InputError("Only samples have raw signals. Add --every sample.")
+    if file and not form and file.suffix.lower() not in (".csv", ".txt", ""):
+        raise InputError(f"There is no export format for {file.suffix} files. Use .csv, or add --format csv.")
+    if file and file.resolve() in (station.database.resolve(), station.file.resolve()):
+        raise InputError(f"{file} is the station's own file. Choose another name with -o.")
+    names = [name.strip() for name in channels.split(",") if name.strip()]
+    with Database(station.database) as database:
+        table = Export(database, station, every, *parse_span(station, start, end), names, stats, raw)
+        with progress_bar("Exporting", bool(file) or not sys.stdout.isatty()) as advance, output(file) as out:
+
+            def chunks() -> Iterator[Chunk]:
+                for chunk in table:
+                    advance(chunk.progress)
+                    yield chunk
+
+            rows = write_csv(table, chunks(), out)
+    if not database.exists:
+        say(f"There is no data yet: {station.database} does not exist. Start the station with `daq run`.")
+    elif not rows:
+        say("There is no data in that span.")
+    elif file:
+        say(f"Wrote {rows} row{'s' * (rows > 1)} to {file}.")

@@ -1,0 +1,125 @@
+"""Commands that run a station, real or simulated, and watch it."""
+
+import math
+import sys
+import time
+from pathlib import Path
+
+import click
+
+from daq.cli.common import FILE, FOLDER, config_option, for_option, log_to_stderr, say, terminal, the_station
+from daq.errors import InputError
+
+_DEMO_WITHOUT_TERMINAL = 10  # s
+
+
+@click.command()
+@config_option
+@for_option
+def run(seconds: float) -> None:
+    """Run the daemon: poll, store and predict until stopped."""
+    import gc
+    import logging
+
+    from daq.acquire.daemon import Daemon
+    from daq.clock import SystemClock
+    from daq.system import on_stop_signal
+
+    station = the_station()
+    log_to_stderr()
+    for warning in station.warnings():
+        logging.getLogger("daq").warning(warning)
+    sys.setswitchinterval(0.001)  # a poll that is due must not wait long for the thread that writes
+    daemon = Daemon(station, SystemClock())
+    with on_stop_signal(daemon.stop), daemon:
+        gc.freeze()  # a full collection of the imported modules would hold up a scan
+        daemon.run(seconds)
+
+
+@click.command()
+@config_option
+@click.option("--once", is_flag=True, help="Print the screen once. The default without a terminal.")
+@click.option("--json", "as_json", is_flag=True, help="Print the status once, as JSON.")
+def status(once: bool, as_json: bool) -> None:
+    """The live console: measured beside predicted."""
+    from daq.clock import SystemClock
+    from daq.views.status import StatusReader
+
+    reader = StatusReader(the_station(), SystemClock())
+    if as_json:
+        import json
+
+        click.echo(json.dumps(reader.read().as_json(), indent=2, allow_nan=False))
+        return
+    from daq.views.console import Screen, watch
+
+    if once or not sys.stdout.isatty():
+        terminal().print(Screen(reader.read(), fit=False))
+    else:
+        watch(terminal(), reader)
+
+
+@click.command()
+@for_option
+@click.option("--dir", "folder", type=FOLDER, help="Keep its files in this new folder, to try other commands on them.")
+def demo(seconds: float, folder: Path | None) -> None:
+    """Watch a whole simulated station, with no set-up."""
+    from tempfile import TemporaryDirectory
+
+    from daq.clock import SystemClock
+    from daq.simulation.demo import demo_station
+    from daq.system import on_stop_signal
+    from daq.views.console import Screen, watch
+    from daq.views.status import StatusReader
+
+    if folder and folder.exists() and any(folder.iterdir()):
+        raise InputError(f"{folder} is not empty. Name a new folder with --dir.")
+    say("Starting the simulators and recording the morning so far …")
+    live, stopped = sys.stdout.isatty(), []
+    with (
+        on_stop_signal(lambda: stopped.append(True)),
+        TemporaryDirectory(prefix="solardaq-demo-") as scratch,
+        demo_station(folder or Path(scratch), SystemClock()) as (station, daemon),
+    ):
+        deadline = time.monotonic() + (seconds if live or math.isfinite(seconds) else _DEMO_WITHOUT_TERMINAL)
+        reader = StatusReader(station, SystemClock())
+
+        def is_over() -> bool:
+            return bool(stopped) or daemon.done() or time.monotonic() >= deadline
+
+        if live:
+            watch(terminal(), reader, "  simulated; Ctrl-C quits", is_over)
+        else:
+            while not is_over():
+                time.sleep(0.1)
+            terminal().print(Screen(reader.read(), fit=False, note="  simulated"))
+    if folder:
+        say(f"Try: daq export --config {station.file} --every hour")
+
+
+@click.command()
+@config_option
+@for_option
+@click.option("--dir", "folder", type=FOLDER, default="simulated", show_default=True, help="Where the copy goes.")
+@click.option("--replay", type=FILE, help="Play this exported CSV file in place of simulated weather.")
+def simulate(seconds: float, folder: Path, replay: Path | None) -> None:
+    """Simulate a station file's instruments.
+
+    Writes a copy of the file with the simulators' ports and a database of its own, and prints its path.
+    """
+    from daq.clock import SystemClock
+    from daq.simulation.recording import read_recording
+    from daq.simulation.rig import Rig
+    from daq.simulation.weather import Weather
+    from daq.system import on_stop_signal
+
+    station, stopped = the_station(), []
+    world = read_recording(replay, station) if replay else Weather(station)
+    deadline = time.monotonic() + seconds
+    with on_stop_signal(lambda: stopped.append(True)), Rig(station, folder, world, SystemClock()) as rig:
+        for name, port in rig.ports.items():
+            say(f"Simulating {name} on {port}")
+        say("Give this file to `daq check`, `daq run` and `daq status` with --config. Ctrl-C stops.")
+        click.echo(rig.station.file)
+        while not stopped and time.monotonic() < deadline:
+            time.sleep(0.1)

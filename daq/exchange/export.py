@@ -1,0 +1,197 @@
+"""The rows and columns of an export, a chunk at a time, whatever the file format."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from daq import units
+from daq.acquire import quality
+from daq.acquire.pipeline import Pipeline
+from daq.arrays import Floats, Ints
+from daq.errors import InputError
+from daq.exchange.aggregate import STATS_FIELDS, Aggregate
+from daq.online.totals import collector_totals
+from daq.series import Readings
+from daq.station.collectors import POWERS, TOTALS
+from daq.station.station import Station
+from daq.store import catalog, derived, records, samples
+from daq.store.database import Database
+from daq.store.derived import SKY
+from drivers import schema
+
+_EVER = 2**40  # s
+_SKY_FIELDS = ("solar_zenith", "ghi_clear")
+_STATS_SUFFIXES = dict(zip(STATS_FIELDS, ("min", "max", "std", "count", "flags"), strict=True))
+
+
+class Column(NamedTuple):
+    name: str
+    series: str
+    field: str
+    kind: str = "measure"  # or "any" for numbers of unknown size, "count" or "flags"
+
+
+class Chunk(NamedTuple):
+    time: Ints  # Unix ms, at the end
+    values: Sequence[Floats]  # by column
+    progress: float  # 0 to 1
+
+
+class Export:
+    """Reads in short transactions, so it neither waits for the daemon nor holds it up."""
+
+    def __init__(
+        self,
+        database: Database,
+        station: Station,
+        every: str = "record",
+        start: float = -math.inf,
+        end: float = math.inf,
+        channels: Sequence[str] = (),
+        stats: bool = False,
+        raw: bool = False,
+    ) -> None:
+        self._database, self._station, self._stats, self._raw = database, station, stats, raw
+        self.every, self.calendar = every, station.calendar
+        self._start, self._end = max(start, -_EVER), min(end, _EVER)
+        with database.reading() as tx:
+            known, stored = catalog.all_channels(tx, station), catalog.channels(tx)
+            self.has_fractions = every == "sample" and samples.has_fractions(tx)
+        for name in (name for name in channels if name not in known):
+            raise InputError(f"There is no channel {schema.quoted(name)}. {schema.suggest(name, known)}")
+
+        def has_records(name: str) -> bool:
+            first, last = stored[name].first_record, stored[name].last_record
+            return first is not None and last is not None and first - 3600 <= self._end and last > self._start
+
+        names = dict.fromkeys(channels) or [name for name in known if name in station.channels or has_records(name)]
+        self._channels = {name: known[name] for name in names}
+        self.columns = list(self._columns())
+        for name, count in Counter(column.name for column in self.columns).items():
+            if count > 1:
+                raise InputError(f"Channel {name} has the name of a computed column. Leave it out with --channels.")
+
+    def _columns(self) -> Iterator[Column]:
+        by_day = self.every in ("day", "month")
+        kinds = {name: "any" if c.quantity == "other" or self._raw else "measure" for name, c in self._channels.items()}
+        yield from (Column(name, name, "value", kind) for name, kind in kinds.items())
+        if by_day:
+            for name in (name for name, c in self._channels.items() if c.quantity in units.IRRADIANCES):
+                yield Column(f"{name}_sum", name, "sum")
+            yield Column("ghi_clear_sum", SKY, "ghi_clear_sum")
+        elif self.every != "sample":
+            yield from (Column(field, SKY, field) for field in _SKY_FIELDS)
+        for name in self._station.collectors if self.every != "sample" else ():
+            yield from (Column(f"{name}_{field}", name, field) for field in (TOTALS if by_day else POWERS))
+        if by_day or (self.every == "hour" and self._stats):
+            yield from (Column(f"{name}_coverage", name, "coverage") for name in kinds)
+        if self._stats and self.every == "record":
+            yield Column("duration", SKY, "duration", "count")
+        for name, kind in kinds.items() if self._stats else ():
+            for field in ("flags",) if self.every == "sample" else STATS_FIELDS:
+                own_kind = field if field in ("count", "flags") else kind
+                yield Column(f"{name}_{_STATS_SUFFIXES[field]}", name, field, own_kind)
+
+    def __iter__(self) -> Iterator[Chunk]:
+        if self.every == "sample":
+            yield from self._samples()
+            return
+        start, end = math.floor(self._start), math.floor(self._end)
+        if self.every != "record":  # whole hours, or whole days
+            unit = "hour" if self.every == "hour" else "day"
+            start = self.calendar.start_of(start, unit) if start > -_EVER else start
+            end = self.calendar.next_edge(math.ceil(self._end) - 1, unit) if end < _EVER else end
+        with self._database.reading() as tx:
+            stored = records.span(tx, start, end)
+        if stored:
+            rows = self._records if self.every == "record" else self._periods
+            yield from rows(max(start, stored[0]), stored[1])
+
+    def _chunk(self, time: Ints, values: dict[tuple[str, str], Floats], progress: float) -> Chunk:
+        absent = np.full(len(time), np.nan)
+        return Chunk(time, [values.get((column.series, column.field), absent) for column in self.columns], progress)
+
+    def _derived_series(self) -> list[tuple[str, str, tuple[str, ...]]]:
+        return [("sky", SKY, _SKY_FIELDS), *(("records", name, POWERS) for name in self._station.collectors)]
+
+    def _records(self, first: int, last: int) -> Iterator[Chunk]:
+        fields = ("value", *STATS_FIELDS) if self._stats else ("value",)
+        for start, end in records.chunks(self._database, first, last):
+            with self._database.reading() as tx:
+                table = records.read(tx, start, end, self._channels, fields)
+                values = {**table.columns, (SKY, "duration"): table.duration.astype(float)}
+                for kind, name, wanted in self._derived_series():
+                    series = derived.read(tx, kind, name, start, end, wanted)
+                    values |= {(name, field): series.aligned_to(table, name, field) for field in wanted}
+            yield self._chunk(table.time * 1000, values, (end - first) / (last - first))
+
+    def _periods(self, first: int, last: int) -> Iterator[Chunk]:
+        calendar, unit = self.calendar, "hour" if self.every == "hour" else "day"
+        first, last = calendar.start_of(first, unit), calendar.next_edge(last - 1, unit)
+        for start, end in calendar.spans(first, last, "month"):
+            edges = np.array([start, *(edge for _, edge in calendar.spans(start, end, self.every))])
+            length = np.diff(edges)
+            if self.every == "month":  # coverage is of the whole month, also where only a part is asked for
+                length[0] = calendar.next_edge(start, "month") - calendar.start_of(start, "month")
+            yield self._chunk(edges[1:] * 1000, self._totals(edges, length), (end - first) / (last - first))
+
+    def _totals(self, edges: Ints, length: Ints) -> dict[tuple[str, str], Floats]:
+        fields = ("value", "covered", *(STATS_FIELDS if self._stats else ()))
+        wanted = self._derived_series() if self.every == "hour" else [("sky", SKY, ("ghi_clear",))]
+        measured = {name: Aggregate(edges) for name in self._channels}
+        computed = {(name, field): Aggregate(edges) for _, name, some in wanted for field in some}
+        for start, end in records.chunks(self._database, int(edges[0]), int(edges[-1])):
+            with self._database.reading() as tx:
+                table = records.read(tx, start, end, self._channels, fields, covering=True)
+                series = {name: derived.read(tx, kind, name, start, end, some, True) for kind, name, some in wanted}
+            for name, aggregate in measured.items():
+                aggregate.add(table, start, end, name)
+            for (name, field), aggregate in computed.items():
+                aggregate.add(series[name], start, end, name, field)
+
+        values = {key: aggregate.mean for key, aggregate in computed.items()}
+        values[SKY, "ghi_clear_sum"] = computed[SKY, "ghi_clear"].irradiation
+        for name, aggregate in measured.items():
+            own = {"value": aggregate.mean, "sum": aggregate.irradiation, "coverage": aggregate.seconds / length}
+            values |= {(name, field): column for field, column in (own | aggregate.stats()).items()}
+        for name in self._station.collectors if self.every != "hour" else ():
+            with self._database.reading() as tx:
+                values |= {(name, field): total for field, total in collector_totals(tx, name, edges, length).items()}
+        return values
+
+    def _samples(self) -> Iterator[Chunk]:
+        first, last = round(self._start * 1000), round(self._end * 1000)
+        position = first - quality.memory(self._station) * 1000  # so that the flags are those of the daemon
+        with self._database.reading() as tx:
+            pipeline = Pipeline(self._station, tx)
+            last = min(last, samples.newest(tx) or first)
+            begin = max(first, samples.first_after(tx, position) or first)
+        while position < last:
+            with self._database.reading() as tx:
+                if (following := samples.first_after(tx, position)) is None or following > last:
+                    return
+                end = min(-(-following // samples.HOUR_MS) * samples.HOUR_MS, last)
+                scans = samples.read(tx, position, end)
+            readings = {name: part for name, part in pipeline.readings(scans).items() if name in self._channels}
+            position = end
+            if readings and end > first:
+                yield self._sample_rows(readings, first, (end - begin) / max(last - begin, 1))
+
+    def _sample_rows(self, readings: dict[str, Readings], after: int, progress: float) -> Chunk:
+        # After the clock has stepped back, one time can have several samples. Each gets its own row.
+        keys = {
+            name: part.time * 256 + np.minimum(np.arange(len(part.time)) - np.searchsorted(part.time, part.time), 255)
+            for name, part in readings.items()
+        }
+        rows = np.unique(np.concatenate(list(keys.values())))
+        keep = rows // 256 > after
+        values = {}
+        for name, part in readings.items():
+            for field, column in (("value", part.raw if self._raw else part.usable), ("flags", part.flags)):
+                cells = np.full(len(rows), np.nan)
+                cells[np.searchsorted(rows, keys[name])] = column
+                values[name, field] = cells[keep]
+        return self._chunk(rows[keep] // 256, values, progress)

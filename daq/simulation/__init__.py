@@ -1,0 +1,1 @@
+"""A station without hardware: simulated instruments with a world behind them."""

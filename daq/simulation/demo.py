@@ -1,0 +1,45 @@
+"""A late morning in Giza: simulators, the day so far, and the real daemon."""
+
+import dataclasses
+from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from pathlib import Path
+
+from daq.acquire.daemon import Daemon
+from daq.clock import Clock, ManualClock, SystemClock
+from daq.shipped_files import shipped
+from daq.simulation.rig import Rig
+from daq.simulation.weather import Weather
+from daq.station.load import load_station
+from daq.station.station import Station
+
+_LATE_MORNING = 11 * 3600 + 40 * 60
+
+
+def record_span(rig: Rig, start: int, end: int, every: int) -> None:
+    """Run the daemon over (start, end] on a manual clock, with a scan every `every` seconds."""
+    devices = {name: dataclasses.replace(device, interval=every) for name, device in rig.station.devices.items()}
+    site = dataclasses.replace(rig.station.site, commit_interval=3600)
+    clock = rig.clock = ManualClock(start)
+    with Daemon(dataclasses.replace(rig.station, site=site, devices=devices), clock) as daemon:
+        while clock.now() < end:
+            clock.advance(every)
+            daemon.scan()
+
+
+@contextmanager
+def demo_station(folder: Path, clock: Clock) -> Iterator[tuple[Station, Future[None]]]:
+    """The running station, and a future that ends if its daemon does."""
+    giza = load_station(shipped("config") / "giza.toml")
+    midnight = giza.calendar.start_of(clock.now() - _LATE_MORNING, "day")
+    with Rig(giza, folder, Weather(giza), clock, ptys=False) as rig:
+        record_span(rig, midnight, midnight + _LATE_MORNING, every=30)
+        rig.clock = SystemClock(offset=round(midnight + _LATE_MORNING + 1 - clock.now()))
+        with Daemon(rig.station, rig.clock) as daemon, ThreadPoolExecutor(1) as thread:
+            running = thread.submit(daemon.run)
+            try:
+                yield rig.station, running
+            finally:
+                daemon.stop()
+                running.result()

@@ -1,0 +1,107 @@
+"""A plausible day for any station: sun, passing clouds, and collectors that warm up."""
+
+import random
+from datetime import date
+
+import numpy as np
+
+from daq import models
+from daq.arrays import Floats
+from daq.models.clearsky import Irradiance, hottel_climate
+from daq.models.collector import WATER_HEAT_CAPACITY
+from daq.models.plane import beam_on_plane
+from daq.models.sun import solar_day_of_year
+from daq.station.channels import Channel
+from daq.station.collectors import FlowCollector, StorageCollector
+from daq.station.station import Station
+
+_STEP = 20  # s
+_NOISE = {"temp_air": 0.03, "temperature": 0.02, "relative_humidity": 0.2, "wind_speed": 0.1, "flow": 0, "other": 0.05}
+_WEAR = 0.96  # the collectors do a little worse than their data sheets
+
+
+class Weather:
+    """Each channel's true value at any time. One date always has the same clouds."""
+
+    def __init__(self, station: Station) -> None:
+        self._station = station
+        self._day: _Day | None = None
+        self._noise = random.Random(0)
+
+    def __call__(self, channel: str, time: float) -> float:
+        day = self._day
+        if not day or not day.time[0] <= time <= day.time[-1]:
+            day = self._day = _Day(self._station, self._station.calendar.day_of(time))
+        noise = _NOISE.get(self._station.channels[channel].quantity, 0.4)
+        return float(np.interp(time, day.time, day.values[channel])) + self._noise.gauss(0, noise)
+
+
+class _Day:
+    def __init__(self, station: Station, day: date) -> None:
+        site, (start, end) = station.site, station.calendar.day_span(day)
+        self.time = np.arange(start, end + 1, _STEP, dtype=float)
+        self._random = np.random.default_rng(day.toordinal())
+        self._sun = models.sun_position(self.time, site.latitude, site.longitude)
+        number = solar_day_of_year(self.time, site.longitude)
+        climate = hottel_climate(site.latitude, number)
+        clear = models.hottel(self._sun.zenith, models.extraterrestrial_normal(number), site.elevation, climate)
+        cloud = 1 / (1 + np.exp(-7 * (self._wander(1500) + 0.45 * self._wander(240) - 0.6)))
+        dni, dhi = clear.dni * (0.985 - 0.8 * cloud), clear.dhi * (1 + 0.7 * cloud)
+        self._sky = Irradiance(dni * np.cos(np.radians(self._sun.zenith)) + dhi, dni, dhi)
+        solar_hour = (self.time / 3600 + site.longitude / 15) % 24
+        self._warmth = np.cos(2 * np.pi * (solar_hour - 15) / 24)
+        season = 0.62 * float(models.daily_extraterrestrial(site.latitude, number.mean()))
+        self._air = 12 + season - 0.3 * abs(site.latitude) + 5 * self._warmth + 0.15 * self._wander(600)
+        self.values = {name: self._plain(channel) for name, channel in station.channels.items()}
+        for collector in station.collectors.values():
+            if isinstance(collector, StorageCollector):
+                self._heat_tank(collector)
+            elif isinstance(collector, FlowCollector):
+                self._heat_loop(collector)
+
+    def _wander(self, seconds: float) -> Floats:
+        """Smooth noise of about unit size that changes over `seconds`."""
+        knots = self._random.normal(size=int(90000 / seconds) + 2)
+        index, share = np.divmod((self.time - self.time[0]) / seconds, 1)
+        return np.asarray(np.interp(index + share * share * (3 - 2 * share), np.arange(len(knots)), knots))
+
+    def _on_plane(self, tilt: float, azimuth: float, beam: bool = True) -> Floats:
+        angle = models.incidence(*self._sun, tilt, azimuth)
+        return models.liu_jordan(self._sky, angle, tilt) - (0 if beam else beam_on_plane(self._sky.dni, angle))
+
+    def _plain(self, channel: Channel) -> Floats:
+        if channel.quantity.startswith("poa"):
+            return self._on_plane(channel.tilt or 0, channel.azimuth or 0, channel.quantity == "poa") - 1.5
+        if channel.quantity in Irradiance._fields:
+            return np.asarray(getattr(self._sky, channel.quantity) - 1.5)  # a thermopile's night offset
+        usual: dict[str, Floats] = {
+            "temp_air": self._air,
+            "relative_humidity": 55 - 20 * self._warmth,
+            "wind_speed": 1 + np.abs(2 + self._warmth + self._wander(90)),
+            "flow": np.where(self._sky.ghi > 150, 5.0, 0),
+            "other": 12 + 0.3 * self._warmth,
+        }
+        return usual.get(channel.quantity, self._air + 4)
+
+    def _heat_tank(self, heater: StorageCollector) -> None:
+        cold = float(self._air.mean()) + 2
+        tank, rate = [cold], _STEP * heater.area / (heater.water_mass * WATER_HEAT_CAPACITY)
+        sun = _WEAR * heater.eta0 * self._on_plane(heater.tilt, heater.azimuth)
+        for absorbed, air in zip(sun[1:].tolist(), self._air[1:].tolist(), strict=True):
+            # A thermosiphon does not run backwards. After dark the household uses up the hot water.
+            gain = max(absorbed - heater.a1 * (tank[-1] - air), 0) * rate
+            tank.append(tank[-1] + gain - (tank[-1] - cold) * _STEP / (200_000 if absorbed > 0 else 4000))
+        mean = np.array(tank)
+        layers = np.linspace(0.12, -0.12, len(heater.tank))
+        for name, layer in zip(heater.tank, layers - np.average(layers, weights=heater.tank_weights), strict=True):
+            self.values[name] = mean + layer * (mean - cold)
+
+    def _heat_loop(self, loop: FlowCollector) -> None:
+        sun = self._on_plane(loop.tilt, loop.azimuth)
+        inlet = self._air + 10 + 12 * (1 + self._warmth)
+        gain = models.collector_power(sun, 0, inlet + 3 - self._air, eta0=_WEAR * loop.eta0, a1=loop.a1, a2=loop.a2)
+        rate = 0.7 * loop.area if isinstance(loop.flow, str) else loop.flow  # L/min
+        self.values[loop.inlet] = inlet
+        self.values[loop.outlet] = inlet + loop.area * np.maximum(gain, 0) / (rate / 60 * 4000)
+        if isinstance(loop.flow, str):
+            self.values[loop.flow] = np.where(gain > 0, rate, 0)

@@ -1,0 +1,1 @@
+"""What people look at. Views only read the database."""

@@ -1,0 +1,118 @@
+"""`daq check`: one poll of every device, with raw and calibrated values and the cause of each failure."""
+
+import math
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+from rich.console import RenderableType
+from rich.padding import Padding
+from rich.table import Table
+from rich.text import Text
+
+from daq import units
+from daq.acquire.bus import Bus, PolledDevice, buses_of
+from daq.acquire.calibrate import JUNCTION_COLUMN
+from daq.acquire.pipeline import Pipeline
+from daq.clock import Clock
+from daq.flags import Flag, flag_names
+from daq.series import Readings, Scans
+from daq.station.channels import Channel
+from daq.station.station import Station
+from daq.views.text import number, printable
+from drivers.base import DeviceError, Sample
+from drivers.links import PortBusyError
+from drivers.ports import PortDriver
+
+_CHECK_SUN = "Check the sensitivity and polarity, the station's latitude and longitude, and the computer's clock."
+_EXPLANATIONS = {
+    Flag.OPEN_INPUT: "The loop carries 3.6 mA or less. Check its wires and its supply.",
+    Flag.OVERLOAD: "The loop carries 21 mA or more, which signals a failure. Check the transmitter.",
+    Flag.NO_COLD_JUNCTION: "There is no cold-junction temperature. Check the sensor's `cold_junction`.",
+    Flag.NO_VALUE: "The device sent no number. Check the sensor on this input.",
+    Flag.RANGE: "The value is outside the channel's `range`.",
+}
+
+
+class Check:
+    def __init__(self, station: Station, clock: Clock) -> None:
+        self._station, self._clock = station, clock
+        self._scans: list[Scans] = []
+        self._errors: dict[str, DeviceError] = {}
+        buses = buses_of(station, clock)
+        self._devices = [device for bus in buses for device in bus.devices]
+        self._time = np.array([round(clock.now() * 1000)])
+        with ThreadPoolExecutor() as pool:
+            list(pool.map(self._poll, buses))
+        self._readings = Pipeline(station).readings(self._scans)
+
+    @property
+    def busy_port(self) -> DeviceError | None:
+        return next((error for error in self._errors.values() if isinstance(error, PortBusyError)), None)
+
+    def _poll(self, bus: Bus) -> None:
+        for device in bus.devices:
+            try:
+                scan = device.read(device.settings.timeout)
+            except DeviceError as error:
+                self._errors[device.name] = error
+            else:
+                faults = np.frombuffer(scan.faults, np.uint8)[None]
+                self._scans.append(Scans(scan.layout, self._time, np.array([scan.values], float), faults))
+        bus.close()
+
+    def report(self) -> Iterator[RenderableType]:
+        for device in self._devices:
+            heading = Text.assemble("\n", (device.name, "bold"), f" ({self._station.devices[device.name].driver}): ")
+            if error := self._errors.get(device.name):
+                yield heading.append("FAILED", "bold red")
+                yield _indented(str(error), "red")
+                continue
+            identity = f", {printable(device.driver.identity)}" if device.driver.identity else ""
+            yield heading.append("answers", "green").append(identity)
+            yield from self._values(device)
+        good = sum(bool(np.isfinite(part.usable[0])) for part in self._readings.values())
+        polled = sum(channel.device is not None for channel in self._station.channels.values())
+        answered = len(self._devices) - len(self._errors)
+        yield Text(f"\n{answered} of {len(self._devices)} devices answer; {good} of {polled} channels have a value.")
+
+    def _values(self, device: PolledDevice) -> Iterator[RenderableType]:
+        table, notes = Table(box=None, header_style="dim", padding=(0, 0, 0, 2)), []
+        for heading in ("channel", "raw", "", "calibrated", "", "flags"):
+            table.add_column(heading, justify="right" if heading in ("raw", "calibrated") else "left")
+        for (name, unit), sample in zip(device.layout.columns, device.samples, strict=True):
+            raw = (number(sample.value, None), units.symbol(unit))
+            if name == JUNCTION_COLUMN:
+                table.add_row(Text("(cold junction)", "dim"), *map(Text, raw))
+                continue
+            channel, reading = self._station.channels[name], self._readings[name]
+            flags = " ".join(flag_names(reading.flags[0]))
+            value = number(reading.value[0], None if channel.quantity == "other" else 2)
+            cells = (Text(printable(cell)) for cell in (name, *raw, value, channel.stored_unit))
+            table.add_row(*cells, Text(flags or "ok", "red" if flags else "green"))
+            if why := _explain(channel, sample, reading):
+                notes.append(_indented(f"{name}: {why}", "yellow"))
+        yield table
+        yield from notes
+        if isinstance(device.driver, PortDriver) and device.driver.link.echoes and not device.driver.settings.echo:
+            yield _indented("The adapter echoes each request. Set `echo = true` for this device.", "yellow")
+
+
+def _indented(message: str, style: str) -> Padding:
+    return Padding(Text(printable(message), style), (0, 0, 0, 2), expand=False)
+
+
+def _explain(channel: Channel, sample: Sample, reading: Readings) -> str:
+    flags = Flag(int(reading.flags[0]))
+    if sample.detail:
+        return sample.detail
+    if Flag.WRONG_UNIT in flags:
+        return channel.calibration.explain_mismatch(sample.unit, channel.stored_unit)
+    if known := [text for flag, text in _EXPLANATIONS.items() if flag in flags]:
+        return known[0]
+    if flags & (Flag.IMPOSSIBLE | Flag.RARE):
+        verdict = "is not physically possible" if Flag.IMPOSSIBLE in flags else "is very unusual"
+        if channel.quantity in units.IRRADIANCES and math.isfinite(reading.value[0]):
+            return f"This value {verdict} at this time and place. {_CHECK_SUN}"
+        return f"This value {verdict}. Check the sensor's type and wiring, and the input's type, order and scale."
+    return ""

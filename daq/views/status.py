@@ -1,0 +1,195 @@
+"""The station at one moment, as the console and `daq status --json` show it."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from daq import units
+from daq.acquire.pipeline import Pipeline
+from daq.arrays import Floats, Ints
+from daq.clock import Clock
+from daq.flags import Flag, flag_names
+from daq.online.sky import Sky
+from daq.online.totals import collector_totals
+from daq.series import Readings, Timeline
+from daq.station.channels import Channel
+from daq.station.station import Station
+from daq.store import catalog, derived, journal, records, samples
+from daq.store.database import Database, Transaction
+from daq.store.journal import Event, Health
+from daq.store.lock import daemon_is_running
+
+_CURVE_STEP = 120  # s
+_CURVE_LIFE = 5  # s between readings of the day's records
+_GRACE = 3  # s that a value may be older than three of its intervals before it is stale
+
+
+class ChannelStatus(NamedTuple):
+    value: float
+    unit: str
+    age_s: float
+    flags: list[str]
+    clear_sky: float = math.nan
+
+
+class Today(NamedTuple):
+    """One irradiance channel since midnight, beside the clear sky for the whole day."""
+
+    channel: str  # empty if the station measures none
+    measured: Timeline
+    edges: Ints
+    clear: Floats  # between the edges
+    irradiation: float  # MJ/m²
+    irradiation_clear: float  # over the time that was measured
+    coverage: float  # of the day so far
+
+
+@dataclass
+class Status:
+    station: Station
+    now: float
+    running: bool
+    channels: dict[str, ChannelStatus]
+    devices: dict[str, Health]
+    collectors: dict[str, dict[str, float]]
+    today: Today
+    solar_zenith: float
+    ghi_clear: float
+    events: list[Event]
+
+    def as_json(self) -> dict[str, Any]:
+        def stamp(time: float) -> str:
+            return self.station.calendar.local(time).isoformat(timespec="seconds")
+
+        today = self.today
+        return {
+            "station": self.station.site.name,
+            "time": stamp(self.now),
+            "running": self.running,
+            "alarms": [
+                {"kind": "device-silent", "subject": name, "since": stamp(health.since), "message": health.message}
+                for name, health in self.devices.items()
+                if health.state == "offline"
+            ],
+            **_plain({"solar_zenith": self.solar_zenith, "ghi_clear": self.ghi_clear}),
+            "channels": {name: _plain(channel._asdict()) for name, channel in self.channels.items()},
+            "today": _plain(
+                {key: getattr(today, key) for key in ("irradiation", "irradiation_clear", "coverage")}
+                | {"channel": today.channel or None}
+            ),
+            "collectors": {name: _plain(figures) for name, figures in self.collectors.items()},
+            "devices": {
+                name: {key: getattr(health, key) for key in Health._fields[1:]} | {"since": stamp(health.since)}
+                for name, health in self.devices.items()
+            },
+        }
+
+
+def _plain(values: dict[str, Any]) -> dict[str, Any]:
+    return {
+        key: (None if math.isnan(value) else float(f"{value:.9g}")) if isinstance(value, float) else value
+        for key, value in values.items()
+    }
+
+
+def _clear_for(sky: Sky, channel: Channel | None) -> Floats:
+    if channel is None or channel.quantity in ("ghi", "dni", "dhi"):
+        return sky.clear(channel.quantity if channel else "ghi")
+    if channel.quantity == "poa" and channel.tilt is not None and channel.azimuth is not None:
+        return sky.clear_on(channel.tilt, channel.azimuth)
+    return np.full(len(sky.zenith), np.nan)
+
+
+class StatusReader:
+    def __init__(self, station: Station, clock: Clock) -> None:
+        self._station, self._clock = station, clock
+        self._today: Today | None = None
+        self._today_read_at = -math.inf
+
+    def read(self) -> Status:
+        station = self._station
+        running = daemon_is_running(station.database)
+        with Database(station.database) as database, database.reading() as tx:
+            now = self._clock.now() + (catalog.state(tx).clock_offset if running else 0)
+            sky = Sky(station, np.array([math.ceil(now)]), np.array([1]))
+            if not self._today or abs(now - self._today_read_at) >= _CURVE_LIFE:
+                self._today, self._today_read_at = self._read_today(tx, now), now
+            health = journal.health(tx) if running else {}
+            return Status(
+                *(station, now, running, self._channels(tx, now, sky)),
+                {name: health.get(name) or Health(name, "not polled", now) for name in station.devices},
+                {name: self._collector(tx, name, now) for name in station.collectors},
+                *(self._today, float(sky.zenith[0]), float(sky.ghi_clear[0]), journal.events(tx, 8)),
+            )
+
+    def _channels(self, tx: Transaction, now: float, sky: Sky) -> dict[str, ChannelStatus]:
+        scans = []
+        for device in self._station.devices.values():
+            if newest := samples.newest(tx, device.name):
+                scans += samples.read(tx, newest - round(device.interval * 2000), newest, device.name)
+        readings, stored = Pipeline(self._station, tx).readings(scans), catalog.channels(tx)
+        tables = {
+            time: records.read(tx, time - 1, time, fields=("value", "flags"))
+            for time in {channel.last_record for name, channel in stored.items() if name in self._station.channels}
+            if time
+        }
+        found = {}
+        for name, channel in self._station.channels.items():
+            time = spacing = value = math.nan
+            flags = 0
+            if table := tables.get(stored[name].last_record or 0) if name in stored else None:
+                row = int(np.argmax(np.isfinite(table.get(name, "flags"))))
+                time, spacing, value = table.time[row], table.duration[row], table.get(name)[row]
+                flags = int(np.nan_to_num(table.get(name, "flags")[row]))
+            if name in readings and not readings[name].time[-1] / 1000 < time - spacing:
+                time, spacing, value, flags = _newest(readings[name], flags)
+            age = max(now - time, 0.0) if math.isfinite(time) else math.nan
+            late = age > 3 * spacing + self._station.site.commit_interval + _GRACE
+            names = ["no-data"] if math.isnan(time) else flag_names(flags) + ["stale"] * bool(late)
+            clear = _clear_for(sky, channel)[0] if channel.quantity in units.IRRADIANCES else math.nan
+            found[name] = ChannelStatus(float(value), channel.stored_unit, round(float(age), 3), names, float(clear))
+        return found
+
+    def _collector(self, tx: Transaction, name: str, now: float) -> dict[str, float]:
+        calendar, interval = self._station.calendar, self._station.site.record_interval
+        start, end = calendar.day_span(calendar.day_of(now))
+        totals = collector_totals(tx, name, np.array([start, end]), np.array([max(round(now - start), 1)]))
+        recent = int(now - 2 * interval - self._station.site.commit_interval - _GRACE)
+        latest = derived.read(tx, "records", name, min(recent, int(now) - 60), int(now) + interval)
+        figures = {}
+        for _, field in latest.columns:
+            # Powers are means of the last minute, because a tank's rise in a few seconds is mostly noise.
+            values = latest.get(name, field)[latest.time > latest.time.max(initial=0) - 60]
+            values = values[np.isfinite(values)][-1 if field.startswith("temperature") else 0 :]
+            figures[field] = float(values.mean()) if len(values) else math.nan
+        return figures | {
+            field: float(min(total[0], 1) if "coverage" in field else total[0]) for field, total in totals.items()
+        }
+
+    def _read_today(self, tx: Transaction, now: float) -> Today:
+        calendar = self._station.calendar
+        start, end = calendar.day_span(calendar.day_of(now))
+        candidates = (
+            c for kind in ("ghi", "poa", "dni") for c in self._station.channels.values() if c.quantity == kind
+        )
+        channel = next(candidates, None)
+        name = channel.name if channel else ""
+        edges = np.arange(start, end + 1, _CURVE_STEP)
+        clear = _clear_for(Sky(self._station, edges[1:], np.diff(edges)), channel)
+        line = records.read(tx, start, end, [name], ("value", "covered")).timeline(name)
+        same_time = np.interp((line.start + line.end) / 2, edges[1:] - _CURVE_STEP / 2, clear)
+        seconds, measured, expected = (
+            float(line.integral(edges[:1], edges[-1:], of)[0]) for of in (1.0, np.maximum(line.value, 0), same_time)
+        )
+        per_joule = 1e-6 if seconds else math.nan
+        elapsed = max(calendar.floor(now, self._station.site.record_interval) - start, seconds, 1)
+        return Today(name, line, edges, clear, measured * per_joule, expected * per_joule, seconds / elapsed)
+
+
+def _newest(readings: Readings, record_flags: int) -> tuple[float, float, float, int]:
+    """Time, spacing, value and flags. A flat line takes hours to show, so that flag is the last record's."""
+    is_flat = np.ptp(readings.value) == 0
+    flags = int(readings.flags[-1]) | (record_flags & Flag.STUCK if is_flat else 0)
+    return readings.time[-1] / 1000, readings.interval[-1] / 1000, readings.usable[-1], flags

@@ -38,7 +38,7 @@ class ManualClock:
         return self._now - self._steps
 
     def advance(self, seconds: float) -> None:
-        self._now += seconds
+        self._now = round(self._now + seconds, 6)
 
     def step(self, seconds: float) -> None:
         """Set the clock, with no time passing."""

@@ -71,8 +71,8 @@ def quoted(value: object) -> str:
 def nearest(word: str, valid: Iterable[str]) -> str | None:
     by_lower = {option.lower(): option for option in valid}
     matches = difflib.get_close_matches(word.lower(), by_lower, n=1, cutoff=0.6)
-    if not matches and len(word) >= 3:
-        matches = [option for option in by_lower if word.lower() in option][:1]
+    if not matches and len(word) >= 3:  # shortened, or with its parts in another order
+        matches = [option for option in by_lower if all(part in option for part in word.lower().split("_"))]
     return by_lower[matches[0]] if matches else None
 
 

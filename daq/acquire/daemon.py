@@ -20,6 +20,7 @@ from drivers.base import DeviceError
 from drivers.links import PortBusyError
 from drivers.ports import PortDriver
 
+DATABASE_PATIENCE = 5.0  # s for which a write waits for another program, before it is put off
 _CLOCK_STEP = 0.5  # s; a smaller correction needs no rescheduling
 _IDLE_WAKE = 1.5  # s
 
@@ -41,7 +42,7 @@ class Daemon:
             for bus in self._buses:
                 resources.callback(bus.close)
                 _claim_serial_port(bus)
-            database = resources.enter_context(Database(station.database, writable=True, patience=5))
+            database = resources.enter_context(Database(station.database, writable=True, patience=DATABASE_PATIENCE))
             devices = [device for bus in self._buses for device in bus.devices]
             with database.writing() as tx:
                 catalog.register(tx, station, clock.now())

@@ -5,6 +5,7 @@ import math
 _SLOWEST = 1 / 3600  # K/s beyond the collector's own losses; a slower fall is no draw
 _SMALLEST = 0.3  # K
 _PAUSE = 120  # s without a new low, after which a draw is over
+_SMOOTHING = 15  # s
 _NOISE_MEMORY = 30  # records
 
 
@@ -15,8 +16,8 @@ class DrawDetector:
         self._high = math.nan  # the temperature at the last high
         self._floor = math.nan  # the least that cooling could have left of it
         self._expected = 0.0  # the change that the model expected since
-        self._drawing_until = -math.inf
-        self._last = self._last_change = math.nan
+        self._drawing_until = self._settled_at = -math.inf
+        self._smooth = self._last = self._last_change = math.nan
         self._noise = 0.15  # K, as a standard deviation
         self._resolution = 1.0  # K
 
@@ -25,15 +26,21 @@ class DrawDetector:
 
         `cooling` is the collector's loss in K/s, and `expected` the change that the model gives, in K.
         """
+        weight = -math.expm1(-seconds / _SMOOTHING)
+        self._smooth += weight * (temperature - self._smooth)
+        if math.isnan(self._smooth):
+            self._smooth, self._settled_at = temperature, time + 3 * _SMOOTHING
         self._floor -= (cooling + _SLOWEST) * seconds
         self._expected += expected
-        fall, drawing = self._floor - temperature, time <= self._drawing_until
+        fall = self._floor - self._smooth if time > self._settled_at else 0
+        drawing = time <= self._drawing_until
+        noise = self._noise * math.sqrt(weight / (2 - weight))
         drawn = 0.0
-        if fall > (0 if drawing else max(_SMALLEST, 7 * self._noise, 1.5 * self._resolution)):
-            drawn = max(self._high + self._expected - temperature, 0)
-            self._drawing_until = time + _PAUSE
+        if fall > (0 if drawing else max(_SMALLEST, 9 * noise, 1.5 * self._resolution)):
+            drawn = max(self._high + self._expected - self._smooth, 0)
+            self._drawing_until = time + max(_PAUSE, seconds)
         if drawn or not (fall > 0 or drawing):
-            self._high, self._floor, self._expected = temperature, temperature, 0
+            self._high, self._floor, self._expected = self._smooth, self._smooth, 0
         self._learn_noise(temperature)
         return drawn
 

@@ -52,6 +52,12 @@ class Server:
         return self
 
     def __exit__(self, *exception: object) -> None:
+        self.stop()
+
+    def stop(self) -> None:
+        """Pull the plug."""
+        if not self._thread.is_alive():
+            return
         self._stop.close()
         self._thread.join()
         for key in list(self._selector.get_map().values()):
@@ -98,12 +104,13 @@ class PtyServer(Server):
         import tty
 
         super().__init__(instruments)
-        master, self._slave = os.openpty()  # holding the slave end lets clients come and go
-        tty.setraw(self._slave)
+        master, slave = os.openpty()
+        self._slave = os.fdopen(slave, "rb", buffering=0)  # held open, so that clients can come and go
+        tty.setraw(slave)
         os.set_blocking(master, False)
         self._master = os.fdopen(master, "r+b", buffering=0)
         self._link = link
-        self.port = os.ttyname(self._slave)
+        self.port = os.ttyname(slave)
         if link:
             if link.is_symlink():
                 link.unlink()
@@ -117,8 +124,8 @@ class PtyServer(Server):
     def send(self, data: bytes) -> None:
         self._master.write(data)
 
-    def __exit__(self, *exception: object) -> None:
-        super().__exit__(*exception)
-        os.close(self._slave)
+    def stop(self) -> None:
+        super().stop()
+        self._slave.close()
         if self._link:
             self._link.unlink(missing_ok=True)

@@ -1,0 +1,36 @@
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.load_profile("seeded")
+
+
+def _lacking(reason):
+    if os.environ.get("CI"):
+        pytest.fail(reason)
+    pytest.skip(reason)
+
+
+@pytest.fixture(scope="session")
+def reference_data():
+    folder = Path(__file__).parents[1] / os.environ.get("DAQ_REFERENCE_DATA", "../shared/data")
+    if not folder.is_dir():
+        _lacking(f"No reference data at {folder}: set DAQ_REFERENCE_DATA.")
+    return folder
+
+
+@pytest.fixture
+def program():
+    """The path of a program that is not part of Python."""
+    return lambda name: shutil.which(name) or _lacking(f"{name} is not installed: .ci/run installs it.")
+
+
+@pytest.fixture(autouse=True)
+def _own_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name in ("DAQ_CONFIG", "NOTIFY_SOCKET", "WATCHDOG_USEC", "JOURNAL_STREAM", "COLUMNS", "LINES"):
+        monkeypatch.delenv(name, raising=False)

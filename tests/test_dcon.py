@@ -1,0 +1,176 @@
+import math
+
+import pytest
+from pytest import approx
+
+from drivers.base import DeviceError, Fault
+from drivers.dcon.values import Format
+from drivers.simulators.dcon import DconModule
+from drivers.simulators.servers import PtyServer, TcpServer
+from tests.support import Script, driver
+
+EIGHT = b">+05.123+04.153+07.234-02.356+10.000-05.133+02.345+08.234"  # from the I-7018 manual
+
+
+def script(replies):
+    return Script({request + b"\r": reply + b"\r" for request, reply in replies.items()})
+
+
+def module(address, configuration, model, data, more=None):
+    """A module with one range for all inputs, which refuses what it lacks."""
+    refusals = {b"$%s%s" % (address, query): b"?" + address for query in (b"3", b"B", *(b"8C%d" % n for n in range(8)))}
+    known = {b"$%s2" % address: b"!" + address + configuration, b"$%sM" % address: b"!" + address + model}
+    return script(refusals | known | {b"#" + address: data} | (more or {}))
+
+
+def poll(instrument, inputs, timeout=2, **keys):
+    with PtyServer([instrument]) as server, driver("dcon", inputs, port=server.port, **keys) as device:
+        return device.poll(timeout)
+
+
+def test_the_manuals_eight_channel_reply():
+    samples = poll(module(b"04", b"080600", b"7018", EIGHT), range(8), address=4)
+    assert [sample.value for sample in samples] == [5.123, 4.153, 7.234, -2.356, 10, -5.133, 2.345, 8.234]
+    assert {(sample.unit, sample.fault) for sample in samples} == {("V", Fault.NONE)}
+
+
+def test_the_manuals_cold_junction_reply():
+    [junction] = poll(module(b"09", b"010600", b"7018", EIGHT, {b"$093": b">+0036.8"}), ["cold_junction"], address=9)
+    assert junction[:2] == (36.8, "°C")
+
+
+def test_checksum_mode_is_found_and_the_manuals_frame_is_read():
+    frames = {b"$052BB": b"!05090640B9", b"$05MD6": b"!0570114F", b"$058C034": b"?05A4", b"#0588": b">+3.56719D"}
+    assert poll(script(frames), [0], 0.3, address=5)[0][:2] == (3.5671, "V")
+    with pytest.raises(DeviceError, match="Damaged reply"):
+        poll(script(frames | {b"#0588": b">+3.56819D"}), [0], 0.3, address=5)
+
+
+def test_type_k_with_checksum():
+    frames = {b"$012B7": b"!010F0640C2", b"$01MD2": b"!0140184F", b"$018C030": b"?01A0", b"#0184": b">+0062.594"}
+    assert poll(script(frames), [0], 0.3)[0][:2] == (62.5, "°C")
+
+
+def test_the_simulator_writes_the_manuals_frames():
+    values = [5.123, 4.153, 7.234, -2.356, 10, -5.133, 2.345, 8.234]
+    inputs = {index: (0x08, lambda value=value: value) for index, value in enumerate(values)}
+    assert DconModule(inputs, 4, "7018").answer(bytearray(b"#04\r")) == EIGHT + b"\r"
+    assert DconModule({}, 9, "7018", lambda: 36.8).answer(bytearray(b"$093\r")) == b">+0036.8\r"
+    checked = DconModule({0: (0x0F, lambda: 20)}, checksum=True)
+    assert checked.answer(bytearray(b"$012B7\r")) == b"!010F0640C2\r"
+    assert checked.answer(bytearray(b"$012\r$012B8\r$022B8\r")) == b""
+
+
+@pytest.mark.parametrize(
+    ("model", "code", "fault"),
+    [
+        (b"4018", b"+9999", Fault.OPEN_INPUT),
+        (b"4018", b"-0000", Fault.OVERLOAD),
+        (b"4018", b"+888888", Fault.OPEN_INPUT),
+        (b"7018", b"+9999.9", Fault.OPEN_INPUT),
+        (b"7018", b"-9999.9", Fault.OVERLOAD),
+        (b"7018", b"       ", Fault.NO_VALUE),
+    ],
+)
+def test_a_fault_code_is_no_number_and_leaves_its_neighbours_alone(model, code, fault):
+    data = b">+0021.5" + code + b"+0000.0" + b"+0023.5" * 5
+    first, broken, third = poll(module(b"01", b"0F0600", model, data), [0, 1, 2])
+    assert (first.value, third.value, third.fault) == (21.5, 0, Fault.NONE)
+    assert math.isnan(broken.value)
+    assert broken.fault == fault
+
+
+@pytest.mark.parametrize(
+    "data", [b">+05.123+4.153" + b"+01.000" * 6, b">" + b"+01.000" * 7, b">+05.1x3" + b"+01.000" * 7]
+)
+def test_a_lost_or_wrong_character_gives_no_value(data):
+    with pytest.raises(DeviceError) as error:
+        poll(module(b"01", b"080600", b"4017", data), [0, 1])
+    assert error.value.fault == Fault.BAD_REPLY
+
+
+@pytest.mark.parametrize(
+    ("model", "configuration", "field", "expected"),
+    [
+        (b"7018", b"090602", b"1999", 1.0),  # ±5 V
+        (b"7018", b"090602", b"CCCD", -2.0),
+        (b"4018", b"100602", b"E000", -100),  # type T
+        (b"7018", b"0F0602", b"05D5", 62.51),  # type K
+        (b"4017", b"080601", b"+040.00", 4.0),  # per cent of ±10 V
+    ],
+)
+def test_hex_and_per_cent_formats(model, configuration, field, expected):
+    assert poll(module(b"01", configuration, model, b">" + field * 8), [3])[0].value == approx(expected, abs=0.005)
+
+
+@pytest.mark.parametrize("checksum", [False, True])
+@pytest.mark.parametrize("form", Format)
+@pytest.mark.parametrize("model", ["4019P", "7019R"])
+def test_each_input_has_its_own_range_in_every_format(model, form, checksum):
+    signals = {0: (0x01, 13.41), 1: (0x10, 62.5), 2: (0x07, 12), 3: (0x09, -1.5), 4: (0x0F, math.nan)}
+    inputs = {index: (code, lambda value=value: value) for index, (code, value) in signals.items()}
+    simulated = DconModule(inputs, model=model, checksum=checksum, form=form)
+    with TcpServer([simulated]) as server, driver("dcon", [*signals, "cold_junction", 9], port=server.port) as device:
+        *good, broken, junction, absent = device.poll(0.3)
+    assert [sample.value for sample in good] == approx([13.41, 62.5, 12, -1.5], abs=0.03)
+    assert [sample.unit for sample in good] == ["mV", "°C", "mA", "V"]
+    assert (broken.fault, junction.value, absent.fault) == (Fault.OPEN_INPUT, 25, Fault.REFUSED)
+
+
+def test_the_open_input_mask_voids_a_believable_value():
+    more = {b"$018C0": b"!01C0R0F", b"$018C1": b"!01C1R0F", b"$01B": b"!0102"}
+    sound, floating = poll(module(b"01", b"0F0600", b"4018P", b">" + b"+0021.5" * 8, more), [0, 1])
+    assert (sound.fault, floating.fault, floating.value) == (Fault.NONE, Fault.OPEN_INPUT, 21.5)
+
+
+def test_a_signal_beyond_the_range_is_an_overload():
+    assert poll(DconModule({0: (0x00, lambda: 31)}, model="4018"), [0], 0.3)[0].fault == Fault.OVERLOAD
+
+
+def test_a_plain_4017_is_not_asked_again_for_what_it_lacks():
+    replies = {b"$012": b"!010C0600", b"$01M": b"!014017", b"#01": b">" + b"+013.41" * 8}
+    with (
+        PtyServer([plain := script(replies)]) as server,
+        driver("dcon", [0, 1, "cold_junction"], port=server.port) as device,
+    ):
+        device.poll(0.2)
+        plain.heard.clear()
+        first, _, junction = device.poll(0.2)
+    assert (first.value, first.unit, junction.fault) == (13.41, "mV", Fault.REFUSED)
+    assert plain.heard == [b"#01\r"]
+
+
+def test_a_lost_range_reply_is_not_taken_for_a_common_range():
+    with pytest.raises(DeviceError):
+        poll(script({b"$012": b"!01080600", b"$01M": b"!014019P", b"#01": EIGHT}), [0], 0.1)
+
+
+def test_ranges_are_read_again_after_an_outage():
+    simulated = DconModule({0: (0x01, lambda: 13.41)})
+    with PtyServer([simulated]) as server, driver("dcon", [0], port=server.port) as device:
+        assert device.poll(2)[0][:2] == (13.41, "mV")
+        simulated.powered = False
+        with pytest.raises(DeviceError, match="No reply"):
+            device.poll(0.05)
+        simulated.inputs[0], simulated.powered = (0x04, lambda: 0.0134), True
+        assert device.poll(2)[0][:2] == (0.0134, "V")
+
+
+def test_another_modules_late_reply_is_not_taken_for_ours():
+    own = b">" + b"+01.000" * 8
+    wire = module(b"02", b"080600", b"4017", own)
+    wire.replies |= module(b"01", b"080600", b"4017", b"").replies | {b"#01\r": b""}
+    with (
+        PtyServer([wire]) as server,
+        driver("dcon", [0], port=server.port) as slow,
+        driver("dcon", [0], port=server.port, address=2) as other,
+    ):
+        other.link = slow.link
+        other.poll(2)
+        with pytest.raises(DeviceError):
+            slow.poll(0.2)
+        late = EIGHT + b"\r"  # arrives after whatever is sent next
+        wire.replies[b"$022\r"] = late + wire.replies[b"$022\r"]
+        wire.heard.clear()
+        assert other.poll(2)[0].value == 1
+    assert wire.heard == [b"$022\r", b"#02\r"]

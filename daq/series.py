@@ -1,8 +1,9 @@
 """Samples and records in memory, and the one rule by which records are added up over time."""
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -10,6 +11,8 @@ from numpy.typing import NDArray
 
 from daq.arrays import Bools, Floats, Ints, ratio
 from daq.flags import Flag
+
+_DURATION_BITS = 28  # eight years
 
 
 class Layout(NamedTuple):
@@ -122,13 +125,29 @@ class Timeline:
         return ratio(self.integral(start, end, self.value), self.integral(start, end, 1.0))
 
 
+def row_keys(time: Ints, duration: Ints) -> Ints:
+    """One sortable number for each time and duration."""
+    return time << _DURATION_BITS | duration
+
+
 @dataclass
 class Table:
     """Series side by side: a row for each (time, duration), and NaN where a series has nothing there."""
 
     time: Ints
     duration: Ints
-    columns: Mapping[tuple[str, str], Floats]  # by series and field
+    columns: dict[tuple[str, str], Floats]  # by series and field
+
+    @classmethod
+    def of_rows(cls, keys: Sequence[Ints]) -> Self:
+        """A table without columns that has all the given rows."""
+        rows = np.sort(np.concatenate([np.zeros(0, np.int64), *keys]))
+        rows = rows[np.diff(rows, prepend=rows[:1] - 1) > 0]
+        return cls(rows >> _DURATION_BITS, rows & (1 << _DURATION_BITS) - 1, {})
+
+    @cached_property
+    def keys(self) -> Ints:
+        return row_keys(self.time, self.duration)
 
     @property
     def start(self) -> Ints:
@@ -148,10 +167,10 @@ class Table:
             value[gaps] = self.timeline(name).mean(self.start[rows[gaps]], self.time[rows[gaps]])
         return value
 
-    def aligned_to(self, other: "Table", name: str, field: str) -> Floats:
-        """A column in the rows of another table."""
+    def aligned_to(self, other: "Table") -> dict[tuple[str, str], Floats]:
+        """The columns, in the rows of another table."""
         if not len(self.time):
-            return np.full(len(other.time), np.nan)
-        own, wanted = (table.time * 2**30 + table.duration for table in (self, other))
+            return {}
+        own, wanted = self.keys, other.keys
         index = np.minimum(np.searchsorted(own, wanted), len(own) - 1)
-        return np.where(own[index] == wanted, self.get(name, field)[index], np.nan)
+        return {key: np.where(own[index] == wanted, column[index], np.nan) for key, column in self.columns.items()}

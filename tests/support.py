@@ -48,7 +48,8 @@ def daq(*arguments, status=0):
 
 
 def export(*arguments):
-    return pd.read_csv(io.StringIO(daq("export", *arguments).stdout))
+    rows = pd.read_csv(io.StringIO(daq("export", *arguments).stdout))
+    return rows.assign(**{name: rows[name].astype(object).fillna("") for name in rows if name.endswith("_flags")})
 
 
 def sql(query, *parameters, file="station.db"):

@@ -120,7 +120,10 @@ def test_a_port_that_is_missing_at_the_start_is_picked_up():
         with PtyServer([ModbusDevice(words={0: 7})], Path("later")):
             clock.advance(1)
             daemon.scan()
-    assert export("--every", "sample", "--stats").fillna(0).to_numpy()[:, 1:].tolist() == [[0, "no-link"], [7, 0]]
+    assert export("--every", "sample", "--stats").fillna({"x": 0}).to_numpy()[:, 1:].tolist() == [
+        [0, "no-link"],
+        [7, ""],
+    ]
 
 
 def test_each_device_keeps_its_own_interval():
@@ -142,7 +145,7 @@ def test_a_missed_scan_is_stored_with_its_reason():
         bench.scan_for(1)
         bench.clock.advance(2)
         bench.scan_for(1)
-    assert export("--every", "sample", "--stats").x_flags.fillna("").tolist() == ["", "skipped", "skipped", ""]
+    assert export("--every", "sample", "--stats").x_flags.tolist() == ["", "skipped", "skipped", ""]
 
 
 def test_a_bug_in_a_driver_is_not_called_a_dead_device(monkeypatch):

@@ -81,7 +81,7 @@ def test_the_size_of_the_chunks_changes_nothing(monkeypatch):
     signals = {"poa": lambda now: 600 + now % 97, "tank": lambda now: now % 86400 / 2000, "air": 25}
     Bench(NOON, HEATER_CHANNELS, signals, bulk(), collectors={"roof": HEATER}).run(3 * 3600)
     whole = [export("--stats", "--every", every) for every in ("record", "hour", "day")]
-    monkeypatch.setattr("daq.store.records._PER_CHUNK", 50)
+    monkeypatch.setattr("daq.store.records._PER_CHUNK", 17)
     for every, expected in zip(("record", "hour", "day"), whole, strict=True):
         pd.testing.assert_frame_equal(export("--stats", "--every", every), expected, atol=2e-6)
 

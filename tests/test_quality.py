@@ -12,7 +12,7 @@ NOON, NIGHT = "2026-06-21T12:00+03:00", "2026-06-21T01:00+03:00"
 
 def one_sample(channel, raw, when=NOON):
     Bench(when, {"x": channel}, {"x": raw}).run(1)
-    row = export("--every", "sample", "--stats").fillna({"x_flags": ""}).iloc[0]
+    row = export("--every", "sample", "--stats").iloc[0]
     return row.x, row.x_flags
 
 
@@ -98,7 +98,7 @@ def test_a_flat_line_is_flagged_in_daylight_only_and_across_a_restart():
 def test_global_irradiance_is_compared_with_its_parts():
     signals = {"ghi": lambda now: 950 if now <= at(NOON) + 60 else 700, "dni": 850, "dhi": 120}
     Bench(NOON, {name: name for name in signals}, signals, bulk()).run(120)
-    assert export("--stats").ghi_flags.fillna("").tolist() == ["", "inconsistent"]
+    assert export("--stats").ghi_flags.tolist() == ["", "inconsistent"]
 
 
 def test_an_edited_sensitivity_holds_from_when_it_is_loaded():

@@ -42,7 +42,7 @@ def test_a_clear_day_in_tucson_as_cmp3_millivolts_over_dcon(reference_data):
     day, rows = export("--every", "day", "--from", "2018-10-18").iloc[0], export("--stats")
     assert day.ghi_sum / 3.6 == approx(5.523, rel=0.002)
     assert rows.ghi.to_numpy() == approx(ghi.to_numpy(), abs=0.04)
-    assert rows.ghi_flags.isna().all()
+    assert not rows.ghi_flags.any()
     assert np.corrcoef(rows.ghi, rows.ghi_clear)[0, 1] > 0.999
     assert day.ghi_clear_sum == approx(day.ghi_sum, rel=0.1)
 

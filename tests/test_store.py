@@ -67,6 +67,12 @@ def test_channels_come_go_and_change_places_without_loss():
     assert "b" not in export("--from", "2026-06-21T12:01")
 
 
+def test_more_channels_than_one_row_holds():
+    signals = {f"c{n}": n for n in range(20)}
+    Bench(NOON, dict.fromkeys(signals, "other"), signals).run(60)
+    assert dict(sql("SELECT channel, value FROM readings")) == signals == export().iloc[0][list(signals)].to_dict()
+
+
 def test_a_channel_cannot_silently_change_its_unit():
     Bench(NOON, {"x": "temperature"}, {"x": 20}).run(60)
     write_station(channels={"x": {"quantity": "flow"}})

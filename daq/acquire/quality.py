@@ -34,7 +34,7 @@ _RULES = {
     "temperature": _Rule(-100, 1820, step=15, rate=0.5, stuck_after=6 * _HOUR),
     "relative_humidity": _Rule(-5, 110, step=10, rate=1 / 12, stuck_after=6 * _HOUR, rests_at=(95, math.inf)),
     "wind_speed": _Rule(-1, 115, step=20, stuck_after=2 * _HOUR, rests_at=(-math.inf, 0.5)),
-    "flow": _Rule(rests_at=(-math.inf, 0)),
+    "flow": _Rule(-1e6, 1e6, rests_at=(-math.inf, 0)),
     "other": _Rule(),
 }
 

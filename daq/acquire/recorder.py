@@ -15,6 +15,8 @@ from daq.station.station import Station
 from daq.store import catalog, derived, records, samples
 from daq.store.database import Database, Transaction
 
+_VALUES_PER_STEP = 10_000  # bounds the memory that catching up takes
+
 
 class Recorder:
     def __init__(self, database: Database, station: Station, now: float) -> None:
@@ -26,13 +28,15 @@ class Recorder:
                 catalog.set_state(tx, recorded_until=self.recorded_until)
             elif recorded <= now:  # else the clock went back; records that exist by then are kept
                 self.recorded_until = recorded
+        per_second = sum(len(station.channels_on(name)) / device.interval for name, device in station.devices.items())
+        self._longest_step = max(int(_VALUES_PER_STEP / max(per_second, 1)), 1)
         self._position: int | None = None  # None: replay before going on
 
     def is_due(self, until: float) -> bool:
         return self._position is None or self._position < self._last_edge(until)
 
     def advance(self, until: float) -> None:
-        """Close the records that end by `until`, up to an hour of them at a time."""
+        """Close the records that end by `until`, or the first of them if they are many."""
         self._step(self._last_edge(until), finished=True)
 
     def finish(self, now: float) -> None:
@@ -50,6 +54,7 @@ class Recorder:
             start = self._replay_from(tx, self.recorded_until) if position is None else position
             start = self._skip_idle_days(tx, start, until)
             end = min(until, self._calendar.next_edge(start, "hour"), self._calendar.next_edge(start, "day"))
+            end = min(end, self._calendar.ceil(start + self._longest_step, self._interval))
             if start < self.recorded_until:
                 end = min(end, self.recorded_until)
             if start < end:

@@ -114,8 +114,11 @@ class Export:
         absent = np.full(len(time), np.nan)
         return Chunk(time, [values.get((column.series, column.field), absent) for column in self.columns], progress)
 
-    def _derived_series(self) -> list[tuple[str, str, tuple[str, ...]]]:
-        return [("sky", SKY, _SKY_FIELDS), *(("records", name, POWERS) for name in self._station.collectors)]
+    def _derived_series(self) -> dict[str, tuple[list[str], tuple[str, ...]]]:
+        """Names and fields, by table."""
+        if self.every in ("day", "month"):
+            return {"sky": ([SKY], ("ghi_clear",))}
+        return {"sky": ([SKY], _SKY_FIELDS), "records": (list(self._station.collectors), POWERS)}
 
     def _records(self, first: int, last: int) -> Iterator[Chunk]:
         fields = ("value", *STATS_FIELDS) if self._stats else ("value",)
@@ -123,9 +126,8 @@ class Export:
             with self._database.reading() as tx:
                 table = records.read(tx, start, end, self._channels, fields)
                 values = {**table.columns, (SKY, "duration"): table.duration.astype(float)}
-                for kind, name, wanted in self._derived_series():
-                    series = derived.read(tx, kind, name, start, end, wanted)
-                    values |= {(name, field): series.aligned_to(table, name, field) for field in wanted}
+                for kind, (names, some) in self._derived_series().items():
+                    values |= derived.read(tx, kind, names, start, end, some).aligned_to(table)
             yield self._chunk(table.time * 1000, values, (end - first) / (last - first))
 
     def _periods(self, first: int, last: int) -> Iterator[Chunk]:
@@ -140,17 +142,22 @@ class Export:
 
     def _totals(self, edges: Ints, length: Ints) -> dict[tuple[str, str], Floats]:
         fields = ("value", "covered", *(STATS_FIELDS if self._stats else ()))
-        wanted = self._derived_series() if self.every == "hour" else [("sky", SKY, ("ghi_clear",))]
+        wanted = self._derived_series()
         measured = {name: Aggregate(edges) for name in self._channels}
-        computed = {(name, field): Aggregate(edges) for _, name, some in wanted for field in some}
+        computed = {
+            (name, field): Aggregate(edges) for names, some in wanted.values() for name in names for field in some
+        }
         for start, end in records.chunks(self._database, int(edges[0]), int(edges[-1])):
             with self._database.reading() as tx:
                 table = records.read(tx, start, end, self._channels, fields, covering=True)
-                series = {name: derived.read(tx, kind, name, start, end, some, True) for kind, name, some in wanted}
+                series = {
+                    kind: derived.read(tx, kind, names, start, end, some, True)
+                    for kind, (names, some) in wanted.items()
+                }
             for name, aggregate in measured.items():
                 aggregate.add(table, start, end, name)
             for (name, field), aggregate in computed.items():
-                aggregate.add(series[name], start, end, name, field)
+                aggregate.add(series["sky" if name == SKY else "records"], start, end, name, field)
 
         values = {key: aggregate.mean for key, aggregate in computed.items()}
         values[SKY, "ghi_clear_sum"] = computed[SKY, "ghi_clear"].irradiation

@@ -9,7 +9,7 @@ from daq.store.database import Transaction
 
 def collector_totals(tx: Transaction, name: str, edges: Ints, length: Ints) -> dict[str, Floats]:
     """Totals between `edges`, which are midnights. Coverage is a share of each period's `length`."""
-    days = derived.read(tx, "days", name, int(edges[0]), int(edges[-1]))
+    days = derived.read(tx, "days", [name], int(edges[0]), int(edges[-1]))
     period = np.searchsorted(edges, days.time) - 1
 
     def total(field: str) -> Floats:

@@ -36,20 +36,20 @@ class Transaction:
         self.cache: dict[Any, Any] = {}  # of rows that never change; kept until a rollback
 
     def rows(self, statement: Executable, **parameters: Any) -> list[tuple[Any, ...]]:
-        """Plain tuples, which numpy takes far faster than result rows."""
         with self.connection.execute(statement, parameters) as result:
             return list(result.cursor.fetchall())
 
     def scalar(self, statement: Executable, **parameters: Any) -> Any:
         return self.connection.execute(statement, parameters).scalar()
 
+    def execute_many(self, sql: str, rows: Iterable[Sequence[Any]]) -> None:
+        """Straight to the driver, which is several times faster. NaN becomes NULL."""
+        self.connection.connection.cursor().executemany(sql, rows)  # type: ignore[arg-type]
+
     def insert_many(self, table: Table, rows: Iterable[Sequence[Any]], on_conflict: str = "ABORT") -> None:
-        """Rows in the table's column order. NaN becomes NULL."""
+        """Rows in the table's column order."""
         marks = ", ".join("?" * len(table.columns))
-        self.connection.connection.cursor().executemany(
-            f"INSERT OR {on_conflict} INTO {table.name} VALUES ({marks})",
-            rows,  # type: ignore[arg-type]
-        )
+        self.execute_many(f"INSERT OR {on_conflict} INTO {table.name} VALUES ({marks})", rows)
 
     def intern(self, table: Table, **values: Any) -> int:
         """The id of the row with these values, which is added if it is new."""
@@ -122,6 +122,7 @@ class Database:
             target += "?mode=ro" if Path(f"{self.path}-wal").exists() else "?immutable=1"
         connection = sqlite3.connect(target, self._patience, isolation_level=None, check_same_thread=False, uri=True)
         connection.execute("PRAGMA synchronous = FULL")
+        connection.execute("PRAGMA cache_size = -512")  # KiB; the system caches the file anyway
         connection.execute("PRAGMA journal_size_limit = 8388608")
         return connection
 

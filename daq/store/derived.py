@@ -1,26 +1,25 @@
 """Series that are computed from the records: the sky, and each collector by record and by day."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 from functools import cache
 from itertools import repeat
 from typing import Any
 
-import numpy as np
 import sqlalchemy
-from sqlalchemy import Delete, Select, bindparam, delete, select
+from sqlalchemy import Delete, bindparam, delete, select
 
 from daq.series import Table
-from daq.store import schema
+from daq.store import bulk, schema
 from daq.store.database import Transaction
 
 SKY = ""  # the series name of the sky's columns
 
 _TABLES = {"sky": schema.sky, "records": schema.collector_records, "days": schema.collector_days}
-_LONGEST = select(schema.station.c.longest_record).scalar_subquery()
+_collectors = select(schema.collectors)
 
 
-def _fields(table: sqlalchemy.Table) -> tuple[str, ...]:
-    return tuple(column.name for column in table.columns if not column.primary_key)
+def fields_of(kind: str) -> tuple[str, ...]:
+    return tuple(column.name for column in _TABLES[kind].columns if not column.primary_key)
 
 
 @cache
@@ -28,18 +27,16 @@ def _eraser(table: sqlalchemy.Table) -> Delete:
     return delete(table).where(table.c.time > bindparam("start"), table.c.time <= bindparam("end"))
 
 
-def _insert(tx: Transaction, table: sqlalchemy.Table, name: str, series: Table) -> None:
-    owner = [] if table is schema.sky else [repeat(tx.intern(schema.collectors, name=name))]
-    values = [series.get(name, field).tolist() for field in _fields(table)]
-    rows = zip(series.time.tolist(), series.duration.tolist(), *owner, *values, strict=False)
-    tx.insert_many(table, rows, on_conflict="REPLACE")
-
-
 def replace(tx: Transaction, kind: str, start: int, end: int, series: Mapping[str, Table]) -> None:
     """Put `series` in place of the "sky", "records" or "days" stamped in (start, end]."""
-    tx.connection.execute(_eraser(_TABLES[kind]), {"start": start, "end": end})
-    for name, table in series.items():
-        _insert(tx, _TABLES[kind], name, table)
+    table = _TABLES[kind]
+    tx.connection.execute(_eraser(table), {"start": start, "end": end})
+    rows: list[tuple[Any, ...]] = []
+    for name, part in series.items():
+        owner = [] if table is schema.sky else [repeat(tx.intern(schema.collectors, name=name))]
+        values = [part.get(name, field).tolist() for field in fields_of(kind)]
+        rows += zip(part.time.tolist(), part.duration.tolist(), *owner, *values, strict=False)
+    tx.insert_many(table, sorted(rows))
 
 
 def drop(tx: Transaction, time: int, duration: int) -> None:
@@ -47,26 +44,24 @@ def drop(tx: Transaction, time: int, duration: int) -> None:
         tx.connection.execute(delete(table).filter_by(time=time, duration=duration))
 
 
-@cache
-def _reader(table: sqlalchemy.Table, fields: tuple[str, ...], covering: bool) -> Select[Any]:
-    end = bindparam("end", type_=sqlalchemy.Integer)
-    query = select(table.c.time, table.c.duration, *(table.c[field] for field in fields))
-    if covering:
-        query = query.where(table.c.time <= end + _LONGEST, table.c.time - table.c.duration < end)
-    else:
-        query = query.where(table.c.time <= end)
-    if table is not schema.sky:
-        named = select(schema.collectors.c.id).where(schema.collectors.c.name == bindparam("name"))
-        query = query.where(table.c.collector == named.scalar_subquery())
-    return query.where(table.c.time > bindparam("start")).order_by(table.c.time, table.c.duration)
-
-
 def read(
-    tx: Transaction, kind: str, name: str, start: int, end: int, fields: tuple[str, ...] = (), covering: bool = False
+    tx: Transaction,
+    kind: str,
+    names: Collection[str],
+    start: int,
+    end: int,
+    fields: Sequence[str] = (),
+    covering: bool = False,
 ) -> Table:
-    """One series stamped in (start, end]; with `covering`, also later rows that reach back into it."""
-    fields = fields or _fields(_TABLES[kind])
-    rows = tx.rows(_reader(_TABLES[kind], fields, covering), name=name, start=start, end=end)
-    time, duration, *values = np.array(rows, float).reshape(-1, 2 + len(fields)).T
-    columns = {(name, field): column for field, column in zip(fields, values, strict=True)}
-    return Table(time.astype(np.int64), duration.astype(np.int64), columns)
+    """Series stamped in (start, end]; with `covering`, also later rows that reach back into it."""
+    table = _TABLES[kind]
+    stored = {SKY: 0} if table is schema.sky else {name: number for number, name in tx.rows(_collectors)}
+    parts = [
+        (
+            "1" if name == SKY else f"collector = {number}",
+            {(name, field): bulk.Cell(field) for field in fields or fields_of(kind)},
+        )
+        for name, number in stored.items()
+        if name in names
+    ]
+    return bulk.read(tx, table, parts, start, end, covering)

@@ -1,23 +1,20 @@
-"""Records: one row for each time, duration and channel."""
+"""Records: one row for each time, duration and bank of channels."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from functools import cache
-from itertools import repeat
-from typing import Any
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from functools import lru_cache
+from itertools import product
 
 import numpy as np
-import orjson
-from sqlalchemy import TextClause, bindparam, delete, func, select, text, update
+from sqlalchemy import bindparam, delete, func, select, update
 
-from daq.arrays import Floats
 from daq.flags import Flag
-from daq.series import Records, Table
-from daq.store import catalog
+from daq.series import Records, Table, row_keys
+from daq.store import bulk, catalog
 from daq.store.database import Database, Transaction
-from daq.store.schema import channels, origins, records, station
+from daq.store.schema import BANK_SIZE, RECORD_FIELDS, channels, origins, records, station
 
-_PER_CHUNK = 60_000  # values read at a time
-_SCALE = 10**9
+_PER_CHUNK = 3000  # rows read at a time
 
 _extend_channel = (
     update(channels)
@@ -37,62 +34,59 @@ _nth_time = (
 )
 
 
+def _banks(stored: Iterable[catalog.StoredChannel]) -> dict[int, dict[int, str]]:
+    """Channel names by bank and slot."""
+    banks: dict[int, dict[int, str]] = defaultdict(dict)
+    for channel in stored:
+        bank, slot = divmod(channel.id - 1, BANK_SIZE)
+        banks[bank][slot] = channel.name
+    return banks
+
+
+@lru_cache(maxsize=64)
+def _upsert(slots: tuple[int, ...]) -> str:
+    names = [(f"{field}_{slot}", slot) for slot in slots for field in RECORD_FIELDS]
+    merged = (f"{name} = CASE WHEN flags_{slot} IS NULL THEN excluded.{name} ELSE {name} END" for name, slot in names)
+    return (
+        f"INSERT INTO records (time, duration, bank, {', '.join(name for name, _ in names)}) "
+        f"VALUES (?, ?, ?{', ?' * len(names)}) ON CONFLICT (time, duration, bank) DO UPDATE SET {', '.join(merged)}"
+    )
+
+
 def add(tx: Transaction, new: Mapping[str, Records]) -> None:
     """Store records by channel name. One that is already there is kept."""
-    stored = catalog.channels(tx)
-    rows: list[tuple[Any, ...]] = []
-    extents = []
-    for name, part in new.items():
-        if not len(part.time):
-            continue
-        number, time = stored[name].id, part.time.tolist()
-        origin = {key: key and tx.intern(origins, calibration=key) for key in set(part.origin)}
-        rows += zip(
-            *(time, part.duration.tolist(), repeat(number), part.flags.tolist()),
-            *(getattr(part, field).tolist() for field in ("value", "covered", "minimum", "maximum", "std", "count")),
-            *(map(origin.get, part.origin), part.cold_junction.tolist()),
-            strict=False,
-        )
-        extents.append({"channel": number, "first": min(time), "last": max(time)})
-    if rows:
-        rows.sort(key=lambda row: row[:3])  # in key order the pages fill up
-        tx.insert_many(records, rows, on_conflict="IGNORE")
+    stored = [channel for name, channel in catalog.channels(tx).items() if name in new and len(new[name].time)]
+    for bank, names in _banks(stored).items():
+        keys = [row_keys(new[name].time, new[name].duration) for name in names.values()]
+        rows = Table.of_rows(keys)
+        values = np.full((len(rows.time), len(names), len(RECORD_FIELDS)), np.nan)
+        for index, (name, own_keys) in enumerate(zip(names.values(), keys, strict=True)):
+            part = new[name]
+            ids = {origin: tx.intern(origins, calibration=origin) if origin else np.nan for origin in set(part.origin)}
+            fields = vars(part) | {"origin": list(map(ids.get, part.origin))}
+            values[np.searchsorted(rows.keys, own_keys), index] = np.transpose([fields[key] for key in RECORD_FIELDS])
+        block = np.column_stack([rows.time, rows.duration, np.full(len(values), bank), values.reshape(len(values), -1)])
+        tx.execute_many(_upsert(tuple(names)), map(np.ndarray.tolist, block))
+        tx.connection.execute(_extend_longest, {"d": int(rows.duration.max())})
+    extents = [
+        {"channel": c.id, "first": int(new[c.name].time.min()), "last": int(new[c.name].time.max())} for c in stored
+    ]
+    if extents:
         tx.connection.execute(_extend_channel, extents)
-        tx.connection.execute(_extend_longest, {"d": max(row[1] for row in rows)})
 
 
 def drop_unfinished(tx: Transaction) -> set[tuple[int, int]]:
     """Remove the records that a stopping daemon left open, and return their times and durations."""
-    after = catalog.state(tx).recorded_until or 0
-    unfinished = (records.c.time > after, records.c.flags.bitwise_and(int(Flag.UNFINISHED)) != 0)
-    dropped = set(tx.rows(select(records.c.time, records.c.duration).where(*unfinished)))
-    tx.connection.execute(delete(records).where(*unfinished))
+    later, dropped = records.c.time > (catalog.state(tx).recorded_until or 0), set()
+    for slot in range(BANK_SIZE):
+        unfinished = records.c[f"flags_{slot}"].bitwise_and(int(Flag.UNFINISHED)) != 0
+        emptied = update(records).where(later, unfinished).values({f"{field}_{slot}": None for field in RECORD_FIELDS})
+        if found := tx.rows(select(records.c.time, records.c.duration).where(later, unfinished)):
+            dropped.update(found)
+            tx.connection.execute(emptied)
+    empty = (records.c[f"flags_{slot}"].is_(None) for slot in range(BANK_SIZE))
+    tx.connection.execute(delete(records).where(later, *empty))
     return dropped
-
-
-@cache
-def _reader(fields: tuple[str, ...], covering: bool, only: tuple[int, ...] | None) -> TextClause:
-    """One result row for each time, with each field's values joined as text.
-
-    That is several times faster than a Python tuple for each value. SQLite prints integers far faster than
-    floats, so all but very large and very small values travel as whole billionths.
-    """
-
-    def joined(field: str) -> str:
-        if field == "flags":
-            return "group_concat(flags)"
-        return f"""group_concat(CASE
-            WHEN flags & {int(Flag.REJECTED)} OR {field} IS NULL THEN 'null'
-            WHEN {field} BETWEEN 0.1 AND 1e9 OR {field} BETWEEN -1e9 AND -0.1 OR {field} = 0
-                THEN CAST({field} * {_SCALE} AS INTEGER)
-            ELSE {field} * {_SCALE} END)"""
-
-    span = "time <= :end + :longest AND time - duration < :end" if covering else "time <= :end"
-    wanted = "" if only is None else f"AND channel IN ({', '.join(map(str, only))})"
-    return text(
-        f"SELECT time, duration, count(*), group_concat(channel), {', '.join(map(joined, fields))} FROM records "
-        f"WHERE time > :start AND {span} {wanted} GROUP BY time, duration ORDER BY time, duration"
-    )
 
 
 def read(
@@ -105,25 +99,27 @@ def read(
 ) -> Table:
     """The records stamped in (start, end]; with `covering`, also later ones that reach back into it.
 
-    Rejected values read as NaN.
+    A rejected record reads as NaN, but for its flags.
     """
+
     stored = catalog.channels(tx)
-    ids = {name: channel.id for name, channel in stored.items() if names is None or name in names}
-    only = None if len(ids) == len(stored) else tuple(ids.values())
-    reach = {"longest": catalog.state(tx).longest_record} if covering else {}
-    rows = tx.rows(_reader(tuple(fields), covering, only), start=start, end=end, **reach)
-    if not rows:
-        return Table(np.zeros(0, np.int64), np.zeros(0, np.int64), {})
-    time, duration, counts, numbers, *texts = zip(*rows, strict=True)
-    place = np.zeros(max(ids.values()) + 1, np.intp)
-    place[list(ids.values())] = np.arange(len(ids))
-    cells = place[np.fromstring(",".join(numbers), np.intp, sep=",")], np.repeat(np.arange(len(rows)), counts)
-    columns: dict[tuple[str, str], Floats] = {}
-    for field, joined in zip(fields, texts, strict=True):
-        grid = np.full((len(ids), len(rows)), np.nan)
-        grid[cells] = np.array(orjson.loads(f"[{','.join(joined)}]"), float) / (1 if field == "flags" else _SCALE)
-        columns |= {(name, field): column for name, column in zip(ids, grid, strict=True)}
-    return Table(np.array(time), np.array(duration), columns)
+    parts = [
+        _part(bank, tuple((slot, name, stored[name].quantity) for slot, name in slots.items()), tuple(fields))
+        for bank, slots in _banks(stored[name] for name in stored if names is None or name in names).items()
+    ]
+    return bulk.read(tx, records, parts, start, end, covering)
+
+
+@lru_cache(maxsize=256)
+def _part(bank: int, slots: tuple[tuple[int, str, str], ...], fields: tuple[str, ...]) -> bulk.Part:
+    cells = {}
+    for (slot, name, quantity), field in product(slots, fields):
+        usable = f"CASE WHEN flags_{slot} & {int(Flag.REJECTED)} = 0 THEN {field}_{slot} END"
+        if field in ("flags", "count"):
+            cells[name, field] = bulk.Cell(f"flags_{slot}" if field == "flags" else usable, scale=1)
+        else:
+            cells[name, field] = bulk.Cell(usable, scale=None) if quantity == "other" else bulk.Cell(usable)
+    return f"bank = {bank} AND coalesce({', '.join(f'flags_{slot}' for slot, _, _ in slots)}, NULL) IS NOT NULL", cells
 
 
 def chunks(database: Database, start: int, end: int) -> Iterator[tuple[int, int]]:

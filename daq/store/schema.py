@@ -104,15 +104,21 @@ origins = Table(  # the raw unit and calibration behind a record, from which it 
     "origins", metadata, _id(), Column("calibration", Text, nullable=False)
 )
 
+# Channels share rows, eight to a bank: channel n has slot (n - 1) % 8 of bank (n - 1) // 8. Against a row for
+# each channel, that is smaller and several times faster, and unlike a column for each it needs no change of
+# schema as channels come and go. A slot holds a record if its flags are not NULL.
+BANK_SIZE = 8
+RECORD_FIELDS = ("flags", "value", "covered", "minimum", "maximum", "std", "count", "origin", "cold_junction")
+
 records = Table(
     "records",
     metadata,
-    *_key("time", "duration", "channel"),
-    Column("flags", Integer, nullable=False),
-    *_floats("value", "covered", "minimum", "maximum", "std"),
-    Column("count", Integer),
-    Column("origin", Integer),
-    Column("cold_junction", Float),
+    *_key("time", "duration", "bank"),
+    *(
+        Column(f"{field}_{slot}", Integer if field in ("flags", "count", "origin") else Float)
+        for field in RECORD_FIELDS
+        for slot in range(BANK_SIZE)
+    ),
     sqlite_with_rowid=False,
 )
 
@@ -139,9 +145,16 @@ collector_days = Table(  # energies in MJ
     sqlite_with_rowid=False,
 )
 
-READINGS_VIEW = """
+
+def _from_slot(field: str) -> str:
+    cases = " ".join(f"WHEN {slot} THEN r.{field}_{slot}" for slot in range(BANK_SIZE))
+    return f"CASE (c.id - 1) % {BANK_SIZE} {cases} END"
+
+
+READINGS_VIEW = f"""
 CREATE VIEW readings AS
 SELECT (SELECT name FROM station) AS station, r.time, r.duration, c.name AS channel,
-       r.value, r.minimum, r.maximum, r.std, r.count, r.flags
-FROM records AS r JOIN channels AS c ON c.id = r.channel
+    {", ".join(f"{_from_slot(field)} AS {field}" for field in ("value", "minimum", "maximum", "std", "count", "flags"))}
+FROM records AS r CROSS JOIN channels AS c
+WHERE c.id BETWEEN r.bank * {BANK_SIZE} + 1 AND (r.bank + 1) * {BANK_SIZE} AND {_from_slot("flags")} IS NOT NULL
 """

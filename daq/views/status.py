@@ -157,9 +157,9 @@ class StatusReader:
         start, end = calendar.day_span(calendar.day_of(now))
         totals = collector_totals(tx, name, np.array([start, end]), np.array([max(round(now - start), 1)]))
         recent = int(now - 2 * interval - self._station.site.commit_interval - _GRACE)
-        latest = derived.read(tx, "records", name, min(recent, int(now) - 60), int(now) + interval)
+        latest = derived.read(tx, "records", [name], min(recent, int(now) - 60), int(now) + interval)
         figures = {}
-        for _, field in latest.columns:
+        for field in derived.fields_of("records"):
             # Powers are means of the last minute, because a tank's rise in a few seconds is mostly noise.
             values = latest.get(name, field)[latest.time > latest.time.max(initial=0) - 60]
             values = values[np.isfinite(values)][-1 if field.startswith("temperature") else 0 :]

@@ -1,0 +1,78 @@
+"""The daemon beside the bare base: 16 channels at 1 Hz over Modbus TCP, with predictions on.
+
+Each is its own process, and the simulators are in this one. The daemon starts on half a day of samples, so its
+peak memory includes replaying the day and packing an hour.
+"""
+
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.common import DAQ, LAYOUT, Row, counts, cpu_seconds, peak_memory, raw_signals, write_station
+from daq.series import Scans
+from daq.station.station import Station
+from daq.store import catalog, samples
+from daq.store.database import Database
+from drivers.simulators.modbus import ModbusDevice
+from drivers.simulators.servers import TcpServer
+
+WARM_UP, SCANS = 20, 300
+
+
+class Logger(ModbusDevice):
+    """Notes when each request arrives."""
+
+    def __init__(self) -> None:
+        super().__init__(tcp=True)
+        self.arrivals: list[float] = []
+        self._random = np.random.default_rng(0)
+
+    def answer(self, heard: bytearray) -> bytes:
+        self.arrivals.append(now := time.time())
+        self.words = dict(enumerate(counts(np.array([now]), self._random)[0].astype(int).tolist()))
+        return super().answer(heard)
+
+
+def fill_half_a_day(station: Station, now: int) -> None:
+    random, last_hour = np.random.default_rng(0), now // 3600 * 3600 - 3600
+    with Database(station.database, writable=True) as database, database.writing() as tx:
+        catalog.register(tx, station, now)
+        catalog.set_state(tx, recorded_until=last_hour - 11 * 3600)
+        for start in range(last_hour - 11 * 3600, last_hour, 3600):
+            seconds = np.arange(start + 1, start + 3601)
+            samples.add_block(
+                tx, Scans(LAYOUT, seconds * 1000, raw_signals(seconds, random), np.zeros((3600, 16), "u1"))
+            )
+        seconds = np.arange(last_hour + 1, now)
+        rows = zip(seconds.tolist(), raw_signals(seconds, random).tolist(), strict=True)
+        samples.stage(tx, (samples.Scan(LAYOUT, second * 1000, values, bytes(16)) for second, values in rows))
+
+
+def run(folder: Path) -> Iterator[Row]:
+    loggers = Logger(), Logger()
+    with ExitStack() as stack:
+        ours, theirs = (stack.enter_context(TcpServer([logger])) for logger in loggers)
+        station = write_station(folder, ours.port, noon_at=time.time())
+        fill_half_a_day(station, int(time.time()))
+        base = (sys.executable, Path(__file__).with_name("bare_base.py"), str(theirs.number), folder / "base.db")
+        pids = []
+        for command in ((*DAQ, "run", "--config", station.file), base):
+            process = stack.enter_context(subprocess.Popen(command, stderr=subprocess.DEVNULL))
+            stack.callback(process.terminate)
+            pids.append(process.pid)
+        time.sleep(WARM_UP + 0.25 - time.time() % 1)
+        start, before = time.time(), np.array([cpu_seconds(pid) for pid in pids])
+        time.sleep(SCANS)
+        cpu = (np.array([cpu_seconds(pid) for pid in pids]) - before) / SCANS * 1000
+        memory = [peak_memory(pid) for pid in pids]
+    arrivals = [np.array([t for t in logger.arrivals if start < t < start + SCANS]) for logger in loggers]
+    late = [np.percentile((times - phase) % 1 * 1000, 99) for times, phase in zip(arrivals, (0, 0.5), strict=True)]
+    yield Row("CPU per scan, 16 channels at 1 Hz", cpu[0], "ms", cpu[1], "bare base", most_ratio=1.6)
+    yield Row("Peak memory", memory[0], "MiB", memory[1], "bare base", most_ratio=1.25)
+    yield Row("Scan lateness, p99", late[0], "ms", late[1], "bare base", most=10)
+    yield Row(f"Scans missed of {SCANS}", SCANS - len(arrivals[0]), "scans", most=0)

@@ -1,0 +1,65 @@
+"""Reads a span of a table that is keyed by time and duration, as arrays.
+
+Python objects for each value would take most of an export's time. So SQLite joins each column into one text,
+which numpy parses at once. SQLite prints integers far faster than floats, so physical values, whose size is
+known, travel as whole billionths.
+"""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+import sqlalchemy
+
+from daq.arrays import Floats
+from daq.series import Table, row_keys
+from daq.store.database import Transaction
+
+_NULL = -(2**63) + 1
+
+
+class Cell(NamedTuple):
+    expression: str
+    scale: float | None = 1e9  # None for numbers of any size
+
+    @property
+    def joined(self) -> str:
+        if self.scale is None:
+            return f"group_concat(ifnull({self.expression}, 'nan'))"
+        return f"group_concat(ifnull(CAST({self.expression} * {self.scale} AS INTEGER), {_NULL}))"
+
+    def parse(self, text: str) -> Floats:
+        if self.scale is None:
+            return np.fromstring(text, sep=",")
+        whole = np.fromstring(text, np.int64, sep=",")
+        return np.where(whole == _NULL, np.nan, whole / self.scale)
+
+
+Part = tuple[str, dict[tuple[str, str], Cell]]  # a condition on the rows, and a cell for each series and field
+
+
+@lru_cache(maxsize=256)
+def _query(table: str, cells: tuple[Cell, ...], condition: str, covering: bool) -> sqlalchemy.TextClause:
+    reaching_back = "time <= :end + (SELECT longest_record FROM station) AND time - duration < :end"
+    return sqlalchemy.text(
+        f"SELECT group_concat(time), group_concat(duration), {', '.join(cell.joined for cell in cells)} FROM {table} "
+        f"WHERE time > :start AND {reaching_back if covering else 'time <= :end'} AND {condition}"
+    )
+
+
+def read(
+    tx: Transaction, table: sqlalchemy.Table, parts: Sequence[Part], start: int, end: int, covering: bool
+) -> Table:
+    """The rows stamped in (start, end]; with `covering`, also later ones that reach back into it."""
+    found = []
+    for condition, cells in parts:
+        [texts] = tx.rows(_query(table.name, tuple(cells.values()), condition, covering), start=start, end=end)
+        if texts[0]:
+            found.append((row_keys(*(np.fromstring(text, np.int64, sep=",") for text in texts[:2])), cells, texts[2:]))
+    result = Table.of_rows([keys for keys, _, _ in found])
+    for keys, cells, texts in found:
+        grid = np.full((len(cells), len(result.time)), np.nan)
+        grid[:, np.searchsorted(result.keys, keys)] = list(map(Cell.parse, cells.values(), texts))
+        result.columns.update(zip(cells, grid, strict=True))
+    return result

@@ -28,10 +28,12 @@ def day_chart(today: Today, calendar: Calendar, width: int, height: int, ascii_o
     marks = _dotted(clear / top * rows, rows)
     # The least sliver marks a measured zero, so that a gap looks different from darkness.
     fill = np.where(np.isnan(measured), 0, np.maximum(np.rint(np.nan_to_num(measured) / top * rows * 8), 1))
+    tick = next((n for n in (50, 100, 200, 250, 500, 1000) if n / top * rows >= 2), top)
+    labels = {min(int(value / top * rows), rows - 1): value for value in range(0, top + 1, tick)}
     lines = []
     for row in reversed(range(rows)):
-        label = {rows - 1: top, rows // 2 if rows > 4 else -1: top * (rows // 2 + 0.5) / rows, 0: 0}.get(row)
-        line = Text.assemble((" " * 5 + "│" if label is None else f"{round(label, -1):4.0f} ┤", "dim"))
+        label = labels.get(row)
+        line = Text.assemble((" " * 5 + "│" if label is None else f"{label:4} ┤", "dim"))
         for level, mark in zip(np.clip(fill - 8 * row, 0, 8).astype(int), marks[row], strict=True):
             if mark and level not in range(4, 8):
                 line.append(

@@ -22,13 +22,14 @@ from daq.views.text import MISSING, age, number, percent, printable
 _COMPARISON_WIDTH = 42
 _CHANNEL_WIDTH = 34
 _LEAST_CHART = 7  # lines, with its frame
+_TITLE = "bold default"
 _STATE_STYLE = {"ok": "green", "offline": "bold red"}
 
 
 def _panel(title: Text | str, lines: list[Text], width: int, height: int | None = None) -> Panel:
     for line in lines:
         line.no_wrap, line.overflow = True, "ellipsis"
-    heading = Text.assemble((title, "bold")) if isinstance(title, str) else title
+    heading = Text.assemble((title, _TITLE)) if isinstance(title, str) else title
     return Panel(
         Group(*lines), box.ROUNDED, title=heading, title_align="left", border_style="grey50", width=width, height=height
     )
@@ -69,7 +70,8 @@ class Screen:
             if room - lower >= _LEAST_CHART + 2:
                 events = self._events(width, min((room - lower - 18) // 2, 8))
                 yield self._chart(width, room - lower - sum(panel.height or 0 for panel in events))
-                yield _beside(self._channels(left, lower), self._comparison_panel(comparison, _COMPARISON_WIDTH, lower))
+                left = min(left, max(width // 2, math.ceil(count / (lower - 2)) * (_CHANNEL_WIDTH + 8) + 2))
+                yield _beside(self._channels(left, lower), self._comparison_panel(comparison, width - left, lower))
                 yield from events
             else:  # many channels: they get the whole height
                 columns = min(math.ceil(count / max(room - 2, 1)), max((left - 2) // _CHANNEL_WIDTH, 1))
@@ -93,7 +95,7 @@ class Screen:
 
     def _chart(self, width: int, height: int) -> Panel:
         status = self._status
-        title = Text.assemble((f"{status.today.channel or 'Sun'} today, W/m²", "bold"))
+        title = Text.assemble((f"{status.today.channel or 'Sun'} today, W/m²", _TITLE))
         if status.today.channel:
             title.append("  █ measured", MEASURED)
         title.append("  ··· clear sky" if width > 50 else " ·· clear", CLEAR)
@@ -124,7 +126,7 @@ class Screen:
                 line.append(f" {age(channel.age_s)}", "dim")
         else:
             line.append_text(_cell(channel.unit, 5))
-            line.append(f"{age(channel.age_s):>4} ", "dim")
+            line.append(f" {age(channel.age_s):>3} ", "dim")
             line.append(" ".join(flags) or "ok", "yellow" if flags else "green")
         line.truncate(width, overflow="ellipsis", pad=True)
         return line
@@ -171,6 +173,7 @@ class Screen:
         return lines
 
     def _comparison_panel(self, lines: list[Text], width: int, height: int) -> Panel:
+        lines = [Text(" " * ((width - _COMPARISON_WIDTH) // 2)) + line for line in lines]
         if (hidden := len(lines) - (height - 2)) > 0:  # the collectors come last, and matter most
             lines = [*lines[: 2 if hidden < len(lines) - 3 else 0], *lines[hidden + 2 :]]
             return _panel(f"Measured and predicted ({hidden} hidden)", lines, width, height)

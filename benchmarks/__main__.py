@@ -8,7 +8,7 @@ from tempfile import TemporaryDirectory
 
 import click
 
-NAMES = ("daemon", "storage", "export")
+NAMES = ("daemon", "storage", "export", "importing")
 
 
 @click.command()

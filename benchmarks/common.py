@@ -15,6 +15,7 @@ from daq.station.load import load_station
 from daq.station.station import Station
 
 DAQ = (sys.executable, "-m", "daq")
+START = 1420070400  # 2015-01-01
 
 _COUPLE = {"quantity": "temperature", "sensor": {"type": "thermocouple", "kind": "T", "cold_junction": "air"}}
 _CMP3 = {"sensor": {"type": "pyranometer", "model": "CMP3", "sensitivity": 14.2}}
@@ -61,6 +62,12 @@ def counts(seconds: np.ndarray, random: np.random.Generator) -> np.ndarray:
 
 def raw_signals(seconds: np.ndarray, random: np.random.Generator) -> np.ndarray:
     return counts(seconds, random) / np.array([round(1 / scale) for _, _, (scale, _), _ in CHANNELS])
+
+
+def daylit_signals(seconds: np.ndarray, random: np.random.Generator) -> np.ndarray:
+    raw = raw_signals(seconds, random)
+    raw[:, :2] *= np.maximum(-np.cos(2 * np.pi * seconds / 86400), 0.001)[:, None]
+    return raw
 
 
 def cpu_seconds(pid: int) -> float:

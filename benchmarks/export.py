@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks import weewx_peer
-from benchmarks.common import DAQ, LAYOUT, Row, raw_signals, timed, write_station
+from benchmarks.common import DAQ, LAYOUT, START, Row, daylit_signals, timed, write_station
 from daq.acquire.pipeline import Pipeline
 from daq.acquire.summarise import summarise
 from daq.online.predictor import Predictor
@@ -18,7 +18,6 @@ from daq.station.station import Station
 from daq.store import catalog, records
 from daq.store.database import Database
 
-START = 1735689600  # 2025-01-01
 DAYS = 365
 
 
@@ -32,8 +31,7 @@ def fill(station: Station, peer_file: Path) -> None:
             catalog.register(tx, station, START)
         for start in range(START, START + DAYS * 86400, 86400):
             seconds = np.arange(start + 20, start + 86401, 20)
-            raw = raw_signals(seconds, random)
-            raw[:, :2] *= np.maximum(-np.cos(2 * np.pi * seconds / 86400), 0.001)[:, None]
+            raw = daylit_signals(seconds, random)
             readings = pipeline.readings([Scans(layout, seconds * 1000, raw, np.zeros(raw.shape, "u1"))])
             edges = np.arange(start, start + 86401, 60)
             day = {name: summarise(readings[name], edges) for name in station.channels}
@@ -51,7 +49,7 @@ def run(folder: Path) -> Iterator[Row]:
     fill(station, peer_file)
     commands = (
         (*DAQ, "export", "--config", station.file, "-o", folder / "ours.csv"),
-        (sys.executable, "-m", "benchmarks.weewx_peer", peer_file, folder / "theirs.csv"),
+        (sys.executable, "-m", "benchmarks.weewx_peer", "export", peer_file, folder / "theirs.csv"),
     )
     ours, theirs = np.median([[timed(*command) for command in commands] for _ in range(5)], axis=0)
     for name in ("ours.csv", "theirs.csv"):

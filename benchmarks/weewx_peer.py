@@ -1,6 +1,6 @@
 """WeeWX 5 with the same 16 columns, through its own database manager.
 
-`python -m benchmarks.weewx_peer DATABASE FILE` exports by the fastest way that its API offers.
+`python -m benchmarks.weewx_peer export|import DATABASE FILE` takes the fastest way that its API offers.
 """
 
 import csv
@@ -8,7 +8,7 @@ import sys
 from datetime import UTC, datetime
 from pathlib import Path
 
-from weewx.manager import Manager
+from weewx.manager import DaySummaryManager, Manager
 
 
 def database_dict(file: Path) -> dict[str, str]:
@@ -27,5 +27,21 @@ def export(database: Path, file: Path) -> None:
         writer.writerows((datetime.fromtimestamp(row[0], UTC).isoformat(), *row[3:]) for row in manager.genBatchRows())
 
 
+def import_(database: Path, file: Path) -> None:
+    """With its daily summaries, as `weectl import` stores records, but in one transaction and with no checks."""
+    with file.open(newline="") as log:
+        rows = csv.reader(log)
+        names = [title.split()[0] for title in next(rows)[1:]]
+        create(database, names).close()
+        schema = {"table": [], "day_summaries": [(name, "scalar") for name in names]}
+        with DaySummaryManager.open_with_create(database_dict(database), schema=schema) as manager:
+            records = (
+                dict(zip(names, map(float, row[1:]), strict=True), usUnits=17, interval=1)
+                | {"dateTime": int(datetime.fromisoformat(row[0]).timestamp())}
+                for row in rows
+            )
+            manager.addRecord(records, log_success=False)
+
+
 if __name__ == "__main__":
-    export(Path(sys.argv[1]), Path(sys.argv[2]))
+    {"export": export, "import": import_}[sys.argv[1]](Path(sys.argv[2]), Path(sys.argv[3]))

@@ -27,6 +27,10 @@ class Flag(IntFlag):
     NO_VALUE = 1 << 19
     SKIPPED = 1 << 20
     DRIVER_ERROR = 1 << 21
+    COUNTER_BREAK = 1 << 22
+
+
+FAULTS = sum(flag for flag in Flag if Flag.NO_LINK <= flag <= Flag.DRIVER_ERROR)
 
 
 def flag_names(flags: int) -> list[str]:

@@ -13,6 +13,8 @@ from daq.arrays import Bools, Floats, Ints, ratio
 from daq.flags import Flag
 
 _DURATION_BITS = 28  # eight years
+FINAL = "(final)"  # in place of a raw unit: values that no calibration applies to
+ABSENT = 255  # in place of a fault: the scan has no sample of this column
 
 
 class Layout(NamedTuple):
@@ -36,6 +38,10 @@ class Scans(NamedTuple):
 class _Columns:
     def select(self, rows: Bools | Ints | slice) -> Self:
         return type(self)(**{name: column[rows] for name, column in vars(self).items()})
+
+    def assign(self, rows: Bools | Ints, other: Self) -> None:
+        for name, column in vars(self).items():
+            column[rows] = getattr(other, name)
 
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:
@@ -78,11 +84,26 @@ class Records(_Columns):
     minimum: Floats
     maximum: Floats
     std: Floats
-    count: Ints
+    count: Floats  # NaN for a logger's own record
     flags: Ints
     covered: Floats  # seconds sampled, where that is under half of the duration; else NaN
     cold_junction: Floats
-    origin: NDArray[np.object_]
+    origin: NDArray[np.object_]  # the raw unit and calibration, as JSON; None for a final value
+
+    @property
+    def keys(self) -> Ints:
+        return row_keys(self.time, self.duration)
+
+    @property
+    def is_sampled(self) -> Bools:
+        """Made here from samples, which may since have been thinned out."""
+        return np.asarray(~np.isnan(self.count) & self.origin.astype(bool))
+
+    @classmethod
+    def blank(cls, time: Ints, duration: Ints) -> Self:
+        value, minimum, maximum, std, count, covered, junction = np.full((7, len(time)), np.nan)
+        flags, origin = np.zeros(len(time), np.int64), np.empty(len(time), object)
+        return cls(time, duration, value, minimum, maximum, std, count, flags, covered, junction, origin)
 
 
 class Timeline:
@@ -166,6 +187,12 @@ class Table:
         if (gaps := np.isnan(value)).any() and (self.start[1:] < self.time[:-1]).any():
             value[gaps] = self.timeline(name).mean(self.start[rows[gaps]], self.time[rows[gaps]])
         return value
+
+    def with_rows(self, other: "Table") -> "Table":
+        """This table, with empty rows where only the other has one."""
+        joined = Table.of_rows([self.keys, other.keys])
+        joined.columns = self.columns if len(joined.time) == len(self.time) else self.aligned_to(joined)
+        return joined
 
     def aligned_to(self, other: "Table") -> dict[tuple[str, str], Floats]:
         """The columns, in the rows of another table."""

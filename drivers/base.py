@@ -57,9 +57,15 @@ class DeviceSettings:
     interval: Annotated[float | None, POLL_INTERVAL] = None
     timeout: Annotated[float, schema.duration(0.01, 60)] = 0.5
 
+    keeps_records: ClassVar[bool] = False  # of its own, with the inputs as their columns
+
     def parse_input(self, value: object) -> Hashable:
         """A channel's `input`, as the driver will be given it. Raises `SettingsError`."""
         return value if isinstance(value, int) else schema.text(value)
+
+    def as_thermocouple(self, source: Any, kind: str) -> Any:
+        """The input, where the device itself must be told that a thermocouple is on it."""
+        return source
 
     def unit_of(self, source: Any) -> str | None:
         """An input's unit, "" if the device will never say, or None if only a poll will tell."""

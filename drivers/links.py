@@ -40,6 +40,7 @@ class Link(ABC):
         self.name = name
         self.failures = 0  # rises whenever a late reply may be on its way
         self.echoes = False  # the adapter has been heard repeating a request
+        self.hurried = False  # a search does not wait for late replies
         self._unsettled_at: float | None = None
 
     def exchange(
@@ -58,8 +59,19 @@ class Link(ABC):
         except DeviceError as error:
             if error.fault != Fault.NO_LINK:
                 self.failures += 1
-                self.unsettle()
+                if error.fault != Fault.NO_REPLY or not self.hurried:
+                    self.unsettle()
             raise
+
+    def listen(self, line: Line, timeout: float, wait: float, request: bytes = b"") -> bytes:
+        """For a device that speaks unasked: whatever has come, or comes first within `wait`."""
+        try:
+            self.open(line, timeout)
+            if request:
+                self._send(request)
+            return self._receive(wait)
+        except OSError as error:
+            raise self._lost(error) from error
 
     def unsettle(self) -> None:
         """Wait for a quiet line before the next request."""

@@ -1,17 +1,44 @@
 """Drivers by the name that a station file gives them. Each is imported when first asked for."""
 
-from importlib import import_module
+from functools import cache
+from pkgutil import resolve_name
 
 from drivers.base import Driver
+from drivers.schema import SettingsError
 
-_BUILT_IN = {"dcon": "drivers.dcon.driver:DconDriver", "modbus": "drivers.modbus.driver:ModbusDriver"}
+ENTRY_POINTS = "solardaq.drivers"
+
+_BUILT_IN = {
+    "campbell": "drivers.campbell.driver:CampbellDriver",
+    "dcon": "drivers.dcon.driver:DconDriver",
+    "file": "drivers.file:FileDriver",
+    "modbus": "drivers.modbus.driver:ModbusDriver",
+    "onewire": "drivers.onewire:OneWireDriver",
+    "scpi": "drivers.scpi:ScpiDriver",
+    "serial-line": "drivers.serial_line:SerialLineDriver",
+}
 
 
-def names() -> list[str]:
-    return list(_BUILT_IN)
+@cache
+def _installed() -> dict[str, str]:
+    from importlib.metadata import entry_points
+
+    return {point.name: f"{point.module}:{point.attr}" for point in entry_points(group=ENTRY_POINTS)}
+
+
+def names(wanted: object = None) -> list[str]:
+    """Other packages are searched only if the `wanted` one is not built in."""
+    return list(_BUILT_IN if wanted in list(_BUILT_IN) else _BUILT_IN | _installed())
 
 
 def find(name: str) -> type[Driver]:
-    module, _, attribute = _BUILT_IN[name].partition(":")
-    driver: type[Driver] = getattr(import_module(module), attribute)
+    target = _BUILT_IN.get(name) or _installed()[name]
+    try:
+        driver = resolve_name(target)
+    except Exception as error:
+        raise SettingsError(
+            f"{target} cannot be loaded: {error!r}. Mend or reinstall its package.", "driver"
+        ) from error
+    if not (isinstance(driver, type) and issubclass(driver, Driver)):
+        raise SettingsError(f"{target} is no subclass of daq.Driver. Mend its package's entry point.", "driver")
     return driver

@@ -90,6 +90,13 @@ def text(value: object) -> str:
     return value
 
 
+def secret(value: object) -> str:
+    """Text that no error quotes."""
+    if not isinstance(value, str):
+        raise SettingsError("must be text in quotes.")
+    return value
+
+
 def boolean(value: object) -> bool:
     if not isinstance(value, bool):
         raise SettingsError(f"must be true or false, without quotes; found {quoted(value)}.")

@@ -1,6 +1,7 @@
 """Real measurements through simulator, driver, daemon, database and export."""
 
 import math
+import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +18,7 @@ from daq.simulation.weather import Weather
 from daq.station.load import load_station
 from drivers.simulators.dcon import DconModule
 from drivers.simulators.servers import PtyServer
-from tests.support import CMP3, ROOT, Bench, at, bulk, daq, export, write_station
+from tests.support import CMP3, ROOT, Bench, at, bulk, daq, export, fhw_station, write_station
 
 
 def test_a_clear_day_in_tucson_as_cmp3_millivolts_over_dcon(reference_data):
@@ -48,31 +49,12 @@ def test_a_clear_day_in_tucson_as_cmp3_millivolts_over_dcon(reference_data):
 
 
 def test_two_days_of_the_fhw_plant_over_modbus(reference_data):
-    folder = reference_data / "collector"
-    plant = pd.read_csv(folder / "fhw_2017-05-01_02.csv", sep=";")
-    density, heat_capacity = (pd.read_csv(folder / f"fhw_fluid_{name}.csv") for name in ("density", "heat_capacity"))
+    plant = pd.read_csv(reference_data / "collector/fhw_2017-05-01_02.csv", sep=";")
     columns = {
         **{"vf": ("flow", "m3/s"), "te_in": ("temperature", "K"), "te_out": ("temperature", "K")},
         **{"te_amb": ("temp_air", "K"), "rd_gti": ("poa", "W/m2"), "rd_dti": ("poa_diffuse", "W/m2")},
     }
-    array = {
-        **{
-            "type": "flow",
-            "area": 515.66,
-            "tilt": 30,
-            "azimuth": 180,
-            "flow": "vf",
-            "inlet": "te_in",
-            "outlet": "te_out",
-        },
-        **{"ambient": "te_amb", "irradiance": "rd_gti", "diffuse": "rd_dti"},
-        **{"eta0": 0.745, "kd": 0.93, "a1": 2.067, "a2": 0.009, "a5": 7313},
-        "iam": [1, 0.99, 0.97, 0.94, 0.90, 0.82, 0.65, 0.32, 0],
-        "fluid": {
-            "density": density.to_numpy().tolist(),
-            "heat_capacity": (heat_capacity * [1, 1000]).to_numpy().tolist(),
-        },
-    }
+    array = tomllib.loads(fhw_station(reference_data).read_text())["collectors"]["array"]
     ends = at("2017-04-30T23:01Z") + 60 * plant.index.to_numpy(float)  # the file stamps the starts
     recording = Recording(ends, {name: plant[name].to_numpy() for name in columns})
     Bench(
@@ -98,7 +80,7 @@ def test_every_example_runs_against_its_simulators(file):
     assert len(rows) == 120
     for name in station.channels:
         assert rows[name].iloc[-1] == approx(weather(name, start + 7200), abs=2.5)
-        assert not rows[f"{name}_flags"].any()
+        assert not rows[f"{name}_flags"][1:].any()  # a counter's first reading gives no flow
     day = export("--every", "day").iloc[0]
     for name in station.collectors:
         assert day[f"{name}_q"] == approx(day[f"{name}_q_predicted"], rel=0.15)

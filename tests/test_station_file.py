@@ -6,11 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
-from daq import units
 from daq.errors import InputError
 from daq.station.calendar import Calendar, parse_zone
 from daq.station.load import find_station_file, load_station
-from drivers import schema
+from drivers import schema, units
 from tests.support import ROOT, at, daq, write_station
 
 GIZA = (ROOT / "config" / "giza.toml").read_text("utf-8")

@@ -1,5 +1,6 @@
 """Raw signals to physical values, by the calibration that held at each sample's time."""
 
+import dataclasses
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
@@ -7,14 +8,16 @@ from functools import lru_cache
 
 import numpy as np
 
+from daq.acquire.counter import Counter
 from daq.arrays import Floats, Ints
 from daq.flags import Flag
 from daq.models import thermocouple
-from daq.series import Readings, Scans
+from daq.series import ABSENT, FINAL, Readings, Scans
 from daq.station.channels import Channel
 from daq.station.sensors import Calibration, Conversion, Thermocouple
 from daq.store.catalog import History
 from drivers.base import Fault
+from drivers.units import Affine
 
 JUNCTION_COLUMN = ":cold junction"  # a device's own, under a name that no channel can have
 
@@ -22,8 +25,21 @@ _FLAG_OF_FAULT = np.array([Flag[fault.name] if fault else 0 for fault in Fault])
 
 
 @lru_cache(maxsize=1024)
-def _resolve(calibration: Calibration, unit: str, stored: str) -> tuple[Conversion | None, str]:
-    return calibration.conversion(unit, stored), Calibration(calibration.sensor, unit or calibration.unit).to_json()
+def _resolve(calibration: Calibration, unit: str, stored: str) -> tuple[Conversion | None, str | None]:
+    """The conversion, and the origin that it gives a record."""
+    if unit == FINAL:
+        return Conversion(Affine()), None
+    conversion = calibration.conversion(unit, stored)
+    unit = "Hz" if conversion and conversion.fastest_count else calibration.source_unit(unit)
+    return conversion, dataclasses.replace(calibration, unit=unit).to_json()
+
+
+def invert(conversion: Conversion, value: Floats, cold_junction: Floats) -> Floats:
+    """The raw signals that give these values."""
+    if conversion.thermocouple:
+        celsius = (value - conversion.after.offset) / conversion.after.gain
+        value = thermocouple.millivolts(conversion.thermocouple, celsius, cold_junction)
+    return (value - conversion.before.offset) / conversion.before.gain
 
 
 def convert(conversion: Conversion, raw: Floats, cold_junction: Floats) -> tuple[Floats, Ints]:
@@ -44,8 +60,17 @@ def convert(conversion: Conversion, raw: Floats, cold_junction: Floats) -> tuple
     return value, flags
 
 
+def _present(part: Scans, index: int) -> Scans:
+    rows = part.faults[:, index] != ABSENT
+    return part if rows.all() else Scans(part.layout, part.time[rows], part.values[rows], part.faults[rows])
+
+
 class Calibrator:
     def __init__(self, channels: Mapping[str, Channel], histories: Mapping[str, History]) -> None:
+        self._counters: dict[str, Counter] = defaultdict(Counter)
+        self.update(channels, histories)
+
+    def update(self, channels: Mapping[str, Channel], histories: Mapping[str, History]) -> None:
         self.channels = channels
         self._histories = {
             name: histories.get(name) or [(-math.inf, channel.calibration)] for name, channel in channels.items()
@@ -59,12 +84,13 @@ class Calibrator:
                     sources[name].append((part, index))
         done: dict[str, Readings] = {}
         for name in sorted(sources, key=self._needs_another_channel):
-            parts = [self._column(name, part, index, done) for part, index in sources[name]]
+            in_order = sorted(sources[name], key=lambda source: source[0].time[0])
+            parts = [self._column(name, _present(part, index), index, done) for part, index in in_order]
             done[name] = parts[0]
             if len(parts) > 1:
                 joined = Readings.join(parts)
                 done[name] = joined.select(np.argsort(joined.time, kind="stable"))
-        return done
+        return {name: part for name, part in done.items() if len(part.time)}
 
     def _needs_another_channel(self, name: str) -> bool:
         return any(isinstance(getattr(c.sensor, "cold_junction", None), str) for _, c in self._histories[name])
@@ -78,7 +104,7 @@ class Calibrator:
             *(np.full(count, np.nan), np.empty(count, object)),
         )
         history = self._histories[name]
-        edges = [*np.searchsorted(part.time, [start * 1000 for start, _ in history]), count]
+        edges = [*np.searchsorted(part.time, [start * 1000 for start, _ in history], side="right"), count]
         for (_, calibration), first, last in zip(history, edges, edges[1:], strict=False):
             if first == last:
                 continue
@@ -90,7 +116,13 @@ class Calibrator:
                 continue
             if conversion.thermocouple:
                 result.cold_junction[rows] = self._cold_junction(calibration, part, done)[rows]
-            result.value[rows], raised = convert(conversion, raw[rows], result.cold_junction[rows])
+            signal = raw[rows]
+            if conversion.fastest_count:
+                counts = np.where(result.flags[rows], np.nan, signal)
+                pace = part.layout.interval / 1000, conversion.fastest_count
+                signal = self._counters[name].rates(part.time[rows] / 1000, counts, *pace)
+                result.flags[rows] |= Flag.COUNTER_BREAK * (np.isnan(signal) & ~np.isnan(counts))
+            result.value[rows], raised = convert(conversion, signal, result.cold_junction[rows])
             result.flags[rows] |= raised
         return result
 
@@ -101,7 +133,7 @@ class Calibrator:
             return np.full(len(part.time), source)
         if source and source in done:
             return done[source].at(part.time)
-        if source is None and JUNCTION_COLUMN in names:
+        if JUNCTION_COLUMN in names:
             index = names.index(JUNCTION_COLUMN)
             return np.where(part.faults[:, index] != 0, np.nan, part.values[:, index])
         return np.full(len(part.time), np.nan)

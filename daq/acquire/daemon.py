@@ -5,7 +5,8 @@ import queue
 from contextlib import ExitStack, suppress
 from typing import Self
 
-from daq.acquire.bus import Bus, Report, buses_of
+from daq.acquire.bus import Bus, buses_of
+from daq.acquire.device import Report
 from daq.acquire.scheduler import Scheduler
 from daq.acquire.writer import Writer
 from daq.clock import Clock, SystemClock
@@ -48,6 +49,8 @@ class Daemon:
                 catalog.register(tx, station, clock.now())
                 catalog.set_state(tx, clock_offset=clock.offset if isinstance(clock, SystemClock) else 0)
                 journal.set_health(tx, [device.health for device in devices])
+                for device in devices:
+                    device.resume(journal.cursors(tx).get(device.name, "{}"))
                 message = f"Station {station.site.name} started, recording to {station.database}."
                 self._lap = journal.add(tx, Event(clock.now(), "start", "", message))
             self._writer = Writer(database, station, devices, clock)
@@ -90,11 +93,14 @@ class Daemon:
     def scan(self) -> None:
         """Do all that is due at the clock's present time, in this thread."""
         self._notice_clock_step()
-        for bus in self._buses:
-            self._scan_bus(bus)
-        self._collect(0)
-        while self._writer.work():
-            pass
+        while True:
+            for bus in self._buses:
+                self._scan_bus(bus)
+            self._collect(0)
+            while self._writer.work():
+                pass
+            if not any(device.has_more for bus in self._buses for device in bus.devices):
+                return
 
     def _scan_bus(self, bus: Bus) -> None:
         bus.scan(lambda reports: self._inbox.put((bus, reports)))

@@ -1,12 +1,17 @@
-"""Stored samples to readings: the one way in which any sample is calibrated and flagged."""
+"""Raw signals to readings: the one way in which anything is calibrated and flagged, live or imported."""
 
+import json
+from collections import defaultdict
 from collections.abc import Iterable
+
+import numpy as np
 
 from daq.acquire.calibrate import Calibrator
 from daq.acquire.quality import Checker
-from daq.series import Readings, Scans
+from daq.flags import Flag
+from daq.series import Readings, Records, Scans
 from daq.station.station import Station
-from daq.store import catalog
+from daq.store import catalog, notes
 from daq.store.database import Transaction
 
 
@@ -15,12 +20,68 @@ class Pipeline:
 
     def __init__(self, station: Station, tx: Transaction | None = None) -> None:
         """Without a transaction, the station file's calibrations hold for all time."""
-        self.channels = catalog.all_channels(tx, station) if tx else dict(station.channels)
-        self._calibrator = Calibrator(self.channels, catalog.calibrations(tx) if tx else {})
-        self._checkers = {name: Checker(station, channel) for name, channel in self.channels.items()}
+        self._station = station
+        self.calibrator = Calibrator(station.channels, {})
+        self._masks: dict[str, list[tuple[float, float]]] = {}
+        self._checkers: dict[tuple[str, int], Checker] = {}
+        if tx:
+            self.refresh(tx)
+
+    def refresh(self, tx: Transaction) -> None:
+        """Take in the calibrations and masks that are stored now."""
+        self.calibrator.update(catalog.all_channels(tx, self._station), catalog.calibrations(tx))
+        self._masks = notes.masks(tx)
 
     def readings(self, scans: Iterable[Scans]) -> dict[str, Readings]:
-        found = self._calibrator.readings(scans)
+        found = self.calibrator.readings(scans)
         for name, part in found.items():
-            part.flags = self._checkers[name].flags(part.time / 1000, part.interval / 1000, part.value, part.flags)
+            self._flag(name, part, averaged=False)
         return found
+
+    def records(self, rows: Iterable[Scans]) -> dict[str, Records]:
+        """A logger's own records, each lasting its layout's interval."""
+        made = {}
+        for name, part in self.calibrator.readings(rows).items():
+            self._flag(name, part, averaged=True)
+            new = made[name] = Records.blank(part.time // 1000, part.interval // 1000)
+            new.value, new.flags, new.cold_junction, new.origin = (
+                part.value,
+                part.flags,
+                part.cold_junction,
+                part.origin,
+            )
+            _keep_unconverted(new, part)
+        return made
+
+    def _flag(self, name: str, part: Readings, averaged: bool) -> None:
+        time, spacing = part.time / 1000, part.interval / 1000
+        for start, end in self._masks.get(name, ()):
+            if start < time[-1] and end >= time[0] - spacing.max():
+                masked = (time > start) & (time - spacing < end if averaged else time <= end)
+                part.flags[masked] |= Flag.MASKED | Flag.REJECTED
+        if not averaged:
+            part.flags = self._checker(name, 0).flags(time, spacing, part.value, part.flags)
+            return
+        # Hourly records may lie over minutes. Each is judged against its own kind.
+        kinds = np.rint(np.log2(part.interval)).astype(int)
+        for kind in np.unique(kinds).tolist():
+            rows = kinds == kind
+            part.flags[rows] = self._checker(name, kind).flags(
+                time[rows], spacing[rows], part.value[rows], part.flags[rows]
+            )
+
+    def _checker(self, name: str, kind: int) -> Checker:
+        if (name, kind) not in self._checkers:
+            self._checkers[name, kind] = Checker(self._station, self.calibrator.channels[name], averaged=kind > 0)
+        return self._checkers[name, kind]
+
+
+def _keep_unconverted(new: Records, part: Readings) -> None:
+    """A record has no sample behind it, so it holds a signal that no calibration took, rejected, until one does."""
+    unconverted = np.isnan(part.value) & ~np.isnan(part.raw) & (part.flags & Flag.COUNTER_BREAK == 0)
+    by_origin = defaultdict(list)
+    for row in np.flatnonzero(unconverted & part.origin.astype(bool)).tolist():
+        by_origin[part.origin[row]].append(row)
+    for origin, rows in by_origin.items():
+        new.value[rows], new.origin[rows] = part.raw[rows], json.dumps({"raw": json.loads(origin)["unit"]})
+        new.flags[rows] |= Flag.REJECTED

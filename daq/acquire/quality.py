@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from daq import units
 from daq.arrays import Bools, Floats, Ints
 from daq.flags import Flag
 from daq.models import limits, plane, sun
+from daq.quantities import IRRADIANCES
 from daq.series import Records
 from daq.station.channels import Channel
 from daq.station.station import Station
@@ -28,7 +28,7 @@ class _Rule(NamedTuple):
 
 
 _RULES = {
-    **dict.fromkeys(units.IRRADIANCES, _Rule(step=1000, rate=1, stuck_after=_HOUR / 2)),
+    **dict.fromkeys(IRRADIANCES, _Rule(step=1000, rate=1, stuck_after=_HOUR / 2)),
     "dni": _Rule(step=1100, rate=1, stuck_after=_HOUR / 2, rests_at=(-math.inf, 10)),
     "temp_air": _Rule(-90, 80, step=2, rate=1 / 60, stuck_after=3 * _HOUR),
     "temperature": _Rule(-100, 1820, step=15, rate=0.5, stuck_after=6 * _HOUR),
@@ -61,8 +61,10 @@ class _Last(NamedTuple):
 class Checker:
     """Checks one channel's values in order of time, and remembers the last for the next call."""
 
-    def __init__(self, station: Station, channel: Channel) -> None:
+    def __init__(self, station: Station, channel: Channel, averaged: bool = False) -> None:
+        """`averaged` values each stand for the whole interval before their time."""
         self._station, self._channel, self._rule = station, channel, _rule(channel)
+        self._averaged = averaged
         self._last = _Last()
 
     def flags(self, time: Floats, spacing: Floats, value: Floats, flags: Ints) -> Ints:
@@ -70,8 +72,9 @@ class Checker:
         rule = self._rule
         impossible = (value < rule.lowest) | (value > rule.highest)
         resting = (value >= rule.rests_at[0]) & (value <= rule.rests_at[1])
-        if self._channel.quantity in units.IRRADIANCES:
-            impossible, rare, dark = self._against_the_sun(time, value)
+        if self._channel.quantity in IRRADIANCES:
+            judged_at = self._highest_sun(time, spacing) if self._averaged else time
+            impossible, rare, dark = self._against_the_sun(judged_at, value)
             flags, resting = flags | Flag.RARE * (rare & ~impossible), resting | dark
         flags = flags | (Flag.IMPOSSIBLE | Flag.REJECTED) * impossible
         if self._channel.range:
@@ -80,6 +83,12 @@ class Checker:
         if len(good):
             flags[good] |= self._against_the_past(time[good], spacing[good], value[good], resting[good])
         return flags
+
+    def _highest_sun(self, end: Floats, duration: Floats) -> Floats:
+        """The instant of each interval that is nearest to a mean solar noon."""
+        noon = 43200 - 240 * self._station.site.longitude
+        nearest = noon + 86400 * np.rint((end - duration / 2 - noon) / 86400)
+        return np.asarray(np.clip(nearest, end - duration, end))
 
     def _against_the_sun(self, time: Floats, value: Floats) -> tuple[Bools, Bools, Bools]:
         site, channel = self._station.site, self._channel
@@ -105,7 +114,7 @@ class Checker:
         since[np.isnan(since)] = last.flat_since
         self._last = _Last(time[-1], value[-1], since[-1])
         step = follows & (change > rule.step + rule.rate * elapsed)
-        return np.asarray(Flag.STEP * step | Flag.STUCK * (time - since >= rule.stuck_after))
+        return np.asarray(Flag.STEP * step | Flag.STUCK * (time - since >= np.maximum(rule.stuck_after, 3 * spacing)))
 
 
 def compare_components(station: Station, records: Mapping[str, Records]) -> None:
@@ -130,6 +139,6 @@ def _measures(station: Station, name: str, quantity: str) -> bool:
 
 def _alongside(other: Records, records: Records) -> Floats:
     value = np.full(len(records.time), np.nan)
-    _, own, theirs = np.intersect1d(records.time, other.time, return_indices=True)
+    _, own, theirs = np.intersect1d(records.keys, other.keys, return_indices=True)
     value[own] = np.where(other.flags & Flag.REJECTED, np.nan, other.value)[theirs]
     return value

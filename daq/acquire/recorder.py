@@ -1,13 +1,14 @@
 """Turns stored samples into records and predictions as time passes.
 
-It keeps nothing that the database lacks. After a start, or a failed write, it replays the day from the stored
-samples, which carries on the open record, the flat-line checks and the day's totals.
+It keeps nothing that the database lacks. After a start, a failed write or a change to the past, it replays the day
+from the stored samples, which carries on the open record, the flat-line checks and the day's totals.
 """
 
 import numpy as np
 
 from daq.acquire import quality
 from daq.acquire.pipeline import Pipeline
+from daq.acquire.revise import data_resumes
 from daq.acquire.summarise import summarise
 from daq.flags import Flag
 from daq.online.predictor import WARM_UP, Predictor
@@ -28,8 +29,13 @@ class Recorder:
                 catalog.set_state(tx, recorded_until=self.recorded_until)
             elif recorded <= now:  # else the clock went back; records that exist by then are kept
                 self.recorded_until = recorded
-        per_second = sum(len(station.channels_on(name)) / device.interval for name, device in station.devices.items())
+        per_second = sum(
+            len(station.channels_on(name)) / device.interval
+            for name, device in station.devices.items()
+            if not device.settings.keeps_records
+        )
         self._longest_step = max(int(_VALUES_PER_STEP / max(per_second, 1)), 1)
+        self._revision = -1
         self._position: int | None = None  # None: replay before going on
 
     def is_due(self, until: float) -> bool:
@@ -51,6 +57,8 @@ class Recorder:
     def _step(self, until: int, finished: bool) -> None:
         position, self._position = self._position, None
         with self._database.writing() as tx:
+            if (revision := catalog.state(tx).revision) != self._revision:
+                position, self._revision = None, revision
             start = self._replay_from(tx, self.recorded_until) if position is None else position
             start = self._skip_idle_days(tx, start, until)
             end = min(until, self._calendar.next_edge(start, "hour"), self._calendar.next_edge(start, "day"))
@@ -72,8 +80,7 @@ class Recorder:
     def _skip_idle_days(self, tx: Transaction, start: int, until: int) -> int:
         if start < self.recorded_until or until - start < 3 * 86400:
             return start
-        following = samples.first_after(tx, start * 1000)
-        resume = min(until, until if following is None else (following - 1) // 1000)
+        resume = min(until, data_resumes(tx, start) or until)
         if resume - start < 3 * 86400:
             return start
         self.recorded_until = self._calendar.start_of(resume, "hour")
@@ -96,5 +103,5 @@ class Recorder:
             if finished:
                 catalog.set_state(tx, recorded_until=end)
         self._predictor.advance(tx, start, end, readings)
-        if is_new:
+        if is_new or end == self.recorded_until:
             self._predictor.store_totals(tx)

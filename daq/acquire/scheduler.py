@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Sequence
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 from apscheduler.executors.pool import ThreadPoolExecutor
 from apscheduler.schedulers.background import BackgroundScheduler
@@ -22,6 +22,8 @@ class _RoundTimes(BaseTrigger):  # type: ignore[misc]
 
     def get_next_fire_time(self, previous_fire_time: datetime | None, now: datetime) -> datetime:
         offset = offset_from_system(self._clock)  # APScheduler itself reads only the system's clock
+        if any(device.is_behind for device in self._bus.devices):
+            return now + timedelta(seconds=0.05)
         return datetime.fromtimestamp(self._bus.next_slot(now.timestamp() + offset) - offset, UTC)
 
 

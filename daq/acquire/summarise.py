@@ -40,7 +40,7 @@ def summarise(readings: Readings, edges: Ints) -> Records:
         minimum=minimum,
         maximum=maximum,
         std=np.sqrt(mean((values - np.repeat(value, sizes)) ** 2)),
-        count=count,
+        count=count.astype(float),
         flags=flags | Flag.PARTIAL * partial | Flag.REJECTED * (~any_accepted & (count > 0)),
         covered=np.where(partial, covered, np.nan),
         cold_junction=mean(readings.cold_junction),

@@ -5,13 +5,16 @@ import math
 from collections import deque
 from collections.abc import Iterable, Sequence
 
-from daq.acquire.bus import PolledDevice, Report
+from daq.acquire.device import Collected, PolledDevice, Report, Tick
+from daq.acquire.history import Mender
+from daq.acquire.intake import Intake
 from daq.acquire.recorder import Recorder
 from daq.clock import Clock
 from daq.station.station import Station
 from daq.store import journal, samples
 from daq.store.database import Database, StoreError
 from daq.store.journal import Event, Health
+from daq.store.lock import history_lock
 from daq.store.samples import Scan
 
 log = logging.getLogger("daq")
@@ -19,6 +22,7 @@ log = logging.getLogger("daq")
 _BUFFERED_VALUES = 500_000  # eight hours of 16 channels at 1 Hz
 _RETRY_AFTER = 1.0  # s
 _HEALTH_EVERY = 10.0  # s
+_STEPS_BEFORE_STOPPING = 25
 _LONGEST_WAIT = 120.0  # s for which records wait for a bus that is stuck
 
 
@@ -31,16 +35,30 @@ class Writer:
         self._failure: StoreError | None = None
         self._lost = 0
         self._packed_until = 0
+        self._pages: list[Collected] = []  # never dropped: a logger sends no more while some are waiting
+        self._intake, self._mender = Intake(station), Mender(database, station)
+        self._past_has_changed = True
+        self._next_record: dict[str, float] = {}  # by logger
 
     def start_lap(self) -> None:
         """Call at the start, and after the clock has stepped."""
         now = self._clock.now()
         self._recorder: Recorder | None = None
         self._lap_start = now
-        self._next_scan = {device.name: device.last_slot + device.interval for device in self._devices}
+        self._next_scan = {
+            device.name: device.last_slot + device.interval
+            for device in self._devices
+            if not device.settings.keeps_records
+        }
 
     def add(self, reports: Iterable[Report]) -> None:
         for report in reports:
+            if isinstance(report, Collected):
+                self._pages.append(report)
+                for part in report.rows:
+                    self._next_record[report.device] = (part.time[-1] + part.layout.interval) / 1000
+            if isinstance(report, Collected | Tick):
+                continue
             self._lost += len(self._waiting) == self._waiting.maxlen
             self._waiting.append(report)
             if isinstance(report, Scan):
@@ -48,11 +66,11 @@ class Writer:
 
     def work(self) -> bool:
         """Commit, then do one piece of whatever else is due. True if more is waiting."""
-        if self._clock.monotonic() < self._commit_at:
+        if self._clock.monotonic() < self._commit_at and (self._failure or len(self._pages) < 4):
             return False
         try:
             self._commit()
-            more = self._record() or self._pack()
+            more = self._record() or self._pack() or self._mend()
         except StoreError as error:
             if not self._failure:
                 log.error("%s Polling goes on, and scans are kept in memory until it can be written.", error)
@@ -75,12 +93,16 @@ class Writer:
         self._the_recorder().finish(self._clock.now())
         while self._pack():
             pass
+        for _ in range(_STEPS_BEFORE_STOPPING):  # the rest is left for the next start
+            self._mend()
 
     def _commit(self) -> None:
-        if not self._waiting:
-            return
         now = self._clock.monotonic()
+        if not (self._waiting or self._pages or now >= self._health_at):
+            return
         with self._database.writing() as tx:
+            for page in self._pages:
+                self._past_has_changed |= self._intake.store(tx, page, self._clock.now())
             samples.stage(tx, (report for report in self._waiting if isinstance(report, Scan)))
             for report in self._waiting:
                 if isinstance(report, Event):
@@ -89,6 +111,8 @@ class Writer:
                 journal.set_health(tx, [device.health for device in self._devices])
                 self._health_at = now + _HEALTH_EVERY
         self._waiting.clear()
+        while self._pages:
+            self._pages.pop().stored()
 
     def _the_recorder(self) -> Recorder:
         self._recorder = self._recorder or Recorder(self._database, self._station, self._lap_start)
@@ -96,7 +120,8 @@ class Writer:
 
     def _record(self) -> bool:
         now = self._clock.now()
-        all_in = (min(self._next_scan.values(), default=math.inf) - 1) / 1000
+        expected = [time for time in self._next_record.values() if time > now - _LONGEST_WAIT]
+        all_in = min([math.inf, *expected, *(time / 1000 for time in self._next_scan.values())]) - 0.001
         until, recorder = min(now, max(all_in, now - _LONGEST_WAIT)), self._the_recorder()
         if not recorder.is_due(until):
             return False
@@ -114,4 +139,12 @@ class Writer:
             if samples.pack_oldest(tx, until * 1000):
                 return True
         self._packed_until = until
+        self._past_has_changed = True  # perhaps, by a command that was interrupted
         return False
+
+    def _mend(self) -> bool:
+        if not self._past_has_changed:
+            return False
+        with history_lock(self._database.path, wait=False) as is_ours:
+            self._past_has_changed = not is_ours or self._mender.work()
+        return is_ours and self._past_has_changed

@@ -50,9 +50,9 @@ def the_station() -> "Station":
     return load_station(find_station_file(given_config()))
 
 
-def _seconds(_: click.Context, __: click.Parameter, text: str | None) -> float:
+def seconds_of(_: click.Context, __: click.Parameter, text: str | None) -> float | None:
     if text is None:
-        return math.inf
+        return None
     from drivers import schema
 
     try:
@@ -61,7 +61,13 @@ def _seconds(_: click.Context, __: click.Parameter, text: str | None) -> float:
         raise click.BadParameter(str(error)) from None
 
 
-for_option = click.option("--for", "seconds", metavar="DURATION", callback=_seconds, help="Stop after, say, 10s or 2h.")
+for_option = click.option(
+    "--for",
+    "seconds",
+    metavar="DURATION",
+    callback=lambda *call: seconds_of(*call) or math.inf,
+    help="Stop after, say, 10s or 2h.",
+)
 
 
 def span_options(command: F) -> F:
@@ -90,6 +96,13 @@ def say(message: str) -> None:
     from daq.views.text import printable
 
     click.echo(printable(message), err=True)
+
+
+def show(line: str) -> None:
+    """Data that holds users' text, to standard output."""
+    from daq.views.text import printable
+
+    click.echo(printable(line), file=sys.stdout)
 
 
 def terminal() -> "Console":
@@ -124,7 +137,7 @@ def progress_bar(description: str, show: bool = True) -> Iterator[Callable[[floa
     from rich.console import Console
     from rich.progress import Progress
 
-    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as progress:
+    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=sys.stdout.isatty()) as progress:
         task = progress.add_task(description, total=1)
         yield lambda share: progress.update(task, completed=share)
 

@@ -6,7 +6,7 @@ import sys
 
 import click
 
-from daq.cli import data, setup, station
+from daq.cli import data, history, importing, setup, station
 from daq.cli.common import config_option, say
 from daq.errors import DaqError
 
@@ -38,9 +38,10 @@ def daq() -> None:
 
 
 for _command in (
-    *(setup.init, setup.check, setup.service),
+    *(setup.init, setup.check, setup.scan, setup.service),
     *(station.run, station.status, station.demo, station.simulate),
-    data.export,
+    *(data.export, importing.import_),
+    *(history.calibrate, history.note, history.recompute, history.events),
 ):
     daq.add_command(_command)
 

@@ -1,12 +1,23 @@
 """Commands that set a station up."""
 
 import os
+import re
 import sys
 from pathlib import Path
 
 import click
 
-from daq.cli.common import FOLDER, config_option, given_config, say, terminal, the_station
+from daq.cli.common import (
+    FOLDER,
+    config_option,
+    given_config,
+    progress_bar,
+    say,
+    seconds_of,
+    show,
+    terminal,
+    the_station,
+)
 from daq.errors import DaqError, InputError
 
 _QUESTIONS = {
@@ -46,7 +57,15 @@ def init(example: str, **given: object) -> None:
 
 @click.command()
 @config_option
-def check() -> None:
+@click.option(
+    "--register",
+    "registers",
+    metavar="N",
+    type=click.IntRange(0, 65535),
+    multiple=True,
+    help="Show this Modbus register in each decoding.",
+)
+def check(registers: tuple[int, ...]) -> None:
     """Validate the station file and poll each device once."""
     from daq.clock import SystemClock
     from daq.views.check import Check
@@ -55,7 +74,7 @@ def check() -> None:
     say(f"{station.file} is valid.")
     for warning in station.warnings():
         say(f"Warning: {warning}")
-    result, console = Check(station, SystemClock()), terminal()
+    result, console = Check(station, SystemClock(), registers), terminal()
     for part in result.report():
         console.print(part)
     if result.busy_port:
@@ -78,3 +97,54 @@ def service(user: str | None, only_print: bool, unit_dir: Path) -> None:
         return
     file = install(station, user, unit_dir)
     say(f"Installed {file}, running as {user}. Watch it with `daq status` and `journalctl -fu {UNIT}`.")
+
+
+def _addresses(_: click.Context, __: click.Parameter, text: str) -> list[int]:
+    spans = [re.fullmatch(r"(\d{1,3})(?:-(\d{1,3}))?", part.strip()) for part in text.split(",")]
+    found = [n for span in spans if span for n in range(int(span[1]), int(span[2] or span[1]) + 1)]
+    if not all(spans) or not found or max(found) > 255:
+        raise click.BadParameter("Write addresses from 0 to 255, like 1-32 or 1,2,64.")
+    return found
+
+
+@click.command()
+@config_option
+@click.argument("port")
+@click.option("--addresses", default="1-100", show_default=True, callback=_addresses, help="Modbus has up to 247.")
+@click.option("--baudrate", type=click.IntRange(50, 4_000_000), help="Default: the usual ones.")
+@click.option("--parity", type=click.Choice(["N", "E", "O"], case_sensitive=False), help="Default: N and E.")
+@click.option("--timeout", default="30ms", show_default=True, callback=seconds_of, help="For each address.")
+def scan(port: str, addresses: list[int], baudrate: int | None, parity: str | None, timeout: float) -> None:
+    """Find the instruments on a port, and print their lines for the station file.
+
+    PORT is a serial port, tcp://host:port or rtu://host:port. Nothing is written to any instrument.
+    """
+    from daq.views.found import station_lines
+    from drivers.base import DeviceError
+    from drivers.links import Line
+    from drivers.ports import port_parser
+    from drivers.scan import LINES, Search
+    from drivers.schema import SettingsError
+
+    try:
+        target = port_parser("tcp", "rtu", default_number=502)(port)
+    except SettingsError as error:
+        raise InputError(str(error)) from None
+    lines = list(dict.fromkeys(Line(baudrate or line.baudrate, (parity or line.parity).upper()) for line in LINES))
+    count = 0
+    with progress_bar(f"Searching {port}", show=True) as advance:
+        search = Search(target, lines, addresses, timeout, advance)
+        try:
+            for found in search:
+                show("\n".join(station_lines(found, port)))
+                count += 1
+        except DeviceError as error:
+            raise DaqError(str(error)) from None
+    why = (
+        "Bytes came back that fit no protocol: try --baudrate and --parity."
+        if search.noise
+        else "Check power and wiring."
+    )
+    say(
+        f"Found {count} instrument{'s' * (count != 1)}. {'' if count else why + ' '}--addresses 1-247 searches further."
+    )

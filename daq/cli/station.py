@@ -122,4 +122,5 @@ def simulate(seconds: float, folder: Path, replay: Path | None) -> None:
         say("Give this file to `daq check`, `daq run` and `daq status` with --config. Ctrl-C stops.")
         click.echo(rig.station.file)
         while not stopped and time.monotonic() < deadline:
-            time.sleep(0.1)
+            time.sleep(0.2)
+            rig.tick()

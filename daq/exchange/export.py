@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from daq import units
 from daq.acquire import quality
 from daq.acquire.pipeline import Pipeline
 from daq.arrays import Floats, Ints
 from daq.errors import InputError
 from daq.exchange.aggregate import STATS_FIELDS, Aggregate
 from daq.online.totals import collector_totals
+from daq.quantities import IRRADIANCES
 from daq.series import Readings
 from daq.station.collectors import POWERS, TOTALS
 from daq.station.station import Station
@@ -79,7 +79,7 @@ class Export:
         kinds = {name: "any" if c.quantity == "other" or self._raw else "measure" for name, c in self._channels.items()}
         yield from (Column(name, name, "value", kind) for name, kind in kinds.items())
         if by_day:
-            for name in (name for name, c in self._channels.items() if c.quantity in units.IRRADIANCES):
+            for name in (name for name, c in self._channels.items() if c.quantity in IRRADIANCES):
                 yield Column(f"{name}_sum", name, "sum")
             yield Column("ghi_clear_sum", SKY, "ghi_clear_sum")
         elif self.every != "sample":

@@ -52,10 +52,10 @@ class CollectorModel(ABC):
         self._station, self._collector, self._sensors = station, collector, sensors
         self._until = -math.inf  # the end of the last record
         self._was_whole = False
-        self.day = Day()
+        CollectorModel.new_day(self)
 
     def new_day(self) -> None:
-        self.day = Day()
+        self.day, self.has_records_today = Day(), False
 
     def advance(self, records: Table, due: Ints, sky: Sky, samples: Mapping[str, Readings]) -> Table:
         """The collector's series for the rows `due`, on the intervals of its own temperature sensors."""
@@ -63,6 +63,7 @@ class CollectorModel(ABC):
         time, duration = records.time[rows], records.duration[rows]
         if not len(rows):
             return Table(time, duration, {})
+        self.has_records_today = True
         weather = self._weather(records, rows, sky if len(rows) == len(due) else Sky(self._station, time, duration))
         columns = self._series(records, rows, weather, samples) | {"irradiance": weather.measured.irradiance}
         seconds = self._seconds(records, rows)

@@ -31,6 +31,7 @@ class Predictor:
     def __init__(self, station: Station) -> None:
         self._station = station
         self._models = {name: _model(station, collector) for name, collector in station.collectors.items()}
+        self._inputs = {name for collector in station.collectors.values() for name in collector.channels}
         self._day: tuple[int, int] | None = None
 
     def advance(self, tx: Transaction, start: int, end: int, samples: Mapping[str, Readings]) -> None:
@@ -40,8 +41,8 @@ class Predictor:
             self._day = (start, calendar.next_edge(start, "day"))
             for model in self._models.values():
                 model.new_day()
-        fields = ("value", "flags", "covered") if self._models else ("flags",)
-        table = records.read(tx, start, end, fields=fields, covering=True)
+        table = records.read(tx, start, end, self._inputs, ("value", "flags", "covered"), covering=True)
+        table = table.with_rows(records.intervals(tx, start, end))
         due = np.flatnonzero(table.time <= end)
         time, duration = table.time[due], table.duration[due]
         sky = Sky(self._station, time, duration)
@@ -62,5 +63,6 @@ class Predictor:
                 {(name, key): np.array([value], float) for key, value in dataclasses.asdict(model.day).items()},
             )
             for name, model in self._models.items()
+            if model.has_records_today
         }
         derived.replace(tx, "days", start, end, days)

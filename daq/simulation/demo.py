@@ -25,6 +25,7 @@ def record_span(rig: Rig, start: int, end: int, every: int) -> None:
     with Daemon(dataclasses.replace(rig.station, site=site, devices=devices), clock) as daemon:
         while clock.now() < end:
             clock.advance(every)
+            rig.tick()
             daemon.scan()
 
 

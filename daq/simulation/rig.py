@@ -1,7 +1,6 @@
 """Serves simulators for a station's devices, and writes a copy of its file that points at them."""
 
 from collections import defaultdict
-from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, Self
@@ -10,16 +9,16 @@ import tomli_w
 
 from daq.clock import Clock
 from daq.errors import InputError
-from daq.simulation.instruments import instrument_for
+from daq.simulation.instruments import World, instrument_for
 from daq.station.load import load_station
 from daq.station.station import Device, Station
 from daq.system import HAS_PTYS
 from drivers import schema
 from drivers.ports import PortSettings
-from drivers.simulators.servers import PtyServer, Server, TcpServer
+from drivers.simulators.files import LoggerNet
+from drivers.simulators.servers import Instrument, PtyServer, Server, TcpServer
 
-World = Callable[[str, float], float]  # a channel's physical value at a time
-
+_PLACE_KEYS = {"campbell": "url", "file": "path", "onewire": "folder"}
 _MARK = "# Written by solardaq for its simulators. Edit the original, not this copy.\n"
 
 
@@ -30,10 +29,11 @@ class Rig:
         self._original, self._folder, self._ptys = original, folder.absolute(), ptys
         self.clock = clock
         self.instruments = {
-            name: instrument_for(original, device, lambda channel: world(channel, self.clock.now()))
+            name: instrument_for(original, device, world, lambda: self.clock.now(), self._folder)
             for name, device in original.devices.items()
         }
         self.ports: dict[str, str] = {}
+        self.servers: dict[str, Server] = {}
 
     def __enter__(self) -> Self:
         file = self._folder / "station.toml"
@@ -46,6 +46,7 @@ class Rig:
         with ExitStack() as servers, schema.open_toml(self._original.file) as document:
             for number, devices in enumerate(buses.values()):
                 self._serve(servers, devices, self._folder / f"tty{number}")
+            self.tick()
             self._redirect(document)
             file.write_bytes((_MARK + tomli_w.dumps(document)).encode())
             self.station = load_station(file)
@@ -55,18 +56,33 @@ class Rig:
     def __exit__(self, *exception: object) -> None:
         self._servers.close()
 
+    def tick(self) -> None:
+        """Call once a second or so, for the instruments that speak unasked or write files."""
+        for part in (*set(self.servers.values()), *self.instruments.values()):
+            if not isinstance(part, Instrument):
+                part.tick()
+
     def _serve(self, servers: ExitStack, devices: list[Device], link: Path) -> None:
-        instruments = [self.instruments[device.name] for device in devices]
-        ports = [device.settings.port for device in devices if isinstance(device.settings, PortSettings)]
-        on_pty = self._ptys and ports[0].scheme == "serial"
+        wired = {d.name: part for d in devices if isinstance(part := self.instruments[d.name], Instrument)}
+        for device in devices:
+            if not isinstance(part := self.instruments[device.name], Instrument):
+                self.ports[device.name] = str(part.file if isinstance(part, LoggerNet) else part.folder)
+        if not wired:
+            return
+        ports = {d.name: d.settings.port.scheme if isinstance(d.settings, PortSettings) else "http" for d in devices}
+        instruments, on_pty = list(wired.values()), self._ptys and "serial" in ports.values()
         server: Server = servers.enter_context(PtyServer(instruments, link) if on_pty else TcpServer(instruments))
-        for device, port in zip(devices, ports, strict=True):
-            is_rtu = device.driver == "modbus" and port.scheme != "tcp"
-            self.ports[device.name] = server.port.replace("tcp://", "rtu://") if is_rtu else server.port
+        for device in devices:
+            scheme = ports[device.name]
+            scheme = "rtu" if device.driver == "modbus" and scheme != "tcp" else "http" if scheme == "http" else "tcp"
+            self.ports[device.name], self.servers[device.name] = server.port.replace("tcp://", f"{scheme}://"), server
 
     def _redirect(self, document: dict[str, Any]) -> None:
         document["station"]["database"] = "simulated.db"
         for name, table in document.get("devices", {}).items():
-            table["port"] = self.ports[name]
+            table[_PLACE_KEYS.get(table["driver"], "port")] = self.ports[name]
+            table.pop("password", None)
+            if table["driver"] == "file":
+                table.setdefault("utc_offset", "+00:00")
             if table.get("profile", "").endswith(".toml"):
                 table["profile"] = str(schema.path(table["profile"]))

@@ -38,6 +38,9 @@ class Calendar:
     def local(self, instant: float) -> datetime:
         return (_EPOCH + timedelta(seconds=instant)).astimezone(self.zone)
 
+    def stamp(self, instant: float) -> str:
+        return self.local(instant).isoformat(timespec="seconds")
+
     def offset(self, instant: float) -> int:
         return int((self.local(instant).utcoffset() or timedelta()).total_seconds())
 

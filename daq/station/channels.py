@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Annotated, Any
 
-from daq import units
+from daq.quantities import STORED_UNIT
 from daq.station.sensors import Calibration, Sensor, Thermocouple, parse_sensor
 from drivers import schema
 from drivers.schema import SettingsError
@@ -21,7 +21,7 @@ def _range(value: object) -> tuple[float, ...]:
 @dataclass(frozen=True, kw_only=True)
 class Channel:
     name: str
-    quantity: Annotated[str, schema.choice(units.STORED_UNIT, "a quantity")]
+    quantity: Annotated[str, schema.choice(STORED_UNIT, "a quantity")]
     device: Annotated[str | None, schema.text] = None
     input: Annotated[Any, lambda value: value] = None
     unit: str = ""
@@ -47,7 +47,7 @@ class Channel:
 
     @property
     def stored_unit(self) -> str:
-        return units.STORED_UNIT[self.quantity] or self.unit
+        return STORED_UNIT[self.quantity] or self.unit
 
     @property
     def calibration(self) -> Calibration:

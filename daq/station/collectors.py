@@ -69,6 +69,12 @@ class Collector:
     iam: Annotated[tuple[float, ...], schema.list_of(schema.number(0, 3), 9)] = (1.0,) * 9
     kd: Annotated[float, schema.number(0, 3)] = 1.0
 
+    @property
+    def channels(self) -> tuple[str, ...]:
+        """All that it reads."""
+        named = (getattr(self, key, None) for key in ("ambient", "irradiance", "inlet", "outlet", "flow", "diffuse"))
+        return (*getattr(self, "tank", ()), *(name for name in named if isinstance(name, str)))
+
 
 @dataclass(frozen=True, kw_only=True)
 class StorageCollector(Collector):

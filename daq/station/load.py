@@ -1,13 +1,14 @@
 """Finds and reads the station file, and checks what its tables say of each other."""
 
+import dataclasses
 import os
 import re
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, TypeVar
 
-from daq import units
 from daq.errors import InputError
+from daq.quantities import STORED_UNIT, TEMPERATURES
 from daq.station.channels import Channel
 from daq.station.collectors import COLLECTORS, POWERS, TOTALS, Collector
 from daq.station.sensors import Thermocouple
@@ -95,7 +96,7 @@ class _Reader:
         return found
 
     def _device(self, name: str, table: object, default_interval: float) -> Device:
-        driver, rest = schema.tag(table, "driver", registry.names())
+        driver, rest = schema.tag(table, "driver", registry.names(schema.mapping(table).get("driver")))
         try:
             settings = self._settings[name] = schema.read(registry.find(driver).Settings, rest)
         except SettingsError as error:
@@ -116,6 +117,8 @@ class _Reader:
         if isinstance(channel.sensor, Thermocouple) and isinstance(channel.sensor.cold_junction, str):
             with self._errors.collect(f"channels.{name}.sensor.cold_junction"):
                 self._check_cold_junction(name, channel.sensor.cold_junction)
+        if settings and isinstance(channel.sensor, Thermocouple) and channel.uses_device_cold_junction:
+            channel = dataclasses.replace(channel, input=settings.as_thermocouple(channel.input, channel.sensor.kind))
         if settings and (unit := settings.unit_of(channel.input)) is not None:
             conversion = channel.calibration.conversion(unit, channel.stored_unit)
             if not conversion:
@@ -129,7 +132,7 @@ class _Reader:
         return channel
 
     def _check_cold_junction(self, name: str, reference: str) -> None:
-        self._channel_of(*units.TEMPERATURES)(reference)
+        self._channel_of(*TEMPERATURES)(reference)
         sensor = self._channels[reference].get("sensor") if isinstance(self._channels[reference], dict) else None
         if reference == name or (isinstance(sensor, dict) and isinstance(sensor.get("cold_junction"), str)):
             raise SettingsError(f'"{reference}" itself depends on a channel. Name one that does not.')
@@ -141,7 +144,7 @@ class _Reader:
     def _channel_of(self, *quantities: str) -> schema.Parser[str]:
         def parse(value: object) -> str:
             name = schema.choice(self._channels, "a channel in this file")(value)
-            if (quantity := self._quantity(name)) in list(units.STORED_UNIT) and quantity not in quantities:
+            if (quantity := self._quantity(name)) in list(STORED_UNIT) and quantity not in quantities:
                 wanted = " or ".join(map(quoted, quantities))
                 raise SettingsError(f'channel "{name}" measures "{quantity}". Name one that measures {wanted}.')
             return name
@@ -150,7 +153,7 @@ class _Reader:
 
     def _collector(self, name: str, table: object) -> Collector:
         kind, rest = schema.tag(table, "type", COLLECTORS)
-        temperature, flow = self._channel_of(*units.TEMPERATURES), self._channel_of("flow")
+        temperature, flow = self._channel_of(*TEMPERATURES), self._channel_of("flow")
         references: dict[str, schema.Parser[Any]] = {
             "ambient": temperature,
             "irradiance": self._channel_of("poa", "ghi"),
@@ -169,7 +172,10 @@ class _Reader:
         for device in devices:
             place = (device.settings.bus, device.driver, getattr(device.settings, "address", None))
             # One instrument may be listed twice, to poll some of its inputs less often.
-            if (other := taken.setdefault(place, device)) is not device and other.interval == device.interval:
+            other = taken.setdefault(place, device)
+            if other is not device and device.driver in ("scpi", "serial-line"):
+                self._errors.add(f"devices.{device.name}.port", f"is also that of {other.name}. Make them one device.")
+            elif other is not device and other.interval == device.interval and place[2] is not None:
                 self._errors.add(
                     f"devices.{device.name}.address",
                     f"is also that of {other.name} on the same port. Give each device its own.",

@@ -7,16 +7,17 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Annotated, ClassVar, NamedTuple
 
-from daq import units
 from daq.models import thermocouple
-from daq.units import Affine
-from drivers import schema
+from daq.quantities import IRRADIANCES, STORED_UNIT, TEMPERATURES
+from drivers import schema, units
 from drivers.schema import SettingsError
+from drivers.units import Affine
 
 _CLASS_BY_MODEL = {
     "A": r"[CS]MP?(10|11|12|21|22)|SR(20|22|25|30)|MS(80|802)|[CS]HP1",
     "B": r"[CS]MP?6|SR(11|12|15)|MS(60|402|410)",
 }
+_FASTEST_PULSES = 2000  # Hz
 _PAIR = schema.list_of(schema.number(), 2)
 
 
@@ -27,6 +28,12 @@ class Conversion(NamedTuple):
     thermocouple: str = ""
     after: Affine = Affine()
     live_zero: tuple[float, float] | None = None  # raw signals outside mean a broken current loop
+    fastest_count: float = 0  # Hz; if set, the raw signal is a counter, and its rate is what is converted
+
+    def corrected(self, line: Affine) -> "Conversion":
+        if self.thermocouple:
+            return self._replace(after=self.after.then(line))
+        return self._replace(before=self.before.then(line))
 
 
 def _span(value: object) -> tuple[float, ...]:
@@ -43,7 +50,7 @@ def _cold_junction(value: object) -> str | float:
 class Sensor:
     TYPE: ClassVar[str]
     SIGNAL: ClassVar[str] = "mV"
-    QUANTITIES: ClassVar[tuple[str, ...]] = tuple(units.STORED_UNIT)
+    QUANTITIES: ClassVar[tuple[str, ...]] = tuple(STORED_UNIT)
 
     model: str = ""
     iso_class: Annotated[str | None, schema.choice("ABC")] = None
@@ -62,7 +69,7 @@ class Sensor:
 @dataclass(frozen=True, kw_only=True)
 class Pyranometer(Sensor):
     TYPE = "pyranometer"
-    QUANTITIES = (*units.IRRADIANCES, "other")
+    QUANTITIES = (*IRRADIANCES, "other")
 
     sensitivity: Annotated[float | None, schema.number(0.1, 10000, "µV per W/m²")] = None
     mv_per_ma: Annotated[float | None, schema.positive] = None  # of a 4-20 mA amplifier with a fixed gain
@@ -80,7 +87,7 @@ class Pyranometer(Sensor):
 @dataclass(frozen=True, kw_only=True)
 class Thermocouple(Sensor):
     TYPE = "thermocouple"
-    QUANTITIES = units.TEMPERATURES
+    QUANTITIES = TEMPERATURES
 
     kind: Annotated[str, schema.choice(thermocouple.KINDS)]
     cold_junction: Annotated[str | float | None, _cold_junction] = None
@@ -133,6 +140,23 @@ class Linear(Sensor):
         return to_signal and Conversion(to_signal.then(line).then(Affine(1, self.offset)))
 
 
+@dataclass(frozen=True, kw_only=True)
+class PulseMeter(Sensor):
+    TYPE = "pulse"
+    SIGNAL = "a running count, or Hz"
+    QUANTITIES = ("flow",)
+
+    pulses_per_litre: Annotated[float, schema.positive]
+    max_flow: Annotated[float | None, schema.positive] = None  # L/min
+
+    def conversion(self, unit: str, stored: str) -> Conversion | None:
+        per_hertz = Affine(60 / self.pulses_per_litre)
+        if units.is_known(unit):
+            to_hertz = units.conversion(unit, "Hz")
+            return to_hertz and Conversion(to_hertz.then(per_hertz))
+        return Conversion(per_hertz, fastest_count=self.max_flow / per_hertz.gain if self.max_flow else _FASTEST_PULSES)
+
+
 def _through(signal: tuple[float, ...], values: tuple[float, ...]) -> Affine:
     gain = (values[1] - values[0]) / (signal[1] - signal[0])
     return Affine(gain, values[0] - gain * signal[0])
@@ -143,7 +167,7 @@ def _current_loop(to_current: Affine, to_value: Affine) -> Conversion:
     return Conversion(to_current.then(to_value), live_zero=(3.6 / to_current.gain, 21 / to_current.gain))
 
 
-SENSORS = {kind.TYPE: kind for kind in (Pyranometer, Thermocouple, CurrentLoop, Linear)}
+SENSORS = {kind.TYPE: kind for kind in (Pyranometer, Thermocouple, CurrentLoop, Linear, PulseMeter)}
 
 
 def parse_sensor(value: object) -> Sensor:
@@ -157,20 +181,27 @@ class Calibration:
 
     sensor: Sensor | None = None
     unit: str = ""  # of the source, where it does not say
+    gain: float = 1.0  # this and the offset correct the result
+    offset: float = 0.0
+
+    def source_unit(self, stated: str) -> str:
+        """A unit that the source states wins, if it is one that can be converted."""
+        return stated if units.is_known(stated) else self.unit or stated
 
     def conversion(self, unit: str, stored: str) -> Conversion | None:
-        unit = unit or self.unit
+        unit, correction = self.source_unit(unit), Affine(self.gain, self.offset)
         if self.sensor and (conversion := self.sensor.conversion(unit, stored)):
-            return conversion
-        as_it_is = units.conversion(unit or stored, stored) if stored else Affine()
-        return as_it_is and Conversion(as_it_is)
+            return conversion.corrected(correction)
+        as_it_is = units.conversion(unit or stored, stored) if units.is_known(stored) else Affine()
+        return as_it_is and Conversion(as_it_is.then(correction))
 
     def explain_mismatch(self, unit: str, stored: str) -> str:
         """Why `conversion` gave None, and the cure."""
         problem = f"the signal is in {schema.quoted(unit or self.unit)}, which does not give {stored}."
         if not units.is_known(unit or self.unit):
             valid = units.convertible_to(stored) + (units.convertible_to("mV") if self.sensor else [])
-            return f"{problem} {schema.suggest(unit or self.unit, valid)}"
+            cure = " Say which as the channel's `unit`." if unit else ""
+            return f"{problem} {schema.suggest(unit or self.unit, valid)}{cure}"
         if isinstance(self.sensor, Pyranometer) and not self.sensor.sensitivity:
             return f"{problem} Add the `sensitivity` from the sensor's label, in µV per W/m²."
         if self.sensor:
@@ -183,10 +214,19 @@ class Calibration:
             for field in dataclasses.fields(self.sensor)
             if (value := getattr(self.sensor, field.name)) != field.default
         }
-        return json.dumps({"sensor": sensor, "unit": self.unit}, ensure_ascii=False)
+        correction = {"gain": self.gain, "offset": self.offset} if (self.gain, self.offset) != (1, 0) else {}
+        return json.dumps({"sensor": sensor, "unit": self.unit, **correction}, ensure_ascii=False)
+
+    def __str__(self) -> str:
+        stored = json.loads(self.to_json())
+        sensor = stored.pop("sensor") or {}
+        parts = [sensor.pop("type", "no sensor"), *(f"{key} {value}" for key, value in sensor.items())]
+        parts += [f"from {self.unit}"] if self.unit else []
+        return ", ".join(parts + ([f"then × {self.gain:g} {self.offset:+g}"] if "gain" in stored else []))
 
     @staticmethod
     @lru_cache(maxsize=1024)
     def from_json(text: str) -> "Calibration":
         stored = json.loads(text)
-        return Calibration(stored["sensor"] and parse_sensor(stored["sensor"]), stored["unit"])
+        sensor = stored["sensor"] and parse_sensor(stored["sensor"])
+        return Calibration(sensor, stored["unit"], stored.get("gain", 1.0), stored.get("offset", 0.0))

@@ -91,7 +91,7 @@ class Station:
         for device in self.devices.values():
             if not self.channels_on(device.name):
                 found.append(f"No channel uses device {device.name}, so it is not polled.")
-            elif device.interval > site.record_interval:
+            elif device.interval > site.record_interval and not device.settings.keeps_records:
                 found.append(
                     f"Device {device.name} is polled less often than records are made, so most of its records "
                     "will be empty and its totals incomplete. Lower its `interval`, or raise `record_interval`."

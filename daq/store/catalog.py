@@ -5,7 +5,7 @@ import uuid
 from collections import defaultdict
 from typing import NamedTuple
 
-from sqlalchemy import insert, select, update
+from sqlalchemy import delete, insert, select, update
 
 from daq.errors import InputError
 from daq.station.channels import Channel
@@ -32,6 +32,8 @@ class State(NamedTuple):
     recorded_until: int | None = None
     longest_record: int = 0
     clock_offset: float = 0
+    revision: int = 0
+    has_fractions: bool = False
 
 
 _channels = select(schema.channels).order_by(schema.channels.c.id)
@@ -60,6 +62,19 @@ def set_state(tx: Transaction, **values: float) -> None:
     tx.connection.execute(update(schema.station), values)
 
 
+def revise(tx: Transaction) -> None:
+    """Tell the daemon that what it holds in memory of today is out of date."""
+    tx.connection.execute(update(schema.station).values(revision=schema.station.c.revision + 1))
+
+
+def add_calibration(
+    tx: Transaction, name: str, calibration: Calibration, valid_from: float | None, source: str, now: float
+) -> None:
+    row = {"channel": channels(tx)[name].id, "calibration": calibration.to_json(), "valid_from": valid_from}
+    tx.connection.execute(insert(schema.calibrations), row | {"source": source, "entered": now})
+    revise(tx)
+
+
 def calibrations(tx: Transaction) -> dict[str, History]:
     table = schema.calibrations
     found: dict[str, History] = defaultdict(list)
@@ -71,13 +86,31 @@ def calibrations(tx: Transaction) -> dict[str, History]:
     return dict(found)
 
 
+def unedited_calibrations(tx: Transaction, station: Station) -> dict[str, History]:
+    """Of the channels whose sensor in the station file is as it was last loaded."""
+    stored, histories = channels(tx), calibrations(tx)
+    return {
+        name: histories[name]
+        for name, channel in station.channels.items()
+        if name in stored and _last_loaded(tx, stored[name].id) == channel.calibration
+    }
+
+
+def _last_loaded(tx: Transaction, number: int) -> Calibration | None:
+    table = schema.calibrations
+    text = tx.scalar(
+        select(table.c.calibration).filter_by(channel=number, source=FROM_FILE).order_by(table.c.id.desc())
+    )
+    return Calibration.from_json(text) if text else None
+
+
 def register(tx: Transaction, station: Station, now: float) -> None:
     """Take in the station file. A changed calibration holds from `now`."""
     site = station.site
     place = {key: getattr(site, key) for key in ("name", "latitude", "longitude", "elevation")}
     place["timezone"] = str(site.timezone)
     if not tx.connection.execute(update(schema.station), place).rowcount:
-        new = {"uuid": str(uuid.uuid4()), "longest_record": 0, "clock_offset": 0}
+        new = {"uuid": str(uuid.uuid4()), "longest_record": 0, "clock_offset": 0, "revision": 0, "has_fractions": 0}
         tx.connection.execute(insert(schema.station), place | new)
     stored = channels(tx)
     for channel in station.channels.values():
@@ -100,15 +133,12 @@ def _register_channel(tx: Transaction, channel: Channel, stored: StoredChannel |
 
 
 def _register_calibration(tx: Transaction, channel: Channel, number: int, now: float) -> None:
-    table = schema.calibrations
-    last = tx.scalar(
-        select(table.c.calibration).filter_by(channel=number, source=FROM_FILE).order_by(table.c.id.desc())
-    )
-    if last and Calibration.from_json(last) == channel.calibration:
+    if (last := _last_loaded(tx, number)) == channel.calibration:
         return
-    text = channel.calibration.to_json()
-    row = {"channel": number, "calibration": text, "source": FROM_FILE, "entered": now}
-    tx.connection.execute(insert(table), row | {"valid_from": now if last else None})
+    if last and channels(tx)[channel.name].last_record is None:  # nothing was recorded by the old one
+        tx.connection.execute(delete(schema.calibrations).filter_by(channel=number, source=FROM_FILE))
+        last = None
+    add_calibration(tx, channel.name, channel.calibration, now if last else None, FROM_FILE, now)
     if last:
-        message = f"The station file changes the calibration of {channel.name}, from now on, to {text}."
+        message = f"The station file changes the calibration of {channel.name}, from now on, to: {channel.calibration}."
         journal.add(tx, journal.Event(now, "calibration", channel.name, message))

@@ -27,6 +27,7 @@ class Health(NamedTuple):
     identity: str = ""
     polls: int = 0
     failures: int = 0
+    clock_skew: float | None = None
 
 
 def add(tx: Transaction, event: Event) -> int:
@@ -39,6 +40,20 @@ def add(tx: Transaction, event: Event) -> int:
 def events(tx: Transaction, newest: int) -> list[Event]:
     query = select(*(schema.events.c[name] for name in Event._fields)).order_by(schema.events.c.id.desc())
     return [Event(*row) for row in reversed(tx.rows(query.limit(newest)))]
+
+
+def events_between(tx: Transaction, start: float, end: float) -> list[Event]:
+    table = schema.events
+    query = select(*(table.c[name] for name in Event._fields)).where(table.c.time >= start, table.c.time <= end)
+    return [Event(*row) for row in tx.rows(query.order_by(table.c.id))]
+
+
+def cursors(tx: Transaction) -> dict[str, str]:
+    return dict(tx.rows(select(schema.cursors)))
+
+
+def set_cursor(tx: Transaction, device: str, position: str) -> None:
+    tx.insert_many(schema.cursors, [(device, position)], on_conflict="REPLACE")
 
 
 def set_health(tx: Transaction, devices: Iterable[Health]) -> None:

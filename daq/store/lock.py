@@ -40,3 +40,12 @@ def daemon_is_running(database: Path) -> bool:
             return not try_lock(file, shared=True)
     except OSError:
         return False
+
+
+@contextmanager
+def history_lock(database: Path, wait: bool) -> Iterator[bool]:
+    """One program at a time revises the past. Gives whether that is this one."""
+    with Path(f"{database.resolve()}.history.lock").open("ab") as file:
+        while not (held := try_lock(file)) and wait:
+            time.sleep(0.1)
+        yield held

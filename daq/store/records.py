@@ -4,9 +4,10 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
 from itertools import product
+from typing import Any
 
 import numpy as np
-from sqlalchemy import bindparam, delete, func, select, update
+from sqlalchemy import Select, bindparam, delete, func, select, update
 
 from daq.flags import Flag
 from daq.series import Records, Table, row_keys
@@ -34,6 +35,11 @@ _nth_time = (
 )
 
 
+_intervals = select(records.c.time * int(row_keys(np.array(1), np.array(0))) + records.c.duration).where(
+    records.c.time > bindparam("start"), records.c.time <= bindparam("end")
+)
+
+
 def _banks(stored: Iterable[catalog.StoredChannel]) -> dict[int, dict[int, str]]:
     """Channel names by bank and slot."""
     banks: dict[int, dict[int, str]] = defaultdict(dict)
@@ -44,20 +50,22 @@ def _banks(stored: Iterable[catalog.StoredChannel]) -> dict[int, dict[int, str]]
 
 
 @lru_cache(maxsize=64)
-def _upsert(slots: tuple[int, ...]) -> str:
+def _upsert(slots: tuple[int, ...], given: tuple[int, ...], replace: bool) -> str:
+    """`given` are the positions, among the slots' fields, of those that are not all NULL."""
     names = [(f"{field}_{slot}", slot) for slot in slots for field in RECORD_FIELDS]
-    merged = (f"{name} = CASE WHEN flags_{slot} IS NULL THEN excluded.{name} ELSE {name} END" for name, slot in names)
+    takes = "excluded.flags_{} IS NOT NULL" if replace else "flags_{} IS NULL"
+    merged = (f"{name} = CASE WHEN {takes.format(slot)} THEN excluded.{name} ELSE {name} END" for name, slot in names)
     return (
-        f"INSERT INTO records (time, duration, bank, {', '.join(name for name, _ in names)}) "
-        f"VALUES (?, ?, ?{', ?' * len(names)}) ON CONFLICT (time, duration, bank) DO UPDATE SET {', '.join(merged)}"
+        f"INSERT INTO records (time, duration, bank, {', '.join(names[index][0] for index in given)}) "
+        f"VALUES (?, ?, ?{', ?' * len(given)}) ON CONFLICT (time, duration, bank) DO UPDATE SET {', '.join(merged)}"
     )
 
 
-def add(tx: Transaction, new: Mapping[str, Records]) -> None:
-    """Store records by channel name. One that is already there is kept."""
+def add(tx: Transaction, new: Mapping[str, Records], replace: bool = False) -> None:
+    """Store records by channel name. One that is already there is kept, unless it is to be replaced."""
     stored = [channel for name, channel in catalog.channels(tx).items() if name in new and len(new[name].time)]
     for bank, names in _banks(stored).items():
-        keys = [row_keys(new[name].time, new[name].duration) for name in names.values()]
+        keys = [new[name].keys for name in names.values()]
         rows = Table.of_rows(keys)
         values = np.full((len(rows.time), len(names), len(RECORD_FIELDS)), np.nan)
         for index, (name, own_keys) in enumerate(zip(names.values(), keys, strict=True)):
@@ -65,14 +73,62 @@ def add(tx: Transaction, new: Mapping[str, Records]) -> None:
             ids = {origin: tx.intern(origins, calibration=origin) if origin else np.nan for origin in set(part.origin)}
             fields = vars(part) | {"origin": list(map(ids.get, part.origin))}
             values[np.searchsorted(rows.keys, own_keys), index] = np.transpose([fields[key] for key in RECORD_FIELDS])
-        block = np.column_stack([rows.time, rows.duration, np.full(len(values), bank), values.reshape(len(values), -1)])
-        tx.execute_many(_upsert(tuple(names)), map(np.ndarray.tolist, block))
+        cells = values.reshape(len(values), -1)
+        given = np.flatnonzero(~np.isnan(cells).all(axis=0))
+        block = np.column_stack([rows.time, rows.duration, np.full(len(values), bank), cells[:, given]])
+        tx.execute_many(_upsert(tuple(names), tuple(given.tolist()), replace), map(np.ndarray.tolist, block))
         tx.connection.execute(_extend_longest, {"d": int(rows.duration.max())})
     extents = [
         {"channel": c.id, "first": int(new[c.name].time.min()), "last": int(new[c.name].time.max())} for c in stored
     ]
     if extents:
         tx.connection.execute(_extend_channel, extents)
+
+
+def load(tx: Transaction, start: int, end: int, names: Collection[str] | None = None) -> dict[str, Records]:
+    """The records stamped in (start, end] exactly as they are stored, to compare or revise them."""
+    stored, found = catalog.channels(tx), {}
+    for bank, slots in _banks(stored[name] for name in stored if names is None or name in names).items():
+        query = _exact(tuple(slots))
+        block = np.array(tx.rows(query, bank=bank, start=start, end=end), float).reshape(
+            -1, len(query.selected_columns)
+        )
+        for index, name in enumerate(slots.values()):
+            own = block[:, 2 + index * len(RECORD_FIELDS) :][:, : len(RECORD_FIELDS)]
+            if (rows := ~np.isnan(own[:, 0])).any():
+                fields: dict[str, Any] = dict(zip(RECORD_FIELDS, own[rows].T.copy(), strict=True))
+                ids, inverse = np.unique(np.nan_to_num(fields["origin"]).astype(int), return_inverse=True)
+                fields["origin"] = np.array([_origin(tx, number) for number in ids.tolist()], object)[inverse]
+                fields["flags"] = fields["flags"].astype(np.int64)
+                found[name] = Records(block[rows, 0].astype(np.int64), block[rows, 1].astype(np.int64), **fields)
+    return found
+
+
+@lru_cache(maxsize=64)
+def _exact(slots: tuple[int, ...]) -> Select[Any]:
+    cells = (records.c[f"{field}_{slot}"] for slot in slots for field in RECORD_FIELDS)
+    return (
+        select(records.c.time, records.c.duration, *cells)
+        .where(
+            records.c.bank == bindparam("bank"), records.c.time > bindparam("start"), records.c.time <= bindparam("end")
+        )
+        .order_by(records.c.time, records.c.duration)
+    )
+
+
+def _origin(tx: Transaction, number: int) -> str | None:
+    if (key := ("origin", number)) not in tx.cache:
+        tx.cache[key] = tx.scalar(select(origins.c.calibration).where(origins.c.id == number))
+    origin: str | None = tx.cache[key]
+    return origin
+
+
+def remove(tx: Transaction, name: str, old: Records) -> None:
+    bank, slot = divmod(catalog.channels(tx)[name].id - 1, BANK_SIZE)
+    keys, row = np.column_stack([old.time, old.duration]).tolist(), f"time = ? AND duration = ? AND bank = {bank}"
+    tx.execute_many(f"UPDATE records SET {', '.join(f'{f}_{slot} = NULL' for f in RECORD_FIELDS)} WHERE {row}", keys)
+    flags = ", ".join(f"flags_{slot}" for slot in range(BANK_SIZE))
+    tx.execute_many(f"DELETE FROM records WHERE {row} AND coalesce({flags}) IS NULL", keys)
 
 
 def drop_unfinished(tx: Transaction) -> set[tuple[int, int]]:
@@ -122,11 +178,26 @@ def _part(bank: int, slots: tuple[tuple[int, str, str], ...], fields: tuple[str,
     return f"bank = {bank} AND coalesce({', '.join(f'flags_{slot}' for slot, _, _ in slots)}, NULL) IS NOT NULL", cells
 
 
+def intervals(tx: Transaction, start: int, end: int) -> Table:
+    """The rows, without columns, of any channel's records stamped in (start, end]."""
+    return Table.of_rows([np.array(tx.rows(_intervals, start=start, end=end), np.int64).reshape(-1)])
+
+
+def chunk_end(tx: Transaction, start: int, end: int) -> int:
+    """How far from `start` there are few enough records to read at once."""
+    return int(min(tx.scalar(_nth_time, start=start, skip=_PER_CHUNK) or end, end))
+
+
+def first_after(tx: Transaction, time: int) -> int | None:
+    found: int | None = tx.scalar(_nth_time, start=time, skip=0)
+    return found
+
+
 def chunks(database: Database, start: int, end: int) -> Iterator[tuple[int, int]]:
     """(start, end] in spans that hold few enough records to read at once."""
     while start < end:
         with database.reading() as tx:
-            edge = min(tx.scalar(_nth_time, start=start, skip=_PER_CHUNK) or end, end)
+            edge = chunk_end(tx, start, end)
         yield start, edge
         start = edge
 

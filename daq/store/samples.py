@@ -3,14 +3,15 @@
 import json
 import struct
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from sqlalchemy import bindparam, delete, func, insert, select
 
-from daq.series import Layout, Scans
-from daq.store import blocks
+from daq.arrays import Ints
+from daq.series import ABSENT, Layout, Scans
+from daq.store import blocks, catalog
 from daq.store.database import Transaction
 from daq.store.schema import layouts, sample_blocks, scans
 
@@ -88,6 +89,23 @@ def add_block(tx: Transaction, part: Scans) -> None:
             "data": blocks.pack(part.time, part.values, part.faults),
         },
     )
+    if (part.time % 1000).any():
+        catalog.set_state(tx, has_fractions=True)
+
+
+def remove(tx: Transaction, hour_end: int, times: Mapping[str, Ints]) -> None:
+    """Take channels' samples out of one UTC hour, to make room for others."""
+    start = hour_end - HOUR_MS
+    parts = read(tx, start, hour_end)
+    tx.connection.execute(delete(scans).where(scans.c.time_ms > start, scans.c.time_ms <= hour_end))
+    tx.connection.execute(delete(sample_blocks).where(sample_blocks.c.last_ms.between(start + 1, hour_end)))
+    for layout, time, old_values, old_faults in parts:
+        values, faults = old_values.copy(), old_faults.copy()
+        for index, (name, _) in enumerate(layout.columns):
+            rows = np.isin(time, times.get(name, []))
+            values[rows, index], faults[rows, index] = np.nan, ABSENT
+        if (kept := (faults != ABSENT).any(axis=1)).any():
+            add_block(tx, Scans(layout, time[kept], values[kept], faults[kept]))
 
 
 def pack_oldest(tx: Transaction, until: int) -> bool:
@@ -126,4 +144,5 @@ def newest(tx: Transaction, device: str | None = None) -> int | None:
 
 def has_fractions(tx: Transaction) -> bool:
     """Whether any samples may lie between whole seconds."""
-    return bool(tx.scalar(select(func.count()).where(layouts.c.interval_ms % 1000 != 0)))
+    polled_so = tx.scalar(select(func.count()).where(layouts.c.interval_ms % 1000 != 0))
+    return bool(polled_so or catalog.state(tx).has_fractions)

@@ -27,6 +27,8 @@ station = Table(  # one row
     Column("recorded_until", Integer),  # samples up to here have become records
     Column("longest_record", Integer, nullable=False),  # bounds the search for records that cover a time
     Column("clock_offset", Float, nullable=False),  # of the daemon's clock from the system's
+    Column("revision", Integer, nullable=False),  # rises when the daemon must replay the day
+    Column("has_fractions", Integer, nullable=False),  # of a second, in the time of a packed sample
 )
 
 channels = Table(
@@ -61,6 +63,31 @@ devices = Table(
     Column("identity", Text, nullable=False),
     Column("polls", Integer, nullable=False),
     Column("failures", Integer, nullable=False),
+    Column("clock_skew", Float),  # s by which a logger's clock is ahead
+)
+
+cursors = Table(  # how far each logger's memory has been collected, in its driver's own words
+    "cursors", metadata, Column("device", Text, primary_key=True), Column("position", Text, nullable=False)
+)
+
+notes = Table(
+    "notes",
+    metadata,
+    _id(),
+    Column("start", Float, nullable=False),
+    Column("until", Float, nullable=False),
+    Column("text", Text, nullable=False),
+    Column("masks", Text, nullable=False),  # JSON: channel names
+    Column("entered", Float, nullable=False),
+    Column("lifted", Float),  # when its masks were taken off
+)
+
+changes = Table(  # spans of the past that have changed, and how far what depends on them has followed
+    "changes",
+    metadata,
+    _id(),
+    *(Column(name, Integer, nullable=False) for name in ("start", "until", "records_at", "derived_at")),
+    Column("pending", Integer, nullable=False, index=True),
 )
 
 events = Table(

@@ -1,8 +1,10 @@
 """`daq check`: one poll of every device, with raw and calibrated values and the cause of each failure."""
 
 import math
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 
 import numpy as np
 from rich.console import RenderableType
@@ -10,18 +12,27 @@ from rich.padding import Padding
 from rich.table import Table
 from rich.text import Text
 
-from daq import units
-from daq.acquire.bus import Bus, PolledDevice, buses_of
+from daq.acquire.bus import Bus, buses_of
 from daq.acquire.calibrate import JUNCTION_COLUMN
+from daq.acquire.device import PolledDevice
+from daq.acquire.loggers import LARGEST_SKEW
 from daq.acquire.pipeline import Pipeline
 from daq.clock import Clock
 from daq.flags import Flag, flag_names
+from daq.quantities import IRRADIANCES
 from daq.series import Readings, Scans
 from daq.station.channels import Channel
 from daq.station.station import Station
+from daq.store import catalog
+from daq.store.database import Database, StoreError
+from daq.views.decodings import decodings
 from daq.views.text import number, printable
+from drivers import units
 from drivers.base import DeviceError, Sample
 from drivers.links import PortBusyError
+from drivers.loggers import Logger
+from drivers.modbus.driver import ModbusDriver
+from drivers.modbus.registers import Register
 from drivers.ports import PortDriver
 
 _CHECK_SUN = "Check the sensitivity and polarity, the station's latitude and longitude, and the computer's clock."
@@ -30,21 +41,28 @@ _EXPLANATIONS = {
     Flag.OVERLOAD: "The loop carries 21 mA or more, which signals a failure. Check the transmitter.",
     Flag.NO_COLD_JUNCTION: "There is no cold-junction temperature. Check the sensor's `cold_junction`.",
     Flag.NO_VALUE: "The device sent no number. Check the sensor on this input.",
+    Flag.COUNTER_BREAK: "A flow takes two counts, so one poll shows only the count.",
     Flag.RANGE: "The value is outside the channel's `range`.",
 }
 
 
 class Check:
-    def __init__(self, station: Station, clock: Clock) -> None:
-        self._station, self._clock = station, clock
+    def __init__(self, station: Station, clock: Clock, registers: Sequence[int] = ()) -> None:
+        """`registers` are shown in each decoding, as are those that channels describe for themselves."""
+        self._station, self._clock, self._registers = station, clock, registers
+        self._extras: dict[str, list[RenderableType]] = defaultdict(list)
         self._scans: list[Scans] = []
         self._errors: dict[str, DeviceError] = {}
-        buses = buses_of(station, clock)
+        buses = buses_of(station, clock, idle_too=bool(registers))
         self._devices = [device for bus in buses for device in bus.devices]
         self._time = np.array([round(clock.now() * 1000)])
         with ThreadPoolExecutor() as pool:
             list(pool.map(self._poll, buses))
-        self._readings = Pipeline(station).readings(self._scans)
+        pipeline = Pipeline(station)
+        with suppress(StoreError), Database(station.database) as database, database.reading() as tx:
+            # A sensor that was edited in the station file is shown as edited, since it will hold from the next start.
+            pipeline.calibrator.update(station.channels, catalog.unedited_calibrations(tx, station))
+        self._readings = pipeline.readings(self._scans)
 
     @property
     def busy_port(self) -> DeviceError | None:
@@ -53,13 +71,31 @@ class Check:
     def _poll(self, bus: Bus) -> None:
         for device in bus.devices:
             try:
-                scan = device.read(device.settings.timeout)
+                if device.layout.columns:
+                    scan = device.read(device.settings.timeout)
+                    faults = np.frombuffer(scan.faults, np.uint8)[None]
+                    self._scans.append(Scans(scan.layout, self._time, np.array([scan.values], float), faults))
+                self._extras[device.name] += self._look_closer(device)
             except DeviceError as error:
                 self._errors[device.name] = error
-            else:
-                faults = np.frombuffer(scan.faults, np.uint8)[None]
-                self._scans.append(Scans(scan.layout, self._time, np.array([scan.values], float), faults))
         bus.close()
+
+    def _look_closer(self, device: PolledDevice) -> Iterator[RenderableType]:
+        driver, timeout = device.driver, device.settings.timeout
+        if isinstance(driver, Logger) and (skew := driver.clock_skew(self._clock.now(), timeout)) is not None:
+            cure = " Check `utc_offset`, or set its clock." * (abs(skew) > LARGEST_SKEW)
+            yield _indented(
+                f"Its clock is {abs(skew):.0f} s {'ahead' if skew > 0 else 'behind'}.{cure}", "yellow" * bool(cure)
+            )
+        if isinstance(driver, ModbusDriver):
+            described = [(r.function, r.register, r.width) for r in driver.inputs if isinstance(r, Register)]
+            asked = [(function, register, 2) for register in self._registers for function in (3, 4)]
+            for function, register, width in dict.fromkeys(described + asked):
+                try:
+                    yield decodings(function, register, driver.words_at(function, register, timeout)[:width])
+                except DeviceError as error:
+                    if (function, register, width) in asked:
+                        yield _indented(str(error), "dim")
 
     def report(self) -> Iterator[RenderableType]:
         for device in self._devices:
@@ -70,7 +106,8 @@ class Check:
                 continue
             identity = f", {printable(device.driver.identity)}" if device.driver.identity else ""
             yield heading.append("answers", "green").append(identity)
-            yield from self._values(device)
+            yield from self._values(device) if device.layout.columns else ()
+            yield from self._extras[device.name]
         good = sum(bool(np.isfinite(part.usable[0])) for part in self._readings.values())
         polled = sum(channel.device is not None for channel in self._station.channels.values())
         answered = len(self._devices) - len(self._errors)
@@ -112,7 +149,7 @@ def _explain(channel: Channel, sample: Sample, reading: Readings) -> str:
         return known[0]
     if flags & (Flag.IMPOSSIBLE | Flag.RARE):
         verdict = "is not physically possible" if Flag.IMPOSSIBLE in flags else "is very unusual"
-        if channel.quantity in units.IRRADIANCES and math.isfinite(reading.value[0]):
+        if channel.quantity in IRRADIANCES and math.isfinite(reading.value[0]):
             return f"This value {verdict} at this time and place. {_CHECK_SUN}"
         return f"This value {verdict}. Check the sensor's type and wiring, and the input's type, order and scale."
     return ""

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from daq import units
 from daq.acquire.pipeline import Pipeline
 from daq.arrays import Floats, Ints
 from daq.clock import Clock
 from daq.flags import Flag, flag_names
 from daq.online.sky import Sky
 from daq.online.totals import collector_totals
+from daq.quantities import IRRADIANCES
 from daq.series import Readings, Timeline
 from daq.station.channels import Channel
 from daq.station.station import Station
@@ -60,10 +60,7 @@ class Status:
     events: list[Event]
 
     def as_json(self) -> dict[str, Any]:
-        def stamp(time: float) -> str:
-            return self.station.calendar.local(time).isoformat(timespec="seconds")
-
-        today = self.today
+        stamp, today = self.station.calendar.stamp, self.today
         return {
             "station": self.station.site.name,
             "time": stamp(self.now),
@@ -127,8 +124,8 @@ class StatusReader:
     def _channels(self, tx: Transaction, now: float, sky: Sky) -> dict[str, ChannelStatus]:
         scans = []
         for device in self._station.devices.values():
-            if newest := samples.newest(tx, device.name):
-                scans += samples.read(tx, newest - round(device.interval * 2000), newest, device.name)
+            if not device.settings.keeps_records and (newest := samples.newest(tx, device.name)):
+                scans += samples.read(tx, newest - round(device.interval * 3000), newest, device.name)
         readings, stored = Pipeline(self._station, tx).readings(scans), catalog.channels(tx)
         tables = {
             time: records.read(tx, time - 1, time, fields=("value", "flags"))
@@ -139,7 +136,8 @@ class StatusReader:
         for name, channel in self._station.channels.items():
             time = spacing = value = math.nan
             flags = 0
-            if table := tables.get(stored[name].last_record or 0) if name in stored else None:
+            table = tables.get(stored[name].last_record or 0) if name in stored else None
+            if table and len(table.time):
                 row = int(np.argmax(np.isfinite(table.get(name, "flags"))))
                 time, spacing, value = table.time[row], table.duration[row], table.get(name)[row]
                 flags = int(np.nan_to_num(table.get(name, "flags")[row]))
@@ -148,7 +146,7 @@ class StatusReader:
             age = max(now - time, 0.0) if math.isfinite(time) else math.nan
             late = age > 3 * spacing + self._station.site.commit_interval + _GRACE
             names = ["no-data"] if math.isnan(time) else flag_names(flags) + ["stale"] * bool(late)
-            clear = _clear_for(sky, channel)[0] if channel.quantity in units.IRRADIANCES else math.nan
+            clear = _clear_for(sky, channel)[0] if channel.quantity in IRRADIANCES else math.nan
             found[name] = ChannelStatus(float(value), channel.stored_unit, round(float(age), 3), names, float(clear))
         return found
 

@@ -28,3 +28,9 @@ def age(seconds: float) -> str:
         if seconds < limit * size:
             return f"{seconds // size:.0f}{unit}"
     return f"{seconds // 86400:.0f}d"
+
+
+def inert(text: str) -> str:
+    """For a CSV cell: text that a spreadsheet will not take for a formula."""
+    text = printable(text)
+    return f"'{text}" if text.lstrip()[:1] in ("=", "+", "-", "@") else text

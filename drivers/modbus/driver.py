@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Hashable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated
 
 from drivers import schema
@@ -13,7 +13,7 @@ from drivers.links import Line
 from drivers.modbus import profile as profiles
 from drivers.modbus.client import Client, RefusedError
 from drivers.modbus.profile import Profile, Status
-from drivers.modbus.registers import Block, Register, decode, plan
+from drivers.modbus.registers import FORMATS, ORDERS, Block, Register, decode, plan
 from drivers.ports import Port, PortDriver, PortSettings, port_parser
 
 _CLEAR_AT_MOST_EVERY = 10  # s between writes to an error coil
@@ -26,6 +26,7 @@ class ModbusSettings(PortSettings):
     address: Annotated[int, schema.integer(0, 255)] = 1
     profile: Annotated[Profile | None, profiles.load] = None
     max_registers: Annotated[int | None, profiles.MAX_REGISTERS] = None
+    order: Annotated[str | None, schema.choice(ORDERS)] = None  # in place of the profile's
 
     def __post_init__(self) -> None:
         if self.port.scheme != "tcp" and not 1 <= self.address <= 247:
@@ -41,9 +42,12 @@ class ModbusSettings(PortSettings):
 
     def parse_input(self, value: object) -> Hashable:
         if isinstance(value, dict):
+            if "type" not in value and "register" in value and len(value) < 3:
+                cure = f"`daq check --register {value['register']}` shows it in each decoding."
+                raise schema.SettingsError(f"is missing. {schema.suggest('', FORMATS)} {cure}", "type")
             return schema.read(Register, value)
         if self.profile:
-            return schema.choice(self.profile.inputs, "an input of the device's profile")(value)
+            return schema.choice(self.profile.inputs, "an input of the device's profile")(str(value))
         raise schema.SettingsError(
             f"{schema.quoted(value)} needs a valid `profile` on the device. Without one, describe the "
             'register: { register = 5, function = 4, type = "int16" }.'
@@ -53,10 +57,11 @@ class ModbusSettings(PortSettings):
         if isinstance(source, Register):
             return source
         assert self.profile
-        return self.profile.inputs[source]
+        return replace(self.profile.inputs[source], order=self.order or self.profile.inputs[source].order)
 
-    def unit_of(self, source: Register | str) -> str:
-        return self.register_of(source).unit
+    def unit_of(self, source: Register | str) -> str | None:
+        register = self.register_of(source)
+        return None if register.range_block else register.unit
 
 
 class ModbusDriver(PortDriver):
@@ -73,6 +78,8 @@ class ModbusDriver(PortDriver):
         self._statuses = [status for status in profile.status if set(status.inputs) & set(inputs)]
         self._limit = settings.max_registers or profile.max_registers
         self._needed = {item.block for item in self._registers} | {item.block for item in self._statuses}
+        self._needed |= {item.range_block for item in self._registers if item.range_block}
+        self._ranges = profile.ranges
         together = [
             block
             for block in profile.read_together
@@ -99,6 +106,13 @@ class ModbusDriver(PortDriver):
         self._timed_out = False
         self._clear_latched_faults(replies, timeout)
         return [self._sample(*item, replies) for item in zip(self._registers, self._guards, strict=True)]
+
+    def words_at(self, function: int, address: int, timeout: float) -> list[int]:
+        """Two registers, or one if the device has no second."""
+        try:
+            return self._client.read(function, address, min(2, 65536 - address), timeout)
+        except RefusedError:
+            return self._client.read(function, address, 1, timeout)
 
     def _read(self, block: Block, timeout: float) -> list[int] | RefusedError:
         try:
@@ -135,6 +149,8 @@ class ModbusDriver(PortDriver):
         return reply[address - request.start :][:count]
 
     def _faults(self, status: Status, replies: _Replies) -> list[str]:
+        if status.optional and isinstance(replies[self._request_of[status.block]], RefusedError):
+            return []
         return status.faults(self._words(replies, status.block, status.register)[0])
 
     def _sample(self, register: Register, guards: list[Status], replies: _Replies) -> Sample:
@@ -143,7 +159,13 @@ class ModbusDriver(PortDriver):
             words = self._words(replies, block, register.register, register.width)
             if register.decimals_register is not None:
                 decimals = int(decode(self._words(replies, block, register.decimals_register), "int16", "ABCD"))
-            faults = [fault for status in guards for fault in self._faults(status, replies)]
+            raised = {fault: status for status in guards for fault in self._faults(status, replies)}
+            if register.range_block:
+                [code] = self._words(replies, register.range_block, register.range_block.start)
+                if code not in self._ranges:
+                    detail = f"The profile has no range with code {code:#04x}. Set the input to another."
+                    return Sample.missing(Fault.DEVICE_FAULT, detail)
+                register = self._ranges[code].of(register)
         except RefusedError as refusal:
             return Sample.missing(Fault.REFUSED, str(refusal), register.unit)
         raw = decode(words, register.type, register.order)
@@ -154,9 +176,10 @@ class ModbusDriver(PortDriver):
             detail = f"The scale register holds {decimals}, which is no scale. Is `profile` right for this device?"
             return Sample.missing(Fault.DEVICE_FAULT, detail, register.unit)
         sample = Sample(register.scaled(raw, decimals), register.unit)
-        if faults:
-            detail = f"The device reports: {', '.join(faults)}. If it lasts, see the device's manual."
-            return sample._replace(fault=Fault.DEVICE_FAULT, detail=detail)
+        if raised:
+            detail = f"The device reports: {', '.join(raised)}. If it lasts, see the device's manual."
+            is_open = all(status.open_input for status in raised.values())
+            return sample._replace(fault=Fault.OPEN_INPUT if is_open else Fault.DEVICE_FAULT, detail=detail)
         return sample
 
     def _clear_latched_faults(self, replies: _Replies, timeout: float) -> None:

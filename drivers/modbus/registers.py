@@ -30,6 +30,7 @@ class Register:
     unit: str = ""
     missing: Annotated[tuple[float, ...] | None, schema.list_of(schema.number())] = None
     decimals_register: Annotated[int | None, ADDRESS] = None
+    range_register: Annotated[int | None, ADDRESS] = None  # holds a code among the profile's `ranges`
 
     def __post_init__(self) -> None:
         if self.scale == 0:
@@ -48,6 +49,10 @@ class Register:
         if self.decimals_register is not None:
             ends.append(self.decimals_register)
         return Block(self.function, min(ends), max(ends) + 1)
+
+    @property
+    def range_block(self) -> "Block | None":
+        return None if self.range_register is None else Block(3, self.range_register, self.range_register + 1)
 
     def is_missing(self, raw: float) -> bool:
         codes = _NO_VALUE.get(self.type, ()) if self.missing is None else self.missing

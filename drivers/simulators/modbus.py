@@ -53,6 +53,7 @@ class ModbusDevice(Instrument):
         self.signals = dict(signals or {})
         self.words = dict(words or {})  # served by both read functions
         self.bits: dict[int, bool] = {}
+        self.most_registers = 125  # it is silent on more, where that is fewer
         self.requests = 0
         self._tcp = tcp
 
@@ -68,7 +69,7 @@ class ModbusDevice(Instrument):
                     replies += head + len(body).to_bytes(2) + body
             elif heard[0] == self.address and crc(heard[:6]) == heard[6:8]:
                 body = bytes((self.address,)) + self._serve(bytes(heard[1:6]))
-                replies += body + crc(body)
+                replies += b"" if heard[1] in (3, 4) and self.most_registers < heard[5] <= 125 else body + crc(body)
                 del heard[:8]
             else:
                 del heard[0]

@@ -18,6 +18,10 @@ class Instrument(ABC):
     def answer(self, heard: bytearray) -> bytes:
         """Consume the whole requests in `heard`, and return what goes back on the wire."""
 
+    def unasked(self) -> bytes:
+        """What it says of its own accord at each `tick`."""
+        return b""
+
 
 class _Wire:
     """Every instrument on a bus hears every byte."""
@@ -64,6 +68,16 @@ class Server:
             key.fileobj.close()  # type: ignore[union-attr]
         self._selector.close()
 
+    def tick(self) -> None:
+        if data := b"".join(instrument.unasked() for instrument in self.instruments if instrument.powered):
+            self.send(data)
+
+    def send(self, data: bytes) -> None:
+        for key in list(self._selector.get_map().values()):
+            if isinstance(key.fileobj, socket.socket) and key.data:
+                with suppress(OSError):
+                    key.fileobj.send(data, getattr(socket, "MSG_DONTWAIT", 0))
+
     def _serve(self) -> None:
         while True:
             for key, _ in self._selector.select():
@@ -85,6 +99,7 @@ class TcpServer(Server):
         connection, _ = self._listener.accept()
         connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         wire = _Wire(self.instruments)
+        connection.sendall(3 * b"".join(part.unasked() for part in self.instruments if part.powered))  # as if all along
 
         def relay() -> None:
             with suppress(OSError):

@@ -1,20 +1,9 @@
-"""Units as people spell them, and the quantities that a channel can be."""
+"""Units as people spell them."""
 
 import re
 import unicodedata
 from functools import lru_cache
 from typing import NamedTuple
-
-IRRADIANCES = ("ghi", "dni", "dhi", "poa", "poa_diffuse")
-TEMPERATURES = ("temp_air", "temperature")
-STORED_UNIT = {
-    **dict.fromkeys(IRRADIANCES, "W/m²"),
-    **dict.fromkeys(TEMPERATURES, "°C"),
-    "relative_humidity": "%",
-    "wind_speed": "m/s",
-    "flow": "L/min",
-    "other": "",
-}
 
 
 class Affine(NamedTuple):
@@ -59,12 +48,32 @@ _TABLE = (
     ("µV", "mV", 0.001, "uv microvolt microvolts"),
     ("mA", "mA", 1, "milliamp milliamps madc"),
     ("A", "mA", 1000, "amp amps adc"),
+    ("Hz", "Hz", 1, "1/s"),
+    ("MJ/m²", "MJ/m²", 1, "mjm-2 mj/m2/d mj/m2/day mj/m2d"),
+    ("kJ/m²", "MJ/m²", 1e-3, "kjm-2"),
+    ("J/m²", "MJ/m²", 1e-6, "jm-2"),
+    ("J/cm²", "MJ/m²", 0.01, "jcm-2"),
+    ("kWh/m²", "MJ/m²", 3.6, "kwhm-2 kwh/m2/d kwh/m2/day kw-hr/m2/day"),
+    ("Wh/m²", "MJ/m²", 0.0036, "whm-2 wh/m2/d wh/m2/day"),
+    ("cal/cm²", "MJ/m²", 0.04184, "ly langley langleys"),
+    ("h", "h", 1, "hr hrs hour hours 時間"),
+    ("minutes", "h", 1 / 60, "minute"),
+    ("s", "h", 1 / 3600, "sec second seconds"),
+    ("hPa", "hPa", 1, "mbar mb"),
+    ("kPa", "hPa", 10, ""),
+    ("Pa", "hPa", 0.01, ""),
+    ("bar", "hPa", 1000, ""),
+    ("W", "W", 1, "watt watts"),
+    ("kW", "W", 1000, ""),
 )
 _OFFSETS = {"K": -273.15, "°F": -160 / 9}
 
 
 def _key(spelling: str) -> str:
-    plain = unicodedata.normalize("NFKC", spelling.replace("º", "°").replace("˚", "°")).lower()
+    # A sign that went through the wrong code page is still in its place.
+    spelling = re.sub(r"^\s*(?:[^ -~]{1,3}|[?*])\s?(?=[CF]\s*$)", "°", spelling)
+    spelling = re.sub(r"(?<=/m)(?:Â²|[ý?\ufffd])$", "2", spelling)
+    plain = unicodedata.normalize("NFKC", spelling).lower()
     return re.sub(r"[\s^*·_{}]|(?<!\d)\.", "", plain.replace("−", "-").replace("μ", "u"))
 
 
@@ -79,6 +88,8 @@ def _parse(spelling: str) -> _Unit:
     """A known unit, perhaps with a multiplier as in "10 µV". Any other converts only to itself."""
     if unit := _UNITS.get(_key(spelling)):
         return unit
+    if power := re.fullmatch(r"(.{1,20}?)\s*[x×*]\s*10\^?(-?\d)", spelling.strip()):  # as in "Vx10^-5"
+        return _parse(f"1e{power[2]} {power[1]}")._replace(symbol=spelling)
     match = re.fullmatch(r"\s*(\d*\.?\d+(?:e-?\d{1,2})?)\s*(\D.*)", spelling)
     if match and float(match[1]) > 0 and (unit := _UNITS.get(_key(match[2]))):
         return _Unit(spelling, unit.base, Affine(float(match[1])).then(unit.to_base))

@@ -1,0 +1,12 @@
+"""What a channel can measure, and the unit in which each quantity is stored."""
+
+IRRADIANCES = ("ghi", "dni", "dhi", "poa", "poa_diffuse")
+TEMPERATURES = ("temp_air", "temperature")
+STORED_UNIT = {
+    **dict.fromkeys(IRRADIANCES, "W/m²"),
+    **dict.fromkeys(TEMPERATURES, "°C"),
+    "relative_humidity": "%",
+    "wind_speed": "m/s",
+    "flow": "L/min",
+    "other": "",
+}

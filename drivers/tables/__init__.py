@@ -1,0 +1,1 @@
+"""Loggers' files and other tables, read as people really save them."""

@@ -1,0 +1,240 @@
+"""A Campbell logger's web API: fixed replies, and a simulated logger through the daemon."""
+
+import json
+import math
+from contextlib import contextmanager
+
+import pytest
+from pytest import approx
+
+from daq.acquire.daemon import Daemon
+from daq.clock import ManualClock
+from daq.station.load import load_station
+from drivers.base import Fault
+from drivers.campbell.client import parse
+from drivers.simulators.campbell import CampbellLogger
+from drivers.simulators.modbus import ModbusDevice
+from drivers.simulators.servers import Instrument, TcpServer
+from tests.support import at, channels_of, daq, driver, events, export, sql, write_station
+
+START = at("2026-06-01T10:00Z")
+REPLY = b"""{"head": {"transaction": 0, "signature": 55431,
+  "environment": {"station_name": "roof", "table_name": "OneMin", "model": "CR6", "serial_no": "1844",
+                  "os_version": "CR6.Std.02", "prog_name": "CPU:solar.CR6"},
+  "fields": [{"name": "GHI_Avg", "type": "xsd:float", "units": "W/m^2", "process": "Avg", "settable": false},
+             {"name": "TC_Avg(1)", "type": "xsd:float", "process": "Avg", "settable": false}]},
+ "data": [{"time": "2026-06-01T12:01:00", "no": 18393, "vals": [812.3, "NAN"]}]}"""
+FIELDS = {"GHI": ("W/m^2", lambda t: 500 + t // 60 % 97), "TC(1)": ("Deg C", lambda t: 20 + t // 60 % 50 / 10)}
+
+
+class Site:
+    def __init__(self, **keys):
+        self.clock, self.keys = ManualClock(START), {}
+        self.logger = CampbellLogger(FIELDS, self.clock.now, **{"clock_ahead": 7200, "page": 25} | keys)
+        self.server = TcpServer([self.logger]).__enter__()
+        self.others = {}
+
+    def write(self):
+        url = self.server.port.replace("tcp", "http")
+        logger = {"driver": "campbell", "url": url, "table": "OneMin", "utc_offset": "+02:00", "interval": "20s"}
+        channels = channels_of(
+            ghi={"quantity": "ghi", "device": "cr", "input": "GHI"},
+            t={"quantity": "temperature", "device": "cr", "input": "TC(1)"},
+        )
+        if self.others:
+            channels["x"] = {"quantity": "other", "device": "box", "input": {"register": 0, "type": "int16"}}
+        return write_station(
+            site={"sample_interval": "20s"}, devices={"cr": logger | self.keys} | self.others, channels=channels
+        )
+
+    @contextmanager
+    def running(self):
+        with Daemon(load_station(self.write()), self.clock) as self.daemon:
+            yield
+
+    def minutes(self, count):
+        for _ in range(3 * count):
+            self.clock.advance(20)
+            self.daemon.scan()
+
+    def run(self, minutes):
+        with self.running():
+            self.minutes(minutes)
+
+    def table(self):
+        return [(at(record["time"] + "+02:00"), 60, record["vals"][0]) for record in self.logger.records()]
+
+
+def stored():
+    return sql("SELECT time, duration, value FROM readings WHERE channel = 'ghi' ORDER BY time")
+
+
+@pytest.fixture
+def site():
+    sites = []
+    yield lambda **keys: sites.append(Site(**keys)) or sites[-1]
+    for made in sites:
+        made.server.stop()
+
+
+def test_a_reply_in_the_shape_of_captured_ones():
+    class Fixed(Instrument):
+        def answer(self, heard):
+            self.request = bytes(heard)
+            return b"HTTP/1.1 200 OK\r\nContent-Length: %d\r\n\r\n%s" % (len(REPLY), REPLY)
+
+    keys = {
+        "table": "OneMin",
+        "utc_offset": "+02:00",
+        "table_interval": "1min",
+        "username": "Aladdin",
+        "password": "open sesame",
+    }
+    with (
+        TcpServer([fixed := Fixed()], "http") as server,
+        driver("campbell", ["GHI_Avg", "TC_Avg(1)", "GHI"], url=server.port, **keys) as made,
+    ):
+        ghi, couple, absent = made.poll(1)
+        assert fixed.request.startswith(b"GET /?command=DataQuery&uri=dl:OneMin&mode=most-recent&p1=1&format=json ")
+        assert b"Basic QWxhZGRpbjpvcGVuIHNlc2FtZQ==" in fixed.request  # RFC 7617's example
+        assert [row[:2] for row in made.collect({}, START + 70, 1).rows] == [(START + 60, 60)]
+    assert (ghi[:3], couple.fault, absent.fault) == ((812.3, "W/m^2", 0), Fault.NO_VALUE, Fault.REFUSED)
+    assert '"GHI_Avg"' in absent.detail
+
+
+def test_a_reply_that_is_cut_short_gives_its_whole_records():
+    body = REPLY[:-2] + b', {"time": "2026-06-01T12:02:00", "no": 18394, "vals": [81'
+    assert parse(body) == json.loads(REPLY) | {"more": True}
+
+
+@pytest.mark.parametrize("includes", [True, False])
+def test_after_the_link_and_then_the_daemon_stop_the_database_equals_the_loggers_table(site, includes):
+    station = site()
+    station.logger.includes_asked_record = includes
+    with TcpServer([ModbusDevice(words={0: 7}, tcp=True)]) as box:
+        station.others = {"box": {"driver": "modbus", "port": box.port}}
+        with station.running():
+            station.minutes(5)
+            station.server.stop()
+            station.minutes(40)
+            station.server = TcpServer([station.logger], number=station.server.number).__enter__()
+            station.minutes(3)
+            assert stored() == station.table()
+        station.clock.advance(2 * 86400)
+        station.run(2)
+    assert stored() == station.table()
+    assert sql("SELECT sum(count) FROM readings WHERE channel = 'x'") == [(150,)]
+    assert export().ghi_clear.notna().all()
+    assert [message.split(",")[0] for message in events("gap-filled")[-2:]] == [
+        "cr: Collected 40 records",
+        "cr: Collected 2880 records",
+    ]
+    assert not events("gap-lost") + events("conflict") + events("logger-reset")
+
+
+def test_records_that_come_on_time_need_no_recomputing(site):
+    station = site(clock_ahead=7200 - 15)
+    with station.running():
+        station.minutes(3)
+        before = sql("SELECT count(*) FROM changes")
+        station.minutes(10)
+        assert sql("SELECT count(*) FROM changes") == before
+        assert export().ghi_clear.count() == len(stored()) == 13
+
+
+def test_what_the_ring_memory_has_lost_is_listed(site):
+    station = site(capacity=30)
+    station.run(5)
+    station.clock.advance(3600)
+    station.run(1)
+    assert len(stored()) == 5 + 31
+    assert (
+        "Lost 2026-06-01T12:05:00+02:00 to 2026-06-01T12:35:00+02:00: the logger's memory had overwritten 30"
+        in daq("events").stdout
+    )
+
+
+@pytest.mark.parametrize("away", [2, 30], ids=["fewer records than before", "more"])
+def test_a_reset_table_is_collected_from_its_start(site, away):
+    station = site()
+    station.run(10)
+    before = station.table()
+    station.logger.reset_table()
+    station.clock.advance(60 * away)
+    station.run(2)
+    assert stored() == before + station.table()
+    assert len(events("logger-reset")) == 1
+
+
+def test_record_numbers_wrap(site):
+    station = site(page=1)
+    station.logger.reset_table(2**32 - 3)
+    station.clock.advance(240)
+    station.run(3)
+    assert stored() == station.table()
+    assert not events("logger-reset")
+
+
+def test_a_new_program_costs_only_the_channels_whose_fields_changed(site):
+    station = site()
+    with station.running():
+        station.minutes(3)
+        station.logger.load_program(
+            {"New": ("", lambda t: 1), "TC(1)": ("Deg F", lambda t: 68), "GHI": ("mV", lambda t: 9)}, 300
+        )
+        station.minutes(13)
+    rows = export("--stats")[3:]
+    assert rows[["duration", "t", "ghi_flags"]].to_numpy().tolist() == [[300, 20, "rejected wrong-unit"]] * 3
+    assert "GHI is in 'mV'" in events("logger-program")[0]
+    text = (file := station.write()).read_text()
+    file.write_text(text.replace('input = "GHI"', 'input = "GHI"\nsensor = { type = "pyranometer", sensitivity = 10 }'))
+    daq("calibrate", "ghi", "--from", "2026-06-01")
+    assert export().ghi[3:].tolist() == [900] * 3
+
+
+def test_a_damaged_and_a_future_record_are_reported_and_block_nothing(site):
+    station = site()
+    station.clock.advance(600)
+    records = station.logger.records()
+    good = [row for n, row in enumerate(station.table()) if n not in (3, 9)]
+    records[3]["vals"], records[9]["time"] = [1], "2026-06-01T21:10:00"
+    station.run(2)
+    assert stored() == good + station.table()[10:]
+    assert "number 3" in events("bad-record")[0]
+    assert "2026-06-01T21:10:00+02:00" in events("set-aside")[0]
+
+
+def test_a_drifting_clock_is_reported_and_a_wrong_offset_holds_the_records_back(site):
+    station = site(clock_ahead=7200 + 95)
+    station.run(4)
+    assert stored() == station.table()
+    assert "95 s ahead" in events("clock-skew")[0]
+    assert sql("SELECT clock_skew FROM devices") == [(approx(95, abs=1),)]
+    station.keys["utc_offset"] = "+00:00"
+    station.run(4)
+    assert len(stored()) == 4
+    assert "2.0 h ahead" in events("device-offline")[0]
+
+
+def test_the_password_reaches_the_logger_and_no_message(site, monkeypatch, caplog):
+    station = site(login="reader:s3cret")
+    station.keys = {"username": "reader", "password": "wr0ng"}
+    station.run(3)
+    said = (
+        daq("check").output
+        + daq("events").output
+        + daq("status").output
+        + caplog.text
+        + repr(load_station(station.write()))
+    )
+    assert "HTTP 401" in said
+    for keys in ({"password": 123456}, {"url": "http://reader:wr0ng@192.0.2.1"}, {"pasword": "wr0ng"}):
+        station.keys = keys
+        said += daq("check", "--config", station.write(), status=2).output
+    assert "wr0ng" not in said
+    assert "123456" not in said
+    monkeypatch.setenv("CR_PASSWORD", "s3cret")
+    station.keys = {"username": "reader", "password_env": "CR_PASSWORD"}
+    station.run(1)
+    assert len(stored()) == 4
+    assert not math.isnan(export().ghi.sum())

@@ -31,7 +31,7 @@ def import_(database: Path, file: Path) -> None:
     """With its daily summaries, as `weectl import` stores records, but in one transaction and with no checks."""
     with file.open(newline="") as log:
         rows = csv.reader(log)
-        names = [title.split()[0] for title in next(rows)[1:]]
+        names = [f"x_{title.split()[0]}" for title in next(rows)[1:]]  # it gives some names a meaning
         create(database, names).close()
         schema = {"table": [], "day_summaries": [(name, "scalar") for name in names]}
         with DaySummaryManager.open_with_create(database_dict(database), schema=schema) as manager:

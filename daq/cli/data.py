@@ -1,7 +1,8 @@
 """Commands that move data out of the station."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Generator
+from contextlib import closing
 from pathlib import Path
 
 import click
@@ -58,12 +59,13 @@ def export(
         table = Export(database, station, every, *parse_span(station, start, end), names, stats, raw)
         with progress_bar("Exporting", bool(file) or not sys.stdout.isatty()) as advance, output(file) as out:
 
-            def chunks() -> Iterator[Chunk]:
+            def chunks() -> Generator[Chunk, None, None]:
                 for chunk in table:
                     advance(chunk.progress)
                     yield chunk
 
-            rows = write_csv(table, chunks(), out)
+            with closing(chunks()) as reading:  # before the database is
+                rows = write_csv(table, reading, out)
     if not database.exists:
         say(f"There is no data yet: {station.database} does not exist. Start the station with `daq run`.")
     elif not rows:

@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
@@ -96,6 +97,15 @@ class Export:
                 yield Column(f"{name}_{_STATS_SUFFIXES[field]}", name, field, own_kind)
 
     def __iter__(self) -> Iterator[Chunk]:
+        """The next chunk is read while the caller writes this one."""
+        chunks = self._chunks()
+        with ThreadPoolExecutor(1) as reader:
+            coming = reader.submit(next, chunks, None)
+            while chunk := coming.result():
+                coming = reader.submit(next, chunks, None)
+                yield chunk
+
+    def _chunks(self) -> Iterator[Chunk]:
         if self.every == "sample":
             yield from self._samples()
             return

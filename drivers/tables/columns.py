@@ -9,6 +9,7 @@ from drivers import schema, units
 from drivers.tables.source import TableError
 
 _SERIALS = re.compile(r"\(?(LGR|SEN) S/N.*|#\d+$")  # HOBO's
+_WIDE = str.maketrans("（）［］，", "()[],")
 _BRACKETED = re.compile(r"[(\[<{]([^()\[\]<>{}]*)[)\]>}]")
 # Where a unit may hide in a name, these would be too easily something else.
 _NO_UNIT_IN_NAMES = ("1", "a", "rh", "0-1")
@@ -35,14 +36,14 @@ def column_of(index: int, titles: Sequence[str], unit_cell: str = "") -> Column:
     titles = [" ".join(title.split()).lstrip("# ") or title.strip() for title in titles]
     names, unit = [], unit_cell.strip().strip("[]()").strip()
     for title in filter(None, titles):
-        short = _SERIALS.sub("", title).strip(" ,")
+        short = _SERIALS.sub("", title.translate(_WIDE)).strip(" ,")
         stem, comma, after = short.rpartition(", ")
         inner = [text.strip() for text in _BRACKETED.findall(short)]
         stated = [text for text in [*inner[::-1], after * bool(comma)] if _is_unit(text)]
         stated += [
             last for last in re.split(r"[ _]", short)[1:][-1:] if len(last) > 1 and _is_unit(last) and _is_marked(last)
         ]
-        unit = unit or next(iter(stated), "")
+        unit = stated[0] if stated and not units.is_known(unit) else unit
         without_unit = _BRACKETED.sub(lambda match: "" if _is_unit(match[1].strip()) else match[0], short)
         names += [title, short, stem if _is_unit(after) else without_unit, _BRACKETED.sub("", short)]
         names += [short.removesuffix(stated[0])] if stated else []

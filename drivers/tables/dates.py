@@ -35,7 +35,7 @@ def settle_order(dates: Sequence[tuple[str, dict[str, int]]], hint: str, has_clo
         for order, form in zip(ORDERS, ("dd/mm", "mm/dd/yy", "yy/mm"), strict=True)
         if form in hint.lower().replace(".", "/").replace("-", "/")
     ]
-    for narrower in (past, stated, ["dmy"] * dotted):  # nobody writes the month first with dots
+    for narrower in (past, ["dmy"] * dotted, stated):  # nobody writes the month first with dots
         best = [order for order in best if order in narrower] or best
     for text, readings in dates:
         if len({readings.get(order) for order in best}) > 1:

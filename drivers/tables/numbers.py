@@ -37,7 +37,7 @@ def is_number(cell: str) -> bool:
 
 def number(cell: str, decimal: str) -> float | None:
     """NaN for no value, and None for what is no number."""
-    cell = _tidy(cell)
+    cell = re.sub(r"^\(([\d.,]+)\)$|^([\d.,]+)-$", r"-\1\2", _tidy(cell))  # as accountants write a minus
     if (grouped := _GROUPED.fullmatch(cell)) and grouped[1] != decimal:
         return float(cell.replace(grouped[1], ""))
     if _PLAIN.fullmatch(cell):

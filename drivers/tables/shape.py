@@ -206,6 +206,8 @@ def _header_rows(header: list[Row], data: list[Row], kind: str) -> tuple[Row, Ro
 def _stated_offset(texts: list[str], kind: str) -> int | None:
     for text in texts:
         if match := _OFFSET.search(text):
+            if not match[1] and re.match(r"[\W_]*\d", text[match.end() :]):  # an offset that has lost its sign
+                return None
             size = int(match[2] or 0) * 3600 + int(match[3] or 0) * 60
             return None if size > 15 * 3600 else size if match[1] == "+" else -size
         for word in re.findall("[a-z]+", text.lower()):

@@ -1,4 +1,4 @@
-"""Runs the benchmarks and prints one Markdown table."""
+"""Runs the benchmarks and prints their tables in Markdown."""
 
 import platform
 import sqlite3
@@ -8,19 +8,23 @@ from tempfile import TemporaryDirectory
 
 import click
 
-NAMES = ("daemon", "storage", "export", "importing")
+NAMES = ("daemon", "storage", "export", "importing", "models", "accuracy", "collector", "outlook")
+HEADER = ("Measure", "solardaq", "Peer", "Ratio", "Target", "")
 
 
 @click.command()
 @click.argument("names", nargs=-1, type=click.Choice(NAMES))
 def main(names: tuple[str, ...]) -> None:
     """Run the named benchmarks, or all of them. Their files go under $TMPDIR."""
-    print(f"Python {platform.python_version()}, SQLite {sqlite3.sqlite_version}, {platform.machine()}\n")
-    print("| Measure | solardaq | Peer | Ratio | Target | |\n|---|---|---|---|---|---|")
+    print(f"Python {platform.python_version()}, SQLite {sqlite3.sqlite_version}, {platform.machine()}")
+    header = None
     for name in names or NAMES:
+        benchmark = import_module(f"benchmarks.{name}")
+        if header != (header := getattr(benchmark, "HEADER", HEADER)):
+            print(f"\n| {' | '.join(header)} |\n{'|---' * len(header)}|")
         with TemporaryDirectory() as folder:
-            for row in import_module(f"benchmarks.{name}").run(Path(folder)):
-                print(row, flush=True)
+            for row in benchmark.run(Path(folder)):
+                print(f"| {' | '.join(row)} |" if isinstance(row, tuple) else row, flush=True)
 
 
 main()

@@ -1,4 +1,4 @@
-"""One series added up over hours, days or months, a chunk of records at a time."""
+"""One series added up over periods of any length, a chunk of records at a time."""
 
 import numpy as np
 
@@ -21,17 +21,18 @@ class Aggregate:
 
     def add(self, table: Table, start: int, end: int, name: str, field: str = "value") -> None:
         """Take in (start, end] from a table of the records that cover it."""
-        edges = np.clip(self._edges, start, end)
+        first, last = max(np.searchsorted(self._edges, start, "right") - 1, 0), np.searchsorted(self._edges, end)
+        edges, periods = np.clip(self._edges[first : last + 1], start, end), slice(first, last)
         line = table.timeline(name, field)
-        self.seconds += line.integral(edges[:-1], edges[1:], 1.0)
-        self._sum += line.integral(edges[:-1], edges[1:], line.value)
-        self._positive += line.integral(edges[:-1], edges[1:], np.maximum(line.value, 0))
+        self.seconds[periods] += line.integral(edges[:-1], edges[1:], 1.0)
+        self._sum[periods] += line.integral(edges[:-1], edges[1:], line.value)
+        self._positive[periods] += line.integral(edges[:-1], edges[1:], np.maximum(line.value, 0))
         if (name, "std") not in table.columns:
             return
         if np.isnan(self._centre) and len(line.value):
             self._centre = line.value[0]
         spread = np.nan_to_num(table.get(name, "std")[line.rows]) ** 2 + (line.value - self._centre) ** 2
-        self._squares += line.integral(edges[:-1], edges[1:], spread)
+        self._squares[periods] += line.integral(edges[:-1], edges[1:], spread)
         own = table.time <= end  # each record's extremes count once, where it ends
         period = np.searchsorted(self._edges, table.time) - 1
         np.bitwise_or.at(self._flags, period[own], np.nan_to_num(table.get(name, "flags")[own]).astype(np.int64))

@@ -10,3 +10,14 @@ STORED_UNIT = {
     "flow": "L/min",
     "other": "",
 }
+
+# What exports say of the sky by day and month.
+DAY_COLUMNS = (
+    "g0",
+    "day_length",
+    "sunshine_duration",
+    "clearness_index",
+    "clear_sky_index",
+    "clear_days",
+    "cloudy_days",
+)

@@ -123,32 +123,6 @@ def bulk(sample="1min", record="1min"):
     return {"sample_interval": sample, "record_interval": record, "commit_interval": "1h"}
 
 
-def fhw_station(reference_data, file="station.toml", **collector):
-    """The FHW plant, with channels named as its files' columns and the collector as on its certificate."""
-    density, heat_capacity = (
-        pd.read_csv(reference_data / f"collector/fhw_fluid_{name}.csv").to_numpy()
-        for name in ("density", "heat_capacity")
-    )
-    channels = {name: {"quantity": "temperature", "unit": "K"} for name in ("te_in", "te_out")} | {
-        "te_amb": {"quantity": "temp_air", "unit": "K"},
-        "vf": {"quantity": "flow", "unit": "m3/s"},
-        "rd_ghi": {"quantity": "ghi"},
-        "rd_gti": {"quantity": "poa", "tilt": 30, "azimuth": 180},
-        "rd_dti": {"quantity": "poa_diffuse"},
-        "ve_wind": {"quantity": "wind_speed"},
-        "rh_amb": {"quantity": "relative_humidity", "unit": "fraction"},
-    }
-    array = {
-        **{"type": "flow", "area": 515.66, "tilt": 30, "azimuth": 180, "flow": "vf", "inlet": "te_in"},
-        **{"outlet": "te_out", "ambient": "te_amb", "irradiance": "rd_gti", "diffuse": "rd_dti"},
-        **{"eta0": 0.745, "kd": 0.93, "a1": 2.067, "a2": 0.009, "a5": 7313},
-        "iam": [1, 0.99, 0.97, 0.94, 0.90, 0.82, 0.65, 0.32, 0],
-        "fluid": {"density": density.tolist(), "heat_capacity": (heat_capacity * [1, 1000]).tolist()},
-    }
-    site = {"name": "FHW", "latitude": 47.047201, "longitude": 15.436428, "elevation": 344, "timezone": "UTC"}
-    return write_station(file, site, channels=channels, collectors={"array": array | collector})
-
-
 def channels_of(**quantities):
     return {name: {"quantity": kind} if isinstance(kind, str) else kind for name, kind in quantities.items()}
 

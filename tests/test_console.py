@@ -67,7 +67,7 @@ def test_the_screen_fills_any_terminal_exactly(extra):
         for width, height in ((80, 24), (100, 30), (200, 60)):
             lines = draw(status, width, height).splitlines()
             assert (len(lines), max(map(len, lines))) == (height, width)
-            assert "Q today MJ" in "".join(lines)
+            assert "Q MJ" in "".join(lines)
             assert not extra or "no-value" in "".join(lines)
         assert draw(status, fit=False).count("extra") == extra
         assert max(map(len, draw(status, 50, 10).splitlines())) == 50

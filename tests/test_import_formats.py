@@ -217,3 +217,9 @@ def test_a_dry_run_says_what_it_understood_and_writes_nothing():
         for part in ("12 as records of 10min", "air ← air [K] (in K, converted to °C): 12 to add", "3 spare")
     )
     assert sorted(file.name for file in Path().iterdir()) == ["a.csv", "station.toml"]
+
+
+def test_a_file_may_begin_with_a_long_gap():
+    gap = "".join(f"{TIMES[0] - timedelta(minutes=10 * n)};;\n" for n in range(1500, 0, -1))
+    load(table("%Y-%m-%d %H:%M:%S").replace(",", ";").replace("x\n", f"x\n{gap}"), *ZONE)
+    assert export().air.dropna().tolist() == AIR

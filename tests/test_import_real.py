@@ -1,9 +1,12 @@
 """Real files, as they are, against sums and means that were computed with pandas."""
 
+from pathlib import Path
+
 import pytest
 from pytest import approx
 
-from tests.support import channels_of, daq, export, fhw_station, sql, write_station
+from benchmarks.sites import fhw
+from tests.support import channels_of, daq, export, sql, write_station
 
 DTU = (55.79064, 12.52505, "UTC")
 IRRADIANCE = {
@@ -78,7 +81,7 @@ def test_a_daily_tables_midnight_stamp_closes_the_day_before(reference_data):
 
 
 def test_the_fhw_month_gives_its_heat_and_the_short_file_adds_nothing(reference_data):
-    fhw_station(reference_data)
+    fhw(Path("station.toml"))
     daq("import", reference_data / "collector/fhw_2017-05.csv.gz", "--stamps", "start")
     days = export("--every", "day").set_index("time")
     assert (days.array_q[["2017-05-01", "2017-05-02", "2017-05-05", "2017-05-28"]] / 3.6).tolist() == approx(

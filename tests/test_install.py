@@ -30,7 +30,7 @@ def test_the_demo_runs_when_installed_outside_the_checkout(source, program):
 
     assert run(sys.executable, "-c", "import daq, drivers; print(daq, drivers)").count(str(Path.cwd())) == 2
     screen = run("site/bin/daq", "demo", *arguments)
-    assert all(part in screen for part in ("Giza roof", "recording", "11:40:", "Q today MJ", "logger ● ok", "smp ● ok"))
+    assert all(part in screen for part in ("Giza roof", "recording", "11:40:", "Q MJ", "logger ● ok", "smp ● ok"))
     run("site/bin/daq", "init")
     assert "Type=notify" in run("site/bin/daq", "service", "--print")
 

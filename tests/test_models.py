@@ -5,15 +5,12 @@ import pandas as pd
 import pvlib
 import pytest
 import thermocouple_its90
-from hypothesis import given
-from hypothesis import strategies as st
 from pytest import approx
 
 from daq import models
 from daq.models import limits, thermocouple
 from daq.models.clearsky import hottel_climate
 from daq.models.fluids import water_with_glycol
-from daq.models.sun import solar_day_of_year
 from tests.support import at
 
 
@@ -98,15 +95,89 @@ def test_erbs_and_the_tilted_plane_equal_pvlib():
     )
 
 
-@given(st.floats(-90, 90), st.floats(-180, 180), st.floats(-400, 6000), st.integers(0, 4_000_000_000))
-def test_the_clear_sky_is_sane_anywhere(latitude, longitude, elevation, start):
-    time = start + np.arange(0, 86400, 1800)
-    zenith, day = models.sun_position(time, latitude, longitude).zenith, solar_day_of_year(time, longitude)
-    extra = models.extraterrestrial_normal(day)
-    sky = models.hottel(zenith, extra, elevation, hottel_climate(latitude, day))
-    assert (np.array(sky) >= 0).all()
-    assert (sky.dni < extra).all()
-    assert not np.array(sky)[:, zenith >= 90].any()
+def test_el_adawis_check_values():
+    noon, extra = 21.5 - models.declination(99), models.extraterrestrial_normal(99, 1353)
+    assert np.cos(np.radians(noon)) == approx(0.96880, abs=5e-6)
+    assert models.el_adawi_peak(noon, np.array([1, extra]), 0.5) == approx([0.70799, 953.7], rel=5e-5)
+    assert models.el_adawi(np.array([5, 6, 7, 9, 12, 18]), 6, 18, 900) == approx(
+        [0, 0, 92.73, 644.88, 900, 0], abs=0.005
+    )
+
+
+@pytest.mark.parametrize(("elevation", "turbidity"), [(0, 2.5), (786, 3), (2317, 2), (-400, 6)])
+def test_ineichen_equals_pvlibs(elevation, turbidity):
+    place = pvlib.location.Location(32, -111, altitude=elevation)
+    times = pd.date_range("2026-03-01", periods=144, freq="10min", tz="UTC")
+    zenith = place.get_solarposition(times).zenith.to_numpy()
+    theirs = place.get_clearsky(times, linke_turbidity=turbidity, dni_extra=1380)[zenith < 88]
+    assert np.transpose(models.ineichen(zenith[zenith < 88], 1380, elevation, turbidity)) == approx(
+        theirs.to_numpy(), abs=0.3
+    )
+
+
+@pytest.mark.parametrize("water", [0.3, 1.3, 2.9])
+def test_the_adaptive_prior_is_pvlibs_simplified_solis(water):
+    zenith = np.arange(0.0, 75)
+    theirs = pvlib.clearsky.simplified_solis(90 - zenith, 0.05 * water / 1.3, water, dni_extra=1361)
+    ours = models.adaptive(zenith, 1361, 0, water)
+    assert (ours.ghi, ours.dni) == (approx(theirs["ghi"], rel=0.01), approx(theirs["dni"], rel=0.01))
+
+
+def test_precipitable_water_equals_pvlibs():
+    air, humidity = np.random.default_rng(0).uniform([-30, 5], [45, 100], (50, 2)).T
+    assert models.precipitable_water(air, humidity) == approx(pvlib.atmosphere.gueymard94_pw(air, humidity))
+
+
+def test_clear_minutes_and_sunshine_on_a_real_month(reference_data):
+    rows = pd.read_csv(reference_data / "irradiance/dtu_2016_05.csv.gz", index_col=0, parse_dates=True).tz_localize(
+        "UTC"
+    )
+    place = pvlib.location.Location(55.79064, 12.52505, altitude=50)
+    curve, zenith = place.get_clearsky(rows.index).ghi, place.get_solarposition(rows.index).zenith.to_numpy()
+    theirs = pvlib.clearsky.detect_clearsky(rows.GHI, curve).to_numpy()
+    assert (models.clear_minutes(rows.GHI.to_numpy(), curve.to_numpy()) == theirs)[zenith < 85].all()
+    sunny = models.is_sunny(rows.GHI.to_numpy(), zenith, rows.index.day_of_year.to_numpy())
+    assert sunny.sum() == approx((rows.DNI > 120).sum(), rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("model", "preset", "latitude", "day", "weather", "expected"),
+    [
+        ("hassan", "port-said", 31.26, 17, {"temp_mean": 14}, 11.94),
+        ("hassan", "suez", 29.97, 198, {"temp_mean": 28}, 28.85),
+        ("hassan", "suez", 29.97, 198, {"temp_mean": -1}, np.nan),
+        ("el-metwally", "egypt", 30.08, 198, {"sunshine": 0.8 * 13.733}, 0.6552 * 40.47),
+        ("el-metwally", "egypt", 30.08, 198, {"sunshine": 0}, 0),
+        ("robaa", "north-egypt", 30.08, 17, {"sunshine": 217 / 31}, 12.77),
+        ("robaa", (13.7,), 30.08, 198, {"sunshine": 372 / 31}, 26.64),
+        ("regression", "qena", 26.2, 198, {"temp_mean": 33, "relative_humidity": 25}, 7720.5 * 0.0036),
+        ("angstrom", "el-metwally", -20, 246, {"sunshine": 11.66 / 2}, 32.16 * (0.228 + 0.527 / 2)),
+        ("allen", "hargreaves-coast", -20, 246, {"temp_max": 29, "temp_min": 20}, 32.16 * 0.19 * 3),
+        ("annandale", "inland", -20, 246, {"temp_max": 29, "temp_min": 20, "elevation": 1000}, 32.16 * 0.48 * 1.027),
+        ("goodin", (0.7, 2, 1), -20, 246, {"temp_max": 36.08, "temp_min": 20}, 32.16 * 0.7 * (1 - np.exp(-1))),
+    ],
+)
+def test_daily_models(model, preset, latitude, day, weather, expected):
+    found = models.daily_irradiation(model, preset, latitude, day, solar_constant=1367, **weather)
+    assert found == approx(expected, abs=0.008, nan_ok=True)
+
+
+@pytest.mark.parametrize(
+    ("model", "preset", "cause"), [("x", "", "angstrom"), ("robaa", "x", "north-egypt"), ("robaa", "egypt", "sunshine")]
+)
+def test_a_daily_model_says_what_it_lacks(model, preset, cause):
+    with pytest.raises(ValueError, match=cause):
+        models.daily_irradiation(model, preset, 30, 1)
+
+
+def test_error_statistics_worked_by_hand():
+    found = models.error_statistics([3, 4, 8, np.nan, 1], [2, 4, 6, 5, np.nan])
+    assert found == approx(
+        {"count": 3, "mean": 4, "mbe": 1, "mae": 1, "rmse": (5 / 3) ** 0.5, "mape": 100 * (1 / 2 + 1 / 3) / 3}
+        | {"mbe_percent": 25, "mae_percent": 25, "rmse_percent": 25 * (5 / 3) ** 0.5}
+        | {"r": 10 / 112**0.5, "r_squared": 100 / 112, "r2": 1 - 5 / 8, "d": 1 - 5 / 45}
+    )
+    assert np.isnan(models.error_statistics([], [])["rmse"])
 
 
 def test_storage_heater_check_values():

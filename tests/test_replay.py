@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 
+from benchmarks.sites import fhw
 from daq.acquire.daemon import Daemon
 from daq.clock import ManualClock
 from daq.simulation.demo import record_span
@@ -18,7 +19,7 @@ from daq.simulation.weather import Weather
 from daq.station.load import load_station
 from drivers.simulators.dcon import DconModule
 from drivers.simulators.servers import PtyServer
-from tests.support import CMP3, ROOT, Bench, at, bulk, daq, export, fhw_station, write_station
+from tests.support import CMP3, ROOT, Bench, at, bulk, daq, export, write_station
 
 
 def test_a_clear_day_in_tucson_as_cmp3_millivolts_over_dcon(reference_data):
@@ -54,7 +55,7 @@ def test_two_days_of_the_fhw_plant_over_modbus(reference_data):
         **{"vf": ("flow", "m3/s"), "te_in": ("temperature", "K"), "te_out": ("temperature", "K")},
         **{"te_amb": ("temp_air", "K"), "rd_gti": ("poa", "W/m2"), "rd_dti": ("poa_diffuse", "W/m2")},
     }
-    array = tomllib.loads(fhw_station(reference_data).read_text())["collectors"]["array"]
+    array = tomllib.loads(fhw(Path("station.toml")).read_text())["collectors"]["array"]
     ends = at("2017-04-30T23:01Z") + 60 * plant.index.to_numpy(float)  # the file stamps the starts
     recording = Recording(ends, {name: plant[name].to_numpy() for name in columns})
     Bench(

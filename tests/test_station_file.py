@@ -156,7 +156,9 @@ def test_the_file_is_found_by_option_then_environment_then_folder(monkeypatch):
 
 
 def test_a_high_site_and_a_lost_minus_sign_are_mentioned():
-    file = write_station(site={"elevation": 3400, "longitude": 105.9, "timezone": "America/Denver"})
+    file = write_station(
+        site={"elevation": 3400, "longitude": 105.9, "timezone": "America/Denver"}, clear_sky={"model": "hottel"}
+    )
     height, longitude = load_station(file).warnings()
     assert "2500 m" in height
     assert "west is negative" in longitude

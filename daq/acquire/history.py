@@ -6,6 +6,8 @@ from collections.abc import Callable
 
 from daq.acquire.pipeline import Pipeline
 from daq.acquire.revise import Reviser
+from daq.models.learning import MEMORY
+from daq.online.air import WATER_WINDOW
 from daq.online.predictor import WARM_UP, Predictor
 from daq.station.collectors import FlowCollector
 from daq.station.station import Station
@@ -24,7 +26,7 @@ def mark_changed(tx: Transaction, station: Station, start: float, end: float, re
     last = [*(channel.last_record for channel in stored), (samples.newest(tx) or -math.inf) / 1000]
     longest = catalog.state(tx).longest_record
     start = max(start, min(filter(None, first)) - max(longest, 1))
-    end = min(end + max(longest, WARM_UP), max(filter(None, last)))
+    end = min(end + max(longest, WATER_WINDOW + WARM_UP), max(filter(None, last)))
     if start < end:
         calendar = station.calendar
         changes.add(tx, calendar.start_of(start, "hour"), calendar.next_edge(math.ceil(end) - 1, "hour"), records_too)
@@ -89,7 +91,7 @@ class Mender:
         start = calendar.start_of(since, "day")
         following = records.first_after(tx, start)
         if (resume := calendar.start_of(min(following - 1, until) if following else until, "day")) > start:
-            for kind in ("sky", "records", "days"):
+            for kind in derived.KINDS:
                 derived.replace(tx, kind, start, resume, {})
             changes.advance(tx, "derived_at", resume)
             return
@@ -100,6 +102,9 @@ class Mender:
         self._follow(tx, start, end)
         self._predictor.store_totals(tx)
         self._predicted_until = end
+        if self._predictor.has_learned:
+            newest = max(channel.last_record or 0 for channel in catalog.channels(tx).values())
+            changes.extend(tx, end, min(end + (MEMORY + 1) * 86400, newest))
         changes.advance(tx, "derived_at", end)
         if end + 86400 >= (catalog.state(tx).recorded_until or math.inf):
             catalog.revise(tx)

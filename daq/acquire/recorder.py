@@ -78,7 +78,7 @@ class Recorder:
         return self._calendar.start_of(min(midnight - WARM_UP, time - quality.memory(self._station)), "hour")
 
     def _skip_idle_days(self, tx: Transaction, start: int, until: int) -> int:
-        if start < self.recorded_until or until - start < 3 * 86400:
+        if start < self.recorded_until or until - start < 3 * 86400 or start != self._calendar.start_of(start, "day"):
             return start
         resume = min(until, data_resumes(tx, start) or until)
         if resume - start < 3 * 86400:

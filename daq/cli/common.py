@@ -4,7 +4,7 @@ import logging
 import math
 import os
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO, ClassVar, TypeVar
@@ -16,12 +16,26 @@ from daq.errors import InputError
 if TYPE_CHECKING:
     from rich.console import Console
 
+    from daq.station.calendar import Calendar
+    from daq.station.collectors import Collector
     from daq.station.station import Station
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 FILE = click.Path(dir_okay=False, path_type=Path)
 FOLDER = click.Path(file_okay=False, path_type=Path)
+
+
+json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+
+
+class Number(click.FloatRange):
+    """Within its range, which NaN is not."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        if math.isnan(number := super().convert(value, param, ctx)):
+            self.fail(f"{value} is not a number.", param, ctx)
+        return number
 
 
 def _remember_config(context: click.Context, _: click.Parameter, file: Path | None) -> None:
@@ -44,10 +58,34 @@ def given_config() -> Path | None:
     return file
 
 
-def the_station() -> "Station":
+def optional_station() -> "Station | None":
     from daq.station.load import find_station_file, load_station
 
-    return load_station(find_station_file(given_config()))
+    file = find_station_file(given_config())
+    return load_station(file) if file else None
+
+
+def the_station(otherwise: str = "") -> "Station":
+    if not (station := optional_station()):
+        raise InputError(
+            "There is no station file at ./station.toml or /etc/daq/station.toml. Write one with `daq init`, "
+            f"or name it with --config or DAQ_CONFIG. {otherwise}".strip()
+        )
+    return station
+
+
+def the_collector(station: "Station", name: str | None) -> "Collector":
+    """A station with one needs no name."""
+    from drivers import schema
+
+    if name is None and len(station.collectors) == 1:
+        [name] = station.collectors
+    if not name or name not in station.collectors:
+        cure = schema.suggest(name or "", station.collectors) if station.collectors else "Add it to the station file."
+        raise InputError(
+            f"There is no collector {schema.quoted(name)}. {cure}" if name else f"Name a collector. {cure}"
+        )
+    return station.collectors[name]
 
 
 def seconds_of(_: click.Context, __: click.Parameter, text: str | None) -> float | None:
@@ -78,12 +116,12 @@ def span_options(command: F) -> F:
     return since(to(command))
 
 
-def parse_span(station: "Station", start: str | None, end: str | None) -> tuple[float, float]:
+def parse_span(calendar: "Calendar", start: str | None, end: str | None) -> tuple[float, float]:
     from drivers.schema import SettingsError
 
     try:
-        first = -math.inf if start is None else station.calendar.parse(start)
-        last = math.inf if end is None else station.calendar.parse(end, whole_day=True)
+        first = -math.inf if start is None else calendar.parse(start)
+        last = math.inf if end is None else calendar.parse(end, whole_day=True)
     except SettingsError as error:
         raise InputError(str(error)) from None
     if first >= last:
@@ -103,6 +141,13 @@ def show(line: str) -> None:
     from daq.views.text import printable
 
     click.echo(printable(line), file=sys.stdout)
+
+
+def print_json(data: object) -> None:
+    """NaN becomes null."""
+    import orjson
+
+    click.echo(orjson.dumps(data, option=orjson.OPT_INDENT_2 | orjson.OPT_SERIALIZE_NUMPY).decode())
 
 
 def terminal() -> "Console":
@@ -143,12 +188,14 @@ def progress_bar(description: str, show: bool = True) -> Iterator[Callable[[floa
 
 
 @contextmanager
-def output(file: Path | None) -> Iterator[BinaryIO]:
-    """Standard output, or a file that appears only once it is whole."""
+def output(file: Path | None, keep: Iterable[Path | None] = ()) -> Iterator[BinaryIO]:
+    """Standard output, or a file that appears only once it is whole, and is none of those to `keep`."""
     if file is None:
         yield sys.stdout.buffer
         sys.stdout.buffer.flush()
         return
+    if file.resolve() in (other.resolve() for other in keep if other):
+        raise InputError(f"{file} is the station's own file, or the input. Choose another name.")
     if not file.absolute().parent.is_dir():
         raise InputError(f"The folder {file.parent} does not exist. Create it, or choose another.")
     if file.exists() and not file.is_file():  # a pipe or a device

@@ -52,12 +52,13 @@ def export(
         raise InputError("Only samples have raw signals. Add --every sample.")
     if file and not form and file.suffix.lower() not in (".csv", ".txt", ""):
         raise InputError(f"There is no export format for {file.suffix} files. Use .csv, or add --format csv.")
-    if file and file.resolve() in (station.database.resolve(), station.file.resolve()):
-        raise InputError(f"{file} is the station's own file. Choose another name with -o.")
     names = [name.strip() for name in channels.split(",") if name.strip()]
     with Database(station.database) as database:
-        table = Export(database, station, every, *parse_span(station, start, end), names, stats, raw)
-        with progress_bar("Exporting", bool(file) or not sys.stdout.isatty()) as advance, output(file) as out:
+        table = Export(database, station, every, *parse_span(station.calendar, start, end), names, stats, raw)
+        with (
+            progress_bar("Exporting", bool(file) or not sys.stdout.isatty()) as advance,
+            output(file, (station.database, station.file)) as out,
+        ):
 
             def chunks() -> Generator[Chunk, None, None]:
                 for chunk in table:

@@ -65,7 +65,7 @@ def calibrate(channel: str, start: str | None, **figures: float | None) -> None:
         for since, calibration in dict(history).items():
             show(f"{stamp(since) if math.isfinite(since) else 'from the start':25}  {calibration}")
         return
-    since = parse_span(station, start, None)[0]
+    since = parse_span(station.calendar, start, None)[0]
     with _correcting(station) as (tx, now, mender):
         calibration, until = corrections.calibrate(tx, station, channel, since, now, **figures)
     end = f" until the next calibration, at {stamp(until)}" if math.isfinite(until) else ""
@@ -86,7 +86,7 @@ def note(text: tuple[str, ...], start: str | None, end: str | None, masks: tuple
     from daq.store.notes import Note
 
     station, words = the_station(), " ".join(text).strip().encode(errors="replace").decode()
-    first, last = parse_span(station, start, end)
+    first, last = parse_span(station.calendar, start, end)
     names = tuple(dict.fromkeys(name.strip() for mask in masks for name in mask.split(",")))
     if unmask is not None:
         if words or names:
@@ -132,7 +132,7 @@ def recompute(start: str | None, end: str | None) -> None:
     from daq.acquire.history import mark_changed
 
     station = the_station()
-    span = parse_span(station, start, end)
+    span = parse_span(station.calendar, start, end)
     with _correcting(station) as (tx, _, mender):
         mark_changed(tx, station, *span)
     say(f"Recomputed the derived series, and revised {mender.revised} records.")
@@ -155,7 +155,7 @@ def events(start: str | None, end: str | None, kinds: tuple[str, ...], form: str
 
     station = the_station()
     with Database(station.database) as database, database.reading() as tx:
-        found = journal.events_between(tx, *parse_span(station, start, end))
+        found = journal.events_between(tx, *parse_span(station.calendar, start, end))
     rows = [(station.calendar.stamp(event.time), *event[1:]) for event in found if not kinds or event.kind in kinds]
     if form == "json":
         click.echo(json.dumps([dict(zip(journal.Event._fields, row, strict=True)) for row in rows], indent=2))

@@ -10,15 +10,16 @@ import numpy as np
 
 from daq.acquire import quality
 from daq.acquire.pipeline import Pipeline
+from daq.aggregate import STATS_FIELDS
+from daq.analysis.days import sky_totals
 from daq.arrays import Floats, Ints
 from daq.errors import InputError
-from daq.exchange.aggregate import STATS_FIELDS, Aggregate
 from daq.online.totals import collector_totals
-from daq.quantities import IRRADIANCES
+from daq.quantities import DAY_COLUMNS, IRRADIANCES
 from daq.series import Readings
-from daq.station.collectors import POWERS, TOTALS
+from daq.station.collectors import POWER_CHECK, POWERS, TOTALS, FlowCollector
 from daq.station.station import Station
-from daq.store import catalog, derived, records, samples
+from daq.store import catalog, derived, grid, records, samples
 from daq.store.database import Database
 from daq.store.derived import SKY
 from drivers import schema
@@ -83,10 +84,12 @@ class Export:
             for name in (name for name, c in self._channels.items() if c.quantity in IRRADIANCES):
                 yield Column(f"{name}_sum", name, "sum")
             yield Column("ghi_clear_sum", SKY, "ghi_clear_sum")
+            yield from (Column(field, SKY, field, "count" if "_days" in field else "measure") for field in DAY_COLUMNS)
         elif self.every != "sample":
             yield from (Column(field, SKY, field) for field in _SKY_FIELDS)
-        for name in self._station.collectors if self.every != "sample" else ():
-            yield from (Column(f"{name}_{field}", name, field) for field in (TOTALS if by_day else POWERS))
+        for name, collector in self._station.collectors.items() if self.every != "sample" else ():
+            for field in TOTALS + POWER_CHECK * isinstance(collector, FlowCollector) if by_day else POWERS:
+                yield Column(f"{name}_{field}", name, field, "count" if field.endswith("_hours") else "measure")
         if by_day or (self.every == "hour" and self._stats):
             yield from (Column(f"{name}_coverage", name, "coverage") for name in kinds)
         if self._stats and self.every == "record":
@@ -151,32 +154,25 @@ class Export:
             yield self._chunk(edges[1:] * 1000, self._totals(edges, length), (end - first) / (last - first))
 
     def _totals(self, edges: Ints, length: Ints) -> dict[tuple[str, str], Floats]:
-        fields = ("value", "covered", *(STATS_FIELDS if self._stats else ()))
-        wanted = self._derived_series()
-        measured = {name: Aggregate(edges) for name in self._channels}
-        computed = {
-            (name, field): Aggregate(edges) for names, some in wanted.values() for name in names for field in some
-        }
-        for start, end in records.chunks(self._database, int(edges[0]), int(edges[-1])):
-            with self._database.reading() as tx:
-                table = records.read(tx, start, end, self._channels, fields, covering=True)
-                series = {
-                    kind: derived.read(tx, kind, names, start, end, some, True)
-                    for kind, (names, some) in wanted.items()
-                }
-            for name, aggregate in measured.items():
-                aggregate.add(table, start, end, name)
-            for (name, field), aggregate in computed.items():
-                aggregate.add(series["sky" if name == SKY else "records"], start, end, name, field)
-
-        values = {key: aggregate.mean for key, aggregate in computed.items()}
-        values[SKY, "ghi_clear_sum"] = computed[SKY, "ghi_clear"].irradiation
-        for name, aggregate in measured.items():
-            own = {"value": aggregate.mean, "sum": aggregate.irradiation, "coverage": aggregate.seconds / length}
-            values |= {(name, field): column for field, column in (own | aggregate.stats()).items()}
-        for name in self._station.collectors if self.every != "hour" else ():
-            with self._database.reading() as tx:
-                values |= {(name, field): total for field, total in collector_totals(tx, name, edges, length).items()}
+        station = self._station
+        computed = [
+            (name, field) for names, some in self._derived_series().values() for name in names for field in some
+        ]
+        with self._database.reading() as tx:
+            found = grid.aggregates(tx, edges, [*self._channels, *computed], STATS_FIELDS if self._stats else ())
+            values = {key: found[key].mean for key in computed}
+            totals = (
+                {name: collector_totals(tx, station, name, edges, length) for name in station.collectors}
+                if self.every != "hour"
+                else {}
+            )
+            if self.every != "hour":
+                totals[SKY] = sky_totals(tx, station, edges) | {"ghi_clear_sum": found[SKY, "ghi_clear"].irradiation}
+        values |= {(name, field): column for name, own in totals.items() for field, column in own.items()}
+        for name in self._channels:
+            part = found[name]
+            own = {"value": part.mean, "sum": part.irradiation, "coverage": part.seconds / length}
+            values |= {(name, field): column for field, column in (own | part.stats()).items()}
         return values
 
     def _samples(self) -> Iterator[Chunk]:

@@ -4,30 +4,49 @@ Angles are in degrees, azimuths clockwise from north, irradiance in W/m², and i
 NaN in gives NaN out.
 """
 
-from daq.models.clearsky import Irradiance, hottel
+from daq.models.atmosphere import precipitable_water
+from daq.models.clearsky import Irradiance, extraterrestrial, hottel, ineichen
+from daq.models.clouds import clear_minutes, is_sunny
 from daq.models.collector import collector_power, solar_fraction, stored_heat, tank_temperature
+from daq.models.daily import DAILY_PRESETS, daily_irradiation
+from daq.models.day_curve import el_adawi, el_adawi_peak
+from daq.models.learning import adaptive
 from daq.models.plane import erbs, incidence, liu_jordan
+from daq.models.statistics import error_statistics
 from daq.models.sun import (
     SunPosition,
     daily_extraterrestrial,
     day_length,
     declination,
     extraterrestrial_normal,
+    solar_day_of_year,
     sun_position,
 )
 
 __all__ = [
+    "DAILY_PRESETS",
     "Irradiance",
     "SunPosition",
+    "adaptive",
+    "clear_minutes",
     "collector_power",
     "daily_extraterrestrial",
+    "daily_irradiation",
     "day_length",
     "declination",
+    "el_adawi",
+    "el_adawi_peak",
     "erbs",
+    "error_statistics",
+    "extraterrestrial",
     "extraterrestrial_normal",
     "hottel",
     "incidence",
+    "ineichen",
+    "is_sunny",
     "liu_jordan",
+    "precipitable_water",
+    "solar_day_of_year",
     "solar_fraction",
     "stored_heat",
     "sun_position",

@@ -6,8 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from daq.arrays import Floats, Values
+from daq.models.atmosphere import air_mass, apparent_altitude, relative_pressure
 from daq.models.sun import declination
 
+LINKE_TURBIDITY = 3.0
 HOTTEL_HIGHEST = 2500  # m
 CLIMATES = {  # Hottel's corrections r0, r1, rk
     "tropical": (0.95, 0.98, 1.02),
@@ -49,3 +51,29 @@ def hottel(zenith: Values, dni_extra: Values, elevation: float, climate: ArrayLi
     dni = dni_extra * beam * np.less(zenith, 90)
     dhi = dni_extra * (0.2710 - 0.2939 * beam) * cos_zenith * np.less(zenith, 90)
     return Irradiance(dni * cos_zenith + dhi, dni, dhi)
+
+
+def extraterrestrial(zenith: Values, dni_extra: Values) -> Irradiance:
+    """With no atmosphere: Elbatawi's curve, Ion·cos θz."""
+    dni = np.asarray(np.multiply(dni_extra, np.less(zenith, 90)))
+    return Irradiance(dni * np.maximum(np.cos(np.radians(zenith)), 0), dni, 0 * dni)
+
+
+def ineichen(
+    zenith: Values, dni_extra: Values, elevation: float, linke_turbidity: Values = LINKE_TURBIDITY
+) -> Irradiance:
+    """Ineichen and Perez (2002), from the true zenith. Turbidity runs from 2 in very clean air to 7 in haze.
+
+    Above 4000 m the formula exceeds what reaches the atmosphere, so it is held there.
+    """
+    altitude = apparent_altitude(zenith, elevation)
+    mass, sine = air_mass(altitude) * relative_pressure(elevation), np.sin(np.radians(altitude))
+    metres, turbidity = min(elevation, 4000), np.asarray(linke_turbidity)
+    thin, clean = np.exp(-metres / 8000), np.exp(-metres / 1250)
+    above = np.multiply(dni_extra, np.less(zenith, 90))
+    depth = (0.0387 + 3.92e-5 * metres) * mass * (thin + clean * (turbidity - 1))
+    ghi = (0.868 + 5.09e-5 * metres) * above * sine * np.exp(-depth)
+    beam = above * np.minimum((0.664 + 0.163 / thin) * np.exp(-0.09 * mass * (turbidity - 1)), 1)
+    most_beam = np.minimum(1 - (0.1 - 0.2 * np.exp(-turbidity)) / (0.1 + 0.882 / thin), 1)
+    dni = np.minimum(beam, most_beam * ghi / sine)
+    return Irradiance(ghi, dni, np.maximum(ghi - dni * sine, 0))

@@ -79,3 +79,13 @@ def daily_extraterrestrial(latitude: Values, day: Values, solar_constant: float 
     phi, delta, sunset = np.radians(latitude), np.radians(declination(day)), _sunset_angle(latitude, day)
     shape = np.cos(phi) * np.cos(delta) * np.sin(sunset) + sunset * np.sin(phi) * np.sin(delta)
     return np.asarray(0.0864 / np.pi * extraterrestrial_normal(day, solar_constant) * shape)
+
+
+def solar_hours(sun: SunPosition, latitude: float) -> tuple[Floats, Floats, Floats]:
+    """The hours since solar noon, those from noon to sunset, and the zenith at noon."""
+    zenith, azimuth, phi = np.radians(sun.zenith), np.radians(sun.azimuth), np.radians(latitude)
+    up, north = np.cos(zenith), np.sin(zenith) * np.cos(azimuth)
+    delta = np.arcsin(np.clip(up * np.sin(phi) + north * np.cos(phi), -1, 1))
+    angle = np.arctan2(-np.sin(zenith) * np.sin(azimuth), up * np.cos(phi) - north * np.sin(phi))
+    sunset = np.arccos(np.clip(-np.tan(phi) * np.tan(delta), -1, 1))
+    return angle * 12 / np.pi, sunset * 12 / np.pi, np.degrees(np.abs(phi - delta))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from daq.arrays import Bools, Floats, Ints
-from daq.online.sky import OnPlane, Sky
+from daq.online.sky import Air, OnPlane, Sky
 from daq.series import Readings, Table, Timeline
 from daq.station.collectors import Collector
 from daq.station.station import Station
@@ -30,6 +30,9 @@ class Day:
     paired_irradiation: float = math.nan
     measured_seconds: float = 0
     predicted_seconds: float = 0
+    # By how much an error of 1 K in the temperature difference would move Q, and the paired heat.
+    q_per_kelvin: float = math.nan
+    paired_per_kelvin: float = math.nan
 
 
 class Weather(NamedTuple):
@@ -57,14 +60,16 @@ class CollectorModel(ABC):
     def new_day(self) -> None:
         self.day, self.has_records_today = Day(), False
 
-    def advance(self, records: Table, due: Ints, sky: Sky, samples: Mapping[str, Readings]) -> Table:
+    def advance(self, records: Table, due: Ints, sky: Sky, air: Air, samples: Mapping[str, Readings]) -> Table:
         """The collector's series for the rows `due`, on the intervals of its own temperature sensors."""
         rows = self._own_rows(records, due)
         time, duration = records.time[rows], records.duration[rows]
         if not len(rows):
             return Table(time, duration, {})
         self.has_records_today = True
-        weather = self._weather(records, rows, sky if len(rows) == len(due) else Sky(self._station, time, duration))
+        if len(rows) < len(due):
+            sky = Sky(self._station, time, duration, air.select(np.searchsorted(due, rows)))
+        weather = self._weather(records, rows, sky)
         columns = self._series(records, rows, weather, samples) | {"irradiance": weather.measured.irradiance}
         seconds = self._seconds(records, rows)
         self.day.measured_seconds += seconds[np.isfinite(columns["power"])].sum()
@@ -85,12 +90,11 @@ class CollectorModel(ABC):
         return np.asarray(np.fmin.reduce([records.duration[rows], *covered]))
 
     def _weather(self, records: Table, rows: Ints, sky: Sky) -> Weather:
-        collector, channels = self._collector, self._station.channels
+        collector = self._collector
         total, diffuse = records.on_rows(collector.irradiance, rows), np.full(len(rows), np.nan)
-        horizontal = channels[collector.irradiance].quantity == "ghi"
         if name := getattr(collector, "diffuse", None):
             diffuse = records.on_rows(name, rows)
-        measured = (sky.from_horizontal if horizontal else sky.from_plane)(collector, total, diffuse)
+        measured = sky.measured_on(collector, total, diffuse)
         return Weather(sky, measured, sky.clear_on_collector(collector), records.on_rows(collector.ambient, rows))
 
     def _follows_on(self, records: Table, rows: Ints) -> Bools:

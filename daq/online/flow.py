@@ -13,8 +13,6 @@ from daq.series import Readings, Table
 from daq.station.collectors import FlowCollector
 from daq.station.station import Station
 
-_PUMP_OFF_BELOW = 0.01  # L/min per m²; low-flow systems run at 0.15 and more
-
 
 class FlowModel(CollectorModel):
     def __init__(self, station: Station, collector: FlowCollector) -> None:
@@ -39,12 +37,13 @@ class FlowModel(CollectorModel):
         warming = np.where(self._follows_on(records, rows) & np.isfinite(rise), rise / elapsed, 0)
         self._last_mean, self._last_duration = mean[-1], duration[-1]
 
-        pump_off = flow < _PUMP_OFF_BELOW * loop.area
+        pump_off = flow < loop.least_flow
         predicted, clear = (
             self._predicted(plane.effective, mean - weather.ambient, warming, pump_off)
             for plane in (weather.measured, weather.clear)
         )
-        self._add_to_day(self._seconds(records, rows), power, predicted, clear, weather.measured.irradiance)
+        per_kelvin = self._power(flow, mean - 0.5, mean + 0.5)
+        self._add_to_day(self._seconds(records, rows), power, per_kelvin, predicted, clear, weather.measured.irradiance)
         return {"power": power, "power_predicted": predicted, "power_clear": clear, "temperature": mean}
 
     def _power(self, flow: Floats, inlet: Floats, outlet: Floats) -> Floats:
@@ -70,13 +69,17 @@ class FlowModel(CollectorModel):
         # What it could give still counts, so that a stalled pump shows.
         return np.where(pump_off, np.maximum(steady, 0), steady - loop.area * loop.a5 * warming)
 
-    def _add_to_day(self, seconds: Floats, power: Floats, predicted: Floats, clear: Floats, sun: Floats) -> None:
+    def _add_to_day(
+        self, seconds: Floats, power: Floats, per_kelvin: Floats, predicted: Floats, clear: Floats, sun: Floats
+    ) -> None:
         day, per_watt = self.day, seconds / 1e6
         day.q = added(day.q, power * per_watt)
         day.q_predicted = added(day.q_predicted, predicted * per_watt)
         day.q_clear = added(day.q_clear, clear * per_watt)
         paired = np.where(np.isfinite(power + sun), per_watt, np.nan)
         day.paired_heat = added(day.paired_heat, power * paired)
+        day.q_per_kelvin = added(day.q_per_kelvin, per_kelvin * per_watt)
+        day.paired_per_kelvin = added(day.paired_per_kelvin, per_kelvin * paired)
         day.paired_irradiation = added(day.paired_irradiation, self._loop.area * sun * paired)
         if demand := self._loop.daily_demand:
             day.demand, day.solar_fraction = demand, float(np.clip(day.q / demand, 0, 1))

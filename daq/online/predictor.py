@@ -5,8 +5,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from daq.online.air import AirReader
 from daq.online.collector import CollectorModel
 from daq.online.flow import FlowModel
+from daq.online.power_check import valid_hours
 from daq.online.sky import Sky
 from daq.online.storage import StorageModel
 from daq.series import Readings, Table
@@ -33,6 +35,8 @@ class Predictor:
         self._models = {name: _model(station, collector) for name, collector in station.collectors.items()}
         self._inputs = {name for collector in station.collectors.values() for name in collector.channels}
         self._day: tuple[int, int] | None = None
+        self._air = AirReader(station)
+        self.has_learned = False  # something new from the last day, so that the following ones must be predicted again
 
     def advance(self, tx: Transaction, start: int, end: int, samples: Mapping[str, Readings]) -> None:
         """Follow the records stamped in (start, end], which lies within one local day."""
@@ -45,12 +49,23 @@ class Predictor:
         table = table.with_rows(records.intervals(tx, start, end))
         due = np.flatnonzero(table.time <= end)
         time, duration = table.time[due], table.duration[due]
-        sky = Sky(self._station, time, duration)
-        series = {name: model.advance(table, due, sky, samples) for name, model in self._models.items()}
+        air = self._air.read(tx, time)
+        sky = Sky(self._station, time, duration, air)
+        series = {name: model.advance(table, due, sky, air, samples) for name, model in self._models.items()}
         if self._day:
             columns = {(derived.SKY, "solar_zenith"): sky.zenith, (derived.SKY, "ghi_clear"): sky.ghi_clear}
             derived.replace(tx, "sky", start, end, {derived.SKY: Table(time, duration, columns)})
             derived.replace(tx, "records", start, end, series)
+            self._check_power(tx, calendar.start_of(start, "hour"), calendar.start_of(end, "hour"))
+            if end == self._day[1]:
+                self.has_learned = self._air.learn(tx, *self._day)
+
+    def _check_power(self, tx: Transaction, start: int, end: int) -> None:
+        if end - start >= 3600:
+            loops = (c for c in self._station.collectors.values() if isinstance(c, FlowCollector))
+            derived.replace(
+                tx, "hours", start, end, {c.name: valid_hours(tx, self._station, c, start, end) for c in loops}
+            )
 
     def store_totals(self, tx: Transaction) -> None:
         if not self._day:

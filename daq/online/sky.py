@@ -4,15 +4,32 @@ from typing import NamedTuple
 
 import numpy as np
 
-from daq.arrays import Bools, Floats, Ints, ratio
+from daq.arrays import Bools, Floats, Ints, Values, ratio
 from daq.models import clearsky, plane, sun
+from daq.models.atmosphere import usual_water
 from daq.models.clearsky import Irradiance
 from daq.models.collector import angle_modifier
+from daq.models.day_curve import el_adawi, el_adawi_peak
+from daq.models.learning import adaptive
+from daq.station.channels import Channel
 from daq.station.collectors import Collector
 from daq.station.station import Station
 
+MODELS = ("adaptive", "ineichen", "hottel", "el-adawi", "extraterrestrial")
+
 _STEP = 60  # s; a longer interval is averaged over steps of this size
 _BEAM_SHARE = 0.85  # of in-plane irradiance that is not measured apart, as in ISO 24194
+
+
+class Air(NamedTuple):
+    """What the models are told, for all intervals or for each."""
+
+    water: Values = np.nan  # cm; where NaN, what is usual for the place and season
+    clarity: Values = 0.0
+    peak: Values | None = None  # El-Adawi's, in place of the optical thickness
+
+    def select(self, rows: Ints) -> "Air":
+        return Air(*(part[rows] if isinstance(part, np.ndarray) else part for part in self))  # type: ignore[arg-type]
 
 
 class OnPlane(NamedTuple):
@@ -21,25 +38,48 @@ class OnPlane(NamedTuple):
 
 
 class Sky:
-    """Works at the middles of short steps, and gives means over the intervals that end at `end`."""
+    """Works at the middles of short steps, and gives means over the intervals that end at `end`.
 
-    def __init__(self, station: Station, end: Ints, duration: Ints) -> None:
-        site, model = station.site, station.clear_sky
+    An interval without duration is an instant. `model` replaces the station's own.
+    """
+
+    def __init__(self, station: Station, end: Ints, duration: Ints, air: Air | None = None, model: str = "") -> None:
+        site, self._station = station.site, station
         self._albedo = site.albedo
-        self._steps = -(-duration // _STEP)
+        self._steps = np.maximum(-(-duration // _STEP), 1)
         self._first = np.cumsum(self._steps) - self._steps
         step = np.arange(self._steps.sum()) - self._spread(self._first)
         time = self._spread(end - duration) + (step + 0.5) * self._spread(duration / self._steps)
         self._sun = sun.sun_position(time, site.latitude, site.longitude)
-        self.zenith = self._sun.zenith  # at the middle of each interval
+        self.zenith, self.azimuth = self._sun  # at the middle of each interval
         if len(time) > len(end):
-            self.zenith = sun.sun_position(end - duration / 2, site.latitude, site.longitude).zenith
+            self.zenith, self.azimuth = sun.sun_position(end - duration / 2, site.latitude, site.longitude)
         day = sun.solar_day_of_year(time, site.longitude)
-        self._extra = sun.extraterrestrial_normal(day, model.solar_constant)
-        climate = model.climate or clearsky.hottel_climate(site.latitude, day)
-        self._clear = clearsky.hottel(self._sun.zenith, self._extra, site.elevation, climate)
+        self._extra = sun.extraterrestrial_normal(day, station.clear_sky.solar_constant)
+        self._clear = self._clear_sky(model or station.clear_sky.model, day, air or Air())
         self.ghi_clear = self._mean(self._clear.ghi)
-        self.daylight: Bools = self.ghi_clear > 0
+        self.daylight: Bools = self._mean((self._sun.zenith < 90).astype(float)) > 0
+
+    def _clear_sky(self, model: str, day: Floats, air: Air) -> Irradiance:
+        site, settings, zenith, extra = self._station.site, self._station.clear_sky, self._sun.zenith, self._extra
+        if model == "adaptive":
+            water, clarity = (self._spread(np.broadcast_to(part, self._steps.shape)) for part in air[:2])
+            water = np.where(np.isnan(water), usual_water(site.latitude, day, site.elevation), water)
+            return adaptive(zenith, extra, site.elevation, water, clarity)
+        if model == "hottel":
+            climate = settings.climate or clearsky.hottel_climate(site.latitude, day)
+            return clearsky.hottel(zenith, extra, site.elevation, climate)
+        if model == "ineichen":
+            return clearsky.ineichen(zenith, extra, site.elevation, settings.linke_turbidity)
+        if model == "el-adawi":
+            hour, sunset, noon_zenith = sun.solar_hours(self._sun, site.latitude)
+            peak = el_adawi_peak(noon_zenith, extra, settings.optical_thickness)
+            peak = peak if air.peak is None else self._spread(np.broadcast_to(air.peak, self._steps.shape))
+            ghi = el_adawi(hour, -sunset, sunset, peak) * (zenith < 90)
+            dni = np.minimum(plane.erbs(ghi, zenith, extra).dni, extra)  # the paper has no split
+            return Irradiance(ghi, dni, ghi - dni * np.cos(np.radians(zenith)))
+        self._albedo = 0
+        return clearsky.extraterrestrial(zenith, extra)
 
     def _spread(self, by_interval: Floats | Ints) -> Floats:
         return np.repeat(by_interval, self._steps).astype(float)
@@ -54,8 +94,19 @@ class Sky:
     def clear_on(self, tilt: float, azimuth: float) -> Floats:
         return self._mean(plane.liu_jordan(self._clear, self._incidence(tilt, azimuth), tilt, self._albedo))
 
+    def clear_for(self, channel: Channel) -> Floats:
+        """What an irradiance channel would read. NaN if its plane is not known."""
+        if channel.quantity in Irradiance._fields:
+            return self.clear(channel.quantity)
+        return self.clear_on(*channel.plane) if channel.plane else np.full(len(self.zenith), np.nan)
+
     def clear_on_collector(self, collector: Collector) -> OnPlane:
         return self._transposed(collector, self._clear)
+
+    def measured_on(self, collector: Collector, total: Floats, diffuse: Floats) -> OnPlane:
+        """From the values of the collector's `irradiance` and `diffuse` channels."""
+        is_horizontal = self._station.channels[collector.irradiance].quantity == "ghi"
+        return (self.from_horizontal if is_horizontal else self._from_plane)(collector, total, diffuse)
 
     def from_horizontal(self, collector: Collector, ghi: Floats, dhi: Floats) -> OnPlane:
         """Measured global irradiance on the collector. Where `dhi` is NaN, Erbs's correlation splits it."""
@@ -67,11 +118,11 @@ class Sky:
         parts = Irradiance(total, np.where(measured, beam, parts.dni), np.where(measured, diffuse, parts.dhi))
         return self._transposed(collector, parts)
 
-    def from_plane(self, collector: Collector, poa: Floats, diffuse: Floats) -> OnPlane:
+    def _from_plane(self, collector: Collector, poa: Floats, diffuse: Floats) -> OnPlane:
         """Irradiance measured in the collector's plane. Where `diffuse` is NaN, it is estimated."""
         angle = self._incidence(collector.tilt, collector.azimuth)
         clear_beam = plane.beam_on_plane(self._clear.dni, angle)
-        kb = ratio(self._mean(clear_beam * angle_modifier(angle, collector.iam)), self._mean(clear_beam))
+        kb = ratio(self._mean(clear_beam * angle_modifier(angle, collector.modifiers)), self._mean(clear_beam))
         total = np.maximum(poa, 0)
         beam = np.where(np.isnan(diffuse), _BEAM_SHARE * total, total - np.clip(diffuse, 0, total))
         return OnPlane(total, beam * np.nan_to_num(kb, nan=collector.kd) + (total - beam) * collector.kd)
@@ -87,5 +138,5 @@ class Sky:
         angle = self._incidence(collector.tilt, collector.azimuth)
         total = plane.liu_jordan(parts, angle, collector.tilt, self._albedo)
         beam = plane.beam_on_plane(parts.dni, angle)
-        effective = beam * angle_modifier(angle, collector.iam) + (total - beam) * collector.kd
+        effective = beam * angle_modifier(angle, collector.modifiers) + (total - beam) * collector.kd
         return OnPlane(self._mean(total), self._mean(effective))

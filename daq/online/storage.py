@@ -148,5 +148,6 @@ class StorageModel(CollectorModel):
         day.q_predicted, day.q_clear = (twin.peak.total * per_kelvin for twin in self._twins)
         day.q_drawn = math.nan if math.isnan(day.q) else self._drawn * per_kelvin
         day.paired_irradiation = added(day.paired_irradiation, paired_irradiation)
+        day.q_per_kelvin = day.paired_per_kelvin = math.nan if math.isnan(day.q) else per_kelvin
         day.demand = float(np.maximum(target - self._start, 0)) * per_kelvin
         day.solar_fraction = float(solar_fraction(self._start, self._highest, target))

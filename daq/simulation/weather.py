@@ -7,7 +7,8 @@ import numpy as np
 
 from daq import models
 from daq.arrays import Floats
-from daq.models.clearsky import Irradiance, hottel_climate
+from daq.models.atmosphere import usual_water
+from daq.models.clearsky import Irradiance
 from daq.models.collector import WATER_HEAT_CAPACITY
 from daq.models.plane import beam_on_plane
 from daq.models.sun import solar_day_of_year
@@ -43,8 +44,8 @@ class _Day:
         self._random = np.random.default_rng(day.toordinal())
         self._sun = models.sun_position(self.time, site.latitude, site.longitude)
         number = solar_day_of_year(self.time, site.longitude)
-        climate = hottel_climate(site.latitude, number)
-        clear = models.hottel(self._sun.zenith, models.extraterrestrial_normal(number), site.elevation, climate)
+        water = usual_water(site.latitude, number, site.elevation)
+        clear = models.adaptive(self._sun.zenith, models.extraterrestrial_normal(number), site.elevation, water)
         cloud = 1 / (1 + np.exp(-7 * (self._wander(1500) + 0.45 * self._wander(240) - 0.6)))
         dni, dhi = clear.dni * (0.985 - 0.8 * cloud), clear.dhi * (1 + 0.7 * cloud)
         self._sky = Irradiance(dni * np.cos(np.radians(self._sun.zenith)) + dhi, dni, dhi)

@@ -1,10 +1,11 @@
 """A `[collectors.NAME]` table."""
 
+import math
 from dataclasses import dataclass
 from typing import Annotated
 
 from daq.models.fluids import Fluid, Table, water_with_glycol
-from daq.station.channels import AZIMUTH, TILT
+from daq.station.channels import AZIMUTH, TILT, percentage
 from drivers import schema
 from drivers.schema import SettingsError
 
@@ -12,8 +13,11 @@ from drivers.schema import SettingsError
 POWERS = ("power", "power_predicted")
 TOTALS = (
     *("q", "q_predicted", "q_clear", "efficiency", "solar_fraction"),
-    *("q_drawn", "q_coverage", "q_predicted_coverage"),
+    *("q_drawn", "q_coverage", "q_predicted_coverage", "q_uncertainty", "efficiency_uncertainty"),
 )
+POWER_CHECK = ("power_check", "power_check_hours")  # of flow collectors
+
+_FLAT = (1.0,) * 9
 
 
 def _property_table(low: float, high: float, unit: str) -> schema.Parser[Table]:
@@ -66,13 +70,27 @@ class Collector:
     irradiance: str
     eta0: Annotated[float, schema.number(0, 1)]
     a1: Annotated[float, schema.number(0, 100, "W/(m² K)")]
-    iam: Annotated[tuple[float, ...], schema.list_of(schema.number(0, 3), 9)] = (1.0,) * 9
+    iam: Annotated[tuple[float, ...], schema.list_of(schema.number(0, 3), 9)] = _FLAT
+    b0: Annotated[float, schema.number(0, 1)] = 0.0
     kd: Annotated[float, schema.number(0, 3)] = 1.0
+    tolerance: Annotated[float | None, percentage] = None
+
+    @property
+    def has_iam(self) -> bool:
+        return self.iam != _FLAT
+
+    @property
+    def modifiers(self) -> tuple[float, ...]:
+        """K(θ) for the beam, at 10° to 90°."""
+        if self.has_iam or not self.b0:
+            return self.iam
+        return (*(max(1 - self.b0 * (1 / math.cos(math.radians(angle)) - 1), 0) for angle in range(10, 90, 10)), 0)
 
     @property
     def channels(self) -> tuple[str, ...]:
         """All that it reads."""
-        named = (getattr(self, key, None) for key in ("ambient", "irradiance", "inlet", "outlet", "flow", "diffuse"))
+        keys = ("ambient", "irradiance", "inlet", "outlet", "flow", "diffuse", "shaded")
+        named = (getattr(self, key, None) for key in keys)
         return (*getattr(self, "tank", ()), *(name for name in named if isinstance(name, str)))
 
 
@@ -101,6 +119,13 @@ class FlowCollector(Collector):
     flow_meter: Annotated[str, schema.choice(("inlet", "outlet"))] = "inlet"
     fluid: Annotated[Fluid | None, _fluid] = None  # water
     daily_demand: Annotated[float | None, schema.positive] = None  # MJ
+    shaded: Annotated[str | None, schema.text] = None
+    safety_factor: Annotated[float, schema.number(0.1, 1)] = 0.9
+
+    @property
+    def least_flow(self) -> float:
+        """L/min below which the pump is off. Low-flow systems run at 0.15 for each m², and more."""
+        return 0.01 * self.area
 
     def __post_init__(self) -> None:
         if self.inlet == self.outlet:

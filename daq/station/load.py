@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from daq.errors import InputError
-from daq.quantities import STORED_UNIT, TEMPERATURES
+from daq.quantities import DAY_COLUMNS, STORED_UNIT, TEMPERATURES
 from daq.station.channels import Channel
-from daq.station.collectors import COLLECTORS, POWERS, TOTALS, Collector
+from daq.station.collectors import COLLECTORS, POWER_CHECK, POWERS, TOTALS, Collector
 from daq.station.sensors import Thermocouple
 from daq.station.station import ClearSky, Device, Site, Station
 from drivers import registry, schema
@@ -22,19 +22,13 @@ T = TypeVar("T")
 _DEFAULT_FILES = (Path("station.toml"), Path("/etc/daq/station.toml"))
 _TABLES = ("station", "clear_sky", "devices", "channels", "collectors")
 _NAME = re.compile(r"\w([\w .()/%°-]{0,62}[\w)%])?")
-_EXPORT_COLUMNS = ("time", "solar_zenith", "ghi_clear", "ghi_clear_sum")
+_EXPORT_COLUMNS = ("time", "solar_zenith", "ghi_clear", "ghi_clear_sum", *DAY_COLUMNS)
 
 
-def find_station_file(given: Path | None = None) -> Path:
+def find_station_file(given: Path | None = None) -> Path | None:
     if given or (given := Path(name) if (name := os.environ.get("DAQ_CONFIG")) else None):
         return given
-    for file in _DEFAULT_FILES:
-        if file.exists():
-            return file
-    raise InputError(
-        f"There is no station file at ./{_DEFAULT_FILES[0]} or {_DEFAULT_FILES[1]}. Write one with "
-        "`daq init`, or name it with --config or DAQ_CONFIG."
-    )
+    return next(filter(Path.exists, _DEFAULT_FILES), None)
 
 
 def load_station(file: Path) -> Station:
@@ -62,14 +56,17 @@ class _Reader:
         if "station" in self._document:
             with self._errors.collect("station"):
                 site = schema.read(Site, self._document["station"])
-        with self._errors.collect("clear_sky"):
-            clear_sky = schema.read(ClearSky, self._document.get("clear_sky", {}))
         if isinstance(self._document.get("channels"), dict):
             self._channels = self._document["channels"]
+        with self._errors.collect("clear_sky"):
+            clear_sky = schema.read(ClearSky, self._document.get("clear_sky", {}), {"channel": self._channel_of("ghi")})
         interval = site.sample_interval if site else 1
         devices = self._each("devices", lambda name, table: self._device(name, table, interval))
         channels = self._each("channels", self._channel)
         collectors = self._each("collectors", self._collector)
+        for collector in collectors.values():
+            if (sensor := channels.get(collector.irradiance)) and sensor.quantity == "poa" and sensor.tilt is None:
+                channels[sensor.name] = dataclasses.replace(sensor, tilt=collector.tilt, azimuth=collector.azimuth)
         self._check_addresses(devices.values())
         self._check_columns(collectors)
         self._errors.raise_if_any()
@@ -161,10 +158,13 @@ class _Reader:
             "inlet": temperature,
             "outlet": temperature,
             "flow": lambda value: flow(value) if isinstance(value, str) else schema.positive(value),
+            "shaded": self._channel_of("other"),
             "diffuse": self._channel_of("dhi" if self._quantity(rest.get("irradiance")) == "ghi" else "poa_diffuse"),
         }
         keys = schema.parsers_of(COLLECTORS[kind])
         parsers = {key: parser for key, parser in references.items() if key in keys}
+        if "iam" in rest and "b0" in rest:
+            self._errors.add(f"collectors.{name}.b0", "says the same as `iam`. Keep one of them.")
         return schema.read(COLLECTORS[kind], rest, parsers, name=name)
 
     def _check_addresses(self, devices: Iterable[Device]) -> None:
@@ -182,6 +182,7 @@ class _Reader:
                 )
 
     def _check_columns(self, collectors: Iterable[str]) -> None:
-        derived = {*_EXPORT_COLUMNS, *(f"{name}_{suffix}" for name in collectors for suffix in (*POWERS, *TOTALS))}
+        suffixes = (*POWERS, *TOTALS, *POWER_CHECK)
+        derived = {*_EXPORT_COLUMNS, *(f"{name}_{suffix}" for name in collectors for suffix in suffixes)}
         for name in derived & self._channels.keys():
             self._errors.add(f"channels.{name}", "is the name of a computed column in exports. Choose another.")

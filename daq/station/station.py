@@ -7,7 +7,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Annotated
 
-from daq.models.clearsky import CLIMATES, HOTTEL_HIGHEST
+from daq.models.clearsky import CLIMATES, HOTTEL_HIGHEST, LINKE_TURBIDITY
+from daq.models.day_curve import OPTICAL_THICKNESS
 from daq.models.plane import ALBEDO
 from daq.models.sun import SOLAR_CONSTANT
 from daq.station.calendar import Calendar, parse_zone
@@ -44,7 +45,14 @@ class Site:
 
 @dataclass(frozen=True, kw_only=True)
 class ClearSky:
-    model: Annotated[str, schema.choice(("hottel",), "a clear-sky model")] = "hottel"
+    model: Annotated[str, schema.choice(("adaptive", "hottel", "el-adawi", "ineichen"), "a clear-sky model")] = (
+        "adaptive"
+    )
+    channel: Annotated[str | None, schema.text] = None
+    linke_turbidity: Annotated[float, schema.number(1, 10)] = LINKE_TURBIDITY
+    optical_thickness: Annotated[float, schema.number(0, 5)] = OPTICAL_THICKNESS
+    clear_day_index: Annotated[float, schema.number(0, 1.5)] = 0.85
+    sunshine_threshold: Annotated[tuple[float, ...] | None, schema.list_of(schema.number(-1, 1), 2)] = None
     climate: Annotated[str | None, schema.choice(CLIMATES, "a climate")] = None
     solar_constant: Annotated[float, schema.number(1300, 1420, "W/m²")] = SOLAR_CONSTANT
 
@@ -77,11 +85,25 @@ class Station:
     def channels_on(self, device: str) -> list[Channel]:
         return [channel for channel in self.channels.values() if channel.device == device]
 
+    def first(self, *quantities: str) -> Channel | None:
+        """The first channel of the first of these quantities that the station measures."""
+        return next((c for kind in quantities for c in self.channels.values() if c.quantity == kind), None)
+
+    @cached_property
+    def pyranometer(self) -> Channel | None:
+        """The channel that stands for the sky: a horizontal one, or else one whose plane is known."""
+        if self.clear_sky.channel:
+            return self.channels[self.clear_sky.channel]
+        return self.first("ghi") or next((c for c in self.channels.values() if c.plane), None)
+
+    def model_warning(self) -> str | None:
+        if self.site.elevation > HOTTEL_HIGHEST and self.clear_sky.model == "hottel":
+            return f"Hottel's clear sky holds up to {HOTTEL_HIGHEST} m, so it is computed for that height."
+        return None
+
     def warnings(self) -> list[str]:
         """What is allowed, but probably not what the user wants or knows."""
-        site, found = self.site, []
-        if site.elevation > HOTTEL_HIGHEST and self.clear_sky.model == "hottel":
-            found.append(f"Hottel's clear sky holds up to {HOTTEL_HIGHEST} m, so it is computed for that height.")
+        site, found = self.site, list(filter(None, [self.model_warning()]))
         hours_off = (self.calendar.offset(1767225600) / 3600 - site.longitude / 15 + 12) % 24 - 12
         if abs(hours_off) > 4:
             found.append(

@@ -40,3 +40,12 @@ def advance(tx: Transaction, column: str, time: int) -> None:
     is_pending = changes.c.pending == 1
     tx.connection.execute(update(changes).where(is_pending, changes.c[column] < time).values({column: time}))
     tx.connection.execute(update(changes).where(is_pending, changes.c.derived_at >= changes.c.until).values(pending=0))
+
+
+def extend(tx: Transaction, start: int, until: int) -> None:
+    """Have the derived series follow in (start, until], unless a pending change will see to that."""
+    for change in sorted(pending(tx), key=lambda change: change.derived_at):
+        if change.derived_at <= start:
+            start = max(start, change.until)
+    if start < until:
+        add(tx, start, until, records_too=False)

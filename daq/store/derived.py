@@ -1,4 +1,4 @@
-"""Series that are computed from the records: the sky, and each collector by record and by day."""
+"""Series that are computed from the records: the sky and each collector, by record, hour and day."""
 
 from collections.abc import Collection, Mapping, Sequence
 from functools import cache
@@ -14,7 +14,14 @@ from daq.store.database import Transaction
 
 SKY = ""  # the series name of the sky's columns
 
-_TABLES = {"sky": schema.sky, "records": schema.collector_records, "days": schema.collector_days}
+_TABLES = {
+    "sky": schema.sky,
+    "sky_days": schema.sky_days,
+    "records": schema.collector_records,
+    "hours": schema.collector_hours,
+    "days": schema.collector_days,
+}
+KINDS = tuple(_TABLES)
 _collectors = select(schema.collectors)
 
 
@@ -28,12 +35,12 @@ def _eraser(table: sqlalchemy.Table) -> Delete:
 
 
 def replace(tx: Transaction, kind: str, start: int, end: int, series: Mapping[str, Table]) -> None:
-    """Put `series` in place of the "sky", "records" or "days" stamped in (start, end]."""
+    """Put `series` in place of the rows of one of `KINDS` that are stamped in (start, end]."""
     table = _TABLES[kind]
     tx.connection.execute(_eraser(table), {"start": start, "end": end})
     rows: list[tuple[Any, ...]] = []
     for name, part in series.items():
-        owner = [] if table is schema.sky else [repeat(tx.intern(schema.collectors, name=name))]
+        owner = [] if name == SKY else [repeat(tx.intern(schema.collectors, name=name))]
         values = [part.get(name, field).tolist() for field in fields_of(kind)]
         rows += zip(part.time.tolist(), part.duration.tolist(), *owner, *values, strict=False)
     tx.insert_many(table, sorted(rows))
@@ -55,7 +62,7 @@ def read(
 ) -> Table:
     """Series stamped in (start, end]; with `covering`, also later rows that reach back into it."""
     table = _TABLES[kind]
-    stored = {SKY: 0} if table is schema.sky else {name: number for number, name in tx.rows(_collectors)}
+    stored = {name: number for number, name in tx.rows(_collectors)} if "collector" in table.c else {SKY: 0}
     parts = [
         (
             "1" if name == SKY else f"collector = {number}",

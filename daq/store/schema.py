@@ -153,6 +153,10 @@ records = Table(
 
 sky = Table("sky", metadata, *_key("time", "duration"), *_floats("solar_zenith", "ghi_clear"), sqlite_with_rowid=False)
 
+sky_days = Table(  # what each day's clear minutes teach the adaptive model
+    "sky_days", metadata, *_key("time", "duration"), *_floats("clarity", "weight"), sqlite_with_rowid=False
+)
+
 collectors = Table("collectors", metadata, _id(), Column("name", Text, nullable=False))
 
 collector_records = Table(
@@ -163,12 +167,21 @@ collector_records = Table(
     sqlite_with_rowid=False,
 )
 
+collector_hours = Table(  # those that count in the power check; W, with no safety factor
+    "collector_hours",
+    metadata,
+    *_key("time", "duration", "collector"),
+    *_floats("measured", "estimated"),
+    sqlite_with_rowid=False,
+)
+
 collector_days = Table(  # energies in MJ
     "collector_days",
     metadata,
     *_key("time", "duration", "collector"),
     *_floats("q", "q_predicted", "q_clear", "q_drawn", "solar_fraction", "demand"),
     *_floats("paired_heat", "paired_irradiation", "measured_seconds", "predicted_seconds"),
+    *_floats("q_per_kelvin", "paired_per_kelvin"),
     sqlite_with_rowid=False,
 )
 

@@ -12,12 +12,11 @@ from rich.panel import Panel
 from rich.table import Table
 from rich.text import Text
 
-from daq.arrays import ratio
-from daq.station.collectors import StorageCollector
 from daq.store.database import StoreError
 from daq.views.chart import CLEAR, MEASURED, day_chart
+from daq.views.comparison import comparison_lines
 from daq.views.status import ChannelStatus, Status, StatusReader
-from daq.views.text import MISSING, age, number, percent, printable
+from daq.views.text import age, cell, number, printable
 
 _COMPARISON_WIDTH = 42
 _CHANNEL_WIDTH = 34
@@ -41,12 +40,6 @@ def _beside(*parts: RenderableType) -> Table:
     return grid
 
 
-def _cell(text: str, width: int, style: str = "") -> Text:
-    cell = Text.assemble((printable(text).replace("\n", " "), style))
-    cell.truncate(width, overflow="ellipsis", pad=True)
-    return cell
-
-
 class Screen:
     """With `fit`, exactly as high as the terminal; otherwise as high as it takes to show everything."""
 
@@ -56,7 +49,7 @@ class Screen:
     def __rich_console__(self, console: Console, options: ConsoleOptions) -> RenderResult:
         width, self._ascii_only = max(options.max_width, 40), options.ascii_only
         top, bottom = self._heading(width), self._devices(console, width)
-        comparison, count = self._comparison(), max(len(self._status.channels), 1)
+        comparison, count = comparison_lines(self._status), max(len(self._status.channels), 1)
         room = (options.height or console.height) - len(top) - len(bottom) if self._fit else None
         left = width - _COMPARISON_WIDTH
         yield from top
@@ -90,7 +83,7 @@ class Screen:
         lines = [Text.assemble(name, " ", right, no_wrap=True)]
         if not status.running:
             warning = " The daemon is not running: nothing is being recorded. Start it with `daq run`."
-            lines.append(_cell(warning, width, "bold white on red"))
+            lines.append(cell(warning, width, "bold white on red"))
         return lines
 
     def _chart(self, width: int, height: int) -> Panel:
@@ -111,66 +104,25 @@ class Screen:
         name_width = min(max((len(name) for name, _ in channels), default=0), max(each - 25, 6))
         cells = [self._channel(name, channel, name_width, each) for name, channel in channels]
         if hidden > 0:
-            cells.append(_cell(f"and {hidden + 1} more: enlarge the window", each, "dim"))
+            cells.append(cell(f"and {hidden + 1} more: enlarge the window", each, "dim"))
         lines = [Text("  ").join(cells[row::rows]) for row in range(min(rows, len(cells)))]
         return _panel("Channels", lines or [Text("None in the station file.")], width, height)
 
     def _channel(self, name: str, channel: ChannelStatus, name_width: int, width: int) -> Text:
         flags = [flag for flag in channel.flags if flag != "rejected"]
         decimals = None if self._status.station.channels[name].quantity == "other" else 1
-        line = _cell(name, name_width)
+        line = cell(name, name_width)
         line.append(f" {number(channel.value, decimals):>6} ", "dim" if "stale" in flags else "bold")
         if math.isnan(channel.value) and flags:  # the reason takes the place of the unit
             line.append(" ".join(flags), "red")
             if math.isfinite(channel.age_s):
                 line.append(f" {age(channel.age_s)}", "dim")
         else:
-            line.append_text(_cell(channel.unit, 5))
+            line.append_text(cell(channel.unit, 5))
             line.append(f" {age(channel.age_s):>3} ", "dim")
             line.append(" ".join(flags) or "ok", "yellow" if flags else "green")
         line.truncate(width, overflow="ellipsis", pad=True)
         return line
-
-    def _comparison(self) -> list[Text]:
-        status, today = self._status, self._status.today
-
-        def row(label: str, measured: str, predicted: str, last: str = "", *, heading: bool = False) -> Text:
-            styles = (MEASURED, CLEAR, "dim") if heading else ("bold", "", "")
-            cells = zip((measured, predicted, last), (8, 10, 7), styles, strict=True)
-            return Text.assemble(_cell(label, 13, "bold" * heading), *((t.rjust(n), style) for t, n, style in cells))
-
-        def pair(label: str, measured: float, clear: float, decimals: int, least: float) -> Text:
-            share = percent(float(ratio(measured, clear))) if clear > least else ""
-            return row(label, number(measured, decimals), number(clear, decimals), share)
-
-        lines = [row("Irradiance", "measured", "clear sky", heading=True)]
-        for name, channel in status.channels.items():
-            if math.isfinite(channel.clear_sky):
-                value = math.nan if "stale" in channel.flags else channel.value
-                lines.append(pair(f"{name[:8]} W/m²", value, channel.clear_sky, 0, 20))
-            if name == today.channel:
-                lines.append(pair(" today MJ/m²", today.irradiation, today.irradiation_clear, 2, 0.01))
-                if 0 < today.coverage < 0.98:
-                    lines.append(Text.assemble((f" covers {percent(today.coverage)} of the day so far", "yellow")))
-        if len(lines) == 1:
-            lines.append(row("sky W/m²", MISSING, number(status.ghi_clear, 0)))
-        for name, figures in status.collectors.items():
-            lit = 1 if status.solar_zenith < 90 else math.nan  # the model says nothing useful about the night
-            powers = (figures["power"], figures["power_predicted"] * lit, figures["power_clear"] * lit)
-            lines.append(row(name, "measured", "predicted", "clear", heading=True))
-            lines.append(row("power kW", *(number(power / 1000, 2) for power in powers)))
-            q = (figures[key] for key in ("q", "q_predicted", "q_clear"))
-            label = "Q MJ, est." if figures["q_drawn"] > 0 else "Q today MJ"
-            lines.append(row(label, *(number(heat, 0 if heat >= 1000 else 1) for heat in q)))
-            if isinstance(status.station.collectors[name], StorageCollector):
-                lines.append(
-                    row("tank °C", number(figures["temperature"]), number(figures["temperature_predicted"] * lit))
-                )
-            shares = [("efficiency ", ""), (percent(figures["efficiency"]), "bold")]
-            if math.isfinite(figures["solar_fraction"]):
-                shares += [("  solar fraction ", ""), (percent(figures["solar_fraction"]), "bold")]
-            lines.append(Text.assemble(*shares))
-        return lines
 
     def _comparison_panel(self, lines: list[Text], width: int, height: int) -> Panel:
         lines = [Text(" " * ((width - _COMPARISON_WIDTH) // 2)) + line for line in lines]

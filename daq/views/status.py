@@ -10,16 +10,21 @@ from daq.acquire.pipeline import Pipeline
 from daq.arrays import Floats, Ints
 from daq.clock import Clock
 from daq.flags import Flag, flag_names
+from daq.online.air import AirReader
+from daq.online.outlook import Outlook, outlook
+from daq.online.power_check import power_check
 from daq.online.sky import Sky
 from daq.online.totals import collector_totals
 from daq.quantities import IRRADIANCES
 from daq.series import Readings, Timeline
-from daq.station.channels import Channel
+from daq.station.collectors import FlowCollector
 from daq.station.station import Station
 from daq.store import catalog, derived, journal, records, samples
 from daq.store.database import Database, Transaction
 from daq.store.journal import Event, Health
 from daq.store.lock import daemon_is_running
+
+POWER_CHECK_DAYS = 30
 
 _CURVE_STEP = 120  # s
 _CURVE_LIFE = 5  # s between readings of the day's records
@@ -54,6 +59,7 @@ class Status:
     channels: dict[str, ChannelStatus]
     devices: dict[str, Health]
     collectors: dict[str, dict[str, float]]
+    outlooks: dict[str, Outlook | None]
     today: Today
     solar_zenith: float
     ghi_clear: float
@@ -76,7 +82,10 @@ class Status:
                 {key: getattr(today, key) for key in ("irradiation", "irradiation_clear", "coverage")}
                 | {"channel": today.channel or None}
             ),
-            "collectors": {name: _plain(figures) for name, figures in self.collectors.items()},
+            "collectors": {
+                name: _plain(figures) | {"outlook": ahead and _plain(ahead._asdict() | {"sunset": stamp(ahead.sunset)})}
+                for (name, figures), ahead in zip(self.collectors.items(), self.outlooks.values(), strict=True)
+            },
             "devices": {
                 name: {key: getattr(health, key) for key in Health._fields[1:]} | {"since": stamp(health.since)}
                 for name, health in self.devices.items()
@@ -91,18 +100,11 @@ def _plain(values: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _clear_for(sky: Sky, channel: Channel | None) -> Floats:
-    if channel is None or channel.quantity in ("ghi", "dni", "dhi"):
-        return sky.clear(channel.quantity if channel else "ghi")
-    if channel.quantity == "poa" and channel.tilt is not None and channel.azimuth is not None:
-        return sky.clear_on(channel.tilt, channel.azimuth)
-    return np.full(len(sky.zenith), np.nan)
-
-
 class StatusReader:
     def __init__(self, station: Station, clock: Clock) -> None:
         self._station, self._clock = station, clock
         self._today: Today | None = None
+        self._outlooks: dict[str, Outlook | None] = {}
         self._today_read_at = -math.inf
 
     def read(self) -> Status:
@@ -110,15 +112,28 @@ class StatusReader:
         running = daemon_is_running(station.database)
         with Database(station.database) as database, database.reading() as tx:
             now = self._clock.now() + (catalog.state(tx).clock_offset if running else 0)
-            sky = Sky(station, np.array([math.ceil(now)]), np.array([1]))
+            second = np.array([math.ceil(now)])
+            sky = Sky(station, second, np.array([1]), AirReader(station).read(tx, second))
+            collectors = {name: self._collector(tx, name, now) for name in station.collectors}
             if not self._today or abs(now - self._today_read_at) >= _CURVE_LIFE:
+                self._outlooks = {
+                    name: outlook(tx, station, collector, now, collectors[name]["q"])
+                    for name, collector in station.collectors.items()
+                }
                 self._today, self._today_read_at = self._read_today(tx, now), now
             health = journal.health(tx) if running else {}
             return Status(
-                *(station, now, running, self._channels(tx, now, sky)),
-                {name: health.get(name) or Health(name, "not polled", now) for name in station.devices},
-                {name: self._collector(tx, name, now) for name in station.collectors},
-                *(self._today, float(sky.zenith[0]), float(sky.ghi_clear[0]), journal.events(tx, 8)),
+                station=station,
+                now=now,
+                running=running,
+                channels=self._channels(tx, now, sky),
+                devices={name: health.get(name) or Health(name, "not polled", now) for name in station.devices},
+                collectors=collectors,
+                outlooks=self._outlooks,
+                today=self._today,
+                solar_zenith=float(sky.zenith[0]),
+                ghi_clear=float(sky.ghi_clear[0]),
+                events=journal.events(tx, 8),
             )
 
     def _channels(self, tx: Transaction, now: float, sky: Sky) -> dict[str, ChannelStatus]:
@@ -146,14 +161,18 @@ class StatusReader:
             age = max(now - time, 0.0) if math.isfinite(time) else math.nan
             late = age > 3 * spacing + self._station.site.commit_interval + _GRACE
             names = ["no-data"] if math.isnan(time) else flag_names(flags) + ["stale"] * bool(late)
-            clear = _clear_for(sky, channel)[0] if channel.quantity in IRRADIANCES else math.nan
+            clear = sky.clear_for(channel)[0] if channel.quantity in IRRADIANCES else math.nan
             found[name] = ChannelStatus(float(value), channel.stored_unit, round(float(age), 3), names, float(clear))
         return found
 
     def _collector(self, tx: Transaction, name: str, now: float) -> dict[str, float]:
         calendar, interval = self._station.calendar, self._station.site.record_interval
         start, end = calendar.day_span(calendar.day_of(now))
-        totals = collector_totals(tx, name, np.array([start, end]), np.array([max(round(now - start), 1)]))
+        totals = collector_totals(
+            tx, self._station, name, np.array([start, end]), np.array([max(round(now - start), 1)])
+        )
+        if isinstance(loop := self._station.collectors[name], FlowCollector):
+            totals |= power_check(tx, loop, np.array([end - POWER_CHECK_DAYS * 86400, end]))
         recent = int(now - 2 * interval - self._station.site.commit_interval - _GRACE)
         latest = derived.read(tx, "records", [name], min(recent, int(now) - 60), int(now) + interval)
         figures = {}
@@ -169,13 +188,12 @@ class StatusReader:
     def _read_today(self, tx: Transaction, now: float) -> Today:
         calendar = self._station.calendar
         start, end = calendar.day_span(calendar.day_of(now))
-        candidates = (
-            c for kind in ("ghi", "poa", "dni") for c in self._station.channels.values() if c.quantity == kind
-        )
-        channel = next(candidates, None)
+        channel = self._station.pyranometer or self._station.first("poa", "dni")
         name = channel.name if channel else ""
         edges = np.arange(start, end + 1, _CURVE_STEP)
-        clear = _clear_for(Sky(self._station, edges[1:], np.diff(edges)), channel)
+        air = AirReader(self._station).read(tx, np.minimum(edges[1:], math.ceil(now)))  # the air stays as it is now
+        sky = Sky(self._station, edges[1:], np.diff(edges), air)
+        clear = sky.clear_for(channel) if channel else sky.ghi_clear
         line = records.read(tx, start, end, [name], ("value", "covered")).timeline(name)
         same_time = np.interp((line.start + line.end) / 2, edges[1:] - _CURVE_STEP / 2, clear)
         seconds, measured, expected = (

@@ -2,6 +2,10 @@
 
 import math
 import unicodedata
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from rich.text import Text
 
 MISSING = "–"
 
@@ -9,6 +13,14 @@ MISSING = "–"
 def printable(text: str) -> str:
     """Without the control characters that a terminal would obey."""
     return "".join("?" if unicodedata.category(char) in ("Cc", "Cs") and char != "\n" else char for char in text)
+
+
+def cell(text: str, width: int, style: str = "") -> "Text":
+    from rich.text import Text
+
+    line = Text.assemble((printable(text).replace("\n", " "), style))
+    line.truncate(width, overflow="ellipsis", pad=True)
+    return line
 
 
 def number(value: float, decimals: int | None = 1) -> str:

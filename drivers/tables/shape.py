@@ -73,9 +73,10 @@ def _separator(lines: list[str]) -> str:
             raise TableError(f"It has more than {MOST_COLUMNS} columns. Export fewer.")
         kinds = [Counter(map(_kind, row)) for row in rows]
         # Blanks also stand within dates, so they are the separator only where no other does as well.
-        return sum(1 - kind["text"] / kind.total() for kind in kinds if kind["number"]) * (
-            0.7 if separator == BLANKS else 1
+        shares = (
+            1 - kind["text"] / kind.total() for kind in kinds if kind["number"] or (kind["time"] and kind["blank"])
         )
+        return sum(shares) * (0.7 if separator == BLANKS else 1)
 
     return max(_SEPARATORS, key=score)
 

@@ -1,0 +1,36 @@
+"""A year of minutes: the sun, the clear sky and a tilted plane, beside pvlib."""
+
+import timeit
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pvlib
+
+from benchmarks.common import START, Row
+from daq import models
+
+TIME = START + 60 * np.arange(525_600)
+
+
+def ours() -> np.ndarray:
+    sun = models.sun_position(TIME, 30, 31)
+    sky = models.ineichen(sun.zenith, models.extraterrestrial_normal(models.solar_day_of_year(TIME, 31)), 20)
+    return models.liu_jordan(sky, models.incidence(*sun, 30, 180), 30)
+
+
+def theirs() -> np.ndarray:
+    place, times = pvlib.location.Location(30, 31, altitude=20), pd.to_datetime(TIME, unit="s", utc=True)
+    sun = place.get_solarposition(times)
+    sky = place.get_clearsky(times, solar_position=sun, linke_turbidity=3)
+    plane = pvlib.irradiance.get_total_irradiance(
+        30, 180, sun.zenith, sun.azimuth, sky.dni, sky.ghi, sky.dhi, albedo=0.2
+    )
+    return plane.poa_global.to_numpy()
+
+
+def run(folder: Path) -> Iterator[Row]:
+    assert abs(ours().sum() / theirs().sum() - 1) < 0.01
+    own, peer = (min(timeit.repeat(work, number=1, repeat=3)) for work in (ours, theirs))
+    yield Row("A year of sun, clear sky and tilted plane", own, "s", peer, "pvlib", most_ratio=0.1)

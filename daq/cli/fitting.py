@@ -1,0 +1,205 @@
+"""Commands that fit models to measurements, and apply them."""
+
+from collections.abc import Sequence
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from daq.cli.common import (
+    FILE,
+    F,
+    Number,
+    config_option,
+    json_option,
+    optional_station,
+    output,
+    parse_span,
+    print_json,
+    say,
+    show,
+    span_options,
+    terminal,
+    the_collector,
+    the_station,
+)
+from daq.cli.importing import pairs_of, table_options
+from daq.errors import InputError
+
+if TYPE_CHECKING:
+    from daq.analysis.weather import Weather
+
+Pairs = Sequence[tuple[str, str]]
+
+
+def _weather_options(command: F) -> F:
+    names = "NAME is irradiation, sunshine, temp_mean, temp_max, temp_min or relative_humidity."
+    pairs = click.option("--map", "pairs", metavar="COLUMN=NAME", multiple=True, callback=pairs_of, help=names)
+    units = click.option(
+        "--unit", "units", metavar="NAME=UNIT", multiple=True, callback=pairs_of, help='Like "sunshine=0.1 h".'
+    )
+    return pairs(units(table_options(command)))
+
+
+def _read(file: Path, pairs: Pairs, units: Pairs, **options: Any) -> "Weather":
+    from daq.analysis.weather import read_table
+    from daq.clock import SystemClock
+    from drivers.tables.reader import ReadOptions
+
+    return read_table(file, ReadOptions(timezone=UTC, **options), pairs, dict(units), SystemClock().now())
+
+
+@click.group()
+@config_option
+def fit() -> None:
+    """Fit the irradiation models, or a collector's parameters."""
+
+
+@fit.command()
+@config_option
+@click.option("--table", type=FILE, help="Days or months from this file, in place of the station's records.")
+@click.option("--latitude", type=Number(-90, 90), help="Of the table. Default: the station's.")
+@click.option("--elevation", type=Number(-500, 9000), help="In metres. Default: the station's, else 0.")
+@click.option("--solar-constant", type=Number(1300, 1420), help="W/m². Default: the station's, else 1361.")
+@click.option("--daily", is_flag=True, help="Fit days, not monthly means.")
+@span_options
+@click.option(
+    "--test-from", type=click.DateTime(["%Y-%m-%d", "%Y-%m", "%Y"]), metavar="DATE", help="Keep the rest for testing."
+)
+@click.option("--save", type=FILE, help="Write the fitted models to this file, for `daq forecast`.")
+@click.option("--all-months", is_flag=True, help="List every month, not the last 24.")
+@json_option
+@_weather_options
+def radiation(
+    table: Path | None,
+    latitude: float | None,
+    elevation: float | None,
+    solar_constant: float | None,
+    daily: bool,
+    start: str | None,
+    end: str | None,
+    test_from: datetime | None,
+    save: Path | None,
+    all_months: bool,
+    as_json: bool,
+    **reading: Any,
+) -> None:
+    """Fit and rank the models of daily irradiation."""
+    import numpy as np
+
+    from daq.analysis.forecast import SavedModels
+    from daq.analysis.radiation import RadiationFits
+    from daq.analysis.weather import station_weather
+    from daq.models.sun import SOLAR_CONSTANT
+    from daq.station.calendar import Calendar
+    from daq.store.database import Database
+    from daq.views import tables
+
+    station = optional_station() if table and latitude is not None else the_station("Or give --table and --latitude.")
+    if table:
+        weather, (first, last) = _read(table, **reading), parse_span(Calendar(UTC), start, end)
+        seconds = weather.dates.astype("M8[s]").astype(float)
+        weather = weather.select((seconds >= first) & (seconds < last))
+    else:
+        assert station
+        with Database(station.database) as database:
+            weather = station_weather(database, station, *parse_span(station.calendar, start, end))
+    if not np.isfinite(weather.values.get("irradiation", [])).any():
+        cure = "Name its column with --map COLUMN=irradiation." if table else "A day counts if 90 % of it was measured."
+        raise InputError(f"There is no day's irradiation to fit. {cure}")
+    if daily and weather.is_monthly:
+        raise InputError(f"{table} has one row a month. Leave out --daily.")
+    site = (
+        latitude if latitude is not None else station.site.latitude if station else 0,
+        elevation if elevation is not None else station.site.elevation if station else 0,
+        solar_constant or (station.clear_sky.solar_constant if station else SOLAR_CONSTANT),
+    )
+    weather.place(*site)
+    result = RadiationFits(
+        weather if daily else weather.monthly(), np.datetime64(test_from, "D") if test_from else None
+    )
+    skipped = [f"Skipped {name}: {why}." for name, why in result.skipped.items()]
+    if not result.fits:
+        raise InputError("\n".join(["No model can be fitted." + " Try --daily." * (not daily), *skipped]))
+    if as_json:
+        months = result.by_month()
+        print_json(
+            [
+                {
+                    "model": one.name,
+                    **{key: getattr(one, key) for key in ("coefficients", "train", "test", "regression", "notes")},
+                }
+                | {"presets": list(map(vars, one.presets))}
+                | {
+                    "months": [
+                        {"month": m, "period": p, "measured": g, "calculated": c[one.name]} for m, p, g, c in months
+                    ]
+                }
+                for one in result.fits
+            ]
+        )
+    else:
+        terminal().print(*tables.radiation(result, all_months), sep="\n")
+    for line in (*weather.notes, *skipped):
+        say(line)
+    if not test_from:
+        say("These errors are those of the fit itself. --test-from DATE tests it on a later period.")
+    if save:
+        with output(save, keep=[table, *((station.file, station.database) if station else ())]) as out:
+            out.write(SavedModels.text(*site, result.fits).encode())
+        say(f"Saved {len(result.fits)} models. Apply them with: daq forecast TABLE --models {save}")
+
+
+@fit.command()
+@config_option
+@click.argument("name", required=False)
+@span_options
+@json_option
+def collector(name: str | None, start: str | None, end: str | None, as_json: bool) -> None:
+    """Estimate a collector's parameters, ready for the station file."""
+    from daq.analysis.collector_fit import fit_collector
+    from daq.store.database import Database
+    from daq.views.tables import collector_lines
+
+    station = the_station()
+    chosen = the_collector(station, name)
+    with Database(station.database) as database:
+        result = fit_collector(database, station, chosen, *parse_span(station.calendar, start, end))
+    if as_json:
+        print_json(vars(result))
+    else:
+        show("\n".join(collector_lines(chosen.name, result)))
+
+
+@click.command()
+@config_option
+@click.argument("table", type=FILE)
+@click.option("--models", "saved", type=FILE, required=True, help="As written by `daq fit radiation --save`.")
+@click.option("--model", help="Default: the best that the table has columns for.")
+@click.option(
+    "--water-temperature",
+    "water",
+    type=Number(-30, 200),
+    help="°C: a tank's at sunrise (default: the air's mean), or a loop's mean (50).",
+)
+@_weather_options
+def forecast(table: Path, saved: Path, model: str | None, water: float | None, **reading: Any) -> None:
+    """Irradiation and Q from a table of forecast temperatures, as CSV."""
+    import math
+
+    from daq.analysis.forecast import SavedModels, daily_heat
+
+    models, weather, station = SavedModels.load(saved), _read(table, **reading), optional_station()
+    weather.values.pop("irradiation", None)
+    model = models.choose(weather, model)
+    columns = {"irradiation": models.irradiation(model, weather)}
+    if station and abs(station.site.latitude - models.latitude) > 2:
+        say(f"The models were fitted at latitude {models.latitude:g}, far from the station, so there is no Q.")
+    elif station:
+        for name, each in station.collectors.items():
+            columns[f"{name}_q"] = daily_heat(station, each, weather, columns["irradiation"], water)
+    show(",".join(["date", *columns]))
+    for date, *values in zip(weather.dates, *columns.values(), strict=True):
+        show(",".join([str(date), *("" if math.isnan(value) else f"{value:.2f}" for value in values)]))
+    say(" ".join([f"By the model {model}, in MJ/m² and MJ.", *weather.notes]))

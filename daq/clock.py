@@ -3,8 +3,17 @@
 import time
 from typing import Protocol
 
+from daq.system import clock_is_synchronised
+
+SOFTWARE_DATE = 1735689600  # 2025-01-01; a computer that says it is earlier has not had its clock set
+
 
 class Clock(Protocol):
+    earliest: float  # before which its time cannot be true
+
+    def is_synchronised(self) -> bool | None:
+        """None if that is not known."""
+
     def now(self) -> float:
         """Unix seconds. May step."""
 
@@ -16,7 +25,10 @@ class SystemClock:
     """The computer's clock, shifted by `offset` seconds."""
 
     def __init__(self, offset: float = 0) -> None:
-        self.offset = offset
+        self.offset, self.earliest = offset, float(SOFTWARE_DATE)
+
+    def is_synchronised(self) -> bool | None:
+        return clock_is_synchronised()
 
     def now(self) -> float:
         return time.time() + self.offset
@@ -30,6 +42,10 @@ class ManualClock:
 
     def __init__(self, now: float) -> None:
         self._now, self._steps = now, 0.0
+        self.earliest, self.synchronised = 0.0, False
+
+    def is_synchronised(self) -> bool | None:
+        return self.synchronised
 
     def now(self) -> float:
         return self._now

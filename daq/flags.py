@@ -28,6 +28,9 @@ class Flag(IntFlag):
     SKIPPED = 1 << 20
     DRIVER_ERROR = 1 << 21
     COUNTER_BREAK = 1 << 22
+    BROKEN_CIRCUIT = 1 << 23
+    BRIGHT_MORNING = 1 << 24
+    CLOCK_DOUBT = 1 << 25
 
 
 FAULTS = sum(flag for flag in Flag if Flag.NO_LINK <= flag <= Flag.DRIVER_ERROR)

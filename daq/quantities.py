@@ -18,6 +18,7 @@ DAY_COLUMNS = (
     "sunshine_duration",
     "clearness_index",
     "clear_sky_index",
+    "night_offset",
     "clear_days",
     "cloudy_days",
 )

@@ -37,10 +37,13 @@ def _command(station: Station, name: str) -> list[str]:
 def unit_text(station: Station, user: str) -> str:
     if user in ("root", "0") or not re.fullmatch(r"\w[\w.-]*", user, re.ASCII):
         raise InputError(f"The service cannot run as {user!r}. Name an unprivileged user with --user.")
+    folders = [table.folder.resolve() for table in (station.backup,) if table]
     settings = {
         "ExecStart": " ".join(map(_quoted, _command(station, "run"))).replace("$", "$$"),
         "User": user,
-        "ReadWritePaths": _quoted(station.database.resolve().parent),
+        "ReadWritePaths": " ".join(
+            [_quoted(station.database.resolve().parent), *(_quoted(f"-{path}") for path in folders)]
+        ),
     }
     lines = (shipped("systemd") / UNIT).read_text("utf-8").splitlines()
     keys = (line.partition("=")[0] for line in lines)

@@ -1,4 +1,4 @@
-"""What depends on the operating system: file locks, systemd's socket, and stop signals."""
+"""What depends on the operating system: file locks, systemd's socket, signals, the clock's state and memory."""
 
 import os
 import signal
@@ -6,6 +6,7 @@ import socket
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import IO
 
 HAS_PTYS = sys.platform != "win32"
@@ -51,3 +52,33 @@ def on_stop_signal(stop: Callable[[], None]) -> Iterator[None]:
     finally:
         for number, handler in previous.items():
             signal.signal(number, handler)
+
+
+def on_hangup(action: Callable[[], None]) -> None:
+    """Call `action` on SIGHUP, by which a service is told to reload. In a terminal that signal keeps its meaning."""
+    if sys.platform != "win32" and not sys.stderr.isatty():
+        signal.signal(signal.SIGHUP, lambda *_: action())
+
+
+def clock_is_synchronised() -> bool | None:
+    """Whether NTP or the like steers the clock. None where that cannot be asked."""
+    if sys.platform != "linux":
+        return None
+    import ctypes
+
+    state = ctypes.CDLL(None).adjtimex(ctypes.create_string_buffer(512))  # with no mode set, it only reads
+    return None if state < 0 else bool(state != 5)  # TIME_ERROR
+
+
+def resident_memory() -> float | None:
+    """Of this process, in MiB."""
+    try:
+        return int(Path("/proc/self/statm").read_bytes().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 2**20
+    except OSError:
+        return None
+
+
+def be_nice() -> None:
+    """Let this process give way to the daemon."""
+    if sys.platform != "win32":
+        os.nice(10)

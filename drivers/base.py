@@ -56,6 +56,7 @@ class DeviceSettings:
 
     interval: Annotated[float | None, POLL_INTERVAL] = None
     timeout: Annotated[float, schema.duration(0.01, 60)] = 0.5
+    serial: Annotated[str | None, schema.text] = None
 
     keeps_records: ClassVar[bool] = False  # of its own, with the inputs as their columns
 
@@ -77,8 +78,8 @@ class DeviceSettings:
 
     @property
     def bus(self) -> Hashable:
-        """Devices with the same bus are polled in turn; others at the same time."""
-        return id(self)
+        """Devices with the same bus are polled in turn; others at the same time. None is a bus of its own."""
+        return None
 
 
 class Driver(ABC):
@@ -90,6 +91,7 @@ class Driver(ABC):
         self.settings = settings
         self.inputs = inputs
         self.identity = ""  # what the device says it is
+        self.serial = ""  # what tells it from others, if anything does
 
     @abstractmethod
     def poll(self, timeout: float) -> Sequence[Sample]:

@@ -39,6 +39,7 @@ class Link(ABC):
     def __init__(self, name: str) -> None:
         self.name = name
         self.failures = 0  # rises whenever a late reply may be on its way
+        self.openings = 0  # of a serial port, after each of which another instrument may be on it
         self.echoes = False  # the adapter has been heard repeating a request
         self.hurried = False  # a search does not wait for late replies
         self._unsettled_at: float | None = None
@@ -177,6 +178,7 @@ class SerialLink(Link):
             if not self._port.is_open:
                 self._port.port = self.name
                 self._port.open()
+                self.openings += 1
         except Exception as error:  # pyserial lets termios.error through, which Windows lacks
             self.close()
             raise self._explain(error, line) from error

@@ -69,7 +69,7 @@ def test_the_screen_fills_any_terminal_exactly(extra):
             assert (len(lines), max(map(len, lines))) == (height, width)
             assert "Q MJ" in "".join(lines)
             assert not extra or "no-value" in "".join(lines)
-        assert draw(status, fit=False).count("extra") == extra
+        assert draw(status, fit=False).count("extra") == extra + len(status.alarms)
         assert max(map(len, draw(status, 50, 10).splitlines())) == 50
 
 

@@ -18,6 +18,7 @@ from tests.support import Script, driver
 
 H = bytes.fromhex
 SMP = "kipp-zonen-smp"
+SERIAL_REQUEST = bytes.fromhex("01 04 00 29 00 02 A0 03")
 SMP_REQUEST = H("01 04 00 02 00 08 50 0C")
 SMP_NORMAL = H("01 04 10 00 01 00 00 00 00 03 2C 03 2F 00 0C 00 FD 00 79 76 26")
 SMP_AT_NIGHT = H("01 04 10 00 01 00 08 00 01 FF E9 FF EA 00 01 FF D3 00 79 20 FA")
@@ -38,7 +39,7 @@ def test_the_smp_example_frames(reply, expected):
     samples = poll(smp, ["irradiance", "body_temperature", "supply_voltage"], profile=SMP)
     assert [sample.value for sample in samples] == expected
     assert not any(sample.fault for sample in samples)
-    assert smp.heard == [SMP_REQUEST]
+    assert smp.heard == [SMP_REQUEST, SERIAL_REQUEST]
 
 
 FRAMES = [
@@ -152,7 +153,7 @@ def test_smp_faults_are_cleared_with_the_documented_frames():
     faulty = SMP_NORMAL[:6] + b"\x1a" + SMP_NORMAL[7:-2]
     smp = Script({SMP_REQUEST: faulty + crc(faulty), clear_bits: H("01 02 01 02 20 49"), clear_errors: clear_errors})
     poll(smp, ["irradiance"], profile=SMP)
-    assert smp.heard == [SMP_REQUEST, clear_bits, clear_errors]
+    assert smp.heard == [SMP_REQUEST, SERIAL_REQUEST, clear_bits, clear_errors]
 
 
 @pytest.mark.parametrize("before", [b"\x00", b"\xff\x01", SMP_REQUEST], ids=["zero", "noise", "echo"])

@@ -107,7 +107,6 @@ def test_an_older_file_is_migrated_whole_or_not_at_all(monkeypatch):
     [
         (lambda: (Database(Path("station.db"), True).close(), sql("PRAGMA user_version = 99")), "Upgrade solardaq"),
         (lambda: sql("CREATE TABLE archive (x)"), "another program's database"),
-        (lambda: Path("station.db").write_text("not a database " * 99), "Restore a backup"),
     ],
 )
 def test_a_file_that_is_not_ours_to_use_is_refused_untouched(spoil, message):

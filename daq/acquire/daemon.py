@@ -1,19 +1,22 @@
 """The daemon: a thread for each bus polls, and the calling thread writes."""
 
+import logging
 import math
 import queue
 from contextlib import ExitStack, suppress
 from typing import Self
 
-from daq.acquire.bus import Bus, buses_of
-from daq.acquire.device import Report
+from daq.acquire.bus import Bus, devices_by_bus
+from daq.acquire.device import PolledDevice, Report
+from daq.acquire.edits import Edits
 from daq.acquire.scheduler import Scheduler
+from daq.acquire.timekeeper import Timekeeper
 from daq.acquire.writer import Writer
-from daq.clock import Clock, SystemClock
-from daq.errors import DaqError
+from daq.clock import Clock
+from daq.errors import DaqError, InputError
+from daq.station.load import load_station
 from daq.station.station import Station
-from daq.store import catalog, journal
-from daq.store.database import Database
+from daq.store.database import StoreError
 from daq.store.journal import Event
 from daq.store.lock import daemon_lock
 from daq.system import notify_systemd, systemd_watchdog
@@ -21,9 +24,10 @@ from drivers.base import DeviceError
 from drivers.links import PortBusyError
 from drivers.ports import PortDriver
 
-DATABASE_PATIENCE = 5.0  # s for which a write waits for another program, before it is put off
-_CLOCK_STEP = 0.5  # s; a smaller correction needs no rescheduling
+log = logging.getLogger("daq")
+
 _IDLE_WAKE = 1.5  # s
+_HANGS_AFTER = 10, 30  # s, and as many of the device's time-outs
 
 
 class Daemon:
@@ -31,29 +35,34 @@ class Daemon:
 
     def __init__(self, station: Station, clock: Clock) -> None:
         self._station, self._clock = station, clock
-        self._buses = buses_of(station, clock)
+        self._edits = Edits(station.file)
+        self._buses = {key: Bus(devices, clock) for key, devices in devices_by_bus(station, clock).items()}
         self._inbox: queue.SimpleQueue[tuple[Bus | None, list[Report]]] = queue.SimpleQueue()
-        self._not_heard = set(self._buses)  # since the watchdog was last fed
+        self._not_heard = set(self._buses.values())  # since the watchdog was last fed
+        self._hanging: set[tuple[PolledDevice, float]] = set()
+        self._scheduler: Scheduler | None = None
         self._stopping = False
+
+    @property
+    def _devices(self) -> list[PolledDevice]:
+        return [device for bus in self._buses.values() for device in bus.devices]
 
     def __enter__(self) -> Self:
         station, clock = self._station, self._clock
         with ExitStack() as resources:
             resources.enter_context(daemon_lock(station.database))
-            for bus in self._buses:
-                resources.callback(bus.close)
+            resources.callback(self._close_buses)
+            for bus in self._buses.values():
                 _claim_serial_port(bus)
-            database = resources.enter_context(Database(station.database, writable=True, patience=DATABASE_PATIENCE))
-            devices = [device for bus in self._buses for device in bus.devices]
-            with database.writing() as tx:
-                catalog.register(tx, station, clock.now())
-                catalog.set_state(tx, clock_offset=clock.offset if isinstance(clock, SystemClock) else 0)
-                journal.set_health(tx, [device.health for device in devices])
-                for device in devices:
-                    device.resume(journal.cursors(tx).get(device.name, "{}"))
-                message = f"Station {station.site.name} started, recording to {station.database}."
-                self._lap = journal.add(tx, Event(clock.now(), "start", "", message))
-            self._writer = Writer(database, station, devices, clock)
+            self._time = Timekeeper(clock)
+            self._writer = Writer(station, self._devices, clock, self._time)
+            self._writer.start()
+            resources.callback(self._writer.close)
+            self._tell("start", f"Station {station.site.name} started, recording to {station.database}.")
+            self._writer.upkeep.alarms.clear("station-file", "")
+            if clock.is_synchronised() is False:
+                log.warning("The computer's clock is not synchronised. Without a network, compare it with a watch.")
+            self._time.started = clock.now() if self._time.is_trusted else self._time.started
             self._start_lap()
             self._resources = resources.pop_all()
         return self
@@ -61,45 +70,49 @@ class Daemon:
     def __exit__(self, *exception: object) -> None:
         with self._resources:
             self._collect(0)
-            self._writer.add([Event(self._clock.now(), "stop", "", "Station stopped.")])
+            self._writer.add([*self._time.look(), *self._time.give_in()])
+            self._tell("stop", "Station stopped.")
             self._writer.finish()
 
     def run(self, seconds: float = math.inf) -> None:
-        scheduler = Scheduler(self._buses, self._clock, self._scan_bus)
         deadline = self._clock.monotonic() + seconds
-        scheduler.start()
-        self._announce()
+        self._scheduler = Scheduler(self._clock, self._scan_bus)
         try:
+            self._scheduler.run(self._buses.values())
+            self._announce()
             busy = True
             while not self._stopping and (left := deadline - self._clock.monotonic()) > 0:
                 self._collect(0 if busy else min(left, _IDLE_WAKE))
-                if self._notice_clock_step():
-                    scheduler.reschedule()
+                self._look_around()
                 busy = self._writer.work()
                 if not self._not_heard:
                     notify_systemd("WATCHDOG=1")
-                    self._not_heard = set(self._buses)
+                    self._not_heard = set(self._buses.values())
         finally:
             notify_systemd("STOPPING=1")
-            for bus in self._buses:
-                bus.stopping = True
-            scheduler.stop()
+            self._scheduler.stop()
 
     def stop(self) -> None:
         """Safe from any thread, and from a signal handler."""
         self._stopping = True
         self._inbox.put((None, []))
 
+    def reload(self) -> None:
+        """As safe as `stop`."""
+        self._edits.ask()
+        self._inbox.put((None, []))
+
     def scan(self) -> None:
-        """Do all that is due at the clock's present time, in this thread."""
-        self._notice_clock_step()
+        """Do all that is due at the clock's present time, chores included, in this thread."""
+        self._look_around()
         while True:
-            for bus in self._buses:
+            for bus in self._buses.values():
                 self._scan_bus(bus)
             self._collect(0)
             while self._writer.work():
                 pass
-            if not any(device.has_more for bus in self._buses for device in bus.devices):
+            self._writer.upkeep.wait(600)
+            if not any(device.has_more for device in self._devices):
                 return
 
     def _scan_bus(self, bus: Bus) -> None:
@@ -113,26 +126,75 @@ class Daemon:
                 self._writer.add(reports)
                 wait = 0
 
-    def _start_lap(self) -> None:
-        self._skew = self._clock.now() - self._clock.monotonic()
-        for bus in self._buses:
-            bus.start_lap(self._lap)
-        self._writer.start_lap()
+    def _tell(self, kind: str, message: str) -> None:
+        self._writer.add([Event(self._clock.now(), kind, "", message)])
 
-    def _notice_clock_step(self) -> bool:
-        skew, before = self._clock.now() - self._clock.monotonic(), self._skew
-        self._skew = skew
-        if abs(skew - before) < _CLOCK_STEP:
-            return False
-        message = f"The clock stepped {'forward' if skew > before else 'back'} by {abs(skew - before):.1f} s."
-        self._writer.add([Event(self._clock.now(), "clock-step", "", message)])
-        self._lap += 1  # as the event's number will, so no later start repeats it
-        self._start_lap()
-        return True
+    def _look_around(self) -> None:
+        if news := self._time.look():
+            self._writer.add(news)
+            self._start_lap()
+        now = self._clock.monotonic()
+        polls = {bus.polling for bus in self._buses.values()} - {None}
+        self._hanging &= polls
+        for device, since in filter(None, polls - self._hanging):
+            if now - since > _HANGS_AFTER[0] + _HANGS_AFTER[1] * device.settings.timeout:
+                self._hanging.add((device, since))
+                self._writer.add(device.hangs(now - since))
+        if self._writer.can_write and self._edits.is_ready(now):
+            self._take_edit()
+
+    def _start_lap(self) -> None:
+        for bus in self._buses.values():
+            bus.start_lap(self._time.lap)
+        self._writer.start_lap()
+        if self._scheduler:
+            self._scheduler.run(self._buses.values())
+
+    def _take_edit(self) -> None:
+        """Devices that the edit leaves as they were go on untouched, and no port is closed that is still used."""
+        try:
+            station = load_station(self._station.file)
+            if station.database != self._station.database:
+                raise InputError("A new `database` takes a restart.")
+            known = {device.name: device for device in self._devices}
+            groups = {
+                key: [
+                    known[new.name] if new.name in known and known[new.name].recipe == new.recipe else new
+                    for new in devices
+                ]
+                for key, devices in devices_by_bus(station, self._clock).items()
+            }
+            self._writer.change_station(station, [device for devices in groups.values() for device in devices])
+        except StoreError:
+            self._edits.ask()
+            return
+        except Exception as error:  # also from another package's driver
+            problem = " ".join(str(error).split()) if isinstance(error, DaqError) else repr(error)
+            self._writer.upkeep.alarms.clear("station-file", "")
+            self._writer.upkeep.alarms.sound(
+                "station-file", "", f"The edit is not used, and the old station file stays in force. {problem}"
+            )
+            return
+        self._writer.upkeep.alarms.clear("station-file", "")
+        old, self._station, self._buses = self._buses, station, {}
+        for key, devices in groups.items():
+            if not (bus := old.pop(key, None)):
+                (bus := Bus(devices, self._clock)).start_lap(self._time.lap)
+            bus.devices, self._buses[key] = devices, bus
+        self._not_heard &= set(self._buses.values())
+        if self._scheduler:
+            self._scheduler.run(self._buses.values())
+            self._announce()
+        for bus in () if self._scheduler else old.values():
+            bus.close()
+
+    def _close_buses(self) -> None:
+        for bus in () if self._scheduler else self._buses.values():  # a thread closes its own
+            bus.close()
 
     def _announce(self) -> None:
         lines = ["READY=1", f"STATUS=Recording {len(self._station.channels)} channels"]
-        slowest = max((min(d.interval for d in bus.devices) / 1000 for bus in self._buses), default=0)
+        slowest = max((min(d.interval for d in bus.devices) / 1000 for bus in self._buses.values()), default=0)
         if (watchdog := systemd_watchdog()) and watchdog < 2 * slowest:
             lines.append(f"WATCHDOG_USEC={int((2 * slowest + watchdog) * 1e6)}")
         notify_systemd("\n".join(lines))

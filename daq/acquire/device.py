@@ -49,7 +49,9 @@ class PolledDevice:
         self.driver = registry.find(device.driver)(device.settings, list(inputs.values()))
         self.layout = Layout(self.name, self.interval, tuple((name, "") for name in inputs))
         self.health = Health(self.name, "waiting", clock.now())
-        self.last_slot = 0  # Unix ms
+        self.recipe = (device, tuple(inputs.items()))  # while it stays the same, so does this object
+        self.serials: dict[str, str] = {}  # of all the station's devices, by name, as they were last seen
+        self.last_slot = self.slot(clock.now())  # Unix ms
         self.lap = 0
         self._units: tuple[str, ...] = ()
         self._failures = 0  # in a row
@@ -72,8 +74,12 @@ class PolledDevice:
         """To be polled again at once."""
         return False
 
-    def resume(self, position: str) -> None:
-        """Go on from where the database says that collecting stopped."""
+    def resume(self, position: str | None) -> None:
+        """Go on from where the database says that collecting stopped. None: wait until it can say."""
+
+    def take_over(self, old: "PolledDevice") -> None:
+        """From the same device, as an earlier station file had it."""
+        self.last_slot, self.lap, self.health = self.slot(old.last_slot / 1000), old.lap, old.health
 
     def slot(self, now: float) -> int:
         return int(now * 1000 + 1) // self.interval * self.interval
@@ -82,6 +88,7 @@ class PolledDevice:
         """One poll, not yet stamped. Raises `DeviceError`."""
         with self._bugs_reported():
             self.samples: Sequence[Sample] = self.driver.poll(timeout)
+            self._check_serial()
             if len(self.samples) != len(self.layout.columns):
                 raise ValueError(f"{len(self.samples)} samples for {len(self.layout.columns)} inputs")
             values, units, faults, _ = zip(*self.samples, strict=True)
@@ -94,6 +101,21 @@ class PolledDevice:
                 faults = tuple(fault or (0 if math.isfinite(value) else Fault.NO_VALUE) for value, fault in pairs)
                 values = tuple(value if math.isfinite(value) else math.nan for value in values)
             return Scan(self.layout, 0, values, bytes(faults), self.lap)
+
+    def _check_serial(self) -> None:
+        found, wanted = self.driver.serial, self.settings.serial
+        if not found or found == (wanted or self.serials.get(self.name, found)):
+            return
+        owner = next(
+            (name for name, serial in list(self.serials.items()) if serial == found and name != self.name), None
+        )
+        if wanted or owner:
+            whose = f"which belongs to {owner}" if owner else f"not {wanted}"
+            raise DeviceError(
+                Fault.DEVICE_FAULT,
+                f"The instrument that answers is {found}, {whose}. If adapters have swapped, name their ports by "
+                f'/dev/serial/by-id or by-path. If it is the right one, set serial = "{found}" for this device.',
+            )
 
     @contextmanager
     def _bugs_reported(self) -> Iterator[None]:
@@ -110,7 +132,12 @@ class PolledDevice:
     def scan(self, slot: int, timeout: float) -> list[Report]:
         """The scan for `slot`, those missed before it, and any change of state."""
         missed = range(self.last_slot + self.interval, slot, self.interval)
-        reports: list[Report] = list(map(self._missing, missed)) if slot - self.last_slot <= _LONGEST_SKIP else []
+        reports: list[Report] = []
+        if slot - self.last_slot <= _LONGEST_SKIP:
+            reports += map(self._missing, missed)
+        elif missed:
+            message = f"{len(missed)} scans of {self.name} were missed: its port or the computer stood still."
+            reports.append(Event(missed[0] / 1000, "gap", self.name, message, missed[-1] / 1000))
         self.last_slot = slot
         if self._clock.monotonic() < self._retry_at:
             return [*reports, self._missing(slot)]
@@ -127,9 +154,20 @@ class PolledDevice:
     def _answered(self) -> list[Report]:
         self._failures, self._fault = 0, Fault.SKIPPED
         self.health = self.health._replace(polls=self.health.polls + 1, identity=self.driver.identity)
+        reports: list[Report] = []
+        if (serial := self.driver.serial) and serial != self.serials.get(self.name):
+            if old := self.serials.get(self.name):
+                message = f"Device {self.name} is now the instrument {serial}, not {old}. Check its calibration."
+                reports.append(Event(self._clock.now(), "instrument", self.name, message))
+            self.serials[self.name] = serial
         if self.health.state == "ok":
-            return []
-        return self._enter("ok", "", f"Device {self.name} is online.")
+            return reports
+        return [*reports, *self._enter("ok", "", f"Device {self.name} is online.")]
+
+    def hangs(self, seconds: float) -> list[Report]:
+        """Said from another thread, while a poll does not return."""
+        message = f"Its poll has held up its port for {seconds:.0f} s. Restart the daemon, and report it."
+        return self._enter("offline", message, f"Device {self.name} hangs. {message}")
 
     def _failed(self, error: DeviceError) -> list[Report]:
         changed_cause = error.fault != self._fault and Fault.BAD_REPLY not in (error.fault, self._fault)

@@ -7,13 +7,13 @@ import numpy as np
 
 from daq.acquire.device import Collected, PolledDevice, Report, Tick
 from daq.clock import Clock
+from daq.online.alarms import LARGEST_SKEW
 from daq.series import Layout, Scans
 from daq.station.station import Device, Station
 from daq.store.journal import Event
 from drivers.base import DeviceError
 from drivers.loggers import Logger, Page, Row
 
-LARGEST_SKEW = 30  # s
 _PAGES_IN_FLIGHT = 8  # until the database has taken these, the rest waits in the logger
 
 
@@ -21,14 +21,19 @@ class PolledLogger(PolledDevice):
     def __init__(self, station: Station, device: Device, clock: Clock) -> None:
         super().__init__(station, device, clock)
         self._stamp = station.calendar.stamp
-        self._position = "{}"
+        self._position: str | None = None
         self._sent = self._stored = 0
-        self.is_behind = self._was_away = True
+        self._was_away = True
         self._is_skewed = False
         self._backlog: list[int] = []  # its start, end and number of records
 
-    def resume(self, position: str) -> None:
-        self._position = position
+    def resume(self, position: str | None) -> None:
+        self._position, self.is_behind = position, position is not None
+
+    def take_over(self, old: PolledDevice) -> None:
+        super().take_over(old)
+        if isinstance(old, PolledLogger):
+            self.resume(old._position)
 
     @property
     def has_more(self) -> bool:
@@ -36,16 +41,27 @@ class PolledLogger(PolledDevice):
 
     def scan(self, slot: int, timeout: float) -> list[Report]:
         self.last_slot = slot
-        if self._clock.monotonic() < self._retry_at or self._sent - self._stored >= _PAGES_IN_FLIGHT:
+        position = self._position
+        if (
+            position is None
+            or self._clock.monotonic() < self._retry_at
+            or self._sent - self._stored >= _PAGES_IN_FLIGHT
+        ):
             return [Tick()]
         assert isinstance(self.driver, Logger)
         now = self._clock.now()
         try:
             with self._bugs_reported():
-                page = self.driver.collect(json.loads(self._position), now, timeout)
+                page = self.driver.collect(json.loads(position), now, timeout)
         except DeviceError as error:
             self.is_behind, self._was_away = False, True
-            return [*self._failed(error), Tick()]
+            reports = self._failed(error)
+            if reports and (recent := json.loads(position).get("recent")):
+                message = f"{self.name}: Its records after {self._stamp(recent[-1])} wait in its memory."
+                reports.append(Event(now, "gap-pending", self.name, message))
+            return [*reports, Tick()]
+        if self._position != position:  # the database or the clock has changed meanwhile
+            return [Tick()]
         reports = self._answered()
         news = [*page.news, *self._news_of_clock(page), *self._news_of_backlog(page)]
         self.is_behind = page.more and page.position != self._position

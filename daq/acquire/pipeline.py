@@ -7,41 +7,58 @@ from collections.abc import Iterable
 import numpy as np
 
 from daq.acquire.calibrate import Calibrator
+from daq.acquire.circuits import CircuitWatch
 from daq.acquire.quality import Checker
 from daq.flags import Flag
+from daq.quantities import TEMPERATURES
 from daq.series import Readings, Records, Scans
 from daq.station.station import Station
-from daq.store import catalog, notes
+from daq.store import catalog, journal, notes, records
 from daq.store.database import Transaction
 
 
 class Pipeline:
     """Give it consecutive spans of time: the step and flat-line checks carry on from one to the next."""
 
-    def __init__(self, station: Station, tx: Transaction | None = None) -> None:
-        """Without a transaction, the station file's calibrations hold for all time."""
+    def __init__(self, station: Station, tx: Transaction | None = None, start: int | None = None) -> None:
+        """Without a transaction, the station file's calibrations hold for all time. The first span is after `start`."""
         self._station = station
         self.calibrator = Calibrator(station.channels, {})
         self._masks: dict[str, list[tuple[float, float]]] = {}
         self._checkers: dict[tuple[str, int], Checker] = {}
+        self._doubts: list[tuple[float, float]] = []
+        self._thermometers = [c.name for c in station.channels.values() if c.quantity in TEMPERATURES]
+        self._watches: dict[tuple[str, bool], CircuitWatch] = {}
+        self._suspected: set[str] = set()
         if tx:
             self.refresh(tx)
+        if tx and start is not None:
+            before = records.read(tx, start - 3600, start, self._thermometers, ["flags"])
+            for (name, _), flags in before.columns.items():
+                if (flags[np.isfinite(flags)][-1:].astype(int) & Flag.BROKEN_CIRCUIT).any():
+                    self._suspected.add(name)
 
     def refresh(self, tx: Transaction) -> None:
         """Take in the calibrations and masks that are stored now."""
         self.calibrator.update(catalog.all_channels(tx, self._station), catalog.calibrations(tx))
-        self._masks = notes.masks(tx)
+        self._masks, self._doubts = notes.masks(tx), journal.clock_doubts(tx)
 
     def readings(self, scans: Iterable[Scans]) -> dict[str, Readings]:
         found = self.calibrator.readings(scans)
         for name, part in found.items():
             self._flag(name, part, averaged=False)
+            for start, end in (
+                span for span in self._doubts if span[0] * 1000 <= part.time[-1] and span[1] * 1000 >= part.time[0]
+            ):
+                part.flags[(part.time >= start * 1000) & (part.time <= end * 1000)] |= Flag.CLOCK_DOUBT
+        self._watch_circuits(found, averaged=False)
         return found
 
     def records(self, rows: Iterable[Scans]) -> dict[str, Records]:
         """A logger's own records, each lasting its layout's interval."""
-        made = {}
-        for name, part in self.calibrator.readings(rows).items():
+        made, found = {}, self.calibrator.readings(rows)
+        self._watch_circuits(found, averaged=True)
+        for name, part in found.items():
             self._flag(name, part, averaged=True)
             new = made[name] = Records.blank(part.time // 1000, part.interval // 1000)
             new.value, new.flags, new.cold_junction, new.origin = (
@@ -52,6 +69,12 @@ class Pipeline:
             )
             _keep_unconverted(new, part)
         return made
+
+    def _watch_circuits(self, found: dict[str, Readings], averaged: bool) -> None:
+        for name in (name for name in self._thermometers if name in found):
+            if (name, averaged) not in self._watches:
+                self._watches[name, averaged] = CircuitWatch(self._station, name, name in self._suspected)
+            found[name].flags[self._watches[name, averaged].suspects(found)] |= Flag.BROKEN_CIRCUIT
 
     def _flag(self, name: str, part: Readings, averaged: bool) -> None:
         time, spacing = part.time / 1000, part.interval / 1000

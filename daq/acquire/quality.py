@@ -9,12 +9,15 @@ import numpy as np
 from daq.arrays import Bools, Floats, Ints
 from daq.flags import Flag
 from daq.models import limits, plane, sun
+from daq.models.learning import adaptive
 from daq.quantities import IRRADIANCES
 from daq.series import Records
 from daq.station.channels import Channel
 from daq.station.station import Station
 
 _HOUR = 3600
+_DRY_AIR = 0.5  # cm of water
+_BRIGHT_FOR = 900  # s
 _GAP = 600  # s; no step or flat line is judged across a longer gap, or across three missed values
 
 
@@ -66,6 +69,7 @@ class Checker:
         self._station, self._channel, self._rule = station, channel, _rule(channel)
         self._averaged = averaged
         self._last = _Last()
+        self._usual_at = math.inf  # when the morning was last no brighter than a clear one
 
     def flags(self, time: Floats, spacing: Floats, value: Floats, flags: Ints) -> Ints:
         """`flags` with ours added. `time` and the usual `spacing` are in seconds."""
@@ -80,9 +84,25 @@ class Checker:
         if self._channel.range:
             flags |= Flag.RANGE * ((value < self._channel.range[0]) | (value > self._channel.range[1]))
         good = np.flatnonzero(~np.isnan(value) & (flags & Flag.REJECTED == 0))
+        if len(good) and self._channel.quantity == "ghi":
+            middle = (time - spacing / 2 * self._averaged)[good]
+            flags[good] |= Flag.BRIGHT_MORNING * (self._is_too_bright(middle, value[good]) & (spacing[good] <= _HOUR))
         if len(good):
             flags[good] |= self._against_the_past(time[good], spacing[good], value[good], resting[good])
         return flags
+
+    def _is_too_bright(self, time: Floats, value: Floats) -> Bools:
+        """Frost or dew on the dome gathers a low sun's light, and for longer than the edge of a cloud does."""
+        site, bright = self._station.site, np.zeros(len(time), bool)
+        if len(rows := np.flatnonzero((value > 60) & ((time + 240 * site.longitude) % 86400 < 43200))):
+            zenith = sun.sun_position(time[rows], site.latitude, site.longitude).zenith
+            extra = sun.extraterrestrial_normal(sun.solar_day_of_year(time[rows], site.longitude))
+            brightest = adaptive(zenith, extra, site.elevation, _DRY_AIR).ghi
+            bright[rows] = (zenith > 55) & (value[rows] > 1.15 * brightest + 15)
+        usual_at = np.maximum.accumulate(np.where(bright, -math.inf, time))
+        usual_at[np.isinf(usual_at)] = self._usual_at if time[0] - self._last.time <= _HOUR else time[0]
+        self._usual_at = usual_at[-1]
+        return np.asarray(time - usual_at >= _BRIGHT_FOR)
 
     def _highest_sun(self, end: Floats, duration: Floats) -> Floats:
         """The instant of each interval that is nearest to a mean solar noon."""

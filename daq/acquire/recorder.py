@@ -72,10 +72,11 @@ class Recorder:
             self.recorded_until = max(self.recorded_until, self._position)
 
     def _replay_from(self, tx: Transaction, time: int) -> int:
-        self._pipeline, self._predictor = Pipeline(self._station, tx), Predictor(self._station)
-        self._replaced_unfinished = False
         midnight = self._calendar.start_of(time, "day")
-        return self._calendar.start_of(min(midnight - WARM_UP, time - quality.memory(self._station)), "hour")
+        start = self._calendar.start_of(min(midnight - WARM_UP, time - quality.memory(self._station)), "hour")
+        self._pipeline, self._predictor = Pipeline(self._station, tx, start), Predictor(self._station)
+        self._replaced_unfinished = False
+        return start
 
     def _skip_idle_days(self, tx: Transaction, start: int, until: int) -> int:
         if start < self.recorded_until or until - start < 3 * 86400 or start != self._calendar.start_of(start, "day"):

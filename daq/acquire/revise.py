@@ -1,6 +1,7 @@
 """Makes stored records again, by the calibrations, masks and checks that hold now."""
 
 import json
+import math
 from collections.abc import Iterator, Mapping
 
 import numpy as np
@@ -14,7 +15,7 @@ from daq.flags import FAULTS, Flag
 from daq.series import FINAL, Layout, Readings, Records, Scans, Timeline
 from daq.station.sensors import Calibration
 from daq.station.station import Station
-from daq.store import records, samples
+from daq.store import catalog, records, samples
 from daq.store.database import Transaction
 
 _FROM_SOURCE = FAULTS | Flag.COUNTER_BREAK  # what no check can work out again
@@ -32,8 +33,8 @@ class Reviser:
 
     def __init__(self, station: Station, tx: Transaction, start: int) -> None:
         self._station, self._calendar = station, station.calendar
-        self.pipeline = Pipeline(station, tx)
         self.position = self._calendar.start_of(start - quality.memory(station), "hour")
+        self.pipeline = Pipeline(station, tx, self.position)
         while self.position < start:  # so that the checks know what came before
             self._remade(tx, start, record_until=0)
 
@@ -63,7 +64,7 @@ class Reviser:
         new = {name: part.select(np.arange(len(part.time))) for name, part in old.items()}
         unsampled = {name: np.ones(len(part.time), bool) for name, part in old.items()}
         for name in old.keys() & readings.keys():
-            unsampled[name] = ~_summarise_again(new[name], readings[name])
+            unsampled[name] = ~_summarise_again(new[name], readings[name], catalog.state(tx).samples_from or -math.inf)
         alone = {name: new[name].select(rows) for name, rows in unsampled.items() if rows.any()}
         for name, part in recalibrated(self.pipeline, alone).items():
             new[name].assign(unsampled[name], part)
@@ -78,9 +79,12 @@ def _within(readings: Readings, edges: Ints) -> Records:
     return summarise(readings.select(slice(*np.searchsorted(readings.time, edges[[0, -1]] * 1000, "right"))), edges)
 
 
-def _summarise_again(stored: Records, readings: Readings) -> Bools:
+def _summarise_again(stored: Records, readings: Readings, samples_from: float) -> Bools:
     """Remake records in place on their own intervals, whatever `record_interval` is now. Gives which."""
-    done, sampled = np.zeros(len(stored.time), bool), stored.is_sampled
+    done, sampled = (
+        np.zeros(len(stored.time), bool),
+        stored.is_sampled & (stored.time - stored.duration >= samples_from),
+    )
     for duration in np.unique(stored.duration[sampled]).tolist():
         rows = np.flatnonzero(sampled & (stored.duration == duration))
         made = _within(readings, np.union1d(stored.time[rows], stored.time[rows] - duration))

@@ -12,6 +12,7 @@ from daq.store.database import Transaction
 from daq.store.derived import SKY
 
 _STEP = 300  # s
+_NIGHT = 100  # zenith
 _LEAST_DAYLIGHT = 0.9  # of a day's extraterrestrial irradiation that must be covered, to judge the day
 _LONGEST_RECORD = 900  # s; a longer mean hides when the sun shone
 
@@ -25,7 +26,9 @@ def sky_by_day(tx: Transaction, station: Station, edges: Ints) -> dict[str, Floa
         "day_length": sun.day_length(site.latitude, day),
     }
     if not channel or channel.quantity != "ghi":
-        return found | dict.fromkeys(("irradiation", "clear", "sunshine"), np.full(len(day), np.nan))
+        return found | dict.fromkeys(
+            ("irradiation", "clear", "sunshine", "night", "night_seconds"), np.full(len(day), np.nan)
+        )
     steps = np.union1d(np.arange(edges[0], edges[-1], _STEP), edges)
     first, clear_key = np.searchsorted(steps, edges[:-1]), (SKY, "ghi_clear")
     measured, clear = grid.aggregates(tx, steps, [channel.name, clear_key]).values()
@@ -41,6 +44,8 @@ def sky_by_day(tx: Transaction, station: Station, edges: Ints) -> dict[str, Floa
         "clear": total(clear.mean * measured.seconds) / 1e6,
         "sunshine": _sunshine(tx, station, channel.name, edges),
     }
+    dark = measured.seconds * (zenith > _NIGHT)
+    found |= {"night": total(measured.mean * dark), "night_seconds": total(dark)}
     return found | {key: np.where(is_whole & (total(measured.seconds) > 0), sums[key], np.nan) for key in sums}
 
 
@@ -80,6 +85,7 @@ def sky_totals(tx: Transaction, station: Station, edges: Ints) -> dict[str, Floa
         "sunshine_duration": total(days["sunshine"]),
         "clearness_index": ratio(total(days["irradiation"]), total(days["g0"] * judged)),
         "clear_sky_index": ratio(total(days["irradiation"]), total(days["clear"])),
+        "night_offset": ratio(total(days["night"]), total(days["night_seconds"])),
         "clear_days": total(is_clear),
         "cloudy_days": total(1 - is_clear),
     }

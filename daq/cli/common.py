@@ -163,7 +163,11 @@ class _LogLines(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         if "JOURNAL_STREAM" in os.environ and not sys.stderr.isatty():
-            say(f"<{self._PRIORITY.get(record.levelno, 6)}>{self.format(record)}")
+            say(
+                "\n".join(
+                    f"<{self._PRIORITY.get(record.levelno, 6)}>{line}" for line in self.format(record).splitlines()
+                )
+            )
         else:
             say(f"{logging.Formatter().formatTime(record, '%Y-%m-%d %H:%M:%S')} {self.format(record)}")
 
@@ -187,6 +191,13 @@ def progress_bar(description: str, show: bool = True) -> Iterator[Callable[[floa
         yield lambda share: progress.update(task, completed=share)
 
 
+def check_target(file: Path, keep: Iterable[Path | None]) -> None:
+    if file.resolve() in (other.resolve() for other in keep if other):
+        raise InputError(f"{file} is the station's own file, or the input. Choose another name.")
+    if not file.absolute().parent.is_dir():
+        raise InputError(f"The folder {file.parent} does not exist. Create it, or choose another.")
+
+
 @contextmanager
 def output(file: Path | None, keep: Iterable[Path | None] = ()) -> Iterator[BinaryIO]:
     """Standard output, or a file that appears only once it is whole, and is none of those to `keep`."""
@@ -194,10 +205,7 @@ def output(file: Path | None, keep: Iterable[Path | None] = ()) -> Iterator[Bina
         yield sys.stdout.buffer
         sys.stdout.buffer.flush()
         return
-    if file.resolve() in (other.resolve() for other in keep if other):
-        raise InputError(f"{file} is the station's own file, or the input. Choose another name.")
-    if not file.absolute().parent.is_dir():
-        raise InputError(f"The folder {file.parent} does not exist. Create it, or choose another.")
+    check_target(file, keep)
     if file.exists() and not file.is_file():  # a pipe or a device
         with file.open("wb") as out:
             yield out

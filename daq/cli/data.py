@@ -7,7 +7,17 @@ from pathlib import Path
 
 import click
 
-from daq.cli.common import FILE, config_option, output, parse_span, progress_bar, say, span_options, the_station
+from daq.cli.common import (
+    FILE,
+    check_target,
+    config_option,
+    output,
+    parse_span,
+    progress_bar,
+    say,
+    span_options,
+    the_station,
+)
 from daq.errors import InputError
 
 
@@ -24,6 +34,7 @@ from daq.errors import InputError
 @click.option("--channels", metavar="A,B", default="", help="Only these channels.")
 @click.option("--stats", is_flag=True, help="Add minimum, maximum, standard deviation, count and flags.")
 @click.option("--raw", is_flag=True, help="With --every sample: the signals as the devices gave them.")
+@click.option("--undated", is_flag=True, help="With --every sample: those taken while the clock was never set.")
 @click.option(
     "--format",
     "form",
@@ -38,6 +49,7 @@ def export(
     channels: str,
     stats: bool,
     raw: bool,
+    undated: bool,
     form: str | None,
     file: Path | None,
 ) -> None:
@@ -48,13 +60,13 @@ def export(
 
     station = the_station()
     file = None if file == Path("-") else file
-    if raw and every != "sample":
-        raise InputError("Only samples have raw signals. Add --every sample.")
+    if (raw or undated) and every != "sample":
+        raise InputError("Only samples are raw, or undated. Add --every sample.")
     if file and not form and file.suffix.lower() not in (".csv", ".txt", ""):
         raise InputError(f"There is no export format for {file.suffix} files. Use .csv, or add --format csv.")
     names = [name.strip() for name in channels.split(",") if name.strip()]
     with Database(station.database) as database:
-        table = Export(database, station, every, *parse_span(station.calendar, start, end), names, stats, raw)
+        table = Export(database, station, every, *parse_span(station.calendar, start, end), names, stats, raw, undated)
         with (
             progress_bar("Exporting", bool(file) or not sys.stdout.isatty()) as advance,
             output(file, (station.database, station.file)) as out,
@@ -73,3 +85,21 @@ def export(
         say("There is no data in that span.")
     elif file:
         say(f"Wrote {rows} row{'s' * (rows > 1)} to {file}.")
+
+
+@click.command()
+@config_option
+@click.argument("file", type=FILE)
+def backup(file: Path) -> None:
+    """Copy the database and verify the copy, also while the daemon runs."""
+    from daq.store.backup import back_up
+
+    station = the_station()
+    if not station.database.exists():
+        raise InputError(f"There is nothing to back up: {station.database} does not exist. Start with `daq run`.")
+    check_target(file, (station.database, station.file))
+    with progress_bar("Copying") as advance:
+        back_up(station.database, file, advance)
+    say(
+        f"Wrote and verified {file}, of {file.stat().st_size / 1e6:.1f} MB. Keep a copy of {station.file.name} with it."
+    )

@@ -156,11 +156,12 @@ def events(start: str | None, end: str | None, kinds: tuple[str, ...], form: str
     station = the_station()
     with Database(station.database) as database, database.reading() as tx:
         found = journal.events_between(tx, *parse_span(station.calendar, start, end))
-    rows = [(station.calendar.stamp(event.time), *event[1:]) for event in found if not kinds or event.kind in kinds]
+    stamp = station.calendar.stamp
+    rows = [(stamp(e.time), *e[1:4], stamp(e.until) if e.until else "") for e in found if not kinds or e.kind in kinds]
     if form == "json":
         click.echo(json.dumps([dict(zip(journal.Event._fields, row, strict=True)) for row in rows], indent=2))
     elif form == "csv":
         csv.writer(sys.stdout, lineterminator="\n").writerows([journal.Event._fields, *(map(inert, r) for r in rows)])
     else:
-        for time, kind, _, message in rows:
+        for time, kind, _, message, _ in rows:
             show(f"{time}  {kind:15} {message}")

@@ -40,7 +40,7 @@ def daq() -> None:
 for _command in (
     *(setup.init, setup.check, setup.scan, setup.service),
     *(station.run, station.status, station.demo, station.simulate),
-    *(data.export, importing.import_),
+    *(data.export, data.backup, importing.import_),
     *(history.calibrate, history.note, history.recompute, history.events),
     *(predicting.predict, predicting.compare, predicting.power_check, fitting.fit, fitting.forecast),
 ):

@@ -10,7 +10,17 @@ import click
 from daq.cli.common import FILE, FOLDER, config_option, for_option, log_to_stderr, say, terminal, the_station
 from daq.errors import InputError
 
+_SOUND_AT_FIRST = 60  # s before a channel of `daq simulate` goes wrong
 _DEMO_WITHOUT_TERMINAL = 10  # s
+
+_fault_option = click.option(
+    "--fault",
+    "faults",
+    metavar="KIND[:NAME]",
+    multiple=True,
+    help="Of a device: late, echo, noise, silent, unplugged, rescale. "
+    "Of a channel: open, zero, floating, frozen, unsigned, ice, glitch.",
+)
 
 
 @click.command()
@@ -23,7 +33,7 @@ def run(seconds: float) -> None:
 
     from daq.acquire.daemon import Daemon
     from daq.clock import SystemClock
-    from daq.system import on_stop_signal
+    from daq.system import on_hangup, on_stop_signal
 
     station = the_station()
     log_to_stderr()
@@ -31,6 +41,7 @@ def run(seconds: float) -> None:
         logging.getLogger("daq").warning(warning)
     sys.setswitchinterval(0.001)  # a poll that is due must not wait long for the thread that writes
     daemon = Daemon(station, SystemClock())
+    on_hangup(daemon.reload)
     with on_stop_signal(daemon.stop), daemon:
         gc.freeze()  # a full collection of the imported modules would hold up a scan
         daemon.run(seconds)
@@ -62,8 +73,10 @@ def status(once: bool, as_json: bool) -> None:
 @click.command()
 @for_option
 @click.option("--dir", "folder", type=FOLDER, help="Keep its files in this new folder, to try other commands on them.")
-def demo(seconds: float, folder: Path | None) -> None:
+@_fault_option
+def demo(seconds: float, folder: Path | None, faults: tuple[str, ...]) -> None:
     """Watch a whole simulated station, with no set-up."""
+    import logging
     from tempfile import TemporaryDirectory
 
     from daq.clock import SystemClock
@@ -74,17 +87,19 @@ def demo(seconds: float, folder: Path | None) -> None:
 
     if folder and folder.exists() and any(folder.iterdir()):
         raise InputError(f"{folder} is not empty. Name a new folder with --dir.")
+    logging.getLogger("daq").addHandler(logging.NullHandler())  # the console shows it all
     say("Starting the simulators and recording the morning so far …")
     live, stopped = sys.stdout.isatty(), []
     with (
         on_stop_signal(lambda: stopped.append(True)),
         TemporaryDirectory(prefix="solardaq-demo-") as scratch,
-        demo_station(folder or Path(scratch), SystemClock()) as (station, daemon),
+        demo_station(folder or Path(scratch), SystemClock(), faults) as (rig, daemon),
     ):
         deadline = time.monotonic() + (seconds if live or math.isfinite(seconds) else _DEMO_WITHOUT_TERMINAL)
-        reader = StatusReader(station, SystemClock())
+        reader = StatusReader(rig.station, SystemClock())
 
         def is_over() -> bool:
+            rig.tick()
             return bool(stopped) or daemon.done() or time.monotonic() >= deadline
 
         if live:
@@ -94,7 +109,7 @@ def demo(seconds: float, folder: Path | None) -> None:
                 time.sleep(0.1)
             terminal().print(Screen(reader.read(), fit=False, note="  simulated"))
     if folder:
-        say(f"Try: daq export --config {station.file} --every hour")
+        say(f"Try: daq export --config {rig.station.file} --every hour")
 
 
 @click.command()
@@ -102,21 +117,25 @@ def demo(seconds: float, folder: Path | None) -> None:
 @for_option
 @click.option("--dir", "folder", type=FOLDER, default="simulated", show_default=True, help="Where the copy goes.")
 @click.option("--replay", type=FILE, help="Play this exported CSV file in place of simulated weather.")
-def simulate(seconds: float, folder: Path, replay: Path | None) -> None:
+@_fault_option
+def simulate(seconds: float, folder: Path, replay: Path | None, faults: tuple[str, ...]) -> None:
     """Simulate a station file's instruments.
 
     Writes a copy of the file with the simulators' ports and a database of its own, and prints its path.
     """
     from daq.clock import SystemClock
+    from daq.simulation.faults import FaultyWorld, parse_faults
     from daq.simulation.recording import read_recording
     from daq.simulation.rig import Rig
     from daq.simulation.weather import Weather
     from daq.system import on_stop_signal
 
     station, stopped = the_station(), []
-    world = read_recording(replay, station) if replay else Weather(station)
+    chosen, weather = parse_faults(station, faults), read_recording(replay, station) if replay else Weather(station)
+    world = FaultyWorld(station, weather, chosen, SystemClock().now() + _SOUND_AT_FIRST)
     deadline = time.monotonic() + seconds
     with on_stop_signal(lambda: stopped.append(True)), Rig(station, folder, world, SystemClock()) as rig:
+        rig.inject(chosen)
         for name, port in rig.ports.items():
             say(f"Simulating {name} on {port}")
         say("Give this file to `daq check`, `daq run` and `daq status` with --config. Ctrl-C stops.")

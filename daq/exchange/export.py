@@ -55,8 +55,10 @@ class Export:
         channels: Sequence[str] = (),
         stats: bool = False,
         raw: bool = False,
+        undated: bool = False,
     ) -> None:
         self._database, self._station, self._stats, self._raw = database, station, stats, raw
+        self._undated = undated
         self.every, self.calendar = every, station.calendar
         self._start, self._end = max(start, -_EVER), min(end, _EVER)
         with database.reading() as tx:
@@ -110,7 +112,7 @@ class Export:
 
     def _chunks(self) -> Iterator[Chunk]:
         if self.every == "sample":
-            yield from self._samples()
+            yield from self._undated_samples() if self._undated else self._samples()
             return
         start, end = math.floor(self._start), math.floor(self._end)
         if self.every != "record":  # whole hours, or whole days
@@ -179,7 +181,7 @@ class Export:
         first, last = round(self._start * 1000), round(self._end * 1000)
         position = first - quality.memory(self._station) * 1000  # so that the flags are those of the daemon
         with self._database.reading() as tx:
-            pipeline = Pipeline(self._station, tx)
+            pipeline = Pipeline(self._station, tx, position // 1000)
             last = min(last, samples.newest(tx) or first)
             begin = max(first, samples.first_after(tx, position) or first)
         while position < last:
@@ -192,6 +194,16 @@ class Export:
             position = end
             if readings and end > first:
                 yield self._sample_rows(readings, first, (end - begin) / max(last - begin, 1))
+
+    def _undated_samples(self) -> Iterator[Chunk]:
+        position, calibrator = -_EVER * 1000, Pipeline(self._station).calibrator
+        while True:
+            with self._database.reading() as tx:
+                if not (scans := samples.read_undated(tx, position)):
+                    return
+            if readings := {name: part for name, part in calibrator.readings(scans).items() if name in self._channels}:
+                yield self._sample_rows(readings, position, 0)
+            position = max(int(part.time[-1]) for part in scans)
 
     def _sample_rows(self, readings: dict[str, Readings], after: int, progress: float) -> Chunk:
         # After the clock has stepped back, one time can have several samples. Each gets its own row.

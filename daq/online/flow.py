@@ -29,7 +29,7 @@ class FlowModel(CollectorModel):
         flow = records.on_rows(loop.flow, rows) if isinstance(loop.flow, str) else np.full(len(rows), loop.flow)
         power = self._power(flow, inlet, outlet)
         sampled = self._power_from_samples(records.start[rows], records.time[rows], samples)
-        power = np.where(np.isnan(sampled), power, sampled)
+        power = np.where(np.isnan(sampled + power), power, sampled)
 
         mean = (inlet + outlet) / 2
         elapsed = (duration + np.concatenate([[self._last_duration], duration[:-1]])) / 2

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from daq.flags import Flag
 from daq.online.air import AirReader
 from daq.online.collector import CollectorModel
 from daq.online.flow import FlowModel
@@ -46,6 +47,8 @@ class Predictor:
             for model in self._models.values():
                 model.new_day()
         table = records.read(tx, start, end, self._inputs, ("value", "flags", "covered"), covering=True)
+        for name in self._inputs:
+            table.get(name)[np.nan_to_num(table.get(name, "flags")).astype(int) & Flag.BROKEN_CIRCUIT != 0] = np.nan
         table = table.with_rows(records.intervals(tx, start, end))
         due = np.flatnonzero(table.time <= end)
         time, duration = table.time[due], table.duration[due]

@@ -1,7 +1,7 @@
 """A late morning in Giza: simulators, the day so far, and the real daemon."""
 
 import dataclasses
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,10 +9,10 @@ from pathlib import Path
 from daq.acquire.daemon import Daemon
 from daq.clock import Clock, ManualClock, SystemClock
 from daq.shipped_files import shipped
+from daq.simulation.faults import FaultyWorld, parse_faults
 from daq.simulation.rig import Rig
 from daq.simulation.weather import Weather
 from daq.station.load import load_station
-from daq.station.station import Station
 
 _LATE_MORNING = 11 * 3600 + 40 * 60
 
@@ -30,17 +30,20 @@ def record_span(rig: Rig, start: int, end: int, every: int) -> None:
 
 
 @contextmanager
-def demo_station(folder: Path, clock: Clock) -> Iterator[tuple[Station, Future[None]]]:
-    """The running station, and a future that ends if its daemon does."""
+def demo_station(folder: Path, clock: Clock, faults: Sequence[str] = ()) -> Iterator[tuple[Rig, Future[None]]]:
+    """The running station, and a future that ends if its daemon does. Channels have had their `faults` for a while."""
     giza = load_station(shipped("config") / "giza.toml")
     midnight = giza.calendar.start_of(clock.now() - _LATE_MORNING, "day")
-    with Rig(giza, folder, Weather(giza), clock, ptys=False) as rig:
+    chosen = parse_faults(giza, faults)
+    world = FaultyWorld(giza, Weather(giza), chosen, midnight + _LATE_MORNING - 2400)
+    with Rig(giza, folder, world, clock, ptys=False) as rig:
         record_span(rig, midnight, midnight + _LATE_MORNING, every=30)
+        rig.inject(chosen)
         rig.clock = SystemClock(offset=round(midnight + _LATE_MORNING + 1 - clock.now()))
         with Daemon(rig.station, rig.clock) as daemon, ThreadPoolExecutor(1) as thread:
             running = thread.submit(daemon.run)
             try:
-                yield rig.station, running
+                yield rig, running
             finally:
                 daemon.stop()
                 running.result()

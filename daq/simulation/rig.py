@@ -1,7 +1,9 @@
 """Serves simulators for a station's devices, and writes a copy of its file that points at them."""
 
 from collections import defaultdict
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
@@ -9,13 +11,16 @@ import tomli_w
 
 from daq.clock import Clock
 from daq.errors import InputError
+from daq.simulation.faults import DEVICE_FAULTS
 from daq.simulation.instruments import World, instrument_for
 from daq.station.load import load_station
 from daq.station.station import Device, Station
 from daq.system import HAS_PTYS
 from drivers import schema
 from drivers.ports import PortSettings
+from drivers.simulators.faults import WIRE_FAULTS, Faulty
 from drivers.simulators.files import LoggerNet
+from drivers.simulators.modbus import ModbusDevice, SmpPyranometer
 from drivers.simulators.servers import Instrument, PtyServer, Server, TcpServer
 
 _PLACE_KEYS = {"campbell": "url", "file": "path", "onewire": "folder"}
@@ -34,6 +39,9 @@ class Rig:
         }
         self.ports: dict[str, str] = {}
         self.servers: dict[str, Server] = {}
+        self.wires = {name: Faulty(part) for name, part in self.instruments.items() if isinstance(part, Instrument)}
+        self._unplugged: list[Server] = []
+        self._rescaling: list[SmpPyranometer] = []
 
     def __enter__(self) -> Self:
         file = self._folder / "station.toml"
@@ -42,7 +50,7 @@ class Rig:
         self._folder.mkdir(parents=True, exist_ok=True)
         buses = defaultdict(list)
         for device in self._original.devices.values():
-            buses[device.settings.bus].append(device)
+            buses[device.bus].append(device)
         with ExitStack() as servers, schema.open_toml(self._original.file) as document:
             for number, devices in enumerate(buses.values()):
                 self._serve(servers, devices, self._folder / f"tty{number}")
@@ -56,14 +64,38 @@ class Rig:
     def __exit__(self, *exception: object) -> None:
         self._servers.close()
 
+    def inject(self, faults: Sequence[tuple[str, str]]) -> None:
+        """Those of devices; a `FaultyWorld` has the others."""
+        for kind, name in faults:
+            part = self.instruments.get(self._original.channels[name].device or "" if kind == "glitch" else name)
+            if kind in DEVICE_FAULTS and name not in self.wires:
+                raise InputError(f"Device {name} is read through files, so it cannot have the fault {kind}.")
+            if kind in WIRE_FAULTS:
+                self.wires[name].fault = kind
+            elif kind == "unplugged":
+                self._unplugged.append(self.servers[name])
+            elif kind == "rescale" and isinstance(part, SmpPyranometer):
+                self._rescaling.append(part)
+            elif kind == "glitch" and isinstance(part, ModbusDevice):
+                settings = self._original.devices[self._original.channels[name].device or ""].settings
+                register = settings.register_of(self._original.channels[name].input)  # type: ignore[attr-defined]
+                part.signals[register] = partial(self._glitching, part.signals[register])
+
+    def _glitching(self, count: Callable[[], float]) -> float:
+        return count() * (int(self.clock.now()) % 10 != 0)
+
     def tick(self) -> None:
-        """Call once a second or so, for the instruments that speak unasked or write files."""
+        """Call once a second or so, for the instruments that speak unasked or write files, and for faults."""
+        for server in self._unplugged:
+            server.plug(self.clock.now() % 30 >= 15)
+        for smp in self._rescaling:
+            smp.words[smp.DECIMALS] = int(self.clock.now()) % 2
         for part in (*set(self.servers.values()), *self.instruments.values()):
             if not isinstance(part, Instrument):
                 part.tick()
 
     def _serve(self, servers: ExitStack, devices: list[Device], link: Path) -> None:
-        wired = {d.name: part for d in devices if isinstance(part := self.instruments[d.name], Instrument)}
+        wired = {device.name: self.wires[device.name] for device in devices if device.name in self.wires}
         for device in devices:
             if not isinstance(part := self.instruments[device.name], Instrument):
                 self.ports[device.name] = str(part.file if isinstance(part, LoggerNet) else part.folder)
@@ -79,9 +111,13 @@ class Rig:
 
     def _redirect(self, document: dict[str, Any]) -> None:
         document["station"]["database"] = "simulated.db"
+        for section in ("backup", "export"):
+            document.pop(section, None)
+        document.get("alarms", {}).pop("notify", None)
         for name, table in document.get("devices", {}).items():
             table[_PLACE_KEYS.get(table["driver"], "port")] = self.ports[name]
-            table.pop("password", None)
+            for key in ("password", "serial"):
+                table.pop(key, None)
             if table["driver"] == "file":
                 table.setdefault("utc_offset", "+00:00")
             if table.get("profile", "").endswith(".toml"):

@@ -27,14 +27,15 @@ class Weather:
     def __init__(self, station: Station) -> None:
         self._station = station
         self._day: _Day | None = None
-        self._noise = random.Random(0)
 
     def __call__(self, channel: str, time: float) -> float:
         day = self._day
         if not day or not day.time[0] <= time <= day.time[-1]:
             day = self._day = _Day(self._station, self._station.calendar.day_of(time))
         noise = _NOISE.get(self._station.channels[channel].quantity, 0.4)
-        return float(np.interp(time, day.time, day.values[channel])) + self._noise.gauss(0, noise)
+        return float(np.interp(time, day.time, day.values[channel])) + random.Random(f"{channel} {time:.1f}").gauss(
+            0, noise
+        )
 
 
 class _Day:

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 from daq.quantities import STORED_UNIT, TEMPERATURES
 from daq.station.sensors import Calibration, Sensor, Thermocouple, parse_sensor
+from daq.station.upkeep import Threshold
 from drivers import schema
 from drivers.schema import SettingsError
 
@@ -41,6 +42,7 @@ class Channel:
     range: Annotated[tuple[float, ...] | None, _range] = None
     max_step: Annotated[float | None, schema.positive] = None
     stuck_after: Annotated[float | None, schema.duration(1, 86400)] = None
+    alarm: Annotated[Threshold | None, schema.table(Threshold)] = None
     tolerance: Annotated[Any, lambda value: value] = None
 
     def __post_init__(self) -> None:

@@ -3,7 +3,7 @@
 import dataclasses
 import os
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -13,6 +13,7 @@ from daq.station.channels import Channel
 from daq.station.collectors import COLLECTORS, POWER_CHECK, POWERS, TOTALS, Collector
 from daq.station.sensors import Thermocouple
 from daq.station.station import ClearSky, Device, Site, Station
+from daq.station.upkeep import AlarmSettings, BackupSettings
 from drivers import registry, schema
 from drivers.base import DeviceSettings
 from drivers.schema import SettingsError, quoted
@@ -20,8 +21,9 @@ from drivers.schema import SettingsError, quoted
 T = TypeVar("T")
 
 _DEFAULT_FILES = (Path("station.toml"), Path("/etc/daq/station.toml"))
-_TABLES = ("station", "clear_sky", "devices", "channels", "collectors")
+_TABLES = ("station", "clear_sky", "devices", "channels", "collectors", "alarms", "backup")
 _NAME = re.compile(r"\w([\w .()/%°-]{0,62}[\w)%])?")
+_SECRET = re.compile("pass|secret|token|key|notify|url")
 _EXPORT_COLUMNS = ("time", "solar_zenith", "ghi_clear", "ghi_clear_sum", *DAY_COLUMNS)
 
 
@@ -41,6 +43,14 @@ def load_station(file: Path) -> Station:
         raise InputError(f"{file} has {count} problem{'s' * (count > 1)}:{lines}") from None
 
 
+def _flattened(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    for key, value in table.items():
+        if isinstance(value, dict):
+            yield from _flattened(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, "(secret)" if _SECRET.search(key) else quoted(value)
+
+
 class _Reader:
     """References are checked against the names in the file, so that one mistake hides no other."""
 
@@ -52,10 +62,7 @@ class _Reader:
 
     def station(self, file: Path) -> Station:
         self._check_tables()
-        site, clear_sky = None, ClearSky()
-        if "station" in self._document:
-            with self._errors.collect("station"):
-                site = schema.read(Site, self._document["station"])
+        site, clear_sky = self._optional("station", Site), ClearSky()
         if isinstance(self._document.get("channels"), dict):
             self._channels = self._document["channels"]
         with self._errors.collect("clear_sky"):
@@ -69,9 +76,17 @@ class _Reader:
                 channels[sensor.name] = dataclasses.replace(sensor, tilt=collector.tilt, azimuth=collector.azimuth)
         self._check_addresses(devices.values())
         self._check_columns(collectors)
+        alarms, backup = self._optional("alarms", AlarmSettings), self._optional("backup", BackupSettings)
         self._errors.raise_if_any()
         assert site
-        return Station(file, site, clear_sky, devices, channels, collectors)
+        keys = dict(_flattened(self._document))
+        return Station(file, site, clear_sky, devices, channels, collectors, alarms or AlarmSettings(), backup, keys)
+
+    def _optional(self, section: str, kind: type[T]) -> T | None:
+        if section in self._document:
+            with self._errors.collect(section):
+                return schema.read(kind, self._document[section])
+        return None
 
     def _check_tables(self) -> None:
         unknown = [key for key in self._document if key not in _TABLES]
@@ -170,7 +185,7 @@ class _Reader:
     def _check_addresses(self, devices: Iterable[Device]) -> None:
         taken: dict[object, Device] = {}
         for device in devices:
-            place = (device.settings.bus, device.driver, getattr(device.settings, "address", None))
+            place = (device.bus, device.driver, getattr(device.settings, "address", None))
             # One instrument may be listed twice, to poll some of its inputs less often.
             other = taken.setdefault(place, device)
             if other is not device and device.driver in ("scpi", "serial-line"):

@@ -1,7 +1,7 @@
 """The station as a whole."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field
 from datetime import tzinfo
 from functools import cached_property
 from pathlib import Path
@@ -14,6 +14,7 @@ from daq.models.sun import SOLAR_CONSTANT
 from daq.station.calendar import Calendar, parse_zone
 from daq.station.channels import Channel
 from daq.station.collectors import Collector
+from daq.station.upkeep import AlarmSettings, BackupSettings
 from drivers import schema
 from drivers.base import POLL_INTERVAL, DeviceSettings
 from drivers.schema import SettingsError, spell_duration
@@ -41,6 +42,7 @@ class Site:
     sample_interval: Annotated[float, POLL_INTERVAL] = 1.0
     record_interval: Annotated[int, _record_interval] = 60
     commit_interval: Annotated[float, schema.duration(0, 3600)] = 0.0
+    keep_samples: Annotated[float | None, schema.duration(2 * 86400)] = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,6 +66,10 @@ class Device:
     settings: DeviceSettings
     interval: float
 
+    @property
+    def bus(self) -> Hashable:
+        return self.settings.bus or self.name
+
 
 @dataclass(frozen=True)
 class Station:
@@ -73,6 +79,9 @@ class Station:
     devices: Mapping[str, Device]
     channels: Mapping[str, Channel]
     collectors: Mapping[str, Collector]
+    alarms: AlarmSettings = field(default_factory=AlarmSettings)
+    backup: BackupSettings | None = None
+    keys: Mapping[str, str] = field(default_factory=dict)  # all that the file says, but for secrets
 
     @property
     def database(self) -> Path:

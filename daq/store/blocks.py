@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from daq.arrays import Floats, Ints
-from daq.store.database import StoreError
+from daq.store.database import DamagedError
 
 _FORMAT = b"\x01"
 _MOST_DECIMALS = 9
@@ -88,5 +88,5 @@ def unpack(block: bytes, width: int) -> tuple[Ints, Floats, NDArray[np.uint8]]:
             else:
                 values[index, present] = runs.integers() / 10.0 ** min(int(decimals), _MOST_DECIMALS)
     except (zlib.error, struct.error, ValueError, IndexError) as error:
-        raise StoreError(f"A block of samples is damaged ({error}). Restore the database from a backup.") from error
+        raise DamagedError("A block of samples", error) from error
     return time, values.T, faults.T

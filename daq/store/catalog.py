@@ -1,8 +1,10 @@
 """The station, its channels and their dated calibrations, as the database knows them."""
 
+import json
 import math
 import uuid
 from collections import defaultdict
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from sqlalchemy import delete, insert, select, update
@@ -34,9 +36,13 @@ class State(NamedTuple):
     clock_offset: float = 0
     revision: int = 0
     has_fractions: bool = False
+    samples_from: int | None = None
+    is_open: bool = False
+    memory: float | None = None
 
 
 _channels = select(schema.channels).order_by(schema.channels.c.id)
+_set_state = update(schema.station)
 _state = select(*(schema.station.c[name] for name in State._fields))
 
 
@@ -58,8 +64,8 @@ def state(tx: Transaction) -> State:
     return State(*next(iter(tx.rows(_state)), ()))
 
 
-def set_state(tx: Transaction, **values: float) -> None:
-    tx.connection.execute(update(schema.station), values)
+def set_state(tx: Transaction, **values: float | None) -> None:
+    tx.connection.execute(_set_state, values)
 
 
 def revise(tx: Transaction) -> None:
@@ -108,7 +114,9 @@ def register(tx: Transaction, station: Station, now: float) -> None:
     """Take in the station file. A changed calibration holds from `now`."""
     site = station.site
     place = {key: getattr(site, key) for key in ("name", "latitude", "longitude", "elevation")}
-    place["timezone"] = str(site.timezone)
+    place |= {"timezone": str(site.timezone), "keys": json.dumps(station.keys, ensure_ascii=False)}
+    if changes := _changes(json.loads(tx.scalar(select(schema.station.c["keys"])) or "null"), station.keys):
+        journal.add(tx, journal.Event(now, "station-file", "", f"The station file has changed: {changes}."))
     if not tx.connection.execute(update(schema.station), place).rowcount:
         new = {"uuid": str(uuid.uuid4()), "longest_record": 0, "clock_offset": 0, "revision": 0, "has_fractions": 0}
         tx.connection.execute(insert(schema.station), place | new)
@@ -116,6 +124,15 @@ def register(tx: Transaction, station: Station, now: float) -> None:
     for channel in station.channels.values():
         number = _register_channel(tx, channel, stored.get(channel.name))
         _register_calibration(tx, channel, number, now)
+
+
+def _changes(old: Mapping[str, str] | None, new: Mapping[str, str]) -> str:
+    found = [
+        f"{key} = {new[key][:60]}" if key in new else f"no {key}"
+        for key in ({**new, **old} if old else ())
+        if old and old.get(key) != new.get(key)
+    ]
+    return ", ".join(found[:12]) + f", and {len(found) - 12} more" * (len(found) > 12)
 
 
 def _register_channel(tx: Transaction, channel: Channel, stored: StoredChannel | None) -> int:

@@ -2,8 +2,8 @@
 
 import os
 import sqlite3
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, closing, contextmanager
 from pathlib import Path
 from typing import Any, Self
 
@@ -18,14 +18,24 @@ from daq.store.lock import daemon_is_running
 _CURES = {
     "SQLITE_BUSY": "Another program holds it; close that, or try again.",
     "SQLITE_FULL": "Free some disk space.",
-    "SQLITE_NOTADB": "Restore a backup, or point `database` at another file.",
-    "SQLITE_CORRUPT": "Move the file aside and restore a backup.",
     "SQLITE_IOERR": "Check the disk and its free space.",
 }
 
 
 class StoreError(DaqError):
     pass
+
+
+class PassingError(StoreError):
+    """The file is held by another program, or the disk is full or failing."""
+
+
+class DamagedError(StoreError):
+    def __init__(self, subject: str, cause: object) -> None:
+        super().__init__(
+            f"{subject} is damaged ({cause}). Restore a backup, or start the daemon to go on in a new file."
+        )
+        self.cause = cause
 
 
 class Transaction:
@@ -86,6 +96,19 @@ class Database:
     def close(self) -> None:
         self._connection.close()
 
+    def verify(self) -> None:
+        """Read the whole file. Raises `DamagedError`."""
+        with self._explained():
+            [verdict] = self._driver.execute("PRAGMA quick_check(1)").fetchone()
+        if verdict != "ok":
+            raise DamagedError(f"The database {self.path}", " ".join(verdict.replace("*", "").split()))
+
+    def copy_to(self, file: Path, progress: Callable[[float], None]) -> None:
+        """As it is at this moment, while others go on writing. The copy is one file, with no log beside it."""
+        with self.reading(), closing(sqlite3.connect(file)) as copy:
+            self._driver.execute("SELECT count(*) FROM sqlite_master").fetchone()  # begins the view
+            self._driver.backup(copy, pages=4096, progress=lambda _, left, total: progress(1 - left / max(total, 1)))
+
     def reading(self) -> AbstractContextManager[Transaction]:
         """One consistent view. Keep it short: the write-ahead log grows while it lasts."""
         return self._begin("BEGIN")
@@ -97,7 +120,7 @@ class Database:
     def _begin(self, statement: str) -> Iterator[Transaction]:
         try:
             with self._explained(), self._connection.begin():
-                self._connection.connection.cursor().execute(statement)
+                self._driver.execute(statement)
                 yield self._transaction
         except BaseException:
             self._transaction.cache.clear()
@@ -112,8 +135,12 @@ class Database:
             if isinstance(cause, sqlite3.ProgrammingError | sqlite3.IntegrityError):
                 raise
             kind = "_".join(getattr(cause, "sqlite_errorname", "").split("_")[:2])
+            if kind in ("SQLITE_NOTADB", "SQLITE_CORRUPT"):
+                raise DamagedError(f"The database {self.path}", cause) from error
             cure = _CURES.get(kind, "Check that this user may read and write the file and its folder.")
-            raise StoreError(f"Cannot use the database {self.path}: {cause}. {cure}") from error
+            raise (PassingError if kind in _CURES else StoreError)(
+                f"Cannot use the database {self.path}: {cause}. {cure}"
+            ) from error
 
     def _connect(self) -> sqlite3.Connection:
         target = self.path.absolute().as_uri() if self.exists else ":memory:"
@@ -121,9 +148,14 @@ class Database:
             # SQLite cannot make its index file there, but with no log beside the file it needs none.
             target += "?mode=ro" if Path(f"{self.path}-wal").exists() else "?immutable=1"
         connection = sqlite3.connect(target, self._patience, isolation_level=None, check_same_thread=False, uri=True)
-        connection.execute("PRAGMA synchronous = FULL")
-        connection.execute("PRAGMA cache_size = -512")  # KiB; the system caches the file anyway
-        connection.execute("PRAGMA journal_size_limit = 8388608")
+        self._driver = connection
+        try:
+            connection.execute("PRAGMA synchronous = FULL")
+            connection.execute("PRAGMA cache_size = -512")  # KiB; the system caches the file anyway
+            connection.execute("PRAGMA journal_size_limit = 8388608")
+        except sqlite3.Error:
+            connection.close()
+            raise
         return connection
 
     def _bring_up_to_date(self) -> None:
@@ -134,7 +166,7 @@ class Database:
         if version and not self._writable and daemon_is_running(self.path):
             raise StoreError(f"An older version of the daemon is running on {self.path}. Restart it to upgrade.")
         with self._explained():
-            self._connection.connection.cursor().execute("PRAGMA journal_mode = WAL")
+            self._driver.execute("PRAGMA journal_mode = WAL")
         with self.writing() as transaction:
             if (version := self._version(transaction)) < migrations.current_version():
                 migrations.upgrade(self._connection, version)

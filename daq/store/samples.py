@@ -13,7 +13,7 @@ from daq.arrays import Ints
 from daq.series import ABSENT, Layout, Scans
 from daq.store import blocks, catalog
 from daq.store.database import Transaction
-from daq.store.schema import layouts, sample_blocks, scans
+from daq.store.schema import layouts, sample_blocks, scans, undated_scans
 
 HOUR_MS = 3_600_000
 
@@ -25,6 +25,7 @@ _packed = select(sample_blocks.c.layout, sample_blocks.c.data).where(
     sample_blocks.c.last_ms < bindparam("end") + HOUR_MS,
     sample_blocks.c.first_ms <= bindparam("end"),
 )
+_newest_block = select(func.max(sample_blocks.c.last_ms)).where(sample_blocks.c.layout == bindparam("layout"))
 
 
 class Scan(NamedTuple):
@@ -50,11 +51,36 @@ def _layout(tx: Transaction, number: int) -> Layout:
     return layout
 
 
-def stage(tx: Transaction, new: Iterable[Scan]) -> None:
+def stage(tx: Transaction, new: Iterable[Scan], undated: bool = False) -> None:
     rows = [
         (s.time, _layout_id(tx, s.layout), s.lap, struct.pack(f"<{len(s.values)}d", *s.values) + s.faults) for s in new
     ]
-    tx.insert_many(scans, rows, on_conflict="IGNORE")  # a commit that failed late may be repeated
+    tx.insert_many(
+        undated_scans if undated else scans, rows, on_conflict="IGNORE"
+    )  # a commit that failed late may be repeated
+
+
+def date(tx: Transaction, lap: int, milliseconds: int) -> None:
+    """Give a lap's undated scans their true times, which are this much later."""
+    own, (time, *rest) = undated_scans.c.lap == lap, undated_scans.c
+    moved = select(time + milliseconds, *rest).where(own)
+    tx.connection.execute(insert(scans).prefix_with("OR IGNORE").from_select(list(scans.c), moved))
+    tx.connection.execute(delete(undated_scans).where(own))
+
+
+def read_undated(tx: Transaction, after: int) -> list[Scans]:
+    """The next hour of the scans whose true times were never learnt, by the times that the clock gave."""
+    table = undated_scans
+    first = tx.scalar(select(func.min(table.c.time_ms)).where(table.c.time_ms > after)) or 0
+    query = select(table.c.layout, table.c.time_ms, table.c.data).where(table.c.time_ms > after)
+    return _by_layout(tx, tx.rows(query.where(table.c.time_ms <= first + HOUR_MS)))
+
+
+def _by_layout(tx: Transaction, rows: Iterable[tuple[int, int, bytes]]) -> list[Scans]:
+    by_layout = defaultdict(list)
+    for row in rows:
+        by_layout[row[0]].append(row)
+    return [_from_rows(_layout(tx, number), own) for number, own in by_layout.items()]
 
 
 def _from_rows(layout: Layout, rows: list[tuple[int, int, bytes]]) -> Scans:
@@ -71,10 +97,7 @@ def read(tx: Transaction, start: int, end: int, device: str | None = None) -> li
             time, values, faults = blocks.unpack(block, len(layout.columns))
             inside = slice(*np.searchsorted(time, [start, end], side="right"))
             found.append(Scans(layout, time[inside], values[inside], faults[inside]))
-    by_layout = defaultdict(list)
-    for row in tx.rows(_staged, start=start, end=end):
-        by_layout[row[0]].append(row)
-    found += [_from_rows(_layout(tx, number), rows) for number, rows in by_layout.items()]
+    found += _by_layout(tx, tx.rows(_staged, start=start, end=end))
     return [part for part in found if len(part.time) and device in (None, part.layout.device)]
 
 
@@ -122,6 +145,16 @@ def pack_oldest(tx: Transaction, until: int) -> bool:
     return True
 
 
+def thin(tx: Transaction, before: int) -> bool:
+    """Remove some of the blocks of the hours that are over by `before`. False when there is none."""
+    before = before // HOUR_MS * HOUR_MS
+    oldest = select(sample_blocks.c.id).where(sample_blocks.c.last_ms <= before).order_by(sample_blocks.c.last_ms)
+    if not tx.connection.execute(delete(sample_blocks).where(sample_blocks.c.id.in_(oldest.limit(50)))).rowcount:
+        return False
+    catalog.set_state(tx, samples_from=max(before // 1000, catalog.state(tx).samples_from or 0))
+    return True
+
+
 def first_after(tx: Transaction, time: int) -> int | None:
     """A time after `time`, with no sample between the two. None if there are no more samples."""
     staged = tx.scalar(select(func.min(scans.c.time_ms)).where(scans.c.time_ms > time))
@@ -135,11 +168,9 @@ def first_after(tx: Transaction, time: int) -> int | None:
 def newest(tx: Transaction, device: str | None = None) -> int | None:
     """The time of the newest scan, of one device or of any."""
     own = [number for number, name in tx.rows(select(layouts.c.id, layouts.c.device)) if device in (None, name)]
-    found = (
-        tx.scalar(select(time).where(layout.in_(own)).order_by(time.desc()).limit(1))
-        for time, layout in ((scans.c.time_ms, scans.c.layout), (sample_blocks.c.last_ms, sample_blocks.c.layout))
-    )
-    return max(filter(None, found), default=None) if own else None
+    staged = tx.scalar(select(scans.c.time_ms).where(scans.c.layout.in_(own)).order_by(scans.c.time_ms.desc()).limit(1))
+    packed = (tx.scalar(_newest_block, layout=number) for number in own)
+    return max(filter(None, (staged, *packed)), default=None)
 
 
 def has_fractions(tx: Transaction) -> bool:

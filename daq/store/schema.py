@@ -1,6 +1,6 @@
 """The tables. A change here needs a step in `migrations`. Times are Unix seconds, or ms where named so."""
 
-from sqlalchemy import Column, Float, Integer, LargeBinary, MetaData, Table, Text
+from sqlalchemy import Column, Float, Index, Integer, LargeBinary, MetaData, Table, Text
 
 metadata = MetaData()
 
@@ -29,6 +29,10 @@ station = Table(  # one row
     Column("clock_offset", Float, nullable=False),  # of the daemon's clock from the system's
     Column("revision", Integer, nullable=False),  # rises when the daemon must replay the day
     Column("has_fractions", Integer, nullable=False),  # of a second, in the time of a packed sample
+    Column("samples_from", Integer),  # older ones have been thinned out
+    Column("is_open", Integer),  # a daemon has started, and not stopped in order
+    Column("memory", Float),  # MiB that the daemon takes
+    Column("keys", Text),  # JSON: the station file as it was last loaded
 )
 
 channels = Table(
@@ -63,6 +67,7 @@ devices = Table(
     Column("identity", Text, nullable=False),
     Column("polls", Integer, nullable=False),
     Column("failures", Integer, nullable=False),
+    Column("serial", Text, nullable=False),
     Column("clock_skew", Float),  # s by which a logger's clock is ahead
 )
 
@@ -98,7 +103,23 @@ events = Table(
     Column("kind", Text, nullable=False),
     Column("subject", Text, nullable=False),
     Column("message", Text, nullable=False),
+    Column("until", Float),  # the end of a gap
 )
+
+alarms = Table(  # those in force, and cleared ones whose end has not yet been sent; `events` has their history
+    "alarms",
+    metadata,
+    Column("kind", Text, primary_key=True),
+    Column("subject", Text, primary_key=True),
+    Column("since", Float, primary_key=True),
+    Column("message", Text, nullable=False),
+    Column("cleared", Float),
+    Column("told", Integer, nullable=False),  # its beginning has been sent
+)
+
+chores = Table("chores", metadata, Column("name", Text, primary_key=True), Column("done", Float, nullable=False))
+
+clock_doubts = Table("clock_doubts", metadata, _id(), *_floats("start", "until"))
 
 layouts = Table(
     "layouts",
@@ -117,6 +138,8 @@ scans = Table(  # staged until their hour is over
     sqlite_with_rowid=False,
 )
 
+undated_scans = scans.to_metadata(metadata, name="undated_scans")  # stamped by a clock that was not yet set
+
 sample_blocks = Table(  # each lies within one UTC hour
     "sample_blocks",
     metadata,
@@ -125,6 +148,7 @@ sample_blocks = Table(  # each lies within one UTC hour
     Column("first_ms", Integer, nullable=False),
     Column("last_ms", Integer, nullable=False, index=True),
     Column("data", LargeBinary, nullable=False),
+    Index("ix_sample_blocks_layout", "layout", "last_ms"),
 )
 
 origins = Table(  # the raw unit and calibration behind a record, from which it can be recalibrated

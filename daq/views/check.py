@@ -12,13 +12,13 @@ from rich.padding import Padding
 from rich.table import Table
 from rich.text import Text
 
-from daq.acquire.bus import Bus, buses_of
+from daq.acquire.bus import Bus, devices_by_bus
 from daq.acquire.calibrate import JUNCTION_COLUMN
 from daq.acquire.device import PolledDevice
-from daq.acquire.loggers import LARGEST_SKEW
 from daq.acquire.pipeline import Pipeline
 from daq.clock import Clock
 from daq.flags import Flag, flag_names
+from daq.online.alarms import LARGEST_SKEW
 from daq.quantities import IRRADIANCES
 from daq.series import Readings, Scans
 from daq.station.channels import Channel
@@ -53,7 +53,7 @@ class Check:
         self._extras: dict[str, list[RenderableType]] = defaultdict(list)
         self._scans: list[Scans] = []
         self._errors: dict[str, DeviceError] = {}
-        buses = buses_of(station, clock, idle_too=bool(registers))
+        buses = [Bus(own, clock) for own in devices_by_bus(station, clock, idle_too=bool(registers)).values()]
         self._devices = [device for bus in buses for device in bus.devices]
         self._time = np.array([round(clock.now() * 1000)])
         with ThreadPoolExecutor() as pool:
@@ -104,7 +104,8 @@ class Check:
                 yield heading.append("FAILED", "bold red")
                 yield _indented(str(error), "red")
                 continue
-            identity = f", {printable(device.driver.identity)}" if device.driver.identity else ""
+            serial = device.driver.serial not in device.driver.identity and f"serial {device.driver.serial}"
+            identity = "".join(f", {printable(part)}" for part in (device.driver.identity, serial) if part)
             yield heading.append("answers", "green").append(identity)
             yield from self._values(device) if device.layout.columns else ()
             yield from self._extras[device.name]

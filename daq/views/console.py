@@ -84,6 +84,12 @@ class Screen:
         if not status.running:
             warning = " The daemon is not running: nothing is being recorded. Start it with `daq run`."
             lines.append(cell(warning, width, "bold white on red"))
+        alarms = [alarm for alarm in status.alarms if alarm.kind != "device-silent" or not status.running]
+        shown = alarms[::-1][: 2 if self._fit else None]
+        for place, alarm in enumerate(shown, 1):
+            more = f" (and {len(alarms) - place} more)" * (place == len(shown) < len(alarms))
+            text = f" ALARM{more}: {alarm.message}"
+            lines.append(cell(text, width, "bold red") if self._fit else Text(printable(text), "bold red"))
         return lines
 
     def _chart(self, width: int, height: int) -> Panel:
@@ -152,6 +158,8 @@ class Screen:
             summary.append(f"● {words}".replace(" ", "\u00a0"), _STATE_STYLE.get(health.state, "dim"))
         if not status.devices:
             summary.append("   none", "dim")
+        if math.isfinite(status.memory):
+            summary.append(f"   memory\u00a0{status.memory:.0f}\u00a0MiB", "dim")
         lines = [line for text in (summary, *troubles) for line in text.wrap(console, width)]
         for line in lines:
             line.plain = line.plain.replace("\u00a0", " ")

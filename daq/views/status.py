@@ -11,6 +11,7 @@ from daq.arrays import Floats, Ints
 from daq.clock import Clock
 from daq.flags import Flag, flag_names
 from daq.online.air import AirReader
+from daq.online.latest import latest_records
 from daq.online.outlook import Outlook, outlook
 from daq.online.power_check import power_check
 from daq.online.sky import Sky
@@ -21,7 +22,7 @@ from daq.station.collectors import FlowCollector
 from daq.station.station import Station
 from daq.store import catalog, derived, journal, records, samples
 from daq.store.database import Database, Transaction
-from daq.store.journal import Event, Health
+from daq.store.journal import Alarm, Event, Health
 from daq.store.lock import daemon_is_running
 
 POWER_CHECK_DAYS = 30
@@ -64,6 +65,8 @@ class Status:
     solar_zenith: float
     ghi_clear: float
     events: list[Event]
+    alarms: list[Alarm]
+    memory: float  # MiB that the daemon takes
 
     def as_json(self) -> dict[str, Any]:
         stamp, today = self.station.calendar.stamp, self.today
@@ -72,11 +75,10 @@ class Status:
             "time": stamp(self.now),
             "running": self.running,
             "alarms": [
-                {"kind": "device-silent", "subject": name, "since": stamp(health.since), "message": health.message}
-                for name, health in self.devices.items()
-                if health.state == "offline"
+                {"kind": alarm.kind, "subject": alarm.subject, "since": stamp(alarm.since), "message": alarm.message}
+                for alarm in self.alarms
             ],
-            **_plain({"solar_zenith": self.solar_zenith, "ghi_clear": self.ghi_clear}),
+            **_plain({"solar_zenith": self.solar_zenith, "ghi_clear": self.ghi_clear, "memory_mib": self.memory}),
             "channels": {name: _plain(channel._asdict()) for name, channel in self.channels.items()},
             "today": _plain(
                 {key: getattr(today, key) for key in ("irradiation", "irradiation_clear", "coverage")}
@@ -134,6 +136,8 @@ class StatusReader:
                 solar_zenith=float(sky.zenith[0]),
                 ghi_clear=float(sky.ghi_clear[0]),
                 events=journal.events(tx, 8),
+                alarms=[alarm for alarm in journal.alarms(tx) if alarm.cleared is None],
+                memory=catalog.state(tx).memory or math.nan if running else math.nan,
             )
 
     def _channels(self, tx: Transaction, now: float, sky: Sky) -> dict[str, ChannelStatus]:
@@ -141,21 +145,9 @@ class StatusReader:
         for device in self._station.devices.values():
             if not device.settings.keeps_records and (newest := samples.newest(tx, device.name)):
                 scans += samples.read(tx, newest - round(device.interval * 3000), newest, device.name)
-        readings, stored = Pipeline(self._station, tx).readings(scans), catalog.channels(tx)
-        tables = {
-            time: records.read(tx, time - 1, time, fields=("value", "flags"))
-            for time in {channel.last_record for name, channel in stored.items() if name in self._station.channels}
-            if time
-        }
-        found = {}
+        readings, latest, found = Pipeline(self._station, tx).readings(scans), latest_records(tx, self._station), {}
         for name, channel in self._station.channels.items():
-            time = spacing = value = math.nan
-            flags = 0
-            table = tables.get(stored[name].last_record or 0) if name in stored else None
-            if table and len(table.time):
-                row = int(np.argmax(np.isfinite(table.get(name, "flags"))))
-                time, spacing, value = table.time[row], table.duration[row], table.get(name)[row]
-                flags = int(np.nan_to_num(table.get(name, "flags")[row]))
+            time, spacing, value, flags = latest.get(name, (math.nan, math.nan, math.nan, 0))
             if name in readings and not readings[name].time[-1] / 1000 < time - spacing:
                 time, spacing, value, flags = _newest(readings[name], flags)
             age = max(now - time, 0.0) if math.isfinite(time) else math.nan
@@ -205,7 +197,7 @@ class StatusReader:
 
 
 def _newest(readings: Readings, record_flags: int) -> tuple[float, float, float, int]:
-    """Time, spacing, value and flags. A flat line takes hours to show, so that flag is the last record's."""
-    is_flat = np.ptp(readings.value) == 0
-    flags = int(readings.flags[-1]) | (record_flags & Flag.STUCK if is_flat else 0)
+    """Time, spacing, value and flags. Those that take a longer past to show are the last record's."""
+    lasting = Flag.BROKEN_CIRCUIT | Flag.BRIGHT_MORNING | (Flag.STUCK if np.ptp(readings.value) == 0 else 0)
+    flags = int(readings.flags[-1]) | record_flags & lasting
     return readings.time[-1] / 1000, readings.interval[-1] / 1000, readings.usable[-1], flags

@@ -56,16 +56,20 @@ class DconDriver(PortDriver):
         self._module: _Module | None = None
         self._model = ""
         self._unsupported: set[str] = set()
-        self._link_failures = 0
+        self._link_failures = self._link_openings = 0
 
     def poll(self, timeout: float) -> list[Sample]:
         try:
             if not self._module:
-                self._module = self._identify(timeout)
+                self._module, self._link_openings = self._identify(timeout), self.link.openings
             elif self._link_failures != self.link.failures:
                 # Data replies carry no address. One that does clears the line of another module's late one.
                 self._ask("$2", timeout)
-            return self._read(self._module, timeout)
+            samples = self._read(self._module, timeout)
+            if self._link_openings != self.link.openings:  # replugged, perhaps to another module
+                self._module, self._link_openings = self._identify(timeout), self.link.openings
+                samples = self._read(self._module, timeout)
+            return samples
         except DeviceError as error:
             if error.fault != Fault.BAD_REPLY:
                 self._module = None  # it may come back set up differently
@@ -132,6 +136,7 @@ class DconDriver(PortDriver):
         if model != self._model:
             self._model, self._unsupported = model, set()
         self.identity = ", ".join(filter(None, (model, f"checksum {'on' if self._checksum else 'off'}")))
+        self.serial = model
         wants_junction = COLD_JUNCTION in self.inputs
         return _Module(
             form=values.Format(int(configuration[4:], 16) & 3),

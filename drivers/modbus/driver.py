@@ -86,6 +86,7 @@ class ModbusDriver(PortDriver):
             if any(map(block.holds, self._needed)) and block.stop - block.start <= self._limit
         ]
         self._use(plan([*self._needed, *together], self._limit))
+        self._serial_block, self._serial_read_at = profile.serial, -1
         self._timed_out = False
         self._cleared_at = -math.inf
 
@@ -100,12 +101,25 @@ class ModbusDriver(PortDriver):
                 self._read(self._requests[0], timeout)
                 self.link.unsettle()
             replies = self._read_all(timeout)
+            self._read_serial(timeout)
         except DeviceError as error:
+            self._serial_read_at = -1
             self._timed_out = self._timed_out or error.fault != Fault.NO_LINK
             raise
         self._timed_out = False
         self._clear_latched_faults(replies, timeout)
         return [self._sample(*item, replies) for item in zip(self._registers, self._guards, strict=True)]
+
+    def _read_serial(self, timeout: float) -> None:
+        """After each break in contact. A device that has never told it is not asked again."""
+        if (block := self._serial_block) and self._serial_read_at != self.link.openings:
+            try:
+                words = self._client.read(block.function, block.start, block.stop - block.start, timeout)
+                self.serial, self._serial_read_at = "-".join(map(str, words)), self.link.openings
+            except DeviceError:
+                if self.serial:
+                    raise
+                self._serial_block = None
 
     def words_at(self, function: int, address: int, timeout: float) -> list[int]:
         """Two registers, or one if the device has no second."""

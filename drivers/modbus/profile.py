@@ -111,6 +111,7 @@ class Profile(LineSettings):
     title: str
     max_registers: Annotated[int, MAX_REGISTERS] = 125
     read_together: Annotated[tuple[Block, ...], schema.list_of(_block)] = ()
+    serial: Annotated[Block | None, _block] = None
     inputs: Annotated[dict[str, Register], _inputs]
     ranges: Annotated[dict[int, InputRange], _ranges] = field(default_factory=dict)
     status: Annotated[tuple[Status, ...], _statuses] = ()

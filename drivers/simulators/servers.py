@@ -39,37 +39,52 @@ class _Wire:
         return replies
 
 
-class Server:
+class Server(ABC):
     """Serves from its own thread while it is entered."""
 
     port: str  # as a station file would write it
 
     def __init__(self, instruments: Sequence[Instrument]) -> None:
         self.instruments = instruments
-        self._selector = selectors.DefaultSelector()
-        self._stop, stop_signal = socket.socketpair()
-        self._selector.register(stop_signal, selectors.EVENT_READ)
-        self._thread = threading.Thread(target=self._serve, name="simulator", daemon=True)
+        self._thread: threading.Thread | None = None
 
     def __enter__(self) -> Self:
-        self._thread.start()
+        self.plug(True)
         return self
 
     def __exit__(self, *exception: object) -> None:
         self.stop()
 
+    def plug(self, is_in: bool) -> None:
+        """It comes back under the same `port`."""
+        if not is_in:
+            self.stop()
+        elif not self._thread:
+            self._selector = selectors.DefaultSelector()
+            self._stop, stop_signal = socket.socketpair()
+            self._selector.register(stop_signal, selectors.EVENT_READ)
+            self._open()
+            self._thread = threading.Thread(target=self._serve, name="simulator", daemon=True)
+            self._thread.start()
+
+    @abstractmethod
+    def _open(self) -> None: ...
+
     def stop(self) -> None:
         """Pull the plug."""
-        if not self._thread.is_alive():
+        if not self._thread:
             return
         self._stop.close()
         self._thread.join()
+        self._thread = None
         for key in list(self._selector.get_map().values()):
             key.fileobj.close()  # type: ignore[union-attr]
         self._selector.close()
 
     def tick(self) -> None:
-        if data := b"".join(instrument.unasked() for instrument in self.instruments if instrument.powered):
+        if self._thread and (
+            data := b"".join(instrument.unasked() for instrument in self.instruments if instrument.powered)
+        ):
             self.send(data)
 
     def send(self, data: bytes) -> None:
@@ -90,9 +105,12 @@ class Server:
 class TcpServer(Server):
     def __init__(self, instruments: Sequence[Instrument], scheme: str = "tcp", number: int = 0) -> None:
         super().__init__(instruments)
-        self._listener = socket.create_server(("127.0.0.1", number))
-        self.number: int = self._listener.getsockname()[1]
-        self.port = f"{scheme}://127.0.0.1:{self.number}"
+        self._scheme, self.number = scheme, number
+
+    def _open(self) -> None:
+        self._listener = socket.create_server(("127.0.0.1", self.number))
+        self.number = self._listener.getsockname()[1]
+        self.port = f"{self._scheme}://127.0.0.1:{self.number}"
         self._selector.register(self._listener, selectors.EVENT_READ, self._accept)
 
     def _accept(self) -> None:
@@ -116,15 +134,18 @@ class PtyServer(Server):
     """A serial port, under the name `link` if one is given. POSIX only."""
 
     def __init__(self, instruments: Sequence[Instrument], link: Path | None = None) -> None:
+        super().__init__(instruments)
+        self._link = link
+
+    def _open(self) -> None:
         import tty
 
-        super().__init__(instruments)
+        link, instruments = self._link, self.instruments
         master, slave = os.openpty()
         self._slave = os.fdopen(slave, "rb", buffering=0)  # held open, so that clients can come and go
         tty.setraw(slave)
         os.set_blocking(master, False)
         self._master = os.fdopen(master, "r+b", buffering=0)
-        self._link = link
         self.port = os.ttyname(slave)
         if link:
             if link.is_symlink():
@@ -140,7 +161,8 @@ class PtyServer(Server):
         self._master.write(data)
 
     def stop(self) -> None:
+        was_plugged = bool(self._thread)
         super().stop()
         self._slave.close()
-        if self._link:
+        if self._link and was_plugged:
             self._link.unlink(missing_ok=True)

@@ -1,0 +1,46 @@
+"""The tables that say what the daemon does besides recording: `[alarms]`, `[backup]` and `[export]`."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Annotated
+
+from drivers import schema
+from drivers.schema import SettingsError
+
+
+def _address(value: object) -> str:
+    if not isinstance(value, str) or "://" not in value:  # never quoted, since it may hold a password
+        raise SettingsError('must hold URLs, like "mailto://user:password@example.org" or "https://host/hook".')
+    return value
+
+
+@dataclass(frozen=True, kw_only=True)
+class AlarmSettings:
+    notify: Annotated[tuple[str, ...], schema.list_of(_address)] = field(default=(), repr=False)
+    stagnation: Annotated[float, schema.number(30, 400, "°C")] = 95.0
+    frost: Annotated[float, schema.number(-100, 20, "°C")] = 3.0
+    low_disk: Annotated[float, schema.number(0, 1e9, "MB")] = 500.0
+    diagnose: bool = True
+
+
+@dataclass(frozen=True, kw_only=True)
+class Threshold:
+    """A channel's `alarm`."""
+
+    above: Annotated[float | None, schema.number()] = None
+    below: Annotated[float | None, schema.number()] = None
+    hysteresis: Annotated[float | None, schema.number(0)] = None
+    after: Annotated[float, schema.duration(0, 86400)] = 0.0
+
+    def __post_init__(self) -> None:
+        if self.above is None and self.below is None:
+            raise SettingsError("needs `above` or `below`.")
+        if self.above is not None and self.below is not None and self.below >= self.above:
+            raise SettingsError("must be less than `above`, or the alarm would never clear.", "below")
+
+
+@dataclass(frozen=True, kw_only=True)
+class BackupSettings:
+    folder: Annotated[Path, schema.path]
+    every: Annotated[float, schema.duration(60)] = 86400.0
+    keep: Annotated[int, schema.integer(1)] = 7

@@ -2,13 +2,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test test-long lint bench clean
 
 demo: $(VENV)/.installed
 	@$(BIN)/daq demo
 
 test: $(VENV)/.installed-dev
-	$(BIN)/pytest -n auto --maxprocesses 4
+	$(BIN)/pytest -n 4 --dist worksteal
+
+test-long: $(VENV)/.installed-dev
+	$(BIN)/pytest -n 4 --dist worksteal --long
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

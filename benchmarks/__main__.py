@@ -8,7 +8,7 @@ from tempfile import TemporaryDirectory
 
 import click
 
-NAMES = ("daemon", "storage", "export", "importing", "models", "accuracy", "collector", "outlook")
+NAMES = ("daemon", "load", "export", "importing", "models", "accuracy", "collector", "outlook")
 HEADER = ("Measure", "solardaq", "Peer", "Ratio", "Target", "")
 
 

@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -32,20 +33,31 @@ CHANNELS = [
 LAYOUT = Layout("logger", 1000, tuple((name, unit) for name, _, (_, unit), _ in CHANNELS))
 
 
-def write_station(folder: Path, port: str = "unused", noon_at: float = 43200) -> Station:
-    """A station on the equator where the sun is highest at `noon_at`, with both kinds of collector."""
+def write_station(
+    folder: Path, port: str = "unused", noon_at: float = 43200, more: Sequence[str] = (), interval: str = "1s"
+) -> Station:
+    """A station on the equator where the sun is highest at `noon_at`, with both kinds of collector.
+
+    With `more` ports, each device has the channels twice.
+    """
     longitude = (180 - noon_at % 86400 / 240 + 180) % 360 - 180
     site = {"name": "Bench", "latitude": 0, "longitude": longitude, "timezone": f"{round(longitude / 15):+03}:00"}
+    site["sample_interval"] = interval
+    devices = {f"logger{n or ''}": {"driver": "modbus", "port": own} for n, own in enumerate([port, *more])}
     channels = {
-        name: {"device": "logger", "input": {"register": n, "type": "int16", "scale": scale, "unit": unit}} | table
-        for n, (name, _, (scale, unit), table) in enumerate(CHANNELS)
+        f"{name}_{device}_{n}" if n > 15 or device != "logger" else name: {
+            "device": device,
+            "input": {"register": n, "type": "int16", "scale": scale, "unit": unit},
+        }
+        | table
+        for device in devices
+        for n, (name, _, (scale, unit), table) in enumerate(CHANNELS * (1 + bool(more)))
     }
     plane = {"area": 4, "tilt": 20, "azimuth": 180, "eta0": 0.6, "a1": 4, "ambient": "air", "irradiance": "poa"}
     collectors = {
         "heater": {"type": "storage", "water_mass": 200, "tank": ["t0", "t1", "t2"]} | plane,
         "loop": {"type": "flow", "inlet": "t3", "outlet": "t4", "flow": "flow"} | plane,
     }
-    devices = {"logger": {"driver": "modbus", "port": port}}
     file = folder / "station.toml"
     file.write_text(
         tomli_w.dumps({"station": site, "devices": devices, "channels": channels, "collectors": collectors})

@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
 
+import configobj
 import numpy as np
 
 from benchmarks.common import DAQ, LAYOUT, Row, counts, cpu_seconds, peak_memory, raw_signals, write_station
@@ -30,11 +31,12 @@ class Logger(ModbusDevice):
     def __init__(self) -> None:
         super().__init__(tcp=True)
         self.arrivals: list[float] = []
-        self._random = np.random.default_rng(0)
+        rows = counts(time.time() + np.arange(997) / 10, np.random.default_rng(0)).astype(int).tolist()
+        self._words = [dict(enumerate(row * 2)) for row in rows]
 
     def answer(self, heard: bytearray) -> bytes:
         self.arrivals.append(now := time.time())
-        self.words = dict(enumerate(counts(np.array([now]), self._random)[0].astype(int).tolist()))
+        self.words = self._words[int(now * 10) % len(self._words)]
         return super().answer(heard)
 
 
@@ -53,6 +55,19 @@ def fill_half_a_day(station: Station, now: int) -> None:
         samples.stage(tx, (samples.Scan(LAYOUT, second * 1000, values, bytes(16)) for second, values in rows))
 
 
+def weewx_daemon(folder: Path) -> tuple[object, ...]:
+    """Its simulator at 1 Hz with one-minute records, and no reports or uploads. It stores no samples."""
+    programs, root = Path(sys.executable).parent, folder / "weewx"
+    create = "station", "create", root, "--no-prompt", "--driver=weewx.drivers.simulator", "--register=n"
+    subprocess.run([programs / "weectl", *create], check=True, capture_output=True)
+    settings = configobj.ConfigObj(str(root / "weewx.conf"), encoding="utf-8")
+    settings["Simulator"]["loop_interval"], settings["StdArchive"]["archive_interval"] = 1, 60
+    settings["Engine"]["Services"].update(report_services=[], restful_services=[])
+    settings["Logging"] = {"root": {"handlers": ["console"]}}
+    settings.write()
+    return programs / "weewxd", root / "weewx.conf"
+
+
 def run(folder: Path) -> Iterator[Row]:
     loggers = Logger(), Logger()
     with ExitStack() as stack:
@@ -61,8 +76,10 @@ def run(folder: Path) -> Iterator[Row]:
         fill_half_a_day(station, int(time.time()))
         base = (sys.executable, Path(__file__).with_name("bare_base.py"), str(theirs.number), folder / "base.db")
         pids = []
-        for command in ((*DAQ, "run", "--config", station.file), base):
-            process = stack.enter_context(subprocess.Popen(command, stderr=subprocess.DEVNULL))
+        for command in ((*DAQ, "run", "--config", station.file), base, weewx_daemon(folder)):
+            process = stack.enter_context(
+                subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+            )
             stack.callback(process.terminate)
             pids.append(process.pid)
         time.sleep(WARM_UP + 0.25 - time.time() % 1)
@@ -73,6 +90,8 @@ def run(folder: Path) -> Iterator[Row]:
     arrivals = [np.array([t for t in logger.arrivals if start < t < start + SCANS]) for logger in loggers]
     late = [np.percentile((times - phase) % 1 * 1000, 99) for times, phase in zip(arrivals, (0, 0.5), strict=True)]
     yield Row("CPU per scan, 16 channels at 1 Hz", cpu[0], "ms", cpu[1], "bare base", most_ratio=1.6)
+    yield Row("The same", cpu[0], "ms", cpu[2], "WeeWX")
     yield Row("Peak memory", memory[0], "MiB", memory[1], "bare base", most_ratio=1.25)
+    yield Row("The same", memory[0], "MiB", memory[2], "WeeWX")
     yield Row("Scan lateness, p99", late[0], "ms", late[1], "bare base", most=10)
     yield Row(f"Scans missed of {SCANS}", SCANS - len(arrivals[0]), "scans", most=0)

@@ -1,18 +1,17 @@
 """The size of samples on disk: three days of scans, staged and packed as the daemon does it."""
 
-from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.common import LAYOUT, Row, raw_signals
+from benchmarks.common import LAYOUT, raw_signals
 from daq.store import samples
 from daq.store.database import Database
 
 HOURS = 72
 
 
-def run(folder: Path) -> Iterator[Row]:
+def bytes_per_value(folder: Path) -> float:
     random, file = np.random.default_rng(0), folder / "samples.db"
     with Database(file, writable=True) as database:
         for hour in range(HOURS):
@@ -21,4 +20,4 @@ def run(folder: Path) -> Iterator[Row]:
             with database.writing() as tx:
                 samples.stage(tx, (samples.Scan(LAYOUT, time * 1000, values, bytes(16)) for time, values in rows))
                 samples.pack_oldest(tx, int(seconds[-1]) * 1000)
-    yield Row("Samples on disk, per value", file.stat().st_size / (HOURS * 3600 * 16), "bytes", most=1.5)
+    return file.stat().st_size / (HOURS * 3600 * 16)

@@ -81,4 +81,4 @@ def resident_memory() -> float | None:
 def be_nice() -> None:
     """Let this process give way to the daemon."""
     if sys.platform != "win32":
-        os.nice(10)
+        os.nice(19)

@@ -9,6 +9,21 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--long", action="store_true", help="the full counts of kills, fuzzing, soaking and trials")
+
+
+def pytest_collection_modifyitems(config, items):
+    if not config.getoption("--long"):
+        config.hook.pytest_deselected(items=[item for item in items if item.get_closest_marker("long")])
+        items[:] = [item for item in items if not item.get_closest_marker("long")]
+
+
+@pytest.fixture
+def long(request):
+    return request.config.getoption("--long")
+
+
 def _lacking(reason):
     if os.environ.get("CI"):
         pytest.fail(reason)

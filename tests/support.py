@@ -1,6 +1,7 @@
 """What the tests share: station files, the command, and a station on a manual clock."""
 
 import io
+import json
 import math
 import sqlite3
 import sys
@@ -15,6 +16,7 @@ from click.testing import CliRunner
 from daq.acquire.daemon import Daemon
 from daq.cli.main import daq as command
 from daq.clock import ManualClock
+from daq.simulation.rig import Rig
 from daq.station.load import load_station
 from drivers import registry, schema
 from drivers.modbus.registers import Register
@@ -52,7 +54,8 @@ def export(*arguments):
     return rows.assign(**{name: rows[name].astype(object).fillna("") for name in rows if name.endswith("_flags")})
 
 
-def sql(query, *parameters, file="station.db"):
+def sql(query, *parameters, file=None):
+    file = file or next(name for name in ("simulated.db", "station.db") if name == "station.db" or Path(name).exists())
     with closing(sqlite3.connect(file)) as connection, connection:
         return connection.execute(query, parameters).fetchall()
 
@@ -129,3 +132,36 @@ def channels_of(**quantities):
 
 def events(kind):
     return [message for (message,) in sql("SELECT message FROM events WHERE kind = ? ORDER BY id", kind)]
+
+
+def alarms():
+    return [
+        f"{alarm['kind']} {alarm['subject']}".strip() for alarm in json.loads(daq("status", "--json").stdout)["alarms"]
+    ]
+
+
+def samples(*options):
+    return export("--every", "sample", "--stats", *options)
+
+
+class Simulated:
+    """Any devices' simulators, on ptys and sockets, through the real daemon on a manual clock."""
+
+    def __init__(self, start, devices, channels, world, site=None, **tables):
+        self.clock, self.world = ManualClock(at(start)), world
+        Path("original").mkdir(exist_ok=True)
+        original = load_station(
+            write_station("original/station.toml", site, devices=devices, channels=channels, **tables)
+        )
+        self.rig = Rig(original, Path(), lambda name, time: self.world(name, time), self.clock)
+
+    @contextmanager
+    def running(self):
+        with self.rig, Daemon(self.rig.station, self.clock) as self.daemon:
+            yield self
+
+    def scans(self, count):
+        for _ in range(count):
+            self.clock.advance(self.rig.station.site.sample_interval)
+            self.rig.tick()
+            self.daemon.scan()

@@ -15,7 +15,7 @@ from drivers.campbell.client import parse
 from drivers.simulators.campbell import CampbellLogger
 from drivers.simulators.modbus import ModbusDevice
 from drivers.simulators.servers import Instrument, TcpServer
-from tests.support import at, channels_of, daq, driver, events, export, sql, write_station
+from tests.support import alarms, at, channels_of, daq, driver, events, export, sql, write_station
 
 START = at("2026-06-01T10:00Z")
 REPLY = b"""{"head": {"transaction": 0, "signature": 55431,
@@ -129,6 +129,7 @@ def test_after_the_link_and_then_the_daemon_stop_the_database_equals_the_loggers
         "cr: Collected 40 records",
         "cr: Collected 2880 records",
     ]
+    assert "after 2026-06-01T13:05:00+03:00 wait" in events("gap-pending")[0]
     assert not events("gap-lost") + events("conflict") + events("logger-reset")
 
 
@@ -142,7 +143,7 @@ def test_records_that_come_on_time_need_no_recomputing(site):
         assert export().ghi_clear.count() == len(stored()) == 13
 
 
-def test_what_the_ring_memory_has_lost_is_listed(site):
+def test_fault_23_what_the_ring_memory_has_lost_is_listed(site):
     station = site(capacity=30)
     station.run(5)
     station.clock.advance(3600)
@@ -155,7 +156,7 @@ def test_what_the_ring_memory_has_lost_is_listed(site):
 
 
 @pytest.mark.parametrize("away", [2, 30], ids=["fewer records than before", "more"])
-def test_a_reset_table_is_collected_from_its_start(site, away):
+def test_fault_24_a_reset_table_is_collected_from_its_start(site, away):
     station = site()
     station.run(10)
     before = station.table()
@@ -175,7 +176,7 @@ def test_record_numbers_wrap(site):
     assert not events("logger-reset")
 
 
-def test_a_new_program_costs_only_the_channels_whose_fields_changed(site):
+def test_fault_24_a_new_program_costs_only_the_channels_whose_fields_changed(site):
     station = site()
     with station.running():
         station.minutes(3)
@@ -192,7 +193,7 @@ def test_a_new_program_costs_only_the_channels_whose_fields_changed(site):
     assert export().ghi[3:].tolist() == [900] * 3
 
 
-def test_a_damaged_and_a_future_record_are_reported_and_block_nothing(site):
+def test_fault_19_and_23_a_damaged_and_a_future_record_are_reported_and_block_nothing(site):
     station = site()
     station.clock.advance(600)
     records = station.logger.records()
@@ -204,11 +205,12 @@ def test_a_damaged_and_a_future_record_are_reported_and_block_nothing(site):
     assert "2026-06-01T21:10:00+02:00" in events("set-aside")[0]
 
 
-def test_a_drifting_clock_is_reported_and_a_wrong_offset_holds_the_records_back(site):
+def test_fault_19_a_drifting_clock_is_reported_and_a_wrong_offset_holds_the_records_back(site):
     station = site(clock_ahead=7200 + 95)
     station.run(4)
     assert stored() == station.table()
     assert "95 s ahead" in events("clock-skew")[0]
+    assert alarms() == ["clock-skew cr"]
     assert sql("SELECT clock_skew FROM devices") == [(approx(95, abs=1),)]
     station.keys["utc_offset"] = "+00:00"
     station.run(4)
@@ -238,3 +240,13 @@ def test_the_password_reaches_the_logger_and_no_message(site, monkeypatch, caplo
     station.run(1)
     assert len(stored()) == 4
     assert not math.isnan(export().ghi.sum())
+
+
+def test_fault_18_a_logger_at_a_fixed_offset_is_collected_across_the_hosts_change_of_clocks(site):
+    station = site()
+    station.clock.advance(at("2026-10-29T20:30Z") - START)  # Cairo repeats 23:00 to 24:00
+    station.logger.load_program(FIELDS, 60)
+    station.run(2)
+    station.clock.advance(7200)
+    station.run(1)
+    assert (stored(), export().time.is_unique) == (station.table(), True)

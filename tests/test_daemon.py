@@ -69,7 +69,7 @@ def test_a_restart_changes_none_of_the_days_totals():
     assert export("--every", "day").roof_q[0] == approx(360 * 4186e-6 * 119 / 10, rel=1e-4)
 
 
-def test_a_change_of_record_interval_counts_no_time_twice():
+def test_fault_22_a_change_of_record_interval_counts_no_time_twice():
     Bench(NOON, {"ghi": "ghi"}, {"ghi": 500}, bulk("10s", "1min")).run(130)
     Bench("2026-06-21T12:02:10+03:00", {"ghi": "ghi"}, {"ghi": 500}, bulk("10s", "5min")).run(470)
     assert export("--stats").duration.tolist() == [60, 60, 180, 300]
@@ -84,7 +84,7 @@ def test_a_station_that_was_off_for_years_starts_where_it_is():
     assert rows.ghi_clear.gt(500).all()
 
 
-def test_a_silent_device_costs_only_its_own_readings_and_returns_unaided():
+def test_fault_04_a_silent_device_costs_only_its_own_readings_and_returns_unaided():
     module, sensor, clock = DconModule({0: (0x10, lambda: 40)}), ModbusDevice(2, words={0: 7}), ManualClock(at(NOON))
     with PtyServer([module, sensor]) as bus:
         devices = {
@@ -110,7 +110,7 @@ def test_a_silent_device_costs_only_its_own_readings_and_returns_unaided():
     assert [kind for (kind,) in states] == ["device-offline", "device-ok"] * 2
 
 
-def test_a_port_that_is_missing_at_the_start_is_picked_up():
+def test_fault_06_a_port_that_is_missing_at_the_start_is_picked_up():
     clock = ManualClock(at(NOON))
     devices = {"box": {"driver": "modbus", "port": "later", "timeout": "5s"}}
     file = write_station(devices=devices, channels={"x": {"device": "box", "input": WORD, "quantity": "other"}})
@@ -148,14 +148,14 @@ def test_a_missed_scan_is_stored_with_its_reason():
     assert export("--every", "sample", "--stats").x_flags.tolist() == ["", "skipped", "skipped", ""]
 
 
-def test_a_bug_in_a_driver_is_not_called_a_dead_device(monkeypatch):
+def test_fault_08_a_bug_in_a_driver_is_not_called_a_dead_device(monkeypatch):
     monkeypatch.setattr(ModbusDriver, "poll", lambda *_: 1 / 0)
     counter().run(2)
     assert set(export("--every", "sample", "--stats").x_flags) == {"driver-error"}
     assert "bug in the software" in sql("SELECT message FROM devices")[0][0]
 
 
-def test_a_clock_that_steps_back_overwrites_nothing():
+def test_fault_17_a_clock_that_steps_back_overwrites_nothing():
     with counter().running() as bench:
         bench.scan_for(90)
         bench.clock.step(-60)
@@ -167,7 +167,7 @@ def test_a_clock_that_steps_back_overwrites_nothing():
     assert sql("SELECT message FROM events WHERE kind = 'clock-step'") == [("The clock stepped back by 60.0 s.",)]
 
 
-def test_scans_wait_in_memory_while_another_program_holds_the_database(monkeypatch):
+def test_fault_25_scans_wait_in_memory_while_another_program_holds_the_database(monkeypatch):
     monkeypatch.setattr("daq.acquire.opening.PATIENCE", 0.01)
     with counter().running() as bench, closing(sqlite3.connect("station.db")) as other:
         bench.scan_for(50)
@@ -185,13 +185,13 @@ def test_commit_interval_holds_scans_back():
     assert sql("SELECT count(*) FROM scans") == [(15,)]
 
 
-def test_a_second_daemon_is_refused():
+def test_fault_07_a_second_daemon_is_refused():
     with counter().running():
         assert "Another daemon is already running" in daq("run", status=1).stderr
     daq("export")
 
 
-def test_a_port_that_another_station_holds_is_refused():
+def test_fault_07_a_port_that_another_station_holds_is_refused():
     with PtyServer([]) as bus:
         tables = {
             "devices": {"box": {"driver": "modbus", "port": bus.port}},

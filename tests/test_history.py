@@ -218,7 +218,7 @@ def test_corrections_reach_a_running_daemon_and_its_days_totals():
     ],
     ids=["wrap", "false zero", "reset", "false zero of a small count", "spike"],
 )
-def test_a_pulse_meter_books_no_pulse_that_did_not_come(counts, pulses):
+def test_fault_13_a_pulse_meter_books_no_pulse_that_did_not_come(counts, pulses):
     meter = {"flow": {"quantity": "flow", "sensor": {"type": "pulse", "pulses_per_litre": 60}}}
     bench = Bench(MORNING, meter, {"flow": lambda now: counts[int(now - at(MORNING)) - 1]}, {"record_interval": "1s"})
     bench.run(3).run(2)  # the baseline outlives a restart

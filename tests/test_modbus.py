@@ -19,6 +19,7 @@ from tests.support import Script, driver
 H = bytes.fromhex
 SMP = "kipp-zonen-smp"
 SERIAL_REQUEST = bytes.fromhex("01 04 00 29 00 02 A0 03")
+SERIAL = {SERIAL_REQUEST: (frame := bytes.fromhex("01 04 04 00 16 04 D2")) + crc(frame)}
 SMP_REQUEST = H("01 04 00 02 00 08 50 0C")
 SMP_NORMAL = H("01 04 10 00 01 00 00 00 00 03 2C 03 2F 00 0C 00 FD 00 79 76 26")
 SMP_AT_NIGHT = H("01 04 10 00 01 00 08 00 01 FF E9 FF EA 00 01 FF D3 00 79 20 FA")
@@ -35,7 +36,7 @@ def poll(instrument, inputs, timeout=2, **keys):
 
 @pytest.mark.parametrize(("reply", "expected"), [(SMP_NORMAL, [812, 25.3, 12.1]), (SMP_AT_NIGHT, [-2.3, -4.5, 12.1])])
 def test_the_smp_example_frames(reply, expected):
-    smp = Script({SMP_REQUEST: reply})
+    smp = Script({SMP_REQUEST: reply} | SERIAL)
     samples = poll(smp, ["irradiance", "body_temperature", "supply_voltage"], profile=SMP)
     assert [sample.value for sample in samples] == expected
     assert not any(sample.fault for sample in samples)
@@ -151,14 +152,16 @@ def test_smp_scale_changes_and_latched_status_bits():
 def test_smp_faults_are_cleared_with_the_documented_frames():
     clear_bits, clear_errors = H("01 02 00 02 00 03 99 CB"), H("01 05 00 0A FF 00 AC 38")
     faulty = SMP_NORMAL[:6] + b"\x1a" + SMP_NORMAL[7:-2]
-    smp = Script({SMP_REQUEST: faulty + crc(faulty), clear_bits: H("01 02 01 02 20 49"), clear_errors: clear_errors})
+    smp = Script(
+        SERIAL | {SMP_REQUEST: faulty + crc(faulty), clear_bits: H("01 02 01 02 20 49"), clear_errors: clear_errors}
+    )
     poll(smp, ["irradiance"], profile=SMP)
     assert smp.heard == [SMP_REQUEST, SERIAL_REQUEST, clear_bits, clear_errors]
 
 
 @pytest.mark.parametrize("before", [b"\x00", b"\xff\x01", SMP_REQUEST], ids=["zero", "noise", "echo"])
 def test_noise_or_an_echo_before_the_reply(before):
-    assert poll(Script({SMP_REQUEST: before + SMP_NORMAL}), ["irradiance"], profile=SMP)[0].value == 812
+    assert poll(Script({SMP_REQUEST: before + SMP_NORMAL} | SERIAL), ["irradiance"], profile=SMP)[0].value == 812
 
 
 @pytest.mark.parametrize(
@@ -168,12 +171,12 @@ def test_noise_or_an_echo_before_the_reply(before):
 )
 def test_a_sound_frame_that_answers_something_else_is_not_taken(frame):
     with pytest.raises(DeviceError) as error:
-        poll(Script({SMP_REQUEST: frame + crc(frame)}), ["irradiance"], 0.2, profile=SMP)
+        poll(Script({SMP_REQUEST: frame + crc(frame)} | SERIAL), ["irradiance"], 0.2, profile=SMP)
     assert error.value.fault == Fault.BAD_REPLY
 
 
 def test_a_bad_crc_costs_one_poll():
-    smp = Script({SMP_REQUEST: [SMP_NORMAL.replace(b"\x2c", b"\x2d"), SMP_NORMAL]})
+    smp = Script({SMP_REQUEST: [SMP_NORMAL.replace(b"\x2c", b"\x2d"), SMP_NORMAL]} | SERIAL)
     with PtyServer([smp]) as server, driver("modbus", ["irradiance"], port=server.port, profile=SMP) as device:
         with pytest.raises(DeviceError, match="Damaged"):
             device.poll(2)
@@ -181,7 +184,7 @@ def test_a_bad_crc_costs_one_poll():
 
 
 def test_the_first_reply_after_a_time_out_is_distrusted():
-    smp = Script({SMP_REQUEST: [b"", SMP_AT_NIGHT, SMP_NORMAL]})
+    smp = Script({SMP_REQUEST: [b"", SMP_AT_NIGHT, SMP_NORMAL]} | SERIAL)
     with PtyServer([smp]) as server, driver("modbus", ["irradiance"], port=server.port, profile=SMP) as device:
         with pytest.raises(DeviceError, match="No reply"):
             device.poll(0.1)

@@ -96,7 +96,7 @@ class Hanging(Instrument):
         return b""
 
 
-def test_a_stuck_port_starves_the_watchdog_and_holds_up_no_other(monkeypatch):
+def test_fault_28_a_stuck_port_starves_the_watchdog_and_holds_up_no_other(monkeypatch):
     device, stuck, polled = counting(), Hanging(), threading.Semaphore(0)
     device.signals[Register(**WORD)] = lambda: polled.release() or 1
     with PtyServer([device]) as bus, systemd(monkeypatch) as listener:

@@ -42,7 +42,9 @@ class Bus:
             reports: list[Report] = []
             for device in sorted(self._polled, key=lambda device: not device.is_answering):
                 if device.lap != (lap := self._lap):
-                    device.lap, device.last_slot = lap, device.slot(self._lap_start)
+                    device.lap = lap
+                    if abs(device.slot(self._lap_start) - device.last_slot) > device.interval:
+                        device.last_slot = device.slot(self._lap_start)
                 if (slot := device.slot(self._clock.now())) > device.last_slot or device.has_more:
                     self.polling = device, self._clock.monotonic()
                     reports += device.scan(slot, self._patience(device))

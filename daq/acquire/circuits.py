@@ -45,7 +45,7 @@ class CircuitWatch:
         if not len(rows):
             return found
         time, value, raw = own.time[rows] / 1000, own.value[rows], own.raw[rows]
-        is_odd = np.abs(raw) < 1e-9
+        is_odd = (np.abs(raw) < 1e-9) | (np.abs(value) < 0.05)
         if neighbour is not None and len(neighbour.time) == len(own.time):
             follows = np.abs(raw - neighbour.raw[rows]) <= _ALIKE * np.abs(raw)
             is_odd |= follows.any() and follows & self._is_pumping(readings, own.time[rows])

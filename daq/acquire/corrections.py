@@ -69,7 +69,7 @@ def add_note(tx: Transaction, station: Station, note: Note) -> int:
     if note.masks:
         mark_changed(tx, station, note.start, note.until)
         catalog.revise(tx)
-    masks = f" It masks {', '.join(note.masks)}." * bool(note.masks)
+    masks = f" (masks {', '.join(note.masks)})" * bool(note.masks)
     journal.add(tx, Event(note.start, "note", "", note.text + masks, note.until if note.until > note.start else None))
     return notes.add(tx, note)
 

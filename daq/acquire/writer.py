@@ -194,7 +194,8 @@ class Writer:
 
     def _gaps(self) -> list[Event]:
         backlog, stamp, found = self._backlog, self._station.calendar.stamp, []
-        if self._gap and self._time.is_trusted and (until := self._time.started) > self._gap[0]:
+        shortest = min((device.interval / 1000 for device in self._devices), default=math.inf)
+        if self._gap and self._time.is_trusted and (until := self._time.started) >= self._gap[0] + shortest:
             why = "was cut off by a crash, a kill or a loss of power" if self._gap[1] else "was stopped"
             message = f"No scans from {stamp(self._gap[0])} to {stamp(until)}: the daemon {why}."
             found.append(Event(self._gap[0], "gap", "", message, until))

@@ -74,6 +74,15 @@ def the_station(otherwise: str = "") -> "Station":
     return station
 
 
+def give_way(station: "Station") -> None:
+    """Call before heavy reading, so that it delays no scan."""
+    from daq.store.lock import daemon_is_running
+    from daq.system import be_nice
+
+    if daemon_is_running(station.database):
+        be_nice()
+
+
 def the_collector(station: "Station", name: str | None) -> "Collector":
     """A station with one needs no name."""
     from drivers import schema

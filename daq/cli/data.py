@@ -11,6 +11,7 @@ from daq.cli.common import (
     FILE,
     check_target,
     config_option,
+    give_way,
     output,
     parse_span,
     progress_bar,
@@ -59,6 +60,7 @@ def export(
     from daq.store.database import Database
 
     station = the_station()
+    give_way(station)
     file = None if file == Path("-") else file
     if (raw or undated) and every != "sample":
         raise InputError("Only samples are raw, or undated. Add --every sample.")

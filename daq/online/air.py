@@ -6,7 +6,7 @@ from daq.arrays import Floats, Ints, ratio
 from daq.models import learning
 from daq.models.atmosphere import precipitable_water
 from daq.models.clouds import clear_steps
-from daq.online.sky import Air, Sky
+from daq.online.sky import Air, Sky, sunny_hours
 from daq.series import Table
 from daq.station.station import Station
 from daq.store import derived, grid
@@ -23,7 +23,7 @@ class AirReader:
     def __init__(self, station: Station) -> None:
         self._station = station
         self._sensors = [c.name for c in (station.first("temp_air"), station.first("relative_humidity")) if c]
-        self._water: tuple[int, float] | None = None
+        self._water: tuple[int, Floats] | None = None
         self._clarity: tuple[int, float] | None = None
 
     def read(self, tx: Transaction, end: Ints) -> Air:
@@ -39,8 +39,8 @@ class AirReader:
         marks, steps = end // _WATER_STEP, WATER_WINDOW // _WATER_STEP
         if len(self._sensors) < 2:
             return np.full(len(end), np.nan)
-        if self._water and marks[0] == marks[-1] == self._water[0]:
-            return np.full(len(end), self._water[1])
+        if self._water and self._water[0] <= marks[0] and marks[-1] < self._water[0] + len(self._water[1]):
+            return np.asarray(self._water[1][marks - self._water[0]])
         edges, means = np.arange(marks[0] - steps, marks[-1] + 1) * _WATER_STEP, []
         for part in grid.aggregates(tx, edges, self._sensors).values():
             sums = (
@@ -48,7 +48,7 @@ class AirReader:
             )
             means.append(ratio(*sums))
         water = precipitable_water(means[0], np.clip(means[1], 1, 100))
-        self._water = int(marks[-1]), float(water[-1])
+        self._water = int(marks[0]), water
         return np.asarray(water[marks - marks[0]])
 
     def _clarity_on(self, tx: Transaction, midnight: int) -> float:
@@ -61,8 +61,9 @@ class AirReader:
     def learn(self, tx: Transaction, start: int, end: int) -> bool:
         """Store what the day (start, end] teaches. True if that differs from what was stored."""
         channel, lesson = self._station.pyranometer, np.array([np.nan, 0])
-        if channel and (step := grid.usual_step(tx, channel.name, start, end)):
-            edges = np.arange(start, end + 1, step)
+        first, last = sunny_hours(self._station, start, end)
+        if channel and first < last and (step := grid.usual_step(tx, channel.name, first, last)):
+            edges = np.arange(first, last + 1, step)
             sky = Sky(self._station, edges[1:], np.diff(edges), Air(self.water(tx, edges[1:])), "adaptive")
             measured, prior = grid.means(tx, edges, [channel.name])[channel.name], sky.clear_for(channel)
             clear = clear_steps(measured, prior, step / 60) & (prior >= 0.8 * sky.ghi_clear)  # not grazing a plane

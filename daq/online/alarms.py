@@ -96,7 +96,7 @@ def _collector_conditions(station: Station, values: Mapping[str, float]) -> Iter
         yield Condition("stagnation", name, beyond(hottest, settings.stagnation, 5), message)
         if freezes:  # under a clear night sky the absorber gets colder than the air
             coldest = min(filter(math.isfinite, [*water, values[collector.ambient]]), default=math.nan)
-            message = f"It is {coldest:.1f} °C at {name}, whose water may freeze. Drain it, or keep it warm."
+            message = f"It is {coldest:z.1f} °C at {name}, whose water may freeze. Drain it, or keep it warm."
             yield Condition("frost", name, beyond(coldest, settings.frost, -2), message)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from daq.arrays import Floats, Ints, ratio
 from daq.models.collector import collector_power
 from daq.models.plane import incidence
-from daq.online.sky import Sky
+from daq.online.sky import Sky, sunny_hours
 from daq.series import Table
 from daq.station.collectors import FlowCollector
 from daq.station.station import Station
@@ -23,7 +23,10 @@ _LEAST_COVERAGE = 0.9
 
 def valid_hours(tx: Transaction, station: Station, loop: FlowCollector, start: int, end: int) -> Table:
     """Of the whole hours in (start, end], whose collector records are stored. Formula 2 needs a `diffuse` channel."""
-    edges, wind = np.arange(start, start + (end - start) // 3600 * 3600 + 1, _STEP), station.first("wind_speed")
+    start, end = sunny_hours(station, start, end)
+    edges, wind = np.arange(start, end + 1, _STEP), station.first("wind_speed")
+    if start == end:
+        return Table.of_rows([])
     power, fluid = (loop.name, "power"), (loop.name, "temperature")
     optional = filter(None, (loop.diffuse, loop.shaded, wind.name if wind else None))
     parts = grid.aggregates(tx, edges, [power, fluid, loop.irradiance, loop.ambient, *optional])

@@ -37,6 +37,13 @@ class OnPlane(NamedTuple):
     effective: Floats  # Kb·Gb + Kd·Gd, which η0 multiplies
 
 
+def sunny_hours(station: Station, start: int, end: int) -> tuple[int, int]:
+    """(start, end] without the whole hours at either end in which the sun stays under about 10°."""
+    middles = np.arange(start + 1800, end - 1799, 3600, dtype=float)
+    sunny = middles[sun.sun_position(middles, station.site.latitude, station.site.longitude).zenith < 87]
+    return (int(sunny[0]) - 1800, int(sunny[-1]) + 1800) if len(sunny) else (start, start)
+
+
 class Sky:
     """Works at the middles of short steps, and gives means over the intervals that end at `end`.
 

@@ -39,7 +39,7 @@ def demo_station(folder: Path, clock: Clock, faults: Sequence[str] = ()) -> Iter
     with Rig(giza, folder, world, clock, ptys=False) as rig:
         record_span(rig, midnight, midnight + _LATE_MORNING, every=30)
         rig.inject(chosen)
-        rig.clock = SystemClock(offset=round(midnight + _LATE_MORNING + 1 - clock.now()))
+        rig.clock = SystemClock(offset=round(midnight + _LATE_MORNING + 0.5 - clock.now()))
         with Daemon(rig.station, rig.clock) as daemon, ThreadPoolExecutor(1) as thread:
             running = thread.submit(daemon.run)
             try:

@@ -48,7 +48,9 @@ def parse_faults(station: Station, texts: Sequence[str]) -> list[tuple[str, str]
             ]
         if kind == "glitch":
             names = [name for name in suited if getattr(station.channels[name].sensor, "TYPE", "") == "pulse"]
-        usual = names if kind in DEVICE_FAULTS or kind == "glitch" else suited[kind == "floating" :] or names
+        usual = (
+            names if kind in DEVICE_FAULTS or kind == "glitch" else suited[:: -1 if kind == "floating" else 1] or names
+        )
         if (target := target or next(iter(usual), "")) not in names:
             cure = schema.suggest(target, names) if names else "This station has nothing that could."
             raise InputError(f"{schema.quoted(target)} cannot have the fault {kind}. {cure}")

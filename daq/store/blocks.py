@@ -85,8 +85,10 @@ def unpack(block: bytes, width: int) -> tuple[Ints, Floats, NDArray[np.uint8]]:
             faults[index], present, decimals = runs.integers(), runs.integers() != 0, runs.integers()[0]
             if decimals == _TABLE:
                 values[index, present] = _in_order(runs.integers()).view(np.float64)[runs.integers()]
+            elif 0 <= decimals <= _MOST_DECIMALS:
+                values[index, present] = runs.integers() / 10.0**decimals
             else:
-                values[index, present] = runs.integers() / 10.0 ** min(int(decimals), _MOST_DECIMALS)
+                raise ValueError("unknown scale")
     except (zlib.error, struct.error, ValueError, IndexError) as error:
         raise DamagedError("A block of samples", error) from error
     return time, values.T, faults.T

@@ -149,10 +149,16 @@ def _register_channel(tx: Transaction, channel: Channel, stored: StoredChannel |
     return stored.id
 
 
+def _has_samples(tx: Transaction, name: str) -> bool:
+    layouts = tx.rows(select(schema.layouts.c["columns"]))
+    return any(name in dict(json.loads(columns)) for (columns,) in layouts)
+
+
 def _register_calibration(tx: Transaction, channel: Channel, number: int, now: float) -> None:
     if (last := _last_loaded(tx, number)) == channel.calibration:
         return
-    if last and channels(tx)[channel.name].last_record is None:  # nothing was recorded by the old one
+    if last and channels(tx)[channel.name].last_record is None and not _has_samples(tx, channel.name):
+        # Nothing was measured by the old one.
         tx.connection.execute(delete(schema.calibrations).filter_by(channel=number, source=FROM_FILE))
         last = None
     add_calibration(tx, channel.name, channel.calibration, now if last else None, FROM_FILE, now)

@@ -45,7 +45,7 @@ def means(tx: Transaction, edges: Ints, keys: Collection[Key], least: float = 0.
 def usual_step(tx: Transaction, name: str, start: int, end: int) -> int | None:
     """Whole minutes that divide an hour and hold one of a channel's records, in s. None if they last longer."""
     while start < end:
-        edge = records.chunk_end(tx, start, end)
+        edge = records.chunk_end(tx, start, end, 200)
         table = records.read(tx, start, edge, [name])
         if len(durations := table.duration[np.isfinite(table.get(name))]):
             return next((step for step in _STEPS if step >= 0.9 * np.median(durations)), None)

@@ -35,9 +35,9 @@ _nth_time = (
 )
 
 
-_intervals = select(records.c.time * int(row_keys(np.array(1), np.array(0))) + records.c.duration).where(
-    records.c.time > bindparam("start"), records.c.time <= bindparam("end")
-)
+_intervals = select(
+    func.group_concat(records.c.time * int(row_keys(np.array(1), np.array(0))) + records.c.duration)
+).where(records.c.time > bindparam("start"), records.c.time <= bindparam("end"))
 
 
 def _banks(stored: Iterable[catalog.StoredChannel]) -> dict[int, dict[int, str]]:
@@ -180,12 +180,12 @@ def _part(bank: int, slots: tuple[tuple[int, str, str], ...], fields: tuple[str,
 
 def intervals(tx: Transaction, start: int, end: int) -> Table:
     """The rows, without columns, of any channel's records stamped in (start, end]."""
-    return Table.of_rows([np.array(tx.rows(_intervals, start=start, end=end), np.int64).reshape(-1)])
+    return Table.of_rows([np.fromstring(tx.scalar(_intervals, start=start, end=end) or "", np.int64, sep=",")])
 
 
-def chunk_end(tx: Transaction, start: int, end: int) -> int:
+def chunk_end(tx: Transaction, start: int, end: int, rows: int = _PER_CHUNK) -> int:
     """How far from `start` there are few enough records to read at once."""
-    return int(min(tx.scalar(_nth_time, start=start, skip=_PER_CHUNK) or end, end))
+    return int(min(tx.scalar(_nth_time, start=start, skip=rows) or end, end))
 
 
 def first_after(tx: Transaction, time: int) -> int | None:

@@ -93,6 +93,12 @@ class ModbusDriver(PortDriver):
     def _use(self, requests: list[Block]) -> None:
         self._requests = requests
         self._request_of = {block: next(r for r in requests if r.holds(block)) for block in self._needed}
+        self._plain = [  # where nothing but its own words makes a value: their request, and their place in it
+            None
+            if guards or own.range_block or own.decimals_register is not None
+            else (request := self._request_of[own.block], slice(at := own.register - request.start, at + own.width))
+            for own, guards in zip(self._registers, self._guards, strict=True)
+        ]
 
     def poll(self, timeout: float) -> list[Sample]:
         try:
@@ -108,7 +114,19 @@ class ModbusDriver(PortDriver):
             raise
         self._timed_out = False
         self._clear_latched_faults(replies, timeout)
-        return [self._sample(*item, replies) for item in zip(self._registers, self._guards, strict=True)]
+        samples = []
+        for register, guards, plain in zip(self._registers, self._guards, self._plain, strict=True):
+            words = replies[plain[0]] if plain else None
+            raw = (
+                decode(words[plain[1]], register.type, register.order)
+                if plain and isinstance(words, list)
+                else math.nan
+            )
+            is_number = not register.is_missing(raw)
+            samples.append(
+                Sample(register.scaled(raw, 0), register.unit) if is_number else self._sample(register, guards, replies)
+            )
+        return samples
 
     def _read_serial(self, timeout: float) -> None:
         """After each break in contact. A device that has never told it is not asked again."""

@@ -1,0 +1,214 @@
+"""A database that is locked, full or damaged; backups; and a driver that hangs."""
+
+import json
+import logging
+import resource
+import shutil
+import sqlite3
+import subprocess
+import threading
+from collections import namedtuple
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+import pytest
+from pytest import approx
+
+from daq.acquire.daemon import Daemon
+from daq.clock import SystemClock
+from daq.station.load import load_station
+from drivers.modbus.driver import ModbusDriver
+from drivers.simulators.servers import TcpServer
+from tests.support import CMP3, ROOT, Bench, alarms, at, bulk, daq, events, export, samples, sql
+from tests.test_daemon import NOON, counter
+from tests.test_process import counting, station_on
+
+
+@pytest.fixture(autouse=True)
+def _impatient(monkeypatch):
+    monkeypatch.setattr("daq.acquire.opening.PATIENCE", 0.005)
+
+
+@contextmanager
+def disk_full():
+    """No file of this process may grow."""
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (0, limits[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+
+
+def spoil(page):
+    with Path("station.db").open("r+b") as file:
+        file.seek(page * 4096)
+        file.write(b"\xa5" * 4096)
+
+
+def page_of(table):
+    return sql("SELECT rootpage - 1 FROM sqlite_master WHERE name = ?", table)[0][0]
+
+
+def test_fault_25_a_long_reader_holds_nothing_up_and_a_lock_at_the_start_is_waited_out():
+    bench = counter().run(10)
+    with closing(sqlite3.connect("station.db", isolation_level=None)) as other:
+        other.execute("BEGIN IMMEDIATE")
+        with bench.running():
+            bench.scan_for(40)
+            other.execute("ROLLBACK")
+            other.execute("BEGIN")
+            other.execute("SELECT * FROM readings").fetchall()
+            bench.scan_for(20)
+            assert samples().x.tolist() == list(range(1, 71))
+    assert [message[:6] for message in events("alarm")] == ["Alarm:"]
+    assert "locked" in events("storage")[0]
+
+
+@pytest.mark.parametrize("table", [None, "sample_blocks", "records"], ids=["header", "samples", "records"])
+def test_fault_26_a_damaged_file_is_kept_and_recording_goes_on_by_the_last_calibration(table):
+    bench = Bench(NOON, {"ghi": {"quantity": "ghi", "sensor": CMP3, "raw_unit": "mV"}}, {"ghi": 7.1}, bulk()).run(3700)
+    daq("calibrate", "ghi", "--from", "2026-06-21", "--sensitivity", 10)
+    spoil(page_of(table) if table else 0)
+    damaged = Path("station.db").read_bytes()
+    assert "is damaged" in daq("backup", "copy.db", status=1).stderr
+    bench.run(120)
+    [kept] = Path().glob("station.damaged-*.db")
+    assert (kept.read_bytes() == damaged, Path("copy.db").exists()) == (True, False)
+    assert (export().ghi.tolist(), alarms()) == ([710 if table else 500] * 2, [f"database-damaged {kept}"])
+    kept.unlink()
+    bench.run(120)
+    assert alarms() == []
+
+
+def test_fault_26_a_large_file_is_verified_beside_the_scans_after_a_power_cut(monkeypatch):
+    monkeypatch.setattr("daq.acquire.opening.VERIFIED_AT_ONCE", 0)
+    bench = counter().run(5)
+    sql("CREATE TABLE unread (x)")
+    sql("UPDATE station SET is_open = 1")
+    spoil(page_of("unread"))
+    bench.run(5)
+    assert (len(list(Path().glob("*.damaged-*.db"))), samples().x.iloc[-1]) == (1, 10)
+
+
+def test_a_database_that_is_deleted_under_the_daemon_is_made_anew():
+    with counter().running() as bench:
+        bench.scan_for(2)
+        for file in Path().glob("station.db*"):
+            file.unlink()
+        bench.scan_for(20)
+    assert (samples().x.iloc[-1], "moved or replaced" in events("storage")[0]) == (22, True)
+
+
+def test_fault_27_with_the_disk_full_a_bounded_buffer_keeps_the_newest_and_losses_are_counted(monkeypatch, caplog):
+    monkeypatch.setattr("daq.acquire.backlog.CAPACITY", 50 * 259)
+    with counter().running() as bench:
+        bench.scan_for(10)
+        with disk_full():
+            bench.scan_for(79)
+        bench.scan_for(31)
+    assert samples().x.tolist() == [*range(1, 11), *range(41, 121)]
+    [(first, last, message)] = sql("SELECT time, until, message FROM events WHERE kind = 'gap'")
+    assert (first - at(NOON), last - at(NOON), message[:18]) == (11, 40, "30 scans were lost")
+    assert sum(record.levelno == logging.ERROR for record in caplog.records) == 1
+
+
+def test_fault_27_low_space_and_a_growing_log_raise_alarms_and_the_log_shrinks_again(monkeypatch):
+    monkeypatch.setattr("daq.acquire.upkeep._LARGEST_LOG", 1e5)
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: namedtuple("Usage", "free")(1e8))
+    with counter(sample_interval="10s").running() as bench, closing(sqlite3.connect("station.db")) as reader:
+        reader.execute("BEGIN")
+        reader.execute("SELECT * FROM readings").fetchall()
+        bench.scan_for(700)
+        sql("CREATE TABLE ballast AS SELECT zeroblob(9500000)")
+        assert (alarms(), Path("station.db-wal").stat().st_size > 9e6) == (["low-disk", "storage log"], True)
+        reader.rollback()
+        bench.scan_for(60)
+        assert Path("station.db-wal").stat().st_size < 9e6
+
+
+def test_fault_27_a_day_of_failure_is_logged_once(caplog):
+    with counter(**bulk("10min", "10min")).running() as bench:
+        bench.scan_for(600)
+        caplog.clear()
+        bench.server.stop()
+        bench.scan_for(86400)
+    assert [record.message[:21] for record in caplog.records if record.levelno > logging.INFO] == [
+        "Device box is offline"
+    ]
+
+
+def test_fault_28_a_read_that_never_returns_is_named_and_keeps_nothing_from_stopping(monkeypatch):
+    never, polled, poll = threading.Event(), threading.Semaphore(0), ModbusDriver.poll
+    monkeypatch.setattr("daq.acquire.daemon._HANGS_AFTER", (0.3, 0))
+    monkeypatch.setattr("daq.acquire.scheduler._STOPPING", 0.3)
+    monkeypatch.setattr(
+        ModbusDriver,
+        "poll",
+        lambda own, timeout: never.wait() if own.settings.address == 2 else polled.release() or poll(own, timeout),
+    )
+    with TcpServer([counting(tcp=True)]) as bus, TcpServer([]) as other:
+        file = station_on(x={"port": bus.port}, y={"port": other.port, "address": 2})
+        with Daemon(load_station(file), SystemClock()) as daemon:
+            (thread := threading.Thread(target=daemon.run)).start()
+            assert all(polled.acquire(timeout=30) for _ in range(10))
+            daemon.stop()
+            thread.join()
+    assert (any("Device y hangs" in message for message in events("device-offline")), samples().x.count() >= 9) == (
+        True,
+        True,
+    )
+
+
+def test_fault_29_the_status_shows_memory_and_the_unit_limits_it():
+    with counter().running() as bench:
+        bench.scan_for(1)
+        assert 30 < json.loads(daq("status", "--json").stdout)["memory_mib"] < 4000
+    assert all(line in (ROOT / "systemd/solardaq.service").read_text() for line in ("MemoryMax=", "Restart=always"))
+
+
+def test_a_bug_in_the_predictions_costs_no_sample(monkeypatch):
+    with counter().running() as bench:
+        bench.scan_for(30)
+        with monkeypatch.context() as patch:
+            patch.setattr("daq.online.predictor.Predictor.advance", lambda *_: 1 / 0)
+            bench.scan_for(90)
+    assert export("--stats").x_count.tolist() == [60, 60]
+
+
+def test_a_backup_beside_the_daemon_restores_by_the_manuals_steps():
+    with counter().running() as bench:
+        bench.scan_for(130)
+        daq("backup", "backup.db")
+        before = samples()
+        bench.scan_for(10)
+    assert sorted(path.name for path in Path().glob("*backup*")) == ["backup.db"]
+    spoil(0)
+    steps = (ROOT / "docs/unattended.md").read_text().partition("To restore")[2].split("```")[1].splitlines()[1:]
+    subprocess.run("\n".join(line for line in steps if "systemctl" not in line), shell=True, check=True)
+    assert samples().equals(before)
+    bench.run(40)
+    assert export("--stats").x_count.tolist() == [60, 60, 50]
+    assert "own file" in daq("backup", "station.db", status=2).stderr
+
+
+def test_scheduled_backups_rotate_survive_a_restart_and_alarm_when_they_fail():
+    bench = counter(**bulk("30min", "1h") | {"commit_interval": "0s"})
+    bench.tables["backup"] = {"folder": "disk/backups", "every": "6h", "keep": 2}
+    bench.run(3600)
+    assert alarms() == ["chore-failed backup"]
+    Path("disk/backups").mkdir(parents=True)
+    Path("disk/backups/mine.db").touch()
+    bench.run(8 * 3600).run(8 * 3600)
+    names = sorted(path.name for path in Path("disk/backups").iterdir())
+    assert (names, alarms()) == (["mine.db", "station-20260621T193000.db", "station-20260622T013000.db"], [])
+    assert sql("SELECT count(*) FROM readings", file=f"disk/backups/{names[-1]}") == [(13,)]
+
+
+def test_old_samples_are_thinned_out_and_their_records_can_still_be_recalibrated():
+    site = bulk("30min", "1h") | {"keep_samples": "2d", "timezone": "Asia/Kolkata"}
+    Bench("2026-06-21T00:00+05:30", {"x": "other"}, {"x": lambda now: now // 1800 % 7}, site).run(3 * 86400)
+    before = export().x
+    assert (len(before), samples().time[0]) == (72, "2026-06-21T23:00:00+05:30")
+    daq("calibrate", "x", "--from", "2026-06-20", "--gain", 2)
+    assert export().x.tolist() == approx((2 * before).tolist())

@@ -62,7 +62,7 @@ def weewx_daemon(folder: Path) -> tuple[object, ...]:
     subprocess.run([programs / "weectl", *create], check=True, capture_output=True)
     settings = configobj.ConfigObj(str(root / "weewx.conf"), encoding="utf-8")
     settings["Simulator"]["loop_interval"], settings["StdArchive"]["archive_interval"] = 1, 60
-    settings["Engine"]["Services"].update(report_services=[], restful_services=[])
+    settings["Engine"]["Services"].update({"report_services": [], "restful_services": []})
     settings["Logging"] = {"root": {"handlers": ["console"]}}
     settings.write()
     return programs / "weewxd", root / "weewx.conf"
@@ -77,8 +77,9 @@ def run(folder: Path) -> Iterator[Row]:
         base = (sys.executable, Path(__file__).with_name("bare_base.py"), str(theirs.number), folder / "base.db")
         pids = []
         for command in ((*DAQ, "run", "--config", station.file), base, weewx_daemon(folder)):
+            # WeeWX ends its whole process group when it stops.
             process = stack.enter_context(
-                subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+                subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, start_new_session=True)
             )
             stack.callback(process.terminate)
             pids.append(process.pid)

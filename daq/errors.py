@@ -11,3 +11,7 @@ class InputError(DaqError):
     """A bad call, station file or input file."""
 
     exit_status = 2
+
+
+class PassingError(DaqError):
+    """One that may cure itself: a file is locked, a disk full, or a server away."""

@@ -1,4 +1,4 @@
-"""Installs the daemon as a systemd service."""
+"""Installs the daemon, or publishing, as a systemd service."""
 
 import os
 import re
@@ -11,7 +11,6 @@ from daq.errors import DaqError, InputError
 from daq.shipped_files import shipped
 from daq.station.station import Station
 
-UNIT = "solardaq.service"
 _OWN_USER = "solardaq"
 _OWN_FOLDER = Path("/var/lib/solardaq")
 
@@ -24,6 +23,11 @@ def default_user(station: Station) -> str:
         return _OWN_USER
 
 
+def unit_name(url: str | None) -> str:
+    """The daemon's, or that of publishing to `url`."""
+    return f"solardaq-{'mqtt' if url.startswith('mqtt') else 'publish'}.service" if url else "solardaq.service"
+
+
 def _quoted(word: object) -> str:
     if "\n" in str(word):
         raise InputError(f"A unit file cannot name {word!r}. Use a path without line breaks.")
@@ -34,39 +38,50 @@ def _command(station: Station, name: str) -> list[str]:
     return [sys.executable, "-P", "-m", "daq", name, "--config", str(station.file)]
 
 
-def unit_text(station: Station, user: str) -> str:
+def unit_text(station: Station, user: str, url: str | None = None) -> str:
     if user in ("root", "0") or not re.fullmatch(r"\w[\w.-]*", user, re.ASCII):
         raise InputError(f"The service cannot run as {user!r}. Name an unprivileged user with --user.")
-    folders = [table.folder.resolve() for table in (station.backup,) if table]
+    if url and (re.search("://[^/]*:[^/]*@|password=", url) or not re.match("(postgres(ql)?|mqtts?)://", url)):
+        raise InputError(
+            "Give a postgresql:// or mqtt:// URL without its password, since all may read a unit. That goes into /etc/daq/secrets."
+        )
+    command = [*_command(station, "publish"), url] if url else _command(station, "run")
+    folders = [table.folder.resolve() for table in (station.backup, station.export) if table]
     settings = {
-        "ExecStart": " ".join(map(_quoted, _command(station, "run"))).replace("$", "$$"),
+        "ExecStart": " ".join(map(_quoted, command)).replace("$", "$$"),
         "User": user,
         "ReadWritePaths": " ".join(
             [_quoted(station.database.resolve().parent), *(_quoted(f"-{path}") for path in folders)]
         ),
     }
-    lines = (shipped("systemd") / UNIT).read_text("utf-8").splitlines()
+    lines = (
+        (shipped("systemd") / ("solardaq-publish.service" if url else "solardaq.service"))
+        .read_text("utf-8")
+        .splitlines()
+    )
     keys = (line.partition("=")[0] for line in lines)
     return "".join(
         f"{key}={settings[key]}\n" if key in settings else f"{line}\n" for key, line in zip(keys, lines, strict=True)
     )
 
 
-def install(station: Station, user: str, unit_folder: Path) -> Path:
+def install(station: Station, user: str, unit_folder: Path, url: str | None = None) -> Path:
     """Write the unit, enable it and start it."""
-    text = unit_text(station, user)
+    text = unit_text(station, user, url)
     if not shutil.which("systemctl"):
         raise DaqError("This computer has no systemd. Start `daq run` at boot by the system's own means.")
     if os.geteuid() != 0:
         again = " ".join(_command(station, "service"))
-        raise DaqError(f"Installing a service needs root. Run: sudo {again} --user {user}")
+        raise DaqError(
+            f"Installing a service needs root. Run: sudo {again} --user {user}" + f" --publish {url}" * bool(url)
+        )
     _run("systemctl", "daemon-reload")  # fails early where systemd is installed but not running
     _prepare_user(station, user)
-    file = unit_folder / UNIT
+    file = unit_folder / unit_name(url)
     file.write_text(text, "utf-8")
     _run("systemctl", "daemon-reload")
-    _run("systemctl", "enable", UNIT)
-    _run("systemctl", "restart", UNIT)
+    _run("systemctl", "enable", file.name)
+    _run("systemctl", "restart", file.name)
     return file
 
 
@@ -103,6 +118,6 @@ def _run(*command: str) -> None:
     done = subprocess.run(command, capture_output=True, text=True, check=False)
     if done.returncode:
         raise DaqError(
-            f"`{' '.join(command)}` failed: {' '.join(done.stderr.split())} See `journalctl -u {UNIT}`, "
+            f"`{' '.join(command)}` failed: {' '.join(done.stderr.split())} See `journalctl -u solardaq`, "
             "or install the output of `daq service --print` by hand."
         )

@@ -1,9 +1,12 @@
 import os
-import shutil
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
+
+from benchmarks import sites
+from daq.store.lock import history_lock
+from tests import servers
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
@@ -38,14 +41,34 @@ def reference_data():
     return folder
 
 
-@pytest.fixture
+@pytest.fixture(scope="session")
 def program():
     """The path of a program that is not part of Python."""
-    return lambda name: shutil.which(name) or _lacking(f"{name} is not installed: .ci/run installs it.")
+    return lambda name: servers.find(name) or _lacking(f"{name} is not installed: .ci/run installs it.")
+
+
+@pytest.fixture(scope="session")
+def graz(reference_data, tmp_path_factory):
+    """The station file of the FHW plant, with its May imported. It is made once for all workers: only read it."""
+    folder = tmp_path_factory.getbasetemp()
+    folder = folder.parent if "PYTEST_XDIST_WORKER" in os.environ else folder
+    with history_lock(folder / "making", wait=True):
+        if not (file := folder / "graz.toml").exists():
+            sites.daq(sites.fhw(file), "import", reference_data / "collector/fhw_2017-05.csv.gz", "--stamps", "start")
+    return file
 
 
 @pytest.fixture(autouse=True)
 def _own_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    for name in ("DAQ_CONFIG", "NOTIFY_SOCKET", "WATCHDOG_USEC", "JOURNAL_STREAM", "COLUMNS", "LINES"):
+    for name in (
+        "DAQ_CONFIG",
+        "NOTIFY_SOCKET",
+        "WATCHDOG_USEC",
+        "JOURNAL_STREAM",
+        "COLUMNS",
+        "LINES",
+        "DAQ_WEB_PASSWORD",
+        "PGPASSWORD",
+    ):
         monkeypatch.delenv(name, raising=False)

@@ -65,7 +65,7 @@ def test_fault_16_a_clock_that_stays_behind_is_used_in_the_end_and_flagged():
     bench = true_seconds(**bulk("10min", "10min")).run(1200)
     bench.clock.step(-86400)
     bench.run(5400)
-    assert samples().x_flags.str.contains("clock-doubt").tolist() == [True] * 5 + [False] * 6
+    assert samples().x_flags.str.contains("clock-doubt").tolist() == [True] * 6 + [False] * 5
 
 
 @pytest.mark.parametrize("synchronised", [False, True])

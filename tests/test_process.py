@@ -135,4 +135,15 @@ def test_the_daemon_imports_no_heavy_library():
         )
     loaded = {line.rpartition("|")[2].strip().partition(".")[0] for line in done.stderr.splitlines()}
     assert "numpy" in loaded
-    assert not loaded & {"pandas", "pvlib", "scipy", "alembic", "rich"}
+    assert not loaded & {
+        "pandas",
+        "pvlib",
+        "scipy",
+        "alembic",
+        "rich",
+        "flask",
+        "matplotlib",
+        "pyarrow",
+        "psycopg",
+        "apprise",
+    }

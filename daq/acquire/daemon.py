@@ -27,6 +27,7 @@ from drivers.ports import PortDriver
 log = logging.getLogger("daq")
 
 _IDLE_WAKE = 1.5  # s
+_GATHERING = 0.02  # s
 _HANGS_AFTER = 10, 30  # s, and as many of the device's time-outs
 
 
@@ -119,12 +120,15 @@ class Daemon:
         bus.scan(lambda reports: self._inbox.put((bus, reports)))
 
     def _collect(self, wait: float) -> None:
+        """Take the first reports to come, and those of the other buses' same scan, which then share its commit."""
         with suppress(queue.Empty):
             while True:
                 bus, reports = self._inbox.get(timeout=wait)
                 self._not_heard -= {bus}
                 self._writer.add(reports)
-                wait = 0
+                now = self._clock.now()
+                is_more = any(other.polling or other.is_due(now) for other in self._buses.values() if other is not bus)
+                wait = min(wait, _GATHERING) * is_more
 
     def _tell(self, kind: str, message: str) -> None:
         self._writer.add([Event(self._clock.now(), kind, "", message)])

@@ -29,6 +29,7 @@ class Follower:
         self._packed_until = self._thinned_at = 0
         self._resume_at = self._latest_at = -math.inf
         self._latest_until = 0
+        self._idle = (0.0, 0)  # a span in which no record ends
         self.past_has_changed = True
         self.latest: dict[str, Latest] | None = None  # each channel's newest record
 
@@ -56,7 +57,10 @@ class Follower:
     def _record(self, next_due: Iterable[float]) -> bool:
         now = self._clock.now()
         until = min([now + 0.001, *(time for time in next_due if time > now - _LONGEST_WAIT)]) - 0.001
+        if self._idle[0] <= until < self._idle[1]:
+            return False
         if not self._recorder.is_due(until):
+            self._idle = until, self._station.calendar.ceil(math.floor(until) + 1, self._station.site.record_interval)
             return False
         self._recorder.advance(until)
         return self._recorder.is_due(until) or self._pack_is_due()

@@ -4,6 +4,8 @@ import math
 import time
 from collections.abc import Callable
 
+import numpy as np
+
 from daq.acquire.pipeline import Pipeline
 from daq.acquire.revise import Reviser
 from daq.models.learning import MEMORY
@@ -11,7 +13,7 @@ from daq.online.air import WATER_WINDOW
 from daq.online.predictor import WARM_UP, Predictor
 from daq.station.collectors import FlowCollector
 from daq.station.station import Station
-from daq.store import catalog, changes, derived, records, samples
+from daq.store import catalog, changes, derived, overview, records, samples
 from daq.store.database import Database, Transaction
 from daq.store.lock import daemon_is_running
 
@@ -93,6 +95,7 @@ class Mender:
         if (resume := calendar.start_of(min(following - 1, until) if following else until, "day")) > start:
             for kind in derived.KINDS:
                 derived.replace(tx, kind, start, resume, {})
+            overview.replace(tx, start, resume, np.zeros(0, np.int64), {})
             changes.advance(tx, "derived_at", resume)
             return
         end = calendar.next_edge(start, "day")

@@ -6,7 +6,7 @@ from pathlib import Path
 from daq.station.sensors import Calibration
 from daq.station.station import Station
 from daq.store import backup, catalog, journal, samples
-from daq.store.database import DamagedError, Database, PassingError, Transaction
+from daq.store.database import DamagedError, Database, Transaction, UnavailableError
 from daq.store.journal import Alarm
 
 PATIENCE = 5.0  # s for which a write waits for another program, before it is put off
@@ -20,6 +20,7 @@ class Opened:
     database: Database
     inode: int
     recorded_until: float | None = None  # of all devices
+    oldest: float | None = None
     newest: float | None = None
     was_cut_off: bool = False
     needs_verifying: bool = False
@@ -64,6 +65,7 @@ def _read(tx: Transaction, station: Station, opened: Opened) -> Opened:
     if times := [*scans, *filter(None, [state.recorded_until])]:
         opened.newest = max(times)
         opened.recorded_until = min((time for time in scans if time > max(times) - 7200), default=max(times))
+    opened.oldest = min(filter(None, (channel.first_record for channel in catalog.channels(tx).values())), default=None)
     opened.was_cut_off, opened.last_event = bool(state.is_open), journal.last_number(tx)
     opened.cursors, opened.alarms, opened.chores = journal.cursors(tx), journal.alarms(tx), journal.chores(tx)
     opened.serials = {name: h.serial for name, h in journal.health(tx).items() if h.serial and name in station.devices}
@@ -75,7 +77,7 @@ def set_aside(station: Station, now: float, error: DamagedError) -> tuple[Path, 
     try:
         kept, calibrations = backup.set_aside(station.database, f"{station.calendar.local(now):%Y%m%dT%H%M%S}")
     except OSError as failure:
-        raise PassingError(f"{error} It cannot be renamed: {failure.strerror}.") from failure
+        raise UnavailableError(f"{error} It cannot be renamed: {failure.strerror}.") from failure
     return (
         kept,
         calibrations,

@@ -20,7 +20,9 @@ from daq.store import journal
 from daq.store.database import DamagedError, StoreError, Transaction
 from daq.store.journal import Event
 
-_LOOK_EVERY = 5.0  # s
+_LOOK_EVERY, _DISK_EVERY = 5.0, 60.0  # s
+_AFTER_MIDNIGHT = 600  # s, by which the day's last records are in
+_DIAGNOSED_AFTER = 3 * 86400  # s of history
 _LARGEST_LOG = 256e6  # bytes in the write-ahead log
 _RETRY = {"notify": 60.0}  # s after a first failure, doubling
 _LONGEST_RETRY = 3600.0
@@ -38,12 +40,13 @@ class Upkeep:
         self._retry: dict[str, tuple[float, int]] = {}  # when, and after how many failures
         self._damage: DamagedError | None = None
         self._needs_verifying = self._done_has_changed = False
-        self._look_at = -math.inf
+        self._look_at, self._disk_at, self._oldest = -math.inf, -math.inf, math.inf
         self._states: list[str] = []
         self._latest: Mapping[str, Latest] | None = None
 
     def resume(self, opened: Opened) -> None:
         self.alarms.resume(opened.alarms)
+        self._oldest = opened.oldest or self._clock.now()
         self._done, self._needs_verifying = opened.chores | (self._done or {}), opened.needs_verifying
 
     def change_station(self, station: Station) -> None:
@@ -79,7 +82,9 @@ class Upkeep:
             return
         health = {device.name: device.health for device in devices}
         self.alarms.judge(device_conditions(health.values()), _DEVICE_KINDS, monotonic)
-        self.alarms.judge(self._station_conditions(failure, is_trusted), _STATION_KINDS, monotonic)
+        if monotonic >= self._disk_at or failure or not is_trusted or self.alarms.active:
+            self.alarms.judge(self._station_conditions(failure, is_trusted), _STATION_KINDS, monotonic)
+            self._disk_at = monotonic + _DISK_EVERY
         if latest is not None and latest is not self._latest and not failure:
             self.alarms.judge(
                 value_conditions(self._station, latest, health, self._clock.now()), _VALUE_KINDS, monotonic
@@ -119,6 +124,15 @@ class Upkeep:
             yield "verify", partial(chores.verify, station)
         if station.backup and not 0 <= now - self._done.get("backup", -math.inf) < station.backup.every:
             yield "backup", partial(chores.rotate_backups, station, now)
+        today = station.calendar.start_of(now - _AFTER_MIDNIGHT, "day") + _AFTER_MIDNIGHT
+        if station.export and not today <= self._done.get("export", -math.inf) <= now:
+            yield "export", partial(chores.apart, "export", station, self._done.get("export"), now)
+        if (
+            station.alarms.diagnose
+            and now > self._oldest + _DIAGNOSED_AFTER
+            and not today <= self._done.get("diagnose", -math.inf) <= now
+        ):
+            yield "diagnose", partial(chores.apart, "diagnose", station, now)
 
     def _collect(self) -> None:
         for name, (outcome, began) in [item for item in self._running.items() if item[1][0].done()]:
@@ -134,7 +148,9 @@ class Upkeep:
                 self.alarms.told(outcome.result())
                 continue
             self._done, self._done_has_changed = (self._done or {}) | {name: began}, True
-            if isinstance(news := outcome.result(), str):
+            if name == "diagnose":
+                self.alarms.set_all("finding", outcome.result())
+            elif isinstance(news := outcome.result(), str):
                 self._tell([Event(self._clock.now(), name, "", news)])
 
     def _failed(self, name: str, error: BaseException) -> None:

@@ -15,7 +15,7 @@ from daq.clock import Clock, SystemClock
 from daq.station.sensors import Calibration
 from daq.station.station import Station
 from daq.store import catalog, journal, samples
-from daq.store.database import DamagedError, PassingError, StoreError, Transaction
+from daq.store.database import DamagedError, StoreError, Transaction, UnavailableError
 from daq.store.journal import Event
 from daq.store.samples import Scan
 from daq.system import resident_memory
@@ -48,7 +48,7 @@ class Writer:
         for device in self._devices:
             device.serials = self._serials
         try:
-            self._attempt(self._commit, PassingError)
+            self._attempt(self._commit, UnavailableError)
         except BaseException:
             self.close()
             raise

@@ -17,7 +17,7 @@ from daq.online.sky import Sky
 from daq.station.collectors import Collector, FlowCollector, StorageCollector
 from daq.station.station import Station
 from daq.store import grid
-from daq.store.database import Database
+from daq.store.source import Source
 
 _BLOCKS = (3600, 1800, 600)  # s; the longest of which there are enough is used
 _ENOUGH_BLOCKS, _LEAST_BLOCKS = 40, 6
@@ -76,7 +76,7 @@ class _Data(NamedTuple):
         )
 
 
-def fit_collector(database: Database, station: Station, collector: Collector, start: float, end: float) -> CollectorFit:
+def fit_collector(database: Source, station: Station, collector: Collector, start: float, end: float) -> CollectorFit:
     sensor = collector.inlet if isinstance(collector, FlowCollector) else getattr(collector, "tank")[0]  # noqa: B009
     first, last = span.stored_days(database, station, sensor, start, end)
     with database.reading() as tx:
@@ -98,7 +98,7 @@ def fit_collector(database: Database, station: Station, collector: Collector, st
     return _solve(collector, data, seconds, np.floor(np.add(data.time, 240 * station.site.longitude) / 86400))
 
 
-def _steps(database: Database, station: Station, collector: Collector, edges: Ints) -> _Data:
+def _steps(database: Source, station: Station, collector: Collector, edges: Ints) -> _Data:
     """Power is NaN in a step that is of no use."""
     power_key, fluid_key = (collector.name, "power"), (collector.name, "temperature")
     mean = span.means(database, edges, [power_key, fluid_key, *collector.channels], least=0.9)

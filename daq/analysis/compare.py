@@ -18,7 +18,7 @@ from daq.online.sky import MODELS, Air, Sky
 from daq.station.channels import Channel
 from daq.station.station import Station
 from daq.store import grid
-from daq.store.database import Database
+from daq.store.source import Source
 
 FROM_PEAK = "el-adawi-peak"
 EL_ADAWI_CLAIM = 16  # % of misfit that the paper reports, away from sunrise and sunset
@@ -59,7 +59,7 @@ class Comparison:
 
 
 def compare(
-    database: Database, station: Station, channel: Channel, start: float, end: float, clear_only: bool
+    database: Source, station: Station, channel: Channel, start: float, end: float, clear_only: bool
 ) -> Comparison:
     """On clear steps with the sun over 10° high, or on all with the sun up."""
     first, last = span.stored_days(database, station, channel.name, start, end)

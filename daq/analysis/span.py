@@ -10,12 +10,12 @@ from daq.arrays import Floats, Ints
 from daq.errors import InputError
 from daq.station.station import Station
 from daq.store import catalog, grid
-from daq.store.database import Database
+from daq.store.source import Source
 
 _STEPS_AT_ONCE = 10_000
 
 
-def stored_days(database: Database, station: Station, name: str, start: float, end: float) -> tuple[int, int]:
+def stored_days(database: Source, station: Station, name: str, start: float, end: float) -> tuple[int, int]:
     """(start, end], in whole minutes, cut to the days on which a channel has records."""
     with database.reading() as tx:
         stored = catalog.channels(tx).get(name)
@@ -34,7 +34,7 @@ def midnights(station: Station, start: int, end: int) -> Ints:
     return np.array([start, *(edge for _, edge in station.calendar.spans(start, end, "day"))])
 
 
-def means(database: Database, edges: Ints, keys: Collection[grid.Key], least: float = 0.5) -> dict[grid.Key, Floats]:
+def means(database: Source, edges: Ints, keys: Collection[grid.Key], least: float = 0.5) -> dict[grid.Key, Floats]:
     """`grid.means` over a span of any length."""
     parts = []
     for first, last in pairwise([*range(0, len(edges) - 1, _STEPS_AT_ONCE), len(edges) - 1]):

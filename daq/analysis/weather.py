@@ -17,7 +17,7 @@ from daq.errors import InputError
 from daq.models.daily import astronomy
 from daq.station.station import Station
 from daq.store import grid
-from daq.store.database import Database
+from daq.store.source import Source
 from drivers import schema, units
 from drivers.tables import columns
 from drivers.tables.reader import ReadOptions, TableReader
@@ -156,7 +156,7 @@ def _completed(weather: Weather) -> Weather:
     return weather
 
 
-def station_weather(database: Database, station: Station, start: float, end: float) -> Weather:
+def station_weather(database: Source, station: Station, start: float, end: float) -> Weather:
     if not (channel := station.pyranometer) or channel.quantity != "ghi":
         raise InputError('The station has no channel with quantity = "ghi". Add one, or give a table with --table.')
     calendar, parts = station.calendar, []

@@ -38,24 +38,50 @@ class Number(click.FloatRange):
         return number
 
 
-def _remember_config(context: click.Context, _: click.Parameter, file: Path | None) -> None:
-    if file:
-        context.meta["config"] = file
+def _remember(context: click.Context, parameter: click.Parameter, values: tuple[Any, ...]) -> None:
+    if values:
+        context.meta[str(parameter.name)] = values
 
 
-config_option = click.option(
-    "--config",
-    type=FILE,
-    expose_value=False,
-    callback=_remember_config,
-    help="The station file. Default: $DAQ_CONFIG, ./station.toml, /etc/daq/station.toml.",
-)
+def _remembered(name: str, **keys: Any) -> Callable[[F], F]:
+    """An option that may also stand before the command's name."""
+    return click.option(name, multiple=True, expose_value=False, callback=_remember, **keys)
+
+
+def config_option(command: F) -> F:
+    where = "Default: $DAQ_CONFIG, ./station.toml, /etc/daq/station.toml."
+    return _remembered("--config", type=FILE, help=f"The station file. {where}")(command)
+
+
+def source_options(command: F) -> F:
+    """For the commands that read one station or several, from their files or from a server."""
+    command = _remembered("--station", metavar="NAME", help="With --server: only this one. May be repeated.")(command)
+    command = _remembered("--server", metavar="URL", help="Read the stations from this PostgreSQL server.")(command)
+    return _remembered("--config", type=FILE, help="The station file. Repeat it for stations side by side.")(command)
 
 
 def given_config() -> Path | None:
-    """--config may stand before or after the command's name."""
-    file: Path | None = click.get_current_context().meta.get("config")
-    return file
+    files: tuple[Path, ...] = click.get_current_context().meta.get("config", ())
+    if len(files) > 1:
+        raise InputError("This command takes one station. Give --config once.")
+    return files[0] if files else None
+
+
+def the_stations() -> list["Station"]:
+    from daq.station.load import load_station
+    from drivers import schema
+
+    given = click.get_current_context().meta
+    if "server" not in given:
+        if "station" in given:
+            raise InputError("--station chooses from a server. Add --server, or name station files with --config.")
+        return [load_station(file) for file in given.get("config", ())] or [the_station()]
+    from daq.store.server import stations_on
+
+    found = {name: station for url in given["server"] for name, station in stations_on(url).items()}
+    for name in (name for name in given.get("station", found or [""]) if name not in found):
+        raise InputError(f"The server has no station {schema.quoted(name)}. {schema.suggest(name, found)}")
+    return [found[name] for name in dict.fromkeys(given.get("station", found))]
 
 
 def optional_station() -> "Station | None":
@@ -79,7 +105,7 @@ def give_way(station: "Station") -> None:
     from daq.store.lock import daemon_is_running
     from daq.system import be_nice
 
-    if daemon_is_running(station.database):
+    if not station.server and daemon_is_running(station.database):
         be_nice()
 
 
@@ -140,14 +166,14 @@ def parse_span(calendar: "Calendar", start: str | None, end: str | None) -> tupl
 
 def say(message: str) -> None:
     """To standard error, where all but data goes."""
-    from daq.views.text import printable
+    from daq.text import printable
 
     click.echo(printable(message), err=True)
 
 
 def show(line: str) -> None:
     """Data that holds users' text, to standard output."""
-    from daq.views.text import printable
+    from daq.text import printable
 
     click.echo(printable(line), file=sys.stdout)
 
@@ -223,6 +249,8 @@ def output(file: Path | None, keep: Iterable[Path | None] = ()) -> Iterator[Bina
     try:
         with unfinished.open("wb") as out:
             yield out
+            out.flush()
+            os.fsync(out.fileno())
         unfinished.replace(file.resolve())
     finally:
         unfinished.unlink(missing_ok=True)

@@ -1,8 +1,7 @@
 """Commands that move data out of the station."""
 
 import sys
-from collections.abc import Generator
-from contextlib import closing
+from contextlib import ExitStack
 from pathlib import Path
 
 import click
@@ -16,14 +15,17 @@ from daq.cli.common import (
     parse_span,
     progress_bar,
     say,
+    source_options,
     span_options,
     the_station,
+    the_stations,
 )
 from daq.errors import InputError
+from daq.formats import EXTENSIONS
 
 
 @click.command()
-@config_option
+@source_options
 @click.option(
     "--every",
     type=click.Choice(["sample", "record", "hour", "day", "month"]),
@@ -39,7 +41,7 @@ from daq.errors import InputError
 @click.option(
     "--format",
     "form",
-    type=click.Choice(["csv"], case_sensitive=False),
+    type=click.Choice(list(EXTENSIONS), case_sensitive=False),
     help="Default: by the extension of -o, else csv.",
 )
 @click.option("-o", "--output", "file", type=FILE, help="Write to this file, not to standard output.")
@@ -54,38 +56,37 @@ def export(
     form: str | None,
     file: Path | None,
 ) -> None:
-    """Write the logs as CSV, also while the daemon runs."""
-    from daq.exchange.csv_writer import write_csv
-    from daq.exchange.export import Chunk, Export
-    from daq.store.database import Database
+    """Write the logs, also while the daemon runs."""
+    from daq.exchange import writing
+    from daq.exchange.export import Export
+    from daq.exchange.side_by_side import SideBySide
+    from daq.store.source import open_source
 
-    station = the_station()
-    give_way(station)
-    file = None if file == Path("-") else file
+    stations, file = the_stations(), None if file == Path("-") else file
+    form = form or (writing.format_of(file) if file else "csv")
     if (raw or undated) and every != "sample":
         raise InputError("Only samples are raw, or undated. Add --every sample.")
-    if file and not form and file.suffix.lower() not in (".csv", ".txt", ""):
-        raise InputError(f"There is no export format for {file.suffix} files. Use .csv, or add --format csv.")
-    names = [name.strip() for name in channels.split(",") if name.strip()]
-    with Database(station.database) as database:
-        table = Export(database, station, every, *parse_span(station.calendar, start, end), names, stats, raw, undated)
+    if form in writing.BINARY and not file and sys.stdout.isatty():
+        raise InputError(f"{form} is not for a terminal. Name a file with -o.")
+    names, own_files = [name.strip() for name in channels.split(",") if name.strip()], []
+    with ExitStack() as stack:
+        exports = []
+        for station in stations:
+            give_way(station)
+            own_files += [station.database, station.file]
+            if not (source := stack.enter_context(open_source(station))).exists:
+                say(f"There is no data yet: {station.database} does not exist. Start the station with `daq run`.")
+            exports.append(
+                Export(source, station, every, *parse_span(station.calendar, start, end), names, stats, raw, undated)
+            )
         with (
             progress_bar("Exporting", bool(file) or not sys.stdout.isatty()) as advance,
-            output(file, (station.database, station.file)) as out,
+            output(file, own_files) as out,
         ):
-
-            def chunks() -> Generator[Chunk, None, None]:
-                for chunk in table:
-                    advance(chunk.progress)
-                    yield chunk
-
-            with closing(chunks()) as reading:  # before the database is
-                rows = write_csv(table, reading, out)
-    if not database.exists:
-        say(f"There is no data yet: {station.database} does not exist. Start the station with `daq run`.")
-    elif not rows:
+            rows = writing.write(SideBySide(exports) if len(exports) > 1 else exports[0], form, out, advance)
+    if not rows and source.exists:
         say("There is no data in that span.")
-    elif file:
+    elif rows and file:
         say(f"Wrote {rows} row{'s' * (rows > 1)} to {file}.")
 
 

@@ -93,7 +93,7 @@ def radiation(
     from daq.analysis.weather import station_weather
     from daq.models.sun import SOLAR_CONSTANT
     from daq.station.calendar import Calendar
-    from daq.store.database import Database
+    from daq.store.source import open_source
     from daq.views import tables
 
     station = optional_station() if table and latitude is not None else the_station("Or give --table and --latitude.")
@@ -103,7 +103,7 @@ def radiation(
         weather = weather.select((seconds >= first) & (seconds < last))
     else:
         assert station
-        with Database(station.database) as database:
+        with open_source(station) as database:
             weather = station_weather(database, station, *parse_span(station.calendar, start, end))
     if not np.isfinite(weather.values.get("irradiation", [])).any():
         cure = "Name its column with --map COLUMN=irradiation." if table else "A day counts if 90 % of it was measured."
@@ -159,12 +159,12 @@ def radiation(
 def collector(name: str | None, start: str | None, end: str | None, as_json: bool) -> None:
     """Estimate a collector's parameters, ready for the station file."""
     from daq.analysis.collector_fit import fit_collector
-    from daq.store.database import Database
+    from daq.store.source import open_source
     from daq.views.tables import collector_lines
 
     station = the_station()
     chosen = the_collector(station, name)
-    with Database(station.database) as database:
+    with open_source(station) as database:
         result = fit_collector(database, station, chosen, *parse_span(station.calendar, start, end))
     if as_json:
         print_json(vars(result))

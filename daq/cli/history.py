@@ -151,7 +151,7 @@ def events(start: str | None, end: str | None, kinds: tuple[str, ...], form: str
 
     from daq.store import journal
     from daq.store.database import Database
-    from daq.views.text import inert
+    from daq.text import inert
 
     station = the_station()
     with Database(station.database) as database, database.reading() as tx:

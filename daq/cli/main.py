@@ -6,7 +6,7 @@ import sys
 
 import click
 
-from daq.cli import data, fitting, history, importing, predicting, setup, station
+from daq.cli import data, diagnosing, fitting, history, importing, predicting, setup, sharing, station
 from daq.cli.common import config_option, say
 from daq.errors import DaqError
 
@@ -42,7 +42,15 @@ for _command in (
     *(station.run, station.status, station.demo, station.simulate),
     *(data.export, data.backup, importing.import_),
     *(history.calibrate, history.note, history.recompute, history.events),
-    *(predicting.predict, predicting.compare, predicting.power_check, fitting.fit, fitting.forecast),
+    *(
+        predicting.predict,
+        predicting.compare,
+        predicting.power_check,
+        fitting.fit,
+        fitting.forecast,
+        diagnosing.diagnose,
+    ),
+    *(sharing.web, sharing.report, sharing.publish),
 ):
     daq.add_command(_command)
 

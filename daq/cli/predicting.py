@@ -14,9 +14,11 @@ from daq.cli.common import (
     print_json,
     say,
     seconds_of,
+    source_options,
     span_options,
     terminal,
     the_station,
+    the_stations,
 )
 from daq.errors import InputError
 
@@ -77,7 +79,7 @@ def predict(
     from daq.clock import SystemClock
     from daq.online.air import AirReader
     from daq.online.sky import Air, Sky
-    from daq.store.database import Database
+    from daq.store.source import open_source
 
     station, has_history = _site({key: given.pop(key) for key in ("latitude", "longitude", "elevation", "timezone")})
     owners = {"climate": "hottel", "linke_turbidity": "ineichen", "optical_thickness": "el-adawi", "peak": "el-adawi"}
@@ -92,7 +94,7 @@ def predict(
     calendar = station.calendar
     time = np.arange(*calendar.day_span(date.date() if date else calendar.day_of(SystemClock().now())), int(every))
     if model == "adaptive" and has_history:
-        with Database(station.database) as database, database.reading() as tx:
+        with open_source(station) as database, database.reading() as tx:
             air = AirReader(station).read(tx, time + 1)
     if warning := station.model_warning():
         say(warning)
@@ -106,7 +108,7 @@ def predict(
 
 
 @click.command()
-@config_option
+@source_options
 @span_options
 @click.option("--channel", help="An irradiance channel. Default: the first that is horizontal.")
 @click.option("--clear/--all", "clear_only", default=True, help="On clear minutes, the default, or on all in daylight.")
@@ -122,22 +124,36 @@ def compare(
     start: str | None, end: str | None, channel: str | None, clear_only: bool, every: str, as_json: bool
 ) -> None:
     """Rank the clear-sky models against the measurements."""
+    stations = the_stations()
+    results = [_compare(station, start, end, channel, clear_only, every, as_json) for station in stations]
+    if as_json:
+        print_json(results if len(results) > 1 else results[0])
+
+
+def _compare(
+    station: "Station",
+    start: str | None,
+    end: str | None,
+    channel: str | None,
+    clear_only: bool,
+    every: str,
+    as_json: bool,
+) -> dict[str, Any]:
     import numpy as np
 
     from daq.analysis import compare as analysis
-    from daq.store.database import Database
+    from daq.store.source import open_source
     from daq.views import tables
     from drivers import schema
 
-    station = the_station()
     suitable = {name: c for name, c in station.channels.items() if c.plane or c.quantity in ("dni", "dhi")}
     if not (sensor := suitable.get(channel) if channel else station.pyranometer):
         cure = schema.suggest(channel or "", suitable) if suitable else "Add one to the station file."
         raise InputError(f"This needs a ghi, dni or dhi channel, or a poa channel with `tilt` and `azimuth`. {cure}")
-    with Database(station.database) as database:
+    with open_source(station) as database:
         result = analysis.compare(database, station, sensor, *parse_span(station.calendar, start, end), clear_only)
     calendar, labels = station.calendar, []
-    what = f"on {'clear' if clear_only else 'all daylight'} means of {schema.spell_duration(result.step)}"
+    what = f"at {station.site.name}, on {'clear' if clear_only else 'all daylight'} means of {schema.spell_duration(result.step)}"
     if every != "record" and len(result.time):
         spans = calendar.spans(int(result.time[0]) - 1, int(result.time[-1]), every)
         result, what = (
@@ -148,22 +164,15 @@ def compare(
         labels = [str(calendar.day_of(t))[:size] if size else calendar.stamp(t) for t in result.time.tolist()]
     if not len(result.time):
         say("There is no clear minute in that span. Try --all." if clear_only else "There is no daylight in that span.")
-    if as_json:
-        periods = [
-            {"time": label, "measured": result.measured[row], **{name: own[row] for name, own in result.models.items()}}
-            for row, label in enumerate(labels)
-        ]
-        models = [{"model": name, **statistics} for name, statistics in result.ranking()]
-        print_json(
-            {
-                "channel": sensor.name,
-                "models": models,
-                "periods": periods,
-                "optical_thickness": result.optical_thickness,
-            }
-        )
-    elif len(result.time):
+    elif not as_json:
         terminal().print(*tables.comparison(result, what, () if every == "hour" else labels), sep="\n")
+    periods = [
+        {"time": label, "measured": result.measured[row], **{name: own[row] for name, own in result.models.items()}}
+        for row, label in enumerate(labels)
+    ]
+    models = [{"model": name, **statistics} for name, statistics in result.ranking()]
+    about = {"station": station.site.name, "channel": sensor.name, "optical_thickness": result.optical_thickness}
+    return about | {"models": models, "periods": periods}
 
 
 @click.command("power-check")
@@ -178,12 +187,12 @@ def power_check(name: str | None, start: str | None, end: str | None, as_json: b
     from daq.cli.common import show, the_collector
     from daq.online import power_check as check
     from daq.station.collectors import FlowCollector
-    from daq.store.database import Database
+    from daq.store.source import open_source
 
     station = the_station()
     if not isinstance(loop := the_collector(station, name), FlowCollector):
         raise InputError(f"The power check is for flow collectors. For {loop.name}, use `daq fit collector`.")
-    with Database(station.database) as database, database.reading() as tx:
+    with open_source(station) as database, database.reading() as tx:
         found = check.power_check(
             tx, loop, np.clip(parse_span(station.calendar, start, end), -(2**34), 2**34).astype(np.int64)
         )

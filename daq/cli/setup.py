@@ -86,17 +86,18 @@ def check(registers: tuple[int, ...]) -> None:
 @click.option("--user", help="Who runs it. Default: the station file's owner, or a new user `solardaq`.")
 @click.option("--print", "only_print", is_flag=True, help="Print the unit, and install nothing.")
 @click.option("--unit-dir", type=FOLDER, default="/etc/systemd/system", show_default=True, help="Where the unit goes.")
-def service(user: str | None, only_print: bool, unit_dir: Path) -> None:
+@click.option("--publish", "url", metavar="URL", help="Install a unit for `daq publish URL` instead.")
+def service(user: str | None, url: str | None, only_print: bool, unit_dir: Path) -> None:
     """Install the daemon under systemd, and start it."""
-    from daq.service import UNIT, default_user, install, unit_text
+    from daq.service import default_user, install, unit_text
 
     station = the_station()
     user = user or default_user(station)
     if only_print:
-        click.echo(unit_text(station, user), nl=False)
+        click.echo(unit_text(station, user, url), nl=False)
         return
-    file = install(station, user, unit_dir)
-    say(f"Installed {file}, running as {user}. Watch it with `daq status` and `journalctl -fu {UNIT}`.")
+    file = install(station, user, unit_dir, url)
+    say(f"Installed {file}, running as {user}. Watch it with `daq status` and `journalctl -fu {file.name}`.")
 
 
 def _addresses(_: click.Context, __: click.Parameter, text: str) -> list[int]:

@@ -3,11 +3,13 @@
 import math
 import sys
 import time
+from contextlib import ExitStack
 from pathlib import Path
 
 import click
 
 from daq.cli.common import FILE, FOLDER, config_option, for_option, log_to_stderr, say, terminal, the_station
+from daq.cli.sharing import port_option
 from daq.errors import InputError
 
 _SOUND_AT_FIRST = 60  # s before a channel of `daq simulate` goes wrong
@@ -74,7 +76,9 @@ def status(once: bool, as_json: bool) -> None:
 @for_option
 @click.option("--dir", "folder", type=FOLDER, help="Keep its files in this new folder, to try other commands on them.")
 @_fault_option
-def demo(seconds: float, folder: Path | None, faults: tuple[str, ...]) -> None:
+@click.option("--web", is_flag=True, help="Also serve the live page, until stopped.")
+@port_option
+def demo(seconds: float, folder: Path | None, faults: tuple[str, ...], web: bool, port: int) -> None:
     """Watch a whole simulated station, with no set-up."""
     import logging
     from tempfile import TemporaryDirectory
@@ -94,8 +98,16 @@ def demo(seconds: float, folder: Path | None, faults: tuple[str, ...]) -> None:
         on_stop_signal(lambda: stopped.append(True)),
         TemporaryDirectory(prefix="solardaq-demo-") as scratch,
         demo_station(folder or Path(scratch), SystemClock(), faults) as (rig, daemon),
+        ExitStack() as page,
     ):
-        deadline = time.monotonic() + (seconds if live or math.isfinite(seconds) else _DEMO_WITHOUT_TERMINAL)
+        note = "  simulated; Ctrl-C quits"
+        if web:
+            from daq.views.web.app import Page
+            from daq.views.web.serving import serving
+
+            note = "  " + page.enter_context(serving(Page([rig.station], SystemClock()), "127.0.0.1", port))
+            say(f"The page is at {note.strip()}")
+        deadline = time.monotonic() + (seconds if live or web or math.isfinite(seconds) else _DEMO_WITHOUT_TERMINAL)
         reader = StatusReader(rig.station, SystemClock())
 
         def is_over() -> bool:
@@ -103,7 +115,7 @@ def demo(seconds: float, folder: Path | None, faults: tuple[str, ...]) -> None:
             return bool(stopped) or daemon.done() or time.monotonic() >= deadline
 
         if live:
-            watch(terminal(), reader, "  simulated; Ctrl-C quits", is_over)
+            watch(terminal(), reader, note, is_over)
         else:
             while not is_over():
                 time.sleep(0.1)

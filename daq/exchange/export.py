@@ -14,26 +14,17 @@ from daq.aggregate import STATS_FIELDS
 from daq.analysis.days import sky_totals
 from daq.arrays import Floats, Ints
 from daq.errors import InputError
+from daq.exchange.columns import SKY_FIELDS, columns_of
 from daq.online.totals import collector_totals
-from daq.quantities import DAY_COLUMNS, IRRADIANCES
 from daq.series import Readings
-from daq.station.collectors import POWER_CHECK, POWERS, TOTALS, FlowCollector
+from daq.station.collectors import POWERS
 from daq.station.station import Station
 from daq.store import catalog, derived, grid, records, samples
-from daq.store.database import Database
 from daq.store.derived import SKY
+from daq.store.source import Source
 from drivers import schema
 
 _EVER = 2**40  # s
-_SKY_FIELDS = ("solar_zenith", "ghi_clear")
-_STATS_SUFFIXES = dict(zip(STATS_FIELDS, ("min", "max", "std", "count", "flags"), strict=True))
-
-
-class Column(NamedTuple):
-    name: str
-    series: str
-    field: str
-    kind: str = "measure"  # or "any" for numbers of unknown size, "count" or "flags"
 
 
 class Chunk(NamedTuple):
@@ -47,7 +38,7 @@ class Export:
 
     def __init__(
         self,
-        database: Database,
+        database: Source,
         station: Station,
         every: str = "record",
         start: float = -math.inf,
@@ -58,7 +49,9 @@ class Export:
         undated: bool = False,
     ) -> None:
         self._database, self._station, self._stats, self._raw = database, station, stats, raw
-        self._undated = undated
+        self._undated, self.site = undated, station.site
+        if every == "sample" and station.server:
+            raise InputError("Samples are not published. Export records, or run this on the station.")
         self.every, self.calendar = every, station.calendar
         self._start, self._end = max(start, -_EVER), min(end, _EVER)
         with database.reading() as tx:
@@ -73,33 +66,10 @@ class Export:
 
         names = dict.fromkeys(channels) or [name for name in known if name in station.channels or has_records(name)]
         self._channels = {name: known[name] for name in names}
-        self.columns = list(self._columns())
+        self.columns = list(columns_of(station, self._channels, every, stats, raw))
         for name, count in Counter(column.name for column in self.columns).items():
             if count > 1:
                 raise InputError(f"Channel {name} has the name of a computed column. Leave it out with --channels.")
-
-    def _columns(self) -> Iterator[Column]:
-        by_day = self.every in ("day", "month")
-        kinds = {name: "any" if c.quantity == "other" or self._raw else "measure" for name, c in self._channels.items()}
-        yield from (Column(name, name, "value", kind) for name, kind in kinds.items())
-        if by_day:
-            for name in (name for name, c in self._channels.items() if c.quantity in IRRADIANCES):
-                yield Column(f"{name}_sum", name, "sum")
-            yield Column("ghi_clear_sum", SKY, "ghi_clear_sum")
-            yield from (Column(field, SKY, field, "count" if "_days" in field else "measure") for field in DAY_COLUMNS)
-        elif self.every != "sample":
-            yield from (Column(field, SKY, field) for field in _SKY_FIELDS)
-        for name, collector in self._station.collectors.items() if self.every != "sample" else ():
-            for field in TOTALS + POWER_CHECK * isinstance(collector, FlowCollector) if by_day else POWERS:
-                yield Column(f"{name}_{field}", name, field, "count" if field.endswith("_hours") else "measure")
-        if by_day or (self.every == "hour" and self._stats):
-            yield from (Column(f"{name}_coverage", name, "coverage") for name in kinds)
-        if self._stats and self.every == "record":
-            yield Column("duration", SKY, "duration", "count")
-        for name, kind in kinds.items() if self._stats else ():
-            for field in ("flags",) if self.every == "sample" else STATS_FIELDS:
-                own_kind = field if field in ("count", "flags") else kind
-                yield Column(f"{name}_{_STATS_SUFFIXES[field]}", name, field, own_kind)
 
     def __iter__(self) -> Iterator[Chunk]:
         """The next chunk is read while the caller writes this one."""
@@ -133,7 +103,7 @@ class Export:
         """Names and fields, by table."""
         if self.every in ("day", "month"):
             return {"sky": ([SKY], ("ghi_clear",))}
-        return {"sky": ([SKY], _SKY_FIELDS), "records": (list(self._station.collectors), POWERS)}
+        return {"sky": ([SKY], SKY_FIELDS), "records": (list(self._station.collectors), POWERS)}
 
     def _records(self, first: int, last: int) -> Iterator[Chunk]:
         fields = ("value", *STATS_FIELDS) if self._stats else ("value",)

@@ -132,6 +132,13 @@ class Board:
             self._cleared_at[kind, subject] = now
             self._tell([Event(now, "alarm-cleared", name, f"The alarm is over: {name}.")])
 
+    def set_all(self, kind: str, messages: Mapping[str, str]) -> None:
+        """These subjects have an alarm of this kind, and no others."""
+        for subject, message in messages.items():
+            self.sound(kind, subject, message)
+        for key in [key for key in self.active if key[0] == kind and key[1] not in messages]:
+            self.clear(*key)
+
     def judge(self, conditions: Iterable[Condition], kinds: Iterable[str], monotonic: float) -> None:
         """`conditions` are all that there are of these `kinds`: an alarm that has none is cleared."""
         unjudged = {key for key in self.active if key[0] in kinds}

@@ -13,9 +13,9 @@ from daq.online.power_check import valid_hours
 from daq.online.sky import Sky
 from daq.online.storage import StorageModel
 from daq.series import Readings, Table
-from daq.station.collectors import Collector, FlowCollector, StorageCollector
+from daq.station.collectors import POWERS, Collector, FlowCollector, StorageCollector
 from daq.station.station import Station
-from daq.store import derived, records
+from daq.store import derived, grid, overview, records
 from daq.store.database import Transaction
 
 WARM_UP = 3600  # s before midnight from which to start, so that a day's first record has one before it
@@ -26,6 +26,11 @@ def _model(station: Station, collector: Collector) -> CollectorModel:
         return StorageModel(station, collector)
     assert isinstance(collector, FlowCollector)
     return FlowModel(station, collector)
+
+
+def plotted_series(station: Station) -> list[tuple[str, str]]:
+    powers = ((name, field) for name in station.collectors for field in POWERS)
+    return [*((name, "value") for name in station.channels), (derived.SKY, "ghi_clear"), *powers]
 
 
 class Predictor:
@@ -59,16 +64,21 @@ class Predictor:
             columns = {(derived.SKY, "solar_zenith"): sky.zenith, (derived.SKY, "ghi_clear"): sky.ghi_clear}
             derived.replace(tx, "sky", start, end, {derived.SKY: Table(time, duration, columns)})
             derived.replace(tx, "records", start, end, series)
-            self._check_power(tx, calendar.start_of(start, "hour"), calendar.start_of(end, "hour"))
+            if (hour := calendar.start_of(end, "hour")) > start:
+                self._close_hours(tx, calendar.start_of(start, "hour"), hour)
             if end == self._day[1]:
                 self.has_learned = self._air.learn(tx, *self._day)
 
-    def _check_power(self, tx: Transaction, start: int, end: int) -> None:
-        if end - start >= 3600:
-            loops = (c for c in self._station.collectors.values() if isinstance(c, FlowCollector))
-            derived.replace(
-                tx, "hours", start, end, {c.name: valid_hours(tx, self._station, c, start, end) for c in loops}
-            )
+    def _close_hours(self, tx: Transaction, start: int, end: int) -> None:
+        station, edges = (
+            self._station,
+            np.array([start, *(edge for _, edge in self._station.calendar.spans(start, end, "hour"))]),
+        )
+        loops = (c for c in station.collectors.values() if isinstance(c, FlowCollector))
+        derived.replace(tx, "hours", start, end, {c.name: valid_hours(tx, station, c, start, end) for c in loops})
+        keys = plotted_series(station)
+        found = grid.means(tx, edges, list(map(grid.key_of, keys)))
+        overview.replace(tx, start, end, edges, dict(zip(keys, found.values(), strict=True)))
 
     def store_totals(self, tx: Transaction) -> None:
         if not self._day:

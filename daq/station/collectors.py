@@ -100,6 +100,7 @@ class StorageCollector(Collector):
     tank: Annotated[tuple[str, ...], schema.list_of(schema.text)]
     tank_weights: Annotated[tuple[float, ...] | None, schema.list_of(schema.positive)] = None
     target_temperature: Annotated[float, schema.number(0, 150, "°C")] = 60.0
+    night_loss: Annotated[float | None, schema.positive] = None  # W/K
 
     def __post_init__(self) -> None:
         if not self.tank:

@@ -3,7 +3,7 @@
 import dataclasses
 import os
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -13,7 +13,7 @@ from daq.station.channels import Channel
 from daq.station.collectors import COLLECTORS, POWER_CHECK, POWERS, TOTALS, Collector
 from daq.station.sensors import Thermocouple
 from daq.station.station import ClearSky, Device, Site, Station
-from daq.station.upkeep import AlarmSettings, BackupSettings
+from daq.station.upkeep import AlarmSettings, BackupSettings, ExportSettings
 from drivers import registry, schema
 from drivers.base import DeviceSettings
 from drivers.schema import SettingsError, quoted
@@ -21,9 +21,9 @@ from drivers.schema import SettingsError, quoted
 T = TypeVar("T")
 
 _DEFAULT_FILES = (Path("station.toml"), Path("/etc/daq/station.toml"))
-_TABLES = ("station", "clear_sky", "devices", "channels", "collectors", "alarms", "backup")
+_TABLES = ("station", "clear_sky", "devices", "channels", "collectors", "alarms", "backup", "export")
 _NAME = re.compile(r"\w([\w .()/%°-]{0,62}[\w)%])?")
-_SECRET = re.compile("pass|secret|token|key|notify|url")
+_SECRET = re.compile("pass|secret|token|key|notify")
 _EXPORT_COLUMNS = ("time", "solar_zenith", "ghi_clear", "ghi_clear_sum", *DAY_COLUMNS)
 
 
@@ -43,12 +43,29 @@ def load_station(file: Path) -> Station:
         raise InputError(f"{file} has {count} problem{'s' * (count > 1)}:{lines}") from None
 
 
-def _flattened(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
-    for key, value in table.items():
-        if isinstance(value, dict):
-            yield from _flattened(value, f"{prefix}{key}.")
-        else:
-            yield prefix + key, "(secret)" if _SECRET.search(key) else quoted(value)
+def described_station(document: dict[str, Any], name: str) -> Station:
+    """A station that is read from a server, by its `Station.document`. It has no devices there."""
+    tables: dict[str, Any] = {
+        key: document[key] for key in ("station", "clear_sky", "channels", "collectors", "alarms") if key in document
+    }
+    tables["station"] |= {"name": name}
+    for table in (tables["station"], tables.get("alarms", {}), *tables.get("channels", {}).values()):
+        for key in ("database", "notify", "device", "input"):
+            table.pop(key, None)
+    try:
+        return _Reader(tables).station(Path(name.replace("/", "_")))
+    except SettingsError as error:
+        raise InputError(
+            f"Station {quoted(name)} was published by a newer solardaq: {error} Upgrade this one."
+        ) from None
+
+
+def _without_secrets(document: dict[str, Any]) -> dict[str, Any]:
+    def cleaned(table: dict[str, Any]) -> dict[str, Any]:
+        return {key: "(secret)" if _SECRET.search(key) else value for key, value in table.items()}
+
+    devices = {name: cleaned(table) for name, table in document.get("devices", {}).items()}
+    return document | {"devices": devices, "alarms": cleaned(document.get("alarms", {}))}
 
 
 class _Reader:
@@ -77,10 +94,21 @@ class _Reader:
         self._check_addresses(devices.values())
         self._check_columns(collectors)
         alarms, backup = self._optional("alarms", AlarmSettings), self._optional("backup", BackupSettings)
+        export = self._optional("export", ExportSettings)
         self._errors.raise_if_any()
         assert site
-        keys = dict(_flattened(self._document))
-        return Station(file, site, clear_sky, devices, channels, collectors, alarms or AlarmSettings(), backup, keys)
+        return Station(
+            file,
+            site,
+            clear_sky,
+            devices,
+            channels,
+            collectors,
+            alarms or AlarmSettings(),
+            backup,
+            export,
+            _without_secrets(self._document),
+        )
 
     def _optional(self, section: str, kind: type[T]) -> T | None:
         if section in self._document:

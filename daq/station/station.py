@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from datetime import tzinfo
 from functools import cached_property
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from daq.models.clearsky import CLIMATES, HOTTEL_HIGHEST, LINKE_TURBIDITY
 from daq.models.day_curve import OPTICAL_THICKNESS
@@ -14,7 +14,7 @@ from daq.models.sun import SOLAR_CONSTANT
 from daq.station.calendar import Calendar, parse_zone
 from daq.station.channels import Channel
 from daq.station.collectors import Collector
-from daq.station.upkeep import AlarmSettings, BackupSettings
+from daq.station.upkeep import AlarmSettings, BackupSettings, ExportSettings
 from drivers import schema
 from drivers.base import POLL_INTERVAL, DeviceSettings
 from drivers.schema import SettingsError, spell_duration
@@ -81,7 +81,9 @@ class Station:
     collectors: Mapping[str, Collector]
     alarms: AlarmSettings = field(default_factory=AlarmSettings)
     backup: BackupSettings | None = None
-    keys: Mapping[str, str] = field(default_factory=dict)  # all that the file says, but for secrets
+    export: ExportSettings | None = None
+    document: Mapping[str, Any] = field(default_factory=dict)  # all that the file says, but for secrets
+    server: tuple[str, int] | None = field(default=None, repr=False)  # its URL and our number there, if read from one
 
     @property
     def database(self) -> Path:

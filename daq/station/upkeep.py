@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated
 
+from daq.formats import EXTENSIONS
 from drivers import schema
 from drivers.schema import SettingsError
 
@@ -37,6 +38,14 @@ class Threshold:
             raise SettingsError("needs `above` or `below`.")
         if self.above is not None and self.below is not None and self.below >= self.above:
             raise SettingsError("must be less than `above`, or the alarm would never clear.", "below")
+
+
+@dataclass(frozen=True, kw_only=True)
+class ExportSettings:
+    folder: Annotated[Path, schema.path]
+    format: Annotated[str, schema.choice(EXTENSIONS, "an export format")] = "csv"
+    every: Annotated[str, schema.choice(("sample", "record", "hour"))] = "record"
+    stats: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -19,15 +19,24 @@ from daq.store.database import Transaction
 _NULL = -(2**63) + 1
 
 
+def _joined(expression: str, on_server: bool) -> str:
+    return f"string_agg(CAST({expression} AS TEXT), ',')" if on_server else f"group_concat({expression})"
+
+
 class Cell(NamedTuple):
     expression: str
     scale: float | None = 1e9  # None for numbers of any size
 
-    @property
-    def joined(self) -> str:
+    def joined(self, on_server: bool) -> str:
         if self.scale is None:
-            return f"group_concat(ifnull({self.expression}, 'nan'))"
-        return f"group_concat(ifnull(CAST({self.expression} * {self.scale} AS INTEGER), {_NULL}))"
+            return _joined(f"coalesce({self.expression}, 'NaN')", on_server)
+        scaled = f"{self.expression} * {self.scale}"
+        whole = (
+            f"CAST(trunc(CASE WHEN abs({scaled}) < 9e18 THEN {scaled} END) AS BIGINT)"
+            if on_server
+            else f"CAST({scaled} AS INTEGER)"
+        )
+        return _joined(f"coalesce({whole}, {_NULL})", on_server)
 
     def parse(self, text: str) -> Floats:
         if self.scale is None:
@@ -40,10 +49,13 @@ Part = tuple[str, dict[tuple[str, str], Cell]]  # a condition on the rows, and a
 
 
 @lru_cache(maxsize=256)
-def _query(table: str, cells: tuple[Cell, ...], condition: str, covering: bool) -> sqlalchemy.TextClause:
+def _query(
+    table: str, cells: tuple[Cell, ...], condition: str, covering: bool, on_server: bool
+) -> sqlalchemy.TextClause:
     reaching_back = "time <= :end + (SELECT longest_record FROM station) AND time - duration < :end"
+    columns = [_joined("time", on_server), _joined("duration", on_server), *(cell.joined(on_server) for cell in cells)]
     return sqlalchemy.text(
-        f"SELECT group_concat(time), group_concat(duration), {', '.join(cell.joined for cell in cells)} FROM {table} "
+        f"SELECT {', '.join(columns)} FROM {table} "
         f"WHERE time > :start AND {reaching_back if covering else 'time <= :end'} AND {condition}"
     )
 
@@ -54,7 +66,9 @@ def read(
     """The rows stamped in (start, end]; with `covering`, also later ones that reach back into it."""
     found = []
     for condition, cells in parts:
-        [texts] = tx.rows(_query(table.name, tuple(cells.values()), condition, covering), start=start, end=end)
+        [texts] = tx.rows(
+            _query(table.name, tuple(cells.values()), condition, covering, tx.is_on_server), start=start, end=end
+        )
         if texts[0]:
             found.append((row_keys(*(np.fromstring(text, np.int64, sep=",") for text in texts[:2])), cells, texts[2:]))
     result = Table.of_rows([keys for keys, _, _ in found])

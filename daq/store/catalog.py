@@ -2,10 +2,9 @@
 
 import json
 import math
-import uuid
 from collections import defaultdict
-from collections.abc import Mapping
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
 
 from sqlalchemy import delete, insert, select, update
 
@@ -114,11 +113,11 @@ def register(tx: Transaction, station: Station, now: float) -> None:
     """Take in the station file. A changed calibration holds from `now`."""
     site = station.site
     place = {key: getattr(site, key) for key in ("name", "latitude", "longitude", "elevation")}
-    place |= {"timezone": str(site.timezone), "keys": json.dumps(station.keys, ensure_ascii=False)}
-    if changes := _changes(json.loads(tx.scalar(select(schema.station.c["keys"])) or "null"), station.keys):
+    place |= {"timezone": str(site.timezone), "document": json.dumps(station.document, default=str)}
+    if (old := document(tx)) and (changes := _changes(dict(_flattened(old)), dict(_flattened(station.document)))):
         journal.add(tx, journal.Event(now, "station-file", "", f"The station file has changed: {changes}."))
     if not tx.connection.execute(update(schema.station), place).rowcount:
-        new = {"uuid": str(uuid.uuid4()), "longest_record": 0, "clock_offset": 0, "revision": 0, "has_fractions": 0}
+        new = {"longest_record": 0, "clock_offset": 0, "revision": 0, "has_fractions": 0}
         tx.connection.execute(insert(schema.station), place | new)
     stored = channels(tx)
     for channel in station.channels.values():
@@ -126,11 +125,24 @@ def register(tx: Transaction, station: Station, now: float) -> None:
         _register_calibration(tx, channel, number, now)
 
 
-def _changes(old: Mapping[str, str] | None, new: Mapping[str, str]) -> str:
+def document(tx: Transaction) -> dict[str, Any]:
+    """The station file as it was last loaded."""
+    return dict(json.loads(tx.scalar(select(schema.station.c.document)) or "{}"))
+
+
+def _flattened(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    for key, value in table.items():
+        if isinstance(value, dict):
+            yield from _flattened(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, json.dumps(value, ensure_ascii=False, default=str)
+
+
+def _changes(old: Mapping[str, str], new: Mapping[str, str]) -> str:
     found = [
         f"{key} = {new[key][:60]}" if key in new else f"no {key}"
-        for key in ({**new, **old} if old else ())
-        if old and old.get(key) != new.get(key)
+        for key in {**new, **old}
+        if old.get(key) != new.get(key)
     ]
     return ", ".join(found[:12]) + f", and {len(found) - 12} more" * (len(found) > 12)
 

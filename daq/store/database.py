@@ -4,15 +4,16 @@ import os
 import sqlite3
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, closing, contextmanager
+from functools import cache
 from pathlib import Path
 from typing import Any, Self
 
-from sqlalchemy import Connection, Executable, Table, create_engine, insert, select
+from sqlalchemy import Connection, Executable, Table, create_engine, func, insert, select
 from sqlalchemy.exc import DBAPIError
 from sqlalchemy.pool import NullPool
 
-from daq.errors import DaqError
-from daq.store import migrations
+from daq.errors import DaqError, PassingError
+from daq.store import migrations, schema
 from daq.store.lock import daemon_is_running
 
 _CURES = {
@@ -20,13 +21,14 @@ _CURES = {
     "SQLITE_FULL": "Free some disk space.",
     "SQLITE_IOERR": "Check the disk and its free space.",
 }
+_last_sequence = select(func.max(schema.touched.c.sequence))
 
 
 class StoreError(DaqError):
     pass
 
 
-class PassingError(StoreError):
+class UnavailableError(StoreError, PassingError):
     """The file is held by another program, or the disk is full or failing."""
 
 
@@ -38,12 +40,31 @@ class DamagedError(StoreError):
         self.cause = cause
 
 
+@cache
+def _insertion(table: Table, on_conflict: str) -> str:
+    return f"INSERT OR {on_conflict} INTO {table.name} VALUES ({', '.join('?' * len(table.columns))})"
+
+
 class Transaction:
     """Code outside this package only hands it on."""
 
     def __init__(self, connection: Connection) -> None:
         self.connection = connection
+        self._driver: Any = connection.connection.driver_connection
         self.cache: dict[Any, Any] = {}  # of rows that never change; kept until a rollback
+        self.is_on_server = connection.dialect.name != "sqlite"
+        self._touched: set[int] = set()
+
+    def touch(self, times: Iterable[int]) -> None:
+        """Rows with these times are being written or removed."""
+        self._touched.update((time - 1) // 3600 for time in times)
+
+    def enter_touched(self) -> None:
+        if self._touched:
+            last, stamp = self.scalar(_last_sequence) or 0, int.from_bytes(os.urandom(7))
+            rows = [(hour, last + number, stamp) for number, hour in enumerate(sorted(self._touched), 1)]
+            self._touched.clear()
+            self.insert_many(schema.touched, rows, on_conflict="REPLACE")
 
     def rows(self, statement: Executable, **parameters: Any) -> list[tuple[Any, ...]]:
         with self.connection.execute(statement, parameters) as result:
@@ -54,12 +75,11 @@ class Transaction:
 
     def execute_many(self, sql: str, rows: Iterable[Sequence[Any]]) -> None:
         """Straight to the driver, which is several times faster. NaN becomes NULL."""
-        self.connection.connection.cursor().executemany(sql, rows)  # type: ignore[arg-type]
+        self._driver.executemany(sql, rows)
 
     def insert_many(self, table: Table, rows: Iterable[Sequence[Any]], on_conflict: str = "ABORT") -> None:
         """Rows in the table's column order."""
-        marks = ", ".join("?" * len(table.columns))
-        self.execute_many(f"INSERT OR {on_conflict} INTO {table.name} VALUES ({marks})", rows)
+        self._driver.executemany(_insertion(table, on_conflict), rows)
 
     def intern(self, table: Table, **values: Any) -> int:
         """The id of the row with these values, which is added if it is new."""
@@ -118,13 +138,17 @@ class Database:
 
     @contextmanager
     def _begin(self, statement: str) -> Iterator[Transaction]:
+        """On the driver itself: this runs for every scan, and SQLAlchemy's transactions would add nothing."""
         try:
-            with self._explained(), self._connection.begin():
-                self._driver.execute(statement)
-                yield self._transaction
+            self._driver.execute(statement)
+            yield self._transaction
+            self._transaction.enter_touched()
+            self._driver.commit()
         except BaseException:
             self._transaction.cache.clear()
-            raise
+            with self._explained():
+                self._driver.rollback()
+                raise
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
@@ -138,7 +162,7 @@ class Database:
             if kind in ("SQLITE_NOTADB", "SQLITE_CORRUPT"):
                 raise DamagedError(f"The database {self.path}", cause) from error
             cure = _CURES.get(kind, "Check that this user may read and write the file and its folder.")
-            raise (PassingError if kind in _CURES else StoreError)(
+            raise (UnavailableError if kind in _CURES else StoreError)(
                 f"Cannot use the database {self.path}: {cause}. {cure}"
             ) from error
 

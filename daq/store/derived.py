@@ -6,7 +6,7 @@ from itertools import repeat
 from typing import Any
 
 import sqlalchemy
-from sqlalchemy import Delete, bindparam, delete, select
+from sqlalchemy import Delete, Select, bindparam, delete, select
 
 from daq.series import Table
 from daq.store import bulk, schema
@@ -30,17 +30,26 @@ def fields_of(kind: str) -> tuple[str, ...]:
 
 
 @cache
-def _eraser(table: sqlalchemy.Table) -> Delete:
-    return delete(table).where(table.c.time > bindparam("start"), table.c.time <= bindparam("end"))
+def _erasers(table: sqlalchemy.Table) -> tuple[Select[Any], Delete]:
+    within = table.c.time > bindparam("start"), table.c.time <= bindparam("end")
+    return select(table.c.time).where(*within), delete(table).where(*within)
+
+
+def erase(tx: Transaction, table: sqlalchemy.Table, start: int, end: int) -> None:
+    finder, eraser = _erasers(table)
+    if found := tx.rows(finder, start=start, end=end):
+        tx.touch(time for (time,) in found)
+        tx.connection.execute(eraser, {"start": start, "end": end})
 
 
 def replace(tx: Transaction, kind: str, start: int, end: int, series: Mapping[str, Table]) -> None:
     """Put `series` in place of the rows of one of `KINDS` that are stamped in (start, end]."""
     table = _TABLES[kind]
-    tx.connection.execute(_eraser(table), {"start": start, "end": end})
+    erase(tx, table, start, end)
     rows: list[tuple[Any, ...]] = []
     for name, part in series.items():
         owner = [] if name == SKY else [repeat(tx.intern(schema.collectors, name=name))]
+        tx.touch(part.time.tolist())
         values = [part.get(name, field).tolist() for field in fields_of(kind)]
         rows += zip(part.time.tolist(), part.duration.tolist(), *owner, *values, strict=False)
     tx.insert_many(table, sorted(rows))
@@ -65,7 +74,7 @@ def read(
     stored = {name: number for number, name in tx.rows(_collectors)} if "collector" in table.c else {SKY: 0}
     parts = [
         (
-            "1" if name == SKY else f"collector = {number}",
+            "1 = 1" if name == SKY else f"collector = {number}",
             {(name, field): bulk.Cell(field) for field in fields or fields_of(kind)},
         )
         for name, number in stored.items()

@@ -14,6 +14,10 @@ _STEPS = (60, 120, 180, 240, 300, 360, 600, 720, 900, 1200, 1800, 3600)
 Key = str | tuple[str, str]  # a channel, or a derived series and its field
 
 
+def key_of(series: tuple[str, str]) -> Key:
+    return series[0] if series[1] == "value" else series
+
+
 def aggregates(
     tx: Transaction, edges: Ints, keys: Collection[Key], fields: Sequence[str] = ()
 ) -> Mapping[Key, Aggregate]:

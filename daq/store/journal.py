@@ -112,3 +112,8 @@ def clock_doubts(tx: Transaction) -> list[tuple[float, float]]:
 
 def doubt_clock(tx: Transaction, start: float, until: float) -> None:
     tx.connection.execute(insert(schema.clock_doubts), {"start": start, "until": until})
+
+
+def publications(tx: Transaction) -> dict[str, float | None]:
+    """When each server last had everything."""
+    return dict(tx.rows(select(schema.publications.c.address, schema.publications.c.complete_at)))

@@ -49,3 +49,11 @@ def history_lock(database: Path, wait: bool) -> Iterator[bool]:
         while not (held := try_lock(file)) and wait:
             time.sleep(0.1)
         yield held
+
+
+@contextmanager
+def publishing_lock(database: Path, server: str) -> Iterator[None]:
+    with Path(f"{database.resolve()}.{server[:8]}.lock").open("ab") as file:
+        if not try_lock(file):
+            raise DaqError("Another `daq publish` is already sending this station to that server. Let it do the work.")
+        yield

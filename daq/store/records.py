@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 from sqlalchemy import Select, bindparam, delete, func, select, update
 
-from daq.flags import Flag
+from daq.flags import FAULTS, Flag
 from daq.series import Records, Table, row_keys
 from daq.store import bulk, catalog
-from daq.store.database import Database, Transaction
+from daq.store.database import Transaction
 from daq.store.schema import BANK_SIZE, RECORD_FIELDS, channels, origins, records, station
+from daq.store.source import Source
 
 _PER_CHUNK = 3000  # rows read at a time
 
@@ -67,6 +68,7 @@ def add(tx: Transaction, new: Mapping[str, Records], replace: bool = False) -> N
     for bank, names in _banks(stored).items():
         keys = [new[name].keys for name in names.values()]
         rows = Table.of_rows(keys)
+        tx.touch(rows.time.tolist())
         values = np.full((len(rows.time), len(names), len(RECORD_FIELDS)), np.nan)
         for index, (name, own_keys) in enumerate(zip(names.values(), keys, strict=True)):
             part = new[name]
@@ -125,6 +127,7 @@ def _origin(tx: Transaction, number: int) -> str | None:
 
 def remove(tx: Transaction, name: str, old: Records) -> None:
     bank, slot = divmod(catalog.channels(tx)[name].id - 1, BANK_SIZE)
+    tx.touch(old.time.tolist())
     keys, row = np.column_stack([old.time, old.duration]).tolist(), f"time = ? AND duration = ? AND bank = {bank}"
     tx.execute_many(f"UPDATE records SET {', '.join(f'{f}_{slot} = NULL' for f in RECORD_FIELDS)} WHERE {row}", keys)
     flags = ", ".join(f"flags_{slot}" for slot in range(BANK_SIZE))
@@ -140,6 +143,7 @@ def drop_unfinished(tx: Transaction) -> set[tuple[int, int]]:
         if found := tx.rows(select(records.c.time, records.c.duration).where(later, unfinished)):
             dropped.update(found)
             tx.connection.execute(emptied)
+    tx.touch(time for time, _ in dropped)
     empty = (records.c[f"flags_{slot}"].is_(None) for slot in range(BANK_SIZE))
     tx.connection.execute(delete(records).where(later, *empty))
     return dropped
@@ -155,9 +159,8 @@ def read(
 ) -> Table:
     """The records stamped in (start, end]; with `covering`, also later ones that reach back into it.
 
-    A rejected record reads as NaN, but for its flags.
+    A rejected record reads as NaN, but for its flags and its "unchecked" value, which may be impossible.
     """
-
     stored = catalog.channels(tx)
     parts = [
         _part(bank, tuple((slot, name, stored[name].quantity) for slot, name in slots.items()), tuple(fields))
@@ -171,7 +174,10 @@ def _part(bank: int, slots: tuple[tuple[int, str, str], ...], fields: tuple[str,
     cells = {}
     for (slot, name, quantity), field in product(slots, fields):
         usable = f"CASE WHEN flags_{slot} & {int(Flag.REJECTED)} = 0 THEN {field}_{slot} END"
-        if field in ("flags", "count"):
+        if field == "unchecked":
+            usable = f"CASE WHEN flags_{slot} & {int(Flag.MASKED | Flag.WRONG_UNIT) | FAULTS} = 0 THEN value_{slot} END"
+            cells[name, field] = bulk.Cell(usable, scale=None)
+        elif field in ("flags", "count"):
             cells[name, field] = bulk.Cell(f"flags_{slot}" if field == "flags" else usable, scale=1)
         else:
             cells[name, field] = bulk.Cell(usable, scale=None) if quantity == "other" else bulk.Cell(usable)
@@ -193,7 +199,7 @@ def first_after(tx: Transaction, time: int) -> int | None:
     return found
 
 
-def chunks(database: Database, start: int, end: int) -> Iterator[tuple[int, int]]:
+def chunks(database: Source, start: int, end: int) -> Iterator[tuple[int, int]]:
     """(start, end] in spans that hold few enough records to read at once."""
     while start < end:
         with database.reading() as tx:

@@ -1,8 +1,10 @@
 """The tables. A change here needs a step in `migrations`. Times are Unix seconds, or ms where named so."""
 
-from sqlalchemy import Column, Float, Index, Integer, LargeBinary, MetaData, Table, Text
+import sqlalchemy
+from sqlalchemy import BigInteger, Column, Float, Index, LargeBinary, MetaData, Table, Text
 
 metadata = MetaData()
+Integer = sqlalchemy.Integer().with_variant(BigInteger(), "postgresql")
 
 
 def _id() -> Column[int]:
@@ -20,7 +22,6 @@ def _floats(*names: str) -> list[Column[float]]:
 station = Table(  # one row
     "station",
     metadata,
-    Column("uuid", Text, primary_key=True),
     Column("name", Text, nullable=False),
     *_floats("latitude", "longitude", "elevation"),
     Column("timezone", Text),
@@ -32,7 +33,7 @@ station = Table(  # one row
     Column("samples_from", Integer),  # older ones have been thinned out
     Column("is_open", Integer),  # a daemon has started, and not stopped in order
     Column("memory", Float),  # MiB that the daemon takes
-    Column("keys", Text),  # JSON: the station file as it was last loaded
+    Column("document", Text),  # JSON: the station file as it was last loaded
 )
 
 channels = Table(
@@ -173,12 +174,40 @@ records = Table(
     sqlite_with_rowid=False,
 )
 
+touched = Table(  # the hours in which records or derived series have been written, for publishing
+    "touched",
+    metadata,
+    *_key("hour"),  # which holds the times after it, up to the next
+    Column("sequence", Integer, nullable=False, index=True),
+    Column("stamp", Integer, nullable=False),  # random, so that it is not repeated after a restore
+)
+
+publications = Table(
+    "publications",
+    metadata,
+    Column("server", Text, primary_key=True),  # its own id
+    Column("address", Text, nullable=False),
+    *(Column(name, Text, nullable=False) for name in ("token", "next_token")),  # by which it knows this station
+    Column("complete_at", Float),  # when it last had everything
+)
+
 # What follows is derived from the records, and can be rebuilt.
 
 sky = Table("sky", metadata, *_key("time", "duration"), *_floats("solar_zenith", "ghi_clear"), sqlite_with_rowid=False)
 
 sky_days = Table(  # what each day's clear minutes teach the adaptive model
     "sky_days", metadata, *_key("time", "duration"), *_floats("clarity", "weight"), sqlite_with_rowid=False
+)
+
+series_lists = Table("series_lists", metadata, _id(), Column("names", Text, nullable=False))  # JSON
+
+overview = Table(  # each hour's means, for plots of months and years
+    "overview",
+    metadata,
+    *_key("time", "duration"),
+    Column("series", Integer, nullable=False),
+    Column("means", LargeBinary, nullable=False),  # float32, in the order of that list
+    sqlite_with_rowid=False,
 )
 
 collectors = Table("collectors", metadata, _id(), Column("name", Text, nullable=False))

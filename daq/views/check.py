@@ -25,8 +25,8 @@ from daq.station.channels import Channel
 from daq.station.station import Station
 from daq.store import catalog
 from daq.store.database import Database, StoreError
+from daq.text import number, printable
 from daq.views.decodings import decodings
-from daq.views.text import number, printable
 from drivers import units
 from drivers.base import DeviceError, Sample
 from drivers.links import PortBusyError

@@ -8,9 +8,9 @@ from rich.text import Text
 from daq.arrays import ratio
 from daq.online.outlook import Outlook
 from daq.station.collectors import Collector, StorageCollector
+from daq.text import MISSING, cell, number, percent
 from daq.views.chart import CLEAR, MEASURED
 from daq.views.status import POWER_CHECK_DAYS, Status
-from daq.views.text import MISSING, cell, number, percent
 
 _VERDICTS = {
     "reached": ("reached", "green"),

@@ -13,10 +13,10 @@ from rich.table import Table
 from rich.text import Text
 
 from daq.store.database import StoreError
+from daq.text import age, cell, number, printable
 from daq.views.chart import CLEAR, MEASURED, day_chart
 from daq.views.comparison import comparison_lines
 from daq.views.status import ChannelStatus, Status, StatusReader
-from daq.views.text import age, cell, number, printable
 
 _COMPARISON_WIDTH = 42
 _CHANNEL_WIDTH = 34

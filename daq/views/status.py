@@ -21,9 +21,10 @@ from daq.series import Readings, Timeline
 from daq.station.collectors import FlowCollector
 from daq.station.station import Station
 from daq.store import catalog, derived, journal, records, samples
-from daq.store.database import Database, Transaction
+from daq.store.database import Transaction
 from daq.store.journal import Alarm, Event, Health
 from daq.store.lock import daemon_is_running
+from daq.store.source import open_source
 
 POWER_CHECK_DAYS = 30
 
@@ -66,6 +67,7 @@ class Status:
     ghi_clear: float
     events: list[Event]
     alarms: list[Alarm]
+    publications: dict[str, float | None]  # when each server last had everything
     memory: float  # MiB that the daemon takes
 
     def as_json(self) -> dict[str, Any]:
@@ -111,9 +113,11 @@ class StatusReader:
 
     def read(self) -> Status:
         station = self._station
-        running = daemon_is_running(station.database)
-        with Database(station.database) as database, database.reading() as tx:
+        running = not station.server and daemon_is_running(station.database)
+        with open_source(station) as source, source.reading() as tx:
             now = self._clock.now() + (catalog.state(tx).clock_offset if running else 0)
+            if station.server:  # all that a server can know
+                running = now - (catalog.state(tx).recorded_until or 0) < 2 * station.site.record_interval + 300
             second = np.array([math.ceil(now)])
             sky = Sky(station, second, np.array([1]), AirReader(station).read(tx, second))
             collectors = {name: self._collector(tx, name, now) for name in station.collectors}
@@ -137,6 +141,7 @@ class StatusReader:
                 ghi_clear=float(sky.ghi_clear[0]),
                 events=journal.events(tx, 8),
                 alarms=[alarm for alarm in journal.alarms(tx) if alarm.cleared is None],
+                publications=journal.publications(tx),
                 memory=catalog.state(tx).memory or math.nan if running else math.nan,
             )
 
@@ -151,7 +156,7 @@ class StatusReader:
             if name in readings and not readings[name].time[-1] / 1000 < time - spacing:
                 time, spacing, value, flags = _newest(readings[name], flags)
             age = max(now - time, 0.0) if math.isfinite(time) else math.nan
-            late = age > 3 * spacing + self._station.site.commit_interval + _GRACE
+            late = age > 3 * spacing + self._station.site.commit_interval + (300 if self._station.server else _GRACE)
             names = ["no-data"] if math.isnan(time) else flag_names(flags) + ["stale"] * bool(late)
             clear = sky.clear_for(channel)[0] if channel.quantity in IRRADIANCES else math.nan
             found[name] = ChannelStatus(float(value), channel.stored_unit, round(float(age), 3), names, float(clear))

@@ -4,14 +4,17 @@ import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from rich.console import RenderableType
+from rich.padding import Padding
 from rich.table import Table
 from rich.text import Text
 
 from daq.analysis.collector_fit import CollectorFit
 from daq.analysis.compare import EL_ADAWI_CLAIM, FROM_PEAK, Comparison
 from daq.analysis.radiation import Fit, RadiationFits, Scored
+from daq.diagnosis.finding import Finding
 from daq.models.daily import MODELS
-from daq.views.text import MISSING, number, printable
+from daq.station.calendar import Calendar
+from daq.text import MISSING, number, printable
 from drivers.schema import quoted, spell_duration
 
 ERRORS = {
@@ -136,3 +139,14 @@ def collector_lines(name: str, fit: CollectorFit) -> Iterator[str]:
         interval = fit.intervals.get(key)
         remark = f"95 % within {interval[0]:.4g} and {interval[1]:.4g}" if interval else fit.undetermined[key]
         yield f"{key} = {value:.4g}".ljust(16) + f" # {remark}"
+
+
+def findings(found: Sequence[Finding], calendar: Calendar) -> Iterator[RenderableType]:
+    if not found:
+        yield Text("Nothing was found to be wrong.")
+    for finding in found:
+        span = f"{calendar.local(finding.start):%Y-%m-%d %H:%M} to {calendar.local(finding.end):%Y-%m-%d %H:%M}"
+        yield Text.assemble((finding.kind, "bold red"), f"  {span}")
+        for line, style in ((finding.summary, "bold"), (finding.evidence, ""), (finding.advice, "green")):
+            yield Padding(Text(printable(line), style), (0, 0, 0, 2), expand=False)
+        yield Text()

@@ -1,0 +1,41 @@
+"""`daq diagnose`."""
+
+import click
+
+from daq.cli.common import (
+    config_option,
+    give_way,
+    json_option,
+    parse_span,
+    print_json,
+    say,
+    span_options,
+    terminal,
+    the_station,
+)
+
+
+@click.command()
+@config_option
+@span_options
+@json_option
+def diagnose(start: str | None, end: str | None, as_json: bool) -> None:
+    """Say what is wrong with the sensors, the clock or the collectors."""
+    from daq.diagnosis.diagnose import diagnose as run
+    from daq.store.source import open_source
+    from daq.views import tables
+
+    station = the_station()
+    give_way(station)
+    with open_source(station) as database:
+        result = run(database, station, *parse_span(station.calendar, start, end))
+    if as_json:
+        stamp = station.calendar.stamp
+        findings = [
+            vars(f) | {"start": stamp(f.start), "end": stamp(f.end), "message": f.message} for f in result.findings
+        ]
+        print_json({"findings": findings, "notes": result.notes})
+        return
+    terminal().print(*tables.findings(result.findings, station.calendar), sep="\n")
+    for note in result.notes:
+        say(note)

@@ -1,0 +1,47 @@
+"""An export into a stream, in any format."""
+
+from collections.abc import Callable, Generator
+from contextlib import closing
+from pathlib import Path
+from typing import BinaryIO
+
+from daq.errors import InputError
+from daq.exchange import binary_formats, text_formats
+from daq.exchange.export import Chunk
+from daq.exchange.text_formats import Rows
+from daq.formats import EXTENSIONS
+
+BINARY = {
+    "xlsx": binary_formats.write_xlsx,
+    "parquet": binary_formats.write_parquet,
+    "netcdf": binary_formats.write_netcdf,
+}
+_WRITERS = BINARY | {
+    "csv": text_formats.write_csv,
+    "csv-semicolon": text_formats.write_semicolons,
+    "jsonl": text_formats.write_json_lines,
+    "toa5": text_formats.write_toa5,
+}
+
+
+def format_of(file: Path) -> str:
+    for name in (name for name, extensions in EXTENSIONS.items() if file.suffix.lower() in extensions):
+        return name
+    known = ", ".join(dict.fromkeys(extensions[0] for extensions in EXTENSIONS.values()))
+    raise InputError(f"There is no export format for {file.suffix} files. Use {known}, or add --format.")
+
+
+def write(export: Rows, form: str, out: BinaryIO, progress: Callable[[float], None] = lambda _: None) -> int:
+    """Returns the number of rows."""
+    rows = 0
+
+    def chunks() -> Generator[Chunk, None, None]:
+        nonlocal rows
+        for chunk in (chunk for chunk in export if len(chunk.time)):
+            progress(chunk.progress)
+            rows += len(chunk.time)
+            yield chunk
+
+    with closing(chunks()) as reading:  # before the database is
+        _WRITERS[form](export, reading, out)
+    return rows

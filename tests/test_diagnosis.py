@@ -1,0 +1,193 @@
+"""`daq diagnose`, and the alarms."""
+
+import json
+import math
+import queue
+import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from aiosmtpd.controller import Controller
+from pytest import approx
+
+from benchmarks import diagnosis, sites
+from tests.servers import free_port
+from tests.support import (
+    HEATER,
+    HEATER_CHANNELS,
+    Bench,
+    alarms,
+    at,
+    bulk,
+    channels_of,
+    daq,
+    events,
+    samples,
+    write_station,
+)
+from tests.test_clear_sky import import_days
+from tests.test_daemon import NOON
+
+MAY, MARCH, GRAZ = diagnosis.MONTHS
+LIVE = bulk() | {"commit_interval": "0s"}
+
+
+def findings(*options):
+    return json.loads(daq("diagnose", "--json", *options).stdout)["findings"]
+
+
+@pytest.mark.parametrize(
+    ("fault", "name", "all_sensors", "size"),
+    [
+        ("Clock 15 min off", MARCH, False, 15),
+        ("3° of tilt", MARCH, True, 3),
+        pytest.param("Soiling to 15 %", MAY, False, 15, marks=pytest.mark.long),
+        pytest.param("Soiling to 5 %", MAY, True, 5, marks=pytest.mark.long),
+        pytest.param("Collector 10 % down", GRAZ, True, 10, marks=pytest.mark.long),
+    ],
+)
+def test_a_fault_in_a_real_month_is_named_with_its_size_and_nothing_else_is(
+    reference_data, fault, name, all_sensors, size
+):
+    kind, change, _ = diagnosis.FAULTS[fault]
+    found = diagnosis.findings(change(diagnosis.month(name), np.random.default_rng(1)), name, all_sensors)
+    assert [(own["kind"], abs(own["size"])) for own in found] == [(kind, approx(size, rel=0.3))]
+
+
+def test_the_untouched_plant_is_sound(graz):
+    assert findings("--config", graz) == []
+
+
+def test_the_real_failure_at_the_end_of_march_2025_and_nothing_before_it(reference_data):
+    sites.imported(Path("station.toml"), sites.SITES[MARCH], with_air=False)
+    [found] = findings()
+    assert (found["kind"], found["start"][:10], found["end"][:10]) == ("sensor-failure", "2025-03-28", "2025-03-31")
+    assert "darkness in daylight" in daq("diagnose").stdout.replace("\n  ", "")
+
+
+def test_soiling_with_its_cleaning_and_shade_are_told_apart():
+    def day(brightness):
+        return lambda minute: brightness * np.where(abs(minute - 560) < 25, 0.2, 1)
+
+    import_days([day(n) for n in [1] * 4 + list(np.linspace(1, 0.86, 18)) + [1] * 4], step=300)
+    shade, soiling = findings()
+    assert (shade["kind"], soiling["kind"], soiling["size"]) == ("shading", "soiling", approx(14, abs=1))
+    assert ("recovered by 2026-03-23" in soiling["message"], soiling["is_over"]) == (True, True)
+
+
+def test_fault_20_summer_time_in_a_logger_is_found_and_the_daemon_alarms_on_it():
+    import_days([1.0] * 12, step=600)
+    rows = pd.read_csv("in.csv")
+    rows.loc[6 * 144 :, "ghi"] = rows.ghi.shift(6)
+    rows.to_csv("in.csv", index=False)
+    daq("import", "in.csv", "--replace")
+    [found] = findings()
+    assert (found["kind"], found["start"][:10], found["size"]) == ("clock-offset", "2026-03-07", approx(60, abs=2))
+    assert "summer time" in found["message"]
+    Bench("2026-03-13T01:00+02:00", {"ghi": "ghi"}, {"ghi": 0}, LIVE | {"timezone": "+02:00"}).run(180).run(180)
+    assert (alarms(), len(events("alarm"))) == (["finding clock-offset ghi"], 1)
+
+
+@pytest.mark.parametrize(
+    ("eta0", "leak", "kinds"),
+    [(0.6, 0.005, []), (0.52, 0.005, ["collector-underperformance"]), (0.6, 0.02, ["night-loss"])],
+)
+def test_a_storage_heater_that_goes_wrong_on_its_sixth_day(eta0, leak, kinds):
+    time = pd.date_range("2026-03-01T00:10+02:00", periods=10 * 144, freq="10min")
+    import_days([1.0] * 10, step=600)
+    poa, tank = pd.read_csv("in.csv").ghi, [30.0]
+    Path("station.db").unlink()
+    for step, sun in enumerate(poa):
+        own = (0.6, 0.005) if step < 5 * 144 else (eta0, leak)
+        gain = 600 * 7.56 * (own[0] * sun - 5 * (tank[-1] - 15)) / (360 * 4186)
+        tank.append(30 if step % 144 == 36 else tank[-1] + (gain if sun > 100 else -own[1] / 6 * (tank[-1] - 15)))
+    pd.DataFrame(
+        {"time": time, "sun": poa, "air": 15 + np.arange(1440) % 2 / 10, "tank": np.add(tank[1:], tank[:-1]) / 2}
+    ).to_csv("in.csv", index=False)
+    write_station(
+        site={"timezone": "+02:00"},
+        channels=channels_of(sun="ghi", air="temp_air", tank="temperature"),
+        collectors={"c": HEATER | {"tilt": 0, "irradiance": "sun"}},
+    )
+    daq("import", "in.csv")
+    assert [(own["kind"], own["start"][:10]) for own in findings()] == [(kind, "2026-03-06") for kind in kinds]
+
+
+def test_thin_data_is_called_thin():
+    write_station(channels=channels_of(ghi="ghi"))
+    assert "no records" in daq("diagnose").stderr
+    import_days([1.0], step=600)
+    assert daq("diagnose").stderr.count("too few") == 3
+
+
+def tank_at(*temperatures, alarm=None, **tables):
+    """One temperature for each minute."""
+    signals = {
+        "poa": 0,
+        "air": 20,
+        "tank": lambda now: temperatures[min(math.ceil((now - at(NOON)) / 60), len(temperatures)) - 1],
+    }
+    channels = HEATER_CHANNELS | ({"tank": {"quantity": "temperature", "alarm": alarm}} if alarm else {})
+    return Bench(NOON, channels, signals, LIVE, collectors={"roof": HEATER}, **tables)
+
+
+@pytest.mark.parametrize(
+    ("temperatures", "alarm", "name"),
+    [
+        ((90, 96, 94, 96, 93, 89, 89), None, "stagnation roof"),
+        ((6, 2.5, 3.5, 2.5, 4, 6, 6), None, "frost roof"),
+        ((50, 61, 59, 61, 59, 57, 57), {"above": 60, "hysteresis": 2}, "threshold tank above"),
+        ((9, 11, 9, 9, 9, 11, 11), {"below": 10, "after": "1min"}, "threshold tank below"),
+        ((50, math.nan, math.nan, math.nan, math.nan, 50, 50), None, "value-stale tank"),
+    ],
+)
+def test_an_alarm_is_raised_once_outlasts_a_restart_and_clears_once(temperatures, alarm, name):
+    bench = tank_at(*temperatures, alarm=alarm).run(240)
+    assert (alarms(), "ALARM" in daq("status").stdout) == ([name], True)
+    bench.run(240)
+    assert (alarms(), len(events("alarm")), len(events("alarm-cleared"))) == ([], 1, 1)
+
+
+def test_alarms_go_by_mail_and_webhook_and_wait_for_a_notifier_that_is_down():
+    heard = queue.Queue()
+
+    class Hook(BaseHTTPRequestHandler):
+        def do_POST(self):
+            heard.put(json.loads(self.rfile.read(int(self.headers["Content-Length"])))["message"])
+            self.send_response(200)
+            self.end_headers()
+
+    class Mail:
+        async def handle_DATA(self, server, session, envelope):  # noqa: N802
+            heard.put(envelope.rcpt_tos[0])
+            return "250 OK"
+
+    ports = free_port(), free_port()
+    urls = [
+        f"http://127.0.0.1:{ports[0]}/s3cret",
+        f"mailto://127.0.0.1:{ports[1]}?from=roof@example.org&to=me@example.org",
+    ]
+    bench = tank_at(96, 96, 80, alarms={"notify": urls}).run(60)
+    assert (samples().tank.count(), "did not take it" in events("notify")[0], "s3cret" in events("notify")[0]) == (
+        1,
+        True,
+        False,
+    )
+    (mail := Controller(Mail(), "127.0.0.1", ports[1])).start()
+    with HTTPServer(("127.0.0.1", ports[0]), Hook) as hook:
+        threading.Thread(target=hook.serve_forever, args=[0.01]).start()
+        try:
+            bench.run(300)
+        finally:
+            hook.shutdown()
+            mail.stop()
+    raised, first, cleared, second = heard.queue
+    assert ("ALARM stagnation" in raised, "ALARM" in cleared, "cleared" in cleared, first, second) == (
+        True,
+        False,
+        True,
+        *["me@example.org"] * 2,
+    )

@@ -1,0 +1,240 @@
+"""Publishing to a real PostgreSQL and a real Mosquitto."""
+
+import json
+import queue
+import shutil
+import signal
+import subprocess
+from contextlib import chdir, contextmanager
+from itertools import count
+from pathlib import Path
+
+import paho.mqtt.client as mqtt
+import psycopg
+import pytest
+from pytest import approx
+
+from daq.clock import ManualClock, SystemClock
+from daq.errors import PassingError
+from daq.station.load import load_station
+from daq.store.publisher import Publisher
+from daq.store.server import stations_on
+from daq.views.web.app import Page
+from tests.servers import Mosquitto, Postgres
+from tests.support import DAQ, HEATER, HEATER_CHANNELS, Bench, at, bulk, daq, export, samples, sql
+from tests.test_daemon import NOON, counter
+
+READINGS = "SELECT {}, duration, channel, value, minimum, maximum, std, count, flags FROM readings {} ORDER BY 1, 2, 3"
+_numbers = count()
+
+
+@pytest.fixture(scope="module")
+def postgres(program):
+    program("initdb")
+    with Postgres() as server:
+        yield server
+
+
+@pytest.fixture
+def url(postgres, monkeypatch):
+    """Of an empty database."""
+    monkeypatch.setenv("PGPASSWORD", postgres.PASSWORD)
+    with psycopg.connect(postgres.url(), autocommit=True) as link:
+        link.execute(f"CREATE DATABASE {(name := f'test{next(_numbers)}')}")
+    return postgres.url(name)
+
+
+def ask(url, query, *parameters):
+    with psycopg.connect(url) as link:
+        return link.execute(query, parameters).fetchall()
+
+
+def assert_equal(url, name="Test"):
+    assert ask(url, READINGS.format("extract(epoch FROM time)::bigint", "WHERE station = %s"), name) == sql(
+        READINGS.format("time", "")
+    )
+    for every in ("record", "day"):
+        assert export("--every", every, "--stats", "--server", url, "--station", name).equals(
+            export("--every", every, "--stats")
+        )
+    own = f"WHERE station = (SELECT id FROM daq.stations WHERE name = '{name}')"
+    for table, columns in (("events", "id, time, message"), ("calibrations", "id, valid_from, calibration")):
+        assert ask(url, f"SELECT {columns} FROM daq.{table} {own} ORDER BY 1") == sql(
+            f"SELECT {columns} FROM {table} ORDER BY 1"
+        )
+
+
+def heater(start="2026-06-30T22:00+03:00", tank=20):
+    signals = {"poa": lambda now: now % 70, "air": 25, "tank": lambda now: tank + now % 86400 / 8000}
+    return Bench(start, HEATER_CHANNELS, signals, bulk("10min", "20min"), collectors={"roof": HEATER})
+
+
+def test_the_server_equals_the_station_through_new_records_imports_and_corrections(url):
+    bench = heater().run(8 * 3600 + 600)
+    Path("old.csv").write_text("time,air\n2019-12-31T23:00Z,1.5\n2020-01-01T00:00Z,2.5\n2020-01-01T01:00Z,\n")
+    for change in (
+        lambda: None,
+        lambda: bench.run(3600),
+        lambda: daq("import", "old.csv"),
+        lambda: daq("calibrate", "air", "--from", "2019-01-01", "--gain", 1.1),
+        lambda: daq("note", 'it\'s "\\N"\t', "--mask", "tank", "--from", "2026-07-01", "--to", "2026-07-01T02:00"),
+    ):
+        change()
+        daq("publish", url, "--once")
+        assert_equal(url)
+    assert "Sent 0 rows" in daq("publish", url, "--once").stderr
+    assert ask(url, "SELECT pg_typeof(time)::text FROM readings LIMIT 1") == [("timestamp with time zone",)]
+    assert len(ask(url, "SELECT FROM pg_inherits WHERE inhparent = 'daq.records'::regclass")) == 4
+
+
+def test_a_namesake_and_a_copy_of_the_file_overwrite_nothing_unless_told_to(url):
+    heater().run(3600)
+    daq("publish", url, "--once")
+    shutil.copytree(".", Path("..", f"{Path.cwd().name}-copy"))
+    daq("publish", url, "--once")
+    Path("other").mkdir()
+    for folder, name in (("other", "Test (2)"), (f"../{Path.cwd().name}-copy", "Test (3)")):
+        with chdir(folder):
+            heater("2026-06-30T23:30+03:00", tank=50).run(3600)
+            assert f'as "{name}"' in daq("publish", url, "--once").stderr
+            assert_equal(url, name)
+    assert_equal(url)
+    both = export("--server", url, "--station", "Test", "--station", "Test (2)", "--channels", "tank")
+    assert (both["Test.tank"].count(), both["Test__2.tank"].count(), both.time.is_monotonic_increasing) == (3, 4, True)
+    with chdir("other"):
+        daq("publish", url, "--once", "--replace")
+        assert_equal(url)
+
+
+def test_fault_30_a_server_that_dies_in_mid_stream_loses_and_doubles_nothing_and_costs_no_scan(
+    url, postgres, monkeypatch
+):
+    monkeypatch.setattr("daq.store.publisher._LONGEST_RUN", 1)
+    with counter(sample_interval="5min", record_interval="10min").running() as bench:
+        bench.scan_for(5 * 3600)
+        with Publisher(Path("station.db"), url) as publisher:
+            steps = publisher.publish(0)
+            next(steps)
+            postgres.stop()
+            with pytest.raises(PassingError):
+                list(steps)
+        bench.scan_for(86400)
+        assert "Check that it runs" in daq("publish", url, "--once", status=1).stderr
+        postgres.start()
+        assert 0 < len(ask(url, "SELECT FROM readings")) < 30
+        with Publisher(Path("station.db"), url) as publisher:
+            for _ in range(2):
+                bench.scan_for(1800)
+                list(publisher.publish(bench.clock.now()))
+                assert_equal(url)
+        bench.scan_for(300)
+        metrics = Page([bench.station], bench.clock).app.test_client().get("/metrics").text
+    assert samples().x.count() == 30 * 12 + 1
+    assert f'solardaq_publish_lag_seconds{{server="{url.replace("solar@", "")}",station="Test"}} 300.0' in metrics
+
+
+def test_the_command_outlasts_an_outage_and_a_kill(url, postgres):
+    bench = heater().run(3600)
+    with subprocess.Popen([*DAQ, "publish", url, "--every", "50ms"], stderr=subprocess.PIPE, text=True) as process:
+        try:
+            assert "Publishing to" in process.stderr.readline()
+            assert "already sending" in daq("publish", url, "--once", status=1).stderr
+            postgres.stop()
+            assert "tried again" in process.stderr.readline()
+            bench.run(3600)
+            postgres.start()
+            assert any("works again" in line for line in process.stderr)
+            assert_equal(url)
+            bench.run(3600)
+        finally:
+            process.kill()
+    daq("publish", url, "--once")
+    assert_equal(url)
+
+
+def test_no_password_reaches_a_message_or_the_server(url, monkeypatch):
+    bench = heater()
+    bench.tables["alarms"] = {"notify": ["json://me:h00k@127.0.0.1:9"], "frost": -50, "low_disk": 0}
+    bench.run(1200)
+    daq("publish", url, "--once")
+    monkeypatch.delenv("PGPASSWORD")
+    for bad, status in ((url.replace("@", ":wr0ng@"), 1), (f"{url}?password=wr0ng", 1), ("postgresql://a:wr0ng%@[", 2)):
+        assert "wr0ng" not in daq("publish", bad, "--once", status=status).output
+    assert "wr0ng" not in daq("service", "--print", "--publish", url.replace("@", ":wr0ng@"), status=2).output
+    assert "h00k" not in str(ask(url.replace("@", f":{Postgres.PASSWORD}@"), "SELECT * FROM daq.station"))
+
+
+def test_compare_report_and_the_page_read_a_real_month_from_the_server(url, graz):
+    for suffix in (".toml", ".db"):
+        shutil.copy(graz.with_suffix(suffix), f"station{suffix}")
+    assert "daq publish" in daq("export", "--server", url, status=2).stderr
+    daq("publish", url, "--once")
+    week = ("--from", "2017-05-25")
+    assert daq("compare", "--json", "--server", url, *week).stdout == daq("compare", "--json", *week).stdout
+    daq("report", "--server", url, "--from", "2017-05-28", "--to", "2017-05-28", "-o", "report.html")
+    assert f"{1954.9 * 3.6:.0f}" in Path("report.html").read_text()
+    pages = (
+        Page(own, ManualClock(at(NOON))).app.test_client()
+        for own in (list(stations_on(url).values()), [load_station(Path("station.toml"))])
+    )
+    theirs, ours = ([page.get(f"/api/0/charts?days={days}").json for days in (1, 31)] for page in pages)
+    assert theirs == ours
+    assert "not published" in daq("export", "--server", url, "--every", "sample", status=2).stderr
+
+
+@contextmanager
+def listening(broker):
+    """Gives a function that waits for a topic to have a payload that passes a test, and returns it."""
+    messages, seen, client = queue.Queue(), {}, mqtt.Client(mqtt.CallbackAPIVersion.VERSION2)
+    client.on_connect = lambda *_: client.subscribe("#", 1)
+    client.on_message = lambda _, __, message: messages.put((message.topic, message.payload.decode()))
+    client.connect("127.0.0.1", broker.port)
+    client.loop_start()
+
+    def wait_for(topic, test=bool):
+        while not test(seen.get(topic, "")):
+            seen.update([messages.get(timeout=30)])
+        return seen[topic]
+
+    try:
+        yield wait_for
+    finally:
+        client.disconnect()
+        client.loop_stop()
+
+
+def test_mqtt_has_values_alarms_discovery_and_a_last_will_and_outlasts_its_broker(program):
+    program("mosquitto")
+    bench = Bench(
+        NOON,
+        {"Tank top": {"quantity": "temperature", "alarm": {"above": 40}}},
+        {"Tank top": 55.5},
+        {"record_interval": "5s"},
+    )
+    bench.clock = ManualClock(SystemClock().now() // 1 - 10)
+    bench.site["sample_interval"] = "5s"
+    with Mosquitto() as broker, bench.running():
+        bench.scan_for(10)
+        command = [*DAQ, "publish", f"mqtt://127.0.0.1:{broker.port}", "--every", "50ms"]
+        with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+            try:
+                with listening(broker) as wait_for:
+                    entity = json.loads(wait_for("homeassistant/sensor/solardaq_test/channels_tank_top/config"))
+                    assert (entity["device_class"], entity["unit_of_measurement"]) == ("temperature", "°C")
+                    assert float(wait_for(entity["state_topic"])) == approx(55.5)
+                    assert "above its limit" in wait_for("solardaq/test/alarms")
+                broker.stop()
+                assert any("tried again" in line for line in process.stderr)
+                bench.scan_for(10)
+                broker.start()
+                with listening(broker) as wait_for:
+                    assert (
+                        json.loads(wait_for("homeassistant/binary_sensor/solardaq_test/alarm/config"))["device_class"]
+                        == "problem"
+                    )
+                    wait_for(entity["availability_topic"], "online".__eq__)
+                    process.send_signal(signal.SIGKILL)
+                    wait_for(entity["availability_topic"], "offline".__eq__)
+            finally:
+                process.kill()
+    assert samples()["Tank top"].count() == 4

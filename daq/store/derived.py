@@ -26,7 +26,7 @@ _collectors = select(schema.collectors)
 
 
 def fields_of(kind: str) -> tuple[str, ...]:
-    return tuple(column.name for column in _TABLES[kind].columns if not column.primary_key)
+    return tuple(str(column.name) for column in _TABLES[kind].columns if not column.primary_key)
 
 
 @cache

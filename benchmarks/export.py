@@ -17,11 +17,13 @@ from benchmarks.common import DAQ, LAYOUT, START, Row, daylit_signals, timed, wr
 from benchmarks.storage import bytes_per_value
 from daq.acquire.pipeline import Pipeline
 from daq.acquire.summarise import summarise
+from daq.clock import SystemClock
 from daq.online.predictor import Predictor
 from daq.series import Scans
 from daq.station.station import Station
 from daq.store import catalog, records, samples
 from daq.store.database import Database
+from daq.views.web.app import Page
 
 YEAR = 365 * 86400
 REPEATED = ("records", "sky", "collector_records", "collector_hours", "collector_days", "sky_days")
@@ -106,6 +108,12 @@ def run(folder: Path) -> Iterator[Row]:
         runs = [[timed(*DAQ, *command, "--config", own.file)[0] for own in (station, short)] for _ in range(7)]
         long, one_day = np.median(runs, axis=0)
         yield Row(f"{label}, on ten years", long, "s", one_day, "on one day", most_ratio=1.2)
+    client, seconds = Page([station], SystemClock()).app.test_client(), {1: [], 366: []}
+    for days in [*seconds] * 9:
+        began = time.perf_counter()
+        assert all(client.get(f"/api/0/{part}?days={days}").status_code == 200 for part in ("charts", "heat-map"))
+        seconds[days].append(1000 * (time.perf_counter() - began))
+    yield Row("The page's data for a year", np.median(seconds[366]), "ms", np.median(seconds[1]), "for a day")
     programs = Path(sys.executable).parent
     ours, theirs = np.median(
         [[timed(programs / name, "--help")[0] for name in ("daq", "weectl")] for _ in range(9)], axis=0

@@ -77,7 +77,7 @@ class StationData:
         return pandas.DataFrame(columns, index.rename("time"))
 
     def weather(self, start: Moment = None, end: Moment = None) -> Any:
-        """The records as pvlib takes them: the first channel of each quantity under pvlib's name, at each interval's middle."""
+        """As pvlib takes them: each quantity's first channel under pvlib's name, at each record's middle."""
         names = {
             channel.name: name for quantity, name in _PVLIB_NAMES.items() if (channel := self._station.first(quantity))
         }

@@ -43,7 +43,8 @@ def unit_text(station: Station, user: str, url: str | None = None) -> str:
         raise InputError(f"The service cannot run as {user!r}. Name an unprivileged user with --user.")
     if url and (re.search("://[^/]*:[^/]*@|password=", url) or not re.match("(postgres(ql)?|mqtts?)://", url)):
         raise InputError(
-            "Give a postgresql:// or mqtt:// URL without its password, since all may read a unit. That goes into /etc/daq/secrets."
+            "Give a postgresql:// or mqtt:// URL without its password, since all may read a unit. "
+            "That goes into /etc/daq/secrets."
         )
     command = [*_command(station, "publish"), url] if url else _command(station, "run")
     folders = [table.folder.resolve() for table in (station.backup, station.export) if table]

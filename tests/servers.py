@@ -76,7 +76,17 @@ class Postgres(_Server):
         )
 
     def start(self):
-        options = ["-p", str(self.port), "-h", "127.0.0.1", "-k", "", "-c", "max_connections=120", *["-F"] * (not self._durable)]
+        options = [
+            "-p",
+            str(self.port),
+            "-h",
+            "127.0.0.1",
+            "-k",
+            "",
+            "-c",
+            "max_connections=120",
+            *["-F"] * (not self._durable),
+        ]
         self._launch([find("postgres"), "-D", self.folder / "data", *options], "ready to accept", user=self._USER)
 
     def url(self, database="postgres"):

@@ -26,16 +26,13 @@ def extent(tx: Transaction) -> tuple[int, int] | None:
 
 
 def curves(
-    tx: Transaction, station: Station, keys: Sequence[Series], start: int, end: int
+    tx: Transaction, station: Station, keys: Sequence[Series], start: int, end: int, finest: int = 1
 ) -> tuple[Ints, dict[Series, Floats]]:
     """Edges, and the means between them. A step with under half of its time measured is NaN."""
     calendar = station.calendar
     if end - start <= 4 * 86400:
-        step = next(
-            size
-            for size in _STEPS
-            if size >= min((end - start) / _POINTS, 600) and size >= min(station.site.record_interval, 60)
-        )
+        least = max((end - start) / _POINTS, min(station.site.record_interval, 60), finest)
+        step = next(size for size in _STEPS if size >= least)
         edges = np.arange(start // step * step, end + step, step)
         return edges, dict(zip(keys, grid.means(tx, edges, [grid.key_of(key) for key in keys]).values(), strict=True))
     if end - start <= _DAYS_BY_THE_HOUR * 86400:

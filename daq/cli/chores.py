@@ -37,7 +37,8 @@ def notify(station: Station, alarms: Sequence[Alarm]) -> Sequence[Alarm]:
         is_known = sender.add(url) or sender.add(re.sub("^http", "json", url))
         if not (is_known and sender.notify(body="\n".join(lines), title=title, notify_type=kind, body_format="text")):
             failed.append(
-                f"{number} ({url.partition(':')[0]}) {'did not take it' if is_known else 'is no URL that Apprise knows'}"
+                f"{number} ({url.partition(':')[0]}) "
+                f"{'did not take it' if is_known else 'is no URL that Apprise knows'}"
             )
     if len(failed) == len(station.alarms.notify):  # where one has it, the others would get it again and again
         raise DaqError(f"In `notify`, address {'; '.join(failed)}.")

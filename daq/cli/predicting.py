@@ -153,7 +153,10 @@ def _compare(
     with open_source(station) as database:
         result = analysis.compare(database, station, sensor, *parse_span(station.calendar, start, end), clear_only)
     calendar, labels = station.calendar, []
-    what = f"at {station.site.name}, on {'clear' if clear_only else 'all daylight'} means of {schema.spell_duration(result.step)}"
+    what = (
+        f"at {station.site.name}, "
+        f"on {'clear' if clear_only else 'all daylight'} means of {schema.spell_duration(result.step)}"
+    )
     if every != "record" and len(result.time):
         spans = calendar.spans(int(result.time[0]) - 1, int(result.time[-1]), every)
         result, what = (

@@ -58,11 +58,20 @@ def find_offsets(history: History, channel: Channel, result: Diagnosis) -> Float
         advice = "Set the logger's clock, and check the station's longitude."
         if abs(offset - 60 * round(offset / 60)) < 10 and abs(offset) > 45:
             is_summer = round(abs(offset) / 60) == 1
-            advice = f"That is a wrong time zone{', or summer time' * is_summer}: check `utc_offset`, or the import's --timezone."
+            advice = (
+                f"That is a wrong time zone{', or summer time' * is_summer}: check `utc_offset`, "
+                "or the import's --timezone."
+            )
         elif abs(abs(offset) - history.step / 60) < 0.25 * history.step / 60:
             advice = "That is one record's length: check whether the file's stamps are starts or ends (--stamps)."
-        summary = f"The stamps of {channel.name} are {abs(offset):.0f} minutes {'ahead of' if offset > 0 else 'behind'} the sun."
-        evidence = f"On {days(count)}, the middle between dawn and dusk was that far from solar noon, to within {2 * error:.0f}."
+        summary = (
+            f"The stamps of {channel.name} are {abs(offset):.0f} minutes {'ahead of' if offset > 0 else 'behind'} "
+            "the sun."
+        )
+        evidence = (
+            f"On {days(count)}, the middle between dawn and dusk was that far from solar noon, "
+            f"to within {2 * error:.0f}."
+        )
         result.findings.append(
             Finding(
                 "clock-offset",

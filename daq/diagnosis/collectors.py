@@ -49,13 +49,19 @@ def find_underperformance(history: History, collector: Collector, failed: Bools,
             history.span_of(each_day[part][0][0] * per_hour, each_day[part][-1][-1] * per_hour),
         )
         summary = f"{name} gives {loss:.0f} % less than {'its parameters promise' if before == 1 else 'it did'}."
-        evidence = f"In the sunny hours of {days(len(daily[part]))} it gave {100 * level:.0f} % of the power predicted from measured irradiance"
+        evidence = (
+            f"In the sunny hours of {days(len(daily[part]))} it gave {100 * level:.0f} % of the power predicted from "
+            "measured irradiance"
+        )
         evidence += (
             ". Parameters that are too good look the same."
             if before == 1
             else f", against {100 * before:.0f} % before."
         )
-        advice = "Look for dirt, shade, air in the loop or scale. A sensor of heat that reads low, or of sun that reads high, looks the same."
+        advice = (
+            "Look for dirt, shade, air in the loop or scale. A sensor of heat that reads low, "
+            "or of sun that reads high, looks the same."
+        )
         if level < 0.2:
             advice = "Check that the pump runs and the fluid circulates, and that it is not covered."
         result.findings.append(
@@ -99,7 +105,10 @@ def find_night_loss(
         evidence = (
             f"In {len(nightly[part])} nights it lost {100 * level:.1f} % of its lead over the air each hour; {before}."
         )
-        advice = "Look for backward circulation, wet insulation or a dripping tap. For a batch heater it may be normal: set `night_loss`."
+        advice = (
+            "Look for backward circulation, wet insulation or a dripping tap. For a batch heater it may be normal: "
+            "set `night_loss`."
+        )
         span = int(history.hours[start]), int(history.hours[end])
         result.findings.append(
             Finding(

@@ -37,8 +37,10 @@ def find_shading(history: History, heavens: Heavens, channel: Channel, failed: B
         main = rows[np.isin(slot[rows], longest)]
         bearing, height = heavens.azimuth[main], 90 - heavens.zenith[main]
         summary = (
-            f"{channel.name} is in shade for about {len(own) * history.step / 60:.0f} minutes a day, most of it with the sun "
-            f"at azimuth {bearing.min():.0f}° to {bearing.max():.0f}° and {height.min():.0f}° to {height.max():.0f}° high."
+            f"{channel.name} is in shade for about {len(own) * history.step / 60:.0f} minutes a day, "
+            "most of it with the sun "
+            f"at azimuth {bearing.min():.0f}° to {bearing.max():.0f}° and {height.min():.0f}° to {height.max():.0f}° "
+            "high."
         )
         evidence = f"It read about {loss:.0f} % too little at those times on each of {count} sunny days."
         advice = "Look that way from the sensor, and move it or what stands there."

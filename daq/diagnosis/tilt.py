@@ -79,9 +79,11 @@ def find_tilt(history: History, heavens: Heavens, channel: Channel, reference: R
         factor[within] += np.nan_to_num(gain[within])
         size, side = float(np.hypot(east, north)), _COMPASS[round(np.degrees(np.arctan2(east, north)) / 45) % 8]
         evidence = (
-            f"On {last - first} sunny days it read more with the sun on that side, against {reference.name or 'the clear sky'}: "
+            f"On {last - first} sunny days it read more with the sun on that side, "
+            f"against {reference.name or 'the clear sky'}: "
             f"{lean[0]:+.1f}° ±{2 * errors[0]:.1f} east and {lean[1]:+.1f}° ±{2 * errors[1]:.1f} north. "
-            f"{'The other sensor leaning the other way' if reference.name else 'Haze at the same hours each day'} looks the same."
+            f"{'The other sensor leaning the other way' if reference.name else 'Haze at the same hours each day'} "
+            "looks the same."
         )
         summary = f"{name} leans about {size:.1f}° to the {side}."
         result.findings.append(

@@ -163,7 +163,8 @@ class Publisher:
                     # Attaching, unlike creating in place, lets other stations go on.
                     self._link.execute(f"CREATE TABLE daq.{name} (LIKE daq.{table.name})")
                     self._link.execute(
-                        f"ALTER TABLE daq.{table.name} ATTACH PARTITION daq.{name} FOR VALUES FROM ({first}) TO ({last})"
+                        f"ALTER TABLE daq.{table.name} ATTACH PARTITION daq.{name} FOR VALUES FROM ({first}) TO "
+                        f"({last})"
                     )
         self._partitions.add(name)
 
@@ -177,7 +178,10 @@ class Publisher:
         )
         found["events"] = tx.rows(summary)
         if found["events"] != self._sent.get("events"):
-            query = "SELECT count(*), coalesce(max(id), 0), coalesce(sum(floor(time + 0.5)), 0) FROM daq.events WHERE station = %s"
+            query = (
+                "SELECT count(*), coalesce(max(id), 0), coalesce(sum(floor(time + 0.5)), "
+                "0) FROM daq.events WHERE station = %s"
+            )
             theirs = self._link.execute(query, [self._number]).fetchone()
             kept = theirs[1] if tx.rows(summary.where(events.c.id <= theirs[1])) == [theirs] else 0
             self._put(events, f"id > {kept}", tx.rows(select(events).where(events.c.id > kept)))

@@ -88,8 +88,8 @@ def _definitions() -> Iterator[str]:
             continue
         key = ", ".join(["station", *(f'"{column.name}"' for column in table.primary_key)])
         yield (
-            f"CREATE TABLE daq.{table.name} (station INTEGER, {', '.join(map(' '.join, columns.items()))}, PRIMARY KEY ({key}))"
-            + " PARTITION BY RANGE (time)" * (table in (*MONTHLY, *YEARLY))
+            f"CREATE TABLE daq.{table.name} (station INTEGER, {', '.join(map(' '.join, columns.items()))}, "
+            f"PRIMARY KEY ({key}))" + " PARTITION BY RANGE (time)" * (table in (*MONTHLY, *YEARLY))
         )
         yield (
             f"CREATE VIEW daq_station.{table.name} AS SELECT {', '.join(columns)} FROM daq.{table.name} AS t "
@@ -98,9 +98,12 @@ def _definitions() -> Iterator[str]:
     yield "CREATE INDEX ON daq.records (station, to_timestamp(time))"  # for `readings`
     slots = ", ".join(f"({slot}, {', '.join(f'r.{field}_{slot}' for field in _FIELDS)})" for slot in range(BANK_SIZE))
     yield (
-        f"CREATE VIEW readings AS SELECT s.name AS station, to_timestamp(r.time) AS time, r.duration, c.name AS channel, "
-        f"{', '.join(f'v.{field}' for field in _FIELDS)} FROM daq.stations AS s JOIN daq.records AS r ON r.station = s.id "
-        f"CROSS JOIN LATERAL (VALUES {slots}) AS v (slot, {', '.join(_FIELDS)}) JOIN daq.channels AS c ON c.station = s.id "
+        "CREATE VIEW readings AS SELECT s.name AS station, to_timestamp(r.time) AS time, r.duration, "
+        "c.name AS channel, "
+        f"{', '.join(f'v.{field}' for field in _FIELDS)} FROM daq.stations AS s JOIN daq.records AS r ON r.station = "
+        "s.id "
+        f"CROSS JOIN LATERAL (VALUES {slots}) AS v (slot, "
+        f"{', '.join(_FIELDS)}) JOIN daq.channels AS c ON c.station = s.id "
         f"AND c.id = r.bank * {BANK_SIZE} + v.slot + 1 WHERE v.flags IS NOT NULL"
     )
 
@@ -124,7 +127,10 @@ def identify(connection: Any, url: str, create: bool = False) -> str:
 def stations_on(url: str) -> dict[str, Station]:
     with explained(url), connect(url) as connection:
         identify(connection, url)
-        query = "SELECT s.id, s.name, d.document FROM daq.stations AS s JOIN daq.station AS d ON d.station = s.id ORDER BY 2"
+        query = (
+            "SELECT s.id, s.name, "
+            "d.document FROM daq.stations AS s JOIN daq.station AS d ON d.station = s.id ORDER BY 2"
+        )
         return {
             name: dataclasses.replace(described_station(json.loads(document), name), server=(url, number))
             for number, name, document in connection.execute(query)

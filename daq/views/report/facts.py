@@ -97,7 +97,7 @@ class Facts:
             )
         keys: list[grid.Key] = [(name, "power"), (name, "irradiance"), (name, "temperature"), collector.ambient]
         power, sun, fluid, air = span.means(self._source, hours, keys, _LEAST_COVERAGE).values()
-        for key in ("q", "q_predicted", "solar_fraction"):  # half a day's heat is not a day's
+        for key in ("q", "q_predicted", "q_clear", "solar_fraction"):  # half a day's heat is not a day's
             by_day[key] = np.where(by_day["q_coverage"] >= _LEAST_COVERAGE, by_day[key], np.nan)
         if isinstance(collector, StorageCollector):
             by_day["peak"] = self._daily_peak(name)

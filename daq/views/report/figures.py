@@ -11,16 +11,18 @@ from daq.extras import extra
 from daq.views.report.facts import CollectorFacts, Facts
 
 STYLE = {
-    **{
-        "font.size": 9,
-        "axes.grid": True,
-        "grid.alpha": 0.25,
-        "axes.axisbelow": True,
-        "legend.frameon": False,
-        "legend.fontsize": 8,
-    },
-    **{"axes.spines.top": False, "axes.spines.right": False, "text.parse_math": False, "svg.fonttype": "none"},
+    "font.size": 9,
+    "axes.grid": True,
+    "grid.alpha": 0.25,
+    "axes.axisbelow": True,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+    "legend.fontsize": 8,
+    "text.parse_math": False,
+    "svg.fonttype": "none",
 }
+_DARKEST_DAY = 0.02  # of the clear sky; less is a dead sensor
 _MEASURED, _MODEL = "#e8710a", "#1c7ed6"
 _MODEL_STYLES = {"adaptive": (_MODEL, "-"), "hottel": ("#1b8a5a", "--"), FROM_PEAK: ("#7b52ab", ":")}
 _DOTS = {"s": 3, "alpha": 0.25, "linewidths": 0, "color": _MEASURED, "rasterized": True}
@@ -50,8 +52,8 @@ def _by_day(facts: Facts, unit: str, measured: Floats, lines: dict[str, Floats])
         axes.plot(days, values, ".", color=color, markersize=5 if len(days) < 70 else 2, label=label)
     dates = extra("report", "matplotlib.dates")
     axes.xaxis.set_major_locator(locator := dates.AutoDateLocator(minticks=2, maxticks=12))
-    axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
-    axes.set(ylabel=unit, xlim=(days[0] - 1, days[-1] + 1))
+    axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, show_offset=False))
+    axes.set(xlabel=f"{days[0]} to {days[-1]}", ylabel=unit, xlim=(days[0] - 1, days[-1] + 1))
     figure.legend(loc="outside upper right", ncols=3)
     return figure
 
@@ -61,6 +63,8 @@ def _day_curves(facts: Facts, data: Comparison) -> Any:
     counts = np.bincount(day)
     whole = np.flatnonzero(counts >= 0.8 * np.maximum.reduce([np.roll(counts, n) for n in (-1, 0, 1)]).clip(1))
     index = np.bincount(day, data.measured)[whole] / np.maximum(np.bincount(day, data.models["adaptive"])[whole], 1)
+    if (is_lit := index > _DARKEST_DAY).any():
+        whole, index = whole[is_lit], index[is_lit]
     chosen = list(dict.fromkeys(whole[np.argsort(index)[[-1, len(whole) // 2, 0]]].tolist()))
     figure, panels = _axes(len(chosen), sharey=True)
     for axes, number in zip(panels, chosen, strict=True):

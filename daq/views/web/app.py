@@ -97,11 +97,8 @@ class Page:
 
     def _script(self) -> Any:
         packed = "gzip" in self._flask.request.accept_encodings
-        headers = (
-            {"Cache-Control": "max-age=86400", "Vary": "Accept-Encoding"} | {"Content-Encoding": "gzip"}
-            if packed
-            else {}
-        )
+        headers = {"Cache-Control": "max-age=86400", "Vary": "Accept-Encoding"}
+        headers |= {"Content-Encoding": "gzip"} if packed else {}
         return self._flask.Response(
             _plotly() if packed else gzip.decompress(_plotly()), headers=headers, mimetype="text/javascript"
         )

@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 
 from daq.analysis import curves, span
-from daq.arrays import Floats
+from daq.arrays import Floats, Ints
 from daq.online.predictor import plotted_series
 from daq.online.totals import collector_totals
 from daq.quantities import IRRADIANCES, TEMPERATURES
+from daq.station.collectors import StorageCollector
 from daq.station.station import Station
 from daq.store.database import Transaction
 from daq.store.derived import SKY
@@ -16,7 +17,14 @@ from daq.store.overview import Series
 from daq.views.status import Today
 from drivers.schema import spell_duration
 
-_MEANS_OF = {"relative_humidity": "Humidity", "wind_speed": "Wind", "flow": "Flow"}
+_IRRADIANCE, _POWER = ("Irradiance", "W/m²"), ("Collector power", "W")
+_TITLES = {
+    **dict.fromkeys(IRRADIANCES, "Irradiance"),
+    **dict.fromkeys(TEMPERATURES, "Temperatures"),
+    **{"relative_humidity": "Humidity", "wind_speed": "Wind", "flow": "Flow"},
+}
+_TANK_STEP = 600  # s; over less, a tank's power is mostly its thermometers' noise
+_SLIVER, _WHOLE_DAY = 0.1, 0.9  # of a day
 
 
 def label(key: Series) -> str:
@@ -27,53 +35,52 @@ def label(key: Series) -> str:
 def chart_of(station: Station, key: Series) -> tuple[str, str]:
     """The title and unit of the chart that a series is drawn in."""
     if key[1] != "value":
-        return ("Irradiance", "W/m²") if key[0] == SKY else ("Collector power", "W")
+        return _IRRADIANCE if key[0] == SKY else _POWER
     channel = station.channels[key[0]]
-    title = (
-        "Irradiance"
-        if channel.quantity in IRRADIANCES
-        else "Temperatures"
-        if channel.quantity in TEMPERATURES
-        else None
-    )
-    return title or _MEANS_OF.get(channel.quantity, "Other"), channel.stored_unit
+    return _TITLES.get(channel.quantity, "Other"), channel.stored_unit
 
 
-def _line(name: str, time: Floats, values: Floats, is_model: bool) -> dict[str, Any]:
+def _line(station: Station, name: str, edges: Ints, values: Floats, is_model: bool) -> dict[str, Any]:
+    middles = (edges[:-1] + edges[1:]) // 2
+    time = (middles + station.calendar.offsets(middles)) * 1000.0
     return {"name": name, "x": time, "y": np.ascontiguousarray(values, np.float32), "model": is_model}
+
+
+def _heat_by_day(tx: Transaction, station: Station, name: str, days: Ints) -> dict[str, Any]:
+    totals = collector_totals(tx, station, name, days, np.diff(days))
+    is_shown = totals["q_coverage"] >= _SLIVER
+    lines = [
+        _line(station, word, days, np.where(is_shown, totals[field], np.nan), field != "q")
+        for field, word in {"q": "measured", "q_predicted": "predicted", "q_clear": "clear sky"}.items()
+    ]
+    partial = totals["q_coverage"] < _WHOLE_DAY
+    note = "pale days were measured in part" * bool((partial & is_shown).any())
+    return {"title": f"Q of {name}, by day", "unit": "MJ", "note": note, "lines": lines, "pale": partial}
 
 
 def charts(tx: Transaction, station: Station, start: int, end: int, today: Today | None) -> dict[str, Any]:
     """With `today`, the clear sky runs on to the evening."""
     calendar, keys = station.calendar, plotted_series(station)
-    edges, means = curves.curves(tx, station, keys, start, end)
-
-    def wall(ends: Any) -> Floats:
-        middles = (ends[:-1] + ends[1:]) // 2
-        return np.asarray((middles + calendar.offsets(middles)) * 1000.0)
-
-    time, found = (
-        wall(edges),
-        {("Irradiance", "W/m²"): [], ("Temperatures", "°C"): [], ("Collector power", "W"): list[Any]()},
-    )
-    for key in keys:
-        line = _line(label(key), time, means[key], key[1] in ("ghi_clear", "power_predicted"))
-        if today and key[0] == SKY and station.pyranometer and station.pyranometer.quantity == "ghi":
-            line = _line("clear sky", wall(today.edges), today.clear, True)
-        found.setdefault(chart_of(station, key), []).append(line)
-    lines: list[dict[str, Any]] = [
-        {"title": title, "unit": unit, "lines": own} for (title, unit), own in found.items() if own
-    ]
+    has_tank = any(isinstance(collector, StorageCollector) for collector in station.collectors.values())
+    smoothed = [key for key in keys if has_tank and chart_of(station, key) == _POWER]
+    found: dict[tuple[str, str], dict[str, Any]] = {_IRRADIANCE: {}, ("Temperatures", "°C"): {}, _POWER: {}}
+    for own, finest in (([key for key in keys if key not in smoothed], 1), (smoothed, _TANK_STEP)):
+        edges, means = curves.curves(tx, station, own, start, end, finest) if own else (np.arange(2), {})
+        for key in own:
+            line = _line(station, label(key), edges, means[key], key[1] in ("ghi_clear", "power_predicted"))
+            if today and key[0] == SKY and station.pyranometer and station.pyranometer.quantity == "ghi":
+                line = _line(station, "clear sky", today.edges, today.clear, True)
+            chart = found.setdefault(chart_of(station, key), {})
+            chart.setdefault("lines", []).append(line)
+            chart["note"] = f"means of {spell_duration(int(np.median(np.diff(edges))))}"
+    drawn = [{"title": title, "unit": unit} | chart for (title, unit), chart in found.items() if chart]
     first, last = calendar.start_of(start, "day"), calendar.next_edge(end - 1, "day")
-    for name in station.collectors if last - first > 2 * 86400 else ():
-        days = span.midnights(station, first, last)
-        totals = collector_totals(tx, station, name, days, np.diff(days))
-        kinds = {"q": "measured", "q_predicted": "predicted", "q_clear": "clear sky"}
-        own = [_line(word, wall(days), totals[field], field != "q") for field, word in kinds.items()]
-        lines.insert(2, {"title": f"Q of {name}, by day", "unit": "MJ", "lines": own, "bars": True})
-    step = int(np.median(np.diff(edges)))
+    if last - first > 2 * 86400:
+        drawn[2:2] = [
+            _heat_by_day(tx, station, name, span.midnights(station, first, last)) for name in station.collectors
+        ]
     limits = [(edge + calendar.offset(edge)) * 1000 for edge in (start, end)]
-    return {"charts": lines, "range": limits, "step": spell_duration(step), "zone": str(station.site.timezone)}
+    return {"charts": drawn, "range": limits, "zone": str(station.site.timezone)}
 
 
 def heat_map(tx: Transaction, station: Station, name: str, start: int, end: int) -> dict[str, Any]:

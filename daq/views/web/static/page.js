@@ -47,8 +47,8 @@ function cards(status) {
     found.push(card("Irradiation today", `${figure(status.today.irradiation, 2)} MJ/m²`, `clear sky ${figure(status.today.irradiation_clear, 2)}`));
   }
   for (const [name, own] of Object.entries(status.collectors)) {
-    const spread = own.q_uncertainty == null ? "" : ` ±${figure(own.q_uncertainty)}`, ahead = own.outlook;
-    found.push(card(`Q of ${name} today`, `${figure(own.q)}${spread} MJ`, `predicted ${figure(own.q_predicted)}, clear sky ${figure(own.q_clear)}`));
+    const spread = own.q_uncertainty == null ? "" : ` ±${figure(own.q_uncertainty, own.q_uncertainty < 100 ? 1 : 0)}`, ahead = own.outlook;
+    found.push(card(`Q of ${name} today`, [`${figure(own.q)} MJ`, element("span", spread)], `predicted ${figure(own.q_predicted)}, clear sky ${figure(own.q_clear)}`));
     const more = own.power_check_hours ? `power check ${percent(own.power_check)}` : `solar fraction ${percent(own.solar_fraction)}`;
     found.push(card(`Efficiency of ${name}`, percent(own.efficiency), more));
     if (!ahead) continue;
@@ -102,12 +102,12 @@ async function drawChart(holder, chart, data) {
   const traces = chart.lines.map((line) => {
     const color = line.model ? MODEL_COLOURS[models++ % 2] : COLOURS[measured++ % COLOURS.length];
     const isLone = (y, n) => y != null && line.y[n - 1] == null && line.y[n + 1] == null;
-    const shape = !chart.bars ? { mode: line.y.some(isLone) ? "lines+markers" : "lines", marker: { size: line.y.map((y, n) => 4 * isLone(y, n)) } }
-      : line.model ? { mode: "markers", marker: { color, size: 5 } } : { type: "bar", marker: { color } };
+    const shape = !chart.pale ? { mode: line.y.some(isLone) ? "lines+markers" : "lines", marker: { size: line.y.map((y, n) => 4 * isLone(y, n)) } }
+      : line.model ? { mode: "markers", marker: { color, size: 5 } } : { type: "bar", marker: { color, opacity: chart.pale.map((is) => (is ? 0.4 : 1)) } };
     return { x: line.x, y: line.y, name: plain(line.name), line: { color, width: 1.5, dash: line.model ? "dot" : "solid" }, ...shape };
   });
   const plot = holder.lastChild, isNew = !plot.data;
-  holder.firstChild.replaceChildren(chart.title, element("small", chart.bars ? "" : `means of ${data.step}`));
+  holder.firstChild.replaceChildren(chart.title, element("small", chart.note));
   const xaxis = { range: data.range, title: { text: plain(`Time (${data.zone})`), standoff: 4 } };
   await Plotly.react(plot, traces, { ...layout(xaxis, { title: { text: plain(chart.unit) }, hoverformat: ".4~r" }), uirevision: String(data.range) }, CONFIG);
   if (isNew) plot.on("plotly_relayout", zoomed);
@@ -119,13 +119,14 @@ async function showCharts() {
     const find = (selector) => section.querySelector(selector), choice = find(".mapped");
     const [data, map] = await Promise.all([get(`api/${number}/charts`, asked), get(`api/${number}/heat-map`, { ...asked, name: choice.value })]);
     if (asked !== span) return;
-    const holders = find(".charts");
+    const holders = find(".charts"), before = holders.children.length;
     while (holders.children.length < data.charts.length) holders.append(element("figure", [element("figcaption", ""), element("div", "", "plot")]));
     while (holders.children.length > data.charts.length) Plotly.purge(holders.removeChild(holders.lastChild).lastChild);
     await Promise.all(data.charts.map((chart, place) => drawChart(holders.children[place], chart, data)));
+    if (before && before !== data.charts.length) for (const holder of holders.children) Plotly.Plots.resize(holder.lastChild);
     if (!choice.length) choice.append(...map.names.map((name) => new Option(name, name, false, name === map.name)));
     const cells = { type: "heatmap", x: map.days, y0: 0.5, z: map.cells, hoverongaps: false, colorscale: "Viridis", colorbar: { title: { text: plain(map.unit) }, thickness: 10 } };
-    await Plotly.react(find(".map"), [cells], { ...layout({ fixedrange: true }, { title: { text: "Hour of the day" }, dtick: 6, range: [0, 24] }), showlegend: false, hovermode: "closest" }, CONFIG);
+    await Plotly.react(find(".map"), [cells], { ...layout({ fixedrange: true }, { title: { text: "Hour of the day" }, dtick: 6, range: [0, 24.01] }), showlegend: false, hovermode: "closest" }, CONFIG);
     for (const end of ["from", "to"]) find(`[name=${end}]`).value = data[end];
     section.dataset.live = data.live;
     section.dataset.from = data.from;

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import tomli_w
 
-from daq.series import Layout
+from daq.common.series import Layout
 from daq.station.load import load_station
 from daq.station.station import Station
 

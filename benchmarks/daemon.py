@@ -15,7 +15,7 @@ import configobj
 import numpy as np
 
 from benchmarks.common import DAQ, LAYOUT, Row, counts, cpu_seconds, peak_memory, raw_signals, write_station
-from daq.series import Scans
+from daq.common.series import Scans
 from daq.station.station import Station
 from daq.store import catalog, samples
 from daq.store.database import Database

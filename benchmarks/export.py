@@ -15,11 +15,11 @@ import numpy as np
 from benchmarks import weewx_peer
 from benchmarks.common import DAQ, LAYOUT, START, Row, daylit_signals, timed, write_station
 from benchmarks.storage import bytes_per_value
-from daq.acquire.pipeline import Pipeline
-from daq.acquire.summarise import summarise
-from daq.clock import SystemClock
+from daq.common.clock import SystemClock
+from daq.common.series import Scans
 from daq.online.predictor import Predictor
-from daq.series import Scans
+from daq.pipeline.readings import Pipeline
+from daq.pipeline.summarise import summarise
 from daq.station.station import Station
 from daq.store import catalog, records, samples
 from daq.store.database import Database

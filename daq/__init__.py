@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from daq import models
     from daq.api import open_station
-    from daq.errors import DaqError
+    from daq.common.errors import DaqError
     from drivers.base import DeviceError, DeviceSettings, Driver, Fault, Sample
     from drivers.ports import PortDriver, PortSettings
 
@@ -26,18 +26,20 @@ __all__ = [
     "open_station",
 ]
 _HOMES = {
-    "open_station": "daq.api",
-    "DaqError": "daq.errors",
-    "PortDriver": "drivers.ports",
-    "PortSettings": "drivers.ports",
+    "daq.api": ("open_station",),
+    "daq.common.errors": ("DaqError",),
+    "drivers.base": ("DeviceError", "DeviceSettings", "Driver", "Fault", "Sample"),
+    "drivers.ports": ("PortDriver", "PortSettings"),
 }
 
 
 def __getattr__(name: str) -> object:
-    if name not in __all__:
-        raise AttributeError(f"module 'daq' has no attribute {name!r}")
-    return (
-        import_module("daq.models")
-        if name == "models"
-        else getattr(import_module(_HOMES.get(name, "drivers.base")), name)
-    )
+    if name == "models":
+        return import_module("daq.models")
+    for home in (home for home, names in _HOMES.items() if name in names):
+        return getattr(import_module(home), name)
+    raise AttributeError(f"module 'daq' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from daq.errors import InputError
+from daq.common.errors import InputError
+from daq.common.extras import extra
 from daq.exchange.binary_formats import dates
 from daq.exchange.export import Export
 from daq.exchange.text_formats import flag_words
-from daq.extras import extra
 from daq.station.load import find_station_file, load_station
 from daq.station.station import Station
 from daq.store.source import open_source

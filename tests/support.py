@@ -15,7 +15,7 @@ from click.testing import CliRunner
 
 from daq.acquire.daemon import Daemon
 from daq.cli.main import daq as command
-from daq.clock import ManualClock
+from daq.common.clock import ManualClock
 from daq.simulation.rig import Rig
 from daq.station.load import load_station
 from drivers import registry, schema

@@ -62,7 +62,7 @@ def test_predict_extraterrestrial_sums_to_g0_and_el_adawi_takes_a_peak():
 
 def test_predict_on_a_southern_plane_equals_pvlib_and_a_short_day_is_short():
     write_station(site={"latitude": -33.9, "longitude": 151.2, "timezone": "Australia/Sydney", "elevation": 40})
-    rows = predict("--date", "2026-10-04", "--turbidity", 4, "--tilt", 40)
+    rows = predict("--date", "2026-10-04", "--linke-turbidity", 4, "--tilt", 40)
     times, place = (
         pd.DatetimeIndex(pd.to_datetime(rows.time, utc=True)),
         pvlib.location.Location(-33.9, 151.2, altitude=40),
@@ -121,7 +121,12 @@ def test_one_instant_has_one_answer_in_every_time_zone(latitude, longitude, date
 
 @pytest.mark.parametrize(
     ("name", "most"),
-    [("Lyngby, May 2016", 3), ("Lyngby, March 2025", 4.3), ("Tucson, one day", 5), ("Alamosa, one day", 5)],
+    [
+        ("Lyngby, May 2016", 3),
+        pytest.param("Lyngby, March 2025", 4.3, marks=pytest.mark.long),
+        ("Tucson, one day", 5),
+        ("Alamosa, one day", 5),
+    ],
 )
 def test_adaptive_on_real_skies(reference_data, name, most):
     _, with_air, alone, atlas, hottel = accuracy.scores(Path(), sites.SITES[name])

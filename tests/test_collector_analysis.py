@@ -10,7 +10,7 @@ import pytest
 from pytest import approx
 
 from benchmarks import collector, outlook, sites
-from daq.clock import ManualClock
+from daq.common.clock import ManualClock
 from daq.views.status import StatusReader
 from tests.support import HEATER, HEATER_CHANNELS, Bench, at, bulk, channels_of, daq, export, write_station
 from tests.test_collectors import LOOP, LOOP_CHANNELS
@@ -73,7 +73,9 @@ def test_one_operating_point_cannot_determine_the_losses():
     assert '"c"' in daq("fit", "collector", "d", status=2).stderr
 
 
-@pytest.mark.parametrize("known", [{}, {"iam": None, "kd": 1, "a2": 0, "a5": 0, "eta0": 0.5, "a1": 5}])
+@pytest.mark.parametrize(
+    "known", [pytest.param({}, marks=pytest.mark.long), {"iam": None, "kd": 1, "a2": 0, "a5": 0, "eta0": 0.5, "a1": 5}]
+)
 def test_the_fhw_fit_predicts_the_rest_of_may_and_is_physical(reference_data, known):
     sites.daq(sites.fhw(STATION, **known), "import", collector.MONTH, "--stamps", "start")
     found = collector.refit(STATION, **known)["parameters"]
@@ -82,7 +84,7 @@ def test_the_fhw_fit_predicts_the_rest_of_may_and_is_physical(reference_data, kn
     assert {key: found[key] for key in certificate} == approx(certificate, rel=0.08)
 
 
-@pytest.mark.parametrize("formula", collector.SUNPEEK)
+@pytest.mark.parametrize("formula", [pytest.param(1, marks=pytest.mark.long), 2])
 def test_the_power_check_agrees_with_sunpeek(reference_data, formula):
     ours, (hours, slope) = collector.power_check(STATION, formula), collector.SUNPEEK[formula]
     assert (ours["formula"], ours["hours"], ours["ratio"]) == (formula, approx(hours, abs=3), approx(slope, rel=0.005))

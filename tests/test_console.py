@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 from rich.console import Console
 
-from daq.clock import ManualClock
+from daq.common.clock import ManualClock
 from daq.station.load import load_station
 from daq.views.console import Screen
 from daq.views.status import StatusReader

@@ -10,7 +10,7 @@ import pytest
 from pytest import approx
 
 from daq.acquire.daemon import Daemon
-from daq.clock import ManualClock
+from daq.common.clock import ManualClock
 from daq.station.load import load_station
 from drivers.modbus.driver import ModbusDriver
 from drivers.simulators.dcon import DconModule

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from daq.series import Timeline
+from daq.common.series import Timeline
 from tests.support import DAQ, HEATER, HEATER_CHANNELS, Bench, at, bulk, daq, export, write_station
 
 NOON = "2026-06-21T12:00+03:00"

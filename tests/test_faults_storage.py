@@ -15,7 +15,7 @@ import pytest
 from pytest import approx
 
 from daq.acquire.daemon import Daemon
-from daq.clock import SystemClock
+from daq.common.clock import SystemClock
 from daq.station.load import load_station
 from drivers.modbus.driver import ModbusDriver
 from drivers.simulators.servers import TcpServer

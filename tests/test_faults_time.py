@@ -9,7 +9,7 @@ import pytest
 from pytest import approx
 
 from daq.acquire.daemon import Daemon
-from daq.clock import SOFTWARE_DATE, SystemClock
+from daq.common.clock import SOFTWARE_DATE, SystemClock
 from daq.online.sky import Sky
 from daq.station.load import load_station
 from drivers.modbus.registers import Register

@@ -9,7 +9,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 from pytest import approx
 
-from daq.acquire.history import Mender
+from daq.history.mender import Mender
 from daq.store import records
 from tests.support import CMP3, HEATER, HEATER_CHANNELS, Bench, at, bulk, channels_of, daq, export, sql, write_station
 

@@ -13,7 +13,7 @@ PIP = (sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check")
 OFFLINE = ("--no-deps", "--no-build-isolation", "--no-index")
 
 
-@pytest.mark.parametrize("source", ["wheel", "git"])
+@pytest.mark.parametrize("source", ["wheel", pytest.param("git", marks=pytest.mark.long)])
 def test_the_demo_runs_when_installed_outside_the_checkout(source, program):
     if source == "wheel":
         subprocess.run([*PIP, "wheel", *OFFLINE, ROOT], check=True)
@@ -31,6 +31,7 @@ def test_the_demo_runs_when_installed_outside_the_checkout(source, program):
     assert run(sys.executable, "-c", "import daq, drivers; print(daq, drivers)").count(str(Path.cwd())) == 2
     screen = run("site/bin/daq", "demo", *arguments)
     assert all(part in screen for part in ("Giza roof", "recording", "11:40:", "Q MJ", "logger ● ok", "smp ● ok"))
+    assert all(Path("site/daq/views", file).exists() for file in ("web/static/page.js", "report/report.html"))
     run("site/bin/daq", "init")
     assert "Type=notify" in run("site/bin/daq", "service", "--print")
 
@@ -54,11 +55,14 @@ def test_systemd_accepts_the_shipped_unit_and_an_installed_one(program):
     file = write_station("a b%$/station.toml")
     unit = daq("service", "--print", "--user", "solar", "--config", file).stdout
     Path("solardaq.service").write_text(unit)
-    for checked in (ROOT / "systemd/solardaq.service", Path("solardaq.service").absolute()):
+    publishing = ("service", "--print", "--user", "solar", "--config", file, "--publish")
+    Path("solardaq-mqtt.service").write_text(daq(*publishing, "mqtt://me@127.0.0.1/a%20b").stdout)
+    assert "/etc/daq/secrets" in daq(*publishing, "postgresql://me:secret@127.0.0.1/a", status=2).stderr
+    for checked in (*ROOT.glob("systemd/*.service"), *Path.cwd().glob("*.service")):
         done = subprocess.run(
             [program("systemd-analyze"), "verify", checked], capture_output=True, text=True, check=True
         )
-        assert "solardaq.service" not in done.stderr
+        assert checked.name not in done.stderr
     assert f'"--config" "{Path.cwd()}/a b%%$$/station.toml"' in unit
     assert {"Type=notify", "Restart=always", "User=solar", "SupplementaryGroups=dialout"} < set(unit.splitlines())
     assert "unprivileged" in daq("service", "--print", "--user", "root", "--config", file, status=2).stderr

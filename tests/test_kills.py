@@ -12,8 +12,8 @@ import pandas as pd
 import pytest
 
 from daq.acquire.daemon import Daemon
-from daq.clock import ManualClock
-from daq.series import Layout
+from daq.common.clock import ManualClock
+from daq.common.series import Layout
 from daq.station.load import load_station
 from daq.store import catalog, migrations
 from daq.store import samples as stored

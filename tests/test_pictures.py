@@ -10,7 +10,7 @@ from playwright.sync_api import expect, sync_playwright
 from prometheus_client.parser import text_string_to_metric_families
 from pytest import approx
 
-from daq.clock import ManualClock
+from daq.common.clock import ManualClock
 from daq.station.load import load_station
 from daq.views.web.app import Page
 from daq.views.web.serving import serving

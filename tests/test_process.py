@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 
 from daq.acquire.daemon import Daemon
-from daq.clock import SystemClock
+from daq.common.clock import SystemClock
 from daq.station.load import load_station
 from drivers.modbus.registers import Register
 from drivers.simulators.modbus import ModbusDevice

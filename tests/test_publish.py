@@ -14,8 +14,8 @@ import psycopg
 import pytest
 from pytest import approx
 
-from daq.clock import ManualClock, SystemClock
-from daq.errors import PassingError
+from daq.common.clock import ManualClock, SystemClock
+from daq.common.errors import PassingError
 from daq.station.load import load_station
 from daq.store.publisher import Publisher
 from daq.store.server import stations_on

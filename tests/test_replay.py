@@ -11,7 +11,7 @@ from pytest import approx
 
 from benchmarks.sites import fhw
 from daq.acquire.daemon import Daemon
-from daq.clock import ManualClock
+from daq.common.clock import ManualClock
 from daq.simulation.demo import record_span
 from daq.simulation.recording import Recording, read_recording
 from daq.simulation.rig import Rig

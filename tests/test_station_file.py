@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
-from daq.errors import InputError
+from daq.common.errors import InputError
 from daq.station.calendar import Calendar, parse_zone
 from daq.station.load import find_station_file, load_station
 from drivers import schema, units

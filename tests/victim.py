@@ -13,12 +13,12 @@ from pathlib import Path
 
 import sqlalchemy as sa
 
-import daq.acquire.corrections
 import daq.exchange.importer
+import daq.history.corrections
 import daq.views.imported  # noqa: F401 - loaded once, so that a kill falls into the work
 from daq.acquire.daemon import Daemon
 from daq.cli.main import daq as command
-from daq.clock import ManualClock
+from daq.common.clock import ManualClock
 from daq.station.load import load_station
 from daq.store import migrations, samples
 from daq.store.database import Database

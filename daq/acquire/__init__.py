@@ -1,1 +1,1 @@
-"""From polls to stored records: the clock, the scheduler, calibration and quality flags."""
+"""The daemon: polls on round times, commits the scans, and looks after itself."""

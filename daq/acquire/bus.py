@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Hashable
 
 from daq.acquire.device import PolledDevice, Report
-from daq.clock import Clock
+from daq.common.clock import Clock
 from daq.station.station import Station
 from drivers.ports import PortDriver
 

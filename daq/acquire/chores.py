@@ -9,7 +9,7 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from typing import Any
 
-from daq.errors import DaqError
+from daq.common.errors import DaqError
 from daq.station.station import Station
 from daq.store.backup import back_up
 from daq.store.database import Database

@@ -12,14 +12,14 @@ from daq.acquire.edits import Edits
 from daq.acquire.scheduler import Scheduler
 from daq.acquire.timekeeper import Timekeeper
 from daq.acquire.writer import Writer
-from daq.clock import Clock
-from daq.errors import DaqError, InputError
+from daq.common.clock import Clock
+from daq.common.errors import DaqError, InputError
+from daq.common.system import notify_systemd, systemd_watchdog
 from daq.station.load import load_station
 from daq.station.station import Station
 from daq.store.database import StoreError
 from daq.store.journal import Event
 from daq.store.lock import daemon_lock
-from daq.system import notify_systemd, systemd_watchdog
 from drivers.base import DeviceError
 from drivers.links import PortBusyError
 from drivers.ports import PortDriver

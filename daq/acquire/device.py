@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import NamedTuple
 
-from daq.acquire.calibrate import JUNCTION_COLUMN
-from daq.clock import Clock
-from daq.series import Layout, Scans
+from daq.common.clock import Clock
+from daq.common.series import Layout, Scans
+from daq.pipeline.calibrate import JUNCTION_COLUMN
 from daq.station.station import Device, Station
 from daq.store.journal import Event, Health
 from daq.store.samples import Scan

@@ -4,9 +4,9 @@ import logging
 import math
 from collections.abc import Iterable
 
-from daq.acquire.history import Mender
 from daq.acquire.recorder import Recorder
-from daq.clock import Clock
+from daq.common.clock import Clock
+from daq.history.mender import Mender
 from daq.online.latest import Latest, latest_records
 from daq.station.station import Station
 from daq.store import changes, samples

@@ -1,11 +1,11 @@
 """Stores the records that loggers hand in, each page with its cursor in one transaction."""
 
-from daq.acquire import quality
 from daq.acquire.device import Collected
-from daq.acquire.history import mark_changed
-from daq.acquire.merge import Merge
-from daq.acquire.pipeline import Pipeline
-from daq.acquire.revise import Reviser
+from daq.history.mender import mark_changed
+from daq.history.merge import Merge
+from daq.history.revise import Reviser
+from daq.pipeline import quality
+from daq.pipeline.readings import Pipeline
 from daq.station.station import Station
 from daq.store import catalog, journal
 from daq.store.database import Transaction

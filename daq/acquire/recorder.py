@@ -6,12 +6,12 @@ from the stored samples, which carries on the open record, the flat-line checks 
 
 import numpy as np
 
-from daq.acquire import quality
-from daq.acquire.pipeline import Pipeline
-from daq.acquire.revise import data_resumes
-from daq.acquire.summarise import summarise
-from daq.flags import Flag
+from daq.common.flags import Flag
+from daq.history.revise import data_resumes
 from daq.online.predictor import WARM_UP, Predictor
+from daq.pipeline import quality
+from daq.pipeline.readings import Pipeline
+from daq.pipeline.summarise import summarise
 from daq.station.station import Station
 from daq.store import catalog, derived, records, samples
 from daq.store.database import Database, Transaction

@@ -12,7 +12,7 @@ from apscheduler.schedulers.background import BackgroundScheduler
 from apscheduler.triggers.base import BaseTrigger
 
 from daq.acquire.bus import Bus
-from daq.clock import Clock, offset_from_system
+from daq.common.clock import Clock, offset_from_system
 
 logging.getLogger("apscheduler").setLevel(logging.ERROR)  # missed scans are stored, with their reason
 

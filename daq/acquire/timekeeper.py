@@ -8,8 +8,8 @@ import math
 import random
 from dataclasses import dataclass
 
-from daq.acquire.history import mark_changed
-from daq.clock import Clock
+from daq.common.clock import Clock
+from daq.history.mender import mark_changed
 from daq.station.station import Station
 from daq.store import catalog, journal, samples
 from daq.store.database import Transaction

@@ -12,7 +12,7 @@ from typing import Any
 from daq.acquire import chores
 from daq.acquire.device import PolledDevice
 from daq.acquire.opening import Opened
-from daq.clock import Clock
+from daq.common.clock import Clock
 from daq.online.alarms import Board, Condition, beyond, device_conditions, value_conditions
 from daq.online.latest import Latest
 from daq.station.station import Station

@@ -11,14 +11,14 @@ from daq.acquire.follower import Follower
 from daq.acquire.intake import Intake
 from daq.acquire.timekeeper import Timekeeper
 from daq.acquire.upkeep import Upkeep
-from daq.clock import Clock, SystemClock
+from daq.common.clock import Clock, SystemClock
+from daq.common.system import resident_memory
 from daq.station.sensors import Calibration
 from daq.station.station import Station
 from daq.store import catalog, journal, samples
 from daq.store.database import DamagedError, StoreError, Transaction, UnavailableError
 from daq.store.journal import Event
 from daq.store.samples import Scan
-from daq.system import resident_memory
 
 log = logging.getLogger("daq")
 

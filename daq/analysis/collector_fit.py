@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from daq.analysis import span
-from daq.arrays import Bools, Floats, Ints
-from daq.errors import InputError
-from daq.extras import extra
+from daq.common.arrays import Bools, Floats, Ints
+from daq.common.errors import InputError
+from daq.common.extras import extra
 from daq.models.collector import WATER_HEAT_CAPACITY
 from daq.models.statistics import error_statistics
 from daq.online.sky import Sky

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from daq.analysis import span
-from daq.arrays import Bools, Floats, Ints, ratio
-from daq.errors import InputError
+from daq.common.arrays import Bools, Floats, Ints, ratio
+from daq.common.errors import InputError
 from daq.models import sun
 from daq.models.clouds import clear_steps
 from daq.models.day_curve import el_adawi_peak

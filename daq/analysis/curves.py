@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from daq.aggregate import Aggregate
-from daq.arrays import Floats, Ints
+from daq.common.aggregate import Aggregate
+from daq.common.arrays import Floats, Ints
 from daq.station.station import Station
 from daq.store import catalog, grid, overview
 from daq.store.database import Transaction

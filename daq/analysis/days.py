@@ -3,7 +3,7 @@
 import numpy as np
 
 from daq.analysis.span import midnights
-from daq.arrays import Floats, Ints, ratio
+from daq.common.arrays import Floats, Ints, ratio
 from daq.models import sun
 from daq.models.clouds import is_sunny
 from daq.station.station import Station

@@ -9,8 +9,8 @@ import numpy as np
 
 from daq.analysis.radiation import Fit
 from daq.analysis.weather import Weather
-from daq.arrays import Floats, ratio
-from daq.errors import InputError
+from daq.common.arrays import Floats, ratio
+from daq.common.errors import InputError
 from daq.models.collector import stored_heat
 from daq.models.daily import MODELS
 from daq.online.outlook import STEP, loop_heat, tank_course

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from daq.analysis.weather import Weather
-from daq.arrays import Bools, Floats, ratio
-from daq.errors import InputError
-from daq.extras import extra
+from daq.common.arrays import Bools, Floats, ratio
+from daq.common.errors import InputError
+from daq.common.extras import extra
 from daq.models.daily import MJ_PER_WH, MODELS, sunshine_share
 from daq.models.statistics import error_statistics
 

@@ -6,8 +6,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from daq.arrays import Floats, Ints
-from daq.errors import InputError
+from daq.common.arrays import Floats, Ints
+from daq.common.errors import InputError
 from daq.station.station import Station
 from daq.store import catalog, grid
 from daq.store.source import Source

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from daq.analysis import span
 from daq.analysis.days import sky_by_day
-from daq.arrays import Bools, Floats
-from daq.errors import InputError
+from daq.common.arrays import Bools, Floats
+from daq.common.errors import InputError
 from daq.models.daily import astronomy
 from daq.station.station import Station
 from daq.store import grid

@@ -8,11 +8,11 @@ from collections.abc import Callable, Sequence
 from datetime import timedelta
 from typing import Any
 
-from daq.errors import DaqError
-from daq.extras import extra
+from daq.common.errors import DaqError
+from daq.common.extras import extra
+from daq.common.system import be_nice
 from daq.station.station import Station
 from daq.store.journal import Alarm
-from daq.system import be_nice
 
 _DIAGNOSED_DAYS = 60
 _STILL_THERE = 7 * 86400  # s; a finding that ended longer ago is over
@@ -57,10 +57,10 @@ def diagnose(station: Station, now: float) -> dict[str, str]:
 
 def export(station: Station, since: float | None, now: float) -> None:
     """A file for each day that has ended since the last time."""
-    from daq.cli.common import output
+    from daq.cli.output import output
+    from daq.common.formats import EXTENSIONS
     from daq.exchange import writing
     from daq.exchange.export import Export
-    from daq.formats import EXTENSIONS
     from daq.store import records
     from daq.store.database import Database
 

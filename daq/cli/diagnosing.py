@@ -2,17 +2,9 @@
 
 import click
 
-from daq.cli.common import (
-    config_option,
-    give_way,
-    json_option,
-    parse_span,
-    print_json,
-    say,
-    span_options,
-    terminal,
-    the_station,
-)
+from daq.cli.options import json_option, parse_span, span_options
+from daq.cli.output import print_json, say, terminal
+from daq.cli.stations import config_option, give_way, the_station
 
 
 @click.command()

@@ -7,25 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from daq.cli.common import (
-    FILE,
-    F,
-    Number,
-    config_option,
-    json_option,
-    optional_station,
-    output,
-    parse_span,
-    print_json,
-    say,
-    show,
-    span_options,
-    terminal,
-    the_collector,
-    the_station,
-)
 from daq.cli.importing import pairs_of, table_options
-from daq.errors import InputError
+from daq.cli.options import FILE, F, Number, json_option, parse_span, span_options
+from daq.cli.output import output, print_json, say, show, terminal
+from daq.cli.stations import config_option, optional_station, the_collector, the_station
+from daq.common.errors import InputError
 
 if TYPE_CHECKING:
     from daq.analysis.weather import Weather
@@ -44,7 +30,7 @@ def _weather_options(command: F) -> F:
 
 def _read(file: Path, pairs: Pairs, units: Pairs, **options: Any) -> "Weather":
     from daq.analysis.weather import read_table
-    from daq.clock import SystemClock
+    from daq.common.clock import SystemClock
     from drivers.tables.reader import ReadOptions
 
     return read_table(file, ReadOptions(timezone=UTC, **options), pairs, dict(units), SystemClock().now())

@@ -8,8 +8,10 @@ from typing import Any
 
 import click
 
-from daq.cli.common import FILE, F, config_option, progress_bar, say, seconds_of, show, the_station
-from daq.errors import InputError
+from daq.cli.options import FILE, F, seconds_of
+from daq.cli.output import progress_bar, say, show
+from daq.cli.stations import config_option, the_station
+from daq.common.errors import InputError
 
 
 def _encoding(_: click.Context, __: click.Parameter, name: str | None) -> str | None:
@@ -65,10 +67,10 @@ def import_(files: tuple[Path, ...], timezone: str | None, units: list[tuple[str
 
     A column that is named like a channel needs no --map. Nothing is ever added twice.
     """
-    from daq.acquire.corrections import open_history
-    from daq.acquire.history import Mender
-    from daq.clock import SystemClock
+    from daq.common.clock import SystemClock
     from daq.exchange.importer import Import, ImportOptions
+    from daq.history.corrections import open_history
+    from daq.history.mender import Mender
     from daq.station.calendar import parse_zone
     from daq.store.database import Database
     from daq.views.imported import describe

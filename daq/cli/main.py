@@ -6,9 +6,10 @@ import sys
 
 import click
 
-from daq.cli import data, diagnosing, fitting, history, importing, predicting, setup, sharing, station
-from daq.cli.common import config_option, say
-from daq.errors import DaqError
+from daq.cli import correcting, diagnosing, exporting, fitting, importing, predicting, running, setup, sharing
+from daq.cli.output import say
+from daq.cli.stations import config_option
+from daq.common.errors import DaqError
 
 
 class _Commands(click.Group):
@@ -39,17 +40,11 @@ def daq() -> None:
 
 for _command in (
     *(setup.init, setup.check, setup.scan, setup.service),
-    *(station.run, station.status, station.demo, station.simulate),
-    *(data.export, data.backup, importing.import_),
-    *(history.calibrate, history.note, history.recompute, history.events),
-    *(
-        predicting.predict,
-        predicting.compare,
-        predicting.power_check,
-        fitting.fit,
-        fitting.forecast,
-        diagnosing.diagnose,
-    ),
+    *(running.run, running.status, running.demo, running.simulate),
+    *(exporting.export, exporting.backup, importing.import_),
+    *(correcting.calibrate, correcting.note, correcting.recompute, correcting.events),
+    *(predicting.predict, predicting.compare, predicting.power_check),
+    *(fitting.fit, fitting.forecast, diagnosing.diagnose),
     *(sharing.web, sharing.report, sharing.publish),
 ):
     daq.add_command(_command)

@@ -6,21 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from daq.cli.common import (
-    Number,
-    config_option,
-    json_option,
-    parse_span,
-    print_json,
-    say,
-    seconds_of,
-    source_options,
-    span_options,
-    terminal,
-    the_station,
-    the_stations,
-)
-from daq.errors import InputError
+from daq.cli.options import Number, json_option, parse_span, seconds_of, span_options
+from daq.cli.output import print_json, say, terminal
+from daq.cli.stations import config_option, source_options, the_station, the_stations
+from daq.common.errors import InputError
 
 if TYPE_CHECKING:
     from daq.station.station import Station
@@ -60,7 +49,7 @@ def _site(place: dict[str, Any]) -> tuple["Station", bool]:
 @click.option("--tilt", type=Number(0, 180), default=0, help="Of the plane for `poa`. Default: horizontal.")
 @click.option("--azimuth", type=Number(0, 360), help="Clockwise from north. Default: towards the equator.")
 @click.option("--climate", type=click.Choice(_CLIMATES), help="For hottel.")
-@click.option("--linke-turbidity", "--turbidity", type=Number(1, 10), help="For ineichen.")
+@click.option("--linke-turbidity", type=Number(1, 10), help="For ineichen.")
 @click.option("--optical-thickness", type=Number(0, 5), help="For el-adawi.")
 @click.option("--peak", type=Number(0, 2000), help="For el-adawi: W/m² at noon.")
 @click.option("--solar-constant", type=Number(1300, 1420), help="W/m².")
@@ -76,7 +65,7 @@ def predict(
 
     import numpy as np
 
-    from daq.clock import SystemClock
+    from daq.common.clock import SystemClock
     from daq.online.air import AirReader
     from daq.online.sky import Air, Sky
     from daq.store.source import open_source
@@ -114,7 +103,6 @@ def predict(
 @click.option("--clear/--all", "clear_only", default=True, help="On clear minutes, the default, or on all in daylight.")
 @click.option(
     "--every",
-    "--by",
     type=click.Choice(["record", "hour", "day", "month"]),
     default="record",
     help="Compare such means.",
@@ -187,13 +175,16 @@ def power_check(name: str | None, start: str | None, end: str | None, as_json: b
     """A flow collector's measured over estimated power, by ISO 24194."""
     import numpy as np
 
-    from daq.cli.common import show, the_collector
+    from daq.cli.output import show
+    from daq.cli.stations import the_collector
     from daq.online import power_check as check
     from daq.station.collectors import FlowCollector
     from daq.store.source import open_source
 
     station = the_station()
-    if not isinstance(loop := the_collector(station, name), FlowCollector):
+    loops = [own.name for own in station.collectors.values() if isinstance(own, FlowCollector)]
+    only = loops[0] if len(loops) == 1 else None
+    if not isinstance(loop := the_collector(station, name or only), FlowCollector):
         raise InputError(f"The power check is for flow collectors. For {loop.name}, use `daq fit collector`.")
     with open_source(station) as database, database.reading() as tx:
         found = check.power_check(

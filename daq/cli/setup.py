@@ -7,18 +7,10 @@ from pathlib import Path
 
 import click
 
-from daq.cli.common import (
-    FOLDER,
-    config_option,
-    given_config,
-    progress_bar,
-    say,
-    seconds_of,
-    show,
-    terminal,
-    the_station,
-)
-from daq.errors import DaqError, InputError
+from daq.cli.options import FOLDER, seconds_of
+from daq.cli.output import progress_bar, say, show, terminal
+from daq.cli.stations import config_option, given_config, the_station
+from daq.common.errors import DaqError, InputError
 
 _QUESTIONS = {
     "name": ("Station name", str),
@@ -67,7 +59,7 @@ def init(example: str, **given: object) -> None:
 )
 def check(registers: tuple[int, ...]) -> None:
     """Validate the station file and poll each device once."""
-    from daq.clock import SystemClock
+    from daq.common.clock import SystemClock
     from daq.views.check import Check
 
     station = the_station()
@@ -89,7 +81,7 @@ def check(registers: tuple[int, ...]) -> None:
 @click.option("--publish", "url", metavar="URL", help="Install a unit for `daq publish URL` instead.")
 def service(user: str | None, url: str | None, only_print: bool, unit_dir: Path) -> None:
     """Install the daemon under systemd, and start it."""
-    from daq.service import default_user, install, unit_text
+    from daq.acquire.service import default_user, install, unit_text
 
     station = the_station()
     user = user or default_user(station)

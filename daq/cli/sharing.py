@@ -12,35 +12,16 @@ from typing import TYPE_CHECKING
 
 import click
 
-from daq.cli.common import (
-    FILE,
-    FOLDER,
-    check_target,
-    config_option,
-    for_option,
-    give_way,
-    log_to_stderr,
-    output,
-    parse_span,
-    progress_bar,
-    say,
-    seconds_of,
-    source_options,
-    span_options,
-    the_station,
-    the_stations,
-)
-from daq.errors import DaqError, InputError, PassingError
-from daq.system import on_stop_signal
+from daq.cli.options import FILE, FOLDER, for_option, parse_span, port_option, seconds_of, span_options
+from daq.cli.output import check_target, log_to_stderr, output, progress_bar, say
+from daq.cli.stations import config_option, give_way, source_options, the_station, the_stations
+from daq.common.errors import DaqError, InputError, PassingError
+from daq.common.system import on_stop_signal
 
 if TYPE_CHECKING:
     from daq.station.station import Station
 
 log = logging.getLogger("daq")
-
-port_option = click.option(
-    "--port", type=click.IntRange(0, 65535), default=8080, show_default=True, help="0 is any free one."
-)
 
 
 @click.command()
@@ -51,7 +32,7 @@ port_option = click.option(
 @for_option
 def web(port: int, host: str, password_file: Path | None, seconds: float) -> None:
     """Serve a read-only live page, and /metrics."""
-    from daq.clock import SystemClock
+    from daq.common.clock import SystemClock
     from daq.views.web.app import Page, is_loopback
     from daq.views.web.serving import serving
     from drivers.text import decode
@@ -78,8 +59,8 @@ def web(port: int, host: str, password_file: Path | None, seconds: float) -> Non
 @click.option("--figure-format", "form", type=click.Choice(["svg", "png"]), default="svg", show_default=True)
 def report(start: str | None, end: str | None, file: Path, folder: Path | None, form: str) -> None:
     """Write a report to print. Without --from, of up to the last year."""
-    from daq.clock import SystemClock
-    from daq.extras import extra
+    from daq.common.clock import SystemClock
+    from daq.common.extras import extra
     from daq.store.source import open_source
     from daq.views.report import document
     from daq.views.report.facts import Facts
@@ -147,7 +128,7 @@ def _persist(step: Callable[[], None], once: bool, every: float, goes_on: Callab
 
 
 def _broadcast(station: "Station", url: str, once: bool, every: float, goes_on: Callable[[float], bool]) -> None:
-    from daq.clock import SystemClock
+    from daq.common.clock import SystemClock
     from daq.views.mqtt import Broadcaster
     from daq.views.status import StatusReader
 
@@ -161,7 +142,7 @@ def _broadcast(station: "Station", url: str, once: bool, every: float, goes_on: 
 def _copy(
     station: "Station", url: str, once: bool, every: float, replace: bool, goes_on: Callable[[float], bool]
 ) -> None:
-    from daq.clock import SystemClock
+    from daq.common.clock import SystemClock
     from daq.store.publisher import Publisher
 
     session: Publisher | None = None

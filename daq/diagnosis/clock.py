@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from daq.arrays import Floats, Ints
+from daq.common.arrays import Floats, Ints
 from daq.diagnosis import trends
 from daq.diagnosis.finding import Diagnosis, Finding, days
 from daq.diagnosis.history import History

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from daq.arrays import Bools, Floats, ratio
+from daq.common.arrays import Bools, Floats, ratio
 from daq.diagnosis import trends
 from daq.diagnosis.finding import Diagnosis, Finding, days
 from daq.diagnosis.history import Heavens, History

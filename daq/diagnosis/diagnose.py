@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from daq.common.quantities import IRRADIANCES
 from daq.diagnosis import clock, collectors, failures, shading, soiling, tilt
 from daq.diagnosis.finding import Diagnosis
 from daq.diagnosis.history import Heavens, History, read_history
 from daq.diagnosis.references import references
-from daq.quantities import IRRADIANCES
 from daq.station.collectors import StorageCollector
 from daq.station.station import Station
 from daq.store import catalog, grid

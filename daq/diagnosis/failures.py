@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from daq.arrays import Bools
+from daq.common.arrays import Bools
+from daq.common.flags import Flag
+from daq.common.quantities import IRRADIANCES
 from daq.diagnosis.finding import Diagnosis, Finding
 from daq.diagnosis.history import WATCHED_FLAGS, Heavens, History
-from daq.flags import Flag
-from daq.quantities import IRRADIANCES
 from daq.station.channels import Channel
 
 _LEAST_HOURS = {Flag.NO_VALUE: 6, Flag.STUCK: 6}  # else 2

@@ -5,14 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
-from daq.aggregate import Aggregate
 from daq.analysis import span
-from daq.arrays import Bools, Floats, Ints, ratio
-from daq.flags import Flag
+from daq.common.aggregate import Aggregate
+from daq.common.arrays import Bools, Floats, Ints, ratio
+from daq.common.flags import Flag
+from daq.common.quantities import IRRADIANCES
 from daq.models import sun
 from daq.online.air import AirReader
 from daq.online.sky import Air, Sky
-from daq.quantities import IRRADIANCES
 from daq.station.channels import Channel
 from daq.station.station import Station
 from daq.store import grid, records

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from daq.arrays import Bools, Floats, ratio
+from daq.common.arrays import Bools, Floats, ratio
 from daq.diagnosis.history import Heavens, History
 from daq.models import plane
 from daq.station.channels import Channel

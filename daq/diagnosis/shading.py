@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from daq.arrays import Bools, Ints, ratio
+from daq.common.arrays import Bools, Ints, ratio
 from daq.diagnosis.finding import Diagnosis, Finding
 from daq.diagnosis.history import Heavens, History
 from daq.models import plane

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from daq.arrays import Floats, Ints, ratio
+from daq.common.arrays import Floats, Ints, ratio
 from daq.diagnosis import trends
 from daq.diagnosis.finding import Diagnosis, Finding, days
 from daq.diagnosis.history import Heavens, History

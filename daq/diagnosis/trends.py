@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from daq.arrays import Floats
+from daq.common.arrays import Floats
 
 _KNOTS = 32
 

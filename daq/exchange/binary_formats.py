@@ -11,12 +11,12 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from daq.arrays import Ints
+from daq.common.arrays import Ints
+from daq.common.extras import extra
+from daq.common.flags import Flag, flag_names
 from daq.exchange.columns import Column
 from daq.exchange.export import Chunk
 from daq.exchange.text_formats import Rows, flag_words, stamps
-from daq.extras import extra
-from daq.flags import Flag, flag_names
 from daq.station.station import Site
 
 ROWS_IN_A_SHEET = 1_048_576

@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-from daq.aggregate import STATS_FIELDS
-from daq.quantities import DAY_COLUMNS, IRRADIANCES
+from daq.common.aggregate import STATS_FIELDS
+from daq.common.quantities import DAY_COLUMNS, IRRADIANCES
 from daq.station.channels import Channel
 from daq.station.collectors import POWER_CHECK, POWERS, TOTALS, FlowCollector
 from daq.station.station import Station

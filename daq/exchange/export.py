@@ -8,15 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from daq.acquire import quality
-from daq.acquire.pipeline import Pipeline
-from daq.aggregate import STATS_FIELDS
 from daq.analysis.days import sky_totals
-from daq.arrays import Floats, Ints
-from daq.errors import InputError
+from daq.common.aggregate import STATS_FIELDS
+from daq.common.arrays import Floats, Ints
+from daq.common.errors import InputError
+from daq.common.series import Readings
 from daq.exchange.columns import SKY_FIELDS, columns_of
 from daq.online.totals import collector_totals
-from daq.series import Readings
+from daq.pipeline import quality
+from daq.pipeline.readings import Pipeline
 from daq.station.collectors import POWERS
 from daq.station.station import Station
 from daq.store import catalog, derived, grid, records, samples

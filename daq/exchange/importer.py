@@ -9,15 +9,15 @@ from tempfile import TemporaryFile
 
 import numpy as np
 
-from daq.acquire import quality
-from daq.acquire.history import make_way, mark_changed
-from daq.acquire.merge import Merge
-from daq.acquire.pipeline import Pipeline
-from daq.acquire.revise import Reviser
-from daq.arrays import Floats, Ints
+from daq.common.arrays import Floats, Ints
+from daq.common.series import Layout, Scans
 from daq.exchange.mapping import map_columns
 from daq.exchange.own_format import OwnStatistics
-from daq.series import Layout, Scans
+from daq.history.mender import make_way, mark_changed
+from daq.history.merge import Merge
+from daq.history.revise import Reviser
+from daq.pipeline import quality
+from daq.pipeline.readings import Pipeline
 from daq.station.calendar import Calendar
 from daq.station.station import Station
 from daq.store import catalog, samples

@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from daq.quantities import IRRADIANCES, TEMPERATURES
-from daq.series import FINAL
+from daq.common.quantities import IRRADIANCES, TEMPERATURES
+from daq.common.series import FINAL
 from daq.station.channels import Channel
 from daq.station.sensors import Calibration
 from daq.station.station import Station

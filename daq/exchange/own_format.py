@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from daq.arrays import Floats
+from daq.common.arrays import Floats
+from daq.common.flags import Flag
+from daq.common.series import Records
 from daq.exchange.mapping import Mapped
-from daq.flags import Flag
-from daq.series import Records
 from drivers.tables.columns import Column
 from drivers.tables.shape import Shape
 

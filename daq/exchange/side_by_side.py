@@ -5,8 +5,8 @@ from datetime import timedelta
 
 import numpy as np
 
-from daq.arrays import Floats, Ints
-from daq.errors import InputError
+from daq.common.arrays import Floats, Ints
+from daq.common.errors import InputError
 from daq.exchange.export import Chunk, Export
 
 

@@ -8,11 +8,11 @@ from typing import BinaryIO, TypeAlias
 import numpy as np
 import orjson
 
-from daq.arrays import Floats, Ints
+from daq.common.arrays import Floats, Ints
+from daq.common.flags import flag_names
+from daq.common.text import inert
 from daq.exchange.export import Chunk, Export
 from daq.exchange.side_by_side import SideBySide
-from daq.flags import flag_names
-from daq.text import inert
 
 Rows: TypeAlias = Export | SideBySide
 

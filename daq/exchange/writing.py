@@ -5,11 +5,11 @@ from contextlib import closing
 from pathlib import Path
 from typing import BinaryIO
 
-from daq.errors import InputError
+from daq.common.errors import InputError
+from daq.common.formats import EXTENSIONS
 from daq.exchange import binary_formats, text_formats
 from daq.exchange.export import Chunk
 from daq.exchange.text_formats import Rows
-from daq.formats import EXTENSIONS
 
 BINARY = {
     "xlsx": binary_formats.write_xlsx,

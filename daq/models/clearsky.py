@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from daq.arrays import Floats, Values
+from daq.common.arrays import Floats, Values
 from daq.models.atmosphere import air_mass, apparent_altitude, relative_pressure
 from daq.models.sun import declination
 

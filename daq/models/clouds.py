@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from daq.arrays import Bools, Floats, Values, ratio
+from daq.common.arrays import Bools, Floats, Values, ratio
 
 _WINDOW = 10  # minutes
 

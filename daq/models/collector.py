@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from daq.arrays import Floats, Values, ratio
+from daq.common.arrays import Floats, Values, ratio
 
 WATER_HEAT_CAPACITY = 4186.0  # J/(kg K)
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from daq.arrays import Floats, Values, ratio
+from daq.common.arrays import Floats, Values, ratio
 from daq.models.sun import SOLAR_CONSTANT, daily_extraterrestrial, day_length, declination
 
 MJ_PER_WH = 0.0036

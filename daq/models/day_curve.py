@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from daq.arrays import Floats, Values, ratio
+from daq.common.arrays import Floats, Values, ratio
 
 OPTICAL_THICKNESS = 0.64
 

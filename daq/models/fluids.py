@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from daq.arrays import Floats, Values
+from daq.common.arrays import Floats, Values
 
 Table = tuple[tuple[float, ...], ...]  # (°C, value), by rising temperature
 

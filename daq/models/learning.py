@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from daq.arrays import Bools, Floats, Values
+from daq.common.arrays import Bools, Floats, Values
 from daq.models.atmosphere import apparent_altitude, relative_pressure
 from daq.models.clearsky import Irradiance
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from daq.arrays import Bools, Floats, Values
+from daq.common.arrays import Bools, Floats, Values
 
 # Limit = factor · Sa · μ^power + margin: first what is physically possible, then what is extremely rare.
 _UPPER = {

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from daq.arrays import Floats, Values
+from daq.common.arrays import Floats, Values
 from daq.models.clearsky import Irradiance
 
 ALBEDO = 0.2

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from daq.arrays import ratio
+from daq.common.arrays import ratio
 
 
 def error_statistics(calculated: ArrayLike, measured: ArrayLike) -> dict[str, float]:

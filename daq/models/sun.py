@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from daq.arrays import Floats, Values
+from daq.common.arrays import Floats, Values
 
 SOLAR_CONSTANT = 1361.0  # W/m²
 

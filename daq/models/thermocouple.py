@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 import thermocouple_its90
 
-from daq.arrays import Floats, Values
+from daq.common.arrays import Floats, Values
 
 KINDS = ("B", "E", "J", "K", "N", "R", "S", "T")
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from daq.arrays import Floats, Ints, ratio
+from daq.common.arrays import Floats, Ints, ratio
+from daq.common.series import Table
 from daq.models import learning
 from daq.models.atmosphere import precipitable_water
 from daq.models.clouds import clear_steps
 from daq.online.sky import Air, Sky, sunny_hours
-from daq.series import Table
 from daq.station.station import Station
 from daq.store import derived, grid
 from daq.store.database import Transaction

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import NamedTuple
 
-from daq.flags import Flag, flag_names
+from daq.common.flags import Flag, flag_names
 from daq.models.fluids import water_with_glycol
 from daq.online.latest import Latest
 from daq.station.collectors import FlowCollector, StorageCollector

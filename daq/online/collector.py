@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from daq.arrays import Bools, Floats, Ints
+from daq.common.arrays import Bools, Floats, Ints
+from daq.common.series import Readings, Table, Timeline
 from daq.online.sky import Air, OnPlane, Sky
-from daq.series import Readings, Table, Timeline
 from daq.station.collectors import Collector
 from daq.station.station import Station
 

@@ -5,11 +5,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from daq.arrays import Bools, Floats, Ints, ratio
+from daq.common.arrays import Bools, Floats, Ints, ratio
+from daq.common.series import Readings, Table
 from daq.models.collector import collector_power
 from daq.models.fluids import water_with_glycol
 from daq.online.collector import CollectorModel, Weather, added
-from daq.series import Readings, Table
 from daq.station.collectors import FlowCollector
 from daq.station.station import Station
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from daq.arrays import Floats, ratio
+from daq.common.arrays import Floats, ratio
 from daq.models.collector import WATER_HEAT_CAPACITY, collector_power, tank_response
 from daq.online.air import AirReader
 from daq.online.sky import Sky

@@ -5,14 +5,14 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from daq.flags import Flag
+from daq.common.flags import Flag
+from daq.common.series import Readings, Table
 from daq.online.air import AirReader
 from daq.online.collector import CollectorModel
 from daq.online.flow import FlowModel
 from daq.online.power_check import valid_hours
 from daq.online.sky import Sky
 from daq.online.storage import StorageModel
-from daq.series import Readings, Table
 from daq.station.collectors import POWERS, Collector, FlowCollector, StorageCollector
 from daq.station.station import Station
 from daq.store import derived, grid, overview, records

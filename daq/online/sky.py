@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from daq.arrays import Bools, Floats, Ints, Values, ratio
+from daq.common.arrays import Bools, Floats, Ints, Values, ratio
 from daq.models import clearsky, plane, sun
 from daq.models.atmosphere import usual_water
 from daq.models.clearsky import Irradiance

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from daq.arrays import Floats, Ints, ratio
+from daq.common.arrays import Floats, Ints, ratio
 from daq.online.power_check import power_check
 from daq.online.uncertainty import efficiency_uncertainty, heat_uncertainty
 from daq.station.collectors import FlowCollector

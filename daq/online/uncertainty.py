@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
-from daq.arrays import Floats, ratio
-from daq.quantities import IRRADIANCES
+from daq.common.arrays import Floats, ratio
+from daq.common.quantities import IRRADIANCES
 from daq.station.channels import Channel
 from daq.station.collectors import Collector, FlowCollector, StorageCollector
 from daq.station.sensors import Thermocouple

@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from daq.acquire.daemon import Daemon
-from daq.clock import Clock, ManualClock, SystemClock
-from daq.shipped_files import shipped
+from daq.common.clock import Clock, ManualClock, SystemClock
+from daq.common.shipped_files import shipped
 from daq.simulation.faults import FaultyWorld, parse_faults
 from daq.simulation.rig import Rig
 from daq.simulation.weather import Weather

@@ -3,9 +3,9 @@
 import math
 from collections.abc import Sequence
 
-from daq.errors import InputError
+from daq.common.errors import InputError
+from daq.common.quantities import IRRADIANCES, TEMPERATURES
 from daq.models import sun
-from daq.quantities import IRRADIANCES, TEMPERATURES
 from daq.simulation.instruments import World
 from daq.station.station import Station
 from drivers import schema

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from daq.errors import InputError
+from daq.common.errors import InputError
+from daq.common.quantities import IRRADIANCES, TEMPERATURES
 from daq.models import thermocouple
-from daq.quantities import IRRADIANCES, TEMPERATURES
 from daq.station.channels import Channel
 from daq.station.sensors import CurrentLoop, Linear, PulseMeter, Pyranometer, Thermocouple
 from daq.station.station import Device, Station

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from daq.arrays import Floats
-from daq.errors import InputError
+from daq.common.arrays import Floats
+from daq.common.errors import InputError
 from daq.station.station import Station
 from drivers.text import decode
 

@@ -9,13 +9,13 @@ from typing import Any, Self
 
 import tomli_w
 
-from daq.clock import Clock
-from daq.errors import InputError
+from daq.common.clock import Clock
+from daq.common.errors import InputError
+from daq.common.system import HAS_PTYS
 from daq.simulation.faults import DEVICE_FAULTS
 from daq.simulation.instruments import World, instrument_for
 from daq.station.load import load_station
 from daq.station.station import Device, Station
-from daq.system import HAS_PTYS
 from drivers import schema
 from drivers.ports import PortSettings
 from drivers.simulators.faults import WIRE_FAULTS, Faulty

@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 
 from daq import models
-from daq.arrays import Floats
+from daq.common.arrays import Floats
 from daq.models.atmosphere import usual_water
 from daq.models.clearsky import Irradiance
 from daq.models.collector import WATER_HEAT_CAPACITY

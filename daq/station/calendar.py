@@ -11,7 +11,7 @@ from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
 
-from daq.arrays import Ints
+from daq.common.arrays import Ints
 from drivers import schema
 from drivers.schema import SettingsError
 

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from typing import Annotated, Any
 
-from daq.quantities import STORED_UNIT, TEMPERATURES
+from daq.common.quantities import STORED_UNIT, TEMPERATURES
 from daq.station.sensors import Calibration, Sensor, Thermocouple, parse_sensor
 from daq.station.upkeep import Threshold
 from drivers import schema

@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, TypeVar
 
-from daq.errors import InputError
-from daq.quantities import DAY_COLUMNS, STORED_UNIT, TEMPERATURES
+from daq.common.errors import InputError
+from daq.common.quantities import DAY_COLUMNS, STORED_UNIT, TEMPERATURES
 from daq.station.channels import Channel
 from daq.station.collectors import COLLECTORS, POWER_CHECK, POWERS, TOTALS, Collector
 from daq.station.sensors import Thermocouple

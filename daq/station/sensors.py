@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Annotated, ClassVar, NamedTuple
 
+from daq.common.quantities import IRRADIANCES, STORED_UNIT, TEMPERATURES
 from daq.models import thermocouple
-from daq.quantities import IRRADIANCES, STORED_UNIT, TEMPERATURES
 from drivers import schema, units
 from drivers.schema import SettingsError
 from drivers.units import Affine

@@ -4,8 +4,8 @@ import re
 from collections.abc import Mapping
 from pathlib import Path
 
-from daq.errors import InputError
-from daq.shipped_files import shipped
+from daq.common.errors import InputError
+from daq.common.shipped_files import shipped
 from daq.station.station import Site
 from drivers import schema
 

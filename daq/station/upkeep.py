@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated
 
-from daq.formats import EXTENSIONS
+from daq.common.formats import EXTENSIONS
 from drivers import schema
 from drivers.schema import SettingsError
 

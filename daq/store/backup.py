@@ -5,7 +5,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
-from daq.errors import DaqError
+from daq.common.errors import DaqError
 from daq.station.sensors import Calibration
 from daq.store import catalog
 from daq.store.database import DamagedError, Database, StoreError

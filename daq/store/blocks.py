@@ -11,7 +11,7 @@ import zlib
 import numpy as np
 from numpy.typing import NDArray
 
-from daq.arrays import Floats, Ints
+from daq.common.arrays import Floats, Ints
 from daq.store.database import DamagedError
 
 _FORMAT = b"\x01"

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 import sqlalchemy
 
-from daq.arrays import Floats
-from daq.series import Table, row_keys
+from daq.common.arrays import Floats
+from daq.common.series import Table, row_keys
 from daq.store.database import Transaction
 
 _NULL = -(2**63) + 1

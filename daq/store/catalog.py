@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import delete, insert, select, update
 
-from daq.errors import InputError
+from daq.common.errors import InputError
 from daq.station.channels import Channel
 from daq.station.sensors import Calibration
 from daq.station.station import Station

@@ -12,7 +12,7 @@ from sqlalchemy import Connection, Executable, Table, create_engine, func, inser
 from sqlalchemy.exc import DBAPIError
 from sqlalchemy.pool import NullPool
 
-from daq.errors import DaqError, PassingError
+from daq.common.errors import DaqError, PassingError
 from daq.store import migrations, schema
 from daq.store.lock import daemon_is_running
 

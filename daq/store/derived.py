@@ -8,7 +8,7 @@ from typing import Any
 import sqlalchemy
 from sqlalchemy import Delete, Select, bindparam, delete, select
 
-from daq.series import Table
+from daq.common.series import Table
 from daq.store import bulk, schema
 from daq.store.database import Transaction
 

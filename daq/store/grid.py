@@ -4,8 +4,8 @@ from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
-from daq.aggregate import Aggregate
-from daq.arrays import Floats, Ints
+from daq.common.aggregate import Aggregate
+from daq.common.arrays import Floats, Ints
 from daq.store import derived, records
 from daq.store.database import Transaction
 

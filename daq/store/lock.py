@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from daq.errors import DaqError
-from daq.system import try_lock
+from daq.common.errors import DaqError
+from daq.common.system import try_lock
 
 
 def _lock_file(database: Path) -> Path:

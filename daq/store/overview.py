@@ -7,8 +7,8 @@ from collections.abc import Mapping
 import numpy as np
 from sqlalchemy import select
 
-from daq.arrays import Floats, Ints
-from daq.series import Table
+from daq.common.arrays import Floats, Ints
+from daq.common.series import Table
 from daq.store import derived
 from daq.store.database import Transaction
 from daq.store.schema import overview, series_lists

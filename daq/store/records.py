@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from sqlalchemy import Select, bindparam, delete, func, select, update
 
-from daq.flags import FAULTS, Flag
-from daq.series import Records, Table, row_keys
+from daq.common.flags import FAULTS, Flag
+from daq.common.series import Records, Table, row_keys
 from daq.store import bulk, catalog
 from daq.store.database import Transaction
 from daq.store.schema import BANK_SIZE, RECORD_FIELDS, channels, origins, records, station

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from sqlalchemy import bindparam, delete, func, insert, select
 
-from daq.arrays import Ints
-from daq.series import ABSENT, Layout, Scans
+from daq.common.arrays import Ints
+from daq.common.series import ABSENT, Layout, Scans
 from daq.store import blocks, catalog
 from daq.store.database import Transaction
 from daq.store.schema import layouts, sample_blocks, scans, undated_scans

@@ -16,8 +16,8 @@ from sqlalchemy.dialects import postgresql
 from sqlalchemy.exc import DBAPIError
 from sqlalchemy.pool import NullPool
 
-from daq.errors import InputError
-from daq.extras import extra
+from daq.common.errors import InputError
+from daq.common.extras import extra
 from daq.station.load import described_station
 from daq.station.station import Station
 from daq.store import schema

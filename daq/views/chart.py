@@ -5,7 +5,7 @@ import math
 import numpy as np
 from rich.text import Text
 
-from daq.arrays import Floats, Ints
+from daq.common.arrays import Floats, Ints
 from daq.station.calendar import Calendar
 from daq.views.status import Today
 

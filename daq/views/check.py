@@ -13,19 +13,19 @@ from rich.table import Table
 from rich.text import Text
 
 from daq.acquire.bus import Bus, devices_by_bus
-from daq.acquire.calibrate import JUNCTION_COLUMN
 from daq.acquire.device import PolledDevice
-from daq.acquire.pipeline import Pipeline
-from daq.clock import Clock
-from daq.flags import Flag, flag_names
+from daq.common.clock import Clock
+from daq.common.flags import Flag, flag_names
+from daq.common.quantities import IRRADIANCES
+from daq.common.series import Readings, Scans
+from daq.common.text import number, printable
 from daq.online.alarms import LARGEST_SKEW
-from daq.quantities import IRRADIANCES
-from daq.series import Readings, Scans
+from daq.pipeline.calibrate import JUNCTION_COLUMN
+from daq.pipeline.readings import Pipeline
 from daq.station.channels import Channel
 from daq.station.station import Station
 from daq.store import catalog
 from daq.store.database import Database, StoreError
-from daq.text import number, printable
 from daq.views.decodings import decodings
 from drivers import units
 from drivers.base import DeviceError, Sample

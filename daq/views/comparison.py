@@ -5,10 +5,10 @@ from collections.abc import Iterator
 
 from rich.text import Text
 
-from daq.arrays import ratio
+from daq.common.arrays import ratio
+from daq.common.text import MISSING, cell, number, percent
 from daq.online.outlook import Outlook
 from daq.station.collectors import Collector, StorageCollector
-from daq.text import MISSING, cell, number, percent
 from daq.views.chart import CLEAR, MEASURED
 from daq.views.status import POWER_CHECK_DAYS, Status
 

@@ -12,8 +12,8 @@ from rich.panel import Panel
 from rich.table import Table
 from rich.text import Text
 
+from daq.common.text import age, cell, number, printable
 from daq.store.database import StoreError
-from daq.text import age, cell, number, printable
 from daq.views.chart import CLEAR, MEASURED, day_chart
 from daq.views.comparison import comparison_lines
 from daq.views.status import ChannelStatus, Status, StatusReader

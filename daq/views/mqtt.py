@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from typing import Any, Self
 from urllib.parse import unquote, urlsplit
 
-from daq.errors import InputError, PassingError
-from daq.extras import extra
+from daq.common.errors import InputError, PassingError
+from daq.common.extras import extra
 from daq.station.station import Station
 from daq.views.status import Status
 

@@ -6,18 +6,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from daq.acquire.pipeline import Pipeline
-from daq.arrays import Floats, Ints
-from daq.clock import Clock
-from daq.flags import Flag, flag_names
+from daq.common.arrays import Floats, Ints
+from daq.common.clock import Clock
+from daq.common.flags import Flag, flag_names
+from daq.common.quantities import IRRADIANCES
+from daq.common.series import Readings, Timeline
 from daq.online.air import AirReader
 from daq.online.latest import latest_records
 from daq.online.outlook import Outlook, outlook
 from daq.online.power_check import power_check
 from daq.online.sky import Sky
 from daq.online.totals import collector_totals
-from daq.quantities import IRRADIANCES
-from daq.series import Readings, Timeline
+from daq.pipeline.readings import Pipeline
 from daq.station.collectors import FlowCollector
 from daq.station.station import Station
 from daq.store import catalog, derived, journal, records, samples

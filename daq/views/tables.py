@@ -11,10 +11,10 @@ from rich.text import Text
 from daq.analysis.collector_fit import CollectorFit
 from daq.analysis.compare import EL_ADAWI_CLAIM, FROM_PEAK, Comparison
 from daq.analysis.radiation import Fit, RadiationFits, Scored
+from daq.common.text import MISSING, number, printable
 from daq.diagnosis.finding import Finding
 from daq.models.daily import MODELS
 from daq.station.calendar import Calendar
-from daq.text import MISSING, number, printable
 from drivers.schema import quoted, spell_duration
 
 ERRORS = {

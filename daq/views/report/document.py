@@ -9,9 +9,9 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from daq.arrays import Floats
-from daq.extras import extra
-from daq.text import number, printable
+from daq.common.arrays import Floats
+from daq.common.extras import extra
+from daq.common.text import number, printable
 from daq.views.report.facts import Facts
 from daq.views.report.figures import STYLE, figures
 from daq.views.tables import AGREEMENT, ERRORS

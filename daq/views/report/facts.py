@@ -11,10 +11,10 @@ from daq.analysis import span
 from daq.analysis.compare import Comparison, compare
 from daq.analysis.curves import extent
 from daq.analysis.days import sky_totals
-from daq.arrays import Floats, Ints, ratio
+from daq.common.arrays import Floats, Ints, ratio
+from daq.common.errors import InputError
+from daq.common.flags import Flag, flag_names
 from daq.diagnosis.diagnose import diagnose
-from daq.errors import InputError
-from daq.flags import Flag, flag_names
 from daq.online.totals import collector_totals
 from daq.station.collectors import Collector, StorageCollector
 from daq.station.station import Station

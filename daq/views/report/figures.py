@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from daq.analysis.compare import FROM_PEAK, Comparison
-from daq.arrays import Floats
-from daq.extras import extra
+from daq.common.arrays import Floats
+from daq.common.extras import extra
 from daq.views.report.facts import CollectorFacts, Facts
 
 STYLE = {
@@ -77,6 +77,7 @@ def _day_curves(facts: Facts, data: Comparison) -> Any:
                 hours, np.insert(data.models[name][rows], gaps, np.nan), style, color=color, linewidth=1, label=name
             )
         axes.set(title=str(facts.station.calendar.day_of(int(facts.days[number]) + 1)), xlabel="Local time (h)")
+        axes.locator_params("x", integer=True, steps=[1, 2, 3, 6])
     panels[0].set_ylabel("Irradiance (W/m²)")
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper right", ncols=4)
     return figure
@@ -114,6 +115,7 @@ def _residuals(facts: Facts, data: Comparison) -> Any:
     by_size.set(xlabel="Measured (W/m²)", ylabel="Model − measured (W/m²)")
     by_hour.scatter(_local_hours(facts, data), residual, **_DOTS)
     by_hour.set(xlabel="Local time (h)")
+    by_hour.locator_params("x", integer=True, steps=[1, 2, 3, 6])
     months = np.unique(month)
     by_month.boxplot(
         [residual[month == number] for number in months], showfliers=False, medianprops={"color": _MEASURED}

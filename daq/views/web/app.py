@@ -14,12 +14,12 @@ from urllib.parse import urlsplit
 import orjson
 
 from daq.analysis.curves import extent
-from daq.clock import Clock
-from daq.errors import DaqError, InputError
+from daq.common.clock import Clock
+from daq.common.errors import DaqError, InputError
+from daq.common.extras import extra
+from daq.common.formats import EXTENSIONS
 from daq.exchange import writing
 from daq.exchange.export import Export
-from daq.extras import extra
-from daq.formats import EXTENSIONS
 from daq.station.station import Station
 from daq.store.source import open_source
 from daq.views.status import Status, StatusReader

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from daq.extras import extra
+from daq.common.extras import extra
 from daq.views.status import Status
 
 _HELP = {

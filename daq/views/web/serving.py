@@ -5,8 +5,8 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from daq.errors import DaqError
-from daq.extras import extra
+from daq.common.errors import DaqError
+from daq.common.extras import extra
 from daq.views.web.app import Page
 
 

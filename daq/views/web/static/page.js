@@ -86,7 +86,7 @@ function addSection(number) {
 }
 
 const layout = (xaxis, yaxis) => ({
-  margin: { l: 56, r: 8, t: 6, b: 44 }, font: { family: "system-ui, sans-serif", size: 12 }, hovermode: "x unified", showlegend: true,
+  margin: { l: 56, r: 8, t: 10, b: 44 }, font: { family: "system-ui, sans-serif", size: 12 }, hovermode: "x unified", showlegend: true,
   legend: { orientation: "h", y: 1, yanchor: "bottom" }, dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
   xaxis: { type: "date", gridcolor: "#eef1f4", ...xaxis }, yaxis: { gridcolor: "#eef1f4", fixedrange: true, ...yaxis },
 });
@@ -126,7 +126,7 @@ async function showCharts() {
     if (before && before !== data.charts.length) for (const holder of holders.children) Plotly.Plots.resize(holder.lastChild);
     if (!choice.length) choice.append(...map.names.map((name) => new Option(name, name, false, name === map.name)));
     const cells = { type: "heatmap", x: map.days, y0: 0.5, z: map.cells, hoverongaps: false, colorscale: "Viridis", colorbar: { title: { text: plain(map.unit) }, thickness: 10 } };
-    await Plotly.react(find(".map"), [cells], { ...layout({ fixedrange: true }, { title: { text: "Hour of the day" }, dtick: 6, range: [0, 24.01] }), showlegend: false, hovermode: "closest" }, CONFIG);
+    await Plotly.react(find(".map"), [cells], { ...layout({ fixedrange: true }, { title: { text: "Hour of the day" }, dtick: 6, range: [0, 24] }), showlegend: false, hovermode: "closest" }, CONFIG);
     for (const end of ["from", "to"]) find(`[name=${end}]`).value = data[end];
     section.dataset.live = data.live;
     section.dataset.from = data.from;

@@ -7,11 +7,13 @@ from typing import TYPE_CHECKING
 
 import click
 
-from daq.cli.common import config_option, parse_span, progress_bar, say, show, span_options, the_station
-from daq.errors import InputError
+from daq.cli.options import parse_span, span_options
+from daq.cli.output import progress_bar, say, show
+from daq.cli.stations import config_option, the_station
+from daq.common.errors import InputError
 
 if TYPE_CHECKING:
-    from daq.acquire.history import Mender
+    from daq.history.mender import Mender
     from daq.station.station import Station
     from daq.store.database import Transaction
 
@@ -19,9 +21,9 @@ if TYPE_CHECKING:
 @contextmanager
 def _correcting(station: "Station") -> Iterator[tuple["Transaction", float, "Mender"]]:
     """One transaction for the correction, after which all that depends on it follows."""
-    from daq.acquire.corrections import open_history
-    from daq.acquire.history import Mender
-    from daq.clock import SystemClock
+    from daq.common.clock import SystemClock
+    from daq.history.corrections import open_history
+    from daq.history.mender import Mender
 
     clock = SystemClock()
     with open_history(station, clock.now()) as database:
@@ -50,7 +52,7 @@ def calibrate(channel: str, start: str | None, **figures: float | None) -> None:
 
     It holds until the next one. With --from alone, the station file's sensor holds from then.
     """
-    from daq.acquire import corrections
+    from daq.history import corrections
     from daq.store import catalog
     from daq.store.database import Database
 
@@ -82,7 +84,7 @@ def calibrate(channel: str, start: str | None, **figures: float | None) -> None:
 @click.option("--unmask", metavar="NUMBER", type=int, help="Lift the masks of this note.")
 def note(text: tuple[str, ...], start: str | None, end: str | None, masks: tuple[str, ...], unmask: int | None) -> None:
     """Add to the maintenance log, or list it."""
-    from daq.acquire import corrections
+    from daq.history import corrections
     from daq.store.notes import Note
 
     station, words = the_station(), " ".join(text).strip().encode(errors="replace").decode()
@@ -129,7 +131,7 @@ def _list_notes(station: "Station", first: float, last: float) -> None:
 @span_options
 def recompute(start: str | None, end: str | None) -> None:
     """Rebuild flags and predictions after the station file has changed."""
-    from daq.acquire.history import mark_changed
+    from daq.history.mender import mark_changed
 
     station = the_station()
     span = parse_span(station.calendar, start, end)
@@ -149,9 +151,9 @@ def events(start: str | None, end: str | None, kinds: tuple[str, ...], form: str
     import json
     import sys
 
+    from daq.common.text import inert
     from daq.store import journal
     from daq.store.database import Database
-    from daq.text import inert
 
     station = the_station()
     with Database(station.database) as database, database.reading() as tx:

@@ -8,9 +8,10 @@ from pathlib import Path
 
 import click
 
-from daq.cli.common import FILE, FOLDER, config_option, for_option, log_to_stderr, say, terminal, the_station
-from daq.cli.sharing import port_option
-from daq.errors import InputError
+from daq.cli.options import FILE, FOLDER, for_option, port_option
+from daq.cli.output import log_to_stderr, say, terminal
+from daq.cli.stations import config_option, the_station
+from daq.common.errors import InputError
 
 _SOUND_AT_FIRST = 60  # s before a channel of `daq simulate` goes wrong
 _DEMO_WITHOUT_TERMINAL = 10  # s
@@ -34,8 +35,8 @@ def run(seconds: float) -> None:
     import logging
 
     from daq.acquire.daemon import Daemon
-    from daq.clock import SystemClock
-    from daq.system import on_hangup, on_stop_signal
+    from daq.common.clock import SystemClock
+    from daq.common.system import on_hangup, on_stop_signal
 
     station = the_station()
     log_to_stderr()
@@ -55,7 +56,7 @@ def run(seconds: float) -> None:
 @click.option("--json", "as_json", is_flag=True, help="Print the status once, as JSON.")
 def status(once: bool, as_json: bool) -> None:
     """The live console: measured beside predicted."""
-    from daq.clock import SystemClock
+    from daq.common.clock import SystemClock
     from daq.views.status import StatusReader
 
     reader = StatusReader(the_station(), SystemClock())
@@ -83,9 +84,9 @@ def demo(seconds: float, folder: Path | None, faults: tuple[str, ...], web: bool
     import logging
     from tempfile import TemporaryDirectory
 
-    from daq.clock import SystemClock
+    from daq.common.clock import SystemClock
+    from daq.common.system import on_stop_signal
     from daq.simulation.demo import demo_station
-    from daq.system import on_stop_signal
     from daq.views.console import Screen, watch
     from daq.views.status import StatusReader
 
@@ -135,12 +136,12 @@ def simulate(seconds: float, folder: Path, replay: Path | None, faults: tuple[st
 
     Writes a copy of the file with the simulators' ports and a database of its own, and prints its path.
     """
-    from daq.clock import SystemClock
+    from daq.common.clock import SystemClock
+    from daq.common.system import on_stop_signal
     from daq.simulation.faults import FaultyWorld, parse_faults
     from daq.simulation.recording import read_recording
     from daq.simulation.rig import Rig
     from daq.simulation.weather import Weather
-    from daq.system import on_stop_signal
 
     station, stopped = the_station(), []
     chosen, weather = parse_faults(station, faults), read_recording(replay, station) if replay else Weather(station)

@@ -6,8 +6,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from daq.arrays import Bools, Floats, Ints
-from daq.series import Readings
+from daq.common.arrays import Bools, Floats, Ints
+from daq.common.series import Readings
 from daq.station.collectors import FlowCollector
 from daq.station.station import Station
 

@@ -5,8 +5,8 @@ import math
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
-from daq.acquire.history import mark_changed
-from daq.errors import InputError
+from daq.common.errors import InputError
+from daq.history.mender import mark_changed
 from daq.station.sensors import Calibration, Pyranometer
 from daq.station.station import Station
 from daq.store import catalog, journal, notes

@@ -3,7 +3,7 @@
 import time
 from typing import Protocol
 
-from daq.system import clock_is_synchronised
+from daq.common.system import clock_is_synchronised
 
 SOFTWARE_DATE = 1735689600  # 2025-01-01; a computer that says it is earlier has not had its clock set
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from daq.arrays import Floats
+from daq.common.arrays import Floats
 
 _LONGEST_GAP = 60  # s, or five intervals; the mean over a longer gap is no reading of now
 

@@ -3,7 +3,7 @@
 from importlib import import_module
 from types import ModuleType
 
-from daq.errors import DaqError
+from daq.common.errors import DaqError
 
 
 def extra(name: str, module: str) -> ModuleType:

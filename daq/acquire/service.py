@@ -7,8 +7,8 @@ import subprocess
 import sys
 from pathlib import Path
 
-from daq.errors import DaqError, InputError
-from daq.shipped_files import shipped
+from daq.common.errors import DaqError, InputError
+from daq.common.shipped_files import shipped
 from daq.station.station import Station
 
 _OWN_USER = "solardaq"

@@ -6,13 +6,13 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from daq.acquire import quality
-from daq.acquire.calibrate import JUNCTION_COLUMN, invert
-from daq.acquire.pipeline import Pipeline
-from daq.acquire.summarise import summarise
-from daq.arrays import Bools, Ints, ratio
-from daq.flags import FAULTS, Flag
-from daq.series import FINAL, Layout, Readings, Records, Scans, Timeline
+from daq.common.arrays import Bools, Ints, ratio
+from daq.common.flags import FAULTS, Flag
+from daq.common.series import FINAL, Layout, Readings, Records, Scans, Timeline
+from daq.pipeline import quality
+from daq.pipeline.calibrate import JUNCTION_COLUMN, invert
+from daq.pipeline.readings import Pipeline
+from daq.pipeline.summarise import summarise
 from daq.station.sensors import Calibration
 from daq.station.station import Station
 from daq.store import catalog, records, samples

@@ -6,12 +6,12 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from daq.acquire.calibrate import Calibrator
-from daq.acquire.circuits import CircuitWatch
-from daq.acquire.quality import Checker
-from daq.flags import Flag
-from daq.quantities import TEMPERATURES
-from daq.series import Readings, Records, Scans
+from daq.common.flags import Flag
+from daq.common.quantities import TEMPERATURES
+from daq.common.series import Readings, Records, Scans
+from daq.pipeline.calibrate import Calibrator
+from daq.pipeline.circuits import CircuitWatch
+from daq.pipeline.quality import Checker
 from daq.station.station import Station
 from daq.store import catalog, journal, notes, records
 from daq.store.database import Transaction

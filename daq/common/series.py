@@ -9,8 +9,8 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from daq.arrays import Bools, Floats, Ints, ratio
-from daq.flags import Flag
+from daq.common.arrays import Bools, Floats, Ints, ratio
+from daq.common.flags import Flag
 
 _DURATION_BITS = 28  # eight years
 FINAL = "(final)"  # in place of a raw unit: values that no calibration applies to

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from daq.acquire.calibrate import Calibrator
-from daq.arrays import Bools, Floats, Ints
-from daq.series import ABSENT, Records, Scans
+from daq.common.arrays import Bools, Floats, Ints
+from daq.common.series import ABSENT, Records, Scans
+from daq.pipeline.calibrate import Calibrator
 from daq.store import records, samples
 from daq.store.database import Transaction
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from daq.arrays import Floats, Ints, ratio
-from daq.flags import Flag
-from daq.series import Readings, Records
+from daq.common.arrays import Floats, Ints, ratio
+from daq.common.flags import Flag
+from daq.common.series import Readings, Records
 
 
 def summarise(readings: Readings, edges: Ints) -> Records:

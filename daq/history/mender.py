@@ -6,11 +6,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from daq.acquire.pipeline import Pipeline
-from daq.acquire.revise import Reviser
+from daq.history.revise import Reviser
 from daq.models.learning import MEMORY
 from daq.online.air import WATER_WINDOW
 from daq.online.predictor import WARM_UP, Predictor
+from daq.pipeline.readings import Pipeline
 from daq.station.collectors import FlowCollector
 from daq.station.station import Station
 from daq.store import catalog, changes, derived, overview, records, samples

@@ -6,22 +6,11 @@ from pathlib import Path
 
 import click
 
-from daq.cli.common import (
-    FILE,
-    check_target,
-    config_option,
-    give_way,
-    output,
-    parse_span,
-    progress_bar,
-    say,
-    source_options,
-    span_options,
-    the_station,
-    the_stations,
-)
-from daq.errors import InputError
-from daq.formats import EXTENSIONS
+from daq.cli.options import FILE, parse_span, span_options
+from daq.cli.output import check_target, output, progress_bar, say
+from daq.cli.stations import config_option, give_way, source_options, the_station, the_stations
+from daq.common.errors import InputError
+from daq.common.formats import EXTENSIONS
 
 
 @click.command()

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from daq.arrays import Bools, Floats, Ints
-from daq.flags import Flag
+from daq.common.arrays import Bools, Floats, Ints
+from daq.common.flags import Flag
+from daq.common.quantities import IRRADIANCES
+from daq.common.series import Records
 from daq.models import limits, plane, sun
 from daq.models.learning import adaptive
-from daq.quantities import IRRADIANCES
-from daq.series import Records
 from daq.station.channels import Channel
 from daq.station.station import Station
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from daq.arrays import Floats, Ints, ratio
-from daq.series import Table
+from daq.common.arrays import Floats, Ints, ratio
+from daq.common.series import Table
 
 STATS_FIELDS = ("minimum", "maximum", "std", "count", "flags")
 

@@ -8,11 +8,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from daq.acquire.counter import Counter
-from daq.arrays import Floats, Ints
-from daq.flags import Flag
+from daq.common.arrays import Floats, Ints
+from daq.common.flags import Flag
+from daq.common.series import ABSENT, FINAL, Readings, Scans
 from daq.models import thermocouple
-from daq.series import ABSENT, FINAL, Readings, Scans
+from daq.pipeline.counter import Counter
 from daq.station.channels import Channel
 from daq.station.sensors import Calibration, Conversion, Thermocouple
 from daq.store.catalog import History

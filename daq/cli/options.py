@@ -1,0 +1,76 @@
+"""Options that several commands take."""
+
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import click
+
+from daq.common.errors import InputError
+
+if TYPE_CHECKING:
+    from daq.station.calendar import Calendar
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+FILE = click.Path(dir_okay=False, path_type=Path)
+FOLDER = click.Path(file_okay=False, path_type=Path)
+
+
+json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+
+
+class Number(click.FloatRange):
+    """Within its range, which NaN is not."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        if math.isnan(number := super().convert(value, param, ctx)):
+            self.fail(f"{value} is not a number.", param, ctx)
+        return number
+
+
+def seconds_of(_: click.Context, __: click.Parameter, text: str | None) -> float | None:
+    if text is None:
+        return None
+    from drivers import schema
+
+    try:
+        return schema.duration()(text)
+    except schema.SettingsError as error:
+        raise click.BadParameter(str(error)) from None
+
+
+for_option = click.option(
+    "--for",
+    "seconds",
+    metavar="DURATION",
+    callback=lambda *call: seconds_of(*call) or math.inf,
+    help="Stop after, say, 10s or 2h.",
+)
+
+
+def span_options(command: F) -> F:
+    to = click.option("--to", "end", metavar="TIME", help="The same. A date includes that day.")
+    since = click.option(
+        "--from", "start", metavar="TIME", help="A date or time, in station time unless it has an offset."
+    )
+    return since(to(command))
+
+
+def parse_span(calendar: "Calendar", start: str | None, end: str | None) -> tuple[float, float]:
+    from drivers.schema import SettingsError
+
+    try:
+        first = -math.inf if start is None else calendar.parse(start)
+        last = math.inf if end is None else calendar.parse(end, whole_day=True)
+    except SettingsError as error:
+        raise InputError(str(error)) from None
+    if first >= last:
+        raise InputError(f"--from {start} is not before --to {end}. Swap them.")
+    return first, last
+
+
+port_option = click.option(
+    "--port", type=click.IntRange(0, 65535), default=8080, show_default=True, help="0 is any free one."
+)

@@ -1,0 +1,1 @@
+"""Adding to the past and correcting it, and bringing what depends on it up to date."""

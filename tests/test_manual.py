@@ -1,0 +1,149 @@
+"""The manual against the code."""
+
+import dataclasses
+import re
+import shlex
+import tomllib
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import tomli_w
+
+from daq.common.flags import Flag, flag_names
+from daq.simulation.weather import Weather
+from daq.station.load import load_station
+from drivers import schema
+from tests import reference
+from tests.servers import Mosquitto, Postgres
+from tests.support import ROOT, at, daq, export
+
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+NEED_HARDWARE = ("check", "run", "scan")
+RUN_UNTIL_STOPPED = ("web", "demo")
+# The headings under which each table's keys are listed.
+SECTIONS = {
+    **{name: [f"`[{name}]`"] for name in ("station", "clear_sky", "alarms", "backup", "export")},
+    **{"channel": ["`[channels.NAME]`"], "channel alarm": ["A channel's `alarm`"]},
+    **{f"{kind} collector": ["`[collectors.NAME]`", f'`type = "{kind}"`'] for kind in ("storage", "flow")},
+    **{
+        f"{name} device": ["Keys for all", "Keys for a port", f"`{name}`"]
+        for name in ("dcon", "modbus", "scpi", "serial-line")
+    },
+    **{
+        f"{name} device": ["Keys for all", "Loggers with their own records", f"`{name}`"]
+        for name in ("campbell", "file")
+    },
+    "onewire device": ["Keys for all", "`onewire`"],
+}
+
+
+def page(name):
+    return (ROOT / "docs" / name).read_text("utf-8")
+
+
+def blocks(language, text):
+    return re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)
+
+
+def section(heading):
+    return (page("station-file.md") + page("devices.md")).split(f"# {heading}\n")[1].split("\n#")[0]
+
+
+def test_the_commands_page_is_what_the_code_says():
+    assert page("commands.md") == reference.commands_page(), "Run `python -m tests.reference`."
+
+
+@pytest.mark.parametrize("name", SECTIONS)
+def test_a_tables_keys_and_defaults_are_those_of_the_code(name):
+    tables = reference.tables()
+    text = "".join(map(section, SECTIONS[name])).split("| Quantity")[0]
+    listed = dict(re.findall(r"^\| `(\w+)` \|([^|]*)\|", text, re.MULTILINE))
+    kinds = [tables[key] for key in (name, name.replace("device", "input")) if key in tables]
+    assert listed.keys() - {"driver"} - {"type"} == {key for kind in kinds for key in reference.keys_of(kind)} - {
+        "type"
+    }
+    for kind in kinds:
+        for field in (field for field in dataclasses.fields(kind) if field.name in reference.keys_of(kind)):
+            stated = listed[field.name].strip(" `")
+            if field.default is dataclasses.MISSING:
+                assert not stated, field.name
+            elif field.default is not None and re.fullmatch(r"[\w.-]+", stated) and stated != "none":
+                value = tomllib.loads(f"v = {stated}")["v"] if re.fullmatch(r"[\d.]+|true|false", stated) else stated
+                assert schema.parsers_of(kind)[field.name](value) == field.default, field.name
+
+
+def test_every_sensor_key_flag_and_public_function_is_in_the_manual():
+    sensors = [kind for name, kind in reference.tables().items() if name.endswith("sensor")]
+    assert [key for kind in sensors for key in reference.keys_of(kind) if f"`{key}`" not in section("Sensors")] == []
+    assert re.findall(r"^\| (\d+) \| `(.*?)`", page("data.md"), re.MULTILINE) == [
+        (str(bit), name) for bit, name in enumerate(flag_names(sum(Flag)))
+    ]
+    assert {name for name in reference.tables() if name.endswith(("device", "collector"))} < SECTIONS.keys()
+
+
+@pytest.mark.parametrize("file", PAGES, ids=lambda file: file.name)
+def test_links_lead_somewhere(file):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", file.read_text("utf-8")):
+        linked = file.parent / target if target else file
+        assert linked.exists(), target
+        headings = re.findall("^#+ (.*)", linked.read_text("utf-8"), re.MULTILINE) if anchor else [""]
+        assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+
+
+def prepare_what_the_manual_names():
+    """Giza with a pumped loop and some weeks of history, and the other files."""
+    daq("init")
+    tables = tomllib.loads(Path("station.toml").read_text("utf-8"))
+    tables["channels"] |= {name: {"quantity": "temperature"} for name in ("inlet", "outlet")}
+    plane = {
+        key: tables["collectors"]["roof"][key]
+        for key in ("area", "tilt", "azimuth", "ambient", "irradiance", "eta0", "a1")
+    }
+    tables["collectors"]["loop"] = plane | {"type": "flow", "inlet": "inlet", "outlet": "outlet", "flow": 5}
+    Path("station.toml").write_text(tomli_w.dumps(tables), "utf-8")
+    weather, times = Weather(station := load_station(Path("station.toml"))), np.arange(0, 6 * 86400, 600)
+    times = np.concatenate([at(f"2026-{day}T00:10+03:00") + times for day in ("05-10", "06-18")])
+    rows = [{name: weather(name, time - 300) for name in station.channels} for time in times]
+    pd.DataFrame(rows, pd.to_datetime(times, unit="s", utc=True)).to_csv("history.csv", index_label="time")
+    daq("import", "history.csv", "--calibrated")
+    Path("okayama.toml").write_text(Path("station.toml").read_text("utf-8").replace("Giza roof", "Okayama"), "utf-8")
+    Path("CR1000_OneMin.dat").write_text("TIMESTAMP,AirTC_Avg\n2026-04-01 10:00,20\n2026-04-01 10:01,21\n")
+    Path("next-week.csv").write_text("date,temp_max,temp_min\n2026-07-01,30,18\n2026-07-02,28,19\n")
+    days = pd.date_range("2016", "2019-12-31")
+    summer = 1 - np.cos(2 * np.pi * days.day_of_year / 365)
+    knmi = {"YYYYMMDD": days.strftime("%Y%m%d"), "TX": 50 + 90 * summer, "TN": 50 * summer, "Q": 200 + 850 * summer}
+    pd.DataFrame(knmi).round().to_csv("knmi.txt", index=False)
+
+
+def test_the_documented_commands_and_programs_run(program, monkeypatch):
+    assert program("initdb")
+    assert program("mosquitto")
+    prepare_what_the_manual_names()
+    monkeypatch.setenv("PGPASSWORD", Postgres.PASSWORD)
+    text, ran = "".join(file.read_text("utf-8") for file in PAGES), 0
+    with Postgres() as postgres, Mosquitto() as broker:
+        text = text.replace("postgresql://solar@db.example.org/solar", postgres.url())
+        text = text.replace("broker.example.org", f"127.0.0.1:{broker.port}")
+        for line in "".join(blocks("sh", text)).replace("\\\n", "").splitlines():
+            name, *words = shlex.split(line, comments=True)
+            if name == "daq" and words[0] not in NEED_HARDWARE:
+                assert "example.org" not in line
+                more = ["--for", "10ms", "--port", 0] if words[0] in RUN_UNTIL_STOPPED else []
+                daq(*words, *more, *["--config", f"new-{ran}.toml"] * (words[0] == "init"))
+                ran += 1
+    for example in blocks("python", text):
+        exec(example, {"__name__": __name__})
+    for example in blocks("toml", page("diagnosis.md") + page("unattended.md")):
+        Path("more.toml").write_text(Path("okayama.toml").read_text("utf-8") + example, "utf-8")
+        assert load_station(Path("more.toml")).site.name == "Okayama"
+    columns = {
+        re.sub("^(roof|loop)_", "NAME_", name)
+        for every in ("record", "day")
+        for name in export("--every", every, "--channels", "air")
+    }
+    assert (
+        ran > 25,
+        [name for name in columns if f"`{name.replace('air_', 'CHANNEL_')}`" not in text and name != "air"],
+    ) == (True, [])

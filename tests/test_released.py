@@ -1,0 +1,49 @@
+"""What a release stored must open in every later one, and what it promised must stay."""
+
+import json
+from pathlib import Path
+
+import pytest
+from pytest import approx
+
+from daq.acquire.daemon import Daemon
+from daq.common.clock import ManualClock
+from daq.station.load import load_station
+from daq.store import migrations
+from daq.store.database import Database
+from tests import reference
+from tests.released.make import FOLDER, contents, unpack
+from tests.support import at, daq, export, sql
+
+RELEASES = [FOLDER / str(version) for version in range(1, migrations.current_version() + 1)]
+
+
+@pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
+def test_a_stored_station_opens_whole_and_goes_on(release):
+    unpack(release)
+    expected, found = json.loads((release / "contents.json").read_text()), contents()
+    for name, values in expected.items():
+        assert found[name] == approx(values), name
+    before, clock = export("--to", "2026-06-21T11:10").ghi, ManualClock(at("2026-06-21T11:15+03:00"))
+    with Daemon(load_station(Path("station.toml")), clock) as daemon:
+        clock.advance(600)
+        daemon.scan()
+    assert export("--stats").ghi_flags.iloc[-1].count("no-link")
+    daq("calibrate", "ghi", "--from", "2026-06-21T09:30", "--sensitivity", 13.9 / 1.02)
+    assert export("--to", "2026-06-21T11:10").ghi.iloc[-1] == approx(1.02 * before.iloc[-1])
+
+
+@pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
+def test_a_change_of_the_schema_has_its_migration(release):
+    unpack(release)
+    for file in ("station.db", "new.db"):
+        Database(Path(file), writable=True).close()
+    query = """SELECT m.name, c.name, c.type, c.pk FROM sqlite_master AS m
+        LEFT JOIN pragma_table_info(m.name) AS c ORDER BY 1, 2"""
+    assert sql(query) == sql(query, file="new.db")
+
+
+def test_every_promised_name_is_still_there():
+    found = reference.interface()
+    gone = {owner: names - found.get(owner, set()) for owner, names in reference.promised().items()}
+    assert (len(gone) > 50, {owner: names for owner, names in gone.items() if names}) == (True, {})

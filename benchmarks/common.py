@@ -118,12 +118,18 @@ class Row:
     most_ratio: float | None = None
 
     def __str__(self) -> str:
-        peer, ratio, target, met = "", "", "", None
+        peer = ""
+        ratio = ""
+        target = ""
+        met = None
         if self.peer:
-            peer, ratio = f"{self.peer:.3g} {self.unit}, {self.peer_name}", f"{self.ours / self.peer:.2f}×"
+            peer = f"{self.peer:.3g} {self.unit}, {self.peer_name}"
+            ratio = f"{self.ours / self.peer:.2f}×"
             if self.most_ratio:
-                target, met = f"≤ {self.most_ratio:g}×", self.ours / self.peer <= self.most_ratio
+                target = f"≤ {self.most_ratio:g}×"
+                met = self.ours / self.peer <= self.most_ratio
         if self.most is not None:
-            target, met = f"≤ {self.most:g} {self.unit}", self.ours <= self.most
+            target = f"≤ {self.most:g} {self.unit}"
+            met = self.ours <= self.most
         verdict = {None: "", True: "met", False: "**missed**"}[met]
         return f"| {self.measure} | {self.ours:.3g} {self.unit} | {peer} | {ratio} | {target} | {verdict} |"

@@ -4,12 +4,16 @@ Each is its own process, and the simulators are in this one. The daemon starts o
 peak memory includes replaying the day and packing an hour.
 """
 
+import socket
+import struct
 import subprocess
 import sys
+import threading
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
+from typing import Self
 
 import configobj
 import numpy as np
@@ -20,13 +24,13 @@ from daq.station.station import Station
 from daq.store import catalog, samples
 from daq.store.database import Database
 from drivers.simulators.modbus import ModbusDevice
-from drivers.simulators.servers import TcpServer
 
 WARM_UP, SCANS = 20, 300
+SO_TIMESTAMP = 29  # Linux
 
 
 class Logger(ModbusDevice):
-    """Notes when each request arrives."""
+    """On Modbus TCP while entered. The kernel notes when each request arrives, so delays in here do not count."""
 
     def __init__(self) -> None:
         super().__init__(tcp=True)
@@ -34,14 +38,29 @@ class Logger(ModbusDevice):
         rows = counts(time.time() + np.arange(997) / 10, np.random.default_rng(0)).astype(int).tolist()
         self._words = [dict(enumerate(row * 2)) for row in rows]
 
-    def answer(self, heard: bytearray) -> bytes:
-        self.arrivals.append(now := time.time())
-        self.words = self._words[int(now * 10) % len(self._words)]
-        return super().answer(heard)
+    def __enter__(self) -> Self:
+        self._listener = socket.create_server(("127.0.0.1", 0))
+        self._listener.setsockopt(socket.SOL_SOCKET, SO_TIMESTAMP, 1)
+        self.number = self._listener.getsockname()[1]
+        self.port = f"tcp://127.0.0.1:{self.number}"
+        threading.Thread(target=self._serve_one_client, daemon=True).start()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._listener.close()
+
+    def _serve_one_client(self) -> None:
+        with self._listener.accept()[0] as client, suppress(OSError):
+            while (message := client.recvmsg(4096, 64))[0]:
+                seconds, microseconds = struct.unpack("ll", message[1][0][2])
+                self.arrivals.append(now := seconds + microseconds / 1e6)
+                self.words = self._words[int(now * 10) % len(self._words)]
+                client.sendall(self.answer(bytearray(message[0])))
 
 
 def fill_half_a_day(station: Station, now: int) -> None:
-    random, last_hour = np.random.default_rng(0), now // 3600 * 3600 - 3600
+    random = np.random.default_rng(0)
+    last_hour = now // 3600 * 3600 - 3600
     with Database(station.database, writable=True) as database, database.writing() as tx:
         catalog.register(tx, station, now)
         catalog.set_state(tx, recorded_until=last_hour - 11 * 3600)
@@ -71,7 +90,7 @@ def weewx_daemon(folder: Path) -> tuple[object, ...]:
 def run(folder: Path) -> Iterator[Row]:
     loggers = Logger(), Logger()
     with ExitStack() as stack:
-        ours, theirs = (stack.enter_context(TcpServer([logger])) for logger in loggers)
+        ours, theirs = map(stack.enter_context, loggers)
         station = write_station(folder, ours.port, noon_at=time.time())
         fill_half_a_day(station, int(time.time()))
         base = (sys.executable, Path(__file__).with_name("bare_base.py"), str(theirs.number), folder / "base.db")
@@ -84,7 +103,8 @@ def run(folder: Path) -> Iterator[Row]:
             stack.callback(process.terminate)
             pids.append(process.pid)
         time.sleep(WARM_UP + 0.25 - time.time() % 1)
-        start, before = time.time(), np.array([cpu_seconds(pid) for pid in pids])
+        start = time.time()
+        before = np.array([cpu_seconds(pid) for pid in pids])
         time.sleep(SCANS)
         cpu = (np.array([cpu_seconds(pid) for pid in pids]) - before) / SCANS * 1000
         memory = [peak_memory(pid) for pid in pids]

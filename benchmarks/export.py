@@ -30,7 +30,8 @@ REPEATED = ("records", "sky", "collector_records", "collector_hours", "collector
 
 
 def fill(station: Station, days: int, start: int = START) -> None:
-    random, layout = np.random.default_rng(0), LAYOUT._replace(interval=20_000)
+    random = np.random.default_rng(0)
+    layout = LAYOUT._replace(interval=20_000)
     pipeline, predictor = Pipeline(station), Predictor(station)
     with Database(station.database, writable=True) as database:
         with database.writing() as tx:
@@ -90,7 +91,9 @@ def exports(station: Station, years: int) -> Iterator[Row]:
 
 def run(folder: Path) -> Iterator[Row]:
     (folder / "day").mkdir()
-    station, short, midnight = write_station(folder), write_station(folder / "day"), int(time.time()) // 86400 * 86400
+    station = write_station(folder)
+    short = write_station(folder / "day")
+    midnight = int(time.time()) // 86400 * 86400
     fill(station, 365, midnight - YEAR)
     fill(short, 1, midnight - 86400)
     size = station.database.stat().st_size + (per_value := bytes_per_value(folder)) * 16 * YEAR
@@ -108,7 +111,8 @@ def run(folder: Path) -> Iterator[Row]:
         runs = [[timed(*DAQ, *command, "--config", own.file)[0] for own in (station, short)] for _ in range(7)]
         long, one_day = np.median(runs, axis=0)
         yield Row(f"{label}, on ten years", long, "s", one_day, "on one day", most_ratio=1.2)
-    client, seconds = Page([station], SystemClock()).app.test_client(), {1: [], 366: []}
+    client = Page([station], SystemClock()).app.test_client()
+    seconds = {1: [], 366: []}
     for days in [*seconds] * 9:
         began = time.perf_counter()
         assert all(client.get(f"/api/0/{part}?days={days}").status_code == 200 for part in ("charts", "heat-map"))

@@ -31,7 +31,8 @@ def run(folder: Path) -> Iterator[Row]:
     )
     for years, label in ((1, "a year"), (10, "ten years")):
         (own := folder / str(years)).mkdir()
-        log, station = write_log(own / "log.csv", 365 * years), write_station(own)
+        log = write_log(own / "log.csv", 365 * years)
+        station = write_station(own)
         seconds, memory = timed(*DAQ, "import", "--config", station.file, log)
         yield Row(
             f"Importing {label}, per row",

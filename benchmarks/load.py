@@ -11,7 +11,6 @@ import numpy as np
 from benchmarks.common import DAQ, Row, write_station
 from benchmarks.daemon import SCANS, WARM_UP, Logger
 from benchmarks.export import fill
-from drivers.simulators.servers import TcpServer
 
 
 def run(folder: Path) -> Iterator[Row]:
@@ -20,7 +19,7 @@ def run(folder: Path) -> Iterator[Row]:
         fill(write_station(own, noon_at=time.time()), days=30)
         loggers = [Logger() for _ in range(buses)]
         with ExitStack() as stack:
-            port, *more = (stack.enter_context(TcpServer([logger])).port for logger in loggers)
+            port, *more = (stack.enter_context(logger).port for logger in loggers)
             file = write_station(own, port, time.time(), more, f"{interval}s").file
             daemon = stack.enter_context(subprocess.Popen([*DAQ, "run", "--config", file], stderr=subprocess.DEVNULL))
             stack.callback(daemon.terminate)

@@ -21,7 +21,8 @@ def ours() -> np.ndarray:
 
 
 def theirs() -> np.ndarray:
-    place, times = pvlib.location.Location(30, 31, altitude=20), pd.to_datetime(TIME, unit="s", utc=True)
+    place = pvlib.location.Location(30, 31, altitude=20)
+    times = pd.to_datetime(TIME, unit="s", utc=True)
     sun = place.get_solarposition(times)
     sky = place.get_clearsky(times, solar_position=sun, linke_turbidity=3)
     plane = pvlib.irradiance.get_total_irradiance(

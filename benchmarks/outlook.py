@@ -48,7 +48,8 @@ def replay(file: Path) -> tuple[int, float, float, float]:
             heat = gained.cummax().clip(0) if is_tank else gained
             for time in (time for time in lit.index[60:-120] if time.minute == 0):
                 if ahead := outlook(tx, station, station.collectors["array"], time.timestamp(), heat[time]):
-                    final, water = heat[lit.index[-1]], lit.tank.iloc[-1] if is_tank else np.nan
+                    final = heat[lit.index[-1]]
+                    water = lit.tank.iloc[-1] if is_tank else np.nan
                     held = (
                         ahead.q_low - 0.01 <= final <= ahead.q_high + 0.01,
                         ahead.temperature_low <= water <= ahead.temperature_high,

@@ -11,6 +11,7 @@ import numpy as np
 
 from daq.common.errors import InputError
 from daq.common.extras import extra
+from daq.common.formats import ROWS
 from daq.exchange.binary_formats import dates
 from daq.exchange.export import Export
 from daq.exchange.text_formats import flag_words
@@ -51,8 +52,9 @@ class StationData:
         stats: bool = False,
     ) -> Any:
         """A pandas DataFrame with the rows and columns of `daq export`, indexed by each interval's end, or by date."""
-        pandas, calendar = extra("pandas", "pandas"), self._station.calendar
-        if every not in ("sample", "record", "hour", "day", "month"):
+        pandas = extra("pandas", "pandas")
+        calendar = self._station.calendar
+        if every not in ROWS:
             raise InputError(f"`every` must be sample, record, hour, day or month, not {every!r}.")
         try:
             span = (

@@ -111,7 +111,9 @@ class FileDriver(Logger):
         with self._explained(), suppress(_NotYetError):
             page = Page(dict(cursor))
             file = self._current(page)
-            offset, line, modified = page.cursor["offset"], page.cursor["line"], file.stat().st_mtime
+            offset = page.cursor["offset"]
+            line = page.cursor["line"]
+            modified = file.stat().st_mtime
             lines, end = _lines(file, offset, LONGEST_LINE)
             if lines:
                 rows, zone = self._parse(file, lines, line, page, now)

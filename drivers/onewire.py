@@ -48,7 +48,8 @@ def sample_in(text: str) -> Sample:
     if not match or match[2] == "NO" or crc8(data) or not any(data):
         return Sample.missing(Fault.BAD_REPLY, f"The sensor's reply is damaged. {_WIRING}", "°C")
     # The kernel's thousandths are cut short, but only it knows the older models' formats.
-    sixteenths, celsius = int.from_bytes(data[:2], "little", signed=True) / 16, int(match[3]) / 1000
+    sixteenths = int.from_bytes(data[:2], "little", signed=True) / 16
+    celsius = int(match[3]) / 1000
     celsius = sixteenths if abs(sixteenths - celsius) < 0.002 else celsius
     if (celsius == 85 and data[6] == 0x0C) or not -55 <= celsius <= 125:
         return Sample.missing(Fault.DEVICE_FAULT, f"The sensor lost power while it measured. {_WIRING}", "°C")

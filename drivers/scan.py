@@ -43,7 +43,10 @@ class Search:
         timeout: float,
         progress: Callable[[float], None],
     ) -> None:
-        self._port, self._addresses, self._timeout, self._progress = port, addresses, timeout, progress
+        self._port = port
+        self._addresses = addresses
+        self._timeout = timeout
+        self._progress = progress
         self._lines = lines if port.scheme == "serial" else lines[:1]
         self._link = port.link()
         self._link.hurried = True
@@ -156,10 +159,8 @@ class Search:
         return None
 
     def _talker(self, line: Line) -> Found | None:
-        heard, deadline = (
-            b"",
-            time.monotonic() + (3.5 if line == self._lines[0] else 3.5 * self.noise * (line.parity == "N")),
-        )
+        heard = b""
+        deadline = time.monotonic() + (3.5 if line == self._lines[0] else 3.5 * self.noise * (line.parity == "N"))
         with suppress(DeviceError):
             while time.monotonic() < deadline and heard.count(b"\n") < 3 and len(heard) < 8192:
                 heard += self._link.listen(line, 3, 0.1)

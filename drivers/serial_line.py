@@ -71,13 +71,17 @@ class SerialLineDriver(PortDriver):
             )
             if error.fault == Fault.NO_LINK or is_half_open:
                 self.link.close()
-                self._is_open, self._partial, self._heard_at = False, None, time.monotonic()
+                self._is_open = False
+                self._partial = None
+                self._heard_at = time.monotonic()
             raise
         self._heard_at = time.monotonic()
         return [self._sample(fields, source) for source in self.inputs]
 
     def _await_line(self, patience: float) -> list[tuple[str, float | None]]:
-        deadline, request, asked_at = time.monotonic() + patience, self.settings.request.encode(), -math.inf
+        deadline = time.monotonic() + patience
+        request = self.settings.request.encode()
+        asked_at = -math.inf
         waiting, self._last_unusable = b"", b""
         while (more := self.link.listen(self.line, patience, 0)) and time.monotonic() < deadline:
             waiting = waiting[-2 * _BACKLOG :] + more

@@ -66,7 +66,9 @@ def graz(reference_data, tmp_path_factory):
 @pytest.fixture(autouse=True)
 def _own_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(os, "nice", lambda _: 0)  # a command that gives way would slow this worker for good
+    monkeypatch.setattr(
+        "daq.common.system.be_nice", lambda: None
+    )  # a command that gives way would slow this worker for good
     for name in (
         "DAQ_CONFIG",
         "NOTIFY_SOCKET",

@@ -63,11 +63,10 @@ def test_predict_extraterrestrial_sums_to_g0_and_el_adawi_takes_a_peak():
 def test_predict_on_a_southern_plane_equals_pvlib_and_a_short_day_is_short():
     write_station(site={"latitude": -33.9, "longitude": 151.2, "timezone": "Australia/Sydney", "elevation": 40})
     rows = predict("--date", "2026-10-04", "--linke-turbidity", 4, "--tilt", 40)
-    times, place = (
-        pd.DatetimeIndex(pd.to_datetime(rows.time, utc=True)),
-        pvlib.location.Location(-33.9, 151.2, altitude=40),
-    )
-    sun, sky = place.get_solarposition(times), place.get_clearsky(times, linke_turbidity=4, dni_extra=1363.5)
+    times = pd.DatetimeIndex(pd.to_datetime(rows.time, utc=True))
+    place = pvlib.location.Location(-33.9, 151.2, altitude=40)
+    sun = place.get_solarposition(times)
+    sky = place.get_clearsky(times, linke_turbidity=4, dni_extra=1363.5)
     plane = pvlib.irradiance.get_total_irradiance(40, 0, sun.zenith, sun.azimuth, sky.dni, sky.ghi, sky.dhi, albedo=0.2)
     assert (len(rows), rows.poa.tolist()) == (23 * 6, approx(plane.poa_global.tolist(), abs=1))
 

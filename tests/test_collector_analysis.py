@@ -24,11 +24,9 @@ def import_heater(days, eta0=0.5, a1=4.0, shower=0.0, **keys):
     write_station(site={"timezone": "+02:00"}, channels=channels_of(**HEATER_CHANNELS), collectors={"c": HEATER | keys})
     minute, random = np.arange(1, days * 1440 + 1), np.random.default_rng(0)
     cloud = np.interp(minute, minute[::90], random.uniform(0.3, 1, len(minute[::90])))
-    poa, air, tank = (
-        np.maximum(-1000 * np.cos(minute * np.pi / 720) - 100, 0) * cloud,
-        20 - 4 * np.cos(minute * np.pi / 720),
-        [20],
-    )
+    poa = np.maximum(-1000 * np.cos(minute * np.pi / 720) - 100, 0) * cloud
+    air = 20 - 4 * np.cos(minute * np.pi / 720)
+    tank = [20]
     for now, sun, ambient in zip(minute % 1440, poa, air, strict=True):
         gain = 60 * 7.56 * (eta0 * sun - a1 * (tank[-1] - ambient)) / (360 * 4186) - shower / 10 * (780 <= now < 790)
         tank.append(tank[-1] + gain if now else random.uniform(10, 40))

@@ -140,7 +140,8 @@ def test_horizontal_irradiance_is_transposed_anywhere(latitude, longitude, zone,
 
 @pytest.mark.parametrize(("date", "gain"), [("2026-06-21", 23.5), ("2026-12-21", 0)])
 def test_polar_day_and_polar_night(date, gain):
-    start, site = f"{date}T00:00Z", {"latitude": 80, "longitude": 0, "timezone": "UTC"} | bulk("30min", "30min")
+    start = f"{date}T00:00Z"
+    site = {"latitude": 80, "longitude": 0, "timezone": "UTC"} | bulk("30min", "30min")
     heater(start, {"tank": lambda now: 10 + (now - at(start)) / 3600, "poa": 20}, site).run(86400)
     day = today()
     assert day.c_q == approx(gain * MJ_PER_KELVIN)

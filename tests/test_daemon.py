@@ -85,7 +85,9 @@ def test_a_station_that_was_off_for_years_starts_where_it_is():
 
 
 def test_fault_04_a_silent_device_costs_only_its_own_readings_and_returns_unaided():
-    module, sensor, clock = DconModule({0: (0x10, lambda: 40)}), ModbusDevice(2, words={0: 7}), ManualClock(at(NOON))
+    module = DconModule({0: (0x10, lambda: 40)})
+    sensor = ModbusDevice(2, words={0: 7})
+    clock = ManualClock(at(NOON))
     with PtyServer([module, sensor]) as bus:
         devices = {
             "module": {"driver": "dcon", "port": bus.port, "timeout": "150ms"},

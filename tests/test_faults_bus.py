@@ -153,7 +153,8 @@ def test_fault_08_pymodbus_is_bound_to_the_minor_version_that_is_tested():
 def raw_registers(words, **inputs):
     channels = {name: {"device": "box", "input": source, "quantity": "other"} for name, source in inputs.items()}
     station = Simulated(NOON, {"box": {"driver": "modbus", "port": "/dev/ttyUSB0"}}, channels, lambda *_: 0)
-    station.rig.instruments["box"].signals, station.rig.instruments["box"].words = {}, dict(enumerate(words))
+    station.rig.instruments["box"].signals = {}
+    station.rig.instruments["box"].words = dict(enumerate(words))
     return station
 
 

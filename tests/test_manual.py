@@ -103,7 +103,8 @@ def prepare_what_the_manual_names():
     }
     tables["collectors"]["loop"] = plane | {"type": "flow", "inlet": "inlet", "outlet": "outlet", "flow": 5}
     Path("station.toml").write_text(tomli_w.dumps(tables), "utf-8")
-    weather, times = Weather(station := load_station(Path("station.toml"))), np.arange(0, 6 * 86400, 600)
+    weather = Weather(station := load_station(Path("station.toml")))
+    times = np.arange(0, 6 * 86400, 600)
     times = np.concatenate([at(f"2026-{day}T00:10+03:00") + times for day in ("05-10", "06-18")])
     rows = [{name: weather(name, time - 300) for name in station.channels} for time in times]
     pd.DataFrame(rows, pd.to_datetime(times, unit="s", utc=True)).to_csv("history.csv", index_label="time")

@@ -133,7 +133,8 @@ def test_clear_minutes_and_sunshine_on_a_real_month(reference_data):
         "UTC"
     )
     place = pvlib.location.Location(55.79064, 12.52505, altitude=50)
-    curve, zenith = place.get_clearsky(rows.index).ghi, place.get_solarposition(rows.index).zenith.to_numpy()
+    curve = place.get_clearsky(rows.index).ghi
+    zenith = place.get_solarposition(rows.index).zenith.to_numpy()
     theirs = pvlib.clearsky.detect_clearsky(rows.GHI, curve).to_numpy()
     assert (models.clear_minutes(rows.GHI.to_numpy(), curve.to_numpy()) == theirs)[zenith < 85].all()
     sunny = models.is_sunny(rows.GHI.to_numpy(), zenith, rows.index.day_of_year.to_numpy())

@@ -25,10 +25,8 @@ from tests.support import CMP3, ROOT, Bench, at, bulk, daq, export, write_statio
 def test_a_clear_day_in_tucson_as_cmp3_millivolts_over_dcon(reference_data):
     ghi = pd.read_csv(reference_data / "irradiance/midc_tucson_20181018.txt")["Global Horiz (platform) [W/m^2]"]
     start = at("2018-10-18T00:00-07:00")
-    clock, recording = (
-        ManualClock(start - 60),
-        Recording(start + 60 * ghi.index.to_numpy(float), {"ghi": ghi.to_numpy()}),
-    )
+    clock = ManualClock(start - 60)
+    recording = Recording(start + 60 * ghi.index.to_numpy(float), {"ghi": ghi.to_numpy()})
     module = DconModule({0: (0x00, lambda: recording("ghi", clock.now()) * 14.2 / 1000)}, model="4018")
     site = {"latitude": 32.22969, "longitude": -110.95534, "elevation": 786, "timezone": "America/Phoenix"}
     with PtyServer([module]) as bus:

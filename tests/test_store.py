@@ -20,7 +20,8 @@ NOON = "2026-06-21T12:00+03:00"
 @given(st.data(), st.integers(1, 40), st.sampled_from([st.floats(), st.integers(-999, 999).map(lambda n: n / 100)]))
 def test_a_block_gives_back_every_bit(data, rows, numbers):
     time = np.sort(data.draw(arrays(np.int64, rows, elements=st.integers(0, 2**42))))
-    values, faults = data.draw(arrays(float, (rows, 3), elements=numbers)), data.draw(arrays(np.uint8, (rows, 3)))
+    values = data.draw(arrays(float, (rows, 3), elements=numbers))
+    faults = data.draw(arrays(np.uint8, (rows, 3)))
     back = blocks.unpack(blocks.pack(time, values, faults), 3)
     assert (back[0].tolist(), back[2].tolist()) == (time.tolist(), faults.tolist())
     assert repr(back[1].tolist()) == repr(values.tolist())

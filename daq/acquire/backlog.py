@@ -43,7 +43,8 @@ class Backlog:
         while self._bytes > CAPACITY:
             self._bytes -= _size(oldest := self.scans.popleft())
             self.lost, time = self.lost + 1, oldest.time / 1000
-            self.lost_from, self.lost_until = min(self.lost_from, time), max(self.lost_until, time)
+            self.lost_from = min(self.lost_from, time)
+            self.lost_until = max(self.lost_until, time)
 
     def clear(self) -> None:
         """All of it has been committed."""

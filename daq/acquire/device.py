@@ -79,7 +79,9 @@ class PolledDevice:
 
     def take_over(self, old: "PolledDevice") -> None:
         """From the same device, as an earlier station file had it."""
-        self.last_slot, self.lap, self.health = self.slot(old.last_slot / 1000), old.lap, old.health
+        self.last_slot = self.slot(old.last_slot / 1000)
+        self.lap = old.lap
+        self.health = old.health
 
     def slot(self, now: float) -> int:
         return int(now * 1000 + 1) // self.interval * self.interval

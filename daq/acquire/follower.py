@@ -25,7 +25,8 @@ _LATEST_AT_LEAST = 60.0
 class Follower:
     def __init__(self, database: Database, station: Station, clock: Clock, start: float) -> None:
         self._database, self._station, self._clock = database, station, clock
-        self._recorder, self._mender = Recorder(database, station, start), Mender(database, station)
+        self._recorder = Recorder(database, station, start)
+        self._mender = Mender(database, station)
         self._packed_until = self._thinned_at = 0
         self._resume_at = self._latest_at = -math.inf
         self._latest_until = 0
@@ -96,9 +97,11 @@ class Follower:
         return False
 
     def _read_latest(self) -> bool:
-        waited, until = self._clock.monotonic() - self._latest_at, self._recorder.recorded_until
+        waited = self._clock.monotonic() - self._latest_at
+        until = self._recorder.recorded_until
         if waited >= (_LATEST_EVERY if until != self._latest_until else _LATEST_AT_LEAST + 1):
             with self._database.reading() as tx:
                 self.latest = latest_records(tx, self._station)
-            self._latest_at, self._latest_until = self._clock.monotonic(), until
+            self._latest_at = self._clock.monotonic()
+            self._latest_until = until
         return False

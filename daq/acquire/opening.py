@@ -38,7 +38,7 @@ class Opened:
             return False
 
 
-def open_station(station: Station, now: float, salvaged: dict[str, Calibration]) -> Opened:
+def open_database(station: Station, now: float, salvaged: dict[str, Calibration]) -> Opened:
     """`salvaged` are the calibrations that held in a file that has been set aside."""
     database = Database(station.database, writable=True, patience=PATIENCE)
     try:
@@ -66,8 +66,11 @@ def _read(tx: Transaction, station: Station, opened: Opened) -> Opened:
         opened.newest = max(times)
         opened.recorded_until = min((time for time in scans if time > max(times) - 7200), default=max(times))
     opened.oldest = min(filter(None, (channel.first_record for channel in catalog.channels(tx).values())), default=None)
-    opened.was_cut_off, opened.last_event = bool(state.is_open), journal.last_number(tx)
-    opened.cursors, opened.alarms, opened.chores = journal.cursors(tx), journal.alarms(tx), journal.chores(tx)
+    opened.was_cut_off = bool(state.is_open)
+    opened.last_event = journal.last_number(tx)
+    opened.cursors = journal.cursors(tx)
+    opened.alarms = journal.alarms(tx)
+    opened.chores = journal.chores(tx)
     opened.serials = {name: h.serial for name, h in journal.health(tx).items() if h.serial and name in station.devices}
     return opened
 

@@ -74,7 +74,8 @@ class Recorder:
     def _replay_from(self, tx: Transaction, time: int) -> int:
         midnight = self._calendar.start_of(time, "day")
         start = self._calendar.start_of(min(midnight - WARM_UP, time - quality.memory(self._station)), "hour")
-        self._pipeline, self._predictor = Pipeline(self._station, tx, start), Predictor(self._station)
+        self._pipeline = Pipeline(self._station, tx, start)
+        self._predictor = Predictor(self._station)
         self._replaced_unfinished = False
         return start
 

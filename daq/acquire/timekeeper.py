@@ -76,7 +76,9 @@ class Timekeeper:
         step, old.skew = now - monotonic - old.skew, now - monotonic
         if abs(step) < _STEP:
             return self._look_at_a_steady_clock(now, monotonic)
-        old.skew, old.until, self._lap = old.skew - step, now - step + 0.002, self._new_lap()
+        old.skew = old.skew - step
+        old.until = now - step + 0.002
+        self._lap = self._new_lap()
         if now < clock.earliest:
             self._distrust()
         elif not self.is_trusted:
@@ -86,7 +88,8 @@ class Timekeeper:
                 self._doubts.append((max(old.start, old.until - _LONGEST_DOUBT), old.until, step > 0))
             elif step < 0:  # these times now come twice
                 self._doubts.append((now, old.until, False))
-        self.recording_from, self._was_synchronised = now, clock.is_synchronised()
+        self.recording_from = now
+        self._was_synchronised = clock.is_synchronised()
         message = f"The clock stepped {'forward' if step > 0 else 'back'} by {abs(step):.1f} s."
         is_gap = step > 0 and old not in self._undated
         return [Event(now - step if is_gap else now, "clock-step", "", message, now if is_gap else None)]
@@ -105,7 +108,9 @@ class Timekeeper:
         if self.is_trusted or (now := self._clock.now()) < self._clock.earliest:
             return []
         self._doubts.append((self._lap.start, now, False))
-        self._lap.until, self._lap, self._distrusted_at = now + 0.002, self._new_lap(), math.inf
+        self._lap.until = now + 0.002
+        self._lap = self._new_lap()
+        self._distrusted_at = math.inf
         return [
             Event(
                 now,

@@ -47,7 +47,8 @@ class Upkeep:
     def resume(self, opened: Opened) -> None:
         self.alarms.resume(opened.alarms)
         self._oldest = opened.oldest or self._clock.now()
-        self._done, self._needs_verifying = opened.chores | (self._done or {}), opened.needs_verifying
+        self._done = opened.chores | (self._done or {})
+        self._needs_verifying = opened.needs_verifying
 
     def change_station(self, station: Station) -> None:
         self._station, self._retry, self._look_at = station, {}, -math.inf
@@ -77,7 +78,8 @@ class Upkeep:
         is_trusted: bool,
         latest: Mapping[str, Latest] | None,
     ) -> None:
-        monotonic, states = self._clock.monotonic(), [device.health.state for device in devices]
+        monotonic = self._clock.monotonic()
+        states = [device.health.state for device in devices]
         if monotonic < self._look_at and states == self._states and latest is self._latest:
             return
         health = {device.name: device.health for device in devices}
@@ -89,7 +91,9 @@ class Upkeep:
             self.alarms.judge(
                 value_conditions(self._station, latest, health, self._clock.now()), _VALUE_KINDS, monotonic
             )
-        self._look_at, self._states, self._latest = monotonic + _LOOK_EVERY, states, latest
+        self._look_at = monotonic + _LOOK_EVERY
+        self._states = states
+        self._latest = latest
         self._collect()
         for name, work in self._due(is_trusted and not failure and latest is not None):
             if name not in self._running and monotonic >= self._retry.get(name, (-math.inf,))[0]:
@@ -147,7 +151,8 @@ class Upkeep:
             if name == "notify":
                 self.alarms.told(outcome.result())
                 continue
-            self._done, self._done_has_changed = (self._done or {}) | {name: began}, True
+            self._done = (self._done or {}) | {name: began}
+            self._done_has_changed = True
             if name == "diagnose":
                 self.alarms.set_all("finding", outcome.result())
             elif isinstance(news := outcome.result(), str):

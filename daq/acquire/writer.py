@@ -30,7 +30,10 @@ _WORRYING = ("device-offline", "gap", "gap-lost", "clock-step", "clock-unset", "
 
 class Writer:
     def __init__(self, station: Station, devices: Sequence[PolledDevice], clock: Clock, time: Timekeeper) -> None:
-        self._station, self._devices, self._clock, self._time = station, devices, clock, time
+        self._station = station
+        self._devices = devices
+        self._clock = clock
+        self._time = time
         self._backlog, self._intake = Backlog(), Intake(station)
         self.upkeep = Upkeep(station, clock, self.add)
         self._opened: opening.Opened | None = None
@@ -87,7 +90,10 @@ class Writer:
         for device in (device for device in devices if device not in self._devices):
             device.serials = self._serials
             device.resume(cursors.get(device.name, "{}"))
-        self._station, self._devices, self._intake, self._follower = station, devices, Intake(station), None
+        self._station = station
+        self._devices = devices
+        self._intake = Intake(station)
+        self._follower = None
         self._next_due = {d.name: self._next_due[d.name] for d in devices if d.name in self._next_due}
         self.upkeep.change_station(station)
         self._backlog.health_has_changed = True
@@ -120,7 +126,8 @@ class Writer:
         except tolerated as error:
             if not self._failure:
                 log.error("%s Polling goes on, and scans are kept in memory until it can be written.", error)
-            self._failure, self._commit_at = error, self._clock.monotonic() + _RETRY_AFTER
+            self._failure = error
+            self._commit_at = self._clock.monotonic() + _RETRY_AFTER
             return False
 
     def _commit_and_follow(self) -> bool:
@@ -139,11 +146,13 @@ class Writer:
         return self._follower
 
     def _open(self) -> opening.Opened:
-        opened = self._opened = opening.open_station(self._station, self._clock.now(), self._salvaged)
+        opened = self._opened = opening.open_database(self._station, self._clock.now(), self._salvaged)
         self._time.begin(opened.newest, opened.last_event)
         self._gap = (opened.recorded_until, opened.was_cut_off) if opened.recorded_until else None
         self._serials |= opened.serials
-        self._intake, self._health_at, self._collects = Intake(self._station), -math.inf, False
+        self._intake = Intake(self._station)
+        self._health_at = -math.inf
+        self._collects = False
         self.upkeep.resume(opened)
         return opened
 
@@ -154,7 +163,8 @@ class Writer:
             self.add(
                 [Event(self._clock.now(), "storage", "", "The database's file was moved or replaced under the daemon.")]
             )
-        opened, is_settled = self._opened or self._open(), self._time.is_settled
+        opened = self._opened or self._open()
+        is_settled = self._time.is_settled
         if backlog or now >= self._health_at or not is_settled or self.upkeep.has_news:
             with opened.database.writing() as tx:
                 is_late = self._store(tx)

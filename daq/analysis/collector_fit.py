@@ -100,21 +100,23 @@ def fit_collector(database: Source, station: Station, collector: Collector, star
 
 def _steps(database: Source, station: Station, collector: Collector, edges: Ints) -> _Data:
     """Power is NaN in a step that is of no use."""
-    power_key, fluid_key = (collector.name, "power"), (collector.name, "temperature")
+    power_key = (collector.name, "power")
+    fluid_key = (collector.name, "temperature")
     mean = span.means(database, edges, [power_key, fluid_key, *collector.channels], least=0.9)
-    sky, absent = Sky(station, edges[1:], np.diff(edges)), np.full(len(edges) - 1, np.nan)
-    total, diffuse = mean[collector.irradiance], mean.get(getattr(collector, "diffuse", None) or "", absent)
+    sky = Sky(station, edges[1:], np.diff(edges))
+    absent = np.full(len(edges) - 1, np.nan)
+    total = mean[collector.irradiance]
+    diffuse = mean.get(getattr(collector, "diffuse", None) or "", absent)
 
     fits_b0 = isinstance(collector, FlowCollector) and not collector.has_iam
 
     def effective(kd: float = collector.kd, b0: float = _USUAL_B0 if fits_b0 else collector.b0) -> Floats:
         return sky.measured_on(dataclasses.replace(collector, kd=kd, b0=b0), total, diffuse).effective
 
-    excess, warming = (
-        mean[fluid_key] - mean[collector.ambient],
-        np.diff(mean[fluid_key], prepend=np.nan) / np.diff(edges),
-    )
-    terms, power = {"eta0": effective(), "a1": -excess}, mean[power_key] / collector.area
+    excess = mean[fluid_key] - mean[collector.ambient]
+    warming = np.diff(mean[fluid_key], prepend=np.nan) / np.diff(edges)
+    terms = {"eta0": effective(), "a1": -excess}
+    power = mean[power_key] / collector.area
     if isinstance(collector, StorageCollector):
         # What differs from the tank's own rise is a draw, whose heat was estimated with the old parameters.
         rise = warming * collector.water_mass * WATER_HEAT_CAPACITY / collector.area
@@ -137,7 +139,8 @@ def _steps(database: Source, station: Station, collector: Collector, edges: Ints
 
 def _blocks(parts: list[_Data], step: int, seconds: int) -> _Data:
     """Runs of usable steps, cut into blocks."""
-    time, size = np.concatenate([part.time for part in parts]), seconds // step
+    time = np.concatenate([part.time for part in parts])
+    size = seconds // step
     table = np.hstack([np.array([part.power, *part.terms.values()]) for part in parts])
     usable = np.isfinite(table).all(axis=0)
     changes = np.flatnonzero(np.diff(usable, prepend=False, append=False)).reshape(-1, 2)
@@ -165,14 +168,16 @@ def _estimate(data: _Data, held: Mapping[str, float], day: Floats) -> tuple[dict
     design, target = design / scale, data.power - _power(data, held)
     inverse = np.linalg.inv(design.T @ design + 1e-12 * np.eye(len(free)))
     solution = inverse @ design.T @ target
-    residual, freedom = target - design @ solution, data.blocks - len(free)
+    residual = target - design @ solution
+    freedom = data.blocks - len(free)
     quantile = extra("fit", "scipy.stats").t(max(freedom, 1)).ppf(0.975)
     covariances = [inverse * (residual @ residual + 1e-6) / max(freedom, 1e-9) * quantile**2]
     if (count := len(days := np.unique(day))) >= _LEAST_DAYS:  # errors last for hours, so leave out a day at a time
         without = [np.linalg.lstsq(design[day != one], target[day != one])[0] for one in days]
         quantile = extra("fit", "scipy.stats").t(count - 1).ppf(0.975)
         covariances.append(np.atleast_2d(np.cov(without, rowvar=False)) * (count - 1) ** 2 / count * quantile**2)
-    values, slopes = dict(zip(free, solution / scale, strict=True)), np.diag(1 / scale)
+    values = dict(zip(free, solution / scale, strict=True))
+    slopes = np.diag(1 / scale)
     for index, name in enumerate(free):
         if name in ("kd", "b0"):  # their terms carry η0
             values[name] /= (eta0 := values.get("eta0") or held["eta0"] or 1)
@@ -200,7 +205,8 @@ def _solve(collector: Collector, data: _Data, seconds: int, day: Floats) -> Coll
         if not (fault := _first_fault({name: base[name] + value for name, value in values.items()}, widths)):
             break
         name, reasons[name], bound = fault
-        held[name], values = given[name] if bound is None else bound - base[name], {}
+        held[name] = given[name] if bound is None else bound - base[name]
+        values = {}
     if not values:
         fitted = _power(data, held)
     result = CollectorFit(

@@ -77,7 +77,8 @@ def compare(
             measured = grid.means(tx, edges, [channel.name])[channel.name]
             air = AirReader(station).read(tx, edges[1:])
         skies = {name: Sky(station, edges[1:], np.diff(edges), air, name) for name in MODELS}
-        curves, sky = {name: sky.clear_for(channel) for name, sky in skies.items()}, skies["adaptive"]
+        curves = {name: sky.clear_for(channel) for name, sky in skies.items()}
+        sky = skies["adaptive"]
         clear = clear_steps(measured, curves["adaptive"], step / 60) & (sky.zenith < _LOWEST_SUN)
         if channel.quantity == "ghi":
             peaks = np.full(len(measured), np.nan)

@@ -41,7 +41,8 @@ def curves(
         days = calendar.spans(calendar.start_of(start, "day"), calendar.next_edge(end - 1, "day"), "day")
         midnights = [calendar.start_of(start, "day"), *(edge for _, edge in days)]
         edges = np.unique([*midnights[:: math.ceil(len(midnights) / _POINTS)], midnights[-1]])
-    table, found = overview.read(tx, int(edges[0]), int(edges[-1])), {}
+    table = overview.read(tx, int(edges[0]), int(edges[-1]))
+    found = {}
     for key in keys:
         (part := Aggregate(edges)).add(table, int(edges[0]), int(edges[-1]), *key)
         # A day's mean of half its hours would look like a change in the weather.

@@ -30,7 +30,8 @@ def sky_by_day(tx: Transaction, station: Station, edges: Ints) -> dict[str, Floa
             ("irradiation", "clear", "sunshine", "night", "night_seconds"), np.full(len(day), np.nan)
         )
     steps = np.union1d(np.arange(edges[0], edges[-1], _STEP), edges)
-    first, clear_key = np.searchsorted(steps, edges[:-1]), (SKY, "ghi_clear")
+    first = np.searchsorted(steps, edges[:-1])
+    clear_key = (SKY, "ghi_clear")
     measured, clear = grid.aggregates(tx, steps, [channel.name, clear_key]).values()
     zenith = sun.sun_position((steps[:-1] + steps[1:]) / 2, site.latitude, site.longitude).zenith
     light = np.maximum(np.cos(np.radians(zenith)), 0)
@@ -70,8 +71,10 @@ def _sunshine(tx: Transaction, station: Station, name: str, edges: Ints) -> Floa
 def sky_totals(tx: Transaction, station: Station, edges: Ints) -> dict[str, Floats]:
     """The `DAY_COLUMNS` for the days or months between `edges`."""
     day_edges = midnights(station, int(edges[0]), int(edges[-1]))
-    days, first = sky_by_day(tx, station, day_edges), np.searchsorted(day_edges, edges[:-1])
-    index, judged = ratio(days["irradiation"], days["clear"]), np.isfinite(days["irradiation"])
+    days = sky_by_day(tx, station, day_edges)
+    first = np.searchsorted(day_edges, edges[:-1])
+    index = ratio(days["irradiation"], days["clear"])
+    judged = np.isfinite(days["irradiation"])
 
     def total(by_day: Floats) -> Floats:
         return np.where(

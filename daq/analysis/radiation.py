@@ -50,7 +50,8 @@ class RadiationFits:
     """`weather` has been placed. Rows from `test_from` on are kept for testing."""
 
     def __init__(self, weather: Weather, test_from: np.datetime64 | None) -> None:
-        self.weather, self._measured = weather, weather.values["irradiation"]
+        self.weather = weather
+        self._measured = weather.values["irradiation"]
         known = np.isfinite(self._measured) & (weather.values["g0"] > 0)
         is_later = np.zeros(len(known), bool) if test_from is None else weather.dates.astype("M8[D]") >= test_from
         self.train, self.test = known & ~is_later, known & is_later
@@ -94,7 +95,8 @@ class RadiationFits:
             )
             for start in starts
         ]
-        best, notes = min(solutions, key=lambda solution: solution.cost), []
+        best = min(solutions, key=lambda solution: solution.cost)
+        notes = []
         if left_out := int(((self.train | self.test) & ~defined).sum()):
             why = "lack a value or are below 0 °C" if name == "hassan" else "lack a value or are outside its range"
             notes.append(f"{left_out} rows {why}, and are left out")
@@ -137,7 +139,8 @@ def regression_table(
 ) -> dict[str, Any]:
     """Standard errors, t and p, by the model's `slopes` at the solution. A straight line also gets R, F and betas."""
     stats, (count, size) = extra("fit", "scipy.stats"), slopes.shape
-    variance, scale = residual @ residual / (count - size), np.maximum(np.linalg.norm(slopes, axis=0), 1e-300)
+    variance = residual @ residual / (count - size)
+    scale = np.maximum(np.linalg.norm(slopes, axis=0), 1e-300)
     normal = (slopes / scale).T @ (slopes / scale)
     errors = np.sqrt(variance * np.abs(np.diag(np.linalg.inv(normal + 1e-15 * np.eye(size))))) / scale
     table: dict[str, Any] = {"count": count, "degrees_of_freedom": count - size, "coefficients": {}}

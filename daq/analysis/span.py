@@ -22,7 +22,8 @@ def stored_days(database: Source, station: Station, name: str, start: float, end
     if not stored or stored.first_record is None or stored.last_record is None:
         raise InputError(f"Channel {name} has no records yet. Collect some with `daq run` or `daq import`.")
     calendar = station.calendar
-    first, last = calendar.start_of(stored.first_record - 1, "day"), calendar.next_edge(stored.last_record - 1, "day")
+    first = calendar.start_of(stored.first_record - 1, "day")
+    last = calendar.next_edge(stored.last_record - 1, "day")
     if start >= last or end <= first:
         known = f"{calendar.day_of(stored.first_record)} to {calendar.day_of(stored.last_record)}"
         raise InputError(f"Channel {name} has no records in that span. It has them from {known}.")

@@ -81,7 +81,8 @@ class Weather:
             return self
         days = self.select(np.isfinite(self.values["irradiation"]))
         months, index = np.unique(days.dates.astype("M8[M]"), return_inverse=True)
-        least, means = _LEAST_OF_A_MONTH * ((months + 1).astype("M8[D]") - months.astype("M8[D]")).astype(int), {}
+        least = _LEAST_OF_A_MONTH * ((months + 1).astype("M8[D]") - months.astype("M8[D]")).astype(int)
+        means = {}
         for name, column in days.values.items():
             count = np.bincount(index, np.isfinite(column))
             means[name] = np.where(
@@ -161,13 +162,15 @@ def station_weather(database: Source, station: Station, start: float, end: float
         raise InputError('The station has no channel with quantity = "ghi". Add one, or give a table with --table.')
     calendar, parts = station.calendar, []
     first, last = span.stored_days(database, station, channel.name, start, end)
-    first, last = calendar.start_of(first, "day"), calendar.next_edge(last - 1, "day")
+    first = calendar.start_of(first, "day")
+    last = calendar.next_edge(last - 1, "day")
     sensors = {"temp_mean": station.first("temp_air"), "relative_humidity": station.first("relative_humidity")}
     names = {key: sensor.name for key, sensor in sensors.items() if sensor}
     for month in calendar.spans(first, last, "month"):
         edges = span.midnights(station, *month)
         with database.reading() as tx:
-            days, air = sky_by_day(tx, station, edges), grid.aggregates(tx, edges, names.values(), ("std", "flags"))
+            days = sky_by_day(tx, station, edges)
+            air = grid.aggregates(tx, edges, names.values(), ("std", "flags"))
         part = {name: days[name] for name in ("irradiation", "sunshine")}
         for key, name in names.items():
             whole = np.where(air[name].seconds >= _LEAST_OF_A_DAY * np.diff(edges), 0, np.nan)

@@ -21,7 +21,9 @@ _REWRITTEN_DAYS = 1  # before yesterday, for a logger's late records
 
 def notify(station: Station, alarms: Sequence[Alarm]) -> Sequence[Alarm]:
     """All of them in one message."""
-    apprise, stamp, lines = extra("notify", "apprise"), station.calendar.stamp, []
+    apprise = extra("notify", "apprise")
+    stamp = station.calendar.stamp
+    lines = []
     logging.disable()  # its messages may quote a URL
     for alarm in alarms:
         lines += [f"{stamp(alarm.since)} ALARM {alarm.kind}: {alarm.message}"] * (not alarm.told)
@@ -31,9 +33,11 @@ def notify(station: Station, alarms: Sequence[Alarm]) -> Sequence[Alarm]:
             else []
         )
     is_raised = any(alarm.cleared is None for alarm in alarms)
-    title, failed = f"{' '.join(station.site.name.split())}: {'alarm' if is_raised else 'alarm cleared'}", []
+    title = f"{' '.join(station.site.name.split())}: {'alarm' if is_raised else 'alarm cleared'}"
+    failed = []
     for number, url in enumerate(station.alarms.notify, 1):
-        sender, kind = apprise.Apprise(), "warning" if is_raised else "success"
+        sender = apprise.Apprise()
+        kind = "warning" if is_raised else "success"
         is_known = sender.add(url) or sender.add(re.sub("^http", "json", url))
         if not (is_known and sender.notify(body="\n".join(lines), title=title, notify_type=kind, body_format="text")):
             failed.append(

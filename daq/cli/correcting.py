@@ -87,7 +87,8 @@ def note(text: tuple[str, ...], start: str | None, end: str | None, masks: tuple
     from daq.history import corrections
     from daq.store.notes import Note
 
-    station, words = the_station(), " ".join(text).strip().encode(errors="replace").decode()
+    station = the_station()
+    words = " ".join(text).strip().encode(errors="replace").decode()
     first, last = parse_span(station.calendar, start, end)
     names = tuple(dict.fromkeys(name.strip() for mask in masks for name in mask.split(",")))
     if unmask is not None:

@@ -10,18 +10,12 @@ from daq.cli.options import FILE, parse_span, span_options
 from daq.cli.output import check_target, output, progress_bar, say
 from daq.cli.stations import config_option, give_way, source_options, the_station, the_stations
 from daq.common.errors import InputError
-from daq.common.formats import EXTENSIONS
+from daq.common.formats import EXTENSIONS, ROWS
 
 
 @click.command()
 @source_options
-@click.option(
-    "--every",
-    type=click.Choice(["sample", "record", "hour", "day", "month"]),
-    default="record",
-    show_default=True,
-    help="What a row stands for.",
-)
+@click.option("--every", type=click.Choice(ROWS), default="record", show_default=True, help="What a row stands for.")
 @span_options
 @click.option("--channels", metavar="A,B", default="", help="Only these channels.")
 @click.option("--stats", is_flag=True, help="Add minimum, maximum, standard deviation, count and flags.")
@@ -51,13 +45,15 @@ def export(
     from daq.exchange.side_by_side import SideBySide
     from daq.store.source import open_source
 
-    stations, file = the_stations(), None if file == Path("-") else file
+    stations = the_stations()
+    file = None if file == Path("-") else file
     form = form or (writing.format_of(file) if file else "csv")
     if (raw or undated) and every != "sample":
         raise InputError("Only samples are raw, or undated. Add --every sample.")
     if form in writing.BINARY and not file and sys.stdout.isatty():
         raise InputError(f"{form} is not for a terminal. Name a file with -o.")
-    names, own_files = [name.strip() for name in channels.split(",") if name.strip()], []
+    names = [name.strip() for name in channels.split(",") if name.strip()]
+    own_files = []
     with ExitStack() as stack:
         exports = []
         for station in stations:

@@ -84,7 +84,8 @@ def radiation(
 
     station = optional_station() if table and latitude is not None else the_station("Or give --table and --latitude.")
     if table:
-        weather, (first, last) = _read(table, **reading), parse_span(Calendar(UTC), start, end)
+        weather = _read(table, **reading)
+        (first, last) = parse_span(Calendar(UTC), start, end)
         seconds = weather.dates.astype("M8[s]").astype(float)
         weather = weather.select((seconds >= first) & (seconds < last))
     else:
@@ -176,7 +177,9 @@ def forecast(table: Path, saved: Path, model: str | None, water: float | None, *
 
     from daq.analysis.forecast import SavedModels, daily_heat
 
-    models, weather, station = SavedModels.load(saved), _read(table, **reading), optional_station()
+    models = SavedModels.load(saved)
+    weather = _read(table, **reading)
+    station = optional_station()
     weather.values.pop("irradiation", None)
     model = models.choose(weather, model)
     columns = {"irradiation": models.irradiation(model, weather)}

@@ -6,7 +6,18 @@ import sys
 
 import click
 
-from daq.cli import correcting, diagnosing, exporting, fitting, importing, predicting, running, setup, sharing
+from daq.cli import (
+    correcting,
+    diagnosing,
+    exporting,
+    fitting,
+    importing,
+    predicting,
+    publishing,
+    running,
+    setup,
+    sharing,
+)
 from daq.cli.output import say
 from daq.cli.stations import config_option
 from daq.common.errors import DaqError
@@ -45,7 +56,7 @@ for _command in (
     *(correcting.calibrate, correcting.note, correcting.recompute, correcting.events),
     *(predicting.predict, predicting.compare, predicting.power_check),
     *(fitting.fit, fitting.forecast, diagnosing.diagnose),
-    *(sharing.web, sharing.report, sharing.publish),
+    *(sharing.web, sharing.report, publishing.publish),
 ):
     daq.add_command(_command)
 

@@ -34,7 +34,8 @@ def _site(place: dict[str, Any]) -> tuple["Station", bool]:
             return Station(
                 Path(), schema.read(Site, {"name": "place", "timezone": zone} | given), ClearSky(), {}, {}, {}
             ), False
-        station, parsers = the_station("Or give --latitude and --longitude."), schema.parsers_of(Site)
+        station = the_station("Or give --latitude and --longitude.")
+        parsers = schema.parsers_of(Site)
         site = dataclasses.replace(station.site, **{key: parsers[key](value) for key, value in given.items()})
     except schema.SettingsError as error:
         raise InputError(str(error)) from None
@@ -78,7 +79,8 @@ def predict(
             raise InputError(f"--{key.replace('_', '-')} belongs to --model {owners[key]}, not to {model}.")
     if every < 1 or not every.is_integer() or (date and not 1900 <= date.year < 2200):
         raise InputError("Give --every in whole seconds or more, and a --date between the years 1900 and 2200.")
-    air, model = Air(peak=settings.pop("peak", None)), model or station.clear_sky.model
+    air = Air(peak=settings.pop("peak", None))
+    model = model or station.clear_sky.model
     station = dataclasses.replace(station, clear_sky=dataclasses.replace(station.clear_sky, model=model, **settings))
     calendar = station.calendar
     time = np.arange(*calendar.day_span(date.date() if date else calendar.day_of(SystemClock().now())), int(every))
@@ -147,10 +149,8 @@ def _compare(
     )
     if every != "record" and len(result.time):
         spans = calendar.spans(int(result.time[0]) - 1, int(result.time[-1]), every)
-        result, what = (
-            result.by(np.array([calendar.next_edge(first, every) for first, _ in spans])),
-            f"{what}, by {every}",
-        )
+        result = result.by(np.array([calendar.next_edge(first, every) for first, _ in spans]))
+        what = f"{what}, by {every}"
         size = {"day": 10, "month": 7}.get(every)
         labels = [str(calendar.day_of(t))[:size] if size else calendar.stamp(t) for t in result.time.tolist()]
     if not len(result.time):
@@ -190,7 +190,9 @@ def power_check(name: str | None, start: str | None, end: str | None, as_json: b
         found = check.power_check(
             tx, loop, np.clip(parse_span(station.calendar, start, end), -(2**34), 2**34).astype(np.int64)
         )
-    share, hours, formula = float(found["power_check"][0]), int(found["power_check_hours"][0]), 1 + bool(loop.diffuse)
+    share = float(found["power_check"][0])
+    hours = int(found["power_check_hours"][0])
+    formula = 1 + bool(loop.diffuse)
     if as_json:
         figures = {
             "ratio": share,

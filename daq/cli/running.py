@@ -36,12 +36,13 @@ def run(seconds: float) -> None:
 
     from daq.acquire.daemon import Daemon
     from daq.common.clock import SystemClock
-    from daq.common.system import on_hangup, on_stop_signal
+    from daq.common.system import on_hangup, on_stop_signal, wake_promptly
 
     station = the_station()
     log_to_stderr()
     for warning in station.warnings():
         logging.getLogger("daq").warning(warning)
+    wake_promptly()
     sys.setswitchinterval(0.001)  # a poll that is due must not wait long for the thread that writes
     daemon = Daemon(station, SystemClock())
     on_hangup(daemon.reload)
@@ -144,7 +145,8 @@ def simulate(seconds: float, folder: Path, replay: Path | None, faults: tuple[st
     from daq.simulation.weather import Weather
 
     station, stopped = the_station(), []
-    chosen, weather = parse_faults(station, faults), read_recording(replay, station) if replay else Weather(station)
+    chosen = parse_faults(station, faults)
+    weather = read_recording(replay, station) if replay else Weather(station)
     world = FaultyWorld(station, weather, chosen, SystemClock().now() + _SOUND_AT_FIRST)
     deadline = time.monotonic() + seconds
     with on_stop_signal(lambda: stopped.append(True)), Rig(station, folder, world, SystemClock()) as rig:

@@ -39,7 +39,8 @@ def init(example: str, **given: object) -> None:
     file = given_config() or Path(os.environ.get("DAQ_CONFIG") or "station.toml")
     if file.exists():
         raise InputError(f"{file} already exists. Edit it, or name another file with --config.")
-    defaults, site = site_of(example), {key: value for key, value in given.items() if value is not None}
+    defaults = site_of(example)
+    site = {key: value for key, value in given.items() if value is not None}
     for key, (question, kind) in _QUESTIONS.items():
         if key not in site and sys.stdin.isatty():
             site[key] = click.prompt(question, defaults[key], type=kind, err=True)
@@ -66,7 +67,8 @@ def check(registers: tuple[int, ...]) -> None:
     say(f"{station.file} is valid.")
     for warning in station.warnings():
         say(f"Warning: {warning}")
-    result, console = Check(station, SystemClock(), registers), terminal()
+    result = Check(station, SystemClock(), registers)
+    console = terminal()
     for part in result.report():
         console.print(part)
     if result.busy_port:

@@ -21,8 +21,10 @@ class Aggregate:
 
     def add(self, table: Table, start: int, end: int, name: str, field: str = "value") -> None:
         """Take in (start, end] from a table of the records that cover it."""
-        first, last = max(np.searchsorted(self._edges, start, "right") - 1, 0), np.searchsorted(self._edges, end)
-        edges, periods = np.clip(self._edges[first : last + 1], start, end), slice(first, last)
+        first = max(np.searchsorted(self._edges, start, "right") - 1, 0)
+        last = np.searchsorted(self._edges, end)
+        edges = np.clip(self._edges[first : last + 1], start, end)
+        periods = slice(first, last)
         line = table.timeline(name, field)
         self.seconds[periods] += line.integral(edges[:-1], edges[1:], 1.0)
         self._sum[periods] += line.integral(edges[:-1], edges[1:], line.value)

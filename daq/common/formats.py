@@ -1,6 +1,6 @@
-"""The export formats, and the extensions that stand for each. The first is the usual one."""
+"""What an export can be."""
 
-EXTENSIONS = {
+EXTENSIONS = {  # by format; the first is the usual one
     "csv": (".csv", ".txt", ""),
     "csv-semicolon": (".csv",),
     "xlsx": (".xlsx",),
@@ -9,3 +9,4 @@ EXTENSIONS = {
     "toa5": (".dat", ".toa5"),
     "netcdf": (".nc", ".nc4"),
 }
+ROWS = ("sample", "record", "hour", "day", "month")  # what a row may stand for

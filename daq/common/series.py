@@ -102,7 +102,8 @@ class Records(_Columns):
     @classmethod
     def blank(cls, time: Ints, duration: Ints) -> Self:
         value, minimum, maximum, std, count, covered, junction = np.full((7, len(time)), np.nan)
-        flags, origin = np.zeros(len(time), np.int64), np.empty(len(time), object)
+        flags = np.zeros(len(time), np.int64)
+        origin = np.empty(len(time), object)
         return cls(time, duration, value, minimum, maximum, std, count, flags, covered, junction, origin)
 
 
@@ -121,12 +122,15 @@ class Timeline:
 
     def _cut_overlaps(self) -> None:
         edges = np.union1d(self.start, self.end)
-        first, last = np.searchsorted(edges, self.start), np.searchsorted(edges, self.end)
+        first = np.searchsorted(edges, self.start)
+        last = np.searchsorted(edges, self.end)
         owner = np.full(len(edges) - 1, -1)
         for index in np.argsort(self.start - self.end, kind="stable"):
             owner[first[index] : last[index]] = self.rows[index]
         used = owner >= 0
-        self.rows, self.start, self.end = owner[used], edges[:-1][used], edges[1:][used]
+        self.rows = owner[used]
+        self.start = edges[:-1][used]
+        self.end = edges[1:][used]
 
     def integral(self, start: Ints, end: Ints, of: Floats | float) -> Floats:
         """∫ `of` dt over each (start, end], where `of` has a value for each piece."""

@@ -1,8 +1,9 @@
-"""What depends on the operating system: file locks, systemd's socket, signals, the clock's state and memory."""
+"""What depends on the operating system: file locks, systemd's socket, signals, the clock's state, memory and priority."""
 
 import os
 import signal
 import socket
+import struct
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -10,6 +11,8 @@ from pathlib import Path
 from typing import IO
 
 HAS_PTYS = sys.platform != "win32"
+
+_SLICE = 100_000  # ns
 
 
 def try_lock(file: IO[bytes], shared: bool = False) -> bool:
@@ -78,7 +81,18 @@ def resident_memory() -> float | None:
         return None
 
 
+def wake_promptly() -> None:
+    """Ask for short time slices, by which Linux 6.12 and later lets a thread run as soon as it wakes."""
+    if sys.platform != "linux" or sys.maxsize < 2**32 or os.sched_getscheduler(0) != os.SCHED_OTHER:
+        return
+    import ctypes
+
+    if sched_setattr := {"x86_64": 314, "aarch64": 274}.get(os.uname().machine):
+        attributes = struct.pack("IIQiIQQQ", 48, os.SCHED_OTHER, 0, os.nice(0), 0, _SLICE, 0, 0)
+        ctypes.CDLL(None).syscall(sched_setattr, 0, attributes, 0)
+
+
 def be_nice() -> None:
     """Let this process give way to the daemon."""
     if sys.platform != "win32":
-        os.nice(19)
+        os.nice(10)  # more would all but stop it on a busy computer

@@ -24,7 +24,8 @@ def find_underperformance(history: History, collector: Collector, failed: Bools,
     measured, predicted = (
         _hourly(history, np.where(failed, np.nan, history.means[name, key])) for key in ("power", "power_predicted")
     )
-    share, strong = ratio(measured, predicted), np.isfinite(measured) & (predicted > _STRONG * collector.area)
+    share = ratio(measured, predicted)
+    strong = np.isfinite(measured) & (predicted > _STRONG * collector.area)
     each_day = [
         rows[::per_hour] // per_hour for rows in history.days(np.repeat(strong, per_hour)) if len(rows) >= 2 * per_hour
     ]
@@ -35,7 +36,8 @@ def find_underperformance(history: History, collector: Collector, failed: Bools,
     noise, best = trends.scatter(daily, 0.012), -np.inf
     bad: list[tuple[slice, float]] = []
     for part in trends.levels(daily, noise):
-        level, error = float(np.median(daily[part])), 1.25 * noise / np.sqrt(len(daily[part]))
+        level = float(np.median(daily[part]))
+        error = 1.25 * noise / np.sqrt(len(daily[part]))
         has_fallen = level < min(best, 1.05) - max(_SMALLEST_FALL, 3 * error)
         if has_fallen or (level < min(_LEAST_SHARE, 1 - 4 * error) and (len(daily[part]) >= 4 or level < 0.85)):
             joined = bad.pop() if bad and bad[-1][0].stop == part.start else (part, best if has_fallen else 1.0)
@@ -44,10 +46,8 @@ def find_underperformance(history: History, collector: Collector, failed: Bools,
             best = level
     for part, before in bad:
         level = float(np.median(daily[part]))
-        loss, span = (
-            100 * (1 - level / before),
-            history.span_of(each_day[part][0][0] * per_hour, each_day[part][-1][-1] * per_hour),
-        )
+        loss = 100 * (1 - level / before)
+        span = history.span_of(each_day[part][0][0] * per_hour, each_day[part][-1][-1] * per_hour)
         summary = f"{name} gives {loss:.0f} % less than {'its parameters promise' if before == 1 else 'it did'}."
         evidence = (
             f"In the sunny hours of {days(len(daily[part]))} it gave {100 * level:.0f} % of the power predicted from "
@@ -94,7 +94,9 @@ def find_night_loss(
         elif len(nightly[part]) >= 3:
             usual = level
     for part in bad:
-        level, start, end = float(np.median(nightly[part])), nights[part][0][0], nights[part][-1][-1] + 2
+        level = float(np.median(nightly[part]))
+        start = nights[part][0][0]
+        end = nights[part][-1][-1] + 2
         fall = float(np.median([tank[own[0]] - tank[own[-1] + 1] for own in nights[part]]))
         summary = f"The tank of {heater.name} loses {level * per_rate:.1f} W/K at night, or about {fall:.0f} K."
         before = (

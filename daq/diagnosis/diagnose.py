@@ -52,7 +52,8 @@ def judge(history: History) -> Diagnosis:
     }
     for channel in sensors:
         *others, sky = references(history, heavens, channel, unfit)
-        exact, factor = next((other for other in others if other.is_exact), None), np.ones(len(ahead))
+        exact = next((other for other in others if other.is_exact), None)
+        factor = np.ones(len(ahead))
         if channel.quantity == "ghi":
             factor = tilt.find_tilt(history, heavens, channel, exact or sky, result)
         # Two domes may soil alike, which only the sky shows. Beam and diffuse show the haze that would pass for that.

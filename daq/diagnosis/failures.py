@@ -62,7 +62,8 @@ def find_failures(
     bad = np.concatenate([bad[:0], *spells])
     for spell in np.split(bad, np.flatnonzero(np.diff(bad) > _ONE_FINDING) + 1) if spells else ():
         seen = {sign: int(hours[spell].sum()) for sign, hours in signs.items() if hours[spell].any()}
-        start, end = int(history.hours[spell[0]]), int(history.hours[spell[-1] + 1])
+        start = int(history.hours[spell[0]])
+        end = int(history.hours[spell[-1] + 1])
         summary = f"{name} has failed{' now and then' * (len(spell) < (end - start) / 3600 / 4)}."
         evidence = f"It gave {'; '.join(f'{sign} for {hours} h' for sign, hours in seen.items())}."
         advice = "Check its wires, its input and its power, and mask that span with `daq note --mask`."

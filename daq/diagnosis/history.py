@@ -102,7 +102,8 @@ def read_history(database: Source, station: Station, start: int, end: int, step:
     """`step` is that of the records, and divides an hour."""
     step = next(size for size in (_FINEST, 600, 900, 1200, 1800, 3600) if size % step == 0)
     end = start + (end - start) // 3600 * 3600
-    edges, hours = np.arange(start, end + 1, step), np.arange(start, end + 1, 3600)
+    edges = np.arange(start, end + 1, step)
+    hours = np.arange(start, end + 1, 3600)
     keys: list[grid.Key] = [collector.ambient for collector in station.collectors.values()]
     keys += [(name, field) for name in station.collectors for field in ("power", "power_predicted", "temperature")]
     means = span.means(database, edges, set(keys))
@@ -124,14 +125,13 @@ def _read_week(tx: Transaction, history: History, start: int, end: int) -> None:
     history.water[steps] = AirReader(history.station).water(tx, history.edges[1:][steps])
     minutes = {name: Aggregate(np.arange(start, end + 1, 60)) for name in history.roughness}
     hours = slice(*np.searchsorted(history.hours, [start, end]))
-    position, edges = start, history.hours[hours.start : hours.stop + 1]
+    position = start
+    edges = history.hours[hours.start : hours.stop + 1]
     while position < end:
         until = records.chunk_end(tx, position, end)
         table = records.read(tx, position, until, history.station.channels, ["flags"], covering=True)
-        values, within = (
-            records.read(tx, position, until, minutes, ["unchecked"], covering=True),
-            np.clip(edges, position, until),
-        )
+        values = records.read(tx, position, until, minutes, ["unchecked"], covering=True)
+        within = np.clip(edges, position, until)
         for name, part in minutes.items():
             part.add(values, position, until, name, "unchecked")
         for name in history.station.channels:

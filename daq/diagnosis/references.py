@@ -24,7 +24,9 @@ class Reference:
 
 def references(history: History, heavens: Heavens, channel: Channel, unfit: Mapping[str, Bools]) -> Iterator[Reference]:
     """The best first, and the clear sky last."""
-    station, means, own = history.station, history.means, history.means[channel.name]
+    station = history.station
+    means = history.means
+    own = history.means[channel.name]
 
     def sees_the_sun(sensor: Channel) -> Bools:
         angle = plane.incidence(heavens.zenith, heavens.azimuth, *sensor.plane or (0, 0))
@@ -57,7 +59,8 @@ def _across_planes(history: History, share: Floats, index: Floats, geometry: Flo
     hats = [np.interp(index[rows], _CLEARNESS_KNOTS, peak) for peak in np.eye(len(_CLEARNESS_KNOTS))]
     lean, usual = np.log(geometry[rows]), np.full(len(share), np.nan)
     design = np.column_stack([*hats, *(hat * lean for hat in hats), hats[4] * lean**2])
-    target, day = np.log(np.maximum(share[rows], 0.01)), np.unique(history.day[rows], return_inverse=True)[1]
+    target = np.log(np.maximum(share[rows], 0.01))
+    day = np.unique(history.day[rows], return_inverse=True)[1]
     trust, daily = np.ones(len(target)), np.zeros(len(target))
     for _ in range(12):
         solution = np.linalg.solve(

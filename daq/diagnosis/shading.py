@@ -18,10 +18,8 @@ def find_shading(history: History, heavens: Heavens, channel: Channel, failed: B
     sunny = [rows for rows in history.days(judged) if np.mean(index[rows] > 0.8) > 0.35]
     shaded, spells = np.zeros(len(index), bool), list[Ints]()
     for first in range(0, max(len(sunny) - 4, 0), 3):
-        table, near = (
-            np.full((len(week := sunny[first : first + 8]), 86400 // history.step + 1), np.nan),
-            np.concatenate(week),
-        )
+        table = np.full((len(week := sunny[first : first + 8]), 86400 // history.step + 1), np.nan)
+        near = np.concatenate(week)
         for line, rows in zip(table, week, strict=True):
             line[slot[rows]] = index[rows] / np.quantile(index[rows], 0.8)
         count = np.isfinite(table).sum(axis=0)
@@ -32,7 +30,8 @@ def find_shading(history: History, heavens: Heavens, channel: Channel, failed: B
                 dark = np.union1d(spells.pop(), dark)
             spells.append(dark)
     for rows in spells:
-        loss, count = 100 * (1 - float(np.median(index[rows]))), len(np.unique(history.day[rows]))
+        loss = 100 * (1 - float(np.median(index[rows])))
+        count = len(np.unique(history.day[rows]))
         longest = max(np.split(own := np.unique(slot[rows]), np.flatnonzero(np.diff(own) > 2) + 1), key=len)
         main = rows[np.isin(slot[rows], longest)]
         bearing, height = heavens.azimuth[main], 90 - heavens.zenith[main]

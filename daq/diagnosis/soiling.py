@@ -18,7 +18,9 @@ class _Rule(NamedTuple):
     smallest: float  # loss
 
 
-_AGAINST_THE_SKY, _ACROSS_PLANES, _BESIDE_ITS_LIKE = _Rule(0.015, 0.07), _Rule(0.005, 0.03), _Rule(0.004, 0.025)
+_AGAINST_THE_SKY = _Rule(0.015, 0.07)
+_ACROSS_PLANES = _Rule(0.005, 0.03)
+_BESIDE_ITS_LIKE = _Rule(0.004, 0.025)
 _WINDOWS = ((60, 0), (240, 0.05))  # days, and what the seasons may add to a loss in that time
 _FASTEST = 0.009  # a day, against the sky; haze comes faster
 _CERTAINTY = 4
@@ -37,15 +39,14 @@ def find_soiling(
     history: History, heavens: Heavens, channel: Channel, reference: Reference, factor: Floats, result: Diagnosis
 ) -> None:
     """`factor` is what a lean explains. A span that is already reported is left out."""
-    name, each_day = channel.name, list(_comparable_days(history, heavens, reference))
+    name = channel.name
+    each_day = list(_comparable_days(history, heavens, reference))
     against = reference.name or "the clear sky"
     if len(each_day) < 6:
         result.notes.append(f"{name} can be compared with {against} on {days(len(each_day))}, too few to find soiling.")
         return
-    share, day = (
-        ratio(history.means[name], reference.total * factor),
-        np.array([history.day[rows[0]] for rows in each_day], float),
-    )
+    share = ratio(history.means[name], reference.total * factor)
+    day = np.array([history.day[rows[0]] for rows in each_day], float)
     level = np.array([np.quantile(share[rows], 0.5 if reference.name else 0.7) for rows in each_day])
     level /= np.median(level) if reference.name else 1
     weights = np.minimum([len(rows) * history.step / 7200 for rows in each_day], 1) ** 0.5
@@ -69,10 +70,8 @@ def find_soiling(
         advice = "Clean the dome. If that does not bring it back, recalibrate it."
         if ramp.recovers:
             back = history.station.calendar.day_of(history.middle[each_day[ramp.last + 1][0]])
-            summary, advice = (
-                f"{summary}, and had recovered by {back}",
-                "That span reads low. Clean the dome more often.",
-            )
+            summary = f"{summary}, and had recovered by {back}"
+            advice = "That span reads low. Clean the dome more often."
         evidence = f"It fell steadily against {against}, over {ramp.last - ramp.first + 1} days that could be compared."
         if not reference.is_exact:
             evidence += (

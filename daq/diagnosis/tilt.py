@@ -21,14 +21,18 @@ _SEEMING = {
 
 def _lean(values: Floats, heavens: Heavens, reference: Reference, rows: Ints) -> Floats:
     """One day's lean towards east and north in degrees, and how well each is known."""
-    total, zenith, azimuth = reference.total[rows], np.radians(heavens.zenith[rows]), np.radians(heavens.azimuth[rows])
+    total = reference.total[rows]
+    zenith = np.radians(heavens.zenith[rows])
+    azimuth = np.radians(heavens.azimuth[rows])
     beam = reference.dni[rows] / total
     sideways = np.radians(beam * np.sin(zenith))
     # The sensitivity is unknown too, and so is either the beam sensor's or the day's haze.
     other, usual = (beam * np.cos(zenith), 0.015) if reference.is_exact else (np.cos(zenith) ** -0.7 / 1.5, 0.03)
     design = np.column_stack([sideways * np.sin(azimuth), sideways * np.cos(azimuth), np.ones(len(rows)), other])
-    target, weights = values[rows] / total - 1, np.full(len(rows), min(12 / len(rows), 1) / 0.008**2)
-    trust, prior = weights, np.diag(np.array([10, 10, 0.1, usual]) ** -2)
+    target = values[rows] / total - 1
+    weights = np.full(len(rows), min(12 / len(rows), 1) / 0.008**2)
+    trust = weights
+    prior = np.diag(np.array([10, 10, 0.1, usual]) ** -2)
     for _ in range(4):
         covariance = np.linalg.inv(design.T @ (design * trust[:, None]) + prior)
         solution = covariance @ design.T @ (trust * target)
@@ -77,7 +81,8 @@ def find_tilt(history: History, heavens: Heavens, channel: Channel, reference: R
         towards = east * np.sin(np.radians(heavens.azimuth)) + north * np.cos(np.radians(heavens.azimuth))
         gain = ratio(reference.dni * np.sin(np.radians(heavens.zenith)) * np.radians(towards), reference.total)
         factor[within] += np.nan_to_num(gain[within])
-        size, side = float(np.hypot(east, north)), _COMPASS[round(np.degrees(np.arctan2(east, north)) / 45) % 8]
+        size = float(np.hypot(east, north))
+        side = _COMPASS[round(np.degrees(np.arctan2(east, north)) / 45) % 8]
         evidence = (
             f"On {last - first} sunny days it read more with the sun on that side, "
             f"against {reference.name or 'the clear sky'}: "

@@ -23,7 +23,8 @@ def levels(values: Floats, noise: float, shortest: int = 2) -> list[slice]:
         return float(np.abs(part - np.median(part)).sum())
 
     def cut(first: int, last: int) -> list[slice]:
-        whole, places = values[first:last], np.arange(first + shortest, last - shortest + 1)
+        whole = values[first:last]
+        places = np.arange(first + shortest, last - shortest + 1)
         if not len(places):
             return [slice(first, last)]
         # A stretch in the middle, too: summer time comes and goes.

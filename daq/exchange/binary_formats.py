@@ -65,11 +65,9 @@ def write_xlsx(export: Rows, chunks: Iterable[Chunk], out: BinaryIO) -> None:
     shape = {"day": "yyyy-mm-dd", "month": "yyyy-mm"}.get(
         export.every, "yyyy-mm-dd hh:mm:ss" + ".000" * export.has_fractions
     )
-    date_format, bold, by_day = (
-        book.add_format({"num_format": shape}),
-        book.add_format({"bold": True}),
-        len(shape) <= 10,
-    )
+    date_format = book.add_format({"num_format": shape})
+    bold = book.add_format({"bold": True})
+    by_day = len(shape) <= 10
 
     def add_sheet() -> Any:
         sheet = book.add_worksheet(f"data {len(book.worksheets()) + 1}" if book.worksheets() else "data")
@@ -108,11 +106,9 @@ def write_xlsx(export: Rows, chunks: Iterable[Chunk], out: BinaryIO) -> None:
 
 
 def write_parquet(export: Rows, chunks: Iterable[Chunk], out: BinaryIO) -> None:
-    arrow, parquet, by_day = (
-        extra("parquet", "pyarrow"),
-        extra("parquet", "pyarrow.parquet"),
-        export.every in ("day", "month"),
-    )
+    arrow = extra("parquet", "pyarrow")
+    parquet = extra("parquet", "pyarrow.parquet")
+    by_day = export.every in ("day", "month")
     kinds = {"flags": arrow.string(), "count": arrow.int64()}
     fields = [
         arrow.field(c.name, kinds.get(c.kind, arrow.float64()), metadata={"unit": c.unit}) for c in export.columns
@@ -178,7 +174,8 @@ def write_netcdf(export: Rows, chunks: Iterable[Chunk], out: BinaryIO) -> None:
 
 
 def _cf_variable(data: Any, column: Column, every: str) -> Any:
-    name, is_flags = re.sub(r"\W", "_", column.name), column.kind == "flags"
+    name = re.sub(r"\W", "_", column.name)
+    is_flags = column.kind == "flags"
     while name in data.variables:
         name += "_"
     variable = data.createVariable(

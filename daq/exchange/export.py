@@ -24,6 +24,8 @@ from daq.store.derived import SKY
 from daq.store.source import Source
 from drivers import schema
 
+REPEATS = 256  # rows that one time may have
+
 _EVER = 2**40  # s
 
 
@@ -31,6 +33,12 @@ class Chunk(NamedTuple):
     time: Ints  # Unix ms, at the end
     values: Sequence[Floats]  # by column
     progress: float  # 0 to 1
+
+
+def distinct(time: Ints) -> Ints:
+    """A key for each of these sorted times, also where they repeat. Divided by `REPEATS` it is the time again."""
+    repeat: Ints = np.arange(len(time)) - np.searchsorted(time, time)
+    return time * REPEATS + np.minimum(repeat, REPEATS - 1)
 
 
 class Export:
@@ -48,14 +56,18 @@ class Export:
         raw: bool = False,
         undated: bool = False,
     ) -> None:
-        self._database, self._station, self._stats, self._raw = database, station, stats, raw
+        self._database = database
+        self._station = station
+        self._stats = stats
+        self._raw = raw
         self._undated, self.site = undated, station.site
         if every == "sample" and station.server:
             raise InputError("Samples are not published. Export records, or run this on the station.")
         self.every, self.calendar = every, station.calendar
         self._start, self._end = max(start, -_EVER), min(end, _EVER)
         with database.reading() as tx:
-            known, stored = catalog.all_channels(tx, station), catalog.channels(tx)
+            known = catalog.all_channels(tx, station)
+            stored = catalog.channels(tx)
             self.has_fractions = every == "sample" and samples.has_fractions(tx)
         for name in (name for name in channels if name not in known):
             raise InputError(f"There is no channel {schema.quoted(name)}. {schema.suggest(name, known)}")
@@ -116,8 +128,10 @@ class Export:
             yield self._chunk(table.time * 1000, values, (end - first) / (last - first))
 
     def _periods(self, first: int, last: int) -> Iterator[Chunk]:
-        calendar, unit = self.calendar, "hour" if self.every == "hour" else "day"
-        first, last = calendar.start_of(first, unit), calendar.next_edge(last - 1, unit)
+        calendar = self.calendar
+        unit = "hour" if self.every == "hour" else "day"
+        first = calendar.start_of(first, unit)
+        last = calendar.next_edge(last - 1, unit)
         for start, end in calendar.spans(first, last, "month"):
             edges = np.array([start, *(edge for _, edge in calendar.spans(start, end, self.every))])
             length = np.diff(edges)
@@ -166,7 +180,8 @@ class Export:
                 yield self._sample_rows(readings, first, (end - begin) / max(last - begin, 1))
 
     def _undated_samples(self) -> Iterator[Chunk]:
-        position, calibrator = -_EVER * 1000, Pipeline(self._station).calibrator
+        position = -_EVER * 1000
+        calibrator = Pipeline(self._station).calibrator
         while True:
             with self._database.reading() as tx:
                 if not (scans := samples.read_undated(tx, position)):
@@ -176,17 +191,13 @@ class Export:
             position = max(int(part.time[-1]) for part in scans)
 
     def _sample_rows(self, readings: dict[str, Readings], after: int, progress: float) -> Chunk:
-        # After the clock has stepped back, one time can have several samples. Each gets its own row.
-        keys = {
-            name: part.time * 256 + np.minimum(np.arange(len(part.time)) - np.searchsorted(part.time, part.time), 255)
-            for name, part in readings.items()
-        }
+        keys = {name: distinct(part.time) for name, part in readings.items()}  # the clock may have stepped back
         rows = np.unique(np.concatenate(list(keys.values())))
-        keep = rows // 256 > after
+        keep = rows // REPEATS > after
         values = {}
         for name, part in readings.items():
             for field, column in (("value", part.raw if self._raw else part.usable), ("flags", part.flags)):
                 cells = np.full(len(rows), np.nan)
                 cells[np.searchsorted(rows, keys[name])] = column
                 values[name, field] = cells[keep]
-        return self._chunk(rows[keep] // 256, values, progress)
+        return self._chunk(rows[keep] // REPEATS, values, progress)

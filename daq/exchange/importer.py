@@ -64,7 +64,8 @@ class Import:
             for share in self.reader.load(spool, wanted, codes, now, self.station.site.timezone):
                 yield 0.4 * share
             self._pipeline: Pipeline | None = None
-            given, fallback = round((self.options.interval or 0) * 1000), self.station.site.record_interval * 1000
+            given = round((self.options.interval or 0) * 1000)
+            fallback = self.station.site.record_interval * 1000
             for rows in paced(self.reader.windows(), given, fallback):
                 with database.reading() if self.options.dry_run else database.writing() as tx:
                     self._store(tx, rows)
@@ -105,7 +106,8 @@ class Import:
         for index, entry in enumerate(self.mapped):
             values[:, index] = values[:, index] * entry.prepare.gain + entry.prepare.offset
             values[:, index] /= duration / 1000 if entry.is_total else 1
-        start, stop = float((end - duration).min()) / 1000, float(end.max()) / 1000
+        start = float((end - duration).min()) / 1000
+        stop = float(end.max()) / 1000
         if not self._pipeline:
             self._pipeline = Reviser(self.station, tx, self.station.calendar.start_of(start, "hour")).pipeline
             self._calibrators = Pipeline(self.station, tx).calibrator, Pipeline(self.station, tx).calibrator
@@ -115,7 +117,8 @@ class Import:
             tx, end[own], duration[own], values[own], rows.values[own]
         ):
             mark_changed(tx, self.station, start, stop, records_too=False)
-        self.first, self.last = min(self.first, start), max(self.last, stop)
+        self.first = min(self.first, start)
+        self.last = max(self.last, stop)
         for kind, chosen in (("samples", is_sample), ("records", own)):
             self.kinds.update(
                 {

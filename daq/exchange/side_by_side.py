@@ -7,7 +7,7 @@ import numpy as np
 
 from daq.common.arrays import Floats, Ints
 from daq.common.errors import InputError
-from daq.exchange.export import Chunk, Export
+from daq.exchange.export import REPEATS, Chunk, Export, distinct
 
 
 class SideBySide:
@@ -27,7 +27,6 @@ class SideBySide:
         ]
 
     def _keyed(self, export: Export) -> Iterator[tuple[Ints, Floats, float]]:
-        """Rows of one time, which differ in duration, are numbered in the key's last byte."""
         for time, values, progress in (chunk for chunk in export if len(chunk.time)):
             if self.every in ("day", "month"):
                 starts = (
@@ -35,11 +34,7 @@ class SideBySide:
                     for end in time.tolist()
                 )
                 time = np.array([self.calendar.next_edge(start, self.every) * 1000 for start in starts])
-            yield (
-                time * 256 + np.minimum(np.arange(len(time)) - np.searchsorted(time, time), 255),
-                np.array(values),
-                progress,
-            )
+            yield distinct(time), np.array(values), progress
 
     def __iter__(self) -> Iterator[Chunk]:
         sources = [self._keyed(export) for export in self._exports]
@@ -54,4 +49,4 @@ class SideBySide:
                 waiting[index] = (
                     next(sources[index], None) if taken.all() else (keys[~taken], values[:, ~taken], progress)
                 )
-            yield Chunk(rows // 256, list(np.vstack(blocks)), min(progress for _, _, progress in live))
+            yield Chunk(rows // REPEATS, list(np.vstack(blocks)), min(progress for _, _, progress in live))

@@ -81,7 +81,8 @@ def write_toa5(export: Rows, chunks: Iterable[Chunk], out: BinaryIO) -> None:
         out.write(
             ",".join('"' + inert(" ".join(cell.split())).replace('"', '""') + '"' for cell in row).encode() + b"\r\n"
         )
-    line, number = b'"%b",%d,' + b",".join(b'"%b"' if c.kind == "flags" else b"%b" for c in columns) + b"\r\n", 0
+    line = b'"%b",%d,' + b",".join(b'"%b"' if c.kind == "flags" else b"%b" for c in columns) + b"\r\n"
+    number = 0
     for time, cells in _pieces(export, chunks, apart=True):
         local = (time + offset * 1000).astype("M8[ms]").astype("M8[ms]" if export.has_fractions else "M8[s]")
         cells = [

@@ -100,7 +100,8 @@ class Mender:
             return
         end = calendar.next_edge(start, "day")
         if not self._predictor or self._predicted_until != start:
-            self._predictor, self._pipeline = Predictor(self._station), Pipeline(self._station, tx, start - WARM_UP)
+            self._predictor = Predictor(self._station)
+            self._pipeline = Pipeline(self._station, tx, start - WARM_UP)
             self._follow(tx, start - WARM_UP, start)
         self._follow(tx, start, end)
         self._predictor.store_totals(tx)

@@ -56,9 +56,14 @@ class Merge:
         """`part` lies within one UTC hour. One calibrator follows the stored samples, and one the new."""
         hour_end = -(-int(part.time[0]) // samples.HOUR_MS) * samples.HOUR_MS
         stored = calibrators[0].readings(samples.read(tx, hour_end - samples.HOUR_MS, hour_end))
-        offered, values, faults, displaced = calibrators[1].readings([part]), part.values.copy(), part.faults.copy(), {}
+        offered = calibrators[1].readings([part])
+        values = part.values.copy()
+        faults = part.faults.copy()
+        displaced = {}
         for index, (name, _) in enumerate(part.layout.columns):
-            has_partner, old_time, old_value = np.zeros(len(part.time), bool), part.time, values[:, index]
+            has_partner = np.zeros(len(part.time), bool)
+            old_time = part.time
+            old_value = values[:, index]
             if old := stored.get(name):
                 nearest = _nearest(old.time, part.time)
                 old_time, old_value = old.time[nearest], old.value[nearest]
@@ -106,7 +111,8 @@ def _nearest(rising: Ints, wanted: Ints) -> Ints:
 
 def _alike(old: Records, new: Records) -> tuple[Ints, Bools]:
     """For each new record, the stored one that stands for the same time, and whether there is one."""
-    partner, found = np.zeros(len(new.time), np.int64), np.zeros(len(new.time), bool)
+    partner = np.zeros(len(new.time), np.int64)
+    found = np.zeros(len(new.time), bool)
     scale = np.floor(np.log(new.duration) / np.log(1.2))
     for step in np.unique(scale):
         rows, typical = np.flatnonzero(scale == step), 1.2 ** (step + 0.5)

@@ -24,7 +24,8 @@ _OF_A_VERDICT = Flag.REJECTED | Flag.MASKED | Flag.INCONSISTENT
 
 def data_resumes(tx: Transaction, time: int) -> int | None:
     """The last second from `time` on that is before the next sample or record."""
-    sample, record = samples.first_after(tx, time * 1000), records.first_after(tx, time)
+    sample = samples.first_after(tx, time * 1000)
+    record = records.first_after(tx, time)
     return min(filter(None, (sample and (sample - 1) // 1000, record and record - 1)), default=None)
 
 
@@ -81,10 +82,8 @@ def _within(readings: Readings, edges: Ints) -> Records:
 
 def _summarise_again(stored: Records, readings: Readings, samples_from: float) -> Bools:
     """Remake records in place on their own intervals, whatever `record_interval` is now. Gives which."""
-    done, sampled = (
-        np.zeros(len(stored.time), bool),
-        stored.is_sampled & (stored.time - stored.duration >= samples_from),
-    )
+    done = np.zeros(len(stored.time), bool)
+    sampled = stored.is_sampled & (stored.time - stored.duration >= samples_from)
     for duration in np.unique(stored.duration[sampled]).tolist():
         rows = np.flatnonzero(sampled & (stored.duration == duration))
         made = _within(readings, np.union1d(stored.time[rows], stored.time[rows] - duration))
@@ -158,10 +157,12 @@ def _carried_flags(old: Records, checked: Ints) -> Ints:
 def _raw_signals(name: str, stored_unit: str, part: Records, field: str) -> Iterator[Scans]:
     for origin in set(part.origin):
         own = part.select(np.asarray(part.origin == origin))
-        raw, unit = getattr(own, field), json.loads(origin).get("raw") if origin else FINAL
+        raw = getattr(own, field)
+        unit = json.loads(origin).get("raw") if origin else FINAL
         if unit is None:
             calibration = Calibration.from_json(origin)
-            unit, conversion = calibration.unit, calibration.conversion("", stored_unit)
+            unit = calibration.unit
+            conversion = calibration.conversion("", stored_unit)
             raw = invert(conversion, raw, own.cold_junction) if conversion else raw
         values = np.column_stack([raw, own.cold_junction])
         for duration in np.unique(own.duration).tolist():

@@ -67,8 +67,10 @@ def ineichen(
     Above 4000 m the formula exceeds what reaches the atmosphere, so it is held there.
     """
     altitude = apparent_altitude(zenith, elevation)
-    mass, sine = air_mass(altitude) * relative_pressure(elevation), np.sin(np.radians(altitude))
-    metres, turbidity = min(elevation, 4000), np.asarray(linke_turbidity)
+    mass = air_mass(altitude) * relative_pressure(elevation)
+    sine = np.sin(np.radians(altitude))
+    metres = min(elevation, 4000)
+    turbidity = np.asarray(linke_turbidity)
     thin, clean = np.exp(-metres / 8000), np.exp(-metres / 1250)
     above = np.multiply(dni_extra, np.less(zenith, 90))
     depth = (0.0387 + 3.92e-5 * metres) * mass * (thin + clean * (turbidity - 1))

@@ -17,7 +17,8 @@ def clear_minutes(measured: Floats, clear_sky: Floats) -> Bools:
     clear = np.zeros(len(measured), bool)
     if len(measured) < _WINDOW:
         return clear
-    values, curve = sliding_window_view(measured, _WINDOW), sliding_window_view(clear_sky, _WINDOW)
+    values = sliding_window_view(measured, _WINDOW)
+    curve = sliding_window_view(clear_sky, _WINDOW)
     rows = np.flatnonzero(curve.mean(axis=1) > 0)
     rows = rows[ratio(np.diff(values[rows]).std(axis=1, ddof=1), values[rows].mean(axis=1)) < 0.005]
     values, curve = values[rows], curve[rows]
@@ -35,7 +36,8 @@ def clear_minutes(measured: Floats, clear_sky: Floats) -> Bools:
         )
         if not (clear := _in_any(windows, _WINDOW)).any():
             break
-        before, scale = scale, float(measured[clear] @ clear_sky[clear] / (clear_sky[clear] @ clear_sky[clear]))
+        before = scale
+        scale = float(measured[clear] @ clear_sky[clear] / (clear_sky[clear] @ clear_sky[clear]))
         if round(scale, 4) == round(before, 4):
             break
     return clear

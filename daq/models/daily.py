@@ -47,7 +47,8 @@ def _range(days: Days) -> Floats:
 
 def _robaa(days: Days, a: float) -> Floats:
     height = np.where(days["noon_altitude"] > 0, days["noon_altitude"], np.nan)
-    sine, hours = np.sin(np.radians(height)), days["sunshine"] * days["month_length"]
+    sine = np.sin(np.radians(height))
+    hours = days["sunshine"] * days["month_length"]
     month = a * _power(hours, 1.24) * height**-0.19 + 10550 * sine**2.1 + 300 * sine**3
     return np.asarray(month * _MJ_PER_CALORIE / days["month_length"])
 

@@ -23,9 +23,13 @@ def el_adawi_peak(
 ) -> Floats:
     """Global irradiance at noon. `scattering` is the share of extinction, and `reflectivity` the ground's."""
     mu = np.maximum(np.cos(np.radians(noon_zenith)), 1e-6)
-    a, b, c, d = (2 - scattering) / (2 * mu), scattering, 2 - scattering, scattering / (2 * mu)
+    a = (2 - scattering) / (2 * mu)
+    b = scattering
+    c = 2 - scattering
+    d = scattering / (2 * mu)
     spread = np.sqrt((c + a) ** 2 - 4 * b * d)
     rising, falling = (c - a + spread) / 2, (c - a - spread) / 2
-    up, down = rising + a - b * reflectivity, falling + a - b * reflectivity
+    up = rising + a - b * reflectivity
+    down = falling + a - b * reflectivity
     share = mu * spread * np.exp(falling * optical_thickness) / (up - down * np.exp(-spread * optical_thickness))
     return np.asarray(share * dni_extra * np.less(noon_zenith, 90))

@@ -31,7 +31,8 @@ def adaptive(zenith: Values, dni_extra: Values, elevation: float, water: Values,
     """
     water = np.clip(water, 0.2, 8)
     aerosol = 0.05 * np.minimum(water, 3) / 1.3 * np.exp(-max(elevation, 0) / 1500)  # optical depth at 700 nm
-    wet, thin = np.log(water), np.log(relative_pressure(min(elevation, 7000)))
+    wet = np.log(water)
+    thin = np.log(relative_pressure(min(elevation, 7000)))
     cos_zenith = np.maximum(np.cos(np.radians(zenith)), 0)
     sine = np.sin(np.radians(apparent_altitude(zenith, elevation)))
     above = np.multiply(dni_extra, np.less(zenith, 90))

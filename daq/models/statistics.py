@@ -17,7 +17,9 @@ def error_statistics(calculated: ArrayLike, measured: ArrayLike) -> dict[str, fl
     paired = np.isfinite(c) & np.isfinite(m)
     c, m, count = c[paired], m[paired], int(paired.sum())
     mean, error = ratio(m.sum(), count), c - m
-    squares, spread, own_spread = error @ error, m - mean, c - ratio(c.sum(), count)
+    squares = error @ error
+    spread = m - mean
+    own_spread = c - ratio(c.sum(), count)
     sizes = {
         "mbe": ratio(error.sum(), count),
         "mae": ratio(np.abs(error).sum(), count),

@@ -38,11 +38,18 @@ def sun_position(time: Values, latitude: float, longitude: float) -> SunPosition
     sidereal = np.radians(15 * (6.697096103 + 6.570984737e-2 * days + seconds % 86400 / 3600) + longitude)
 
     # The unit vector to the sun: in equatorial axes, turned to the local meridian, then to the horizon.
-    sin_ecliptic, sin_sidereal, cos_sidereal = np.sin(ecliptic), np.sin(sidereal), np.cos(sidereal)
-    x, y, z = np.cos(ecliptic), np.cos(obliquity) * sin_ecliptic, np.sin(obliquity) * sin_ecliptic
-    meridian, east = x * cos_sidereal + y * sin_sidereal, y * cos_sidereal - x * sin_sidereal
-    sin_latitude, cos_latitude = np.sin(np.radians(latitude)), np.cos(np.radians(latitude))
-    up, north = meridian * cos_latitude + z * sin_latitude, z * cos_latitude - meridian * sin_latitude
+    sin_ecliptic = np.sin(ecliptic)
+    sin_sidereal = np.sin(sidereal)
+    cos_sidereal = np.cos(sidereal)
+    x = np.cos(ecliptic)
+    y = np.cos(obliquity) * sin_ecliptic
+    z = np.sin(obliquity) * sin_ecliptic
+    meridian = x * cos_sidereal + y * sin_sidereal
+    east = y * cos_sidereal - x * sin_sidereal
+    sin_latitude = np.sin(np.radians(latitude))
+    cos_latitude = np.cos(np.radians(latitude))
+    up = meridian * cos_latitude + z * sin_latitude
+    north = z * cos_latitude - meridian * sin_latitude
     level = np.sqrt(east * east + north * north)
     zenith = np.arctan2(level, up) + _PARALLAX * level
     return SunPosition(np.degrees(zenith), np.degrees(np.arctan2(east, north)) % 360)
@@ -76,14 +83,18 @@ def day_length(latitude: Values, day: Values) -> Floats:
 
 def daily_extraterrestrial(latitude: Values, day: Values, solar_constant: float = SOLAR_CONSTANT) -> Floats:
     """G0: a day's irradiation on a horizontal plane above the atmosphere, in MJ/m²."""
-    phi, delta, sunset = np.radians(latitude), np.radians(declination(day)), _sunset_angle(latitude, day)
+    phi = np.radians(latitude)
+    delta = np.radians(declination(day))
+    sunset = _sunset_angle(latitude, day)
     shape = np.cos(phi) * np.cos(delta) * np.sin(sunset) + sunset * np.sin(phi) * np.sin(delta)
     return np.asarray(0.0864 / np.pi * extraterrestrial_normal(day, solar_constant) * shape)
 
 
 def solar_hours(sun: SunPosition, latitude: float) -> tuple[Floats, Floats, Floats]:
     """The hours since solar noon, those from noon to sunset, and the zenith at noon."""
-    zenith, azimuth, phi = np.radians(sun.zenith), np.radians(sun.azimuth), np.radians(latitude)
+    zenith = np.radians(sun.zenith)
+    azimuth = np.radians(sun.azimuth)
+    phi = np.radians(latitude)
     up, north = np.cos(zenith), np.sin(zenith) * np.cos(azimuth)
     delta = np.arcsin(np.clip(up * np.sin(phi) + north * np.cos(phi), -1, 1))
     angle = np.arctan2(-np.sin(zenith) * np.sin(azimuth), up * np.cos(phi) - north * np.sin(phi))

@@ -41,7 +41,8 @@ class AirReader:
             return np.full(len(end), np.nan)
         if self._water and self._water[0] <= marks[0] and marks[-1] < self._water[0] + len(self._water[1]):
             return np.asarray(self._water[1][marks - self._water[0]])
-        edges, means = np.arange(marks[0] - steps, marks[-1] + 1) * _WATER_STEP, []
+        edges = np.arange(marks[0] - steps, marks[-1] + 1) * _WATER_STEP
+        means = []
         for part in grid.aggregates(tx, edges, self._sensors).values():
             sums = (
                 np.convolve(x, np.ones(steps), "valid") for x in (np.nan_to_num(part.mean) * part.seconds, part.seconds)
@@ -65,7 +66,8 @@ class AirReader:
         if channel and first < last and (step := grid.usual_step(tx, channel.name, first, last)):
             edges = np.arange(first, last + 1, step)
             sky = Sky(self._station, edges[1:], np.diff(edges), Air(self.water(tx, edges[1:])), "adaptive")
-            measured, prior = grid.means(tx, edges, [channel.name])[channel.name], sky.clear_for(channel)
+            measured = grid.means(tx, edges, [channel.name])[channel.name]
+            prior = sky.clear_for(channel)
             clear = clear_steps(measured, prior, step / 60) & (prior >= 0.8 * sky.ghi_clear)  # not grazing a plane
             lesson[:] = learning.day_clarity(measured, prior, sky.zenith, clear, step / 60)
         before = derived.read(tx, "sky_days", [SKY], start, end)

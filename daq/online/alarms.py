@@ -89,7 +89,8 @@ def _collector_conditions(station: Station, values: Mapping[str, float]) -> Iter
         sensors = collector.tank if isinstance(collector, StorageCollector) else ()
         freezes = True
         if isinstance(collector, FlowCollector):
-            sensors, freezes = (collector.inlet, collector.outlet), collector.fluid in (None, water_with_glycol())
+            sensors = (collector.inlet, collector.outlet)
+            freezes = collector.fluid in (None, water_with_glycol())
         water = [values[sensor] for sensor in sensors if math.isfinite(values[sensor])]
         hottest = max(water, default=math.nan)
         message = f"{name} is at {hottest:.0f} °C, and near to boiling. Draw heat off, check the pump, or cover it."
@@ -121,13 +122,15 @@ class Board:
 
     def sound(self, kind: str, subject: str, message: str) -> None:
         if (kind, subject) not in self.active:
-            self.active[kind, subject], self.has_changed = Alarm(kind, subject, self._now(), message), True
+            self.active[kind, subject] = Alarm(kind, subject, self._now(), message)
+            self.has_changed = True
             self._tell([Event(self._now(), "alarm", f"{kind} {subject}".strip(), f"Alarm: {message}")])
 
     def clear(self, kind: str, subject: str) -> None:
         if alarm := self.active.pop((kind, subject), None):
             now, name = self._now(), f"{kind} {subject}".strip()
-            self.ended, self.has_changed = [*self.ended[-_UNTOLD:], alarm._replace(cleared=now)], True
+            self.ended = [*self.ended[-_UNTOLD:], alarm._replace(cleared=now)]
+            self.has_changed = True
             self._cleared_at = {key: time for key, time in self._cleared_at.items() if time > now - 3600}
             self._cleared_at[kind, subject] = now
             self._tell([Event(now, "alarm-cleared", name, f"The alarm is over: {name}.")])

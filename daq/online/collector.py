@@ -74,7 +74,8 @@ class CollectorModel(ABC):
         seconds = self._seconds(records, rows)
         self.day.measured_seconds += seconds[np.isfinite(columns["power"])].sum()
         self.day.predicted_seconds += seconds[np.isfinite(columns["power_predicted"])].sum()
-        self._until, self._was_whole = time[-1], seconds[-1] == duration[-1]
+        self._until = time[-1]
+        self._was_whole = seconds[-1] == duration[-1]
         return Table(time, duration, {(self._collector.name, key): value for key, value in columns.items()})
 
     def _own_rows(self, records: Table, due: Ints) -> Ints:
@@ -91,7 +92,8 @@ class CollectorModel(ABC):
 
     def _weather(self, records: Table, rows: Ints, sky: Sky) -> Weather:
         collector = self._collector
-        total, diffuse = records.on_rows(collector.irradiance, rows), np.full(len(rows), np.nan)
+        total = records.on_rows(collector.irradiance, rows)
+        diffuse = np.full(len(rows), np.nan)
         if name := getattr(collector, "diffuse", None):
             diffuse = records.on_rows(name, rows)
         measured = sky.measured_on(collector, total, diffuse)

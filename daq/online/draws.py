@@ -29,7 +29,8 @@ class DrawDetector:
         weight = -math.expm1(-seconds / _SMOOTHING)
         self._smooth += weight * (temperature - self._smooth)
         if math.isnan(self._smooth):
-            self._smooth, self._settled_at = temperature, time + 3 * _SMOOTHING
+            self._smooth = temperature
+            self._settled_at = time + 3 * _SMOOTHING
         self._floor -= (cooling + _SLOWEST) * seconds
         self._expected += expected
         fall = self._floor - self._smooth if time > self._settled_at else 0

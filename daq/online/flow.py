@@ -25,7 +25,8 @@ class FlowModel(CollectorModel):
         self, records: Table, rows: Ints, weather: Weather, samples: Mapping[str, Readings]
     ) -> dict[str, Floats]:
         loop, duration = self._loop, records.duration[rows]
-        inlet, outlet = records.on_rows(loop.inlet, rows), records.on_rows(loop.outlet, rows)
+        inlet = records.on_rows(loop.inlet, rows)
+        outlet = records.on_rows(loop.outlet, rows)
         flow = records.on_rows(loop.flow, rows) if isinstance(loop.flow, str) else np.full(len(rows), loop.flow)
         power = self._power(flow, inlet, outlet)
         sampled = self._power_from_samples(records.start[rows], records.time[rows], samples)
@@ -82,4 +83,5 @@ class FlowModel(CollectorModel):
         day.paired_per_kelvin = added(day.paired_per_kelvin, per_kelvin * paired)
         day.paired_irradiation = added(day.paired_irradiation, self._loop.area * sun * paired)
         if demand := self._loop.daily_demand:
-            day.demand, day.solar_fraction = demand, float(np.clip(day.q / demand, 0, 1))
+            day.demand = demand
+            day.solar_fraction = float(np.clip(day.q / demand, 0, 1))

@@ -34,7 +34,8 @@ def tank_course(
     heater: StorageCollector, start: float, effective: Floats, ambient: Floats, one_way: bool = False
 ) -> Floats:
     """The temperature at first, and after each `STEP`. With `one_way` the collector never cools the tank."""
-    response, course = float(tank_response(STEP, heater.area, heater.water_mass, heater.a1)), [start]
+    response = float(tank_response(STEP, heater.area, heater.water_mass, heater.a1))
+    course = [start]
     for sun, air in zip(effective.tolist(), ambient.tolist(), strict=True):
         gain = heater.eta0 * sun - heater.a1 * (course[-1] - air)
         course.append(course[-1] + response * (max(gain, 0) if one_way else gain))
@@ -72,7 +73,8 @@ def outlook(tx: Transaction, station: Station, collector: Collector, now: float,
     power, predicted, fluid = ((collector.name, field) for field in ("power", "power_predicted", "temperature"))
     past = grid.means(tx, edges[: gone + 1], [power, predicted, fluid, collector.irradiance, collector.ambient], 0)
     present = grid.means(tx, math.ceil(now) + np.array([-120, 0]), [fluid], 0)[fluid]
-    temperature, air = _last([*past[fluid], *present]), _last([*past[collector.ambient]])
+    temperature = _last([*past[fluid], *present])
+    air = _last([*past[collector.ambient]])
     if math.isnan(temperature + air):
         return None
 
@@ -86,7 +88,8 @@ def outlook(tx: Transaction, station: Station, collector: Collector, now: float,
     health = float(np.clip((past[power][paired].sum() + doubt) / (past[predicted][paired].sum() + doubt), 0, 1.3))
     coming = clear.effective[gone:dusk].copy()
     coming[0] *= (edges[gone + 1] - now) / STEP
-    dull, bright = coming * low * min(health, 1) * (1 - _MODEL_ERROR), coming * high * max(health, (1 + health) / 2)
+    dull = coming * low * min(health, 1) * (1 - _MODEL_ERROR)
+    bright = coming * high * max(health, (1 + health) / 2)
 
     q, sunset = float(np.nan_to_num(q)), int(edges[dusk])
     if isinstance(collector, FlowCollector):
@@ -112,10 +115,12 @@ def _tank_outlook(
 ) -> Outlook:
     low = tank_course(heater, now, dull, np.full(len(dull), air - 2))
     high = tank_course(heater, now, bright, np.full(len(dull), air + 2), one_way=True)
-    per_kelvin, target = heater.water_mass * WATER_HEAT_CAPACITY / 1e6, heater.target_temperature
+    per_kelvin = heater.water_mass * WATER_HEAT_CAPACITY / 1e6
+    target = heater.target_temperature
     verdict = (
         "reached" if peak >= target else "yes" if low.max() >= target else "maybe" if high.max() >= target else "no"
     )
     # Q is taken at the peak. The tank may be below an earlier one by cooling, or by a draw, whose heat has counted.
-    least, most = q + per_kelvin * max(low.max() - peak, 0), q + per_kelvin * (high.max() - now)
+    least = q + per_kelvin * max(low.max() - peak, 0)
+    most = q + per_kelvin * (high.max() - now)
     return Outlook(sunset, float(least), float(most), float(low[-1]), float(high[-1]), verdict)

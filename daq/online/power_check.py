@@ -24,7 +24,8 @@ _LEAST_COVERAGE = 0.9
 def valid_hours(tx: Transaction, station: Station, loop: FlowCollector, start: int, end: int) -> Table:
     """Of the whole hours in (start, end], whose collector records are stored. Formula 2 needs a `diffuse` channel."""
     start, end = sunny_hours(station, start, end)
-    edges, wind = np.arange(start, end + 1, _STEP), station.first("wind_speed")
+    edges = np.arange(start, end + 1, _STEP)
+    wind = station.first("wind_speed")
     if start == end:
         return Table.of_rows([])
     power, fluid = (loop.name, "power"), (loop.name, "temperature")
@@ -40,7 +41,8 @@ def valid_hours(tx: Transaction, station: Station, loop: FlowCollector, start: i
         return np.where(seconds >= _LEAST_COVERAGE * 3600, ratio(total, seconds), np.nan)
 
     mean = {key: hourly(part.mean, key) for key, part in parts.items()}
-    sky, total = Sky(station, edges[1:], np.diff(edges)), parts[loop.irradiance].mean
+    sky = Sky(station, edges[1:], np.diff(edges))
+    total = parts[loop.irradiance].mean
     diffuse = parts[loop.diffuse].mean if loop.diffuse else np.full(len(total), np.nan)
     irradiance, effective = (hourly(part, loop.irradiance) for part in sky.measured_on(loop, total, diffuse))
     beam_only = dataclasses.replace(loop, iam=(1.0,) * 9, b0=0, kd=0)
@@ -87,7 +89,8 @@ def _warming(tx: Transaction, loop: FlowCollector, hours: Ints) -> Floats:
 def power_check(tx: Transaction, loop: FlowCollector, edges: Ints) -> dict[str, Floats]:
     """Between `edges`: the slope through the origin of measured on estimated power, with the safety factor."""
     hours = derived.read(tx, "hours", [loop.name], int(edges[0]), int(edges[-1]))
-    measured, estimated = hours.get(loop.name, "measured"), hours.get(loop.name, "estimated") * loop.safety_factor
+    measured = hours.get(loop.name, "measured")
+    estimated = hours.get(loop.name, "estimated") * loop.safety_factor
     period = np.searchsorted(edges, hours.time) - 1
     product, square, count = (
         np.bincount(period, weights, len(edges) - 1).astype(float)

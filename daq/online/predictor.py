@@ -70,10 +70,8 @@ class Predictor:
                 self.has_learned = self._air.learn(tx, *self._day)
 
     def _close_hours(self, tx: Transaction, start: int, end: int) -> None:
-        station, edges = (
-            self._station,
-            np.array([start, *(edge for _, edge in self._station.calendar.spans(start, end, "hour"))]),
-        )
+        station = self._station
+        edges = np.array([start, *(edge for _, edge in self._station.calendar.spans(start, end, "hour"))])
         loops = (c for c in station.collectors.values() if isinstance(c, FlowCollector))
         derived.replace(tx, "hours", start, end, {c.name: valid_hours(tx, station, c, start, end) for c in loops})
         keys = plotted_series(station)

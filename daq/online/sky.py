@@ -68,7 +68,10 @@ class Sky:
         self.daylight: Bools = self._mean((self._sun.zenith < 90).astype(float)) > 0
 
     def _clear_sky(self, model: str, day: Floats, air: Air) -> Irradiance:
-        site, settings, zenith, extra = self._station.site, self._station.clear_sky, self._sun.zenith, self._extra
+        site = self._station.site
+        settings = self._station.clear_sky
+        zenith = self._sun.zenith
+        extra = self._extra
         if model == "adaptive":
             water, clarity = (self._spread(np.broadcast_to(part, self._steps.shape)) for part in air[:2])
             water = np.where(np.isnan(water), usual_water(site.latitude, day, site.elevation), water)

@@ -96,7 +96,8 @@ class StorageModel(CollectorModel):
         absorbed_clear: float,
     ) -> tuple[float, float, float, float]:
         """The measured, predicted and clear-sky gain of one record in K, and the predicted temperature."""
-        a1, before = self._heater.a1, self._previous if follows_on else math.nan
+        a1 = self._heater.a1
+        before = self._previous if follows_on else math.nan
         if sun_up and not self._sun_was_up:
             self._sunrise(before)
         self._sun_was_up, self._previous = sun_up, tank
@@ -143,8 +144,11 @@ class StorageModel(CollectorModel):
         return drawn
 
     def _update_day(self, paired_irradiation: Floats) -> None:
-        day, per_kelvin, target = self.day, self._capacity / 1e6, self._heater.target_temperature
-        day.q, day.paired_heat = self._measured.total * per_kelvin, self._paired.total * per_kelvin
+        day = self.day
+        per_kelvin = self._capacity / 1e6
+        target = self._heater.target_temperature
+        day.q = self._measured.total * per_kelvin
+        day.paired_heat = self._paired.total * per_kelvin
         day.q_predicted, day.q_clear = (twin.peak.total * per_kelvin for twin in self._twins)
         day.q_drawn = math.nan if math.isnan(day.q) else self._drawn * per_kelvin
         day.paired_irradiation = added(day.paired_irradiation, paired_irradiation)

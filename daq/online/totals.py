@@ -27,7 +27,8 @@ def collector_totals(tx: Transaction, station: Station, name: str, edges: Ints, 
     # A tank that starts at its target needs nothing, and has all of it.
     need = np.maximum(days.get(name, "demand"), 1e-9)
     need[np.isnan(days.get(name, "solar_fraction"))] = np.nan
-    collector, paired = station.collectors[name], map(total, ("paired_heat", "paired_per_kelvin", "paired_irradiation"))
+    collector = station.collectors[name]
+    paired = map(total, ("paired_heat", "paired_per_kelvin", "paired_irradiation"))
     return {
         **{field: total(field) for field in ("q", "q_predicted", "q_clear")},
         "efficiency": ratio(total("paired_heat"), total("paired_irradiation")),

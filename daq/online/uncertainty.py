@@ -36,7 +36,8 @@ def tolerance(channel: Channel) -> float:
 
 def heat_uncertainty(station: Station, collector: Collector, heat: Floats, per_kelvin: Floats) -> Floats:
     """Half the interval, in MJ."""
-    channels, share = station.channels, _CAPACITY if collector.tolerance is None else collector.tolerance
+    channels = station.channels
+    share = _CAPACITY if collector.tolerance is None else collector.tolerance
     if isinstance(collector, StorageCollector):
         weights = np.array(collector.tank_weights or [1] * len(collector.tank))
         errors = weights / weights.sum() * [tolerance(channels[name]) for name in collector.tank]

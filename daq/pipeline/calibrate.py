@@ -109,7 +109,8 @@ class Calibrator:
             if first == last:
                 continue
             rows = slice(first, last)
-            unit, stored = part.layout.columns[index][1], self.channels[name].stored_unit
+            unit = part.layout.columns[index][1]
+            stored = self.channels[name].stored_unit
             conversion, result.origin[rows] = _resolve(calibration, unit, stored)
             if not conversion:
                 result.flags[rows] |= Flag.WRONG_UNIT * ~np.isnan(raw[rows])
@@ -128,7 +129,8 @@ class Calibrator:
 
     def _cold_junction(self, calibration: Calibration, part: Scans, done: Mapping[str, Readings]) -> Floats:
         assert isinstance(calibration.sensor, Thermocouple)
-        source, names = calibration.sensor.cold_junction, [name for name, _ in part.layout.columns]
+        source = calibration.sensor.cold_junction
+        names = [name for name, _ in part.layout.columns]
         if isinstance(source, float):
             return np.full(len(part.time), source)
         if source and source in done:

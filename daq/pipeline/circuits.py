@@ -40,18 +40,24 @@ class CircuitWatch:
         return isinstance(loop.flow, str) and loop.flow in readings and readings[loop.flow].at(time) > loop.least_flow
 
     def suspects(self, readings: Mapping[str, Readings]) -> Bools:
-        own, neighbour = readings[self._name], readings.get(self._neighbour)
-        found, rows = np.zeros(len(own.time), bool), np.flatnonzero(np.isfinite(own.value))
+        own = readings[self._name]
+        neighbour = readings.get(self._neighbour)
+        found = np.zeros(len(own.time), bool)
+        rows = np.flatnonzero(np.isfinite(own.value))
         if not len(rows):
             return found
-        time, value, raw = own.time[rows] / 1000, own.value[rows], own.raw[rows]
+        time = own.time[rows] / 1000
+        value = own.value[rows]
+        raw = own.raw[rows]
         is_odd = (np.abs(raw) < 1e-9) | (np.abs(value) < 0.05)
         if neighbour is not None and len(neighbour.time) == len(own.time):
             follows = np.abs(raw - neighbour.raw[rows]) <= _ALIKE * np.abs(raw)
             is_odd |= follows.any() and follows & self._is_pumping(readings, own.time[rows])
         if is_odd.any():
             found[rows] = self._since_a_jump(time, value, is_odd)
-        self._time, self._value, self._is_suspected = time[-1], value[-1], bool(found[rows[-1]])
+        self._time = time[-1]
+        self._value = value[-1]
+        self._is_suspected = bool(found[rows[-1]])
         return found
 
     def _since_a_jump(self, time: Floats, value: Floats, is_odd: Bools) -> Bools:

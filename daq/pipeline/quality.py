@@ -66,7 +66,9 @@ class Checker:
 
     def __init__(self, station: Station, channel: Channel, averaged: bool = False) -> None:
         """`averaged` values each stand for the whole interval before their time."""
-        self._station, self._channel, self._rule = station, channel, _rule(channel)
+        self._station = station
+        self._channel = channel
+        self._rule = _rule(channel)
         self._averaged = averaged
         self._last = _Last()
         self._usual_at = math.inf  # when the morning was last no brighter than a clear one
@@ -79,7 +81,8 @@ class Checker:
         if self._channel.quantity in IRRADIANCES:
             judged_at = self._highest_sun(time, spacing) if self._averaged else time
             impossible, rare, dark = self._against_the_sun(judged_at, value)
-            flags, resting = flags | Flag.RARE * (rare & ~impossible), resting | dark
+            flags = flags | Flag.RARE * (rare & ~impossible)
+            resting = resting | dark
         flags = flags | (Flag.IMPOSSIBLE | Flag.REJECTED) * impossible
         if self._channel.range:
             flags |= Flag.RANGE * ((value < self._channel.range[0]) | (value > self._channel.range[1]))

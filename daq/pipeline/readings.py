@@ -41,7 +41,8 @@ class Pipeline:
     def refresh(self, tx: Transaction) -> None:
         """Take in the calibrations and masks that are stored now."""
         self.calibrator.update(catalog.all_channels(tx, self._station), catalog.calibrations(tx))
-        self._masks, self._doubts = notes.masks(tx), journal.clock_doubts(tx)
+        self._masks = notes.masks(tx)
+        self._doubts = journal.clock_doubts(tx)
 
     def readings(self, scans: Iterable[Scans]) -> dict[str, Readings]:
         found = self.calibrator.readings(scans)
@@ -61,12 +62,10 @@ class Pipeline:
         for name, part in found.items():
             self._flag(name, part, averaged=True)
             new = made[name] = Records.blank(part.time // 1000, part.interval // 1000)
-            new.value, new.flags, new.cold_junction, new.origin = (
-                part.value,
-                part.flags,
-                part.cold_junction,
-                part.origin,
-            )
+            new.value = part.value
+            new.flags = part.flags
+            new.cold_junction = part.cold_junction
+            new.origin = part.origin
             _keep_unconverted(new, part)
         return made
 
@@ -106,5 +105,6 @@ def _keep_unconverted(new: Records, part: Readings) -> None:
     for row in np.flatnonzero(unconverted & part.origin.astype(bool)).tolist():
         by_origin[part.origin[row]].append(row)
     for origin, rows in by_origin.items():
-        new.value[rows], new.origin[rows] = part.raw[rows], json.dumps({"raw": json.loads(origin)["unit"]})
+        new.value[rows] = part.raw[rows]
+        new.origin[rows] = json.dumps({"raw": json.loads(origin)["unit"]})
         new.flags[rows] |= Flag.REJECTED

@@ -28,7 +28,8 @@ def summarise(readings: Readings, edges: Ints) -> Records:
         return ratio(np.add.reduceat(np.where(used, values, 0), first), count.astype(float))
 
     values = np.where(used, readings.value, np.nan)
-    minimum, maximum = np.fmin.reduceat(values, first), np.fmax.reduceat(values, first)
+    minimum = np.fmin.reduceat(values, first)
+    maximum = np.fmax.reduceat(values, first)
     value = np.clip(mean(values), minimum, maximum)
     covered = np.add.reduceat(readings.interval * used, first) / 1000
     partial = (count > 0) & (covered < duration / 2)

@@ -97,7 +97,8 @@ def _counting(flow_signal: Callable[[], float], now: Callable[[], float], regist
 
 
 def _modbus(settings: ModbusSettings, channels: list[Channel], truth: Truth, now: Callable[[], float]) -> Instrument:
-    tcp, profile = settings.port.scheme == "tcp", settings.profile or Profile(title="", inputs={})
+    tcp = settings.port.scheme == "tcp"
+    profile = settings.profile or Profile(title="", inputs={})
     words = {sign.register: (sign.values or sign.between)[0] for sign in profile.identify}
     signals = {}
     for channel in channels:
@@ -139,7 +140,8 @@ def instrument_for(
     station: Station, device: Device, world: World, now: Callable[[], float], folder: Path
 ) -> Instrument | LoggerNet | OneWireBus:
     """Those that are read through files keep them in `folder`."""
-    channels, settings = station.channels_on(device.name), device.settings
+    channels = station.channels_on(device.name)
+    settings = device.settings
 
     def truth(channel: str) -> float:
         return world(channel, now())

@@ -19,7 +19,8 @@ class Recording:
 
     def __init__(self, time: Floats, values: Mapping[str, Floats]) -> None:
         order = np.argsort(time)
-        self._time, self._values = time[order], {name: column[order] for name, column in values.items()}
+        self._time = time[order]
+        self._values = {name: column[order] for name, column in values.items()}
         self._spacing = float(np.median(np.diff(self._time)))
         self._start = self._time[0] - self._spacing
         self._length = 86400 * math.ceil((self._time[-1] - self._start) / 86400)

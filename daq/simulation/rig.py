@@ -31,7 +31,9 @@ class Rig:
     """The copy has its own database in `folder`, so real data and real ports are never touched."""
 
     def __init__(self, original: Station, folder: Path, world: World, clock: Clock, ptys: bool = HAS_PTYS) -> None:
-        self._original, self._folder, self._ptys = original, folder.absolute(), ptys
+        self._original = original
+        self._folder = folder.absolute()
+        self._ptys = ptys
         self.clock = clock
         self.instruments = {
             name: instrument_for(original, device, world, lambda: self.clock.now(), self._folder)
@@ -102,12 +104,14 @@ class Rig:
         if not wired:
             return
         ports = {d.name: d.settings.port.scheme if isinstance(d.settings, PortSettings) else "http" for d in devices}
-        instruments, on_pty = list(wired.values()), self._ptys and "serial" in ports.values()
+        instruments = list(wired.values())
+        on_pty = self._ptys and "serial" in ports.values()
         server: Server = servers.enter_context(PtyServer(instruments, link) if on_pty else TcpServer(instruments))
         for device in devices:
             scheme = ports[device.name]
             scheme = "rtu" if device.driver == "modbus" and scheme != "tcp" else "http" if scheme == "http" else "tcp"
-            self.ports[device.name], self.servers[device.name] = server.port.replace("tcp://", f"{scheme}://"), server
+            self.ports[device.name] = server.port.replace("tcp://", f"{scheme}://")
+            self.servers[device.name] = server
 
     def _redirect(self, document: dict[str, Any]) -> None:
         document["station"]["database"] = "simulated.db"

@@ -48,7 +48,8 @@ class _Day:
         water = usual_water(site.latitude, number, site.elevation)
         clear = models.adaptive(self._sun.zenith, models.extraterrestrial_normal(number), site.elevation, water)
         cloud = 1 / (1 + np.exp(-7 * (self._wander(1500) + 0.45 * self._wander(240) - 0.6)))
-        dni, dhi = clear.dni * (0.985 - 0.8 * cloud), clear.dhi * (1 + 0.7 * cloud)
+        dni = clear.dni * (0.985 - 0.8 * cloud)
+        dhi = clear.dhi * (1 + 0.7 * cloud)
         self._sky = Irradiance(dni * np.cos(np.radians(self._sun.zenith)) + dhi, dni, dhi)
         solar_hour = (self.time / 3600 + site.longitude / 15) % 24
         self._warmth = np.cos(2 * np.pi * (solar_hour - 15) / 24)
@@ -87,7 +88,8 @@ class _Day:
 
     def _heat_tank(self, heater: StorageCollector) -> None:
         cold = float(self._air.mean()) + 2
-        tank, rate = [cold], _STEP * heater.area / (heater.water_mass * WATER_HEAT_CAPACITY)
+        tank = [cold]
+        rate = _STEP * heater.area / (heater.water_mass * WATER_HEAT_CAPACITY)
         sun = _WEAR * heater.eta0 * self._on_plane(heater.tilt, heater.azimuth)
         for absorbed, air in zip(sun[1:].tolist(), self._air[1:].tolist(), strict=True):
             # A thermosiphon does not run backwards. After dark the household uses up the hot water.

@@ -48,7 +48,8 @@ class Calendar:
         """`offset` for rising instants, looked up only where it may change."""
         if not len(instants):
             return instants
-        first, last = self.offset(int(instants[0])), self.offset(int(instants[-1]))
+        first = self.offset(int(instants[0]))
+        last = self.offset(int(instants[-1]))
         if first == last and instants[-1] - instants[0] < 7 * 86400:
             return np.full(len(instants), first)
         middle = len(instants) // 2

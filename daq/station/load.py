@@ -93,7 +93,8 @@ class _Reader:
                 channels[sensor.name] = dataclasses.replace(sensor, tilt=collector.tilt, azimuth=collector.azimuth)
         self._check_addresses(devices.values())
         self._check_columns(collectors)
-        alarms, backup = self._optional("alarms", AlarmSettings), self._optional("backup", BackupSettings)
+        alarms = self._optional("alarms", AlarmSettings)
+        backup = self._optional("backup", BackupSettings)
         export = self._optional("export", ExportSettings)
         self._errors.raise_if_any()
         assert site
@@ -193,7 +194,8 @@ class _Reader:
 
     def _collector(self, name: str, table: object) -> Collector:
         kind, rest = schema.tag(table, "type", COLLECTORS)
-        temperature, flow = self._channel_of(*TEMPERATURES), self._channel_of("flow")
+        temperature = self._channel_of(*TEMPERATURES)
+        flow = self._channel_of("flow")
         references: dict[str, schema.Parser[Any]] = {
             "ambient": temperature,
             "irradiance": self._channel_of("poa", "ghi"),

@@ -189,7 +189,8 @@ class Calibration:
         return stated if units.is_known(stated) else self.unit or stated
 
     def conversion(self, unit: str, stored: str) -> Conversion | None:
-        unit, correction = self.source_unit(unit), Affine(self.gain, self.offset)
+        unit = self.source_unit(unit)
+        correction = Affine(self.gain, self.offset)
         if self.sensor and (conversion := self.sensor.conversion(unit, stored)):
             return conversion.corrected(correction)
         as_it_is = units.conversion(unit or stored, stored) if units.is_known(stored) else Affine()

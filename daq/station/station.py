@@ -114,7 +114,8 @@ class Station:
 
     def warnings(self) -> list[str]:
         """What is allowed, but probably not what the user wants or knows."""
-        site, found = self.site, list(filter(None, [self.model_warning()]))
+        site = self.site
+        found = list(filter(None, [self.model_warning()]))
         hours_off = (self.calendar.offset(1767225600) / 3600 - site.longitude / 15 + 12) % 24 - 12
         if abs(hours_off) > 4:
             found.append(

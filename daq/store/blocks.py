@@ -80,9 +80,12 @@ def unpack(block: bytes, width: int) -> tuple[Ints, Floats, NDArray[np.uint8]]:
         if block[:1] != _FORMAT or not inflater.eof:
             raise ValueError("unknown format, or cut short")
         time = np.cumsum(np.concatenate([runs.integers(), runs.integers()]))
-        values, faults = np.full((width, len(time)), np.nan), np.zeros((width, len(time)), np.uint8)
+        values = np.full((width, len(time)), np.nan)
+        faults = np.zeros((width, len(time)), np.uint8)
         for index in range(width):
-            faults[index], present, decimals = runs.integers(), runs.integers() != 0, runs.integers()[0]
+            faults[index] = runs.integers()
+            present = runs.integers() != 0
+            decimals = runs.integers()[0]
             if decimals == _TABLE:
                 values[index, present] = _in_order(runs.integers()).view(np.float64)[runs.integers()]
             elif 0 <= decimals <= _MOST_DECIMALS:

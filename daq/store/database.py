@@ -61,7 +61,8 @@ class Transaction:
 
     def enter_touched(self) -> None:
         if self._touched:
-            last, stamp = self.scalar(_last_sequence) or 0, int.from_bytes(os.urandom(7))
+            last = self.scalar(_last_sequence) or 0
+            stamp = int.from_bytes(os.urandom(7))
             rows = [(hour, last + number, stamp) for number, hour in enumerate(sorted(self._touched), 1)]
             self._touched.clear()
             self.insert_many(schema.touched, rows, on_conflict="REPLACE")

@@ -23,7 +23,8 @@ def aggregates(
 ) -> Mapping[Key, Aggregate]:
     """`fields` are the channels' further ones, for their statistics."""
     found = {key: Aggregate(edges) for key in keys}
-    channels, computed = [key for key in keys if isinstance(key, str)], [key for key in keys if isinstance(key, tuple)]
+    channels = [key for key in keys if isinstance(key, str)]
+    computed = [key for key in keys if isinstance(key, tuple)]
     start, last = int(edges[0]), int(edges[-1])
     while start < last:
         end = records.chunk_end(tx, start, last)

@@ -20,7 +20,8 @@ def replace(tx: Transaction, start: int, end: int, edges: Ints, means: Mapping[S
     """In place of the hours stamped in (start, end]."""
     derived.erase(tx, overview, start, end)
     if means:
-        number, block = tx.intern(series_lists, names=json.dumps(list(means))), np.column_stack(list(means.values()))
+        number = tx.intern(series_lists, names=json.dumps(list(means)))
+        block = np.column_stack(list(means.values()))
         with np.errstate(over="ignore"):
             hours = zip(edges[1:].tolist(), np.diff(edges).tolist(), block.astype("<f4"), strict=True)
         rows = [(time, length, number, row.tobytes()) for time, length, row in hours if not np.isnan(row).all()]

@@ -128,7 +128,8 @@ def _origin(tx: Transaction, number: int) -> str | None:
 def remove(tx: Transaction, name: str, old: Records) -> None:
     bank, slot = divmod(catalog.channels(tx)[name].id - 1, BANK_SIZE)
     tx.touch(old.time.tolist())
-    keys, row = np.column_stack([old.time, old.duration]).tolist(), f"time = ? AND duration = ? AND bank = {bank}"
+    keys = np.column_stack([old.time, old.duration]).tolist()
+    row = f"time = ? AND duration = ? AND bank = {bank}"
     tx.execute_many(f"UPDATE records SET {', '.join(f'{f}_{slot} = NULL' for f in RECORD_FIELDS)} WHERE {row}", keys)
     flags = ", ".join(f"flags_{slot}" for slot in range(BANK_SIZE))
     tx.execute_many(f"DELETE FROM records WHERE {row} AND coalesce({flags}) IS NULL", keys)
@@ -136,7 +137,8 @@ def remove(tx: Transaction, name: str, old: Records) -> None:
 
 def drop_unfinished(tx: Transaction) -> set[tuple[int, int]]:
     """Remove the records that a stopping daemon left open, and return their times and durations."""
-    later, dropped = records.c.time > (catalog.state(tx).recorded_until or 0), set()
+    later = records.c.time > (catalog.state(tx).recorded_until or 0)
+    dropped = set()
     for slot in range(BANK_SIZE):
         unfinished = records.c[f"flags_{slot}"].bitwise_and(int(Flag.UNFINISHED)) != 0
         emptied = update(records).where(later, unfinished).values({f"{field}_{slot}": None for field in RECORD_FIELDS})

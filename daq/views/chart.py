@@ -65,7 +65,8 @@ def _hours(edges: Ints, calendar: Calendar) -> str:
     every = next((n for n in (1, 2, 3, 4, 6) if columns / hours * n >= 8), 12)
     axis = ""
     for _, time in calendar.spans(int(edges[0]), int(edges[-1]), "hour"):
-        local, place = calendar.local(time), int(np.searchsorted(edges, time)) - 3
+        local = calendar.local(time)
+        place = int(np.searchsorted(edges, time)) - 3
         if local.hour % every == local.minute == 0 and len(axis) <= place <= columns - 5:
             axis = axis.ljust(place) + f"{local:%H:%M}"
     return axis

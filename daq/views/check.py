@@ -115,7 +115,8 @@ class Check:
         yield Text(f"\n{answered} of {len(self._devices)} devices answer; {good} of {polled} channels have a value.")
 
     def _values(self, device: PolledDevice) -> Iterator[RenderableType]:
-        table, notes = Table(box=None, header_style="dim", padding=(0, 0, 0, 2)), []
+        table = Table(box=None, header_style="dim", padding=(0, 0, 0, 2))
+        notes = []
         for heading in ("channel", "raw", "", "calibrated", "", "flags"):
             table.add_column(heading, justify="right" if heading in ("raw", "calibrated") else "left")
         for (name, unit), sample in zip(device.layout.columns, device.samples, strict=True):
@@ -123,7 +124,8 @@ class Check:
             if name == JUNCTION_COLUMN:
                 table.add_row(Text("(cold junction)", "dim"), *map(Text, raw))
                 continue
-            channel, reading = self._station.channels[name], self._readings[name]
+            channel = self._station.channels[name]
+            reading = self._readings[name]
             flags = " ".join(flag_names(reading.flags[0]))
             value = number(reading.value[0], None if channel.quantity == "other" else 2)
             cells = (Text(printable(cell)) for cell in (name, *raw, value, channel.stored_unit))

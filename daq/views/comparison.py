@@ -32,7 +32,8 @@ def _pair(label: str, measured: float, clear: float, decimals: int, least: float
 
 
 def comparison_lines(status: Status) -> list[Text]:
-    today, lines = status.today, [_row("Irradiance", "measured", "clear sky", heading=True)]
+    today = status.today
+    lines = [_row("Irradiance", "measured", "clear sky", heading=True)]
     for name, channel in status.channels.items():
         if math.isfinite(channel.clear_sky):
             value = math.nan if "stale" in channel.flags else channel.value
@@ -55,7 +56,8 @@ def _collector(collector: Collector, figures: dict[str, float], is_day: bool) ->
     powers = (figures["power"], figures["power_predicted"] * lit, figures["power_clear"] * lit)
     yield _row(collector.name, "measured", "predicted", "clear", heading=True)
     yield _row("power kW", *(number(power / 1000, 2) for power in powers))
-    label, spread = "est. Q MJ" if figures["q_drawn"] > 0 else "Q MJ", figures["q_uncertainty"]
+    label = "est. Q MJ" if figures["q_drawn"] > 0 else "Q MJ"
+    spread = figures["q_uncertainty"]
     label += f" ±{number(spread, int(spread < 10 and len(label) < 5))}" if math.isfinite(spread) else ""
     yield _row(
         label, *(number(q, int(not q >= 1000)) for q in map(figures.__getitem__, ("q", "q_predicted", "q_clear")))

@@ -47,9 +47,11 @@ class Screen:
         self._status, self._fit, self._note = status, fit, note
 
     def __rich_console__(self, console: Console, options: ConsoleOptions) -> RenderResult:
-        width, self._ascii_only = max(options.max_width, 40), options.ascii_only
+        width = max(options.max_width, 40)
+        self._ascii_only = options.ascii_only
         top, bottom = self._heading(width), self._devices(console, width)
-        comparison, count = comparison_lines(self._status), max(len(self._status.channels), 1)
+        comparison = comparison_lines(self._status)
+        count = max(len(self._status.channels), 1)
         room = (options.height or console.height) - len(top) - len(bottom) if self._fit else None
         left = width - _COMPARISON_WIDTH
         yield from top
@@ -102,9 +104,11 @@ class Screen:
         return _panel(title, lines, width, height)
 
     def _channels(self, width: int, height: int) -> Panel:
-        channels, rows = list(self._status.channels.items()), max(height - 2, 1)
+        channels = list(self._status.channels.items())
+        rows = max(height - 2, 1)
         columns = min(max((width - 2) // _CHANNEL_WIDTH, 1), max(math.ceil(len(channels) / rows), 1))
-        each, hidden = (width - 2) // columns - 2, len(channels) - rows * columns
+        each = (width - 2) // columns - 2
+        hidden = len(channels) - rows * columns
         if hidden > 0:  # keep those with something to say
             channels = sorted(channels, key=lambda item: not item[1].flags)[: rows * columns - 1]
         name_width = min(max((len(name) for name, _ in channels), default=0), max(each - 25, 6))
@@ -146,7 +150,9 @@ class Screen:
         return [_panel("Events", lines, width, len(lines) + 2)] if count > 1 and lines else []
 
     def _devices(self, console: Console, width: int) -> list[Text]:
-        status, summary, troubles = self._status, Text.assemble((" Devices", "bold")), []
+        status = self._status
+        summary = Text.assemble((" Devices", "bold"))
+        troubles = []
         for name, health in status.devices.items():
             words = health.state
             if health.state == "offline":

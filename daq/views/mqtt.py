@@ -46,7 +46,8 @@ class Broadcaster:
             raise InputError(
                 "That is no MQTT URL. Write it like mqtt://user@host:1883, with a topic as its path if you like."
             )
-        self._station, self._id = station, slug(self.topic.replace("/", "_"))
+        self._station = station
+        self._id = slug(self.topic.replace("/", "_"))
         self._client = client = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2)
         if parts.username:
             client.username_pw_set(unquote(parts.username), unquote(parts.password or "") or password)

@@ -150,7 +150,9 @@ class StatusReader:
         for device in self._station.devices.values():
             if not device.settings.keeps_records and (newest := samples.newest(tx, device.name)):
                 scans += samples.read(tx, newest - round(device.interval * 3000), newest, device.name)
-        readings, latest, found = Pipeline(self._station, tx).readings(scans), latest_records(tx, self._station), {}
+        readings = Pipeline(self._station, tx).readings(scans)
+        latest = latest_records(tx, self._station)
+        found = {}
         for name, channel in self._station.channels.items():
             time, spacing, value, flags = latest.get(name, (math.nan, math.nan, math.nan, 0))
             if name in readings and not readings[name].time[-1] / 1000 < time - spacing:

@@ -54,7 +54,8 @@ class CampbellDriver(Logger):
     def __init__(self, settings: CampbellSettings, inputs: Sequence[str]) -> None:
         super().__init__(settings, inputs)
         password = os.environ.get(settings.password_env, settings.password)
-        self._client, self._zone = Client(settings.url, settings.username, password), settings.utc_offset
+        self._client = Client(settings.url, settings.username, password)
+        self._zone = settings.utc_offset
         self._skew: float | None = None
         self._clock_checked_at: float | None = None
 
@@ -121,7 +122,8 @@ class CampbellDriver(Logger):
     def _following(self, page: Page, timeout: float) -> tuple[TableReply, list[Record]]:
         """The records after the cursor, or from the oldest if the table no longer holds the cursor's."""
         if "number" in page.cursor:
-            number, recent = page.cursor["number"], page.cursor.get("recent") or [0]
+            number = page.cursor["number"]
+            recent = page.cursor.get("recent") or [0]
             table = self._query("since-record", number, timeout)
             first = next(iter(table.records), None)
             if not first or (first.number, first.stamp) == (number, page.cursor["stamp"]):

@@ -61,13 +61,15 @@ class DconDriver(PortDriver):
     def poll(self, timeout: float) -> list[Sample]:
         try:
             if not self._module:
-                self._module, self._link_openings = self._identify(timeout), self.link.openings
+                self._module = self._identify(timeout)
+                self._link_openings = self.link.openings
             elif self._link_failures != self.link.failures:
                 # Data replies carry no address. One that does clears the line of another module's late one.
                 self._ask("$2", timeout)
             samples = self._read(self._module, timeout)
             if self._link_openings != self.link.openings:  # replugged, perhaps to another module
-                self._module, self._link_openings = self._identify(timeout), self.link.openings
+                self._module = self._identify(timeout)
+                self._link_openings = self.link.openings
                 samples = self._read(self._module, timeout)
             return samples
         except DeviceError as error:

@@ -133,7 +133,8 @@ class ModbusDriver(PortDriver):
         if (block := self._serial_block) and self._serial_read_at != self.link.openings:
             try:
                 words = self._client.read(block.function, block.start, block.stop - block.start, timeout)
-                self.serial, self._serial_read_at = "-".join(map(str, words)), self.link.openings
+                self.serial = "-".join(map(str, words))
+                self._serial_read_at = self.link.openings
             except DeviceError:
                 if self.serial:
                     raise

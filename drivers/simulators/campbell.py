@@ -32,14 +32,20 @@ class CampbellLogger(Instrument):
         page: int = 200,
         login: str = "",
     ) -> None:
-        self.now, self.table, self.clock_ahead, self.page, self.login = now, table, clock_ahead, page, login
+        self.now = now
+        self.table = table
+        self.clock_ahead = clock_ahead
+        self.page = page
+        self.login = login
         self.includes_asked_record = True
         self._ring: deque[dict[str, Any]] = deque(maxlen=capacity)
         self._signature = 4061
         self.load_program(fields, interval)
 
     def load_program(self, fields: Fields, interval: int) -> None:
-        self._fields, self._interval, self._signature = fields, interval, self._signature + 1
+        self._fields = fields
+        self._interval = interval
+        self._signature = self._signature + 1
         self._written_until: float | None = None
         self.reset_table()
 
@@ -64,7 +70,8 @@ class CampbellLogger(Instrument):
         request = heard.decode("latin-1")
         heard.clear()
         query = dict(parse_qsl(urlsplit(request.split(" ")[1]).query))
-        status, reply = "200 OK", self._reply(query) if query.get("format") == "json" else None
+        status = "200 OK"
+        reply = self._reply(query) if query.get("format") == "json" else None
         if self.login and f"Basic {base64.b64encode(self.login.encode()).decode()}\r\n" not in request:
             status, reply = '401 Unauthorized\r\nWWW-Authenticate: Basic realm="logger"', None
         body = json.dumps(reply).encode() if reply else b"<html><body>Unrecognized request</body></html>"

@@ -17,7 +17,9 @@ class Faulty(Instrument):
 
     def __init__(self, instrument: Instrument, fault: str | None = None, rate: float = 0.2, seed: int = 0) -> None:
         self.instrument, self.fault, self.rate = instrument, fault, rate
-        self._random, self._held, self._heard = random.Random(seed), b"", bytearray()
+        self._random = random.Random(seed)
+        self._held = b""
+        self._heard = bytearray()
 
     def unasked(self) -> bytes:
         return self._spoiled(self.instrument.unasked()) if self.instrument.powered else b""

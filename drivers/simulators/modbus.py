@@ -62,7 +62,9 @@ class ModbusDevice(Instrument):
         while len(heard) >= (12 if self._tcp else 8):
             if self._tcp:
                 size = 6 + int.from_bytes(heard[4:6])
-                head, unit, request = bytes(heard[:4]), heard[6], bytes(heard[7:12])
+                head = bytes(heard[:4])
+                unit = heard[6]
+                request = bytes(heard[7:12])
                 del heard[:size]
                 if unit == self.address:
                     body = bytes((unit,)) + self._serve(request)

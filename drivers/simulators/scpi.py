@@ -78,7 +78,8 @@ class Keysight(Instrument):
             self._errors = [*self._errors[:9], '-113,"Undefined header"']
 
     def _measure(self, channel: int) -> float:
-        setting, value = self._settings.get(channel, _Setting()), self.signals.get(channel, lambda: math.nan)()
+        setting = self._settings.get(channel, _Setting())
+        value = self.signals.get(channel, lambda: math.nan)()
         if setting.function != "TEMP":
             return value if abs(value) <= 1.2 * setting.range else 9.9e37
         if math.isnan(value):

@@ -103,7 +103,8 @@ class WallClock:
         turns = [n for n in range(1, len(twice)) if twice[n][1] < twice[n - 1][1]]
         turns = turns or [n for n in range(1, len(twice)) if twice[n][1] == twice[n - 1][1] < change.before][:1]
         inside = [row for row in twice if row[1] < change.before]
-        has_earlier, has_later = any(t < change.after for _, t in rows), any(t >= change.before for _, t in rows)
+        has_earlier = any(t < change.after for _, t in rows)
+        has_later = any(t >= change.before for _, t in rows)
         if len(turns) > 1:
             raise TableError(
                 f"The rows around line {twice[0][0]} are out of order in the hour that {self._zone} repeats. "

@@ -112,7 +112,8 @@ class TableReader:
                 )
 
     def _days(self, today: float) -> Ints:
-        dates, hint = self.parser.dates, " ".join(self.shape.columns[i].title for i in self.shape.time.columns)
+        dates = self.parser.dates
+        hint = " ".join(self.shape.columns[i].title for i in self.shape.time.columns)
         self.order = self._options.date_order or settle_order(dates, hint, self.has_clock, today)
         days = np.array([readings.get(self.order or "ymd", NO_DAY) for _, readings in dates])
         # A date far beyond all the others, and beyond today, is a damaged one.
@@ -128,7 +129,8 @@ class TableReader:
 
     def _dated(self, run: _Run, days: Ints) -> tuple[NDArray[np.float64], Ints, Ints, NDArray[np.bool_]]:
         block = self._read(run).copy()
-        day, clock = days[block[:, _TIME].astype(int)], block[:, _CLOCK].astype(np.int64)
+        day = days[block[:, _TIME].astype(int)]
+        clock = block[:, _CLOCK].astype(np.int64)
         sound = (day != NO_DAY) & ((clock != NO_CLOCK) | self._lone_dates)
         sound &= np.isfinite(block[:, _OFFSET]) | bool(self._fallback)
         return block, block[:, _LINE].astype(np.int64), day * DAY_MS + np.maximum(clock, 0), sound

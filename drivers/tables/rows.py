@@ -104,7 +104,8 @@ class RowParser:
         self.skipped.add(line, why)
 
     def _numbers(self, rows: list[list[str]], lines: list[int]) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
-        values, sound = np.empty((len(rows), len(self._wanted))), np.ones(len(rows), bool)
+        values = np.empty((len(rows), len(self._wanted)))
+        sound = np.ones(len(rows), bool)
         cells = list(zip(*rows, strict=False))
         for place, column in enumerate(self._wanted if rows else ()):
             if column.read:

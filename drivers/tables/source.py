@@ -60,7 +60,8 @@ class Source:
         _check_size(self._size, self._size)
         with path.open("rb") as file:
             magic = file.read(8)
-        self.is_workbook, self.is_packed = magic.startswith(b"PK\x03\x04"), magic.startswith(b"\x1f\x8b")
+        self.is_workbook = magic.startswith(b"PK\x03\x04")
+        self.is_packed = magic.startswith(b"\x1f\x8b")
         if magic.startswith(b"\xd0\xcf\x11\xe0"):
             raise TableError("It is an old or encrypted Excel file. Save it as .xlsx or CSV.")
         if magic.startswith((b'"TOB', b"HOBO\x88")):
@@ -105,7 +106,8 @@ class Source:
                 *lines, rest = text.replace("\ufeff", "").split("\n")
                 if max(map(len, [*lines[:1], rest])) > LONGEST_LINE:
                     raise TableError(f"Line {count + 1} is longer than {LONGEST_LINE} characters, so this is no table.")
-                count, self.progress = count + len(lines), file.tell() / max(self._size, 1)
+                count = count + len(lines)
+                self.progress = file.tell() / max(self._size, 1)
                 if lines:
                     yield lines
         if (rest := (rest + decoder.decode(b"", True)).rstrip("\n\x1a")) and not self.cut_short:

@@ -69,7 +69,8 @@ def readings_of(text: str) -> dict[str, int]:
         text = "-".join(compact.groups())
     text = re.sub(r"(?<=\d)(st|nd|rd|th)\b|日", "", re.sub("[年月]", "/", text)).rstrip(".")
     if ordinal := re.fullmatch(r"(\d{4})(?:[-/ ](\d{3})|#(\d{1,3}))", text):
-        first, count = _day(int(ordinal[1]), 1, 1), int(ordinal[2] or ordinal[3])
+        first = _day(int(ordinal[1]), 1, 1)
+        count = int(ordinal[2] or ordinal[3])
         in_year = first is not None and 0 < count <= 365 + (_day(int(ordinal[1]), 2, 29) is not None)
         return dict.fromkeys(ORDERS, first + count - 1) if first is not None and in_year else {}
     parts = re.split(r"[-/. ,]+", text + "-1" if is_month(text) else text)
@@ -164,7 +165,8 @@ def find_time_columns(names: Sequence[str], rows: Sequence[Sequence[str]], among
             if min(roles["month"], roles["day"]) >= 0
             else ("year", "doy" if roles["doy"] >= 0 else "day")
         )
-        columns, mark = [roles[key] for key in keys], "-" if len(keys) == 3 else "#"
+        columns = [roles[key] for key in keys]
+        mark = "-" if len(keys) == 3 else "#"
         clock = _clock_reader(names, rows, [i for i in among if i not in columns], roles, beside=max(columns))
 
         def read(row: Sequence[str]) -> tuple[str, str]:

@@ -46,7 +46,9 @@ class Facts:
     def __init__(self, source: Source, station: Station, start: float, end: float) -> None:
         self.station, self._source, calendar = station, source, station.calendar
         with source.reading() as tx:
-            stored, self.calibrations, every_note = extent(tx), catalog.calibrations(tx), notes.read(tx)
+            stored = extent(tx)
+            self.calibrations = catalog.calibrations(tx)
+            every_note = notes.read(tx)
         if not stored or stored[0] > end or stored[1] <= start:
             known = (
                 f"It has them from {calendar.day_of(stored[0])} to {calendar.day_of(stored[1])}."
@@ -64,10 +66,8 @@ class Facts:
         self.months = np.array([self.start, *(edge for _, edge in calendar.spans(self.start, self.end, "month"))])
         self.month_names = [f"{calendar.local(int(edge)):%Y-%m}" for edge in self.months[:-1]]
         with source.reading() as tx:
-            self.sky_by_day, self.sky_by_month = (
-                sky_totals(tx, station, self.days),
-                sky_totals(tx, station, self.months),
-            )
+            self.sky_by_day = sky_totals(tx, station, self.days)
+            self.sky_by_month = sky_totals(tx, station, self.months)
         air = station.first("temp_air")
         self.air = (
             span.means(source, self.months, [air.name], 0)[air.name] if air else np.full(len(self.month_names), np.nan)
@@ -90,7 +90,8 @@ class Facts:
         return np.array([getattr(part, reduce)() if len(part) else np.nan for part in parts])
 
     def _collector(self, collector: Collector) -> CollectorFacts:
-        name, hours = collector.name, np.arange(self.start, self.end + 1, 3600)
+        name = collector.name
+        hours = np.arange(self.start, self.end + 1, 3600)
         with self._source.reading() as tx:
             by_day, by_month = (
                 collector_totals(tx, self.station, name, edges, np.diff(edges)) for edges in (self.days, self.months)

@@ -107,10 +107,8 @@ def _against_models(data: Comparison) -> Any:
 
 def _residuals(facts: Facts, data: Comparison) -> Any:
     figure, (by_size, by_hour, by_month) = _axes(3, sharey=True)
-    residual, month = (
-        data.models[facts.station.clear_sky.model] - data.measured,
-        np.searchsorted(facts.months, data.time) - 1,
-    )
+    residual = data.models[facts.station.clear_sky.model] - data.measured
+    month = np.searchsorted(facts.months, data.time) - 1
     by_size.scatter(data.measured, residual, **_DOTS)
     by_size.set(xlabel="Measured (W/m²)", ylabel="Model − measured (W/m²)")
     by_hour.scatter(_local_hours(facts, data), residual, **_DOTS)
@@ -131,10 +129,8 @@ def _performance(own: CollectorFacts) -> Any:
     figure, (heat, curve) = _axes(2)
     _one_to_one(heat, own.by_day["q_predicted"], own.by_day["q"], "MJ a day", s=14, alpha=0.8, rasterized=False)
     curve.scatter(own.reduced_temperature, own.efficiency, **_DOTS | {"s": 10, "alpha": 0.6}, label="measured hours")
-    collector, reduced = (
-        own.collector,
-        np.linspace(np.nanmin([0, *own.reduced_temperature]), np.nanmax([0.08, *own.reduced_temperature])),
-    )
+    collector = own.collector
+    reduced = np.linspace(np.nanmin([0, *own.reduced_temperature]), np.nanmax([0.08, *own.reduced_temperature]))
     line = collector.eta0 - collector.a1 * reduced - getattr(collector, "a2", 0) * 800 * reduced**2
     curve.plot(reduced, line, color=_MODEL, label="station file, at 800 W/m²")
     curve.set(xlabel="Reduced temperature (T − Ta)/G (m² K/W)", ylabel="Efficiency", ylim=(0, 1))

@@ -17,7 +17,7 @@ from daq.analysis.curves import extent
 from daq.common.clock import Clock
 from daq.common.errors import DaqError, InputError
 from daq.common.extras import extra
-from daq.common.formats import EXTENSIONS
+from daq.common.formats import EXTENSIONS, ROWS
 from daq.exchange import writing
 from daq.exchange.export import Export
 from daq.station.station import Station
@@ -52,7 +52,9 @@ class Page:
     """`app` is its WSGI application. Without a password it answers only to the names of this computer itself."""
 
     def __init__(self, stations: Sequence[Station], clock: Clock, password: str = "") -> None:
-        self._flask, self._stations, self._password = extra("web", "flask"), stations, password
+        self._flask = extra("web", "flask")
+        self._stations = stations
+        self._password = password
         self._readers = [(StatusReader(station, clock), threading.Lock()) for station in stations]
         self._downloads = threading.Semaphore(2)  # so that they leave threads for the page
         app = self.app = self._flask.Flask(__name__)
@@ -148,7 +150,7 @@ class Page:
         start, end, _ = self._span(status := self._status(number))
         asked, station = self._flask.request.args, status.station
         form = schema.choice(EXTENSIONS, "an export format")(asked.get("format", "csv"))
-        every = schema.choice(("sample", "record", "hour", "day", "month"))(asked.get("every", "record"))
+        every = schema.choice(ROWS)(asked.get("every", "record"))
         if not self._downloads.acquire(blocking=False):
             return self._text("Two downloads are being made. Try again when they are done.", 503)
         try:

@@ -17,7 +17,8 @@ from daq.store.overview import Series
 from daq.views.status import Today
 from drivers.schema import spell_duration
 
-_IRRADIANCE, _POWER = ("Irradiance", "W/m²"), ("Collector power", "W")
+_IRRADIANCE = ("Irradiance", "W/m²")
+_POWER = ("Collector power", "W")
 _TITLES = {
     **dict.fromkeys(IRRADIANCES, "Irradiance"),
     **dict.fromkeys(TEMPERATURES, "Temperatures"),
@@ -74,7 +75,8 @@ def charts(tx: Transaction, station: Station, start: int, end: int, today: Today
             chart.setdefault("lines", []).append(line)
             chart["note"] = f"means of {spell_duration(int(np.median(np.diff(edges))))}"
     drawn = [{"title": title, "unit": unit} | chart for (title, unit), chart in found.items() if chart]
-    first, last = calendar.start_of(start, "day"), calendar.next_edge(end - 1, "day")
+    first = calendar.start_of(start, "day")
+    last = calendar.next_edge(end - 1, "day")
     if last - first > 2 * 86400:
         drawn[2:2] = [
             _heat_by_day(tx, station, name, span.midnights(station, first, last)) for name in station.collectors

@@ -23,7 +23,8 @@ def serving(page: Page, host: str, port: int) -> Iterator[str]:
         raise DaqError(
             f"Cannot listen on {host}, port {port}: {cause}. Choose another with --port or --host."
         ) from None
-    stopped, loop = threading.Event(), extra("web", "waitress.wasyncore")
+    stopped = threading.Event()
+    loop = extra("web", "waitress.wasyncore")
 
     def serve() -> None:
         while not stopped.is_set():

@@ -8,10 +8,10 @@ demo: $(VENV)/.installed
 	@$(BIN)/daq demo
 
 test: $(VENV)/.installed-dev
-	$(BIN)/pytest -n 4 --dist worksteal
+	$(BIN)/pytest -n 3 --dist worksteal
 
 test-long: $(VENV)/.installed-dev
-	$(BIN)/pytest -n 4 --dist worksteal --long
+	$(BIN)/pytest -n 3 --dist worksteal --long
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

@@ -107,7 +107,7 @@ def test_a_reply_that_is_cut_short_gives_its_whole_records():
     assert parse(body) == json.loads(REPLY) | {"more": True}
 
 
-@pytest.mark.parametrize("includes", [True, False])
+@pytest.mark.parametrize("includes", [True, pytest.param(False, marks=pytest.mark.long)])
 def test_after_the_link_and_then_the_daemon_stop_the_database_equals_the_loggers_table(site, includes):
     station = site()
     station.logger.includes_asked_record = includes

@@ -150,8 +150,8 @@ def test_it_learns_a_hazy_site_too():
     [
         [lambda minute: np.where(abs(minute - 700) < 20, 0.85, 0.5 + 0.2 * np.sin(minute))] * 14,  # few clear minutes
         [1, 0.88, 1, 0.9, 1, 0.85, 0.8] * 2,  # thin cloud
-        [0.0] * 7 + [np.nan] * 7,  # a dead sensor
-        list(np.linspace(1, 0.85, 30)),  # soiling
+        [0.0] * 4 + [np.nan] * 3,  # a dead sensor
+        pytest.param(list(np.linspace(1, 0.85, 30)), marks=pytest.mark.long),  # soiling
     ],
 )
 def test_it_is_not_dragged_along(later):

@@ -42,7 +42,7 @@ def findings(*options):
 @pytest.mark.parametrize(
     ("fault", "name", "all_sensors", "size"),
     [
-        ("Clock 15 min off", MARCH, False, 15),
+        pytest.param("Clock 15 min off", MARCH, False, 15, marks=pytest.mark.long),
         ("3° of tilt", MARCH, True, 3),
         pytest.param("Soiling to 15 %", MAY, False, 15, marks=pytest.mark.long),
         pytest.param("Soiling to 5 %", MAY, True, 5, marks=pytest.mark.long),

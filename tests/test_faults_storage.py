@@ -19,7 +19,7 @@ from daq.common.clock import SystemClock
 from daq.station.load import load_station
 from drivers.modbus.driver import ModbusDriver
 from drivers.simulators.servers import TcpServer
-from tests.support import CMP3, ROOT, Bench, alarms, at, bulk, daq, events, export, samples, sql
+from tests.support import CMP3, DAQ, ROOT, Bench, alarms, at, bulk, daq, events, export, samples, sql
 from tests.test_daemon import NOON, counter
 from tests.test_process import counting, station_on
 
@@ -111,6 +111,13 @@ def test_fault_27_with_the_disk_full_a_bounded_buffer_keeps_the_newest_and_losse
     [(first, last, message)] = sql("SELECT time, until, message FROM events WHERE kind = 'gap'")
     assert (first - at(NOON), last - at(NOON), message[:18]) == (11, 40, "30 scans were lost")
     assert sum(record.levelno == logging.ERROR for record in caplog.records) == 1
+
+
+def test_fault_27_a_log_that_cannot_be_written_stops_nothing():
+    station_on(x={"port": "no-such-port"})
+    with Path("/dev/full").open("w") as full:
+        subprocess.run([*DAQ, "run", "--for", "10ms"], stderr=full, check=False)
+    assert events("stop") == ["Station stopped."]
 
 
 def test_fault_27_low_space_and_a_growing_log_raise_alarms_and_the_log_shrinks_again(monkeypatch):

@@ -22,6 +22,7 @@ from tests.support import ROOT, at, daq, export
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 NEED_HARDWARE = ("check", "run", "scan")
 RUN_UNTIL_STOPPED = ("web", "demo")
+SLOW = {"demo", "--figures"}  # and run by other tests too
 # The headings under which each table's keys are listed.
 SECTIONS = {
     **{name: [f"`[{name}]`"] for name in ("station", "clear_sky", "alarms", "backup", "export")},
@@ -118,7 +119,7 @@ def prepare_what_the_manual_names():
     pd.DataFrame(knmi).round().to_csv("knmi.txt", index=False)
 
 
-def test_the_documented_commands_and_programs_run(program, monkeypatch):
+def test_the_documented_commands_and_programs_run(program, monkeypatch, long):
     assert program("initdb")
     assert program("mosquitto")
     prepare_what_the_manual_names()
@@ -129,7 +130,7 @@ def test_the_documented_commands_and_programs_run(program, monkeypatch):
         text = text.replace("broker.example.org", f"127.0.0.1:{broker.port}")
         for line in "".join(blocks("sh", text)).replace("\\\n", "").splitlines():
             name, *words = shlex.split(line, comments=True)
-            if name == "daq" and words[0] not in NEED_HARDWARE:
+            if name == "daq" and words[0] not in NEED_HARDWARE and (long or not set(words) & SLOW):
                 assert "example.org" not in line
                 more = ["--for", "10ms", "--port", 0] if words[0] in RUN_UNTIL_STOPPED else []
                 daq(*words, *more, *["--config", f"new-{ran}.toml"] * (words[0] == "init"))

@@ -31,7 +31,7 @@ def test_a_clear_day_in_tucson_as_cmp3_millivolts_over_dcon(reference_data):
     site = {"latitude": 32.22969, "longitude": -110.95534, "elevation": 786, "timezone": "America/Phoenix"}
     with PtyServer([module]) as bus:
         file = write_station(
-            site=site | {"sample_interval": "1min"},
+            site=site | bulk(),
             devices={"adam": {"driver": "dcon", "port": bus.port, "baudrate": 38400, "timeout": "1s"}},
             channels={"ghi": {"device": "adam", "input": 0, "quantity": "ghi", "sensor": CMP3}},
         )

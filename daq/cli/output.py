@@ -4,7 +4,7 @@ import logging
 import os
 import sys
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO, ClassVar
 
@@ -50,13 +50,12 @@ class _LogLines(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         if "JOURNAL_STREAM" in os.environ and not sys.stderr.isatty():
-            say(
-                "\n".join(
-                    f"<{self._PRIORITY.get(record.levelno, 6)}>{line}" for line in self.format(record).splitlines()
-                )
-            )
+            priority = self._PRIORITY.get(record.levelno, 6)
+            text = "\n".join(f"<{priority}>{line}" for line in self.format(record).splitlines())
         else:
-            say(f"{logging.Formatter().formatTime(record, '%Y-%m-%d %H:%M:%S')} {self.format(record)}")
+            text = f"{logging.Formatter().formatTime(record, '%Y-%m-%d %H:%M:%S')} {self.format(record)}"
+        with suppress(OSError):  # a full disk or a closed pipe must not stop the station
+            say(text)
 
 
 def log_to_stderr() -> None:

@@ -1,4 +1,4 @@
-"""What depends on the operating system: file locks, systemd's socket, signals, the clock's state, memory and priority."""
+"""What depends on the operating system: locks, systemd, signals, the clock's state, memory and priority."""
 
 import os
 import signal

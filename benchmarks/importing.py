@@ -26,20 +26,16 @@ def write_log(file: Path, days: int) -> Path:
 
 def run(folder: Path) -> Iterator[Row]:
     peer_log = write_log(folder / "peer.csv", PEER_DAYS)
-    theirs = (
-        timed(sys.executable, "-m", "benchmarks.weewx_peer", "import", folder / "weewx.sdb", peer_log)[0] / PEER_DAYS
-    )
+
+    def peer(name: str) -> float:
+        return timed(sys.executable, "-m", "benchmarks.weewx_peer", "import", folder / name, peer_log)[0] / PEER_DAYS
+
+    after, per_row = peer("0.sdb"), 1e6 / 1440
     for years, label in ((1, "a year"), (10, "ten years")):
         (own := folder / str(years)).mkdir()
         log = write_log(own / "log.csv", 365 * years)
-        station = write_station(own)
-        seconds, memory = timed(*DAQ, "import", "--config", station.file, log)
-        yield Row(
-            f"Importing {label}, per row",
-            seconds / (365 * years) / 1440 * 1e6,
-            "µs",
-            theirs / 1440 * 1e6,
-            "WeeWX",
-            most_ratio=0.25,
-        )
+        seconds, memory = timed(*DAQ, "import", "--config", write_station(own).file, log)
+        before, after = after, peer(f"{years}.sdb")  # the computer's speed drifts
+        ours, theirs = seconds / (365 * years) * per_row, (before + after) / 2 * per_row
+        yield Row(f"Importing {label}, per row", ours, "µs", theirs, "WeeWX", most_ratio=0.25)
         yield Row("Its peak memory", memory, "MiB", most=150)

@@ -1,5 +1,6 @@
 """The `daq` command."""
 
+import gc
 import io
 import os
 import sys
@@ -63,6 +64,7 @@ for _command in (
 
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads would only cost memory and start-up
+    gc.set_threshold(50_000)  # imports and bulk work make many objects, and few cycles
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
     daq(prog_name="daq")

@@ -47,7 +47,8 @@ def run(seconds: float) -> None:
     daemon = Daemon(station, SystemClock())
     on_hangup(daemon.reload)
     with on_stop_signal(daemon.stop), daemon:
-        gc.freeze()  # a full collection of the imported modules would hold up a scan
+        gc.freeze()  # a long collection would hold up a scan
+        gc.set_threshold(700)
         daemon.run(seconds)
 
 

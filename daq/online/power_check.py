@@ -1,6 +1,7 @@
 """The power check of ISO 24194: measured over estimated power, in hours of strong and steady sun."""
 
 import dataclasses
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -21,7 +22,9 @@ _PER_HOUR = 3600 // _STEP
 _LEAST_COVERAGE = 0.9
 
 
-def valid_hours(tx: Transaction, station: Station, loop: FlowCollector, start: int, end: int) -> Table:
+def valid_hours(
+    tx: Transaction, station: Station, loop: FlowCollector, start: int, end: int, at_hand: Sequence[Table]
+) -> Table:
     """Of the whole hours in (start, end], whose collector records are stored. Formula 2 needs a `diffuse` channel."""
     start, end = sunny_hours(station, start, end)
     edges = np.arange(start, end + 1, _STEP)
@@ -30,7 +33,7 @@ def valid_hours(tx: Transaction, station: Station, loop: FlowCollector, start: i
         return Table.of_rows([])
     power, fluid = (loop.name, "power"), (loop.name, "temperature")
     optional = filter(None, (loop.diffuse, loop.shaded, wind.name if wind else None))
-    parts = grid.aggregates(tx, edges, [power, fluid, loop.irradiance, loop.ambient, *optional])
+    parts = grid.aggregates(tx, edges, [power, fluid, loop.irradiance, loop.ambient, *optional], at_hand=at_hand)
 
     def by_hour(values: Floats) -> Floats:
         return values.reshape(-1, _PER_HOUR)
@@ -47,7 +50,7 @@ def valid_hours(tx: Transaction, station: Station, loop: FlowCollector, start: i
     irradiance, effective = (hourly(part, loop.irradiance) for part in sky.measured_on(loop, total, diffuse))
     beam_only = dataclasses.replace(loop, iam=(1.0,) * 9, b0=0, kd=0)
     beam = hourly(sky.measured_on(beam_only, total, diffuse).effective, loop.irradiance)
-    warming = _warming(tx, loop, edges[::_PER_HOUR])
+    warming = _warming(tx, loop, edges[::_PER_HOUR], at_hand)
     estimated = loop.area * collector_power(
         effective,
         0,
@@ -72,10 +75,10 @@ def valid_hours(tx: Transaction, station: Station, loop: FlowCollector, start: i
     return Table(time, np.full(len(time), 3600), columns)
 
 
-def _warming(tx: Transaction, loop: FlowCollector, hours: Ints) -> Floats:
+def _warming(tx: Transaction, loop: FlowCollector, hours: Ints, at_hand: Sequence[Table]) -> Floats:
     """K/s, from each hour's first minute to its last. NaN unless the hour has ten records."""
     edges = np.sort(np.concatenate([hours, hours[:-1] + 60, hours[1:] - 60]))
-    temperature = grid.means(tx, edges, [(loop.name, "temperature")], 0)[loop.name, "temperature"]
+    temperature = grid.means(tx, edges, [(loop.name, "temperature")], 0, at_hand)[loop.name, "temperature"]
     count = np.diff(
         np.searchsorted(
             derived.read(tx, "records", [loop.name], int(hours[0]), int(hours[-1]), ["power"]).time, hours, "right"

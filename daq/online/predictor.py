@@ -1,7 +1,7 @@
 """Derived series for consecutive spans of records. Live or in bulk, the numbers are the same."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -28,6 +28,15 @@ def _model(station: Station, collector: Collector) -> CollectorModel:
     return FlowModel(station, collector)
 
 
+def _without_broken_circuits(table: Table) -> Table:
+    sound = {
+        (name, "value"): np.where(np.nan_to_num(flags).astype(int) & Flag.BROKEN_CIRCUIT, np.nan, table.get(name))
+        for (name, field), flags in table.columns.items()
+        if field == "flags"
+    }
+    return Table(table.time, table.duration, table.columns | sound)
+
+
 def plotted_series(station: Station) -> list[tuple[str, str]]:
     powers = ((name, field) for name in station.collectors for field in POWERS)
     return [*((name, "value") for name in station.channels), (derived.SKY, "ghi_clear"), *powers]
@@ -51,10 +60,8 @@ class Predictor:
             self._day = (start, calendar.next_edge(start, "day"))
             for model in self._models.values():
                 model.new_day()
-        table = records.read(tx, start, end, self._inputs, ("value", "flags", "covered"), covering=True)
-        for name in self._inputs:
-            table.get(name)[np.nan_to_num(table.get(name, "flags")).astype(int) & Flag.BROKEN_CIRCUIT != 0] = np.nan
-        table = table.with_rows(records.intervals(tx, start, end))
+        stored = records.read(tx, start, end, self._inputs, ("value", "flags", "covered"), covering=True)
+        table = _without_broken_circuits(stored).with_rows(records.intervals(tx, start, end))
         due = np.flatnonzero(table.time <= end)
         time, duration = table.time[due], table.duration[due]
         air = self._air.read(tx, time)
@@ -62,20 +69,24 @@ class Predictor:
         series = {name: model.advance(table, due, sky, air, samples) for name, model in self._models.items()}
         if self._day:
             columns = {(derived.SKY, "solar_zenith"): sky.zenith, (derived.SKY, "ghi_clear"): sky.ghi_clear}
-            derived.replace(tx, "sky", start, end, {derived.SKY: Table(time, duration, columns)})
+            heavens = Table(time, duration, columns)
+            derived.replace(tx, "sky", start, end, {derived.SKY: heavens})
             derived.replace(tx, "records", start, end, series)
             if (hour := calendar.start_of(end, "hour")) > start:
-                self._close_hours(tx, calendar.start_of(start, "hour"), hour)
+                first = calendar.start_of(start, "hour")
+                self._close_hours(tx, first, hour, [stored, heavens, *series.values()] if first == start else [])
             if end == self._day[1]:
                 self.has_learned = self._air.learn(tx, *self._day)
 
-    def _close_hours(self, tx: Transaction, start: int, end: int) -> None:
+    def _close_hours(self, tx: Transaction, start: int, end: int, at_hand: Sequence[Table]) -> None:
         station = self._station
         edges = np.array([start, *(edge for _, edge in self._station.calendar.spans(start, end, "hour"))])
         loops = (c for c in station.collectors.values() if isinstance(c, FlowCollector))
-        derived.replace(tx, "hours", start, end, {c.name: valid_hours(tx, station, c, start, end) for c in loops})
+        derived.replace(
+            tx, "hours", start, end, {c.name: valid_hours(tx, station, c, start, end, at_hand) for c in loops}
+        )
         keys = plotted_series(station)
-        found = grid.means(tx, edges, list(map(grid.key_of, keys)))
+        found = grid.means(tx, edges, list(map(grid.key_of, keys)), at_hand=at_hand)
         overview.replace(tx, start, end, edges, dict(zip(keys, found.values(), strict=True)))
 
     def store_totals(self, tx: Transaction) -> None:

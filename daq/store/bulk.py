@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import sqlalchemy
 
-from daq.common.arrays import Floats
+from daq.common.arrays import Floats, Ints
 from daq.common.series import Table, row_keys
 from daq.store.database import Transaction
 
@@ -26,23 +26,31 @@ def _joined(expression: str, on_server: bool) -> str:
 class Cell(NamedTuple):
     expression: str
     scale: float | None = 1e9  # None for numbers of any size
+    is_rare: bool = False  # nearly always NULL, so only the rows that have it are sent, each with its key
 
     def joined(self, on_server: bool) -> str:
         if self.scale is None:
             return _joined(f"coalesce({self.expression}, 'NaN')", on_server)
         scaled = f"{self.expression} * {self.scale}"
-        whole = (
-            f"CAST(trunc(CASE WHEN abs({scaled}) < 9e18 THEN {scaled} END) AS BIGINT)"
-            if on_server
-            else f"CAST({scaled} AS INTEGER)"
-        )
+        whole = f"CAST({scaled} AS INTEGER)"
+        if on_server:
+            whole = f"CAST(trunc(CASE WHEN abs({scaled}) < 9e18 THEN {scaled} END) AS BIGINT)"
+        if self.is_rare:
+            keyed = f"CASE WHEN {self.expression} IS NOT NULL THEN time || ',' || duration || ',' || {whole} END"
+            return _joined(keyed, on_server)
         return _joined(f"coalesce({whole}, {_NULL})", on_server)
 
-    def parse(self, text: str) -> Floats:
+    def fill(self, column: Floats, keys: Ints, rows: Ints, text: str | None) -> None:
+        """`keys` are the column's, and `rows` those of its rows that were read."""
+        if not text:
+            return
         if self.scale is None:
-            return np.fromstring(text, sep=",")
+            column[rows] = np.fromstring(text, sep=",")
+            return
         whole = np.fromstring(text, np.int64, sep=",")
-        return np.where(whole == _NULL, np.nan, whole / self.scale)
+        if self.is_rare:
+            rows, whole = np.searchsorted(keys, row_keys(whole[::3], whole[1::3])), whole[2::3]
+        column[rows] = np.where(whole == _NULL, np.nan, whole / self.scale)
 
 
 Part = tuple[str, dict[tuple[str, str], Cell]]  # a condition on the rows, and a cell for each series and field
@@ -74,6 +82,8 @@ def read(
     result = Table.of_rows([keys for keys, _, _ in found])
     for keys, cells, texts in found:
         grid = np.full((len(cells), len(result.time)), np.nan)
-        grid[:, np.searchsorted(result.keys, keys)] = list(map(Cell.parse, cells.values(), texts))
+        rows = np.searchsorted(result.keys, keys)
+        for cell, column, text in zip(cells.values(), grid, texts, strict=True):
+            cell.fill(column, result.keys, rows, text)
         result.columns.update(zip(cells, grid, strict=True))
     return result

@@ -8,10 +8,12 @@ from functools import cache
 from pathlib import Path
 from typing import Any, Self
 
+import numpy as np
 from sqlalchemy import Connection, Executable, Table, create_engine, func, insert, select
 from sqlalchemy.exc import DBAPIError
 from sqlalchemy.pool import NullPool
 
+from daq.common.arrays import Ints
 from daq.common.errors import DaqError, PassingError
 from daq.store import migrations, schema
 from daq.store.lock import daemon_is_running
@@ -55,9 +57,9 @@ class Transaction:
         self.is_on_server = connection.dialect.name != "sqlite"
         self._touched: set[int] = set()
 
-    def touch(self, times: Iterable[int]) -> None:
+    def touch(self, times: Ints | Sequence[int]) -> None:
         """Rows with these times are being written or removed."""
-        self._touched.update((time - 1) // 3600 for time in times)
+        self._touched.update(((np.asarray(times, np.int64) - 1) // 3600).tolist())
 
     def enter_touched(self) -> None:
         if self._touched:

@@ -38,7 +38,7 @@ def _erasers(table: sqlalchemy.Table) -> tuple[Select[Any], Delete]:
 def erase(tx: Transaction, table: sqlalchemy.Table, start: int, end: int) -> None:
     finder, eraser = _erasers(table)
     if found := tx.rows(finder, start=start, end=end):
-        tx.touch(time for (time,) in found)
+        tx.touch([time for (time,) in found])
         tx.connection.execute(eraser, {"start": start, "end": end})
 
 
@@ -49,7 +49,7 @@ def replace(tx: Transaction, kind: str, start: int, end: int, series: Mapping[st
     rows: list[tuple[Any, ...]] = []
     for name, part in series.items():
         owner = [] if name == SKY else [repeat(tx.intern(schema.collectors, name=name))]
-        tx.touch(part.time.tolist())
+        tx.touch(part.time)
         values = [part.get(name, field).tolist() for field in fields_of(kind)]
         rows += zip(part.time.tolist(), part.duration.tolist(), *owner, *values, strict=False)
     tx.insert_many(table, sorted(rows))

@@ -6,6 +6,7 @@ import numpy as np
 
 from daq.common.aggregate import Aggregate
 from daq.common.arrays import Floats, Ints
+from daq.common.series import Table
 from daq.store import derived, records
 from daq.store.database import Transaction
 
@@ -19,14 +20,20 @@ def key_of(series: tuple[str, str]) -> Key:
 
 
 def aggregates(
-    tx: Transaction, edges: Ints, keys: Collection[Key], fields: Sequence[str] = ()
+    tx: Transaction, edges: Ints, keys: Collection[Key], fields: Sequence[str] = (), at_hand: Sequence[Table] = ()
 ) -> Mapping[Key, Aggregate]:
-    """`fields` are the channels' further ones, for their statistics."""
+    """`fields` are the channels' further ones. Series in the tables `at_hand`, which cover the span, are not read."""
     found = {key: Aggregate(edges) for key in keys}
-    channels = [key for key in keys if isinstance(key, str)]
-    computed = [key for key in keys if isinstance(key, tuple)]
-    start, last = int(edges[0]), int(edges[-1])
-    while start < last:
+    start, last, unread = int(edges[0]), int(edges[-1]), []
+    for key, part in found.items():
+        series = (key, "value") if isinstance(key, str) else key
+        if table := next((table for table in at_hand if series in table.columns), None):
+            part.add(table, start, last, *series)
+        else:
+            unread.append(key)
+    channels = [key for key in unread if isinstance(key, str)]
+    computed = [key for key in unread if isinstance(key, tuple)]
+    while unread and start < last:
         end = records.chunk_end(tx, start, last)
         table = records.read(tx, start, end, channels, ("value", "covered", *fields), covering=True)
         for name in channels:
@@ -41,9 +48,11 @@ def aggregates(
     return found
 
 
-def means(tx: Transaction, edges: Ints, keys: Collection[Key], least: float = 0.5) -> dict[Key, Floats]:
+def means(
+    tx: Transaction, edges: Ints, keys: Collection[Key], least: float = 0.5, at_hand: Sequence[Table] = ()
+) -> dict[Key, Floats]:
     """NaN where no more than the share `least` of a period was measured."""
-    found = aggregates(tx, edges, keys)
+    found = aggregates(tx, edges, keys, at_hand=at_hand)
     return {key: np.where(part.seconds > least * np.diff(edges), part.mean, np.nan) for key, part in found.items()}
 
 

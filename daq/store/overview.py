@@ -25,7 +25,7 @@ def replace(tx: Transaction, start: int, end: int, edges: Ints, means: Mapping[S
         with np.errstate(over="ignore"):
             hours = zip(edges[1:].tolist(), np.diff(edges).tolist(), block.astype("<f4"), strict=True)
         rows = [(time, length, number, row.tobytes()) for time, length, row in hours if not np.isnan(row).all()]
-        tx.touch(row[0] for row in rows)
+        tx.touch([row[0] for row in rows])
         tx.insert_many(overview, rows)
 
 

@@ -17,6 +17,8 @@ from daq.store.schema import BANK_SIZE, RECORD_FIELDS, channels, origins, record
 from daq.store.source import Source
 
 _PER_CHUNK = 3000  # rows read at a time
+_BULK = 500  # rows
+_IS_CODE = [field in ("flags", "origin") for field in RECORD_FIELDS]
 
 _extend_channel = (
     update(channels)
@@ -51,14 +53,15 @@ def _banks(stored: Iterable[catalog.StoredChannel]) -> dict[int, dict[int, str]]
 
 
 @lru_cache(maxsize=64)
-def _upsert(slots: tuple[int, ...], given: tuple[int, ...], replace: bool) -> str:
-    """`given` are the positions, among the slots' fields, of those that are not all NULL."""
+def _upsert(slots: tuple[int, ...], given: tuple[tuple[int, str], ...], replace: bool) -> str:
+    """`given` are the positions, among the slots' fields, of those that are not all NULL; each with "?" or a number."""
     names = [(f"{field}_{slot}", slot) for slot in slots for field in RECORD_FIELDS]
     takes = "excluded.flags_{} IS NOT NULL" if replace else "flags_{} IS NULL"
     merged = (f"{name} = CASE WHEN {takes.format(slot)} THEN excluded.{name} ELSE {name} END" for name, slot in names)
     return (
-        f"INSERT INTO records (time, duration, bank, {', '.join(names[index][0] for index in given)}) "
-        f"VALUES (?, ?, ?{', ?' * len(given)}) ON CONFLICT (time, duration, bank) DO UPDATE SET {', '.join(merged)}"
+        f"INSERT INTO records (time, duration, bank, {', '.join(names[index][0] for index, _ in given)}) "
+        f"VALUES (?, ?, ?, {', '.join(value for _, value in given)}) "
+        f"ON CONFLICT (time, duration, bank) DO UPDATE SET {', '.join(merged)}"
     )
 
 
@@ -68,17 +71,21 @@ def add(tx: Transaction, new: Mapping[str, Records], replace: bool = False) -> N
     for bank, names in _banks(stored).items():
         keys = [new[name].keys for name in names.values()]
         rows = Table.of_rows(keys)
-        tx.touch(rows.time.tolist())
+        tx.touch(rows.time)
         values = np.full((len(rows.time), len(names), len(RECORD_FIELDS)), np.nan)
         for index, (name, own_keys) in enumerate(zip(names.values(), keys, strict=True)):
             part = new[name]
             ids = {origin: tx.intern(origins, calibration=origin) if origin else np.nan for origin in set(part.origin)}
-            fields = vars(part) | {"origin": list(map(ids.get, part.origin))}
+            origin = np.full(len(part.time), ids[part.origin[0]]) if len(ids) == 1 else list(map(ids.get, part.origin))
+            fields = vars(part) | {"origin": origin}
             values[np.searchsorted(rows.keys, own_keys), index] = np.transpose([fields[key] for key in RECORD_FIELDS])
         cells = values.reshape(len(values), -1)
-        given = np.flatnonzero(~np.isnan(cells).all(axis=0))
-        block = np.column_stack([rows.time, rows.duration, np.full(len(values), bank), cells[:, given]])
-        tx.execute_many(_upsert(tuple(names), tuple(given.tolist()), replace), map(np.ndarray.tolist, block))
+        is_given = ~np.isnan(cells).all(axis=0)
+        # In bulk, flags and origins are mostly the same throughout, and binding them would take half the time.
+        is_same = (cells == cells[0]).all(axis=0) & np.tile(_IS_CODE, len(names)) & (len(cells) >= _BULK)
+        given = tuple((n, f"{cells[0, n]:.0f}" if is_same[n] else "?") for n in np.flatnonzero(is_given).tolist())
+        block = np.column_stack([rows.time, rows.duration, np.full(len(values), bank), cells[:, is_given & ~is_same]])
+        tx.execute_many(_upsert(tuple(names), given, replace), map(np.ndarray.tolist, block))
         tx.connection.execute(_extend_longest, {"d": int(rows.duration.max())})
     extents = [
         {"channel": c.id, "first": int(new[c.name].time.min()), "last": int(new[c.name].time.max())} for c in stored
@@ -127,7 +134,7 @@ def _origin(tx: Transaction, number: int) -> str | None:
 
 def remove(tx: Transaction, name: str, old: Records) -> None:
     bank, slot = divmod(catalog.channels(tx)[name].id - 1, BANK_SIZE)
-    tx.touch(old.time.tolist())
+    tx.touch(old.time)
     keys = np.column_stack([old.time, old.duration]).tolist()
     row = f"time = ? AND duration = ? AND bank = {bank}"
     tx.execute_many(f"UPDATE records SET {', '.join(f'{f}_{slot} = NULL' for f in RECORD_FIELDS)} WHERE {row}", keys)
@@ -145,7 +152,7 @@ def drop_unfinished(tx: Transaction) -> set[tuple[int, int]]:
         if found := tx.rows(select(records.c.time, records.c.duration).where(later, unfinished)):
             dropped.update(found)
             tx.connection.execute(emptied)
-    tx.touch(time for time, _ in dropped)
+    tx.touch([time for time, _ in dropped])
     empty = (records.c[f"flags_{slot}"].is_(None) for slot in range(BANK_SIZE))
     tx.connection.execute(delete(records).where(later, *empty))
     return dropped
@@ -179,6 +186,8 @@ def _part(bank: int, slots: tuple[tuple[int, str, str], ...], fields: tuple[str,
         if field == "unchecked":
             usable = f"CASE WHEN flags_{slot} & {int(Flag.MASKED | Flag.WRONG_UNIT) | FAULTS} = 0 THEN value_{slot} END"
             cells[name, field] = bulk.Cell(usable, scale=None)
+        elif field == "covered":
+            cells[name, field] = bulk.Cell(usable.replace("WHEN", f"WHEN covered_{slot} >= 0 AND"), is_rare=True)
         elif field in ("flags", "count"):
             cells[name, field] = bulk.Cell(f"flags_{slot}" if field == "flags" else usable, scale=1)
         else:

@@ -41,7 +41,6 @@ class State(NamedTuple):
 
 
 _channels = select(schema.channels).order_by(schema.channels.c.id)
-_set_state = update(schema.station)
 _state = select(*(schema.station.c[name] for name in State._fields))
 
 
@@ -64,7 +63,7 @@ def state(tx: Transaction) -> State:
 
 
 def set_state(tx: Transaction, **values: float | None) -> None:
-    tx.connection.execute(_set_state, values)
+    tx.execute_many(f"UPDATE station SET {', '.join(f'{name} = ?' for name in values)}", [tuple(values.values())])
 
 
 def revise(tx: Transaction) -> None:

@@ -4,12 +4,13 @@ import os
 import sqlite3
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, closing, contextmanager
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 from sqlalchemy import Connection, Executable, Table, create_engine, func, insert, select
+from sqlalchemy.dialects import sqlite
 from sqlalchemy.exc import DBAPIError
 from sqlalchemy.pool import NullPool
 
@@ -23,6 +24,7 @@ _CURES = {
     "SQLITE_FULL": "Free some disk space.",
     "SQLITE_IOERR": "Check the disk and its free space.",
 }
+_SQLITE = sqlite.dialect(paramstyle="named")
 _last_sequence = select(func.max(schema.touched.c.sequence))
 
 
@@ -45,6 +47,12 @@ class DamagedError(StoreError):
 @cache
 def _insertion(table: Table, on_conflict: str) -> str:
     return f"INSERT OR {on_conflict} INTO {table.name} VALUES ({', '.join('?' * len(table.columns))})"
+
+
+@lru_cache(maxsize=256)
+def _compiled(statement: Any) -> tuple[str, dict[str, Any]]:
+    compiled = statement.compile(dialect=_SQLITE)
+    return compiled.string, compiled.params
 
 
 class Transaction:
@@ -70,10 +78,16 @@ class Transaction:
             self.insert_many(schema.touched, rows, on_conflict="REPLACE")
 
     def rows(self, statement: Executable, **parameters: Any) -> list[tuple[Any, ...]]:
+        """Give `parameters` only with a statement that is kept: it is compiled once, and goes straight to SQLite."""
+        if parameters and not self.is_on_server:
+            sql, constants = _compiled(statement)
+            return list(self._driver.execute(sql, constants | parameters))
         with self.connection.execute(statement, parameters) as result:
             return list(result.cursor.fetchall())
 
     def scalar(self, statement: Executable, **parameters: Any) -> Any:
+        if parameters and not self.is_on_server:
+            return next(iter(self.rows(statement, **parameters)), [None])[0]
         return self.connection.execute(statement, parameters).scalar()
 
     def execute_many(self, sql: str, rows: Iterable[Sequence[Any]]) -> None:

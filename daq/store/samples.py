@@ -25,6 +25,7 @@ _packed = select(sample_blocks.c.layout, sample_blocks.c.data).where(
     sample_blocks.c.last_ms < bindparam("end") + HOUR_MS,
     sample_blocks.c.first_ms <= bindparam("end"),
 )
+_staged_of_layout = _staged.where(scans.c.layout == bindparam("layout")).order_by(scans.c.time_ms)
 _newest_block = select(func.max(sample_blocks.c.last_ms)).where(sample_blocks.c.layout == bindparam("layout"))
 
 
@@ -55,9 +56,8 @@ def stage(tx: Transaction, new: Iterable[Scan], undated: bool = False) -> None:
     rows = [
         (s.time, _layout_id(tx, s.layout), s.lap, struct.pack(f"<{len(s.values)}d", *s.values) + s.faults) for s in new
     ]
-    tx.insert_many(
-        undated_scans if undated else scans, rows, on_conflict="IGNORE"
-    )  # a commit that failed late may be repeated
+    # A commit that failed late may be repeated.
+    tx.insert_many(undated_scans if undated else scans, rows, on_conflict="IGNORE")
 
 
 def date(tx: Transaction, lap: int, milliseconds: int) -> None:
@@ -137,7 +137,7 @@ def pack_oldest(tx: Transaction, until: int) -> bool:
     if not oldest or (end := -(-oldest[0][0] // HOUR_MS) * HOUR_MS) > until:
         return False
     number = oldest[0][1]
-    rows = tx.rows(_staged.where(scans.c.layout == number).order_by(scans.c.time_ms), start=end - HOUR_MS, end=end)
+    rows = tx.rows(_staged_of_layout, layout=number, start=end - HOUR_MS, end=end)
     part = _from_rows(_layout(tx, number), rows)
     del rows
     add_block(tx, part)

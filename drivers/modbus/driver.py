@@ -116,16 +116,12 @@ class ModbusDriver(PortDriver):
         self._clear_latched_faults(replies, timeout)
         samples = []
         for register, guards, plain in zip(self._registers, self._guards, self._plain, strict=True):
-            words = replies[plain[0]] if plain else None
-            raw = (
-                decode(words[plain[1]], register.type, register.order)
-                if plain and isinstance(words, list)
-                else math.nan
-            )
-            is_number = not register.is_missing(raw)
-            samples.append(
-                Sample(register.scaled(raw, 0), register.unit) if is_number else self._sample(register, guards, replies)
-            )
+            if plain and isinstance(words := replies[plain[0]], list):
+                raw = decode(words[plain[1]], register.type, register.order)
+                if not register.is_missing(raw):
+                    samples.append(Sample(register.scaled(raw), register.unit))
+                    continue
+            samples.append(self._sample(register, guards, replies))
         return samples
 
     def _read_serial(self, timeout: float) -> None:

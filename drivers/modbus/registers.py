@@ -15,6 +15,7 @@ FUNCTION = schema.choice((3, 4))
 
 _NO_VALUE = {"int16": (-0x8000,), "int32": (-0x80000000,)}
 _WIDEST_GAP = 16  # registers; reading this many unused ones takes about as long as another request
+_DIVISORS = {0.1: 10, 0.01: 100, 0.001: 1000}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,10 +62,14 @@ class Register:
     def scaled(self, raw: float, decimals: int = 0) -> float:
         if self.scale == 1 and not self.offset and not decimals:
             return raw
+        if not self.offset and not decimals and (divisor := _DIVISORS.get(self.scale)) and raw % 1 == 0:
+            return raw / divisor
         return float(f"{raw * self.scale / 10.0**decimals + self.offset:.12g}")  # 253 × 0.1 is 25.3
 
 
 def decode(words: Sequence[int], kind: str, order: str) -> float:
+    if order == "ABCD" and len(words) == 1:  # most are
+        return float(words[0] - 65536 if kind == "int16" and words[0] > 32767 else words[0])
     if order in ("CDAB", "DCBA"):
         words = words[::-1]
     data = struct.pack(f"{'<' if order in ('BADC', 'DCBA') else '>'}{len(words)}H", *words)

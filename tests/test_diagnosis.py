@@ -118,7 +118,7 @@ def test_a_storage_heater_that_goes_wrong_on_its_sixth_day(eta0, leak, kinds):
 
 def test_thin_data_is_called_thin():
     write_station(channels=channels_of(ghi="ghi"))
-    assert "no records" in daq("diagnose").stderr
+    assert daq("diagnose").output == "There are no records in that span.\n"
     import_days([1.0], step=600)
     assert daq("diagnose").stderr.count("too few") == 3
 

@@ -28,6 +28,7 @@ def diagnose(start: str | None, end: str | None, as_json: bool) -> None:
         ]
         print_json({"findings": findings, "notes": result.notes})
         return
-    terminal().print(*tables.findings(result.findings, station.calendar), sep="\n")
+    if result.has_data:
+        terminal().print(*tables.findings(result.findings, station.calendar), sep="\n")
     for note in result.notes:
         say(note)

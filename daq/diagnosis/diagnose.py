@@ -19,12 +19,13 @@ def diagnose(database: Source, station: Station, start: float, end: float) -> Di
         first = max(start, min((c.first_record or 0 for c in stored), default=np.inf) - 1)
         last = min(end, max((c.last_record or 0 for c in stored), default=-np.inf))
         if first >= last:
-            return Diagnosis(notes=["There are no records in that span."])
+            return Diagnosis(notes=["There are no records in that span."], has_data=False)
         span = station.calendar.start_of(first, "day"), station.calendar.next_edge(last - 1, "day")
         names = [station.pyranometer.name] if station.pyranometer else []
         step = next(filter(None, (grid.usual_step(tx, name, *span) for name in (*names, *station.channels))), None)
     if not step:
-        return Diagnosis(notes=["There are no records of an hour or less in that span, which a diagnosis needs."])
+        note = "There are no records of an hour or less in that span, which a diagnosis needs."
+        return Diagnosis(notes=[note], has_data=False)
     return judge(read_history(database, station, *span, step))
 
 

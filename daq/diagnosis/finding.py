@@ -25,6 +25,7 @@ class Finding:
 class Diagnosis:
     findings: list[Finding] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)  # what could not be judged, and why
+    has_data: bool = True
 
 
 def days(count: int) -> str:

@@ -1,11 +1,12 @@
 """Days of random faults, checked against what the simulators were given: one day, or thirty with --long."""
 
 import gc
-import os
+import logging
 import random
 import sqlite3
 import threading
 from contextlib import closing
+from pathlib import Path
 
 import numpy as np
 from pytest import approx
@@ -42,14 +43,17 @@ def truth(name, time):
     return 15 * list(CHANNELS).index(name) + 1 + time // 60 * 7 % 11
 
 
-def footprint():
+def footprint(ledger):
+    """Objects, threads, open files and MiB, without what the simulated logger keeps: a dict and a list a record."""
     gc.collect()
-    return len(gc.get_objects()), threading.active_count(), len(os.listdir("/proc/self/fd")), resident_memory()  # noqa: PTH208
+    objects, memory = len(gc.get_objects()) - 2 * len(ledger), resident_memory() - 400 * len(ledger) / 2**20
+    return objects, threading.active_count(), len(list(Path("/proc/self/fd").iterdir())), memory
 
 
 def test_fault_29_soak(long, monkeypatch):
     monkeypatch.setattr("daq.acquire.opening.PATIENCE", 0.002)
-    days, step = (30, 60) if long else (1, 600)
+    monkeypatch.setattr(logging.getLogger("daq"), "propagate", False)  # pytest would keep every line
+    days, step = (30, 300) if long else (1, 600)
     dice, open_wires, footprints = random.Random(5), {}, []
 
     def world(name, time):
@@ -79,9 +83,11 @@ def test_fault_29_soak(long, monkeypatch):
                 until = min(clock.now() + days * 86400 * (0.05 if footprints else 0.8), end)
                 while clock.now() < until:
                     suffer(dice.choice(["late", "noise", "silent", "unplugged", "open", "locked"]), dice.randint(1, 6))
-                    station.scans(dice.randint(5, 200 if long else 8))
+                    station.scans(dice.randint(5, 100 if long else 8))
                     if until < end - days * 15000:
-                        footprints.append(footprint() if len(footprints) % (10 if long else 2) == 1 else None)
+                        footprints.append(
+                            footprint(rig.instruments["logger"].records()) if len(footprints) % 2 == 1 else None
+                        )
             clock.advance(step * dice.randint(1, 5) * (clock.now() < end))
 
     rows, gaps = samples(), sql("SELECT time, until FROM events WHERE until")

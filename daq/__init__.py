@@ -36,8 +36,9 @@ _HOMES = {
 def __getattr__(name: str) -> object:
     if name == "models":
         return import_module("daq.models")
-    for home in (home for home, names in _HOMES.items() if name in names):
-        return getattr(import_module(home), name)
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(home), name)
     raise AttributeError(f"module 'daq' has no attribute {name!r}")
 
 

@@ -81,7 +81,7 @@ def add(tx: Transaction, new: Mapping[str, Records], replace: bool = False) -> N
             values[np.searchsorted(rows.keys, own_keys), index] = np.transpose([fields[key] for key in RECORD_FIELDS])
         cells = values.reshape(len(values), -1)
         is_given = ~np.isnan(cells).all(axis=0)
-        # In bulk, flags and origins are mostly the same throughout, and binding them would take half the time.
+        # In bulk, flags and origins are mostly the same throughout, and literals are faster than binding them.
         is_same = (cells == cells[0]).all(axis=0) & np.tile(_IS_CODE, len(names)) & (len(cells) >= _BULK)
         given = tuple((n, f"{cells[0, n]:.0f}" if is_same[n] else "?") for n in np.flatnonzero(is_given).tolist())
         block = np.column_stack([rows.time, rows.duration, np.full(len(values), bank), cells[:, is_given & ~is_same]])
@@ -187,7 +187,9 @@ def _part(bank: int, slots: tuple[tuple[int, str, str], ...], fields: tuple[str,
             usable = f"CASE WHEN flags_{slot} & {int(Flag.MASKED | Flag.WRONG_UNIT) | FAULTS} = 0 THEN value_{slot} END"
             cells[name, field] = bulk.Cell(usable, scale=None)
         elif field == "covered":
-            cells[name, field] = bulk.Cell(usable.replace("WHEN", f"WHEN covered_{slot} >= 0 AND"), is_rare=True)
+            is_partial = f"covered_{slot} >= 0 AND flags_{slot} & {int(Flag.REJECTED)} = 0"
+            usable = f"CASE WHEN {is_partial} THEN covered_{slot} END"
+            cells[name, field] = bulk.Cell(usable, is_rare=True)
         elif field in ("flags", "count"):
             cells[name, field] = bulk.Cell(f"flags_{slot}" if field == "flags" else usable, scale=1)
         else:

@@ -10,8 +10,8 @@ if TYPE_CHECKING:
     from daq import models
     from daq.api import open_station
     from daq.common.errors import DaqError
-    from drivers.base import DeviceError, DeviceSettings, Driver, Fault, Sample
-    from drivers.ports import PortDriver, PortSettings
+    from drivers.common.base import DeviceError, DeviceSettings, Driver, Fault, Sample
+    from drivers.common.ports import PortDriver, PortSettings
 
 __all__ = [
     "DaqError",
@@ -28,8 +28,8 @@ __all__ = [
 _HOMES = {
     "daq.api": ("open_station",),
     "daq.common.errors": ("DaqError",),
-    "drivers.base": ("DeviceError", "DeviceSettings", "Driver", "Fault", "Sample"),
-    "drivers.ports": ("PortDriver", "PortSettings"),
+    "drivers.common.base": ("DeviceError", "DeviceSettings", "Driver", "Fault", "Sample"),
+    "drivers.common.ports": ("PortDriver", "PortSettings"),
 }
 
 

@@ -18,7 +18,7 @@ from daq.exchange.text_formats import flag_words
 from daq.station.load import find_station_file, load_station
 from daq.station.station import Station
 from daq.store.source import open_source
-from drivers.schema import SettingsError
+from drivers.common.schema import SettingsError
 
 _PVLIB_NAMES = {
     name: name for name in ("ghi", "dni", "dhi", "temp_air", "relative_humidity", "wind_speed", "poa_diffuse")

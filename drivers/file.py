@@ -12,16 +12,16 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from drivers import schema
-from drivers.base import DeviceError, Fault, Sample
-from drivers.loggers import Logger, LoggerSettings, Page, parse_offset
-from drivers.tables import columns, numbers
-from drivers.tables.columns import Column
-from drivers.tables.dates import settle_order
-from drivers.tables.rows import RowParser
-from drivers.tables.shape import Shape, shape_of
-from drivers.tables.source import LONGEST_LINE, TableError, guess_encoding, split
-from drivers.tables.stamps import DAY_MS, ORDERS
+from drivers.common import schema
+from drivers.common.base import DeviceError, Fault, Sample
+from drivers.common.loggers import Logger, LoggerSettings, Page, parse_offset
+from drivers.common.tables import columns, numbers
+from drivers.common.tables.columns import Column
+from drivers.common.tables.dates import settle_order
+from drivers.common.tables.rows import RowParser
+from drivers.common.tables.shape import Shape, shape_of
+from drivers.common.tables.source import LONGEST_LINE, TableError, guess_encoding, split
+from drivers.common.tables.stamps import DAY_MS, ORDERS
 
 _TAIL = 4096  # bytes before the cursor, by which a file is known again under any name
 _HEAD = 65536  # bytes

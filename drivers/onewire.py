@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
 
-from drivers import schema
-from drivers.base import DeviceError, DeviceSettings, Driver, Fault, Sample
+from drivers.common import schema
+from drivers.common.base import DeviceError, DeviceSettings, Driver, Fault, Sample
 
 _SCRATCHPAD = re.compile(r"((?:[0-9a-f]{2} ){9}): crc=[0-9a-f]{2} (YES|NO)\n.*t=(-?\d{1,6})\s*")
 _WIRING = "Check its wires, its supply and the 4.7 kΩ pull-up."

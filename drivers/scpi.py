@@ -6,10 +6,10 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Annotated
 
-from drivers import schema
-from drivers.base import DeviceError, Fault, Sample
-from drivers.links import Line, show
-from drivers.ports import Port, PortDriver, PortSettings, port_parser
+from drivers.common import schema
+from drivers.common.base import DeviceError, Fault, Sample
+from drivers.common.links import Line, show
+from drivers.common.ports import Port, PortDriver, PortSettings, port_parser
 
 _OVERLOAD = 9e37
 _NUMBER = r"[+-]?\d+(?:\.\d*)?(?:[Ee][+-]?\d{1,2})?"

@@ -7,10 +7,10 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Annotated
 
-from drivers import schema
-from drivers.base import DeviceError, Fault, Sample
-from drivers.links import show
-from drivers.ports import PortDriver, PortSettings
+from drivers.common import schema
+from drivers.common.base import DeviceError, Fault, Sample
+from drivers.common.links import show
+from drivers.common.ports import PortDriver, PortSettings
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?")
 _NO_VALUE = re.compile(r"(?i)[+-]?(nan|inf|ovf)|")

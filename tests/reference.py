@@ -17,7 +17,7 @@ from daq.station.collectors import COLLECTORS
 from daq.station.sensors import SENSORS
 from daq.station.station import ClearSky, Site
 from daq.station.upkeep import AlarmSettings, BackupSettings, ExportSettings, Threshold
-from drivers import registry, schema
+from drivers.common import registry, schema
 from drivers.modbus.registers import Register
 from drivers.scpi import ScpiInput
 from tests import support

@@ -18,7 +18,7 @@ from daq.cli.main import daq as command
 from daq.common.clock import ManualClock
 from daq.simulation.rig import Rig
 from daq.station.load import load_station
-from drivers import registry, schema
+from drivers.common import registry, schema
 from drivers.modbus.registers import Register
 from drivers.simulators.modbus import ModbusDevice
 from drivers.simulators.servers import Instrument, TcpServer

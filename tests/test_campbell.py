@@ -10,8 +10,8 @@ from pytest import approx
 from daq.acquire.daemon import Daemon
 from daq.common.clock import ManualClock
 from daq.station.load import load_station
-from drivers.base import Fault
 from drivers.campbell.client import parse
+from drivers.common.base import Fault
 from drivers.simulators.campbell import CampbellLogger
 from drivers.simulators.modbus import ModbusDevice
 from drivers.simulators.servers import Instrument, TcpServer

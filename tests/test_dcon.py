@@ -3,7 +3,7 @@ import math
 import pytest
 from pytest import approx
 
-from drivers.base import DeviceError, Fault
+from drivers.common.base import DeviceError, Fault
 from drivers.dcon.values import Format
 from drivers.simulators.dcon import DconModule
 from drivers.simulators.servers import PtyServer, TcpServer

@@ -16,9 +16,9 @@ from click.testing import CliRunner
 from daq.cli.main import daq as command
 from daq.store import blocks
 from daq.store.database import DamagedError
-from drivers.base import DeviceError
 from drivers.campbell.client import Client, parse
-from drivers.links import Link
+from drivers.common.base import DeviceError
+from drivers.common.links import Link
 from drivers.simulators.board import Board
 from drivers.simulators.campbell import CampbellLogger
 from drivers.simulators.dcon import DconModule

@@ -3,8 +3,8 @@ from pathlib import Path
 
 import pytest
 
-from drivers.base import DeviceError, Fault
-from drivers.links import Line, PortBusyError, SerialLink, TcpLink
+from drivers.common.base import DeviceError, Fault
+from drivers.common.links import Line, PortBusyError, SerialLink, TcpLink
 from drivers.simulators.servers import PtyServer, TcpServer
 from tests.support import Script
 

@@ -14,7 +14,7 @@ import tomli_w
 from daq.common.flags import Flag, flag_names
 from daq.simulation.weather import Weather
 from daq.station.load import load_station
-from drivers import schema
+from drivers.common import schema
 from tests import reference
 from tests.servers import Mosquitto, Postgres
 from tests.support import ROOT, at, daq, export

@@ -10,7 +10,7 @@ from pymodbus import FramerType
 from pymodbus.server import ModbusTcpServer
 from pymodbus.simulator import DataType, SimData, SimDevice
 
-from drivers.base import DeviceError, Fault
+from drivers.common.base import DeviceError, Fault
 from drivers.modbus.registers import Register
 from drivers.simulators.modbus import ModbusDevice, SmpPyranometer, crc
 from drivers.simulators.servers import PtyServer, TcpServer

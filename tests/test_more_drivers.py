@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 from pytest import approx
 
-from drivers.base import DeviceError, Fault
+from drivers.common.base import DeviceError, Fault
 from drivers.modbus import profile as profiles
 from drivers.modbus.registers import Register
 from drivers.simulators.board import Board

@@ -9,7 +9,7 @@ from pytest import approx
 from daq.common.errors import InputError
 from daq.station.calendar import Calendar, parse_zone
 from daq.station.load import find_station_file, load_station
-from drivers import schema, units
+from drivers.common import schema, units
 from tests.support import ROOT, at, daq, write_station
 
 GIZA = (ROOT / "config" / "giza.toml").read_text("utf-8")

@@ -7,7 +7,7 @@ from collections.abc import Callable, Hashable
 from daq.acquire.device import PolledDevice, Report
 from daq.common.clock import Clock
 from daq.station.station import Station
-from drivers.ports import PortDriver
+from drivers.common.ports import PortDriver
 
 _LEAST_PATIENCE = 0.03  # s
 

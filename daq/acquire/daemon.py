@@ -20,9 +20,9 @@ from daq.station.station import Station
 from daq.store.database import StoreError
 from daq.store.journal import Event
 from daq.store.lock import daemon_lock
-from drivers.base import DeviceError
-from drivers.links import PortBusyError
-from drivers.ports import PortDriver
+from drivers.common.base import DeviceError
+from drivers.common.links import PortBusyError
+from drivers.common.ports import PortDriver
 
 log = logging.getLogger("daq")
 

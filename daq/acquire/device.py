@@ -12,8 +12,8 @@ from daq.pipeline.calibrate import JUNCTION_COLUMN
 from daq.station.station import Device, Station
 from daq.store.journal import Event, Health
 from daq.store.samples import Scan
-from drivers import registry
-from drivers.base import COLD_JUNCTION, DeviceError, Fault, Sample
+from drivers.common import registry
+from drivers.common.base import COLD_JUNCTION, DeviceError, Fault, Sample
 
 log = logging.getLogger("daq")
 

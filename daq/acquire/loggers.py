@@ -11,8 +11,8 @@ from daq.common.series import Layout, Scans
 from daq.online.alarms import LARGEST_SKEW
 from daq.station.station import Device, Station
 from daq.store.journal import Event
-from drivers.base import DeviceError
-from drivers.loggers import Logger, Page, Row
+from drivers.common.base import DeviceError
+from drivers.common.loggers import Logger, Page, Row
 
 _PAGES_IN_FLIGHT = 8  # until the database has taken these, the rest waits in the logger
 

@@ -17,7 +17,7 @@ from daq.online.outlook import STEP, loop_heat, tank_course
 from daq.online.sky import Sky
 from daq.station.collectors import Collector, FlowCollector, StorageCollector
 from daq.station.station import Station
-from drivers.text import decode
+from drivers.common.text import decode
 
 _FORMAT = "solardaq radiation models 1"
 

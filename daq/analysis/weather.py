@@ -18,10 +18,10 @@ from daq.models.daily import astronomy
 from daq.station.station import Station
 from daq.store import grid
 from daq.store.source import Source
-from drivers import schema, units
-from drivers.tables import columns
-from drivers.tables.reader import ReadOptions, TableReader
-from drivers.tables.source import TableError
+from drivers.common import schema, units
+from drivers.common.tables import columns
+from drivers.common.tables.reader import ReadOptions, TableReader
+from drivers.common.tables.source import TableError
 
 Dates = NDArray[np.datetime64]
 

@@ -31,7 +31,7 @@ def _weather_options(command: F) -> F:
 def _read(file: Path, pairs: Pairs, units: Pairs, **options: Any) -> "Weather":
     from daq.analysis.weather import read_table
     from daq.common.clock import SystemClock
-    from drivers.tables.reader import ReadOptions
+    from drivers.common.tables.reader import ReadOptions
 
     return read_table(file, ReadOptions(timezone=UTC, **options), pairs, dict(units), SystemClock().now())
 

@@ -74,8 +74,8 @@ def import_(files: tuple[Path, ...], timezone: str | None, units: list[tuple[str
     from daq.station.calendar import parse_zone
     from daq.store.database import Database
     from daq.views.imported import describe
-    from drivers import schema
-    from drivers.tables.source import TableError
+    from drivers.common import schema
+    from drivers.common.tables.source import TableError
 
     station, clock = the_station(), SystemClock()
     targets = [channel for _, channel in given["pairs"]]

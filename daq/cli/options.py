@@ -33,7 +33,7 @@ class Number(click.FloatRange):
 def seconds_of(_: click.Context, __: click.Parameter, text: str | None) -> float | None:
     if text is None:
         return None
-    from drivers import schema
+    from drivers.common import schema
 
     try:
         return schema.duration()(text)
@@ -59,7 +59,7 @@ def span_options(command: F) -> F:
 
 
 def parse_span(calendar: "Calendar", start: str | None, end: str | None) -> tuple[float, float]:
-    from drivers.schema import SettingsError
+    from drivers.common.schema import SettingsError
 
     try:
         first = -math.inf if start is None else calendar.parse(start)

@@ -23,7 +23,7 @@ def _site(place: dict[str, Any]) -> tuple["Station", bool]:
     import dataclasses
 
     from daq.station.station import ClearSky, Site, Station
-    from drivers import schema
+    from drivers.common import schema
 
     given = {key: value for key, value in place.items() if value is not None}
     if ("latitude" in given) != ("longitude" in given):
@@ -134,7 +134,7 @@ def _compare(
     from daq.analysis import compare as analysis
     from daq.store.source import open_source
     from daq.views import tables
-    from drivers import schema
+    from drivers.common import schema
 
     suitable = {name: c for name, c in station.channels.items() if c.plane or c.quantity in ("dni", "dhi")}
     if not (sensor := suitable.get(channel) if channel else station.pyranometer):

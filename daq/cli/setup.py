@@ -115,11 +115,11 @@ def scan(port: str, addresses: list[int], baudrate: int | None, parity: str | No
     PORT is a serial port, tcp://host:port or rtu://host:port. Nothing is written to any instrument.
     """
     from daq.views.found import station_lines
-    from drivers.base import DeviceError
-    from drivers.links import Line
-    from drivers.ports import port_parser
-    from drivers.scan import LINES, Search
-    from drivers.schema import SettingsError
+    from drivers.common.base import DeviceError
+    from drivers.common.links import Line
+    from drivers.common.ports import port_parser
+    from drivers.common.scan import LINES, Search
+    from drivers.common.schema import SettingsError
 
     try:
         target = port_parser("tcp", "rtu", default_number=502)(port)

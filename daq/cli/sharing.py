@@ -25,7 +25,7 @@ def web(port: int, host: str, password_file: Path | None, seconds: float) -> Non
     from daq.common.clock import SystemClock
     from daq.views.web.app import Page, is_loopback
     from daq.views.web.serving import serving
-    from drivers.text import decode
+    from drivers.common.text import decode
 
     password = os.environ.get("DAQ_WEB_PASSWORD", "")
     if password_file and not (password := decode(password_file.read_bytes()).strip().partition("\n")[0].strip()):

@@ -45,7 +45,7 @@ def given_config() -> Path | None:
 
 def the_stations() -> list["Station"]:
     from daq.station.load import load_station
-    from drivers import schema
+    from drivers.common import schema
 
     given = click.get_current_context().meta
     if "server" not in given:
@@ -87,7 +87,7 @@ def give_way(station: "Station") -> None:
 
 def the_collector(station: "Station", name: str | None) -> "Collector":
     """A station with one needs no name."""
-    from drivers import schema
+    from drivers.common import schema
 
     if name is None and len(station.collectors) == 1:
         [name] = station.collectors

@@ -16,7 +16,7 @@ class Flag(IntFlag):
     UNFINISHED = 1 << 9
     WRONG_UNIT = 1 << 10
     NO_COLD_JUNCTION = 1 << 11
-    # One for each of `drivers.base.Fault`.
+    # One for each of `drivers.common.base.Fault`.
     NO_LINK = 1 << 12
     NO_REPLY = 1 << 13
     BAD_REPLY = 1 << 14

@@ -22,7 +22,7 @@ from daq.station.station import Station
 from daq.store import catalog, derived, grid, records, samples
 from daq.store.derived import SKY
 from daq.store.source import Source
-from drivers import schema
+from drivers.common import schema
 
 REPEATS = 256  # rows that one time may have
 

@@ -22,10 +22,10 @@ from daq.station.calendar import Calendar
 from daq.station.station import Station
 from daq.store import catalog, samples
 from daq.store.database import Database, Transaction
-from drivers.base import Fault
-from drivers.tables.pace import Paced, paced
-from drivers.tables.reader import ReadOptions, TableReader
-from drivers.tables.source import TableError
+from drivers.common.base import Fault
+from drivers.common.tables.pace import Paced, paced
+from drivers.common.tables.reader import ReadOptions, TableReader
+from drivers.common.tables.source import TableError
 
 _LONGEST = 32 * 86400  # s that a record may last
 

@@ -8,12 +8,12 @@ from daq.common.series import FINAL
 from daq.station.channels import Channel
 from daq.station.sensors import Calibration
 from daq.station.station import Station
-from drivers import schema, units
-from drivers.tables import columns
-from drivers.tables.columns import Column
-from drivers.tables.shape import Shape
-from drivers.tables.source import TableError
-from drivers.units import Affine
+from drivers.common import schema, units
+from drivers.common.tables import columns
+from drivers.common.tables.columns import Column
+from drivers.common.tables.shape import Shape
+from drivers.common.tables.source import TableError
+from drivers.common.units import Affine
 
 _NO_TEMPERATURE = (888.8, -88.8, 999.9, 9999, 9999.9, -127)  # what solar controllers and 1-Wire libraries write
 

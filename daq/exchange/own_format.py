@@ -8,8 +8,8 @@ from daq.common.arrays import Floats
 from daq.common.flags import Flag
 from daq.common.series import Records
 from daq.exchange.mapping import Mapped
-from drivers.tables.columns import Column
-from drivers.tables.shape import Shape
+from drivers.common.tables.columns import Column
+from drivers.common.tables.shape import Shape
 
 _FIELDS = {"min": "minimum", "max": "maximum", "std": "std", "count": "count", "coverage": "covered", "flags": "flags"}
 _BITS = {str(flag.name).lower().replace("_", "-"): int(flag) for flag in Flag}

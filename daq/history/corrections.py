@@ -14,7 +14,7 @@ from daq.store.database import Database, Transaction
 from daq.store.journal import Event
 from daq.store.lock import history_lock
 from daq.store.notes import Note
-from drivers import schema
+from drivers.common import schema
 
 
 @contextmanager

@@ -16,8 +16,8 @@ from daq.pipeline.counter import Counter
 from daq.station.channels import Channel
 from daq.station.sensors import Calibration, Conversion, Thermocouple
 from daq.store.catalog import History
-from drivers.base import Fault
-from drivers.units import Affine
+from drivers.common.base import Fault
+from drivers.common.units import Affine
 
 JUNCTION_COLUMN = ":cold junction"  # a device's own, under a name that no channel can have
 

@@ -8,7 +8,7 @@ from daq.common.quantities import IRRADIANCES, TEMPERATURES
 from daq.models import sun
 from daq.simulation.instruments import World
 from daq.station.station import Station
-from drivers import schema
+from drivers.common import schema
 from drivers.simulators.faults import WIRE_FAULTS
 
 DEVICE_FAULTS = WIRE_FAULTS | {

@@ -11,8 +11,8 @@ from daq.models import thermocouple
 from daq.station.channels import Channel
 from daq.station.sensors import CurrentLoop, Linear, PulseMeter, Pyranometer, Thermocouple
 from daq.station.station import Device, Station
-from drivers.base import COLD_JUNCTION
 from drivers.campbell.driver import CampbellSettings
+from drivers.common.base import COLD_JUNCTION
 from drivers.dcon.driver import DconSettings
 from drivers.dcon.values import ADAM_RANGES
 from drivers.file import FileSettings

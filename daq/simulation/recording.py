@@ -11,7 +11,7 @@ import numpy as np
 from daq.common.arrays import Floats
 from daq.common.errors import InputError
 from daq.station.station import Station
-from drivers.text import decode
+from drivers.common.text import decode
 
 
 class Recording:

@@ -16,8 +16,8 @@ from daq.simulation.faults import DEVICE_FAULTS
 from daq.simulation.instruments import World, instrument_for
 from daq.station.load import load_station
 from daq.station.station import Device, Station
-from drivers import schema
-from drivers.ports import PortSettings
+from drivers.common import schema
+from drivers.common.ports import PortSettings
 from drivers.simulators.faults import WIRE_FAULTS, Faulty
 from drivers.simulators.files import LoggerNet
 from drivers.simulators.modbus import ModbusDevice, SmpPyranometer

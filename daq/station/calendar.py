@@ -12,8 +12,8 @@ from zoneinfo import ZoneInfo, available_timezones
 import numpy as np
 
 from daq.common.arrays import Ints
-from drivers import schema
-from drivers.schema import SettingsError
+from drivers.common import schema
+from drivers.common.schema import SettingsError
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 

@@ -7,8 +7,8 @@ from typing import Annotated, Any
 from daq.common.quantities import STORED_UNIT, TEMPERATURES
 from daq.station.sensors import Calibration, Sensor, Thermocouple, parse_sensor
 from daq.station.upkeep import Threshold
-from drivers import schema
-from drivers.schema import SettingsError
+from drivers.common import schema
+from drivers.common.schema import SettingsError
 
 TILT = schema.number(0, 180, "degrees")
 AZIMUTH = schema.number(0, 360, "degrees clockwise from north")

@@ -6,8 +6,8 @@ from typing import Annotated
 
 from daq.models.fluids import Fluid, Table, water_with_glycol
 from daq.station.channels import AZIMUTH, TILT, percentage
-from drivers import schema
-from drivers.schema import SettingsError
+from drivers.common import schema
+from drivers.common.schema import SettingsError
 
 # A collector's columns in exports, each after its name.
 POWERS = ("power", "power_predicted")

@@ -14,9 +14,9 @@ from daq.station.collectors import COLLECTORS, POWER_CHECK, POWERS, TOTALS, Coll
 from daq.station.sensors import Thermocouple
 from daq.station.station import ClearSky, Device, Site, Station
 from daq.station.upkeep import AlarmSettings, BackupSettings, ExportSettings
-from drivers import registry, schema
-from drivers.base import DeviceSettings
-from drivers.schema import SettingsError, quoted
+from drivers.common import registry, schema
+from drivers.common.base import DeviceSettings
+from drivers.common.schema import SettingsError, quoted
 
 T = TypeVar("T")
 

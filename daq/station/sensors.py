@@ -9,9 +9,9 @@ from typing import Annotated, ClassVar, NamedTuple
 
 from daq.common.quantities import IRRADIANCES, STORED_UNIT, TEMPERATURES
 from daq.models import thermocouple
-from drivers import schema, units
-from drivers.schema import SettingsError
-from drivers.units import Affine
+from drivers.common import schema, units
+from drivers.common.schema import SettingsError
+from drivers.common.units import Affine
 
 _CLASS_BY_MODEL = {
     "A": r"[CS]MP?(10|11|12|21|22)|SR(20|22|25|30)|MS(80|802)|[CS]HP1",

@@ -15,9 +15,9 @@ from daq.station.calendar import Calendar, parse_zone
 from daq.station.channels import Channel
 from daq.station.collectors import Collector
 from daq.station.upkeep import AlarmSettings, BackupSettings, ExportSettings
-from drivers import schema
-from drivers.base import POLL_INTERVAL, DeviceSettings
-from drivers.schema import SettingsError, spell_duration
+from drivers.common import schema
+from drivers.common.base import POLL_INTERVAL, DeviceSettings
+from drivers.common.schema import SettingsError, spell_duration
 
 
 def _record_interval(value: object) -> int:

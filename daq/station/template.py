@@ -7,7 +7,7 @@ from pathlib import Path
 from daq.common.errors import InputError
 from daq.common.shipped_files import shipped
 from daq.station.station import Site
-from drivers import schema
+from drivers.common import schema
 
 
 def examples() -> list[str]:

@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Annotated
 
 from daq.common.formats import EXTENSIONS
-from drivers import schema
-from drivers.schema import SettingsError
+from drivers.common import schema
+from drivers.common.schema import SettingsError
 
 
 def _address(value: object) -> str:

@@ -27,13 +27,13 @@ from daq.station.station import Station
 from daq.store import catalog
 from daq.store.database import Database, StoreError
 from daq.views.decodings import decodings
-from drivers import units
-from drivers.base import DeviceError, Sample
-from drivers.links import PortBusyError
-from drivers.loggers import Logger
+from drivers.common import units
+from drivers.common.base import DeviceError, Sample
+from drivers.common.links import PortBusyError
+from drivers.common.loggers import Logger
+from drivers.common.ports import PortDriver
 from drivers.modbus.driver import ModbusDriver
 from drivers.modbus.registers import Register
-from drivers.ports import PortDriver
 
 _CHECK_SUN = "Check the sensitivity and polarity, the station's latitude and longitude, and the computer's clock."
 _EXPLANATIONS = {

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from drivers.scan import Found
-from drivers.schema import quoted
+from drivers.common.scan import Found
+from drivers.common.schema import quoted
 
 
 def station_lines(found: Found, port: str) -> Iterator[str]:

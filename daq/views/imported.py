@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from daq.exchange.importer import Import
-from drivers.schema import spell_duration
-from drivers.tables.dates import ORDER_NAMES
+from drivers.common.schema import spell_duration
+from drivers.common.tables.dates import ORDER_NAMES
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "blanks"}
 

@@ -15,7 +15,7 @@ from daq.common.text import MISSING, number, printable
 from daq.diagnosis.finding import Finding
 from daq.models.daily import MODELS
 from daq.station.calendar import Calendar
-from drivers.schema import quoted, spell_duration
+from drivers.common.schema import quoted, spell_duration
 
 ERRORS = {
     "count": "n",

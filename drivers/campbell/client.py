@@ -8,7 +8,7 @@ import urllib.request
 from typing import Any
 from urllib.parse import quote, urlencode
 
-from drivers.base import DeviceError, Fault
+from drivers.common.base import DeviceError, Fault
 
 _LONGEST = 400_000  # bytes taken of one reply; the rest is asked for again
 

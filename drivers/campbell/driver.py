@@ -8,11 +8,11 @@ from datetime import timezone
 from typing import Annotated, Any
 from urllib.parse import urlsplit
 
-from drivers import schema
-from drivers.base import DeviceError, Fault, Sample
 from drivers.campbell.client import Client
 from drivers.campbell.replies import Record, TableReply, parse_time, table_of
-from drivers.loggers import FURTHEST_AHEAD, Logger, LoggerSettings, Page, parse_offset, spell
+from drivers.common import schema
+from drivers.common.base import DeviceError, Fault, Sample
+from drivers.common.loggers import FURTHEST_AHEAD, Logger, LoggerSettings, Page, parse_offset, spell
 
 _CLOCK_CHECK_EVERY = 600  # s
 _EPOCH = "1990-01-01T00:00:00"  # of the logger's clock

@@ -5,9 +5,9 @@ import re
 from datetime import datetime, timedelta, timezone
 from typing import Any, NamedTuple
 
-from drivers import schema
-from drivers.base import DeviceError, Fault, Sample
-from drivers.tables.columns import key
+from drivers.common import schema
+from drivers.common.base import DeviceError, Fault, Sample
+from drivers.common.tables.columns import key
 
 _NO_VALUE = (-7999, 7999, -2147483648)
 _NAN = "The logger has no value for it. Check the sensor on this input."

@@ -5,11 +5,11 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Annotated
 
-from drivers import schema
-from drivers.base import COLD_JUNCTION, DeviceError, Fault, Sample
+from drivers.common import schema
+from drivers.common.base import COLD_JUNCTION, DeviceError, Fault, Sample
+from drivers.common.links import show
+from drivers.common.ports import PortDriver, PortSettings
 from drivers.dcon import values
-from drivers.links import show
-from drivers.ports import PortDriver, PortSettings
 
 _FRAME = re.compile(rb"[>!?][ -~]*(?=\r)")
 # Models whose silence on a query is a failure, and no sign that they lack the feature.

@@ -4,7 +4,7 @@ import re
 from enum import IntEnum
 from typing import NamedTuple
 
-from drivers.base import Fault, Sample
+from drivers.common.base import Fault, Sample
 
 
 class Format(IntEnum):

@@ -13,8 +13,8 @@ from pymodbus.pdu import DecodePDU, ModbusPDU
 from pymodbus.pdu.bit_message import ReadCoilsRequest, ReadDiscreteInputsRequest, WriteSingleCoilRequest
 from pymodbus.pdu.register_message import ReadHoldingRegistersRequest, ReadInputRegistersRequest
 
-from drivers.base import DeviceError, Fault
-from drivers.links import show
+from drivers.common.base import DeviceError, Fault
+from drivers.common.links import show
 
 Exchange = Callable[[bytes, Callable[[bytes], Any], float], Any]
 

@@ -7,14 +7,14 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Annotated
 
-from drivers import schema
-from drivers.base import COLD_JUNCTION, DeviceError, Fault, Sample
-from drivers.links import Line
+from drivers.common import schema
+from drivers.common.base import COLD_JUNCTION, DeviceError, Fault, Sample
+from drivers.common.links import Line
+from drivers.common.ports import Port, PortDriver, PortSettings, port_parser
 from drivers.modbus import profile as profiles
 from drivers.modbus.client import Client, RefusedError
 from drivers.modbus.profile import Profile, Status
 from drivers.modbus.registers import FORMATS, ORDERS, Block, Register, decode, plan
-from drivers.ports import Port, PortDriver, PortSettings, port_parser
 
 _CLEAR_AT_MOST_EVERY = 10  # s between writes to an error coil
 _Replies = dict[Block, list[int] | RefusedError]

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Annotated
 
-from drivers import schema
+from drivers.common import schema
+from drivers.common.ports import LineSettings
 from drivers.modbus.registers import ADDRESS, FUNCTION, Block, Register
-from drivers.ports import LineSettings
 
 _FOLDER = Path(__file__).with_name("profiles")
 MAX_REGISTERS = schema.integer(1, 125)

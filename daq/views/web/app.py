@@ -25,7 +25,7 @@ from daq.store.source import open_source
 from daq.views.status import Status, StatusReader
 from daq.views.web import plots
 from daq.views.web.metrics import Metrics
-from drivers import schema
+from drivers.common import schema
 
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data: blob:",

@@ -15,7 +15,7 @@ from daq.store.database import Transaction
 from daq.store.derived import SKY
 from daq.store.overview import Series
 from daq.views.status import Today
-from drivers.schema import spell_duration
+from drivers.common.schema import spell_duration
 
 _IRRADIANCE = ("Irradiance", "W/m²")
 _POWER = ("Collector power", "W")

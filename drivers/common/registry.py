@@ -3,8 +3,8 @@
 from functools import cache
 from pkgutil import resolve_name
 
-from drivers.base import Driver
-from drivers.schema import SettingsError
+from drivers.common.base import Driver
+from drivers.common.schema import SettingsError
 
 ENTRY_POINTS = "solardaq.drivers"
 

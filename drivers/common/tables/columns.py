@@ -5,8 +5,8 @@ import unicodedata
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from drivers import schema, units
-from drivers.tables.source import TableError
+from drivers.common import schema, units
+from drivers.common.tables.source import TableError
 
 _SERIALS = re.compile(r"\(?(LGR|SEN) S/N.*|#\d+$")  # HOBO's
 _WIDE = str.maketrans("（）［］，", "()[],")

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from drivers.tables.source import TableError
+from drivers.common.tables.source import TableError
 
 # Codes that loggers write for no value, and that no sensor gives.
 NO_VALUE = (-999, -999.9, -999.99, -6999, -7999, -9999, -9999.9, -9999.99, -99999, -99999.9, -32768, -2147483648)

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from drivers.tables import numbers, stamps
-from drivers.tables.columns import Column
-from drivers.tables.shape import Shape
-from drivers.tables.source import TableError, split
+from drivers.common.tables import numbers, stamps
+from drivers.common.tables.columns import Column
+from drivers.common.tables.shape import Shape
+from drivers.common.tables.source import TableError, split
 
 NO_CLOCK = -1  # in place of a time of day
 _EXAMPLES = 20

@@ -6,12 +6,12 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, suppress
 from typing import NamedTuple
 
-from drivers.base import DeviceError, Fault
+from drivers.common.base import DeviceError, Fault
+from drivers.common.links import Line
+from drivers.common.ports import Port
 from drivers.dcon.driver import checksum
-from drivers.links import Line
 from drivers.modbus import profile as profiles
 from drivers.modbus.client import Client, RefusedError
-from drivers.ports import Port
 from drivers.serial_line import fields_in
 
 LINES = (

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, NamedTuple, TypeVar
 from urllib.parse import urlsplit
 
-from drivers import schema
-from drivers.base import DeviceSettings, Driver
-from drivers.links import Line, Link, SerialLink, TcpLink
+from drivers.common import schema
+from drivers.common.base import DeviceSettings, Driver
+from drivers.common.links import Line, Link, SerialLink, TcpLink
 
 T = TypeVar("T")
 

@@ -13,7 +13,7 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import Any, BinaryIO, cast
 
-from drivers.text import marked_encoding
+from drivers.common.text import marked_encoding
 
 LONGEST_LINE = 256 * 1024  # characters
 MOST_COLUMNS = 4096

@@ -11,13 +11,13 @@ from typing import IO, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from drivers.tables import numbers, stamps
-from drivers.tables.columns import Column
-from drivers.tables.dates import NO_DAY, Ints, WallClock, settle_order
-from drivers.tables.rows import NO_CLOCK, RowParser
-from drivers.tables.shape import HEAD_LINES, shape_of
-from drivers.tables.source import Source, TableError, split
-from drivers.tables.stamps import DAY_MS
+from drivers.common.tables import numbers, stamps
+from drivers.common.tables.columns import Column
+from drivers.common.tables.dates import NO_DAY, Ints, WallClock, settle_order
+from drivers.common.tables.rows import NO_CLOCK, RowParser
+from drivers.common.tables.shape import HEAD_LINES, shape_of
+from drivers.common.tables.source import Source, TableError, split
+from drivers.common.tables.stamps import DAY_MS
 
 _LINE, _TIME, _CLOCK, _OFFSET, _VALUES = range(5)  # columns of the temporary file; _TIME is first the date's index
 _STRIDE = 64  # rows between entries of the index

@@ -16,7 +16,7 @@ from contextvars import ContextVar
 from pathlib import Path
 from typing import Annotated, Any, TypeVar, get_args, get_origin, get_type_hints
 
-from drivers.text import decode
+from drivers.common.text import decode
 
 T = TypeVar("T")
 Parser = Callable[[Any], T]

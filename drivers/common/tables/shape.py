@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
-from drivers import units
-from drivers.tables import columns, numbers, stamps
-from drivers.tables.columns import Column
-from drivers.tables.source import BLANKS, MOST_COLUMNS, TableError, split
-from drivers.tables.stamps import TimeColumns
+from drivers.common import units
+from drivers.common.tables import columns, numbers, stamps
+from drivers.common.tables.columns import Column
+from drivers.common.tables.source import BLANKS, MOST_COLUMNS, TableError, split
+from drivers.common.tables.stamps import TimeColumns
 
 HEAD_LINES = 1000
 _SEPARATORS = ("\t", ";", ",", "|", BLANKS)

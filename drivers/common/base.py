@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import Annotated, Any, ClassVar, NamedTuple
 
-from drivers import schema
+from drivers.common import schema
 
 COLD_JUNCTION = "cold_junction"  # the input under which a device offers its terminals' temperature
 POLL_INTERVAL = schema.duration(0.1, 3600)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from drivers.tables.dates import Ints
+from drivers.common.tables.dates import Ints
 
 _STEADY = 5  # like steps in a row make an interval; fewer are gaps or stray rows
 _LIKE = 0.15

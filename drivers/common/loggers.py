@@ -11,9 +11,9 @@ from typing import Annotated, Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from drivers import schema
-from drivers.base import DeviceSettings, Driver, Sample
-from drivers.tables.pace import intervals
+from drivers.common import schema
+from drivers.common.base import DeviceSettings, Driver, Sample
+from drivers.common.tables.pace import intervals
 
 FURTHEST_AHEAD = 1800  # s; a record that is dated later than that is set aside
 _REMEMBERED = 6  # stamps, by which a change of interval is noticed

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from drivers.tables.source import TableError
-from drivers.tables.stamps import DAY_MS, ORDERS, wall_clock
+from drivers.common.tables.source import TableError
+from drivers.common.tables.stamps import DAY_MS, ORDERS, wall_clock
 
 Ints = NDArray[np.int64]
 NO_DAY = -(10**6)

@@ -11,7 +11,7 @@ from typing import NamedTuple, TypeVar
 
 import serial
 
-from drivers.base import DeviceError, Fault
+from drivers.common.base import DeviceError, Fault
 
 T = TypeVar("T")
 

@@ -1,0 +1,1 @@
+"""What the drivers share: their base classes, links, ports, settings and units."""

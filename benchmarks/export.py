@@ -17,9 +17,9 @@ from benchmarks.common import DAQ, LAYOUT, START, Row, daylit_signals, timed, wr
 from benchmarks.storage import bytes_per_value
 from daq.common.clock import SystemClock
 from daq.common.series import Scans
-from daq.online.predictor import Predictor
 from daq.pipeline.readings import Pipeline
 from daq.pipeline.summarise import summarise
+from daq.prediction.predictor import Predictor
 from daq.station.station import Station
 from daq.store import catalog, records, samples
 from daq.store.database import Database

@@ -12,7 +12,7 @@ import pvlib
 
 from benchmarks.collector import MONTH
 from benchmarks.sites import SITES, Site, daq, export, fhw, imported, write
-from daq.online.outlook import outlook
+from daq.prediction.outlook import outlook
 from daq.station.load import load_station
 from daq.store.database import Database
 

@@ -13,9 +13,9 @@ import pandas as pd
 import tomli_w
 from click.testing import CliRunner
 
-from daq.acquire.daemon import Daemon
 from daq.cli.main import daq as command
 from daq.common.clock import ManualClock
+from daq.daemon.daemon import Daemon
 from daq.simulation.rig import Rig
 from daq.station.load import load_station
 from drivers.common import registry, schema

@@ -7,8 +7,8 @@ from contextlib import contextmanager
 import pytest
 from pytest import approx
 
-from daq.acquire.daemon import Daemon
 from daq.common.clock import ManualClock
+from daq.daemon.daemon import Daemon
 from daq.station.load import load_station
 from drivers.campbell.client import parse
 from drivers.common.base import Fault

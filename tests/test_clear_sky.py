@@ -15,7 +15,7 @@ from pytest import approx
 
 from benchmarks import accuracy, sites
 from daq import models
-from daq.online.sky import MODELS, Air, Sky
+from daq.prediction.sky import MODELS, Air, Sky
 from daq.station.station import ClearSky, Site, Station
 from tests.support import GIZA, Bench, at, bulk, channels_of, daq, export, write_station
 

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from daq.acquire.daemon import Daemon
 from daq.common.clock import ManualClock
+from daq.daemon.daemon import Daemon
 from daq.station.load import load_station
 from drivers.modbus.driver import ModbusDriver
 from drivers.simulators.dcon import DconModule

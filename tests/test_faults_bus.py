@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from daq.online.sky import Sky
+from daq.prediction.sky import Sky
 from daq.simulation.faults import VALUE_FAULTS, FaultyWorld, parse_faults
 from daq.simulation.weather import Weather
 from daq.station.load import load_station

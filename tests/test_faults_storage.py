@@ -14,8 +14,8 @@ from pathlib import Path
 import pytest
 from pytest import approx
 
-from daq.acquire.daemon import Daemon
 from daq.common.clock import SystemClock
+from daq.daemon.daemon import Daemon
 from daq.station.load import load_station
 from drivers.modbus.driver import ModbusDriver
 from drivers.simulators.servers import TcpServer
@@ -147,7 +147,7 @@ def test_fault_27_a_day_of_failure_is_logged_once(caplog):
 
 def test_fault_28_a_read_that_never_returns_is_named_and_keeps_nothing_from_stopping(monkeypatch):
     never, polled, poll = threading.Event(), threading.Semaphore(0), ModbusDriver.poll
-    monkeypatch.setattr("daq.acquire.daemon._HANGS_AFTER", (0.3, 0))
+    monkeypatch.setattr("daq.daemon.daemon._HANGS_AFTER", (0.3, 0))
     monkeypatch.setattr("daq.acquire.scheduler._STOPPING", 0.3)
     monkeypatch.setattr(
         ModbusDriver,
@@ -178,7 +178,7 @@ def test_a_bug_in_the_predictions_costs_no_sample(monkeypatch):
     with counter().running() as bench:
         bench.scan_for(30)
         with monkeypatch.context() as patch:
-            patch.setattr("daq.online.predictor.Predictor.advance", lambda *_: 1 / 0)
+            patch.setattr("daq.prediction.predictor.Predictor.advance", lambda *_: 1 / 0)
             bench.scan_for(90)
     assert export("--stats").x_count.tolist() == [60, 60]
 

@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from daq.acquire.daemon import Daemon
 from daq.common.clock import SOFTWARE_DATE, SystemClock
-from daq.online.sky import Sky
+from daq.daemon.daemon import Daemon
+from daq.prediction.sky import Sky
 from daq.station.load import load_station
 from drivers.modbus.registers import Register
 from drivers.simulators.modbus import ModbusDevice

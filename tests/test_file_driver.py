@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from daq.acquire.daemon import Daemon
 from daq.common.clock import ManualClock
+from daq.daemon.daemon import Daemon
 from daq.station.load import load_station
 from tests.support import at, daq, events, sql, write_station
 

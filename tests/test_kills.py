@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from daq.acquire.daemon import Daemon
 from daq.common.clock import ManualClock
 from daq.common.series import Layout
+from daq.daemon.daemon import Daemon
 from daq.station.load import load_station
 from daq.store import catalog, migrations
 from daq.store import samples as stored

@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from daq.acquire.daemon import Daemon
 from daq.common.clock import SystemClock
+from daq.daemon.daemon import Daemon
 from daq.station.load import load_station
 from drivers.modbus.registers import Register
 from drivers.simulators.modbus import ModbusDevice

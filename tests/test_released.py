@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 from pytest import approx
 
-from daq.acquire.daemon import Daemon
 from daq.common.clock import ManualClock
+from daq.daemon.daemon import Daemon
 from daq.station.load import load_station
 from daq.store import migrations
 from daq.store.database import Database

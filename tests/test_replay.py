@@ -10,8 +10,8 @@ import pytest
 from pytest import approx
 
 from benchmarks.sites import fhw
-from daq.acquire.daemon import Daemon
 from daq.common.clock import ManualClock
+from daq.daemon.daemon import Daemon
 from daq.simulation.demo import record_span
 from daq.simulation.recording import Recording, read_recording
 from daq.simulation.rig import Rig

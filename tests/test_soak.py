@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 from pytest import approx
 
-from daq.acquire.daemon import Daemon
 from daq.common.system import resident_memory
+from daq.daemon.daemon import Daemon
 from tests.support import CMP3, HEATER, Simulated, at, export, samples, sql
 
 START = "2026-10-15T00:00+03:00"  # Cairo's clocks change on the 29th

@@ -16,9 +16,9 @@ import sqlalchemy as sa
 import daq.exchange.importer
 import daq.history.corrections
 import daq.views.imported  # noqa: F401 - loaded once, so that a kill falls into the work
-from daq.acquire.daemon import Daemon
 from daq.cli.main import daq as command
 from daq.common.clock import ManualClock
+from daq.daemon.daemon import Daemon
 from daq.station.load import load_station
 from daq.store import migrations, samples
 from daq.store.database import Database

@@ -7,10 +7,10 @@ from collections.abc import Iterable
 from daq.acquire.recorder import Recorder
 from daq.common.clock import Clock
 from daq.history.mender import Mender
-from daq.online.latest import Latest, latest_records
 from daq.station.station import Station
 from daq.store import changes, samples
 from daq.store.database import Database, StoreError
+from daq.store.latest import Latest, latest_records
 from daq.store.lock import history_lock
 
 log = logging.getLogger("daq")

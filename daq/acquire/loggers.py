@@ -6,9 +6,9 @@ from collections import defaultdict
 import numpy as np
 
 from daq.acquire.device import Collected, PolledDevice, Report, Tick
+from daq.alarms.conditions import LARGEST_SKEW
 from daq.common.clock import Clock
 from daq.common.series import Layout, Scans
-from daq.online.alarms import LARGEST_SKEW
 from daq.station.station import Device, Station
 from daq.store.journal import Event
 from drivers.common.base import DeviceError

@@ -8,10 +8,10 @@ import numpy as np
 
 from daq.common.flags import Flag
 from daq.history.revise import data_resumes
-from daq.online.predictor import WARM_UP, Predictor
 from daq.pipeline import quality
 from daq.pipeline.readings import Pipeline
 from daq.pipeline.summarise import summarise
+from daq.prediction.predictor import WARM_UP, Predictor
 from daq.station.station import Station
 from daq.store import catalog, derived, records, samples
 from daq.store.database import Database, Transaction

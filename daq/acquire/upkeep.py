@@ -12,13 +12,13 @@ from typing import Any
 from daq.acquire import chores
 from daq.acquire.device import PolledDevice
 from daq.acquire.opening import Opened
+from daq.alarms.conditions import Board, Condition, beyond, device_conditions, value_conditions
 from daq.common.clock import Clock
-from daq.online.alarms import Board, Condition, beyond, device_conditions, value_conditions
-from daq.online.latest import Latest
 from daq.station.station import Station
 from daq.store import journal
 from daq.store.database import DamagedError, StoreError, Transaction
 from daq.store.journal import Event
+from daq.store.latest import Latest
 
 _LOOK_EVERY, _DISK_EVERY = 5.0, 60.0  # s
 _AFTER_MIDNIGHT = 600  # s, by which the day's last records are in

@@ -13,7 +13,7 @@ from daq.common.errors import InputError
 from daq.common.extras import extra
 from daq.models.collector import WATER_HEAT_CAPACITY
 from daq.models.statistics import error_statistics
-from daq.online.sky import Sky
+from daq.prediction.sky import Sky
 from daq.station.collectors import Collector, FlowCollector, StorageCollector
 from daq.station.station import Station
 from daq.store import grid

@@ -13,8 +13,8 @@ from daq.models import sun
 from daq.models.clouds import clear_steps
 from daq.models.day_curve import el_adawi_peak
 from daq.models.statistics import error_statistics
-from daq.online.air import AirReader
-from daq.online.sky import MODELS, Air, Sky
+from daq.prediction.air import AirReader
+from daq.prediction.sky import MODELS, Air, Sky
 from daq.station.channels import Channel
 from daq.station.station import Station
 from daq.store import grid

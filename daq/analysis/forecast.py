@@ -13,8 +13,8 @@ from daq.common.arrays import Floats, ratio
 from daq.common.errors import InputError
 from daq.models.collector import stored_heat
 from daq.models.daily import MODELS
-from daq.online.outlook import STEP, loop_heat, tank_course
-from daq.online.sky import Sky
+from daq.prediction.outlook import STEP, loop_heat, tank_course
+from daq.prediction.sky import Sky
 from daq.station.collectors import Collector, FlowCollector, StorageCollector
 from daq.station.station import Station
 from drivers.common.text import decode

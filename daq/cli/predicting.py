@@ -67,8 +67,8 @@ def predict(
     import numpy as np
 
     from daq.common.clock import SystemClock
-    from daq.online.air import AirReader
-    from daq.online.sky import Air, Sky
+    from daq.prediction.air import AirReader
+    from daq.prediction.sky import Air, Sky
     from daq.store.source import open_source
 
     station, has_history = _site({key: given.pop(key) for key in ("latitude", "longitude", "elevation", "timezone")})
@@ -177,7 +177,7 @@ def power_check(name: str | None, start: str | None, end: str | None, as_json: b
 
     from daq.cli.output import show
     from daq.cli.stations import the_collector
-    from daq.online import power_check as check
+    from daq.prediction import power_check as check
     from daq.station.collectors import FlowCollector
     from daq.store.source import open_source
 

@@ -69,7 +69,7 @@ def _persist(step: Callable[[], None], once: bool, every: float, goes_on: Callab
 
 def _broadcast(station: "Station", url: str, once: bool, every: float, goes_on: Callable[[float], bool]) -> None:
     from daq.common.clock import SystemClock
-    from daq.views.mqtt import Broadcaster
+    from daq.publish.mqtt import Broadcaster
     from daq.views.status import StatusReader
 
     reader = StatusReader(station, SystemClock())

@@ -34,9 +34,9 @@ def run(seconds: float) -> None:
     import gc
     import logging
 
-    from daq.acquire.daemon import Daemon
     from daq.common.clock import SystemClock
     from daq.common.system import on_hangup, on_stop_signal, wake_promptly
+    from daq.daemon.daemon import Daemon
 
     station = the_station()
     log_to_stderr()

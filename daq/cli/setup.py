@@ -34,7 +34,7 @@ def init(example: str, **given: object) -> None:
 
     On a terminal it asks for what the options leave out.
     """
-    from daq.station.template import site_of, write_station_file
+    from daq.setup.template import site_of, write_station_file
 
     file = given_config() or Path(os.environ.get("DAQ_CONFIG") or "station.toml")
     if file.exists():
@@ -61,7 +61,7 @@ def init(example: str, **given: object) -> None:
 def check(registers: tuple[int, ...]) -> None:
     """Validate the station file and poll each device once."""
     from daq.common.clock import SystemClock
-    from daq.views.check import Check
+    from daq.setup.check import Check
 
     station = the_station()
     say(f"{station.file} is valid.")
@@ -83,7 +83,7 @@ def check(registers: tuple[int, ...]) -> None:
 @click.option("--publish", "url", metavar="URL", help="Install a unit for `daq publish URL` instead.")
 def service(user: str | None, url: str | None, only_print: bool, unit_dir: Path) -> None:
     """Install the daemon under systemd, and start it."""
-    from daq.acquire.service import default_user, install, unit_text
+    from daq.setup.service import default_user, install, unit_text
 
     station = the_station()
     user = user or default_user(station)
@@ -114,7 +114,7 @@ def scan(port: str, addresses: list[int], baudrate: int | None, parity: str | No
 
     PORT is a serial port, tcp://host:port or rtu://host:port. Nothing is written to any instrument.
     """
-    from daq.views.found import station_lines
+    from daq.setup.found import station_lines
     from drivers.common.base import DeviceError
     from drivers.common.links import Line
     from drivers.common.ports import port_parser

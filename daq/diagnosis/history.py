@@ -11,8 +11,8 @@ from daq.common.arrays import Bools, Floats, Ints, ratio
 from daq.common.flags import Flag
 from daq.common.quantities import IRRADIANCES
 from daq.models import sun
-from daq.online.air import AirReader
-from daq.online.sky import Air, Sky
+from daq.prediction.air import AirReader
+from daq.prediction.sky import Air, Sky
 from daq.station.channels import Channel
 from daq.station.station import Station
 from daq.store import grid, records

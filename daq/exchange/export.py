@@ -14,9 +14,9 @@ from daq.common.arrays import Floats, Ints
 from daq.common.errors import InputError
 from daq.common.series import Readings
 from daq.exchange.columns import SKY_FIELDS, columns_of
-from daq.online.totals import collector_totals
 from daq.pipeline import quality
 from daq.pipeline.readings import Pipeline
+from daq.prediction.totals import collector_totals
 from daq.station.collectors import POWERS
 from daq.station.station import Station
 from daq.store import catalog, derived, grid, records, samples

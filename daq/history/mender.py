@@ -8,9 +8,9 @@ import numpy as np
 
 from daq.history.revise import Reviser
 from daq.models.learning import MEMORY
-from daq.online.air import WATER_WINDOW
-from daq.online.predictor import WARM_UP, Predictor
 from daq.pipeline.readings import Pipeline
+from daq.prediction.air import WATER_WINDOW
+from daq.prediction.predictor import WARM_UP, Predictor
 from daq.station.collectors import FlowCollector
 from daq.station.station import Station
 from daq.store import catalog, changes, derived, overview, records, samples

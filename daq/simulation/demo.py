@@ -6,9 +6,9 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 
-from daq.acquire.daemon import Daemon
 from daq.common.clock import Clock, ManualClock, SystemClock
 from daq.common.shipped_files import shipped
+from daq.daemon.daemon import Daemon
 from daq.simulation.faults import FaultyWorld, parse_faults
 from daq.simulation.rig import Rig
 from daq.simulation.weather import Weather

@@ -7,7 +7,7 @@ from rich.text import Text
 
 from daq.common.arrays import ratio
 from daq.common.text import MISSING, cell, number, percent
-from daq.online.outlook import Outlook
+from daq.prediction.outlook import Outlook
 from daq.station.collectors import Collector, StorageCollector
 from daq.views.chart import CLEAR, MEASURED
 from daq.views.status import POWER_CHECK_DAYS, Status

@@ -11,18 +11,18 @@ from daq.common.clock import Clock
 from daq.common.flags import Flag, flag_names
 from daq.common.quantities import IRRADIANCES
 from daq.common.series import Readings, Timeline
-from daq.online.air import AirReader
-from daq.online.latest import latest_records
-from daq.online.outlook import Outlook, outlook
-from daq.online.power_check import power_check
-from daq.online.sky import Sky
-from daq.online.totals import collector_totals
 from daq.pipeline.readings import Pipeline
+from daq.prediction.air import AirReader
+from daq.prediction.outlook import Outlook, outlook
+from daq.prediction.power_check import power_check
+from daq.prediction.sky import Sky
+from daq.prediction.totals import collector_totals
 from daq.station.collectors import FlowCollector
 from daq.station.station import Station
 from daq.store import catalog, derived, journal, records, samples
 from daq.store.database import Transaction
 from daq.store.journal import Alarm, Event, Health
+from daq.store.latest import latest_records
 from daq.store.lock import daemon_is_running
 from daq.store.source import open_source
 

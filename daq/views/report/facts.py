@@ -15,7 +15,7 @@ from daq.common.arrays import Floats, Ints, ratio
 from daq.common.errors import InputError
 from daq.common.flags import Flag, flag_names
 from daq.diagnosis.diagnose import diagnose
-from daq.online.totals import collector_totals
+from daq.prediction.totals import collector_totals
 from daq.station.collectors import Collector, StorageCollector
 from daq.station.station import Station
 from daq.store import catalog, grid, notes, records

@@ -7,8 +7,8 @@ import numpy as np
 from daq.analysis import curves, span
 from daq.common.arrays import Floats, Ints
 from daq.common.quantities import IRRADIANCES, TEMPERATURES
-from daq.online.predictor import plotted_series
-from daq.online.totals import collector_totals
+from daq.prediction.predictor import plotted_series
+from daq.prediction.totals import collector_totals
 from daq.station.collectors import StorageCollector
 from daq.station.station import Station
 from daq.store.database import Transaction

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 from daq.common.flags import Flag, flag_names
 from daq.models.fluids import water_with_glycol
-from daq.online.latest import Latest
 from daq.station.collectors import FlowCollector, StorageCollector
 from daq.station.station import Station
 from daq.store.journal import Alarm, Event, Health
+from daq.store.latest import Latest
 
 LARGEST_SKEW = 30  # s of a logger's clock
 

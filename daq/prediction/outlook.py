@@ -7,8 +7,8 @@ import numpy as np
 
 from daq.common.arrays import Floats, ratio
 from daq.models.collector import WATER_HEAT_CAPACITY, collector_power, tank_response
-from daq.online.air import AirReader
-from daq.online.sky import Sky
+from daq.prediction.air import AirReader
+from daq.prediction.sky import Sky
 from daq.station.collectors import Collector, FlowCollector, StorageCollector
 from daq.station.station import Station
 from daq.store import grid

@@ -8,13 +8,13 @@ from typing import Self
 
 from daq.acquire.bus import Bus, devices_by_bus
 from daq.acquire.device import PolledDevice, Report
-from daq.acquire.edits import Edits
 from daq.acquire.scheduler import Scheduler
 from daq.acquire.timekeeper import Timekeeper
 from daq.acquire.writer import Writer
 from daq.common.clock import Clock
 from daq.common.errors import DaqError, InputError
 from daq.common.system import notify_systemd, systemd_watchdog
+from daq.daemon.edits import Edits
 from daq.station.load import load_station
 from daq.station.station import Station
 from daq.store.database import StoreError

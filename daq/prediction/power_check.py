@@ -9,7 +9,7 @@ from daq.common.arrays import Floats, Ints, ratio
 from daq.common.series import Table
 from daq.models.collector import collector_power
 from daq.models.plane import incidence
-from daq.online.sky import Sky, sunny_hours
+from daq.prediction.sky import Sky, sunny_hours
 from daq.station.collectors import FlowCollector
 from daq.station.station import Station
 from daq.store import derived, grid

@@ -10,7 +10,7 @@ import numpy as np
 
 from daq.common.arrays import Bools, Floats, Ints
 from daq.common.series import Readings, Table, Timeline
-from daq.online.sky import Air, OnPlane, Sky
+from daq.prediction.sky import Air, OnPlane, Sky
 from daq.station.collectors import Collector
 from daq.station.station import Station
 

@@ -7,12 +7,12 @@ import numpy as np
 
 from daq.common.flags import Flag
 from daq.common.series import Readings, Table
-from daq.online.air import AirReader
-from daq.online.collector import CollectorModel
-from daq.online.flow import FlowModel
-from daq.online.power_check import valid_hours
-from daq.online.sky import Sky
-from daq.online.storage import StorageModel
+from daq.prediction.air import AirReader
+from daq.prediction.collector import CollectorModel
+from daq.prediction.flow import FlowModel
+from daq.prediction.power_check import valid_hours
+from daq.prediction.sky import Sky
+from daq.prediction.storage import StorageModel
 from daq.station.collectors import POWERS, Collector, FlowCollector, StorageCollector
 from daq.station.station import Station
 from daq.store import derived, grid, overview, records

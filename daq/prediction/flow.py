@@ -9,7 +9,7 @@ from daq.common.arrays import Bools, Floats, Ints, ratio
 from daq.common.series import Readings, Table
 from daq.models.collector import collector_power
 from daq.models.fluids import water_with_glycol
-from daq.online.collector import CollectorModel, Weather, added
+from daq.prediction.collector import CollectorModel, Weather, added
 from daq.station.collectors import FlowCollector
 from daq.station.station import Station
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from daq.common.arrays import Floats, Ints, ratio
-from daq.online.power_check import power_check
-from daq.online.uncertainty import efficiency_uncertainty, heat_uncertainty
+from daq.prediction.power_check import power_check
+from daq.prediction.uncertainty import efficiency_uncertainty, heat_uncertainty
 from daq.station.collectors import FlowCollector
 from daq.station.station import Station
 from daq.store import derived

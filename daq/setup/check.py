@@ -14,19 +14,19 @@ from rich.text import Text
 
 from daq.acquire.bus import Bus, devices_by_bus
 from daq.acquire.device import PolledDevice
+from daq.alarms.conditions import LARGEST_SKEW
 from daq.common.clock import Clock
 from daq.common.flags import Flag, flag_names
 from daq.common.quantities import IRRADIANCES
 from daq.common.series import Readings, Scans
 from daq.common.text import number, printable
-from daq.online.alarms import LARGEST_SKEW
 from daq.pipeline.calibrate import JUNCTION_COLUMN
 from daq.pipeline.readings import Pipeline
+from daq.setup.decodings import decodings
 from daq.station.channels import Channel
 from daq.station.station import Station
 from daq.store import catalog
 from daq.store.database import Database, StoreError
-from daq.views.decodings import decodings
 from drivers.common import units
 from drivers.common.base import DeviceError, Sample
 from drivers.common.links import PortBusyError

@@ -7,7 +7,7 @@ from daq.common.series import Table
 from daq.models import learning
 from daq.models.atmosphere import precipitable_water
 from daq.models.clouds import clear_steps
-from daq.online.sky import Air, Sky, sunny_hours
+from daq.prediction.sky import Air, Sky, sunny_hours
 from daq.station.station import Station
 from daq.store import derived, grid
 from daq.store.database import Transaction

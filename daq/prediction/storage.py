@@ -9,8 +9,8 @@ import numpy as np
 from daq.common.arrays import Floats, Ints
 from daq.common.series import Readings, Table
 from daq.models.collector import WATER_HEAT_CAPACITY, solar_fraction, tank_response
-from daq.online.collector import CollectorModel, Weather, added
-from daq.online.draws import DrawDetector
+from daq.prediction.collector import CollectorModel, Weather, added
+from daq.prediction.draws import DrawDetector
 from daq.station.collectors import StorageCollector
 from daq.station.station import Station
 

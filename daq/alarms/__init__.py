@@ -1,0 +1,1 @@
+"""What raises and clears each alarm, and telling people of it."""

@@ -1,0 +1,1 @@
+"""The daemon, which ties polling, recording, alarms and scheduled jobs together."""

@@ -14,7 +14,7 @@ from pytest import approx
 
 from daq.prediction.sky import Sky
 from daq.simulation.faults import VALUE_FAULTS, FaultyWorld, parse_faults
-from daq.simulation.weather import Weather
+from daq.simulation.world import SimulatedWorld
 from daq.station.load import load_station
 from drivers.modbus.registers import ORDERS
 from tests.support import CMP3, ROOT, Bench, Simulated, alarms, at, bulk, daq, events, export, samples, sql
@@ -249,7 +249,7 @@ def test_fault_15_the_night_offset_is_kept_a_frosty_morning_flagged_and_cleaning
 def test_each_fault_of_a_value_finds_a_channel_and_changes_it(kind):
     station, morning = load_station(ROOT / "config/giza.toml"), at("2026-01-10T08:00+02:00")
     [(_, target)] = faults = parse_faults(station, [kind])
-    world = FaultyWorld(station, weather := Weather(station), faults, morning)
+    world = FaultyWorld(station, weather := SimulatedWorld(station), faults, morning)
     assert [world(target, morning + n) for n in (0, 600)][1] != approx(weather(target, morning + 600), abs=0.01)
 
 

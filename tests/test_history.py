@@ -9,7 +9,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 from pytest import approx
 
-from daq.history.mender import Mender
+from daq.history.recompute import Recomputer
 from daq.store import records
 from tests.support import CMP3, HEATER, HEATER_CHANNELS, Bench, at, bulk, channels_of, daq, export, sql, write_station
 
@@ -92,7 +92,7 @@ def test_a_file_fills_the_gap_of_a_dead_sensor(step):
     assert (rows.poa.count(), rows.roof_power_predicted.count(), rows.poa_flags.any()) == (10, 9, False)
 
 
-@pytest.mark.parametrize("victim", [(records, "add"), (Mender, "_predict")])
+@pytest.mark.parametrize("victim", [(records, "add"), (Recomputer, "_predict")])
 def test_an_interrupted_import_is_simply_run_again(monkeypatch, victim):
     heater()
     daq("import", log("a.csv", 0, 3 * 86400))

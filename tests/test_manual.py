@@ -12,7 +12,7 @@ import pytest
 import tomli_w
 
 from daq.common.flags import Flag, flag_names
-from daq.simulation.weather import Weather
+from daq.simulation.world import SimulatedWorld
 from daq.station.load import load_station
 from drivers.common import schema
 from tests import reference
@@ -104,7 +104,7 @@ def prepare_what_the_manual_names():
     }
     tables["collectors"]["loop"] = plane | {"type": "flow", "inlet": "inlet", "outlet": "outlet", "flow": 5}
     Path("station.toml").write_text(tomli_w.dumps(tables), "utf-8")
-    weather = Weather(station := load_station(Path("station.toml")))
+    weather = SimulatedWorld(station := load_station(Path("station.toml")))
     times = np.arange(0, 6 * 86400, 600)
     times = np.concatenate([at(f"2026-{day}T00:10+03:00") + times for day in ("05-10", "06-18")])
     rows = [{name: weather(name, time - 300) for name in station.channels} for time in times]

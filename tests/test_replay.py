@@ -15,7 +15,7 @@ from daq.daemon.daemon import Daemon
 from daq.simulation.demo import record_span
 from daq.simulation.recording import Recording, read_recording
 from daq.simulation.rig import Rig
-from daq.simulation.weather import Weather
+from daq.simulation.world import SimulatedWorld
 from daq.station.load import load_station
 from drivers.simulators.dcon import DconModule
 from drivers.simulators.servers import PtyServer
@@ -72,7 +72,7 @@ def test_two_days_of_the_fhw_plant_over_modbus(reference_data):
 @pytest.mark.parametrize("file", sorted((ROOT / "config").glob("*.toml")), ids=lambda file: file.stem)
 def test_every_example_runs_against_its_simulators(file):
     station = load_station(file)
-    start, weather = station.calendar.parse("2026-06-21T09:00"), Weather(station)
+    start, weather = station.calendar.parse("2026-06-21T09:00"), SimulatedWorld(station)
     with Rig(station, Path(), weather, ManualClock(start), ptys=False) as rig:
         record_span(rig, start, start + 7200, every=60)
     rows = export("--stats")

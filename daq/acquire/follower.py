@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from daq.acquire.recorder import Recorder
 from daq.common.clock import Clock
-from daq.history.mender import Mender
+from daq.history.recompute import Recomputer
 from daq.station.station import Station
 from daq.store import changes, samples
 from daq.store.database import Database, StoreError
@@ -26,7 +26,7 @@ class Follower:
     def __init__(self, database: Database, station: Station, clock: Clock, start: float) -> None:
         self._database, self._station, self._clock = database, station, clock
         self._recorder = Recorder(database, station, start)
-        self._mender = Mender(database, station)
+        self._recomputer = Recomputer(database, station)
         self._packed_until = self._thinned_at = 0
         self._resume_at = self._latest_at = -math.inf
         self._latest_until = 0
@@ -84,7 +84,7 @@ class Follower:
         if not self.past_has_changed:
             return False
         with history_lock(self._database.path, wait=False) as is_ours:
-            self.past_has_changed = not is_ours or self._mender.work()
+            self.past_has_changed = not is_ours or self._recomputer.work()
         return is_ours and self.past_has_changed
 
     def _thin(self) -> bool:

@@ -1,8 +1,8 @@
 """Stores the records that loggers hand in, each page with its cursor in one transaction."""
 
 from daq.acquire.device import Collected
-from daq.history.mender import mark_changed
 from daq.history.merge import Merge
+from daq.history.recompute import mark_changed
 from daq.history.revise import Reviser
 from daq.pipeline import quality
 from daq.pipeline.readings import Pipeline

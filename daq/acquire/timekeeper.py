@@ -9,7 +9,7 @@ import random
 from dataclasses import dataclass
 
 from daq.common.clock import Clock
-from daq.history.mender import mark_changed
+from daq.history.recompute import mark_changed
 from daq.station.station import Station
 from daq.store import catalog, journal, samples
 from daq.store.database import Transaction

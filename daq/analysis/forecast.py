@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from daq.analysis.radiation import Fit
-from daq.analysis.weather import Weather
+from daq.analysis.weather import DailyWeather
 from daq.common.arrays import Floats, ratio
 from daq.common.errors import InputError
 from daq.models.collector import stored_heat
@@ -51,7 +51,7 @@ class SavedModels:
         except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
             raise InputError(f"{file} holds no fitted models. Write it with `daq fit radiation --save`.") from None
 
-    def choose(self, weather: Weather, wanted: str | None) -> str:
+    def choose(self, weather: DailyWeather, wanted: str | None) -> str:
         """The best for which the table has the columns."""
         if wanted and wanted not in self.models:
             raise InputError(f"The file has no model {wanted}. Choose from {', '.join(self.models)}.")
@@ -61,13 +61,13 @@ class SavedModels:
         needs = "; ".join(f"{name} needs {' and '.join(MODELS[name].needs)}" for name in names)
         raise InputError(f"The table lacks columns: {needs}. Name them with --map COLUMN=NAME.")
 
-    def irradiation(self, name: str, weather: Weather) -> Floats:
+    def irradiation(self, name: str, weather: DailyWeather) -> Floats:
         weather.place(self.latitude, self.elevation, self.solar_constant)
         return np.clip(MODELS[name].irradiation(weather.values, *self.models[name]), 0, weather.values["g0"])
 
 
 def daily_heat(
-    station: Station, collector: Collector, weather: Weather, irradiation: Floats, water: float | None
+    station: Station, collector: Collector, weather: DailyWeather, irradiation: Floats, water: float | None
 ) -> Floats:
     """MJ, with each day's irradiation spread as a clear sky's is, and the air warmest at 15:00.
 

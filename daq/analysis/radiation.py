@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from daq.analysis.weather import Weather
+from daq.analysis.weather import DailyWeather
 from daq.common.arrays import Bools, Floats, ratio
 from daq.common.errors import InputError
 from daq.common.extras import extra
@@ -49,7 +49,7 @@ class Fit(Scored):
 class RadiationFits:
     """`weather` has been placed. Rows from `test_from` on are kept for testing."""
 
-    def __init__(self, weather: Weather, test_from: np.datetime64 | None) -> None:
+    def __init__(self, weather: DailyWeather, test_from: np.datetime64 | None) -> None:
         self.weather = weather
         self._measured = weather.values["irradiation"]
         known = np.isfinite(self._measured) & (weather.values["g0"] > 0)

@@ -39,7 +39,7 @@ _LEAST_OF_A_DAY = 0.8
 
 
 @dataclass
-class Weather:
+class DailyWeather:
     """A row for each day, or for each month's mean day."""
 
     dates: Dates
@@ -93,7 +93,7 @@ class Weather:
 
 def read_table(
     file: Path, options: ReadOptions, pairs: Sequence[tuple[str, str]], given_units: Mapping[str, str], now: float
-) -> Weather:
+) -> DailyWeather:
     """`pairs` are columns and the `FIELDS` that they hold. Columns named like one need no pair."""
     for name in (name for name in (*(name for _, name in pairs), *given_units) if name not in FIELDS):
         raise InputError(f"{schema.quoted(name)} is nothing that the models use. {schema.suggest(name, FIELDS)}")
@@ -110,7 +110,7 @@ def read_table(
             for _ in reader.load(spool, list(chosen.values()), [()] * len(chosen), now + 400 * 86400, UTC):
                 pass
             time, cells = (np.concatenate(part) for part in zip(*reader.windows(), strict=True))
-        weather = Weather(_dates(time.astype("M8[ms]")), {})
+        weather = DailyWeather(_dates(time.astype("M8[ms]")), {})
         weather.notes += [f"Skipped line {line}: {why}." for line, why in reader.parser.skipped.examples]
         for (name, column), values in zip(chosen.items(), cells.T, strict=True):
             stated = column.unit if units.is_known(column.unit) else ""
@@ -149,7 +149,7 @@ def _converted(name: str, unit: str, values: Floats, notes: list[str]) -> Floats
     return np.where(wrong, np.nan, values)
 
 
-def _completed(weather: Weather) -> Weather:
+def _completed(weather: DailyWeather) -> DailyWeather:
     values = weather.values = {name: column for name, column in weather.values.items() if np.isfinite(column).any()}
     if "temp_mean" not in values and {"temp_max", "temp_min"} <= values.keys():
         values["temp_mean"] = (values["temp_max"] + values["temp_min"]) / 2
@@ -157,7 +157,7 @@ def _completed(weather: Weather) -> Weather:
     return weather
 
 
-def station_weather(database: Source, station: Station, start: float, end: float) -> Weather:
+def station_weather(database: Source, station: Station, start: float, end: float) -> DailyWeather:
     if not (channel := station.pyranometer) or channel.quantity != "ghi":
         raise InputError('The station has no channel with quantity = "ghi". Add one, or give a table with --table.')
     calendar, parts = station.calendar, []
@@ -181,7 +181,7 @@ def station_weather(database: Source, station: Station, start: float, end: float
         parts.append(part)
     values = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     dates = np.datetime64(calendar.day_of(first + 1)) + np.arange(len(values["irradiation"]))
-    weather = _completed(Weather(dates, values))
+    weather = _completed(DailyWeather(dates, values))
     if "sunshine" in weather.values:
         weather.notes.append(
             "Sunshine comes from the same pyranometer as the irradiation, which flatters the sunshine models' fit."

@@ -13,25 +13,25 @@ from daq.cli.stations import config_option, the_station
 from daq.common.errors import InputError
 
 if TYPE_CHECKING:
-    from daq.history.mender import Mender
+    from daq.history.recompute import Recomputer
     from daq.station.station import Station
     from daq.store.database import Transaction
 
 
 @contextmanager
-def _correcting(station: "Station") -> Iterator[tuple["Transaction", float, "Mender"]]:
+def _correcting(station: "Station") -> Iterator[tuple["Transaction", float, "Recomputer"]]:
     """One transaction for the correction, after which all that depends on it follows."""
     from daq.common.clock import SystemClock
     from daq.history.corrections import open_history
-    from daq.history.mender import Mender
+    from daq.history.recompute import Recomputer
 
     clock = SystemClock()
     with open_history(station, clock.now()) as database:
-        mender = Mender(database, station)
+        recomputer = Recomputer(database, station)
         with database.writing() as tx:
-            yield tx, clock.now(), mender
+            yield tx, clock.now(), recomputer
         with progress_bar("Recomputing") as advance:
-            mender.finish(advance)
+            recomputer.finish(advance)
 
 
 def _finite(_: click.Context, parameter: click.Parameter, value: float | None) -> float | None:
@@ -68,10 +68,10 @@ def calibrate(channel: str, start: str | None, **figures: float | None) -> None:
             show(f"{stamp(since) if math.isfinite(since) else 'from the start':25}  {calibration}")
         return
     since = parse_span(station.calendar, start, None)[0]
-    with _correcting(station) as (tx, now, mender):
+    with _correcting(station) as (tx, now, recomputer):
         calibration, until = corrections.calibrate(tx, station, channel, since, now, **figures)
     end = f" until the next calibration, at {stamp(until)}" if math.isfinite(until) else ""
-    say(f"From {stamp(since)}{end}, {channel} is: {calibration}. Revised {mender.revised} records.")
+    say(f"From {stamp(since)}{end}, {channel} is: {calibration}. Revised {recomputer.revised} records.")
     if figures["sensitivity"]:
         say("A sensitivity applies to voltages. What arrived in W/m² follows only --gain and --offset.")
 
@@ -94,19 +94,19 @@ def note(text: tuple[str, ...], start: str | None, end: str | None, masks: tuple
     if unmask is not None:
         if words or names:
             raise InputError("--unmask stands alone. Add the new note with a second command.")
-        with _correcting(station) as (tx, now, mender):
+        with _correcting(station) as (tx, now, recomputer):
             lifted = corrections.lift_mask(tx, station, unmask, now)
-        say(f"Lifted the mask on {', '.join(lifted.masks)}. Revised {mender.revised} records.")
+        say(f"Lifted the mask on {', '.join(lifted.masks)}. Revised {recomputer.revised} records.")
     elif words or names:
         if not start and (names or end):
             raise InputError("A mask or a span needs its beginning. Add --from; --to is now unless given.")
-        with _correcting(station) as (tx, now, mender):
+        with _correcting(station) as (tx, now, recomputer):
             first = first if start else now
             last = last if end else now if names else first
             if names and last <= first:
                 raise InputError("A mask that begins in the future needs its end. Add --to.")
             number = corrections.add_note(tx, station, Note(None, first, last, words, names, now))
-        undo = f" Revised {mender.revised} records; `daq note --unmask {number}` undoes that." if names else ""
+        undo = f" Revised {recomputer.revised} records; `daq note --unmask {number}` undoes that." if names else ""
         say(f"Added note {number}.{undo}")
     else:
         _list_notes(station, first, last)
@@ -132,13 +132,13 @@ def _list_notes(station: "Station", first: float, last: float) -> None:
 @span_options
 def recompute(start: str | None, end: str | None) -> None:
     """Rebuild flags and predictions after the station file has changed."""
-    from daq.history.mender import mark_changed
+    from daq.history.recompute import mark_changed
 
     station = the_station()
     span = parse_span(station.calendar, start, end)
-    with _correcting(station) as (tx, _, mender):
+    with _correcting(station) as (tx, _, recomputer):
         mark_changed(tx, station, *span)
-    say(f"Recomputed the derived series, and revised {mender.revised} records.")
+    say(f"Recomputed the derived series, and revised {recomputer.revised} records.")
 
 
 @click.command()

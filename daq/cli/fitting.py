@@ -14,7 +14,7 @@ from daq.cli.stations import config_option, optional_station, the_collector, the
 from daq.common.errors import InputError
 
 if TYPE_CHECKING:
-    from daq.analysis.weather import Weather
+    from daq.analysis.weather import DailyWeather
 
 Pairs = Sequence[tuple[str, str]]
 
@@ -28,7 +28,7 @@ def _weather_options(command: F) -> F:
     return pairs(units(table_options(command)))
 
 
-def _read(file: Path, pairs: Pairs, units: Pairs, **options: Any) -> "Weather":
+def _read(file: Path, pairs: Pairs, units: Pairs, **options: Any) -> "DailyWeather":
     from daq.analysis.weather import read_table
     from daq.common.clock import SystemClock
     from drivers.common.tables.reader import ReadOptions

@@ -70,7 +70,7 @@ def import_(files: tuple[Path, ...], timezone: str | None, units: list[tuple[str
     from daq.common.clock import SystemClock
     from daq.exchange.importer import Import, ImportOptions
     from daq.history.corrections import open_history
-    from daq.history.mender import Mender
+    from daq.history.recompute import Recomputer
     from daq.station.calendar import parse_zone
     from daq.store.database import Database
     from daq.views.imported import describe
@@ -106,7 +106,7 @@ def import_(files: tuple[Path, ...], timezone: str | None, units: list[tuple[str
                 (show if options.dry_run else say)(line)
         if database and not options.dry_run:
             with progress_bar("Predicting") as advance:
-                Mender(database, station).finish(advance)
+                Recomputer(database, station).finish(advance)
     if failures:
         raise InputError("\n".join(failures))
     if options.dry_run:

@@ -143,11 +143,11 @@ def simulate(seconds: float, folder: Path, replay: Path | None, faults: tuple[st
     from daq.simulation.faults import FaultyWorld, parse_faults
     from daq.simulation.recording import read_recording
     from daq.simulation.rig import Rig
-    from daq.simulation.weather import Weather
+    from daq.simulation.world import SimulatedWorld
 
     station, stopped = the_station(), []
     chosen = parse_faults(station, faults)
-    weather = read_recording(replay, station) if replay else Weather(station)
+    weather = read_recording(replay, station) if replay else SimulatedWorld(station)
     world = FaultyWorld(station, weather, chosen, SystemClock().now() + _SOUND_AT_FIRST)
     deadline = time.monotonic() + seconds
     with on_stop_signal(lambda: stopped.append(True)), Rig(station, folder, world, SystemClock()) as rig:

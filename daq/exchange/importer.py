@@ -13,8 +13,8 @@ from daq.common.arrays import Floats, Ints
 from daq.common.series import Layout, Scans
 from daq.exchange.mapping import map_columns
 from daq.exchange.own_format import OwnStatistics
-from daq.history.mender import make_way, mark_changed
 from daq.history.merge import Merge
+from daq.history.recompute import make_way, mark_changed
 from daq.history.revise import Reviser
 from daq.pipeline import quality
 from daq.pipeline.readings import Pipeline
@@ -56,7 +56,7 @@ class Import:
         self.dated_calibrations: list[str] = []  # channels whose history overrides the station file
 
     def run(self, database: Database, now: float) -> Iterator[float]:
-        """Gives the share done. The derived series are left to a `Mender`."""
+        """Gives the share done. The derived series are left to a `Recomputer`."""
         wanted = [entry.column for entry in self.mapped] + self._own.columns
         codes = [entry.codes for entry in self.mapped] + [()] * len(self._own.columns)
         folder = database.path.parent  # the system's temporary folder may be in memory

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 from daq.common.errors import InputError
-from daq.history.mender import mark_changed
+from daq.history.recompute import mark_changed
 from daq.station.sensors import Calibration, Pyranometer
 from daq.station.station import Station
 from daq.store import catalog, journal, notes

@@ -1,4 +1,4 @@
-"""What the two kinds of collector share: their weather, and the day's totals."""
+"""What the two kinds of collector share: their exposure, and the day's totals."""
 
 import math
 from abc import ABC, abstractmethod
@@ -35,7 +35,7 @@ class Day:
     paired_per_kelvin: float = math.nan
 
 
-class Weather(NamedTuple):
+class Exposure(NamedTuple):
     sky: Sky
     measured: OnPlane
     clear: OnPlane
@@ -69,8 +69,8 @@ class CollectorModel(ABC):
         self.has_records_today = True
         if len(rows) < len(due):
             sky = Sky(self._station, time, duration, air.select(np.searchsorted(due, rows)))
-        weather = self._weather(records, rows, sky)
-        columns = self._series(records, rows, weather, samples) | {"irradiance": weather.measured.irradiance}
+        exposure = self._exposure(records, rows, sky)
+        columns = self._series(records, rows, exposure, samples) | {"irradiance": exposure.measured.irradiance}
         seconds = self._seconds(records, rows)
         self.day.measured_seconds += seconds[np.isfinite(columns["power"])].sum()
         self.day.predicted_seconds += seconds[np.isfinite(columns["power_predicted"])].sum()
@@ -90,14 +90,14 @@ class CollectorModel(ABC):
         covered = [records.get(name, "covered")[rows] for name in self._sensors]
         return np.asarray(np.fmin.reduce([records.duration[rows], *covered]))
 
-    def _weather(self, records: Table, rows: Ints, sky: Sky) -> Weather:
+    def _exposure(self, records: Table, rows: Ints, sky: Sky) -> Exposure:
         collector = self._collector
         total = records.on_rows(collector.irradiance, rows)
         diffuse = np.full(len(rows), np.nan)
         if name := getattr(collector, "diffuse", None):
             diffuse = records.on_rows(name, rows)
         measured = sky.measured_on(collector, total, diffuse)
-        return Weather(sky, measured, sky.clear_on_collector(collector), records.on_rows(collector.ambient, rows))
+        return Exposure(sky, measured, sky.clear_on_collector(collector), records.on_rows(collector.ambient, rows))
 
     def _follows_on(self, records: Table, rows: Ints) -> Bools:
         """Whether a rate of change can be taken from the record before: it adjoins, and neither is partial."""
@@ -107,6 +107,6 @@ class CollectorModel(ABC):
 
     @abstractmethod
     def _series(
-        self, records: Table, rows: Ints, weather: Weather, samples: Mapping[str, Readings]
+        self, records: Table, rows: Ints, exposure: Exposure, samples: Mapping[str, Readings]
     ) -> dict[str, Floats]:
         """The columns of `collector_records`. Also adds to `day`."""

@@ -9,7 +9,7 @@ from daq.common.arrays import Bools, Floats, Ints, ratio
 from daq.common.series import Readings, Table
 from daq.models.collector import collector_power
 from daq.models.fluids import water_with_glycol
-from daq.prediction.collector import CollectorModel, Weather, added
+from daq.prediction.collector import CollectorModel, Exposure, added
 from daq.station.collectors import FlowCollector
 from daq.station.station import Station
 
@@ -22,7 +22,7 @@ class FlowModel(CollectorModel):
         self._last_mean, self._last_duration = math.nan, 1
 
     def _series(
-        self, records: Table, rows: Ints, weather: Weather, samples: Mapping[str, Readings]
+        self, records: Table, rows: Ints, exposure: Exposure, samples: Mapping[str, Readings]
     ) -> dict[str, Floats]:
         loop, duration = self._loop, records.duration[rows]
         inlet = records.on_rows(loop.inlet, rows)
@@ -40,11 +40,13 @@ class FlowModel(CollectorModel):
 
         pump_off = flow < loop.least_flow
         predicted, clear = (
-            self._predicted(plane.effective, mean - weather.ambient, warming, pump_off)
-            for plane in (weather.measured, weather.clear)
+            self._predicted(plane.effective, mean - exposure.ambient, warming, pump_off)
+            for plane in (exposure.measured, exposure.clear)
         )
         per_kelvin = self._power(flow, mean - 0.5, mean + 0.5)
-        self._add_to_day(self._seconds(records, rows), power, per_kelvin, predicted, clear, weather.measured.irradiance)
+        self._add_to_day(
+            self._seconds(records, rows), power, per_kelvin, predicted, clear, exposure.measured.irradiance
+        )
         return {"power": power, "power_predicted": predicted, "power_clear": clear, "temperature": mean}
 
     def _power(self, flow: Floats, inlet: Floats, outlet: Floats) -> Floats:

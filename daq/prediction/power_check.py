@@ -23,7 +23,7 @@ _LEAST_COVERAGE = 0.9
 
 
 def valid_hours(
-    tx: Transaction, station: Station, loop: FlowCollector, start: int, end: int, at_hand: Sequence[Table]
+    tx: Transaction, station: Station, loop: FlowCollector, start: int, end: int, preloaded: Sequence[Table]
 ) -> Table:
     """Of the whole hours in (start, end], whose collector records are stored. Formula 2 needs a `diffuse` channel."""
     start, end = sunny_hours(station, start, end)
@@ -33,7 +33,7 @@ def valid_hours(
         return Table.of_rows([])
     power, fluid = (loop.name, "power"), (loop.name, "temperature")
     optional = filter(None, (loop.diffuse, loop.shaded, wind.name if wind else None))
-    parts = grid.aggregates(tx, edges, [power, fluid, loop.irradiance, loop.ambient, *optional], at_hand=at_hand)
+    parts = grid.aggregates(tx, edges, [power, fluid, loop.irradiance, loop.ambient, *optional], preloaded=preloaded)
 
     def by_hour(values: Floats) -> Floats:
         return values.reshape(-1, _PER_HOUR)
@@ -50,7 +50,7 @@ def valid_hours(
     irradiance, effective = (hourly(part, loop.irradiance) for part in sky.measured_on(loop, total, diffuse))
     beam_only = dataclasses.replace(loop, iam=(1.0,) * 9, b0=0, kd=0)
     beam = hourly(sky.measured_on(beam_only, total, diffuse).effective, loop.irradiance)
-    warming = _warming(tx, loop, edges[::_PER_HOUR], at_hand)
+    warming = _warming(tx, loop, edges[::_PER_HOUR], preloaded)
     estimated = loop.area * collector_power(
         effective,
         0,
@@ -75,10 +75,10 @@ def valid_hours(
     return Table(time, np.full(len(time), 3600), columns)
 
 
-def _warming(tx: Transaction, loop: FlowCollector, hours: Ints, at_hand: Sequence[Table]) -> Floats:
+def _warming(tx: Transaction, loop: FlowCollector, hours: Ints, preloaded: Sequence[Table]) -> Floats:
     """K/s, from each hour's first minute to its last. NaN unless the hour has ten records."""
     edges = np.sort(np.concatenate([hours, hours[:-1] + 60, hours[1:] - 60]))
-    temperature = grid.means(tx, edges, [(loop.name, "temperature")], 0, at_hand)[loop.name, "temperature"]
+    temperature = grid.means(tx, edges, [(loop.name, "temperature")], 0, preloaded)[loop.name, "temperature"]
     count = np.diff(
         np.searchsorted(
             derived.read(tx, "records", [loop.name], int(hours[0]), int(hours[-1]), ["power"]).time, hours, "right"

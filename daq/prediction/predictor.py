@@ -78,15 +78,15 @@ class Predictor:
             if end == self._day[1]:
                 self.has_learned = self._air.learn(tx, *self._day)
 
-    def _close_hours(self, tx: Transaction, start: int, end: int, at_hand: Sequence[Table]) -> None:
+    def _close_hours(self, tx: Transaction, start: int, end: int, preloaded: Sequence[Table]) -> None:
         station = self._station
         edges = np.array([start, *(edge for _, edge in self._station.calendar.spans(start, end, "hour"))])
         loops = (c for c in station.collectors.values() if isinstance(c, FlowCollector))
         derived.replace(
-            tx, "hours", start, end, {c.name: valid_hours(tx, station, c, start, end, at_hand) for c in loops}
+            tx, "hours", start, end, {c.name: valid_hours(tx, station, c, start, end, preloaded) for c in loops}
         )
         keys = plotted_series(station)
-        found = grid.means(tx, edges, list(map(grid.key_of, keys)), at_hand=at_hand)
+        found = grid.means(tx, edges, list(map(grid.key_of, keys)), preloaded=preloaded)
         overview.replace(tx, start, end, edges, dict(zip(keys, found.values(), strict=True)))
 
     def store_totals(self, tx: Transaction) -> None:

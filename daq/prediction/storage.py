@@ -9,7 +9,7 @@ import numpy as np
 from daq.common.arrays import Floats, Ints
 from daq.common.series import Readings, Table
 from daq.models.collector import WATER_HEAT_CAPACITY, solar_fraction, tank_response
-from daq.prediction.collector import CollectorModel, Weather, added
+from daq.prediction.collector import CollectorModel, Exposure, added
 from daq.prediction.draws import DrawDetector
 from daq.station.collectors import StorageCollector
 from daq.station.station import Station
@@ -63,7 +63,7 @@ class StorageModel(CollectorModel):
         self._drawn = 0.0
 
     def _series(
-        self, records: Table, rows: Ints, weather: Weather, samples: Mapping[str, Readings]
+        self, records: Table, rows: Ints, exposure: Exposure, samples: Mapping[str, Readings]
     ) -> dict[str, Floats]:
         heater, duration = self._heater, records.duration[rows]
         tank = np.average([records.on_rows(name, rows) for name in heater.tank], 0, heater.tank_weights)
@@ -71,13 +71,13 @@ class StorageModel(CollectorModel):
         elapsed = (duration + np.concatenate([[self._previous_duration], duration[:-1]])) / 2
         self._previous_duration = duration[-1]
         inputs = (
-            *(records.time[rows], self._follows_on(records, rows), weather.sky.daylight, tank, weather.ambient),
+            *(records.time[rows], self._follows_on(records, rows), exposure.sky.daylight, tank, exposure.ambient),
             tank_response(elapsed, heater.area, heater.water_mass, heater.a1),
-            *(heater.eta0 * plane.effective for plane in (weather.measured, weather.clear)),
+            *(heater.eta0 * plane.effective for plane in (exposure.measured, exposure.clear)),
         )
         steps = np.array(list(map(self._step, *(column.tolist() for column in inputs))))
         power, predicted, clear = steps[:, :3].T * self._capacity / elapsed
-        irradiation = heater.area * weather.measured.irradiance * duration / 1e6
+        irradiation = heater.area * exposure.measured.irradiance * duration / 1e6
         self._update_day(np.where(np.isnan(power), np.nan, irradiation))
         return {
             **{"power": power, "power_predicted": predicted, "power_clear": clear},

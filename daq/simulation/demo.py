@@ -11,7 +11,7 @@ from daq.common.shipped_files import shipped
 from daq.daemon.daemon import Daemon
 from daq.simulation.faults import FaultyWorld, parse_faults
 from daq.simulation.rig import Rig
-from daq.simulation.weather import Weather
+from daq.simulation.world import SimulatedWorld
 from daq.station.load import load_station
 
 _LATE_MORNING = 11 * 3600 + 40 * 60
@@ -35,7 +35,7 @@ def demo_station(folder: Path, clock: Clock, faults: Sequence[str] = ()) -> Iter
     giza = load_station(shipped("config") / "giza.toml")
     midnight = giza.calendar.start_of(clock.now() - _LATE_MORNING, "day")
     chosen = parse_faults(giza, faults)
-    world = FaultyWorld(giza, Weather(giza), chosen, midnight + _LATE_MORNING - 2400)
+    world = FaultyWorld(giza, SimulatedWorld(giza), chosen, midnight + _LATE_MORNING - 2400)
     with Rig(giza, folder, world, clock, ptys=False) as rig:
         record_span(rig, midnight, midnight + _LATE_MORNING, every=30)
         rig.inject(chosen)

@@ -20,14 +20,14 @@ def key_of(series: tuple[str, str]) -> Key:
 
 
 def aggregates(
-    tx: Transaction, edges: Ints, keys: Collection[Key], fields: Sequence[str] = (), at_hand: Sequence[Table] = ()
+    tx: Transaction, edges: Ints, keys: Collection[Key], fields: Sequence[str] = (), preloaded: Sequence[Table] = ()
 ) -> Mapping[Key, Aggregate]:
-    """`fields` are the channels' further ones. Series in the tables `at_hand`, which cover the span, are not read."""
+    """`fields` are the channels' further ones. Series in the tables `preloaded`, which cover the span, are not read."""
     found = {key: Aggregate(edges) for key in keys}
     start, last, unread = int(edges[0]), int(edges[-1]), []
     for key, part in found.items():
         series = (key, "value") if isinstance(key, str) else key
-        if table := next((table for table in at_hand if series in table.columns), None):
+        if table := next((table for table in preloaded if series in table.columns), None):
             part.add(table, start, last, *series)
         else:
             unread.append(key)
@@ -49,10 +49,10 @@ def aggregates(
 
 
 def means(
-    tx: Transaction, edges: Ints, keys: Collection[Key], least: float = 0.5, at_hand: Sequence[Table] = ()
+    tx: Transaction, edges: Ints, keys: Collection[Key], least: float = 0.5, preloaded: Sequence[Table] = ()
 ) -> dict[Key, Floats]:
     """NaN where no more than the share `least` of a period was measured."""
-    found = aggregates(tx, edges, keys, at_hand=at_hand)
+    found = aggregates(tx, edges, keys, preloaded=preloaded)
     return {key: np.where(part.seconds > least * np.diff(edges), part.mean, np.nan) for key, part in found.items()}
 
 

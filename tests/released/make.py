@@ -10,7 +10,7 @@ from tempfile import TemporaryDirectory
 from daq.common.clock import ManualClock
 from daq.simulation.demo import record_span
 from daq.simulation.rig import Rig
-from daq.simulation.weather import Weather
+from daq.simulation.world import SimulatedWorld
 from daq.station.load import load_station
 from daq.store.migrations import current_version
 from tests.support import at, daq, export, sql
@@ -47,7 +47,7 @@ def make():
     """Packed and staged samples, a gap, an open record, imported records, a calibration, a mask and an alarm."""
     shutil.copy(FOLDER / "1/station.toml", "station.toml")
     station, start = load_station(Path("station.toml")), int(at("2026-06-21T09:00+03:00"))
-    with Rig(station, Path("rig"), Weather(station), ManualClock(start), ptys=False) as rig:
+    with Rig(station, Path("rig"), SimulatedWorld(station), ManualClock(start), ptys=False) as rig:
         record_span(rig, start, start + 4200, every=120)
         record_span(rig, start + 5400, start + 8040, every=120)
     rig.station.database.rename("station.db")

@@ -34,7 +34,7 @@ def mark_changed(tx: Transaction, station: Station, start: float, end: float, re
         changes.add(tx, calendar.start_of(start, "hour"), calendar.next_edge(math.ceil(end) - 1, "hour"), records_too)
 
 
-class Mender:
+class Recomputer:
     """Works through the pending changes. Hold the history lock while it does."""
 
     def __init__(self, database: Database, station: Station) -> None:

@@ -21,7 +21,7 @@ _NOISE = {"temp_air": 0.03, "temperature": 0.02, "relative_humidity": 0.2, "wind
 _WEAR = 0.96  # the collectors do a little worse than their data sheets
 
 
-class Weather:
+class SimulatedWorld:
     """Each channel's true value at any time. One date always has the same clouds."""
 
     def __init__(self, station: Station) -> None:

@@ -115,10 +115,10 @@ def scan(port: str, addresses: list[int], baudrate: int | None, parity: str | No
     PORT is a serial port, tcp://host:port or rtu://host:port. Nothing is written to any instrument.
     """
     from daq.setup.found import station_lines
+    from daq.setup.scan import LINES, Search
     from drivers.common.base import DeviceError
     from drivers.common.links import Line
     from drivers.common.ports import port_parser
-    from drivers.common.scan import LINES, Search
     from drivers.common.schema import SettingsError
 
     try:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from drivers.common.scan import Found
+from daq.setup.scan import Found
 from drivers.common.schema import quoted
 
 

@@ -31,7 +31,7 @@ REPEATED = ("records", "sky", "collector_records", "collector_hours", "collector
 
 def fill(station: Station, days: int, start: int = START) -> None:
     random = np.random.default_rng(0)
-    layout = LAYOUT._replace(interval=20_000)
+    layout = LAYOUT._replace(interval_ms=20_000)
     pipeline, predictor = Pipeline(station), Predictor(station)
     with Database(station.database, writable=True) as database:
         with database.writing() as tx:

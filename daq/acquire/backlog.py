@@ -42,7 +42,7 @@ class Backlog:
             self.health_has_changed |= isinstance(report, Health)
         while self._bytes > CAPACITY:
             self._bytes -= _size(oldest := self.scans.popleft())
-            self.lost, time = self.lost + 1, oldest.time / 1000
+            self.lost, time = self.lost + 1, oldest.time_ms / 1000
             self.lost_from = min(self.lost_from, time)
             self.lost_until = max(self.lost_until, time)
 

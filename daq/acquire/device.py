@@ -144,7 +144,7 @@ class PolledDevice:
         if self._clock.monotonic() < self._retry_at:
             return [*reports, self._missing(slot)]
         try:
-            scan = self.read(timeout)._replace(time=slot)
+            scan = self.read(timeout)._replace(time_ms=slot)
         except DeviceError as error:
             return [*reports, *self._failed(error), self._missing(slot)]
         return [*reports, *self._answered(), scan]

@@ -21,8 +21,8 @@ class Intake:
         journal.set_cursor(tx, page.device, page.position)
         if not page.rows:
             return False
-        start = min(int(part.time[0]) - part.layout.interval for part in page.rows) // 1000
-        end = max(int(part.time[-1]) for part in page.rows) // 1000
+        start = min(int(part.time_ms[0]) - part.layout.interval_ms for part in page.rows) // 1000
+        end = max(int(part.time_ms[-1]) for part in page.rows) // 1000
         if not self._pipeline:
             self._pipeline = Reviser(self._station, tx, self._station.calendar.start_of(start, "hour")).pipeline
         self._pipeline.refresh(tx)

@@ -40,7 +40,7 @@ class Opened:
 
 def open_database(station: Station, now: float, salvaged: dict[str, Calibration]) -> Opened:
     """`salvaged` are the calibrations that held in a file that has been set aside."""
-    database = Database(station.database, writable=True, patience=PATIENCE)
+    database = Database(station.database, writable=True, timeout_s=PATIENCE)
     try:
         status = station.database.stat()
         if is_small := status.st_size <= VERIFIED_AT_ONCE:

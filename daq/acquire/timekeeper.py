@@ -65,7 +65,7 @@ class Timekeeper:
         self._distrusted_at = self._clock.monotonic()
 
     def is_undated(self, scan: Scan) -> bool:
-        return any(scan.lap == lap.number and scan.time <= lap.until * 1000 for lap in self._undated)
+        return any(scan.clock_epoch == lap.number and scan.time_ms <= lap.until * 1000 for lap in self._undated)
 
     def look(self) -> list[Event]:
         """News of the clock, with which a new lap has begun."""

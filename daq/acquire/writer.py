@@ -59,10 +59,10 @@ class Writer:
     def add(self, reports: Iterable[Report]) -> None:
         for report in (reports := list(reports)):
             if isinstance(report, Scan):
-                self._next_due[report.layout.device] = (report.time + report.layout.interval) / 1000
+                self._next_due[report.layout.device] = (report.time_ms + report.layout.interval_ms) / 1000
             elif isinstance(report, Collected):
                 for part in report.rows:
-                    self._next_due[report.device] = (part.time[-1] + part.layout.interval) / 1000
+                    self._next_due[report.device] = (part.time_ms[-1] + part.layout.interval_ms) / 1000
             elif isinstance(report, Event) and not report.subject.startswith("device-silent "):  # said already
                 log.log(logging.WARNING if report.kind in _WORRYING else logging.INFO, report.message)
         self._backlog.add(reports)

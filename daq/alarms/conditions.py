@@ -161,7 +161,7 @@ class Board:
 
     def untold(self) -> list[Alarm]:
         return sorted(
-            [*self.ended, *(alarm for alarm in self.active.values() if not alarm.told)],
+            [*self.ended, *(alarm for alarm in self.active.values() if not alarm.notified)],
             key=lambda a: a.cleared or a.since,
         )
 
@@ -170,5 +170,5 @@ class Board:
             if alarm.cleared is not None:
                 self.ended = [other for other in self.ended if other[:3] != alarm[:3]]
             elif (current := self.active.get(alarm[:2])) and current.since == alarm.since:
-                self.active[alarm[:2]] = current._replace(told=True)
+                self.active[alarm[:2]] = current._replace(notified=True)
             self.has_changed = True

@@ -26,7 +26,7 @@ def notify(station: Station, alarms: Sequence[Alarm]) -> Sequence[Alarm]:
     lines = []
     logging.disable()  # its messages may quote a URL
     for alarm in alarms:
-        lines += [f"{stamp(alarm.since)} ALARM {alarm.kind}: {alarm.message}"] * (not alarm.told)
+        lines += [f"{stamp(alarm.since)} ALARM {alarm.kind}: {alarm.message}"] * (not alarm.notified)
         lines += (
             [f"{stamp(alarm.cleared)} cleared: {alarm.kind} {alarm.subject}".strip()]
             if alarm.cleared is not None

@@ -21,7 +21,7 @@ class Layout(NamedTuple):
     """What a device's scans hold."""
 
     device: str
-    interval: int  # ms
+    interval_ms: int
     columns: tuple[tuple[str, str], ...]  # channel name and raw unit
 
 
@@ -29,7 +29,7 @@ class Scans(NamedTuple):
     """Raw samples: a row for each scan, and a column for each of the layout's."""
 
     layout: Layout
-    time: Ints  # Unix ms
+    time_ms: Ints
     values: Floats
     faults: NDArray[np.uint8]
 
@@ -53,8 +53,8 @@ class _Columns:
 class Readings(_Columns):
     """One channel's samples, calibrated and flagged, by rising time."""
 
-    time: Ints  # Unix ms
-    interval: Ints  # ms
+    time_ms: Ints
+    interval_ms: Ints
     raw: Floats
     value: Floats
     flags: Ints
@@ -67,10 +67,10 @@ class Readings(_Columns):
 
     def at(self, time: Ints) -> Floats:
         """The usable value of the sample whose interval is running at each `time`."""
-        if not len(self.time):
+        if not len(self.time_ms):
             return np.full(len(time), np.nan)
-        index = np.searchsorted(self.time, time, side="right") - 1
-        current = (index >= 0) & (time - self.time[index] < self.interval[index])
+        index = np.searchsorted(self.time_ms, time, side="right") - 1
+        current = (index >= 0) & (time - self.time_ms[index] < self.interval_ms[index])
         return np.where(current, self.usable[index], np.nan)
 
 

@@ -188,10 +188,10 @@ class Export:
                     return
             if readings := {name: part for name, part in calibrator.readings(scans).items() if name in self._channels}:
                 yield self._sample_rows(readings, position, 0)
-            position = max(int(part.time[-1]) for part in scans)
+            position = max(int(part.time_ms[-1]) for part in scans)
 
     def _sample_rows(self, readings: dict[str, Readings], after: int, progress: float) -> Chunk:
-        keys = {name: distinct(part.time) for name, part in readings.items()}  # the clock may have stepped back
+        keys = {name: distinct(part.time_ms) for name, part in readings.items()}  # the clock may have stepped back
         rows = np.unique(np.concatenate(list(keys.values())))
         keep = rows // REPEATS > after
         values = {}

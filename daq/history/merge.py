@@ -54,37 +54,39 @@ class Merge:
 
     def samples(self, tx: Transaction, calibrators: tuple[Calibrator, Calibrator], part: Scans) -> bool:
         """`part` lies within one UTC hour. One calibrator follows the stored samples, and one the new."""
-        hour_end = -(-int(part.time[0]) // samples.HOUR_MS) * samples.HOUR_MS
+        hour_end = -(-int(part.time_ms[0]) // samples.HOUR_MS) * samples.HOUR_MS
         stored = calibrators[0].readings(samples.read(tx, hour_end - samples.HOUR_MS, hour_end))
         offered = calibrators[1].readings([part])
         values = part.values.copy()
         faults = part.faults.copy()
         displaced = {}
         for index, (name, _) in enumerate(part.layout.columns):
-            has_partner = np.zeros(len(part.time), bool)
-            old_time = part.time
+            has_partner = np.zeros(len(part.time_ms), bool)
+            old_time = part.time_ms
             old_value = values[:, index]
             if old := stored.get(name):
-                nearest = _nearest(old.time, part.time)
-                old_time, old_value = old.time[nearest], old.value[nearest]
-                reach = np.maximum(old.interval[nearest], part.layout.interval) / 2
-                has_partner = (np.abs(old_time - part.time) < reach) & (~np.isnan(old_value) | (old_time == part.time))
+                nearest = _nearest(old.time_ms, part.time_ms)
+                old_time, old_value = old.time_ms[nearest], old.value[nearest]
+                reach = np.maximum(old.interval_ms[nearest], part.layout.interval_ms) / 2
+                has_partner = (np.abs(old_time - part.time_ms) < reach) & (
+                    ~np.isnan(old_value) | (old_time == part.time_ms)
+                )
             # A count or an unconverted signal has no value yet, and is a sample all the same.
             value = np.where(np.isnan(offered[name].value), values[:, index], offered[name].value)
             if old:
                 old_value = np.where(np.isnan(old_value), old.raw[nearest], old_value)
-            take = self._sort_out(name, part.time / 1000, value, has_partner, old_time / 1000, old_value)
+            take = self._sort_out(name, part.time_ms / 1000, value, has_partner, old_time / 1000, old_value)
             values[~take, index], faults[~take, index] = np.nan, ABSENT
             if old and (gone := take & has_partner).any():
-                back = _nearest(part.time[gone], old.time)
-                close = np.abs(part.time[gone][back] - old.time) <= part.layout.interval / 2
-                displaced[name] = np.union1d(old.time[close & ~np.isnan(old.raw)], old_time[gone])
+                back = _nearest(part.time_ms[gone], old.time_ms)
+                close = np.abs(part.time_ms[gone][back] - old.time_ms) <= part.layout.interval_ms / 2
+                displaced[name] = np.union1d(old.time_ms[close & ~np.isnan(old.raw)], old_time[gone])
         rows = (faults != ABSENT).any(axis=1)
         if self.dry_run or not rows.any():
             return False
         if displaced:
             samples.remove(tx, hour_end, displaced)
-        samples.add_block(tx, Scans(part.layout, part.time[rows], values[rows], faults[rows]))
+        samples.add_block(tx, Scans(part.layout, part.time_ms[rows], values[rows], faults[rows]))
         return True
 
     def _sort_out(

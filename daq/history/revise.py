@@ -77,7 +77,7 @@ class Reviser:
 
 
 def _within(readings: Readings, edges: Ints) -> Records:
-    return summarise(readings.select(slice(*np.searchsorted(readings.time, edges[[0, -1]] * 1000, "right"))), edges)
+    return summarise(readings.select(slice(*np.searchsorted(readings.time_ms, edges[[0, -1]] * 1000, "right"))), edges)
 
 
 def _summarise_again(stored: Records, readings: Readings, samples_from: float) -> Bools:
@@ -136,7 +136,9 @@ def recalibrated(pipeline: Pipeline, stored: Mapping[str, Records]) -> dict[str,
     for name, new in made.items():
         old = stored[name]
         if name in spread:
-            ends = [part[name].value[np.lexsort((part[name].interval, part[name].time))] for part in (lows, highs)]
+            ends = [
+                part[name].value[np.lexsort((part[name].interval_ms, part[name].time_ms))] for part in (lows, highs)
+            ]
             new.minimum, new.maximum = np.minimum(*ends), np.maximum(*ends)
             new.std = old.std * np.nan_to_num(ratio(new.maximum - new.minimum, old.maximum - old.minimum), nan=1)
         new.count, new.covered = old.count, old.covered

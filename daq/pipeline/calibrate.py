@@ -62,7 +62,7 @@ def convert(conversion: Conversion, raw: Floats, cold_junction: Floats) -> tuple
 
 def _present(part: Scans, index: int) -> Scans:
     rows = part.faults[:, index] != ABSENT
-    return part if rows.all() else Scans(part.layout, part.time[rows], part.values[rows], part.faults[rows])
+    return part if rows.all() else Scans(part.layout, part.time_ms[rows], part.values[rows], part.faults[rows])
 
 
 class Calibrator:
@@ -84,27 +84,27 @@ class Calibrator:
                     sources[name].append((part, index))
         done: dict[str, Readings] = {}
         for name in sorted(sources, key=self._needs_another_channel):
-            in_order = sorted(sources[name], key=lambda source: source[0].time[0])
+            in_order = sorted(sources[name], key=lambda source: source[0].time_ms[0])
             parts = [self._column(name, _present(part, index), index, done) for part, index in in_order]
             done[name] = parts[0]
             if len(parts) > 1:
                 joined = Readings.join(parts)
-                done[name] = joined.select(np.argsort(joined.time, kind="stable"))
-        return {name: part for name, part in done.items() if len(part.time)}
+                done[name] = joined.select(np.argsort(joined.time_ms, kind="stable"))
+        return {name: part for name, part in done.items() if len(part.time_ms)}
 
     def _needs_another_channel(self, name: str) -> bool:
         return any(isinstance(getattr(c.sensor, "cold_junction", None), str) for _, c in self._histories[name])
 
     def _column(self, name: str, part: Scans, index: int, done: Mapping[str, Readings]) -> Readings:
-        raw, count = part.values[:, index], len(part.time)
+        raw, count = part.values[:, index], len(part.time_ms)
         flags = _FLAG_OF_FAULT[part.faults[:, index]]
         flags[(flags != 0) & ~np.isnan(raw)] |= Flag.REJECTED
         result = Readings(
-            *(part.time, np.full(count, part.layout.interval), raw, np.full(count, np.nan), flags),
+            *(part.time_ms, np.full(count, part.layout.interval_ms), raw, np.full(count, np.nan), flags),
             *(np.full(count, np.nan), np.empty(count, object)),
         )
         history = self._histories[name]
-        edges = [*np.searchsorted(part.time, [start * 1000 for start, _ in history], side="right"), count]
+        edges = [*np.searchsorted(part.time_ms, [start * 1000 for start, _ in history], side="right"), count]
         for (_, calibration), first, last in zip(history, edges, edges[1:], strict=False):
             if first == last:
                 continue
@@ -120,8 +120,8 @@ class Calibrator:
             signal = raw[rows]
             if conversion.fastest_count:
                 counts = np.where(result.flags[rows], np.nan, signal)
-                pace = part.layout.interval / 1000, conversion.fastest_count
-                signal = self._counters[name].rates(part.time[rows] / 1000, counts, *pace)
+                pace = part.layout.interval_ms / 1000, conversion.fastest_count
+                signal = self._counters[name].rates(part.time_ms[rows] / 1000, counts, *pace)
                 result.flags[rows] |= Flag.COUNTER_BREAK * (np.isnan(signal) & ~np.isnan(counts))
             result.value[rows], raised = convert(conversion, signal, result.cold_junction[rows])
             result.flags[rows] |= raised
@@ -132,10 +132,10 @@ class Calibrator:
         source = calibration.sensor.cold_junction
         names = [name for name, _ in part.layout.columns]
         if isinstance(source, float):
-            return np.full(len(part.time), source)
+            return np.full(len(part.time_ms), source)
         if source and source in done:
-            return done[source].at(part.time)
+            return done[source].at(part.time_ms)
         if JUNCTION_COLUMN in names:
             index = names.index(JUNCTION_COLUMN)
             return np.where(part.faults[:, index] != 0, np.nan, part.values[:, index])
-        return np.full(len(part.time), np.nan)
+        return np.full(len(part.time_ms), np.nan)

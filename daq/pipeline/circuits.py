@@ -42,17 +42,17 @@ class CircuitWatch:
     def suspects(self, readings: Mapping[str, Readings]) -> Bools:
         own = readings[self._name]
         neighbour = readings.get(self._neighbour)
-        found = np.zeros(len(own.time), bool)
+        found = np.zeros(len(own.time_ms), bool)
         rows = np.flatnonzero(np.isfinite(own.value))
         if not len(rows):
             return found
-        time = own.time[rows] / 1000
+        time = own.time_ms[rows] / 1000
         value = own.value[rows]
         raw = own.raw[rows]
         is_odd = (np.abs(raw) < 1e-9) | (np.abs(value) < 0.05)
-        if neighbour is not None and len(neighbour.time) == len(own.time):
+        if neighbour is not None and len(neighbour.time_ms) == len(own.time_ms):
             follows = np.abs(raw - neighbour.raw[rows]) <= _ALIKE * np.abs(raw)
-            is_odd |= follows.any() and follows & self._is_pumping(readings, own.time[rows])
+            is_odd |= follows.any() and follows & self._is_pumping(readings, own.time_ms[rows])
         if is_odd.any():
             found[rows] = self._since_a_jump(time, value, is_odd)
         self._time = time[-1]

@@ -49,9 +49,11 @@ class Pipeline:
         for name, part in found.items():
             self._flag(name, part, averaged=False)
             for start, end in (
-                span for span in self._doubts if span[0] * 1000 <= part.time[-1] and span[1] * 1000 >= part.time[0]
+                span
+                for span in self._doubts
+                if span[0] * 1000 <= part.time_ms[-1] and span[1] * 1000 >= part.time_ms[0]
             ):
-                part.flags[(part.time >= start * 1000) & (part.time <= end * 1000)] |= Flag.CLOCK_DOUBT
+                part.flags[(part.time_ms >= start * 1000) & (part.time_ms <= end * 1000)] |= Flag.CLOCK_DOUBT
         self._watch_circuits(found, averaged=False)
         return found
 
@@ -61,7 +63,7 @@ class Pipeline:
         self._watch_circuits(found, averaged=True)
         for name, part in found.items():
             self._flag(name, part, averaged=True)
-            new = made[name] = Records.blank(part.time // 1000, part.interval // 1000)
+            new = made[name] = Records.blank(part.time_ms // 1000, part.interval_ms // 1000)
             new.value = part.value
             new.flags = part.flags
             new.cold_junction = part.cold_junction
@@ -76,7 +78,7 @@ class Pipeline:
             found[name].flags[self._watches[name, averaged].suspects(found)] |= Flag.BROKEN_CIRCUIT
 
     def _flag(self, name: str, part: Readings, averaged: bool) -> None:
-        time, spacing = part.time / 1000, part.interval / 1000
+        time, spacing = part.time_ms / 1000, part.interval_ms / 1000
         for start, end in self._masks.get(name, ()):
             if start < time[-1] and end >= time[0] - spacing.max():
                 masked = (time > start) & (time - spacing < end if averaged else time <= end)
@@ -85,7 +87,7 @@ class Pipeline:
             part.flags = self._checker(name, 0).flags(time, spacing, part.value, part.flags)
             return
         # Hourly records may lie over minutes. Each is judged against its own kind.
-        kinds = np.rint(np.log2(part.interval)).astype(int)
+        kinds = np.rint(np.log2(part.interval_ms)).astype(int)
         for kind in np.unique(kinds).tolist():
             rows = kinds == kind
             part.flags[rows] = self._checker(name, kind).flags(

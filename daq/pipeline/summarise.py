@@ -12,7 +12,7 @@ def summarise(readings: Readings, edges: Ints) -> Records:
 
     Rejected samples stay out. Where there are no others, the record is made of them, and is rejected too.
     """
-    bounds = np.searchsorted(readings.time, edges * 1000, side="right")
+    bounds = np.searchsorted(readings.time_ms, edges * 1000, side="right")
     sizes = np.diff(bounds)
     filled = sizes > 0
     first, sizes = bounds[:-1][filled], sizes[filled]
@@ -31,7 +31,7 @@ def summarise(readings: Readings, edges: Ints) -> Records:
     minimum = np.fmin.reduceat(values, first)
     maximum = np.fmax.reduceat(values, first)
     value = np.clip(mean(values), minimum, maximum)
-    covered = np.add.reduceat(readings.interval * used, first) / 1000
+    covered = np.add.reduceat(readings.interval_ms * used, first) / 1000
     partial = (count > 0) & (covered < duration / 2)
     flags = np.bitwise_or.reduceat(readings.flags, first) & ~int(Flag.REJECTED)
     return Records(

@@ -57,7 +57,7 @@ class FlowModel(CollectorModel):
         names = [name for name in (self._loop.flow, self._loop.inlet, self._loop.outlet) if isinstance(name, str)]
         if not all(name in samples for name in names):
             return np.full(len(end), np.nan)
-        time = max((samples[name].time for name in names), key=len)
+        time = max((samples[name].time_ms for name in names), key=len)
         *flow, inlet, outlet = (samples[name].at(time) for name in names)
         power = self._power(flow[0] if flow else np.full(len(time), self._loop.flow), inlet, outlet)
         known = np.isfinite(power)

@@ -110,10 +110,10 @@ class Transaction:
 class Database:
     """One connection, for one thread at a time. Without `writable`, a missing file reads as empty."""
 
-    def __init__(self, path: Path, writable: bool = False, patience: float = 30) -> None:
+    def __init__(self, path: Path, writable: bool = False, timeout_s: float = 30) -> None:
         self.path = path
         self.exists = writable or path.exists()
-        self._writable, self._patience = writable, patience
+        self._writable, self._timeout_s = writable, timeout_s
         with self._explained():
             engine = create_engine("sqlite://", creator=self._connect, poolclass=NullPool)
             self._connection = engine.connect()
@@ -188,7 +188,7 @@ class Database:
         if self.exists and not self._writable and not os.access(self.path.parent, os.W_OK):
             # SQLite cannot make its index file there, but with no log beside the file it needs none.
             target += "?mode=ro" if Path(f"{self.path}-wal").exists() else "?immutable=1"
-        connection = sqlite3.connect(target, self._patience, isolation_level=None, check_same_thread=False, uri=True)
+        connection = sqlite3.connect(target, self._timeout_s, isolation_level=None, check_same_thread=False, uri=True)
         self._driver = connection
         try:
             connection.execute("PRAGMA synchronous = FULL")

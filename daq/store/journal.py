@@ -23,7 +23,7 @@ class Alarm(NamedTuple):
     since: float
     message: str
     cleared: float | None = None
-    told: bool = False
+    notified: bool = False
 
 
 class Health(NamedTuple):

@@ -31,16 +31,16 @@ _newest_block = select(func.max(sample_blocks.c.last_ms)).where(sample_blocks.c.
 
 class Scan(NamedTuple):
     layout: Layout
-    time: int  # Unix ms
+    time_ms: int
     values: Sequence[float]
     faults: bytes
-    lap: int = 0
+    clock_epoch: int = 0
 
 
 def _layout_id(tx: Transaction, layout: Layout) -> int:
     if layout not in tx.cache:
         columns = json.dumps(layout.columns, ensure_ascii=False)
-        tx.cache[layout] = tx.intern(layouts, device=layout.device, interval_ms=layout.interval, columns=columns)
+        tx.cache[layout] = tx.intern(layouts, device=layout.device, interval_ms=layout.interval_ms, columns=columns)
     return int(tx.cache[layout])
 
 
@@ -54,7 +54,8 @@ def _layout(tx: Transaction, number: int) -> Layout:
 
 def stage(tx: Transaction, new: Iterable[Scan], undated: bool = False) -> None:
     rows = [
-        (s.time, _layout_id(tx, s.layout), s.lap, struct.pack(f"<{len(s.values)}d", *s.values) + s.faults) for s in new
+        (s.time_ms, _layout_id(tx, s.layout), s.clock_epoch, struct.pack(f"<{len(s.values)}d", *s.values) + s.faults)
+        for s in new
     ]
     # A commit that failed late may be repeated.
     tx.insert_many(undated_scans if undated else scans, rows, on_conflict="IGNORE")
@@ -98,7 +99,7 @@ def read(tx: Transaction, start: int, end: int, device: str | None = None) -> li
             inside = slice(*np.searchsorted(time, [start, end], side="right"))
             found.append(Scans(layout, time[inside], values[inside], faults[inside]))
     found += _by_layout(tx, tx.rows(_staged, start=start, end=end))
-    return [part for part in found if len(part.time) and device in (None, part.layout.device)]
+    return [part for part in found if len(part.time_ms) and device in (None, part.layout.device)]
 
 
 def add_block(tx: Transaction, part: Scans) -> None:
@@ -107,12 +108,12 @@ def add_block(tx: Transaction, part: Scans) -> None:
         insert(sample_blocks),
         {
             "layout": _layout_id(tx, part.layout),
-            "first_ms": int(part.time[0]),
-            "last_ms": int(part.time[-1]),
-            "data": blocks.pack(part.time, part.values, part.faults),
+            "first_ms": int(part.time_ms[0]),
+            "last_ms": int(part.time_ms[-1]),
+            "data": blocks.pack(part.time_ms, part.values, part.faults),
         },
     )
-    if (part.time % 1000).any():
+    if (part.time_ms % 1000).any():
         catalog.set_state(tx, has_fractions=True)
 
 

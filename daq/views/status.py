@@ -155,7 +155,7 @@ class StatusReader:
         found = {}
         for name, channel in self._station.channels.items():
             time, spacing, value, flags = latest.get(name, (math.nan, math.nan, math.nan, 0))
-            if name in readings and not readings[name].time[-1] / 1000 < time - spacing:
+            if name in readings and not readings[name].time_ms[-1] / 1000 < time - spacing:
                 time, spacing, value, flags = _newest(readings[name], flags)
             age = max(now - time, 0.0) if math.isfinite(time) else math.nan
             late = age > 3 * spacing + self._station.site.commit_interval + (300 if self._station.server else _GRACE)
@@ -207,4 +207,4 @@ def _newest(readings: Readings, record_flags: int) -> tuple[float, float, float,
     """Time, spacing, value and flags. Those that take a longer past to show are the last record's."""
     lasting = Flag.BROKEN_CIRCUIT | Flag.BRIGHT_MORNING | (Flag.STUCK if np.ptp(readings.value) == 0 else 0)
     flags = int(readings.flags[-1]) | record_flags & lasting
-    return readings.time[-1] / 1000, readings.interval[-1] / 1000, readings.usable[-1], flags
+    return readings.time_ms[-1] / 1000, readings.interval_ms[-1] / 1000, readings.usable[-1], flags

@@ -10,9 +10,9 @@ import pandas as pd
 import pytest
 
 from drivers.simulators.servers import PtyServer
+from tests.daemon.test_daemon import NOON, counter
+from tests.daemon.test_process import counting, station_on, systemd, wait_for_scans
 from tests.support import DAQ, Bench, alarms, at, daq, events, export, samples
-from tests.test_daemon import NOON, counter
-from tests.test_process import counting, station_on, systemd, wait_for_scans
 
 
 def edit(old, new):

@@ -17,8 +17,8 @@ from daq.simulation.faults import VALUE_FAULTS, FaultyWorld, parse_faults
 from daq.simulation.world import SimulatedWorld
 from daq.station.load import load_station
 from drivers.modbus.registers import ORDERS
+from tests.collectors.test_heat import LOOP, LOOP_CHANNELS
 from tests.support import CMP3, ROOT, Bench, Simulated, alarms, at, bulk, daq, events, export, samples, sql
-from tests.test_collectors import LOOP, LOOP_CHANNELS
 
 NOON = "2026-06-21T12:00+03:00"
 INPUTS = {

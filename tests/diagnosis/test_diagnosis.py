@@ -14,6 +14,8 @@ from aiosmtpd.controller import Controller
 from pytest import approx
 
 from benchmarks import diagnosis, sites
+from tests.daemon.test_daemon import NOON
+from tests.prediction.test_clear_sky import import_days
 from tests.servers import free_port
 from tests.support import (
     HEATER,
@@ -28,8 +30,6 @@ from tests.support import (
     samples,
     write_station,
 )
-from tests.test_clear_sky import import_days
-from tests.test_daemon import NOON
 
 MAY, MARCH, GRAZ = diagnosis.MONTHS
 LIVE = bulk() | {"commit_interval": "0s"}

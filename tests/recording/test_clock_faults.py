@@ -15,8 +15,8 @@ from daq.station.load import load_station
 from drivers.modbus.registers import Register
 from drivers.simulators.modbus import ModbusDevice
 from drivers.simulators.servers import TcpServer
+from tests.daemon.test_process import WORD, station_on
 from tests.support import Bench, alarms, at, bulk, channels_of, daq, events, export, samples, sql, write_station
-from tests.test_process import WORD, station_on
 
 NOON = "2026-06-21T12:00+03:00"
 

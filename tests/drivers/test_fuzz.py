@@ -24,9 +24,9 @@ from drivers.simulators.campbell import CampbellLogger
 from drivers.simulators.dcon import DconModule
 from drivers.simulators.modbus import SmpPyranometer
 from drivers.simulators.scpi import Keysight
+from tests.drivers.test_campbell import FIELDS, START
+from tests.exchange.test_import_formats import table, workbook
 from tests.support import channels_of, driver, write_station
-from tests.test_campbell import FIELDS, START
-from tests.test_import_formats import table, workbook
 
 PIECES = [
     *(bytes([n]) for n in b'\0\xff\r\n,;.-+e"\t :/9'),

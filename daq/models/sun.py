@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from daq.common.arrays import Floats, Values
+from daq.common.constants import DAY_S, SECONDS_PER_DEGREE
 
 SOLAR_CONSTANT = 1361.0  # W/m²
 
@@ -55,9 +56,14 @@ def sun_position(time: Values, latitude: float, longitude: float) -> SunPosition
     return SunPosition(np.degrees(zenith), np.degrees(np.arctan2(east, north)) % 360)
 
 
+def mean_solar_seconds(time: Values, longitude: float) -> Floats:
+    """Shift Unix seconds to local mean solar time, in which each day starts at a multiple of `DAY_S`."""
+    return np.asarray(np.asarray(time, dtype=float) + SECONDS_PER_DEGREE * longitude)
+
+
 def solar_day_of_year(time: Values, longitude: float) -> Floats:
     """The day of the year by mean solar time, so that it never changes in daylight or with a time zone."""
-    days = np.floor((np.asarray(time) + 240 * longitude) / 86400).astype("datetime64[D]")
+    days = np.floor(mean_solar_seconds(time, longitude) / DAY_S).astype("datetime64[D]")
     return np.asarray((days - days.astype("datetime64[Y]")).astype(float) + 1)
 
 

@@ -18,9 +18,9 @@ from daq.simulation.world import SimulatedWorld
 from daq.station.load import load_station
 from drivers.modbus.registers import ORDERS
 from tests.collectors.test_heat import LOOP, LOOP_CHANNELS
+from tests.daemon.support import NOON
 from tests.support import CMP3, ROOT, Bench, Simulated, alarms, at, bulk, daq, events, export, samples, sql
 
-NOON = "2026-06-21T12:00+03:00"
 INPUTS = {
     "dcon": (0, 1),
     "scpi": (101, 102),

@@ -16,14 +16,8 @@ from drivers.modbus.driver import ModbusDriver
 from drivers.simulators.dcon import DconModule
 from drivers.simulators.modbus import ModbusDevice
 from drivers.simulators.servers import PtyServer, TcpServer
+from tests.daemon.support import NOON, WORD, counter
 from tests.support import HEATER, HEATER_CHANNELS, Bench, at, bulk, daq, export, sql, write_station
-
-NOON = "2026-06-21T12:00+03:00"
-WORD = {"register": 0, "type": "int16"}
-
-
-def counter(start=NOON, **site):
-    return Bench(start, {"x": "other"}, {"x": lambda now: now - at(NOON)}, site)
 
 
 @pytest.mark.parametrize(("sample", "record", "count"), [("100ms", "1s", 10), ("1s", "10s", 10), ("5min", "1h", 12)])

@@ -3,10 +3,8 @@
 import json
 import os
 import signal
-import socket
 import subprocess
 import threading
-from contextlib import contextmanager
 
 import numpy as np
 import pandas as pd
@@ -16,39 +14,9 @@ from daq.common.clock import SystemClock
 from daq.daemon.daemon import Daemon
 from daq.station.load import load_station
 from drivers.modbus.registers import Register
-from drivers.simulators.modbus import ModbusDevice
 from drivers.simulators.servers import Instrument, PtyServer, TcpServer
-from tests.support import DAQ, daq, export, sql, write_station
-
-WORD = {"register": 0, "type": "int16"}
-
-
-def station_on(site=None, **ports):
-    devices = {name: {"driver": "modbus", "timeout": "5s"} | keys for name, keys in ports.items()}
-    channels = {name: {"device": name, "input": WORD, "quantity": "other"} for name in ports}
-    site = {"sample_interval": "100ms", "record_interval": "1s"} | (site or {})
-    return write_station(site=site, devices=devices, channels=channels)
-
-
-def counting(tcp=False):
-    """A device whose value is the number of the request."""
-    device = ModbusDevice(tcp=tcp)
-    device.signals[Register(**WORD)] = lambda: device.requests
-    return device
-
-
-@contextmanager
-def systemd(monkeypatch):
-    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as listener:
-        listener.bind("notify")
-        listener.settimeout(60)
-        monkeypatch.setenv("NOTIFY_SOCKET", "notify")
-        yield listener
-
-
-def wait_for_scans(listener, count):
-    assert listener.recv(999).startswith(b"READY=1\n")
-    assert [listener.recv(999) for _ in range(count)] == [b"WATCHDOG=1"] * count
+from tests.daemon.support import WORD, counting, station_on, systemd, wait_for_scans
+from tests.support import DAQ, daq, export, sql
 
 
 def test_sigterm_loses_nothing_and_systemd_is_told(monkeypatch):

@@ -10,8 +10,7 @@ import pandas as pd
 import pytest
 
 from drivers.simulators.servers import PtyServer
-from tests.daemon.test_daemon import NOON, counter
-from tests.daemon.test_process import counting, station_on, systemd, wait_for_scans
+from tests.daemon.support import NOON, counter, counting, station_on, systemd, wait_for_scans
 from tests.support import DAQ, Bench, alarms, at, daq, events, export, samples
 
 

@@ -14,7 +14,7 @@ from aiosmtpd.controller import Controller
 from pytest import approx
 
 from benchmarks import diagnosis, sites
-from tests.daemon.test_daemon import NOON
+from tests.daemon.support import NOON
 from tests.prediction.test_clear_sky import import_days
 from tests.servers import free_port
 from tests.support import (

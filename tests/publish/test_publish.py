@@ -20,7 +20,7 @@ from daq.station.load import load_station
 from daq.store.publisher import Publisher
 from daq.store.server import stations_on
 from daq.views.web.app import Page
-from tests.daemon.test_daemon import NOON, counter
+from tests.daemon.support import NOON, counter
 from tests.servers import Mosquitto, Postgres
 from tests.support import DAQ, HEATER, HEATER_CHANNELS, Bench, at, bulk, daq, export, samples, sql
 

@@ -15,10 +15,8 @@ from daq.station.load import load_station
 from drivers.modbus.registers import Register
 from drivers.simulators.modbus import ModbusDevice
 from drivers.simulators.servers import TcpServer
-from tests.daemon.test_process import WORD, station_on
+from tests.daemon.support import NOON, WORD, station_on
 from tests.support import Bench, alarms, at, bulk, channels_of, daq, events, export, samples, sql, write_station
-
-NOON = "2026-06-21T12:00+03:00"
 
 
 def true_seconds(**site):

@@ -19,8 +19,7 @@ from daq.daemon.daemon import Daemon
 from daq.station.load import load_station
 from drivers.modbus.driver import ModbusDriver
 from drivers.simulators.servers import TcpServer
-from tests.daemon.test_daemon import NOON, counter
-from tests.daemon.test_process import counting, station_on
+from tests.daemon.support import NOON, counter, counting, station_on
 from tests.support import CMP3, DAQ, ROOT, Bench, alarms, at, bulk, daq, events, export, samples, sql
 
 

@@ -14,7 +14,7 @@ from daq.common.clock import ManualClock
 from daq.station.load import load_station
 from daq.views.web.app import Page
 from daq.views.web.serving import serving
-from tests.daemon.test_daemon import NOON
+from tests.daemon.support import NOON
 from tests.support import HEATER, HEATER_CHANNELS, Bench, at, bulk, daq
 
 NASTY = "<script>alert(1)</script> [bold] =1+1 $x^$ <b>"

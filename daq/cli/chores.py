@@ -61,8 +61,8 @@ def diagnose(station: Station, now: float) -> dict[str, str]:
 
 def export(station: Station, since: float | None, now: float) -> None:
     """A file for each day that has ended since the last time."""
-    from daq.cli.output import output
     from daq.common.formats import EXTENSIONS
+    from daq.common.whole_file import whole_file
     from daq.exchange import writing
     from daq.exchange.export import Export
     from daq.store import records
@@ -77,7 +77,9 @@ def export(station: Station, since: float | None, now: float) -> None:
             with database.reading() as tx:
                 has_records = records.span(tx, *span)
             if has_records:
-                with output(settings.folder / f"{station.database.stem}-{day}{EXTENSIONS[settings.format][0]}") as out:
+                with whole_file(
+                    settings.folder / f"{station.database.stem}-{day}{EXTENSIONS[settings.format][0]}"
+                ) as out:
                     writing.write(
                         Export(database, station, settings.every, *span, stats=settings.stats), settings.format, out
                     )

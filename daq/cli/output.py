@@ -6,32 +6,36 @@ import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, BinaryIO, ClassVar
+from typing import TYPE_CHECKING, BinaryIO
 
 import click
 
 from daq.common.errors import InputError
+from daq.common.whole_file import whole_file
 
 if TYPE_CHECKING:
     from rich.console import Console
 
+_SYSLOG_PRIORITIES = {logging.ERROR: 3, logging.WARNING: 4}
+_SYSLOG_INFO = 6
+
 
 def say(message: str) -> None:
-    """To standard error, where all but data goes."""
+    """Print a message to standard error, where all but data goes."""
     from daq.common.text import printable
 
     click.echo(printable(message), err=True)
 
 
 def show(line: str) -> None:
-    """Data that holds users' text, to standard output."""
+    """Print a line of data to standard output, with the control characters of users' text made harmless."""
     from daq.common.text import printable
 
     click.echo(printable(line), file=sys.stdout)
 
 
 def print_json(data: object) -> None:
-    """NaN becomes null."""
+    """Print data as JSON, in which NaN becomes null."""
     import orjson
 
     click.echo(orjson.dumps(data, option=orjson.OPT_INDENT_2 | orjson.OPT_SERIALIZE_NUMPY).decode())
@@ -44,13 +48,11 @@ def terminal() -> "Console":
 
 
 class _LogLines(logging.Handler):
-    """Under systemd the journal adds the time, and takes the priority from a prefix."""
-
-    _PRIORITY: ClassVar = {logging.ERROR: 3, logging.WARNING: 4}
+    """Prints log lines with their time, or under systemd with their priority, since its journal adds the time."""
 
     def emit(self, record: logging.LogRecord) -> None:
         if "JOURNAL_STREAM" in os.environ and not sys.stderr.isatty():
-            priority = self._PRIORITY.get(record.levelno, 6)
+            priority = _SYSLOG_PRIORITIES.get(record.levelno, _SYSLOG_INFO)
             text = "\n".join(f"<{priority}>{line}" for line in self.format(record).splitlines())
         else:
             text = f"{logging.Formatter().formatTime(record, '%Y-%m-%d %H:%M:%S')} {self.format(record)}"
@@ -65,7 +67,7 @@ def log_to_stderr() -> None:
 
 @contextmanager
 def progress_bar(description: str, show: bool = True) -> Iterator[Callable[[float], None]]:
-    """Gives a function that takes the share done. Shows only on a terminal."""
+    """Show a progress bar, on a terminal only. Yields a function that takes the share done, from 0 to 1."""
     if not (show and sys.stderr.isatty()):
         yield lambda _: None
         return
@@ -78,6 +80,7 @@ def progress_bar(description: str, show: bool = True) -> Iterator[Callable[[floa
 
 
 def check_target(file: Path, keep: Iterable[Path | None]) -> None:
+    """Refuse a file to write that is one of those to `keep`, or whose folder does not exist."""
     if file.resolve() in (other.resolve() for other in keep if other):
         raise InputError(f"{file} is the station's own file, or the input. Choose another name.")
     if not file.absolute().parent.is_dir():
@@ -86,22 +89,11 @@ def check_target(file: Path, keep: Iterable[Path | None]) -> None:
 
 @contextmanager
 def output(file: Path | None, keep: Iterable[Path | None] = ()) -> Iterator[BinaryIO]:
-    """Standard output, or a file that appears only once it is whole, and is none of those to `keep`."""
+    """Open standard output, or a file that appears only once it is whole and is none of those to `keep`."""
     if file is None:
         yield sys.stdout.buffer
         sys.stdout.buffer.flush()
         return
     check_target(file, keep)
-    if file.exists() and not file.is_file():  # a pipe or a device
-        with file.open("wb") as out:
-            yield out
-        return
-    unfinished = file.with_name(f".{file.name}.{os.getpid()}.part")
-    try:
-        with unfinished.open("wb") as out:
-            yield out
-            out.flush()
-            os.fsync(out.fileno())
-        unfinished.replace(file.resolve())
-    finally:
-        unfinished.unlink(missing_ok=True)
+    with whole_file(file) as out:
+        yield out

@@ -55,6 +55,8 @@ class ScpiSettings(PortSettings):
     timeout: Annotated[float, schema.duration(0.01, 60)] = 5.0
     xonxoff: bool = True
 
+    shares_port = False
+
     @property
     def line(self) -> Line:
         return self.over(Line(57600, xonxoff=self.xonxoff))

@@ -28,6 +28,8 @@ class SerialLineSettings(PortSettings):
     request: Annotated[str, schema.secret] = ""
     missing: Annotated[tuple[float, ...], schema.list_of(schema.number())] = (-127.0,)
 
+    shares_port = False
+
     def parse_input(self, value: object) -> Hashable:
         return schema.text(value) if isinstance(value, str) else schema.integer(0, 255)(value)
 

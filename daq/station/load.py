@@ -218,7 +218,7 @@ class _Reader:
             place = (device.bus, device.driver, getattr(device.settings, "address", None))
             # One instrument may be listed twice, to poll some of its inputs less often.
             other = taken.setdefault(place, device)
-            if other is not device and device.driver in ("scpi", "serial-line"):
+            if other is not device and not device.settings.shares_port:
                 self._errors.add(f"devices.{device.name}.port", f"is also that of {other.name}. Make them one device.")
             elif other is not device and other.interval == device.interval and place[2] is not None:
                 self._errors.add(

@@ -58,7 +58,8 @@ class DeviceSettings:
     timeout: Annotated[float, schema.duration(0.01, 60)] = 0.5
     serial: Annotated[str | None, schema.text] = None
 
-    keeps_records: ClassVar[bool] = False  # of its own, with the inputs as their columns
+    keeps_records: ClassVar[bool] = False  # the device is a logger, and its inputs are the columns of its records
+    shares_port: ClassVar[bool] = True  # False if a second device of this driver on the same port is a mistake
 
     def parse_input(self, value: object) -> Hashable:
         """A channel's `input`, as the driver will be given it. Raises `SettingsError`."""

@@ -12,6 +12,7 @@ import numpy as np
 from daq.common.errors import InputError
 from daq.common.extras import extra
 from daq.common.formats import ROWS
+from daq.common.quantities import QUANTITIES
 from daq.exchange.binary_formats import dates
 from daq.exchange.export import Export
 from daq.exchange.text_formats import flag_words
@@ -19,10 +20,6 @@ from daq.station.load import find_station_file, load_station
 from daq.station.station import Station
 from daq.store.source import open_source
 from drivers.common.schema import SettingsError
-
-_PVLIB_NAMES = {
-    name: name for name in ("ghi", "dni", "dhi", "temp_air", "relative_humidity", "wind_speed", "poa_diffuse")
-} | {"poa": "poa_global"}
 
 Moment = str | date | None
 
@@ -80,9 +77,11 @@ class StationData:
 
     def weather(self, start: Moment = None, end: Moment = None) -> Any:
         """As pvlib takes them: each quantity's first channel under pvlib's name, at each record's middle."""
-        names = {
-            channel.name: name for quantity, name in _PVLIB_NAMES.items() if (channel := self._station.first(quantity))
-        }
+        names = {}
+        for quantity in QUANTITIES.values():
+            channel = self._station.first(quantity.name)
+            if channel and quantity.pvlib_name:
+                names[channel.name] = quantity.pvlib_name
         rows = self.read(start, end, channels=list(names), stats=True)
         middles = rows.index - extra("pandas", "pandas").to_timedelta(rows["duration"].to_numpy() / 2, unit="s")
         return rows[list(names)].rename(columns=names).set_axis(middles.rename("time"))

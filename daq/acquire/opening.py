@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from daq.station.sensors import Calibration
+from daq.station.calibration import Calibration
 from daq.station.station import Station
 from daq.store import backup, catalog, journal, samples
 from daq.store.database import DamagedError, Database, Transaction, UnavailableError

@@ -13,7 +13,7 @@ from daq.acquire.timekeeper import Timekeeper
 from daq.acquire.upkeep import Upkeep
 from daq.common.clock import Clock, SystemClock
 from daq.common.system import resident_memory
-from daq.station.sensors import Calibration
+from daq.station.calibration import Calibration
 from daq.station.station import Station
 from daq.store import catalog, journal, samples
 from daq.store.database import DamagedError, StoreError, Transaction, UnavailableError

@@ -10,3 +10,15 @@ EXTENSIONS = {  # by format; the first is the usual one
     "netcdf": (".nc", ".nc4"),
 }
 ROWS = ("sample", "record", "hour", "day", "month")  # what a row may stand for
+
+# What exports say of the sky by day and month.
+DAY_COLUMNS = (
+    "g0",
+    "day_length",
+    "sunshine_duration",
+    "clearness_index",
+    "clear_sky_index",
+    "night_offset",
+    "clear_days",
+    "cloudy_days",
+)

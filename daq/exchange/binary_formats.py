@@ -14,6 +14,7 @@ import numpy as np
 from daq.common.arrays import Ints
 from daq.common.extras import extra
 from daq.common.flags import Flag, flag_names
+from daq.common.quantities import QUANTITIES
 from daq.exchange.columns import Column
 from daq.exchange.export import Chunk
 from daq.exchange.text_formats import Rows, flag_words, stamps
@@ -21,13 +22,7 @@ from daq.station.station import Site
 
 ROWS_IN_A_SHEET = 1_048_576
 
-_CF_NAMES = {
-    "ghi": "surface_downwelling_shortwave_flux_in_air",
-    "dhi": "surface_diffuse_downwelling_shortwave_flux_in_air",
-    "dni": "surface_direct_along_beam_shortwave_flux_in_air",
-    "temp_air": "air_temperature",
-    "relative_humidity": "relative_humidity",
-    "wind_speed": "wind_speed",
+_CF_NAMES = {  # of computed columns
     "solar_zenith": "solar_zenith_angle",
     "ghi_clear": "surface_downwelling_shortwave_flux_in_air_assuming_clear_sky",
     "sunshine_duration": "duration_of_sunshine",
@@ -193,8 +188,9 @@ def _cf_variable(data: Any, column: Column, every: str) -> Any:
         return variable
     if column.unit or column.kind != "any":
         variable.units = _CF_UNITS.get(column.unit, column.unit or "1")
-    if standard := _CF_NAMES.get(column.quantity or column.field):
-        variable.standard_name = standard
+    standard_name = QUANTITIES[column.quantity].cf_name if column.quantity else _CF_NAMES.get(column.field)
+    if standard_name:
+        variable.standard_name = standard_name
     if column.field in _CF_METHODS:
         variable.cell_methods = f"time: {'point' if every == 'sample' else _CF_METHODS[column.field]}"
     return variable

@@ -4,7 +4,8 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from daq.common.aggregate import STATS_FIELDS
-from daq.common.quantities import DAY_COLUMNS, IRRADIANCES
+from daq.common.formats import DAY_COLUMNS
+from daq.common.quantities import IRRADIANCES
 from daq.station.channels import Channel
 from daq.station.collectors import POWER_CHECK, POWERS, TOTALS, FlowCollector
 from daq.station.station import Station

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from daq.common.quantities import IRRADIANCES, TEMPERATURES
 from daq.common.series import FINAL
+from daq.station.calibration import Calibration
 from daq.station.channels import Channel
-from daq.station.sensors import Calibration
 from daq.station.station import Station
 from drivers.common import schema, units
 from drivers.common.tables import columns
@@ -68,11 +68,11 @@ def _mapped(column: Column, channel: Channel, given_unit: str | None, calibrated
     to_energy = units.conversion(unit, "J/m²") if channel.quantity in IRRADIANCES else None
     signal = stored if to_energy else unit
     if not (conversion := calibration.conversion(signal, stored)):
-        why = calibration.explain_mismatch(signal, stored).partition(". ")[0]
+        why = calibration.mismatch(signal, stored).problem
         cure = (
             f"If the unit is wrong, give it with --unit {channel.name}=UNIT; a raw signal needs the channel's `sensor`."
         )
-        raise TableError(f"Column {column} cannot go to {channel.name}: {why}. {cure}")
+        raise TableError(f"Column {column} cannot go to {channel.name}: {why} {cure}")
     by_sensor = calibration.sensor and calibration.sensor.conversion(signal, stored)
     reading = f"in {units.symbol(unit)}" if unit else "no unit stated"
     if by_sensor and conversion != Calibration().conversion(signal, stored):

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 from daq.common.errors import InputError
 from daq.history.recompute import mark_changed
-from daq.station.sensors import Calibration, Pyranometer
+from daq.station.calibration import Calibration
 from daq.station.station import Station
 from daq.store import catalog, journal, notes
 from daq.store.database import Database, Transaction
@@ -53,9 +53,11 @@ def calibrate(
         new = station.channels[name].calibration
     if sensitivity is not None:
         listed = station.channels[name].sensor if name in station.channels else None
-        if not isinstance(sensor := new.sensor or listed, Pyranometer):
+        sensor = new.sensor or listed
+        recalibrated = sensor.with_sensitivity(sensitivity) if sensor else None
+        if recalibrated is None:
             raise InputError(f"{name} has no pyranometer as its `sensor`. Correct it with --gain and --offset instead.")
-        new = dataclasses.replace(new, sensor=dataclasses.replace(sensor, sensitivity=sensitivity))
+        new = dataclasses.replace(new, sensor=recalibrated)
     new = dataclasses.replace(new, gain=gain or new.gain, offset=new.offset if offset is None else offset)
     until = min((since for since, _ in history if since > start), default=math.inf)
     catalog.add_calibration(tx, name, new, start, "daq calibrate", now)

@@ -10,10 +10,10 @@ from daq.common.arrays import Bools, Ints, ratio
 from daq.common.flags import FAULTS, Flag
 from daq.common.series import FINAL, Layout, Readings, Records, Scans, Timeline
 from daq.pipeline import quality
-from daq.pipeline.calibrate import JUNCTION_COLUMN, invert
+from daq.pipeline.calibrate import JUNCTION_COLUMN
 from daq.pipeline.readings import Pipeline
 from daq.pipeline.summarise import summarise
-from daq.station.sensors import Calibration
+from daq.station.calibration import Calibration
 from daq.station.station import Station
 from daq.store import catalog, records, samples
 from daq.store.database import Transaction
@@ -165,7 +165,7 @@ def _raw_signals(name: str, stored_unit: str, part: Records, field: str) -> Iter
             calibration = Calibration.from_json(origin)
             unit = calibration.unit
             conversion = calibration.conversion("", stored_unit)
-            raw = invert(conversion, raw, own.cold_junction) if conversion else raw
+            raw = conversion.invert(raw, own.cold_junction) if conversion else raw
         values = np.column_stack([raw, own.cold_junction])
         for duration in np.unique(own.duration).tolist():
             rows = own.duration == duration

@@ -5,137 +5,175 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
-from daq.common.arrays import Floats, Ints
+from daq.common.arrays import Floats
+from daq.common.constants import MS_PER_S
 from daq.common.flags import Flag
 from daq.common.series import ABSENT, FINAL, Readings, Scans
-from daq.models import thermocouple
 from daq.pipeline.counter import Counter
+from daq.station.calibration import Calibration
 from daq.station.channels import Channel
-from daq.station.sensors import Calibration, Conversion, Thermocouple
+from daq.station.conversion import Conversion
 from daq.store.catalog import History
+from drivers.common import units
 from drivers.common.base import Fault
 from drivers.common.units import Affine
 
 JUNCTION_COLUMN = ":cold junction"  # a device's own, under a name that no channel can have
 
 _FLAG_OF_FAULT = np.array([Flag[fault.name] if fault else 0 for fault in Fault])
+_LEAST_CORRECTION, _MOST_CORRECTION = 0.5, 2  # a gain between these corrects a value; any other scales a raw signal
+
+
+class _Method(NamedTuple):
+    """How one calibration treats signals in one unit."""
+
+    conversion: Conversion | None  # None if the unit does not suit it
+    origin: str | None  # what a record keeps of it
+    signal_is_value: bool  # the source has done the converting, so it may write its quantity's codes for no value
+
+
+class _Column(NamedTuple):
+    """One channel's place in some scans."""
+
+    scans: Scans
+    place: int
 
 
 @lru_cache(maxsize=1024)
-def _resolve(calibration: Calibration, unit: str, stored: str) -> tuple[Conversion | None, str | None]:
-    """The conversion, and the origin that it gives a record."""
-    if unit == FINAL:
-        return Conversion(Affine()), None
-    conversion = calibration.conversion(unit, stored)
-    unit = "Hz" if conversion and conversion.fastest_count else calibration.source_unit(unit)
-    return conversion, dataclasses.replace(calibration, unit=unit).to_json()
-
-
-def invert(conversion: Conversion, value: Floats, cold_junction: Floats) -> Floats:
-    """The raw signals that give these values."""
-    if conversion.thermocouple:
-        celsius = (value - conversion.after.offset) / conversion.after.gain
-        value = thermocouple.millivolts(conversion.thermocouple, celsius, cold_junction)
-    return (value - conversion.before.offset) / conversion.before.gain
-
-
-def convert(conversion: Conversion, raw: Floats, cold_junction: Floats) -> tuple[Floats, Ints]:
-    """Values, and the flags that the conversion itself raises."""
-    with np.errstate(over="ignore", invalid="ignore"):
-        value = raw * conversion.before.gain + conversion.before.offset
-    flags = np.zeros(len(raw), np.int64)
-    if conversion.thermocouple:
-        value = thermocouple.temperature(conversion.thermocouple, value, cold_junction)
-        value = value * conversion.after.gain + conversion.after.offset
-        flags[np.isnan(cold_junction) & ~np.isnan(raw)] = Flag.NO_COLD_JUNCTION
-    if conversion.live_zero:
-        flags[raw <= conversion.live_zero[0]] = Flag.OPEN_INPUT | Flag.REJECTED
-        flags[raw >= conversion.live_zero[1]] = Flag.OVERLOAD | Flag.REJECTED
-    beyond = ~(np.abs(value) < 1e100)
-    flags[beyond & ~np.isnan(raw) & (flags == 0)] = Flag.IMPOSSIBLE
-    value[beyond] = np.nan
-    return value, flags
-
-
-def _present(part: Scans, index: int) -> Scans:
-    rows = part.faults[:, index] != ABSENT
-    return part if rows.all() else Scans(part.layout, part.time_ms[rows], part.values[rows], part.faults[rows])
+def _method(calibration: Calibration, stated_unit: str, stored_unit: str) -> _Method:
+    if stated_unit == FINAL:
+        return _Method(Conversion(Affine()), origin=None, signal_is_value=True)
+    conversion = calibration.conversion(stated_unit, stored_unit)
+    unit = calibration.source_unit(stated_unit)
+    if conversion and conversion.fastest_count:
+        unit = "Hz"
+    if unit or not conversion:
+        signal_is_value = units.conversion(unit, stored_unit) is not None
+    else:
+        signal_is_value = not conversion.curve and _LEAST_CORRECTION < conversion.before.gain < _MOST_CORRECTION
+    return _Method(conversion, dataclasses.replace(calibration, unit=unit).to_json(), signal_is_value)
 
 
 class Calibrator:
+    """Turns scans into each channel's readings. Give it scans in order of time, since counters carry on."""
+
     def __init__(self, channels: Mapping[str, Channel], histories: Mapping[str, History]) -> None:
+        self.channels: Mapping[str, Channel] = {}
+        self._histories: dict[str, History] = {}
         self._counters: dict[str, Counter] = defaultdict(Counter)
         self.update(channels, histories)
 
     def update(self, channels: Mapping[str, Channel], histories: Mapping[str, History]) -> None:
+        """Take these dated calibrations from now on. A channel that has none keeps the station file's."""
         self.channels = channels
         self._histories = {
             name: histories.get(name) or [(-math.inf, channel.calibration)] for name, channel in channels.items()
         }
 
-    def readings(self, scans: Iterable[Scans]) -> dict[str, Readings]:
-        sources = defaultdict(list)
-        for part in scans:
-            for index, (name, _) in enumerate(part.layout.columns):
+    def readings(self, all_scans: Iterable[Scans]) -> dict[str, Readings]:
+        """Calibrate every channel that has samples in these scans."""
+        columns = defaultdict(list)
+        for scans in all_scans:
+            for place, (name, _) in enumerate(scans.layout.columns):
                 if name in self.channels:
-                    sources[name].append((part, index))
+                    columns[name].append(_Column(scans, place))
+
         done: dict[str, Readings] = {}
-        for name in sorted(sources, key=self._needs_another_channel):
-            in_order = sorted(sources[name], key=lambda source: source[0].time_ms[0])
-            parts = [self._column(name, _present(part, index), index, done) for part, index in in_order]
-            done[name] = parts[0]
-            if len(parts) > 1:
-                joined = Readings.join(parts)
-                done[name] = joined.select(np.argsort(joined.time_ms, kind="stable"))
-        return {name: part for name, part in done.items() if len(part.time_ms)}
+        for name in sorted(columns, key=self._needs_another_channel):  # cold junctions first
+            in_order = sorted(columns[name], key=lambda column: column.scans.time_ms[0])
+            done[name] = _joined([self._calibrate(name, _without_absent(column), done) for column in in_order])
+        return {name: readings for name, readings in done.items() if len(readings.time_ms)}
 
     def _needs_another_channel(self, name: str) -> bool:
-        return any(isinstance(getattr(c.sensor, "cold_junction", None), str) for _, c in self._histories[name])
+        return any(isinstance(calibration.cold_junction_source, str) for _, calibration in self._histories[name])
 
-    def _column(self, name: str, part: Scans, index: int, done: Mapping[str, Readings]) -> Readings:
-        raw, count = part.values[:, index], len(part.time_ms)
-        flags = _FLAG_OF_FAULT[part.faults[:, index]]
-        flags[(flags != 0) & ~np.isnan(raw)] |= Flag.REJECTED
-        result = Readings(
-            *(part.time_ms, np.full(count, part.layout.interval_ms), raw, np.full(count, np.nan), flags),
-            *(np.full(count, np.nan), np.empty(count, object)),
-        )
+    def _calibrate(self, name: str, column: _Column, done: Mapping[str, Readings]) -> Readings:
+        scans, place = column
+        _, stated_unit = scans.layout.columns[place]
+        readings = _uncalibrated(column)
         history = self._histories[name]
-        edges = [*np.searchsorted(part.time_ms, [start * 1000 for start, _ in history], side="right"), count]
-        for (_, calibration), first, last in zip(history, edges, edges[1:], strict=False):
-            if first == last:
+        starts = np.searchsorted(scans.time_ms, [since * MS_PER_S for since, _ in history], side="right").tolist()
+        stops = [*starts[1:], len(scans.time_ms)]
+        for (_, calibration), start, stop in zip(history, starts, stops, strict=True):
+            if start == stop:
                 continue
-            rows = slice(first, last)
-            unit = part.layout.columns[index][1]
-            stored = self.channels[name].stored_unit
-            conversion, result.origin[rows] = _resolve(calibration, unit, stored)
-            if not conversion:
-                result.flags[rows] |= Flag.WRONG_UNIT * ~np.isnan(raw[rows])
-                continue
-            if conversion.thermocouple:
-                result.cold_junction[rows] = self._cold_junction(calibration, part, done)[rows]
-            signal = raw[rows]
-            if conversion.fastest_count:
-                counts = np.where(result.flags[rows], np.nan, signal)
-                pace = part.layout.interval_ms / 1000, conversion.fastest_count
-                signal = self._counters[name].rates(part.time_ms[rows] / 1000, counts, *pace)
-                result.flags[rows] |= Flag.COUNTER_BREAK * (np.isnan(signal) & ~np.isnan(counts))
-            result.value[rows], raised = convert(conversion, signal, result.cold_junction[rows])
-            result.flags[rows] |= raised
-        return result
+            method = _method(calibration, stated_unit, self.channels[name].stored_unit)
+            rows = slice(start, stop)
+            if method.conversion and method.conversion.needs_cold_junction:
+                readings.cold_junction[rows] = _cold_junction(calibration, scans, done)[rows]
+            self._convert(name, method, readings, rows)
+        return readings
 
-    def _cold_junction(self, calibration: Calibration, part: Scans, done: Mapping[str, Readings]) -> Floats:
-        assert isinstance(calibration.sensor, Thermocouple)
-        source = calibration.sensor.cold_junction
-        names = [name for name, _ in part.layout.columns]
-        if isinstance(source, float):
-            return np.full(len(part.time_ms), source)
-        if source and source in done:
-            return done[source].at(part.time_ms)
-        if JUNCTION_COLUMN in names:
-            index = names.index(JUNCTION_COLUMN)
-            return np.where(part.faults[:, index] != 0, np.nan, part.values[:, index])
-        return np.full(len(part.time_ms), np.nan)
+    def _convert(self, name: str, method: _Method, readings: Readings, rows: slice) -> None:
+        """Fill in the values, flags and origin of these rows."""
+        signal = readings.raw[rows]
+        flags = readings.flags[rows]  # a view, so changes go into `readings`
+        readings.origin[rows] = method.origin
+        if not method.conversion:
+            flags[~np.isnan(signal)] |= Flag.WRONG_UNIT
+            return
+
+        quantity = self.channels[name].measurand
+        if method.signal_is_value and quantity.no_value_codes:
+            flags[quantity.is_no_value_code(signal)] |= Flag.NO_VALUE | Flag.REJECTED
+        if method.conversion.fastest_count:
+            counts = np.where(flags == 0, signal, np.nan)
+            signal = self._counters[name].rates(
+                readings.time_ms[rows] / MS_PER_S,
+                counts,
+                interval=readings.interval_ms[0] / MS_PER_S,
+                fastest=method.conversion.fastest_count,
+            )
+            flags[np.isnan(signal) & ~np.isnan(counts)] |= Flag.COUNTER_BREAK
+        readings.value[rows], raised = method.conversion.apply(signal, readings.cold_junction[rows])
+        flags |= raised
+
+
+def _without_absent(column: _Column) -> _Column:
+    scans, place = column
+    present = scans.faults[:, place] != ABSENT
+    if present.all():
+        return column
+    return _Column(Scans(scans.layout, scans.time_ms[present], scans.values[present], scans.faults[present]), place)
+
+
+def _uncalibrated(column: _Column) -> Readings:
+    """Make readings that have their raw signals and their device's faults, and no value yet."""
+    scans, place = column
+    raw = scans.values[:, place]
+    flags = _FLAG_OF_FAULT[scans.faults[:, place]]
+    flags[(flags != 0) & ~np.isnan(raw)] |= Flag.REJECTED
+    return Readings(
+        time_ms=scans.time_ms,
+        interval_ms=np.full(len(raw), scans.layout.interval_ms),
+        raw=raw,
+        value=np.full(len(raw), np.nan),
+        flags=flags,
+        cold_junction=np.full(len(raw), np.nan),
+        origin=np.empty(len(raw), object),
+    )
+
+
+def _cold_junction(calibration: Calibration, scans: Scans, done: Mapping[str, Readings]) -> Floats:
+    """Give the cold junction's temperature at each scan: as stated, from a channel, or the device's own."""
+    source = calibration.cold_junction_source
+    if isinstance(source, float):
+        return np.full(len(scans.time_ms), source)
+    if source and source in done:
+        return done[source].at(scans.time_ms)
+    names = [name for name, _ in scans.layout.columns]
+    if JUNCTION_COLUMN in names:
+        place = names.index(JUNCTION_COLUMN)
+        return np.where(scans.faults[:, place] == Fault.NONE, scans.values[:, place], np.nan)
+    return np.full(len(scans.time_ms), np.nan)
+
+
+def _joined(parts: list[Readings]) -> Readings:
+    if len(parts) == 1:
+        return parts[0]
+    joined = Readings.join(parts)
+    return joined.select(np.argsort(joined.time_ms, kind="stable"))

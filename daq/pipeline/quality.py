@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from daq.common.arrays import Bools, Floats, Ints
 from daq.common.flags import Flag
-from daq.common.quantities import IRRADIANCES
+from daq.common.quantities import IRRADIANCES, Limits
 from daq.common.series import Records
 from daq.models import limits, plane, sun
 from daq.models.learning import adaptive
@@ -21,32 +22,11 @@ _BRIGHT_FOR = 900  # s
 _GAP = 600  # s; no step or flat line is judged across a longer gap, or across three missed values
 
 
-class _Rule(NamedTuple):
-    lowest: float = -math.inf  # physically possible
-    highest: float = math.inf
-    step: float = math.inf  # from one value to the next …
-    rate: float = 0  # … and this much more for each second between them
-    stuck_after: float = math.inf
-    rests_at: tuple[float, float] = (math.inf, math.inf)  # values at which a flat line is normal
-
-
-_RULES = {
-    **dict.fromkeys(IRRADIANCES, _Rule(step=1000, rate=1, stuck_after=_HOUR / 2)),
-    "dni": _Rule(step=1100, rate=1, stuck_after=_HOUR / 2, rests_at=(-math.inf, 10)),
-    "temp_air": _Rule(-90, 80, step=2, rate=1 / 60, stuck_after=3 * _HOUR),
-    "temperature": _Rule(-100, 1820, step=15, rate=0.5, stuck_after=6 * _HOUR),
-    "relative_humidity": _Rule(-5, 110, step=10, rate=1 / 12, stuck_after=6 * _HOUR, rests_at=(95, math.inf)),
-    "wind_speed": _Rule(-1, 115, step=20, stuck_after=2 * _HOUR, rests_at=(-math.inf, 0.5)),
-    "flow": _Rule(-1e6, 1e6, rests_at=(-math.inf, 0)),
-    "other": _Rule(),
-}
-
-
-def _rule(channel: Channel) -> _Rule:
-    rule = _RULES[channel.quantity]
+def _rule(channel: Channel) -> Limits:
+    rule = channel.measurand.limits
     if channel.max_step:
-        rule = rule._replace(step=channel.max_step, rate=0)
-    return rule._replace(stuck_after=channel.stuck_after or rule.stuck_after)
+        rule = replace(rule, step=channel.max_step, step_per_second=0)
+    return replace(rule, stuck_after=channel.stuck_after or rule.stuck_after)
 
 
 def memory(station: Station) -> int:
@@ -77,7 +57,7 @@ class Checker:
         """`flags` with ours added. `time` and the usual `spacing` are in seconds."""
         rule = self._rule
         impossible = (value < rule.lowest) | (value > rule.highest)
-        resting = (value >= rule.rests_at[0]) & (value <= rule.rests_at[1])
+        resting = (value >= rule.rests_between[0]) & (value <= rule.rests_between[1])
         if self._channel.quantity in IRRADIANCES:
             judged_at = self._highest_sun(time, spacing) if self._averaged else time
             impossible, rare, dark = self._against_the_sun(judged_at, value)
@@ -124,7 +104,7 @@ class Checker:
             possible, common = limits.upper_limits_on_plane(channel.quantity != "poa", zenith, angle, extra)
         else:
             possible, common = limits.upper_limits(channel.quantity, zenith, extra)
-        lowest = limits.LOWEST_BY_CLASS[channel.sensor.radiometer_class if channel.sensor else "C"]
+        lowest = limits.LOWEST_BY_CLASS[channel.radiometer_class]
         return (value <= lowest) | (value >= possible), (value <= lowest / 2) | (value >= common), zenith > 85
 
     def _against_the_past(self, time: Floats, spacing: Floats, value: Floats, resting: Bools) -> Ints:
@@ -136,7 +116,7 @@ class Checker:
         since = np.fmax.accumulate(np.where(flat, np.nan, time))
         since[np.isnan(since)] = last.flat_since
         self._last = _Last(time[-1], value[-1], since[-1])
-        step = follows & (change > rule.step + rule.rate * elapsed)
+        step = follows & (change > rule.step + rule.step_per_second * elapsed)
         return np.asarray(Flag.STEP * step | Flag.STUCK * (time - since >= np.maximum(rule.stuck_after, 3 * spacing)))
 
 

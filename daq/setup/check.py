@@ -147,7 +147,7 @@ def _explain(channel: Channel, sample: Sample, reading: Readings) -> str:
     if sample.detail:
         return sample.detail
     if Flag.WRONG_UNIT in flags:
-        return channel.calibration.explain_mismatch(sample.unit, channel.stored_unit)
+        return str(channel.calibration.mismatch(sample.unit, channel.stored_unit))
     if known := [text for flag, text in _EXPLANATIONS.items() if flag in flags]:
         return known[0]
     if flags & (Flag.IMPOSSIBLE | Flag.RARE):

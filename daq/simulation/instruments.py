@@ -6,10 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from daq.common.errors import InputError
-from daq.common.quantities import IRRADIANCES, TEMPERATURES
-from daq.models import thermocouple
+from daq.common.quantities import TEMPERATURES
 from daq.station.channels import Channel
-from daq.station.sensors import CurrentLoop, Linear, PulseMeter, Pyranometer, Thermocouple
 from daq.station.station import Device, Station
 from drivers.campbell.driver import CampbellSettings
 from drivers.common.base import COLD_JUNCTION
@@ -34,21 +32,17 @@ World = Callable[[str, float], float]  # a channel's physical value at a time
 Truth = Callable[[str], float]  # a channel's physical value now
 
 TERMINALS = 27.4  # °C inside the logger
-_FULL_SCALE = dict.fromkeys(IRRADIANCES, 1600) | {"temperature": 200, "temp_air": 60, "wind_speed": 40}
 
 
 def _raw(channel: Channel, unit: str, value: float, junction: float = TERMINALS) -> float:
     """The calibration, backwards."""
     if not (conversion := channel.calibration.conversion(unit, channel.stored_unit)):
         return 0.0
-    if conversion.thermocouple:
-        celsius = (value - conversion.after.offset) / conversion.after.gain
-        value = float(thermocouple.millivolts(conversion.thermocouple, celsius, junction))
-    return (value - conversion.before.offset) / conversion.before.gain
+    return float(conversion.invert(value, junction))
 
 
 def _signal(channel: Channel, unit: str, truth: Truth) -> Callable[[], float]:
-    source = channel.sensor.cold_junction if isinstance(channel.sensor, Thermocouple) else None
+    source = channel.calibration.cold_junction_source
 
     def signal() -> float:
         junction = truth(source) if isinstance(source, str) else TERMINALS if source is None else source
@@ -62,11 +56,11 @@ def _dcon_range(channel: Channel) -> int:
     sensor = channel.sensor
     if sensor is None and channel.quantity in TEMPERATURES:
         return 0x10
-    if (isinstance(sensor, CurrentLoop) and not sensor.shunt) or (isinstance(sensor, Pyranometer) and sensor.mv_per_ma):
+    if sensor and sensor.gives_current:
         return 0x06
-    full_scale = _FULL_SCALE.get(channel.quantity, 100)
-    if isinstance(sensor, CurrentLoop | Linear) and sensor.range:
-        full_scale = round(max(sensor.range))
+    full_scale = channel.measurand.full_scale
+    if sensor and sensor.full_scale is not None:
+        full_scale = sensor.full_scale
     for code in (0x00, 0x01, 0x02, 0x03, 0x04, 0x05, 0x09, 0x08, 0x06):
         span = ADAM_RANGES[code]
         fits = channel.calibration.conversion(span.unit, channel.stored_unit)
@@ -107,7 +101,8 @@ def _modbus(settings: ModbusSettings, channels: list[Channel], truth: Truth, now
             words[register.range_register] = code = _dcon_range(channel)
             register = profile.ranges[code].of(register)
         signals[register] = _signal(channel, register.unit, truth)
-        if isinstance(channel.sensor, PulseMeter) and not register.unit:
+        conversion = channel.calibration.conversion(register.unit, channel.stored_unit)
+        if conversion and conversion.fastest_count:
             signals[register] = _counting(signals[register], now, register)
     if settings.has_cold_junction:
         signals[settings.register_of(COLD_JUNCTION)] = lambda: TERMINALS
@@ -127,7 +122,7 @@ def _fields(channels: list[Channel], world: World) -> Fields:
     def field(channel: Channel) -> tuple[str, Callable[[float], float]]:
         is_raw = (
             channel.sensor
-            and not isinstance(channel.sensor, Thermocouple)
+            and not channel.sensor.CONVERTED_BY_LOGGERS
             and channel.sensor.conversion("", channel.stored_unit)
         )
         unit = channel.unit or ("" if is_raw else channel.stored_unit)

@@ -1,54 +1,54 @@
 """A `[channels.NAME]` table."""
 
-import re
 from dataclasses import dataclass
 from typing import Annotated, Any
 
-from daq.common.quantities import STORED_UNIT, TEMPERATURES
-from daq.station.sensors import Calibration, Sensor, Thermocouple, parse_sensor
+from daq.common.constants import DAY_S
+from daq.common.keys import AZIMUTH, TILT, percentage
+from daq.common.quantities import QUANTITIES, Quantity
+from daq.station.calibration import Calibration
+from daq.station.sensors import LOWEST_CLASS, Sensor, parse_sensor
 from daq.station.upkeep import Threshold
 from drivers.common import schema
 from drivers.common.schema import SettingsError
 
-TILT = schema.number(0, 180, "degrees")
-AZIMUTH = schema.number(0, 360, "degrees clockwise from north")
+_RADIOMETER_TOLERANCES = {"A": 0.02, "B": 0.05, "C": 0.10}  # of a day's total, by ISO 9060 class; WMO's guide
+_HORIZONTAL = (0, 180)
 
 
 def _range(value: object) -> tuple[float, ...]:
-    if (limits := schema.list_of(schema.number(), 2)(value))[0] >= limits[1]:
+    lowest, highest = schema.list_of(schema.number(), 2)(value)
+    if lowest >= highest:
         raise SettingsError("must be [lowest, highest].")
-    return limits
+    return lowest, highest
 
 
-def percentage(value: object) -> float:
-    """As a share."""
-    if not (
-        match := re.fullmatch(r"\s*(\d{1,2}(?:\.\d+)?)\s*%\s*", schema.text(value) if isinstance(value, str) else "")
-    ):
-        raise SettingsError('must be a percentage in quotes, like "2%".')
-    return float(match[1]) / 100
+def _checked_later(value: object) -> object:
+    return value
 
 
 @dataclass(frozen=True, kw_only=True)
 class Channel:
+    """A named quantity of the station: where its signal comes from, and what turns that into a value."""
+
     name: str
-    quantity: Annotated[str, schema.choice(STORED_UNIT, "a quantity")]
+    quantity: Annotated[str, schema.choice(QUANTITIES, "a quantity")]
     device: Annotated[str | None, schema.text] = None
-    input: Annotated[Any, lambda value: value] = None
+    input: Annotated[Any, _checked_later] = None  # by the device's driver
     unit: str = ""
     sensor: Annotated[Sensor | None, parse_sensor] = None
     tilt: Annotated[float | None, TILT] = None
     azimuth: Annotated[float | None, AZIMUTH] = None
     range: Annotated[tuple[float, ...] | None, _range] = None
     max_step: Annotated[float | None, schema.positive] = None
-    stuck_after: Annotated[float | None, schema.duration(1, 86400)] = None
+    stuck_after: Annotated[float | None, schema.duration(1, DAY_S)] = None
     alarm: Annotated[Threshold | None, schema.table(Threshold)] = None
-    tolerance: Annotated[Any, lambda value: value] = None
+    tolerance: Annotated[Any, _checked_later] = None  # its form depends on the quantity
 
     def __post_init__(self) -> None:
         errors = SettingsError()
         with errors.collect("tolerance"):
-            self.stated_tolerance()
+            self._stated_tolerance()
         if self.device is None and self.input is not None:
             errors.add("device", "is missing. An `input` belongs to a device.")
         if self.device is not None and self.input is None:
@@ -57,29 +57,57 @@ class Channel:
             cure = schema.suggest("", self.sensor.QUANTITIES)
             errors.add("quantity", f'a {self.sensor.TYPE} does not measure "{self.quantity}". {cure}')
         elif not self.calibration.conversion("", self.stored_unit):
-            errors.add("unit", self.calibration.explain_mismatch("", self.stored_unit))
+            errors.add("unit", str(self.calibration.mismatch("", self.stored_unit)))
         errors.raise_if_any()
 
-    def stated_tolerance(self) -> float | None:
-        """In K for a temperature, else as a share of the reading."""
-        parse = schema.number(0, 50, "K") if self.quantity in TEMPERATURES else percentage
-        return None if self.tolerance is None else parse(self.tolerance)
+    def _stated_tolerance(self) -> float | None:
+        if self.tolerance is None:
+            return None
+        if self.measurand.is_temperature:
+            return schema.number(0, 50, "K")(self.tolerance)
+        return percentage(self.tolerance)
+
+    @property
+    def measurand(self) -> Quantity:
+        """The definition of the quantity that it measures."""
+        return QUANTITIES[self.quantity]
+
+    @property
+    def stored_unit(self) -> str:
+        return self.measurand.unit or self.unit
+
+    @property
+    def calibration(self) -> Calibration:
+        """The calibration that the station file gives it."""
+        if not self.measurand.unit:  # then `unit` is that of the value, and says nothing of the signal
+            return Calibration(self.sensor)
+        return Calibration(self.sensor, self.unit)
+
+    @property
+    def uncertainty(self) -> float:
+        """Its `tolerance`, or else the usual one for its sensor: in K for a temperature, else as a share."""
+        stated = self._stated_tolerance()
+        if stated is not None:
+            return stated
+        if self.measurand.is_irradiance:
+            return _RADIOMETER_TOLERANCES[self.radiometer_class]
+        if self.sensor and self.sensor.tolerance is not None:
+            return self.sensor.tolerance
+        return self.measurand.tolerance
+
+    @property
+    def radiometer_class(self) -> str:
+        return self.sensor.radiometer_class if self.sensor else LOWEST_CLASS
 
     @property
     def plane(self) -> tuple[float, float] | None:
         """The tilt and azimuth of a sensor of global irradiance, if they are known."""
+        if self.quantity == "ghi":
+            return _HORIZONTAL
         if self.quantity == "poa" and self.tilt is not None and self.azimuth is not None:
             return self.tilt, self.azimuth
-        return (0, 180) if self.quantity == "ghi" else None
-
-    @property
-    def stored_unit(self) -> str:
-        return STORED_UNIT[self.quantity] or self.unit
-
-    @property
-    def calibration(self) -> Calibration:
-        return Calibration(self.sensor, "" if self.quantity == "other" else self.unit)
+        return None
 
     @property
     def uses_device_cold_junction(self) -> bool:
-        return isinstance(self.sensor, Thermocouple) and self.sensor.cold_junction is None
+        return self.sensor is not None and self.sensor.uses_device_cold_junction

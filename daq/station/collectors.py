@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import Annotated
 
+from daq.common.keys import AZIMUTH, TILT, percentage
 from daq.models.fluids import Fluid, Table, water_with_glycol
-from daq.station.channels import AZIMUTH, TILT, percentage
 from drivers.common import schema
 from drivers.common.schema import SettingsError
 

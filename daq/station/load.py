@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from daq.common.errors import InputError
-from daq.common.quantities import DAY_COLUMNS, STORED_UNIT, TEMPERATURES
+from daq.common.formats import DAY_COLUMNS
+from daq.common.quantities import QUANTITIES, TEMPERATURES
 from daq.station.channels import Channel
 from daq.station.collectors import COLLECTORS, POWER_CHECK, POWERS, TOTALS, Collector
-from daq.station.sensors import Thermocouple
 from daq.station.station import ClearSky, Device, Site, Station
 from daq.station.upkeep import AlarmSettings, BackupSettings, ExportSettings
 from drivers.common import registry, schema
@@ -155,16 +155,16 @@ class _Reader:
         if settings:
             parsers["input"] = settings.parse_input
         channel = schema.read(Channel, table, parsers, name=name)
-        if isinstance(channel.sensor, Thermocouple) and isinstance(channel.sensor.cold_junction, str):
+        if isinstance(reference := channel.calibration.cold_junction_source, str):
             with self._errors.collect(f"channels.{name}.sensor.cold_junction"):
-                self._check_cold_junction(name, channel.sensor.cold_junction)
-        if settings and isinstance(channel.sensor, Thermocouple) and channel.uses_device_cold_junction:
-            channel = dataclasses.replace(channel, input=settings.as_thermocouple(channel.input, channel.sensor.kind))
+                self._check_cold_junction(name, reference)
+        if settings and channel.sensor:
+            channel = dataclasses.replace(channel, input=channel.sensor.device_input(settings, channel.input))
         if settings and (unit := settings.unit_of(channel.input)) is not None:
             conversion = channel.calibration.conversion(unit, channel.stored_unit)
             if not conversion:
-                raise SettingsError(channel.calibration.explain_mismatch(unit, channel.stored_unit), "input")
-            if conversion.thermocouple and channel.uses_device_cold_junction and not settings.has_cold_junction:
+                raise SettingsError(str(channel.calibration.mismatch(unit, channel.stored_unit)), "input")
+            if conversion.needs_cold_junction and channel.uses_device_cold_junction and not settings.has_cold_junction:
                 raise SettingsError(
                     "is missing, and the device has none. Name the channel that measures the terminals' "
                     "temperature, or give that in °C.",
@@ -185,7 +185,7 @@ class _Reader:
     def _channel_of(self, *quantities: str) -> schema.Parser[str]:
         def parse(value: object) -> str:
             name = schema.choice(self._channels, "a channel in this file")(value)
-            if (quantity := self._quantity(name)) in list(STORED_UNIT) and quantity not in quantities:
+            if (quantity := self._quantity(name)) in list(QUANTITIES) and quantity not in quantities:
                 wanted = " or ".join(map(quoted, quantities))
                 raise SettingsError(f'channel "{name}" measures "{quantity}". Name one that measures {wanted}.')
             return name

@@ -1,124 +1,243 @@
-"""A channel's `sensor`, and the conversion from a raw signal that follows from it."""
+"""A channel's `sensor`. All that the product knows of a type of sensor is its one class here."""
 
-import dataclasses
-import json
 import re
-from dataclasses import dataclass
-from functools import lru_cache
-from typing import Annotated, ClassVar, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Annotated, Any, ClassVar
 
-from daq.common.quantities import IRRADIANCES, STORED_UNIT, TEMPERATURES
+from daq.common.arrays import Floats, Values
+from daq.common.constants import MINUTE_S
+from daq.common.quantities import IRRADIANCES, QUANTITIES, TEMPERATURES
 from daq.models import thermocouple
+from daq.station.conversion import Conversion
 from drivers.common import schema, units
+from drivers.common.base import DeviceSettings
 from drivers.common.schema import SettingsError
 from drivers.common.units import Affine
+
+LOWEST_CLASS = "C"  # of ISO 9060, which is assumed for an unknown radiometer
 
 _CLASS_BY_MODEL = {
     "A": r"[CS]MP?(10|11|12|21|22)|SR(20|22|25|30)|MS(80|802)|[CS]HP1",
     "B": r"[CS]MP?6|SR(11|12|15)|MS(60|402|410)",
 }
+_THERMOCOUPLE_TOLERANCES = {"T": 1.0, "E": 1.7, "J": 2.2, "K": 2.2, "N": 2.2, "R": 1.5, "S": 1.5, "B": 4.0}  # ASTM E230
+_LOOP_ZERO, _LOOP_FULL = 4, 20  # mA
+_LOOP_OPEN, _LOOP_OVERLOAD = 3.6, 21  # mA; NAMUR NE 43 keeps these, and all beyond them, for failures
+_MICROVOLTS_PER_MV = 1000
 _FASTEST_PULSES = 2000  # Hz
-_PAIR = schema.list_of(schema.number(), 2)
-
-
-class Conversion(NamedTuple):
-    """Raw signal → `before` → a thermocouple's table, if there is one → `after` → stored unit."""
-
-    before: Affine
-    thermocouple: str = ""
-    after: Affine = Affine()
-    live_zero: tuple[float, float] | None = None  # raw signals outside mean a broken current loop
-    fastest_count: float = 0  # Hz; if set, the raw signal is a counter, and its rate is what is converted
-
-    def corrected(self, line: Affine) -> "Conversion":
-        if self.thermocouple:
-            return self._replace(after=self.after.then(line))
-        return self._replace(before=self.before.then(line))
 
 
 def _span(value: object) -> tuple[float, ...]:
-    if (pair := _PAIR(value))[0] == pair[1]:
+    first, second = schema.list_of(schema.number(), 2)(value)
+    if first == second:
         raise SettingsError("must hold two different values.")
-    return pair
+    return first, second
 
 
 def _cold_junction(value: object) -> str | float:
-    return value if isinstance(value, str) else schema.number(-60, 150, "°C")(value)
+    if isinstance(value, str):
+        return value
+    return schema.number(-60, 150, "°C")(value)
+
+
+def _line_through(signals: tuple[float, ...], values: tuple[float, ...]) -> Affine:
+    gain = (values[1] - values[0]) / (signals[1] - signals[0])
+    return Affine(gain, values[0] - gain * signals[0])
+
+
+def _current_loop(to_milliamps: Affine, to_value: Affine) -> Conversion:
+    healthy = (_LOOP_OPEN / to_milliamps.gain, _LOOP_OVERLOAD / to_milliamps.gain)
+    return Conversion(to_milliamps.then(to_value), healthy_signals=healthy)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Sensor:
+    """What stands between a quantity and a device's input. A subclass's fields are its keys in the station file."""
+
     TYPE: ClassVar[str]
-    SIGNAL: ClassVar[str] = "mV"
-    QUANTITIES: ClassVar[tuple[str, ...]] = tuple(STORED_UNIT)
+    SIGNAL: ClassVar[str] = "mV"  # what it gives, in words
+    QUANTITIES: ClassVar[tuple[str, ...]] = tuple(QUANTITIES)  # that it can measure
+    CONVERTED_BY_LOGGERS: ClassVar[bool] = False  # a logger's table usually holds its value, not its signal
 
     model: str = ""
     iso_class: Annotated[str | None, schema.choice("ABC")] = None
 
-    def conversion(self, unit: str, stored: str) -> Conversion | None:
-        """From a signal in `unit`, which may be unknown (""). None if the sensor gives no such signal."""
+    def conversion(self, unit: str, stored_unit: str) -> Conversion | None:
+        """Say how to convert a signal in `unit`, which is "" if unknown. None if the sensor gives no such signal."""
         raise NotImplementedError
+
+    def cure_for_wrong_signal(self) -> str:
+        """Tell the user what to do when `conversion` gives None."""
+        return f"A {self.TYPE} sensor needs {self.SIGNAL}: check the input and its range."
+
+    def device_input(self, settings: DeviceSettings, source: Any) -> Any:
+        """Give the input as the driver is to read it. Some devices must be told what is wired to them."""
+        return source
+
+    def with_sensitivity(self, sensitivity: float) -> "Sensor | None":
+        """Give this sensor with another sensitivity, or None if it has no such figure."""
+        return None
+
+    @property
+    def cold_junction_source(self) -> str | float | None:
+        """The channel that measures its cold junction, or that temperature in °C."""
+        return None
+
+    @property
+    def uses_device_cold_junction(self) -> bool:
+        return False
+
+    @property
+    def tolerance(self) -> float | None:
+        """Its tolerance, where the type says more than the quantity does: in K for a temperature, else as a share."""
+        return None
+
+    @property
+    def gives_current(self) -> bool:
+        return False
+
+    @property
+    def full_scale(self) -> float | None:
+        """The most that it measures, where its keys say."""
+        return None
 
     @property
     def radiometer_class(self) -> str:
+        """Its ISO 9060 class, as stated or by its model."""
+        if self.iso_class:
+            return self.iso_class
         model = re.sub(r"[\W_]", "", self.model).upper()
-        known = (name for name, pattern in _CLASS_BY_MODEL.items() if re.search(pattern, model))
-        return self.iso_class or next(known, "C")
+        for iso_class, pattern in _CLASS_BY_MODEL.items():
+            if re.search(pattern, model):
+                return iso_class
+        return LOWEST_CLASS
 
 
 @dataclass(frozen=True, kw_only=True)
 class Pyranometer(Sensor):
+    """A thermopile that gives microvolts, perhaps through a 4-20 mA amplifier."""
+
     TYPE = "pyranometer"
     QUANTITIES = (*IRRADIANCES, "other")
 
     sensitivity: Annotated[float | None, schema.number(0.1, 10000, "µV per W/m²")] = None
-    mv_per_ma: Annotated[float | None, schema.positive] = None  # of a 4-20 mA amplifier with a fixed gain
+    mv_per_ma: Annotated[float | None, schema.positive] = None  # of an amplifier with a fixed gain
 
-    def conversion(self, unit: str, stored: str) -> Conversion | None:
+    def conversion(self, unit: str, stored_unit: str) -> Conversion | None:
         if not self.sensitivity:
             return None
-        per_millivolt = Affine(1000 / self.sensitivity)
-        if self.mv_per_ma and (to_current := units.conversion(unit or "mA", "mA")):
-            return _current_loop(to_current, Affine(1, -4).then(Affine(self.mv_per_ma)).then(per_millivolt))
+        from_millivolts = Affine(_MICROVOLTS_PER_MV / self.sensitivity)
+        to_milliamps = units.conversion(unit or "mA", "mA")
+        if self.mv_per_ma and to_milliamps:
+            amplifier_input = Affine(offset=-_LOOP_ZERO).then(Affine(self.mv_per_ma))
+            return _current_loop(to_milliamps, amplifier_input.then(from_millivolts))
         to_millivolts = units.conversion(unit or "mV", "mV")
-        return to_millivolts and Conversion(to_millivolts.then(per_millivolt))
+        if to_millivolts is None:
+            return None
+        return Conversion(to_millivolts.then(from_millivolts))
+
+    def cure_for_wrong_signal(self) -> str:
+        if not self.sensitivity:
+            return "Add the `sensitivity` from the sensor's label, in µV per W/m²."
+        return super().cure_for_wrong_signal()
+
+    def with_sensitivity(self, sensitivity: float) -> Sensor:
+        return replace(self, sensitivity=sensitivity)
+
+    @property
+    def gives_current(self) -> bool:
+        return self.mv_per_ma is not None
+
+
+@dataclass(frozen=True)
+class _ThermocoupleTable:
+    """Millivolts to °C, by ITS-90."""
+
+    NEEDS_COLD_JUNCTION: ClassVar[bool] = True
+
+    kind: str
+
+    def value(self, signal: Floats, cold_junction: Floats) -> Floats:
+        return thermocouple.temperature(self.kind, signal, cold_junction)
+
+    def signal(self, value: Values, cold_junction: Values) -> Floats:
+        return thermocouple.millivolts(self.kind, value, cold_junction)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Thermocouple(Sensor):
+    """A thermocouple, read as a voltage, or as a temperature where the device converts it."""
+
     TYPE = "thermocouple"
     QUANTITIES = TEMPERATURES
+    CONVERTED_BY_LOGGERS = True
 
     kind: Annotated[str, schema.choice(thermocouple.KINDS)]
     cold_junction: Annotated[str | float | None, _cold_junction] = None
     offset: Annotated[float, schema.number(-50, 50, "K")] = 0.0
 
-    def conversion(self, unit: str, stored: str) -> Conversion | None:
-        # A signal of unknown unit is a voltage only if the user has said where its cold junction is.
-        unit = unit or (stored if self.cold_junction is None else "mV")
+    def conversion(self, unit: str, stored_unit: str) -> Conversion | None:
+        if not unit:  # the signal is a voltage only if the user has said where its cold junction is
+            unit = stored_unit if self.cold_junction is None else "mV"
+        correction = Affine(offset=self.offset)
         if to_millivolts := units.conversion(unit, "mV"):
-            return Conversion(to_millivolts, self.kind, Affine(1, self.offset))
-        to_celsius = units.conversion(unit, stored)
-        return to_celsius and Conversion(to_celsius.then(Affine(1, self.offset)))
+            return Conversion(to_millivolts, _ThermocoupleTable(self.kind), correction)
+        if to_celsius := units.conversion(unit, stored_unit):
+            return Conversion(to_celsius.then(correction))
+        return None
+
+    def device_input(self, settings: DeviceSettings, source: Any) -> Any:
+        if self.uses_device_cold_junction:
+            return settings.as_thermocouple(source, self.kind)
+        return source
+
+    @property
+    def cold_junction_source(self) -> str | float | None:
+        return self.cold_junction
+
+    @property
+    def uses_device_cold_junction(self) -> bool:
+        return self.cold_junction is None
+
+    @property
+    def tolerance(self) -> float:
+        return _THERMOCOUPLE_TOLERANCES[self.kind]
 
 
 @dataclass(frozen=True, kw_only=True)
 class CurrentLoop(Sensor):
+    """A transmitter that spreads its `range` over 4 to 20 mA."""
+
     TYPE = "4-20mA"
     SIGNAL = "mA, or a voltage with `shunt`"
 
     range: Annotated[tuple[float, ...], _span]
     shunt: Annotated[float | None, schema.positive] = None  # Ω
 
-    def conversion(self, unit: str, stored: str) -> Conversion | None:
-        to_current = units.conversion(unit or ("mV" if self.shunt else "mA"), "mA")
-        if not to_current and self.shunt and (to_millivolts := units.conversion(unit or "mV", "mV")):
-            to_current = to_millivolts.then(Affine(1 / self.shunt))
-        return to_current and _current_loop(to_current, _through((4, 20), self.range))
+    def conversion(self, unit: str, stored_unit: str) -> Conversion | None:
+        if not unit:
+            unit = "mV" if self.shunt else "mA"
+        to_value = _line_through((_LOOP_ZERO, _LOOP_FULL), self.range)
+        if to_milliamps := units.conversion(unit, "mA"):
+            return _current_loop(to_milliamps, to_value)
+        to_millivolts = units.conversion(unit, "mV")
+        if self.shunt and to_millivolts:
+            return _current_loop(to_millivolts.then(Affine(1 / self.shunt)), to_value)
+        return None
+
+    @property
+    def gives_current(self) -> bool:
+        return self.shunt is None
+
+    @property
+    def full_scale(self) -> float:
+        return max(self.range)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Linear(Sensor):
+    """Any sensor whose value is a straight line of its signal."""
+
     TYPE = "linear"
     SIGNAL = "its `signal_unit`"
 
@@ -129,19 +248,29 @@ class Linear(Sensor):
     signal_unit: str = ""
 
     def __post_init__(self) -> None:
-        if (self.signal is None) != (self.range is None) or (self.signal and self.gain is not None):
+        lacks_its_pair = (self.signal is None) != (self.range is None)
+        has_both_forms = self.signal is not None and self.gain is not None
+        if lacks_its_pair or has_both_forms:
             raise SettingsError("give either `signal` and `range`, or `gain` and `offset`.")
         if self.gain == 0:
             raise SettingsError("must not be 0.", "gain")
 
-    def conversion(self, unit: str, stored: str) -> Conversion | None:
-        line = _through(self.signal, self.range) if self.signal and self.range else Affine(self.gain or 1)
+    def conversion(self, unit: str, stored_unit: str) -> Conversion | None:
         to_signal = units.conversion(unit, self.signal_unit) if unit and self.signal_unit else Affine()
-        return to_signal and Conversion(to_signal.then(line).then(Affine(1, self.offset)))
+        if to_signal is None:
+            return None
+        line = _line_through(self.signal, self.range) if self.signal and self.range else Affine(self.gain or 1)
+        return Conversion(to_signal.then(line).then(Affine(offset=self.offset)))
+
+    @property
+    def full_scale(self) -> float | None:
+        return max(self.range) if self.range else None
 
 
 @dataclass(frozen=True, kw_only=True)
 class PulseMeter(Sensor):
+    """A flow meter that gives pulses, read as their frequency or as a running count."""
+
     TYPE = "pulse"
     SIGNAL = "a running count, or Hz"
     QUANTITIES = ("flow",)
@@ -149,85 +278,19 @@ class PulseMeter(Sensor):
     pulses_per_litre: Annotated[float, schema.positive]
     max_flow: Annotated[float | None, schema.positive] = None  # L/min
 
-    def conversion(self, unit: str, stored: str) -> Conversion | None:
-        per_hertz = Affine(60 / self.pulses_per_litre)
-        if units.is_known(unit):
-            to_hertz = units.conversion(unit, "Hz")
-            return to_hertz and Conversion(to_hertz.then(per_hertz))
-        return Conversion(per_hertz, fastest_count=self.max_flow / per_hertz.gain if self.max_flow else _FASTEST_PULSES)
-
-
-def _through(signal: tuple[float, ...], values: tuple[float, ...]) -> Affine:
-    gain = (values[1] - values[0]) / (signal[1] - signal[0])
-    return Affine(gain, values[0] - gain * signal[0])
-
-
-def _current_loop(to_current: Affine, to_value: Affine) -> Conversion:
-    # NAMUR NE 43 keeps 3.6 mA and less, and 21 mA and more, for failures.
-    return Conversion(to_current.then(to_value), live_zero=(3.6 / to_current.gain, 21 / to_current.gain))
+    def conversion(self, unit: str, stored_unit: str) -> Conversion | None:
+        from_hertz = Affine(MINUTE_S / self.pulses_per_litre)
+        if not units.is_known(unit):
+            fastest = self.max_flow / from_hertz.gain if self.max_flow else _FASTEST_PULSES
+            return Conversion(from_hertz, fastest_count=fastest)
+        if to_hertz := units.conversion(unit, "Hz"):
+            return Conversion(to_hertz.then(from_hertz))
+        return None
 
 
 SENSORS = {kind.TYPE: kind for kind in (Pyranometer, Thermocouple, CurrentLoop, Linear, PulseMeter)}
 
 
 def parse_sensor(value: object) -> Sensor:
-    kind, rest = schema.tag(value, "type", SENSORS)
-    return schema.read(SENSORS[kind], rest)
-
-
-@dataclass(frozen=True)
-class Calibration:
-    """All that turns a raw signal into a channel's value."""
-
-    sensor: Sensor | None = None
-    unit: str = ""  # of the source, where it does not say
-    gain: float = 1.0  # this and the offset correct the result
-    offset: float = 0.0
-
-    def source_unit(self, stated: str) -> str:
-        """A unit that the source states wins, if it is one that can be converted."""
-        return stated if units.is_known(stated) else self.unit or stated
-
-    def conversion(self, unit: str, stored: str) -> Conversion | None:
-        unit = self.source_unit(unit)
-        correction = Affine(self.gain, self.offset)
-        if self.sensor and (conversion := self.sensor.conversion(unit, stored)):
-            return conversion.corrected(correction)
-        as_it_is = units.conversion(unit or stored, stored) if units.is_known(stored) else Affine()
-        return as_it_is and Conversion(as_it_is.then(correction))
-
-    def explain_mismatch(self, unit: str, stored: str) -> str:
-        """Why `conversion` gave None, and the cure."""
-        problem = f"the signal is in {schema.quoted(unit or self.unit)}, which does not give {stored}."
-        if not units.is_known(unit or self.unit):
-            valid = units.convertible_to(stored) + (units.convertible_to("mV") if self.sensor else [])
-            cure = " Say which as the channel's `unit`." if unit else ""
-            return f"{problem} {schema.suggest(unit or self.unit, valid)}{cure}"
-        if isinstance(self.sensor, Pyranometer) and not self.sensor.sensitivity:
-            return f"{problem} Add the `sensitivity` from the sensor's label, in µV per W/m²."
-        if self.sensor:
-            return f"{problem} A {self.sensor.TYPE} sensor needs {self.sensor.SIGNAL}: check the input and its range."
-        return f"{problem} Add a `sensor` that converts it, or check the input and its range."
-
-    def to_json(self) -> str:
-        sensor = self.sensor and {"type": self.sensor.TYPE} | {
-            field.name: value
-            for field in dataclasses.fields(self.sensor)
-            if (value := getattr(self.sensor, field.name)) != field.default
-        }
-        correction = {"gain": self.gain, "offset": self.offset} if (self.gain, self.offset) != (1, 0) else {}
-        return json.dumps({"sensor": sensor, "unit": self.unit, **correction}, ensure_ascii=False)
-
-    def __str__(self) -> str:
-        stored = json.loads(self.to_json())
-        sensor = stored.pop("sensor") or {}
-        parts = [sensor.pop("type", "no sensor"), *(f"{key} {value}" for key, value in sensor.items())]
-        parts += [f"from {self.unit}"] if self.unit else []
-        return ", ".join(parts + ([f"then × {self.gain:g} {self.offset:+g}"] if "gain" in stored else []))
-
-    @staticmethod
-    @lru_cache(maxsize=1024)
-    def from_json(text: str) -> "Calibration":
-        stored = json.loads(text)
-        sensor = stored["sensor"] and parse_sensor(stored["sensor"])
-        return Calibration(sensor, stored["unit"], stored.get("gain", 1.0), stored.get("offset", 0.0))
+    kind, keys = schema.tag(value, "type", SENSORS)
+    return schema.read(SENSORS[kind], keys)

@@ -6,7 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from daq.common.errors import DaqError
-from daq.station.sensors import Calibration
+from daq.station.calibration import Calibration
 from daq.store import catalog
 from daq.store.database import DamagedError, Database, StoreError
 

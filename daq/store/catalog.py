@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 from sqlalchemy import delete, insert, select, update
 
 from daq.common.errors import InputError
+from daq.station.calibration import Calibration
 from daq.station.channels import Channel
-from daq.station.sensors import Calibration
 from daq.station.station import Station
 from daq.store import journal, schema
 from daq.store.database import Transaction

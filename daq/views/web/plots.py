@@ -6,7 +6,6 @@ import numpy as np
 
 from daq.analysis import curves, span
 from daq.common.arrays import Floats, Ints
-from daq.common.quantities import IRRADIANCES, TEMPERATURES
 from daq.prediction.predictor import plotted_series
 from daq.prediction.totals import collector_totals
 from daq.station.collectors import StorageCollector
@@ -19,11 +18,6 @@ from drivers.common.schema import spell_duration
 
 _IRRADIANCE = ("Irradiance", "W/m²")
 _POWER = ("Collector power", "W")
-_TITLES = {
-    **dict.fromkeys(IRRADIANCES, "Irradiance"),
-    **dict.fromkeys(TEMPERATURES, "Temperatures"),
-    **{"relative_humidity": "Humidity", "wind_speed": "Wind", "flow": "Flow"},
-}
 _TANK_STEP = 600  # s; over less, a tank's power is mostly its thermometers' noise
 _SLIVER, _WHOLE_DAY = 0.1, 0.9  # of a day
 
@@ -38,7 +32,7 @@ def chart_of(station: Station, key: Series) -> tuple[str, str]:
     if key[1] != "value":
         return _IRRADIANCE if key[0] == SKY else _POWER
     channel = station.channels[key[0]]
-    return _TITLES.get(channel.quantity, "Other"), channel.stored_unit
+    return channel.measurand.title, channel.stored_unit
 
 
 def _line(station: Station, name: str, edges: Ints, values: Floats, is_model: bool) -> dict[str, Any]:

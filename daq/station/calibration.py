@@ -1,0 +1,117 @@
+"""A channel's calibration: its sensor, the unit of its source, and a correction. The database keeps it as JSON."""
+
+import dataclasses
+import json
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+from daq.station.conversion import Conversion
+from daq.station.sensors import Sensor, parse_sensor
+from drivers.common import schema, units
+from drivers.common.units import Affine
+
+
+class Mismatch(NamedTuple):
+    """Why a signal does not give a channel's unit. Each part is a sentence."""
+
+    problem: str
+    cure: str
+
+    def __str__(self) -> str:
+        return f"{self.problem} {self.cure}"
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """All that turns a raw signal into a channel's value."""
+
+    sensor: Sensor | None = None
+    unit: str = ""  # of the source, where it does not say
+    gain: float = 1.0  # this and the offset correct the result
+    offset: float = 0.0
+
+    @property
+    def cold_junction_source(self) -> str | float | None:
+        """The channel that measures the sensor's cold junction, or that temperature in °C."""
+        return self.sensor.cold_junction_source if self.sensor else None
+
+    @property
+    def _has_correction(self) -> bool:
+        return self.gain != 1 or self.offset != 0
+
+    def source_unit(self, stated: str) -> str:
+        """Give the signal's unit. One that the source has `stated` wins, if it can be converted."""
+        if units.is_known(stated):
+            return stated
+        return self.unit or stated
+
+    def conversion(self, unit: str, stored_unit: str) -> Conversion | None:
+        """Say how to convert a signal in `unit`, or give None if it does not lead to `stored_unit`."""
+        unit = self.source_unit(unit)
+        correction = Affine(self.gain, self.offset)
+        by_sensor = self.sensor.conversion(unit, stored_unit) if self.sensor else None
+        if by_sensor:
+            return by_sensor.corrected(correction)
+        if not units.is_known(stored_unit):
+            return Conversion(correction)
+        if to_stored_unit := units.conversion(unit or stored_unit, stored_unit):  # the source gives the value itself
+            return Conversion(to_stored_unit.then(correction))
+        return None
+
+    def mismatch(self, unit: str, stored_unit: str) -> Mismatch:
+        """Explain why `conversion` gave None."""
+        signal_unit = unit or self.unit
+        problem = f"the signal is in {schema.quoted(signal_unit)}, which does not give {stored_unit}."
+        if not units.is_known(signal_unit):
+            valid = units.convertible_to(stored_unit)
+            if self.sensor:
+                valid += units.convertible_to("mV")
+            cure = schema.suggest(signal_unit, valid)
+            if unit:
+                cure += " Say which as the channel's `unit`."
+        elif self.sensor:
+            cure = self.sensor.cure_for_wrong_signal()
+        else:
+            cure = "Add a `sensor` that converts it, or check the input and its range."
+        return Mismatch(problem, cure)
+
+    def __str__(self) -> str:
+        words = ["no sensor"]
+        if self.sensor:
+            words = [self.sensor.TYPE]
+            words += [f"{key} {value}" for key, value in _stated_keys(self.sensor).items()]
+        if self.unit:
+            words.append(f"from {self.unit}")
+        if self._has_correction:
+            words.append(f"then × {self.gain:g} {self.offset:+g}")
+        return ", ".join(words)
+
+    def to_json(self) -> str:
+        stored: dict[str, Any] = {"sensor": None, "unit": self.unit}
+        if self.sensor:
+            stored["sensor"] = {"type": self.sensor.TYPE} | _stated_keys(self.sensor)
+        if self._has_correction:
+            stored |= {"gain": self.gain, "offset": self.offset}
+        return json.dumps(stored, ensure_ascii=False)
+
+    @staticmethod
+    @lru_cache(maxsize=1024)
+    def from_json(text: str) -> "Calibration":
+        stored = json.loads(text)
+        return Calibration(
+            sensor=parse_sensor(stored["sensor"]) if stored["sensor"] else None,
+            unit=stored["unit"],
+            gain=stored.get("gain", 1.0),
+            offset=stored.get("offset", 0.0),
+        )
+
+
+def _stated_keys(sensor: Sensor) -> dict[str, Any]:
+    """Give the sensor's keys that differ from their defaults, as the station file has them."""
+    keys = {}
+    for field in dataclasses.fields(sensor):
+        value = getattr(sensor, field.name)
+        if value != field.default:
+            keys[field.name] = list(value) if isinstance(value, tuple) else value
+    return keys

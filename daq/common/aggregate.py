@@ -1,60 +1,113 @@
-"""One series added up over periods of any length, a chunk of records at a time."""
+"""Adds one series up over periods of any length, such as hours, days or months."""
 
 import numpy as np
 
 from daq.common.arrays import Floats, Ints, ratio
-from daq.common.series import Table
+from daq.common.constants import J_PER_MJ
+from daq.common.flags import Flag
+from daq.common.series import Table, Timeline
 
 STATS_FIELDS = ("minimum", "maximum", "std", "count", "flags")
 
 
 class Aggregate:
-    """Weighted by time. A record that straddles two periods is shared between them."""
+    """Keeps running totals of one series for each period, so that years can be added a chunk of records at a time.
+
+    Period n is (edges[n], edges[n + 1]]. Values are weighted by the time for which they were measured, and a record
+    that straddles two periods is shared between them.
+
+    Here 100 W/m² for one minute and 400 W/m² for two make up the first hour, and the second has nothing:
+
+    >>> ghi = {("ghi", "value"): np.array([100.0, 400.0])}
+    >>> table = Table(time=np.array([60, 180]), duration=np.array([60, 120]), columns=ghi)
+    >>> hours = Aggregate(edges=np.array([0, 3600, 7200]))
+    >>> hours.add(table, start=0, end=7200, name="ghi")
+    >>> hours.seconds.tolist()
+    [180.0, 0.0]
+    >>> hours.mean.tolist()
+    [300.0, nan]
+    >>> hours.irradiation.tolist()
+    [0.054, nan]
+    """
 
     def __init__(self, edges: Ints) -> None:
         self._edges = edges
-        size = len(edges) - 1
-        self.seconds, self._sum, self._positive, self._squares, self._count = np.zeros((5, size))
-        self._minimum, self._maximum = np.full((2, size), np.nan)
-        self._flags = np.zeros(size, np.int64)
-        self._centre = np.nan  # squares are taken about a typical value, which keeps their digits
+        periods = len(edges) - 1
+        self.seconds = np.zeros(periods)  # that were measured
+        self._integral = np.zeros(periods)
+        self._positive_integral = np.zeros(periods)
+        # The rest is for `stats`.
+        self._centre = np.nan  # a typical value: squares are taken about it, which keeps their digits
+        self._squares_integral = np.zeros(periods)
+        self._minimum = np.full(periods, np.nan)
+        self._maximum = np.full(periods, np.nan)
+        self._count = np.zeros(periods)
+        self._flags = np.zeros(periods, np.int64)
 
     def add(self, table: Table, start: int, end: int, name: str, field: str = "value") -> None:
-        """Take in (start, end] from a table of the records that cover it."""
-        first = max(np.searchsorted(self._edges, start, "right") - 1, 0)
+        """Add the span (start, end] of a series, from a table of just the records that cover it."""
+        first = max(np.searchsorted(self._edges, start, side="right") - 1, 0)
         last = np.searchsorted(self._edges, end)
-        edges = np.clip(self._edges[first : last + 1], start, end)
         periods = slice(first, last)
+        edges = np.clip(self._edges[first : last + 1], start, end)
+        starts, ends = edges[:-1], edges[1:]
+
         line = table.timeline(name, field)
-        self.seconds[periods] += line.integral(edges[:-1], edges[1:], 1.0)
-        self._sum[periods] += line.integral(edges[:-1], edges[1:], line.value)
-        self._positive[periods] += line.integral(edges[:-1], edges[1:], np.maximum(line.value, 0))
-        if (name, "std") not in table.columns:
-            return
-        if np.isnan(self._centre) and len(line.value):
+        self.seconds[periods] += line.seconds(starts, ends)
+        self._integral[periods] += line.integral(starts, ends, line.value)
+        self._positive_integral[periods] += line.integral(starts, ends, np.maximum(line.value, 0))
+        if (name, "std") in table.columns:
+            self._squares_integral[periods] += line.integral(starts, ends, self._mean_squares(table, name, line))
+            self._add_flags(table, name, end)
+            self._add_extremes_and_count(table, name, end, line)
+
+    def _mean_squares(self, table: Table, name: str, line: Timeline) -> Floats:
+        """Give, for each piece of `line`, the mean square of its samples' distance from the centre."""
+        if np.isnan(self._centre) and len(line.value) > 0:
             self._centre = line.value[0]
-        spread = np.nan_to_num(table.get(name, "std")[line.rows]) ** 2 + (line.value - self._centre) ** 2
-        self._squares[periods] += line.integral(edges[:-1], edges[1:], spread)
-        own = table.time <= end  # each record's extremes count once, where it ends
-        period = np.searchsorted(self._edges, table.time) - 1
-        np.bitwise_or.at(self._flags, period[own], np.nan_to_num(table.get(name, "flags")[own]).astype(np.int64))
-        rows = np.unique(line.rows[own[line.rows]])
-        value = table.get(name)[rows]
-        np.fmin.at(self._minimum, period[rows], np.fmin(table.get(name, "minimum")[rows], value))
-        np.fmax.at(self._maximum, period[rows], np.fmax(table.get(name, "maximum")[rows], value))
-        np.add.at(self._count, period[rows], np.nan_to_num(table.get(name, "count")[rows], nan=1))
+        std = np.nan_to_num(table.get(name, "std")[line.rows])
+        return np.asarray(std**2 + (line.value - self._centre) ** 2)
+
+    # Flags, extremes and counts cannot be shared between periods. They go to the period in which their record ends,
+    # so a record that ends after `end` waits for the next span.
+
+    def _add_flags(self, table: Table, name: str, end: int) -> None:
+        has_ended = table.time <= end
+        flags = np.nan_to_num(table.get(name, "flags")[has_ended]).astype(np.int64)
+        np.bitwise_or.at(self._flags, self._period_of(table.time[has_ended]), flags)
+
+    def _add_extremes_and_count(self, table: Table, name: str, end: int, line: Timeline) -> None:
+        rows = np.unique(line.rows)
+        rows = rows[table.time[rows] <= end]
+        period = self._period_of(table.time[rows])
+        # A record that has only a mean counts as one sample of that value.
+        mean = table.get(name)[rows]
+        np.fmin.at(self._minimum, period, np.fmin(table.get(name, "minimum")[rows], mean))
+        np.fmax.at(self._maximum, period, np.fmax(table.get(name, "maximum")[rows], mean))
+        np.add.at(self._count, period, np.nan_to_num(table.get(name, "count")[rows], nan=1))
+
+    def _period_of(self, time: Ints) -> Ints:
+        return np.searchsorted(self._edges, time) - 1
 
     @property
     def mean(self) -> Floats:
-        return ratio(self._sum, self.seconds)
+        """The mean over the measured time of each period. It is NaN where nothing was measured."""
+        return ratio(self._integral, self.seconds)
 
     @property
     def irradiation(self) -> Floats:
-        """MJ/m², with negative night readings as zero."""
-        return np.where(self.seconds > 0, self._positive / 1e6, np.nan)
+        """The total of an irradiance in each period, in MJ/m². Negative night readings count as zero."""
+        return np.where(self.seconds > 0, self._positive_integral / J_PER_MJ, np.nan)
 
     def stats(self) -> dict[str, Floats]:
-        variance = ratio(self._squares, self.seconds) - (self.mean - self._centre) ** 2
-        flags = self._flags & ~(self.seconds > 0).astype(np.int64)  # bit 0, rejected, only if all was
-        values = (self._minimum, self._maximum, np.sqrt(np.maximum(variance, 0)), self._count, flags.astype(float))
-        return dict(zip(STATS_FIELDS, values, strict=True))
+        """Give each of `STATS_FIELDS` for each period. The tables that were added must have had those fields."""
+        variance = ratio(self._squares_integral, self.seconds) - (self.mean - self._centre) ** 2
+        # A period is rejected only if none of it could be used.
+        flags = np.where(self.seconds > 0, self._flags & ~int(Flag.REJECTED), self._flags)
+        return {
+            "minimum": self._minimum,
+            "maximum": self._maximum,
+            "std": np.sqrt(np.maximum(variance, 0)),
+            "count": self._count,
+            "flags": flags.astype(float),
+        }

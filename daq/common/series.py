@@ -1,4 +1,14 @@
-"""Samples and records in memory, and the one rule by which records are added up over time."""
+"""Samples and records in memory, in the order in which a measurement passes through them.
+
+- `Scans`: the raw samples of one device, as it gave them.
+- `Readings`: the samples of one channel, calibrated and flagged.
+- `Records`: the summaries of one channel, each over one interval.
+- `Table`: the records of several series side by side, as they are read from the database.
+- `Timeline`: one series of a table, ready to be added up over time.
+
+Times are Unix seconds, or milliseconds where the name ends in `_ms`. A record is stamped at its end, so every span
+is written (start, end]: without its start, and with its end. A missing value is NaN.
+"""
 
 import dataclasses
 from collections.abc import Sequence
@@ -12,13 +22,20 @@ from numpy.typing import NDArray
 from daq.common.arrays import Bools, Floats, Ints, ratio
 from daq.common.flags import Flag
 
-_DURATION_BITS = 28  # eight years
 FINAL = "(final)"  # in place of a raw unit: values that no calibration applies to
 ABSENT = 255  # in place of a fault: the scan has no sample of this column
 
+DURATION_BITS = 28  # how many of a row key's bits hold the duration: enough for eight years
+_DURATION_MASK = 2**DURATION_BITS - 1
+
+
+def row_keys(time: Ints, duration: Ints) -> Ints:
+    """Pack each time and duration into one number, by which rows sort by time and then by duration."""
+    return (time << DURATION_BITS) | duration
+
 
 class Layout(NamedTuple):
-    """What a device's scans hold."""
+    """Says which device a scan is from, how often that is polled, and what the scan's columns hold."""
 
     device: str
     interval_ms: int
@@ -26,149 +43,207 @@ class Layout(NamedTuple):
 
 
 class Scans(NamedTuple):
-    """Raw samples: a row for each scan, and a column for each of the layout's."""
+    """Holds one device's raw samples: a row for each scan, and a column for each column of the layout."""
 
     layout: Layout
     time_ms: Ints
     values: Floats
-    faults: NDArray[np.uint8]
+    faults: NDArray[np.uint8]  # why a value is missing: the number of a `Fault`, or `ABSENT`; else 0
 
 
 @dataclass
 class _Columns:
+    """Treats a dataclass whose fields are arrays of one length as rows."""
+
     def select(self, rows: Bools | Ints | slice) -> Self:
+        """Take some of the rows. As in numpy, a slice shares their memory, and a mask or index array copies them."""
         return type(self)(**{name: column[rows] for name, column in vars(self).items()})
 
+    def copy(self) -> Self:
+        return type(self)(**{name: column.copy() for name, column in vars(self).items()})
+
     def assign(self, rows: Bools | Ints, other: Self) -> None:
+        """Overwrite `rows` with all the rows of `other`."""
         for name, column in vars(self).items():
             column[rows] = getattr(other, name)
 
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:
-        names = [field.name for field in dataclasses.fields(cls)]
-        return cls(**{name: np.concatenate([getattr(part, name) for part in parts]) for name in names})
+        """Put the rows of `parts` one after another."""
+        columns = {}
+        for field in dataclasses.fields(cls):
+            columns[field.name] = np.concatenate([getattr(part, field.name) for part in parts])
+        return cls(**columns)
 
 
 @dataclass
 class Readings(_Columns):
-    """One channel's samples, calibrated and flagged, by rising time."""
+    """Holds one channel's samples, calibrated and flagged, by rising time."""
 
     time_ms: Ints
-    interval_ms: Ints
-    raw: Floats
-    value: Floats
+    interval_ms: Ints  # from one sample to the next
+    raw: Floats  # as the device gave it
+    value: Floats  # in the channel's stored unit, also where it is rejected
     flags: Ints
-    cold_junction: Floats
+    cold_junction: Floats  # °C, of a thermocouple
     origin: NDArray[np.object_]  # the calibration that was applied, as JSON
 
     @property
     def usable(self) -> Floats:
+        """The values, with NaN in place of the rejected ones."""
         return np.where(self.flags & Flag.REJECTED, np.nan, self.value)
 
-    def at(self, time: Ints) -> Floats:
-        """The usable value of the sample whose interval is running at each `time`."""
-        if not len(self.time_ms):
-            return np.full(len(time), np.nan)
-        index = np.searchsorted(self.time_ms, time, side="right") - 1
-        current = (index >= 0) & (time - self.time_ms[index] < self.interval_ms[index])
-        return np.where(current, self.usable[index], np.nan)
+    def at(self, time_ms: Ints) -> Floats:
+        """Look up the usable value at each time. A sample holds for one interval from when it was taken."""
+        if len(self.time_ms) == 0:
+            return np.full(len(time_ms), np.nan)
+        latest = np.searchsorted(self.time_ms, time_ms, side="right") - 1  # -1 before the first sample
+        age_ms = time_ms - self.time_ms[latest]
+        still_holds = (latest >= 0) & (age_ms < self.interval_ms[latest])
+        return np.where(still_holds, self.usable[latest], np.nan)
 
 
 @dataclass
 class Records(_Columns):
-    """One channel's records, as they are stored."""
+    """Holds one channel's records, as they are stored."""
 
-    time: Ints  # Unix s, at the end
+    time: Ints  # at the end of the interval
     duration: Ints
-    value: Floats
+    value: Floats  # the mean
     minimum: Floats
     maximum: Floats
     std: Floats
-    count: Floats  # NaN for a logger's own record
+    count: Floats  # of samples; NaN for a record that a logger made
     flags: Ints
     covered: Floats  # seconds sampled, where that is under half of the duration; else NaN
-    cold_junction: Floats
+    cold_junction: Floats  # °C, of a thermocouple
     origin: NDArray[np.object_]  # the raw unit and calibration, as JSON; None for a final value
+
+    @classmethod
+    def blank(cls, time: Ints, duration: Ints) -> Self:
+        """Make records for these intervals, with no values and no flags."""
+        size = len(time)
+        return cls(
+            time=time,
+            duration=duration,
+            value=np.full(size, np.nan),
+            minimum=np.full(size, np.nan),
+            maximum=np.full(size, np.nan),
+            std=np.full(size, np.nan),
+            count=np.full(size, np.nan),
+            flags=np.zeros(size, np.int64),
+            covered=np.full(size, np.nan),
+            cold_junction=np.full(size, np.nan),
+            origin=np.full(size, None, object),
+        )
 
     @property
     def keys(self) -> Ints:
         return row_keys(self.time, self.duration)
 
     @property
-    def is_sampled(self) -> Bools:
-        """Made here from samples, which may since have been thinned out."""
-        return np.asarray(~np.isnan(self.count) & self.origin.astype(bool))
+    def start(self) -> Ints:
+        return self.time - self.duration
 
-    @classmethod
-    def blank(cls, time: Ints, duration: Ints) -> Self:
-        value, minimum, maximum, std, count, covered, junction = np.full((7, len(time)), np.nan)
-        flags = np.zeros(len(time), np.int64)
-        origin = np.empty(len(time), object)
-        return cls(time, duration, value, minimum, maximum, std, count, flags, covered, junction, origin)
+    @property
+    def is_final(self) -> Bools:
+        """Which records came with their final values, so that no calibration applies to them."""
+        return ~self.origin.astype(bool)
+
+    @property
+    def is_sampled(self) -> Bools:
+        """Which records were made here from raw samples. Those samples may since have been removed."""
+        return np.asarray(~np.isnan(self.count) & ~self.is_final)
 
 
 class Timeline:
-    """A series as pieces of time that do not overlap. Where records do, the finer one counts."""
+    """Lays one series out as pieces of time that do not overlap, so that it can be added up over any span.
+
+    Each record that has a value is one piece. Where records overlap, as a logger's hourly one and the daemon's
+    minutes may, the shorter counts, and the longer is cut down to the time that is left.
+
+    Here 10 is measured in (0, 60] and 20 in (60, 120], and then nothing:
+
+    >>> line = Timeline(end=np.array([60, 120]), duration=np.array([60, 60]), value=np.array([10.0, 20.0]))
+    >>> start, end = np.array([30]), np.array([600])
+    >>> line.seconds(start, end).tolist()
+    [90.0]
+    >>> line.integral(start, end, line.value).tolist()
+    [1500.0]
+    """
 
     def __init__(self, end: Ints, duration: Ints, value: Floats, covered: Floats | None = None) -> None:
-        self.rows = np.flatnonzero(np.isfinite(value))  # the row behind each piece
-        self.start, self.end = (end - duration)[self.rows], end[self.rows]
-        if np.any(self.start[1:] < self.end[:-1]):
+        """The arguments have one entry for each record, by rising end. `covered` is as in `Records`."""
+        # The attributes have one entry for each piece.
+        self.rows = np.flatnonzero(np.isfinite(value))  # the record that it comes from
+        self.end = end[self.rows]
+        self.start = self.end - duration[self.rows]
+        if _overlap(self.start, self.end):
             self._cut_overlaps()
         self.value = value[self.rows]
-        self.share = np.ones(len(self.rows))
+        self._coverage = np.ones(len(self.rows))  # the share of its time that was measured
         if covered is not None:
-            self.share = np.nan_to_num(covered[self.rows] / duration[self.rows], nan=1)
+            self._coverage = np.nan_to_num(covered[self.rows] / duration[self.rows], nan=1)
 
     def _cut_overlaps(self) -> None:
+        """Cut time at every start and end, and give each piece to the shortest record that covers it."""
         edges = np.union1d(self.start, self.end)
-        first = np.searchsorted(edges, self.start)
-        last = np.searchsorted(edges, self.end)
-        owner = np.full(len(edges) - 1, -1)
-        for index in np.argsort(self.start - self.end, kind="stable"):
-            owner[first[index] : last[index]] = self.rows[index]
-        used = owner >= 0
-        self.rows = owner[used]
-        self.start = edges[:-1][used]
-        self.end = edges[1:][used]
+        first_piece = np.searchsorted(edges, self.start)
+        after_last_piece = np.searchsorted(edges, self.end)
+        no_record = -1
+        row_of_piece = np.full(len(edges) - 1, no_record)
+        duration = self.end - self.start
+        for record in np.argsort(-duration, kind="stable"):  # the longest first, for the shorter to overwrite
+            row_of_piece[first_piece[record] : after_last_piece[record]] = self.rows[record]
+        has_record = row_of_piece != no_record
+        self.rows = row_of_piece[has_record]
+        self.start = edges[:-1][has_record]
+        self.end = edges[1:][has_record]
 
-    def integral(self, start: Ints, end: Ints, of: Floats | float) -> Floats:
-        """∫ `of` dt over each (start, end], where `of` has a value for each piece."""
-        if not len(self.rows):
+    def integral(self, start: Ints, end: Ints, values: Floats | float) -> Floats:
+        """Integrate `values`, one for each piece, over the measured time in each (start, end]. W become J."""
+        if len(self.rows) == 0:
             return np.zeros(len(end))
-        rate = of * self.share
-        before = np.concatenate([[0], np.cumsum(rate * (self.end - self.start))])
+        rate = values * self._coverage
+        total_before_piece = np.concatenate([[0], np.cumsum(rate * (self.end - self.start))])
 
-        def up_to(time: Ints) -> Floats:
-            index = np.minimum(np.searchsorted(self.end, time), len(self.rows) - 1)
-            inside = np.clip(time, self.start[index], self.end[index]) - self.start[index]
-            return np.asarray(before[index] + rate[index] * inside)
+        def total_up_to(time: Ints) -> Floats:
+            piece = np.minimum(np.searchsorted(self.end, time), len(self.rows) - 1)
+            seconds_into_piece = np.clip(time, self.start[piece], self.end[piece]) - self.start[piece]
+            return np.asarray(total_before_piece[piece] + rate[piece] * seconds_into_piece)
 
-        return up_to(end) - up_to(start)
+        return total_up_to(end) - total_up_to(start)
+
+    def seconds(self, start: Ints, end: Ints) -> Floats:
+        """Count the seconds that were measured in each (start, end]."""
+        return self.integral(start, end, 1.0)
 
     def mean(self, start: Ints, end: Ints) -> Floats:
-        return ratio(self.integral(start, end, self.value), self.integral(start, end, 1.0))
-
-
-def row_keys(time: Ints, duration: Ints) -> Ints:
-    """One sortable number for each time and duration."""
-    return time << _DURATION_BITS | duration
+        """Average the series over the measured time in each (start, end]. Gives NaN where there is none."""
+        return ratio(self.integral(start, end, self.value), self.seconds(start, end))
 
 
 @dataclass
 class Table:
-    """Series side by side: a row for each (time, duration), and NaN where a series has nothing there."""
+    """Holds series side by side: a row for each interval, and NaN where a series has no record of that interval.
 
-    time: Ints
+    The rows are sorted by time and then by duration. A column is named by its series and field, such as
+    ("ghi", "value"), ("ghi", "maximum") or ("roof", "power").
+    """
+
+    time: Ints  # at the end of the interval
     duration: Ints
-    columns: dict[tuple[str, str], Floats]  # by series and field
+    columns: dict[tuple[str, str], Floats]
 
     @classmethod
     def of_rows(cls, keys: Sequence[Ints]) -> Self:
-        """A table without columns that has all the given rows."""
-        rows = np.sort(np.concatenate([np.zeros(0, np.int64), *keys]))
-        rows = rows[np.diff(rows, prepend=rows[:1] - 1) > 0]
-        return cls(rows >> _DURATION_BITS, rows & (1 << _DURATION_BITS) - 1, {})
+        """Make a table without columns that has one row for each distinct key in these arrays of `row_keys`."""
+        no_keys = np.zeros(0, np.int64)
+        rising = np.sort(np.concatenate([no_keys, *keys]))
+        is_first = np.ones(len(rising), bool)
+        is_first[1:] = rising[1:] != rising[:-1]
+        distinct = rising[is_first]  # `np.unique` is slower
+        return cls(time=distinct >> DURATION_BITS, duration=distinct & _DURATION_MASK, columns={})
 
     @cached_property
     def keys(self) -> Ints:
@@ -179,29 +254,48 @@ class Table:
         return self.time - self.duration
 
     def get(self, name: str, field: str = "value") -> Floats:
+        """Give a column, which is all NaN if the table does not have it."""
         column = self.columns.get((name, field))
-        return np.full(len(self.time), np.nan) if column is None else column
+        if column is None:
+            return np.full(len(self.time), np.nan)
+        return column
 
     def timeline(self, name: str, field: str = "value") -> Timeline:
-        return Timeline(self.time, self.duration, self.get(name, field), self.columns.get((name, "covered")))
+        covered = self.columns.get((name, "covered"))
+        return Timeline(self.time, self.duration, self.get(name, field), covered)
 
     def on_rows(self, name: str, rows: Ints) -> Floats:
-        """A series over the given rows, from its records of other durations where it has none of theirs."""
+        """Give a series' values in `rows`. A row that has none gets the mean of the records that overlap it."""
         value = self.get(name)[rows]
-        if (gaps := np.isnan(value)).any() and (self.start[1:] < self.time[:-1]).any():
-            value[gaps] = self.timeline(name).mean(self.start[rows[gaps]], self.time[rows[gaps]])
+        is_missing = np.isnan(value)
+        if is_missing.any() and _overlap(self.start, self.time):
+            gaps = rows[is_missing]
+            value[is_missing] = self.timeline(name).mean(self.start[gaps], self.time[gaps])
         return value
 
     def with_rows(self, other: "Table") -> "Table":
-        """This table, with empty rows where only the other has one."""
+        """Give this table with an empty row added for each row that only `other` has."""
         joined = Table.of_rows([self.keys, other.keys])
-        joined.columns = self.columns if len(joined.time) == len(self.time) else self.aligned_to(joined)
+        if len(joined.time) == len(self.time):
+            joined.columns = self.columns
+        else:
+            joined.columns = self.aligned_to(joined)
         return joined
 
     def aligned_to(self, other: "Table") -> dict[tuple[str, str], Floats]:
-        """The columns, in the rows of another table."""
-        if not len(self.time):
+        """Give this table's columns in the rows of `other`, with NaN in the rows that this table lacks."""
+        if len(self.time) == 0:
             return {}
-        own, wanted = self.keys, other.keys
-        index = np.minimum(np.searchsorted(own, wanted), len(own) - 1)
-        return {key: np.where(own[index] == wanted, column[index], np.nan) for key, column in self.columns.items()}
+        rows, is_found = find_keys(self.keys, other.keys)
+        return {name: np.where(is_found, column[rows], np.nan) for name, column in self.columns.items()}
+
+
+def find_keys(keys: Ints, wanted: Ints) -> tuple[Ints, Bools]:
+    """Look up `wanted` in `keys`, which rise and are not empty. Gives a row for each, and whether it is that key's."""
+    rows = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
+    return rows, keys[rows] == wanted
+
+
+def _overlap(start: Ints, end: Ints) -> bool:
+    """Say whether any of these intervals, which are sorted by their ends, begins before the one before it ends."""
+    return bool((start[1:] < end[:-1]).any())

@@ -10,5 +10,5 @@ Values = Floats | float
 
 
 def ratio(numerator: Values, denominator: Values) -> Floats:
-    """A quotient that is NaN, without a warning, where the denominator is not positive."""
+    """Divide. The result is NaN, without a warning, where the denominator is not positive."""
     return np.divide(numerator, np.where(np.greater(denominator, 0), denominator, np.nan))

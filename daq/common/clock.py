@@ -9,23 +9,26 @@ SOFTWARE_DATE = 1735689600  # 2025-01-01; a computer that says it is earlier has
 
 
 class Clock(Protocol):
+    """Tells the time: the computer's in a running station, and a chosen one in replays and tests."""
+
     earliest: float  # before which its time cannot be true
 
     def is_synchronised(self) -> bool | None:
-        """None if that is not known."""
+        """Say whether NTP or the like steers the clock. Gives None if that is not known."""
 
     def now(self) -> float:
-        """Unix seconds. May step."""
+        """Give the time in Unix seconds. It steps when the clock is set."""
 
     def monotonic(self) -> float:
-        """Seconds since some fixed moment. Never steps."""
+        """Give the seconds since some fixed moment. They never step."""
 
 
 class SystemClock:
-    """The computer's clock, shifted by `offset` seconds."""
+    """Tells the computer's time, shifted by `offset` seconds."""
 
     def __init__(self, offset: float = 0) -> None:
-        self.offset, self.earliest = offset, float(SOFTWARE_DATE)
+        self.offset = offset
+        self.earliest = float(SOFTWARE_DATE)
 
     def is_synchronised(self) -> bool | None:
         return clock_is_synchronised()
@@ -41,8 +44,10 @@ class ManualClock:
     """Moves only when told to, for replays and tests."""
 
     def __init__(self, now: float) -> None:
-        self._now, self._steps = now, 0.0
-        self.earliest, self.synchronised = 0.0, False
+        self._now = now
+        self._steps = 0.0  # the sum of all steps, which the monotonic time leaves out
+        self.earliest = 0.0
+        self.synchronised = False
 
     def is_synchronised(self) -> bool | None:
         return self.synchronised
@@ -54,6 +59,7 @@ class ManualClock:
         return self._now - self._steps
 
     def advance(self, seconds: float) -> None:
+        """Let time pass. It is kept to whole microseconds, so that many small advances add up exactly."""
         self._now = round(self._now + seconds, 6)
 
     def step(self, seconds: float) -> None:
@@ -63,4 +69,7 @@ class ManualClock:
 
 
 def offset_from_system(clock: Clock) -> float:
-    return clock.offset if isinstance(clock, SystemClock) else round(clock.now() - time.time(), 3)
+    """Give the seconds by which `clock` is ahead of the computer's."""
+    if isinstance(clock, SystemClock):
+        return clock.offset
+    return round(clock.now() - time.time(), 3)

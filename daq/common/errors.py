@@ -2,16 +2,16 @@
 
 
 class DaqError(Exception):
-    """A failure at run time."""
+    """Reports a failure at run time."""
 
     exit_status = 1
 
 
 class InputError(DaqError):
-    """A bad call, station file or input file."""
+    """Reports a bad call, station file or input file."""
 
     exit_status = 2
 
 
 class PassingError(DaqError):
-    """One that may cure itself: a file is locked, a disk full, or a server away."""
+    """Reports a failure that may pass by itself: a file is locked, a disk is full, or a server is away."""

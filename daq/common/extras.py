@@ -7,7 +7,7 @@ from daq.common.errors import DaqError
 
 
 def extra(name: str, module: str) -> ModuleType:
-    """A module that comes with the extra `name`."""
+    """Import a module that comes with the extra `name`, or tell the user how to install that."""
     try:
         return import_module(module)
     except ImportError:

@@ -4,6 +4,8 @@ from enum import IntFlag
 
 
 class Flag(IntFlag):
+    """Marks a sample or record as doubtful, or says why it is missing. Only `REJECTED` keeps a value from use."""
+
     REJECTED = 1 << 0  # the stored value must not be used
     IMPOSSIBLE = 1 << 1
     MASKED = 1 << 2
@@ -27,6 +29,7 @@ class Flag(IntFlag):
     NO_VALUE = 1 << 19
     SKIPPED = 1 << 20
     DRIVER_ERROR = 1 << 21
+    # Found here, and not by a driver.
     COUNTER_BREAK = 1 << 22
     BROKEN_CIRCUIT = 1 << 23
     BRIGHT_MORNING = 1 << 24
@@ -37,4 +40,5 @@ FAULTS = sum(flag for flag in Flag if Flag.NO_LINK <= flag <= Flag.DRIVER_ERROR)
 
 
 def flag_names(flags: int) -> list[str]:
+    """Name each flag that is set as users see it, such as "no-reply"."""
     return [str(flag.name).lower().replace("_", "-") for flag in Flag(int(flags))]

@@ -1,4 +1,4 @@
-"""What an export can be."""
+"""The file formats and the kinds of row that an export can have."""
 
 EXTENSIONS = {  # by format; the first is the usual one
     "csv": (".csv", ".txt", ""),

@@ -12,11 +12,22 @@ from typing import IO
 
 HAS_PTYS = sys.platform != "win32"
 
-_SLICE = 100_000  # ns
+_MICROSECONDS_PER_S = 1e6
+_BYTES_PER_MIB = 2**20
+_NICENESS = 10  # more would all but stop a process on a busy computer
+
+# Linux's adjtimex(2)
+_TIMEX_BYTES = 512  # more than its `struct timex` takes
+_TIME_ERROR = 5  # the clock is not synchronised
+
+# Linux's sched_setattr(2), which the C library does not offer
+_SCHED_SETATTR = {"x86_64": 314, "aarch64": 274}  # its number, by processor
+_SCHED_ATTR = struct.Struct("IIQiIQQQ")  # size, policy, flags, nice, priority, runtime, deadline, period
+_TIME_SLICE_NS = 100_000
 
 
 def try_lock(file: IO[bytes], shared: bool = False) -> bool:
-    """Lock an open file until it is closed or the process dies. False if another holds it."""
+    """Lock an open file until it is closed or the process dies. Returns False if another holds it."""
     try:
         if sys.platform == "win32":
             import msvcrt
@@ -25,7 +36,8 @@ def try_lock(file: IO[bytes], shared: bool = False) -> bool:
         else:
             import fcntl
 
-            fcntl.flock(file, (fcntl.LOCK_SH if shared else fcntl.LOCK_EX) | fcntl.LOCK_NB)
+            mode = fcntl.LOCK_SH if shared else fcntl.LOCK_EX
+            fcntl.flock(file, mode | fcntl.LOCK_NB)
     except (BlockingIOError, PermissionError):
         return False
     return True
@@ -33,23 +45,28 @@ def try_lock(file: IO[bytes], shared: bool = False) -> bool:
 
 def notify_systemd(message: str) -> None:
     """Tell the service manager, if there is one."""
-    if not (address := os.environ.get("NOTIFY_SOCKET")):
+    address = os.environ.get("NOTIFY_SOCKET")
+    if not address:
         return
+    if address.startswith("@"):  # an abstract socket
+        address = "\0" + address[1:]
     with suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as channel:
         channel.setblocking(False)
-        channel.sendto(message.encode(), "\0" + address[1:] if address[0] == "@" else address)
+        channel.sendto(message.encode(), address)
 
 
 def systemd_watchdog() -> float | None:
-    """Seconds after which the service manager gives up on a silent process."""
+    """Give the seconds after which the service manager gives up on a silent process, if it ever does."""
     microseconds = os.environ.get("WATCHDOG_USEC", "")
-    return int(microseconds) / 1e6 if microseconds.isdecimal() else None
+    return int(microseconds) / _MICROSECONDS_PER_S if microseconds.isdecimal() else None
 
 
 @contextmanager
 def on_stop_signal(stop: Callable[[], None]) -> Iterator[None]:
     """Call `stop` on SIGTERM or Ctrl-C, in place of dying."""
-    previous = {number: signal.signal(number, lambda *_: stop()) for number in (signal.SIGTERM, signal.SIGINT)}
+    previous = {}
+    for number in (signal.SIGTERM, signal.SIGINT):
+        previous[number] = signal.signal(number, lambda *_: stop())
     try:
         yield
     finally:
@@ -64,35 +81,42 @@ def on_hangup(action: Callable[[], None]) -> None:
 
 
 def clock_is_synchronised() -> bool | None:
-    """Whether NTP or the like steers the clock. None where that cannot be asked."""
+    """Say whether NTP or the like steers the clock. Gives None where that cannot be asked."""
     if sys.platform != "linux":
         return None
     import ctypes
 
-    state = ctypes.CDLL(None).adjtimex(ctypes.create_string_buffer(512))  # with no mode set, it only reads
-    return None if state < 0 else bool(state != 5)  # TIME_ERROR
+    state = ctypes.CDLL(None).adjtimex(ctypes.create_string_buffer(_TIMEX_BYTES))  # with no mode set, it only reads
+    if state < 0:
+        return None
+    return bool(state != _TIME_ERROR)
 
 
 def resident_memory() -> float | None:
-    """Of this process, in MiB."""
+    """Give the memory that this process takes, in MiB, or None where that cannot be asked."""
     try:
-        return int(Path("/proc/self/statm").read_bytes().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 2**20
+        _, resident_pages, *_ = Path("/proc/self/statm").read_bytes().split()
     except OSError:
         return None
+    return int(resident_pages) * os.sysconf("SC_PAGE_SIZE") / _BYTES_PER_MIB
 
 
 def wake_promptly() -> None:
     """Ask for short time slices, by which Linux 6.12 and later lets a thread run as soon as it wakes."""
-    if sys.platform != "linux" or sys.maxsize < 2**32 or os.sched_getscheduler(0) != os.SCHED_OTHER:
+    if sys.platform != "linux":
+        return
+    is_64_bit = sys.maxsize > 2**32
+    system_call = _SCHED_SETATTR.get(os.uname().machine)
+    if not is_64_bit or system_call is None or os.sched_getscheduler(0) != os.SCHED_OTHER:
         return
     import ctypes
 
-    if sched_setattr := {"x86_64": 314, "aarch64": 274}.get(os.uname().machine):
-        attributes = struct.pack("IIQiIQQQ", 48, os.SCHED_OTHER, 0, os.nice(0), 0, _SLICE, 0, 0)
-        ctypes.CDLL(None).syscall(sched_setattr, 0, attributes, 0)
+    niceness = os.nice(0)
+    attributes = _SCHED_ATTR.pack(_SCHED_ATTR.size, os.SCHED_OTHER, 0, niceness, 0, _TIME_SLICE_NS, 0, 0)
+    ctypes.CDLL(None).syscall(system_call, 0, attributes, 0)
 
 
 def be_nice() -> None:
     """Let this process give way to the daemon."""
     if sys.platform != "win32":
-        os.nice(10)  # more would all but stop it on a busy computer
+        os.nice(_NICENESS)

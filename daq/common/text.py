@@ -4,18 +4,25 @@ import math
 import unicodedata
 from typing import TYPE_CHECKING
 
+from daq.common.constants import DAY_S, HOUR_S, MINUTE_S
+
 if TYPE_CHECKING:
     from rich.text import Text
 
 MISSING = "–"
 
+_UNPRINTABLE = ("Cc", "Cs")  # Unicode's categories of control characters and surrogates
+_LARGEST_IN_FULL = 1e7  # from here on, a number is written with an exponent
+_FORMULA_STARTS = ("=", "+", "-", "@")
+
 
 def printable(text: str) -> str:
-    """Without the control characters that a terminal would obey."""
-    return "".join("?" if unicodedata.category(char) in ("Cc", "Cs") and char != "\n" else char for char in text)
+    """Put "?" in place of each control character that a terminal would obey. Line breaks stay."""
+    return "".join("?" if unicodedata.category(char) in _UNPRINTABLE and char != "\n" else char for char in text)
 
 
 def cell(text: str, width: int, style: str = "") -> "Text":
+    """Cut or pad text to one line of `width` columns."""
     from rich.text import Text
 
     line = Text.assemble((printable(text).replace("\n", " "), style))
@@ -24,25 +31,35 @@ def cell(text: str, width: int, style: str = "") -> "Text":
 
 
 def number(value: float, decimals: int | None = 1) -> str:
+    """Write a number with so many decimals, or with six significant digits if `decimals` is None."""
     if math.isnan(value):
         return MISSING
-    return f"{value:.6g}" if decimals is None or abs(value) >= 1e7 else f"{value:z.{decimals}f}"
+    if decimals is None or abs(value) >= _LARGEST_IN_FULL:
+        return f"{value:.6g}"
+    return f"{value:z.{decimals}f}"
 
 
 def percent(share: float) -> str:
+    """Write 0.25 as "25 %"."""
     return MISSING if math.isnan(share) else f"{100 * share:z.0f} %"
 
 
 def age(seconds: float) -> str:
+    """Write a time in about three characters, such as "45s", "12m", "30h" or "3d"."""
     if math.isnan(seconds):
         return MISSING
-    for unit, size, limit in (("s", 1, 100), ("m", 60, 100), ("h", 3600, 48)):
-        if seconds < limit * size:
-            return f"{seconds // size:.0f}{unit}"
-    return f"{seconds // 86400:.0f}d"
+    if seconds < 100:
+        return f"{seconds // 1:.0f}s"
+    if seconds < 100 * MINUTE_S:
+        return f"{seconds // MINUTE_S:.0f}m"
+    if seconds < 2 * DAY_S:
+        return f"{seconds // HOUR_S:.0f}h"
+    return f"{seconds // DAY_S:.0f}d"
 
 
 def inert(text: str) -> str:
-    """For a CSV cell: text that a spreadsheet will not take for a formula."""
+    """Make text safe for a CSV cell, so that a spreadsheet will not take it for a formula."""
     text = printable(text)
-    return f"'{text}" if text.lstrip()[:1] in ("=", "+", "-", "@") else text
+    if text.lstrip().startswith(_FORMULA_STARTS):
+        return f"'{text}"
+    return text

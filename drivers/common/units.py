@@ -7,111 +7,126 @@ from typing import NamedTuple
 
 
 class Affine(NamedTuple):
+    """Converts a value along a straight line: value × gain + offset."""
+
     gain: float = 1.0
     offset: float = 0.0
 
     def then(self, other: "Affine") -> "Affine":
+        """Join this conversion and the one that follows it."""
         return Affine(self.gain * other.gain, self.offset * other.gain + other.offset)
 
     def inverse(self) -> "Affine":
         return Affine(1 / self.gain, -self.offset / self.gain)
 
 
-class _Unit(NamedTuple):
+class Unit(NamedTuple):
+    """Defines a unit by its conversion to a base unit. Units with the same base measure the same thing."""
+
     symbol: str
     base: str
     to_base: Affine
+    spellings: str = ""  # the others, with spaces between them
 
 
-# Symbol, base unit, factor, other spellings.
-_TABLE = (
-    ("W/m²", "W/m²", 1, "wm-2 watt/m2 watts/m2 watts/meter2 w/meter2 w/sqm w/qm wm2"),
-    ("kW/m²", "W/m²", 1000, "kwm-2"),
-    ("mW/cm²", "W/m²", 10, ""),
-    ("°C", "°C", 1, "c degc celsius degreec degreesc degreecelsius degreescelsius oc"),
-    ("K", "°C", 1, "kelvin degk °k"),
-    ("°F", "°C", 5 / 9, "f degf fahrenheit degreesf"),
-    ("%", "%", 1, "percent pct %rh rh% rh"),
-    ("fraction", "%", 100, "1 0-1"),
-    ("m/s", "m/s", 1, "ms-1 mps m/sec meters/second meter/second metres/second"),
-    ("km/h", "m/s", 1 / 3.6, "kmh kph kmh-1 km/hr"),
-    ("mph", "m/s", 0.44704, "miles/hour"),
-    ("knots", "m/s", 1852 / 3600, "kn kt knot"),
-    ("L/min", "L/min", 1, "lpm lmin-1 liters/minute litres/minute"),
-    ("L/s", "L/min", 60, "lps ls-1 l/sec"),
-    ("L/h", "L/min", 1 / 60, "lph lh-1 l/hr"),
-    ("m³/h", "L/min", 1000 / 60, "m3h-1 m3/hr"),
-    ("m³/s", "L/min", 60000, "m3s-1"),
-    ("gpm", "L/min", 3.785411784, "gal/min"),
-    ("mV", "mV", 1, "millivolt millivolts mvolts mvdc"),
-    ("V", "mV", 1000, "volt volts vdc"),
-    ("µV", "mV", 0.001, "uv microvolt microvolts"),
-    ("mA", "mA", 1, "milliamp milliamps madc"),
-    ("A", "mA", 1000, "amp amps adc"),
-    ("Hz", "Hz", 1, "1/s"),
-    ("MJ/m²", "MJ/m²", 1, "mjm-2 mj/m2/d mj/m2/day mj/m2d"),
-    ("kJ/m²", "MJ/m²", 1e-3, "kjm-2"),
-    ("J/m²", "MJ/m²", 1e-6, "jm-2"),
-    ("J/cm²", "MJ/m²", 0.01, "jcm-2"),
-    ("kWh/m²", "MJ/m²", 3.6, "kwhm-2 kwh/m2/d kwh/m2/day kw-hr/m2/day"),
-    ("Wh/m²", "MJ/m²", 0.0036, "whm-2 wh/m2/d wh/m2/day"),
-    ("cal/cm²", "MJ/m²", 0.04184, "ly langley langleys"),
-    ("h", "h", 1, "hr hrs hour hours 時間"),
-    ("minutes", "h", 1 / 60, "minute"),
-    ("s", "h", 1 / 3600, "sec second seconds"),
-    ("hPa", "hPa", 1, "mbar mb"),
-    ("kPa", "hPa", 10, ""),
-    ("Pa", "hPa", 0.01, ""),
-    ("bar", "hPa", 1000, ""),
-    ("W", "W", 1, "watt watts"),
-    ("kW", "W", 1000, ""),
+UNITS = (
+    Unit("W/m²", "W/m²", Affine(1), "wm-2 watt/m2 watts/m2 watts/meter2 w/meter2 w/sqm w/qm wm2"),
+    Unit("kW/m²", "W/m²", Affine(1000), "kwm-2"),
+    Unit("mW/cm²", "W/m²", Affine(10)),
+    Unit("°C", "°C", Affine(1), "c degc celsius degreec degreesc degreecelsius degreescelsius oc"),
+    Unit("K", "°C", Affine(1, offset=-273.15), "kelvin degk °k"),
+    Unit("°F", "°C", Affine(5 / 9, offset=-160 / 9), "f degf fahrenheit degreesf"),
+    Unit("%", "%", Affine(1), "percent pct %rh rh% rh"),
+    Unit("fraction", "%", Affine(100), "1 0-1"),
+    Unit("m/s", "m/s", Affine(1), "ms-1 mps m/sec meters/second meter/second metres/second"),
+    Unit("km/h", "m/s", Affine(1 / 3.6), "kmh kph kmh-1 km/hr"),
+    Unit("mph", "m/s", Affine(0.44704), "miles/hour"),
+    Unit("knots", "m/s", Affine(1852 / 3600), "kn kt knot"),
+    Unit("L/min", "L/min", Affine(1), "lpm lmin-1 liters/minute litres/minute"),
+    Unit("L/s", "L/min", Affine(60), "lps ls-1 l/sec"),
+    Unit("L/h", "L/min", Affine(1 / 60), "lph lh-1 l/hr"),
+    Unit("m³/h", "L/min", Affine(1000 / 60), "m3h-1 m3/hr"),
+    Unit("m³/s", "L/min", Affine(60000), "m3s-1"),
+    Unit("gpm", "L/min", Affine(3.785411784), "gal/min"),  # US gallons
+    Unit("mV", "mV", Affine(1), "millivolt millivolts mvolts mvdc"),
+    Unit("V", "mV", Affine(1000), "volt volts vdc"),
+    Unit("µV", "mV", Affine(0.001), "uv microvolt microvolts"),
+    Unit("mA", "mA", Affine(1), "milliamp milliamps madc"),
+    Unit("A", "mA", Affine(1000), "amp amps adc"),
+    Unit("Hz", "Hz", Affine(1), "1/s"),
+    Unit("MJ/m²", "MJ/m²", Affine(1), "mjm-2 mj/m2/d mj/m2/day mj/m2d"),
+    Unit("kJ/m²", "MJ/m²", Affine(1e-3), "kjm-2"),
+    Unit("J/m²", "MJ/m²", Affine(1e-6), "jm-2"),
+    Unit("J/cm²", "MJ/m²", Affine(0.01), "jcm-2"),
+    Unit("kWh/m²", "MJ/m²", Affine(3.6), "kwhm-2 kwh/m2/d kwh/m2/day kw-hr/m2/day"),
+    Unit("Wh/m²", "MJ/m²", Affine(0.0036), "whm-2 wh/m2/d wh/m2/day"),
+    Unit("cal/cm²", "MJ/m²", Affine(0.04184), "ly langley langleys"),
+    Unit("h", "h", Affine(1), "hr hrs hour hours 時間"),
+    Unit("minutes", "h", Affine(1 / 60), "minute"),
+    Unit("s", "h", Affine(1 / 3600), "sec second seconds"),
+    Unit("hPa", "hPa", Affine(1), "mbar mb"),
+    Unit("kPa", "hPa", Affine(10)),
+    Unit("Pa", "hPa", Affine(0.01)),
+    Unit("bar", "hPa", Affine(1000)),
+    Unit("W", "W", Affine(1), "watt watts"),
+    Unit("kW", "W", Affine(1000)),
 )
-_OFFSETS = {"K": -273.15, "°F": -160 / 9}
+
+# A degree sign or a raised two that went through the wrong code page is still in its place.
+_GARBLED_DEGREE_SIGN = re.compile(r"^\s*(?:[^ -~]{1,3}|[?*])\s?(?=[CF]\s*$)")
+_GARBLED_SQUARE = re.compile(r"(?<=/m)(?:Â²|[ý?\ufffd])$")
+_PUNCTUATION = re.compile(r"[\s^*·_{}]|(?<!\d)\.")
+
+_TIMES_POWER_OF_TEN = re.compile(r"(?P<unit>.{1,20}?)\s*[x×*]\s*10\^?(?P<exponent>-?\d)")  # as in "Vx10^-5"
+_MULTIPLE = re.compile(r"\s*(?P<factor>\d*\.?\d+(?:e-?\d{1,2})?)\s*(?P<unit>\D.*)")  # as in "10 µV"
 
 
-def _key(spelling: str) -> str:
-    # A sign that went through the wrong code page is still in its place.
-    spelling = re.sub(r"^\s*(?:[^ -~]{1,3}|[?*])\s?(?=[CF]\s*$)", "°", spelling)
-    spelling = re.sub(r"(?<=/m)(?:Â²|[ý?\ufffd])$", "2", spelling)
+def _normalized(spelling: str) -> str:
+    """Take out of a spelling what does not tell units apart, such as case, spaces and raised digits."""
+    spelling = _GARBLED_DEGREE_SIGN.sub("°", spelling)
+    spelling = _GARBLED_SQUARE.sub("2", spelling)
     plain = unicodedata.normalize("NFKC", spelling).lower()
-    return re.sub(r"[\s^*·_{}]|(?<!\d)\.", "", plain.replace("−", "-").replace("μ", "u"))
+    return _PUNCTUATION.sub("", plain.replace("−", "-").replace("μ", "u"))
 
 
-_UNITS = {
-    _key(spelling): _Unit(symbol, base, Affine(factor, _OFFSETS.get(symbol, 0)))
-    for symbol, base, factor, others in _TABLE
-    for spelling in (symbol, *others.split())
-}
+_BY_SPELLING = {_normalized(spelling): unit for unit in UNITS for spelling in [unit.symbol, *unit.spellings.split()]}
 
 
-def _parse(spelling: str) -> _Unit:
-    """A known unit, perhaps with a multiplier as in "10 µV". Any other converts only to itself."""
-    if unit := _UNITS.get(_key(spelling)):
+def _parse(spelling: str) -> Unit:
+    """Find a known unit, perhaps with a multiplier. Any other becomes a unit that converts only to itself."""
+    if unit := _BY_SPELLING.get(_normalized(spelling)):
         return unit
-    if power := re.fullmatch(r"(.{1,20}?)\s*[x×*]\s*10\^?(-?\d)", spelling.strip()):  # as in "Vx10^-5"
-        return _parse(f"1e{power[2]} {power[1]}")._replace(symbol=spelling)
-    match = re.fullmatch(r"\s*(\d*\.?\d+(?:e-?\d{1,2})?)\s*(\D.*)", spelling)
-    if match and float(match[1]) > 0 and (unit := _UNITS.get(_key(match[2]))):
-        return _Unit(spelling, unit.base, Affine(float(match[1])).then(unit.to_base))
-    return _Unit(spelling, spelling, Affine())
+    if power := _TIMES_POWER_OF_TEN.fullmatch(spelling.strip()):
+        return _parse(f"1e{power['exponent']} {power['unit']}")._replace(symbol=spelling)
+    if multiple := _MULTIPLE.fullmatch(spelling):
+        factor = float(multiple["factor"])
+        unit = _BY_SPELLING.get(_normalized(multiple["unit"]))
+        if unit and factor > 0:
+            return Unit(symbol=spelling, base=unit.base, to_base=Affine(factor).then(unit.to_base))
+    return Unit(symbol=spelling, base=spelling, to_base=Affine())
 
 
 @lru_cache(maxsize=1024)
 def conversion(source: str, target: str) -> Affine | None:
-    """From one unit to another, or None if they measure different things."""
-    given, wanted = _parse(source), _parse(target)
+    """Return the conversion from one unit to another, or None if they measure different things."""
+    given = _parse(source)
+    wanted = _parse(target)
     if given.base != wanted.base:
         return None
-    return Affine() if given.to_base == wanted.to_base else given.to_base.then(wanted.to_base.inverse())
+    if given.to_base == wanted.to_base:
+        return Affine()  # exactly, without the rounding of there and back
+    return given.to_base.then(wanted.to_base.inverse())
 
 
 def is_known(spelling: str) -> bool:
-    return _key(_parse(spelling).base) in _UNITS
+    return _normalized(_parse(spelling).base) in _BY_SPELLING
 
 
 def symbol(spelling: str) -> str:
+    """Return the proper symbol of a known unit, and any other spelling as it is."""
     return _parse(spelling).symbol
 
 
 def convertible_to(target: str) -> list[str]:
-    return [name for name, *_ in _TABLE if conversion(name, target)]
+    """List the symbols of the units that measure the same thing as `target`."""
+    return [unit.symbol for unit in UNITS if conversion(unit.symbol, target)]

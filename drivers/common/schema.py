@@ -11,52 +11,72 @@ import math
 import re
 import tomllib
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
-from typing import Annotated, Any, TypeVar, get_args, get_origin, get_type_hints
+from typing import Annotated, Any, NamedTuple, TypeVar, get_args, get_origin, get_type_hints
 
 from drivers.common.text import decode
 
 T = TypeVar("T")
 Parser = Callable[[Any], T]
 
-_folder: ContextVar[Path] = ContextVar("folder")
-_DURATION = re.compile(r"(\d+(?:\.\d*)?|\.\d+)\s*([a-z]*)")
-_SECONDS = {
-    spelling: seconds
-    for seconds, spellings in {
-        0.001: "ms",
-        1: "s sec second seconds",
-        60: "m min minute minutes",
-        3600: "h hour hours",
-        86400: "d day days",
-    }.items()
-    for spelling in spellings.split()
-}
+_folder: ContextVar[Path] = ContextVar("folder")  # of the TOML file that is being read
+
+_LARGEST_NUMBER = 1e300
+_LEAST_SIMILARITY = 0.6  # of a misspelt word to the one that is suggested, from 0 to 1
+_SHORTEST_ABBREVIATION = 3  # letters
+
+_DURATION = re.compile(r"(?P<count>\d+(?:\.\d*)?|\.\d+)\s*(?P<unit>[a-z]*)")
+_LONGEST_COUNT = 15  # digits in a duration
+_SECONDS_IN = (
+    {"ms": 0.001}
+    | dict.fromkeys(["", "s", "sec", "second", "seconds"], 1)
+    | dict.fromkeys(["m", "min", "minute", "minutes"], 60)
+    | dict.fromkeys(["h", "hour", "hours"], 3600)
+    | dict.fromkeys(["d", "day", "days"], 86400)
+)
+
+
+class Problem(NamedTuple):
+    """Describes one mistake in a table."""
+
+    key: str  # dotted, as in "devices.logger.port"; empty if the mistake is in the value as a whole
+    message: str
+
+    def __str__(self) -> str:
+        return f"{self.key}: {self.message}" if self.key else self.message
+
+    def under(self, outer_key: str) -> "Problem":
+        """Return the same problem as the enclosing table sees it."""
+        is_list_index = self.key.startswith("[")
+        if outer_key and self.key and not is_list_index:
+            return Problem(f"{outer_key}.{self.key}", self.message)
+        return Problem(outer_key + self.key, self.message)
 
 
 class SettingsError(ValueError):
-    """Mistakes in a table, each with the dotted key that it concerns."""
+    """Gathers the mistakes in a table, so that they are reported together."""
 
     def __init__(self, message: str = "", key: str = "") -> None:
-        self.problems: list[tuple[str, str]] = [(key, message)] if message else []
+        self.problems: list[Problem] = []
         self.partial: Any = None  # the object built from the sound keys, where they suffice
+        if message:
+            self.add(key, message)
 
     def __str__(self) -> str:
-        return "\n".join(f"{key}: {message}" if key else message for key, message in self.problems)
+        return "\n".join(map(str, self.problems))
 
     def add(self, key: str, message: str) -> None:
-        self.problems.append((key, message))
+        self.problems.append(Problem(key, message))
 
     @contextmanager
     def collect(self, key: str = "") -> Iterator[None]:
-        """Take over what the block raises, filed under `key`."""
+        """Take over the problems that the block raises, filed under `key`."""
         try:
             yield
         except SettingsError as error:
-            for inner, message in error.problems:
-                self.add(".".join(filter(None, (key, inner))).replace(".[", "["), message)
+            self.problems += [problem.under(key) for problem in error.problems]
 
     def raise_if_any(self) -> None:
         if self.problems:
@@ -64,24 +84,31 @@ class SettingsError(ValueError):
 
 
 def quoted(value: object) -> str:
-    """A value as TOML would write it, with control characters escaped."""
+    """Write a value as TOML would, with control characters escaped."""
     return json.dumps(value, ensure_ascii=False, default=str)
 
 
 def nearest(word: str, valid: Iterable[str]) -> str | None:
+    """Find the valid word that was probably meant, if there is one."""
     by_lower = {option.lower(): option for option in valid}
-    matches = difflib.get_close_matches(word.lower(), by_lower, n=1, cutoff=0.6)
-    if not matches and len(word) >= 3:  # shortened, or with its parts in another order
-        matches = [option for option in by_lower if all(part in option for part in word.lower().split("_"))]
-    return by_lower[matches[0]] if matches else None
+    if similar := difflib.get_close_matches(word.lower(), by_lower, n=1, cutoff=_LEAST_SIMILARITY):
+        return by_lower[similar[0]]
+    if len(word) >= _SHORTEST_ABBREVIATION:  # shortened, or with its pieces in another order
+        pieces = word.lower().split("_")
+        for lower, option in by_lower.items():
+            if all(piece in lower for piece in pieces):
+                return option
+    return None
 
 
 def suggest(word: object, valid: Iterable[object]) -> str:
-    """The cure for a misspelling: the nearest valid word, else all of them."""
+    """Word the cure for a misspelling: the nearest valid word, else all of them."""
     options = list(valid)
     if match := nearest(str(word), (option for option in options if isinstance(option, str))):
         return f"Did you mean {quoted(match)}?"
-    return f"Choose from {', '.join(map(quoted, options))}." if options else "None is defined."
+    if not options:
+        return "None is defined."
+    return f"Choose from {', '.join(map(quoted, options))}."
 
 
 def text(value: object) -> str:
@@ -91,7 +118,7 @@ def text(value: object) -> str:
 
 
 def secret(value: object) -> str:
-    """Text that no error quotes."""
+    """Accept any text, and quote it in no error."""
     if not isinstance(value, str):
         raise SettingsError("must be text in quotes.")
     return value
@@ -105,25 +132,29 @@ def boolean(value: object) -> bool:
 
 def number(low: float = -math.inf, high: float = math.inf, unit: str = "") -> Parser[float]:
     def parse(value: object) -> float:
-        if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < 1e300:
+        if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < _LARGEST_NUMBER:
             raise SettingsError(f"must be a number, without quotes or unit; found {quoted(value)}.")
         if not low <= value <= high:
             bounds = f"at least {low:g}" if high == math.inf else f"from {low:g} to {high:.10g}"
-            raise SettingsError(f"must be {f'{bounds} {unit}'.strip()}; found {value}.")
+            if unit:
+                bounds += f" {unit}"
+            raise SettingsError(f"must be {bounds}; found {value}.")
         return float(value)
 
     return parse
 
 
 def positive(value: object) -> float:
-    if (result := number()(value)) <= 0:
+    result = number()(value)
+    if result <= 0:
         raise SettingsError(f"must be above 0; found {value}.")
     return result
 
 
 def integer(low: float = -math.inf, high: float = math.inf) -> Parser[int]:
     def parse(value: object) -> int:
-        if not (result := number(low, high)(value)).is_integer():
+        result = number(low, high)(value)
+        if not result.is_integer():
             raise SettingsError(f"must be a whole number; found {value}.")
         return int(result)
 
@@ -136,19 +167,19 @@ def choice(options: Iterable[T], what: str = "valid") -> Parser[T]:
     def parse(value: Any) -> T:
         if isinstance(value, bool) or value not in valid:
             raise SettingsError(f"{quoted(value)} is not {what}. {suggest(value, valid)}")
-        return valid[valid.index(value)]
+        return valid[valid.index(value)]  # the option itself, so that 2.0 becomes 2
 
     return parse
 
 
 def duration(low: float = 0.001, high: float = math.inf) -> Parser[float]:
-    """Seconds, to the millisecond, from text such as "500ms" or "1min". A bare number is seconds."""
+    """Make a parser of text such as "500ms" or "1min", which gives seconds. A bare number is seconds."""
 
     def parse(value: object) -> float:
         match = _DURATION.fullmatch(str(value).strip().lower())
-        if not match or (match[2] or "s") not in _SECONDS or len(match[1]) > 15:
+        if not match or match["unit"] not in _SECONDS_IN or len(match["count"]) > _LONGEST_COUNT:
             raise SettingsError(f'{quoted(value)} is not a duration. Write it like "500ms", "10s", "1min" or "1h".')
-        seconds = round(float(match[1]) * _SECONDS[match[2] or "s"], 3)
+        seconds = round(float(match["count"]) * _SECONDS_IN[match["unit"]], 3)  # to the millisecond
         if seconds < low:
             raise SettingsError(f"must be at least {spell_duration(low)}; found {quoted(value)}.")
         if seconds > high:
@@ -159,15 +190,18 @@ def duration(low: float = 0.001, high: float = math.inf) -> Parser[float]:
 
 
 def spell_duration(seconds: float) -> str:
-    for unit, size in (("d", 86400), ("h", 3600), ("min", 60)):
+    """Write a duration as a station file would, in the largest unit that divides it."""
+    for unit in ("d", "h", "min"):
+        size = _SECONDS_IN[unit]
         if seconds >= size and seconds % size == 0:
             return f"{seconds / size:g}{unit}"
     return f"{seconds:g}s"
 
 
 def path(value: object) -> Path:
-    """A path, relative to the file that is being read."""
-    if "\0" in (name := text(value)):
+    """Accept a path, and take it as relative to the file that is being read."""
+    name = text(value)
+    if "\0" in name:
         raise SettingsError("must not hold a NUL character.")
     return _folder.get(Path()) / name
 
@@ -177,7 +211,8 @@ def list_of(item: Parser[T], length: int | None = None) -> Parser[tuple[T, ...]]
         if not isinstance(value, list) or (length is not None and len(value) != length):
             wanted = "a list" if length is None else f"a list of {length} values"
             raise SettingsError(f"must be {wanted} in square brackets; found {quoted(value)}.")
-        errors, items = SettingsError(), []
+        errors = SettingsError()
+        items = []
         for index, entry in enumerate(value):
             with errors.collect(f"[{index}]"):
                 items.append(item(entry))
@@ -198,61 +233,74 @@ def table(cls: type[T]) -> Parser[T]:
 
 
 def tag(value: object, key: str, options: Iterable[str]) -> tuple[str, dict[str, Any]]:
-    """Split a table into the key that says what kind it is, and the rest."""
-    rest, errors = dict(mapping(value)), SettingsError()
+    """Split a table into the value of `key`, which says what kind it is, and the rest."""
+    rest = dict(mapping(value))
     if key not in rest:
         if misspelt := nearest(key, rest):
             raise SettingsError(f"unknown key. Did you mean {quoted(key)}?", misspelt)
         raise SettingsError(f"is missing. {suggest('', options)}", key)
+    errors = SettingsError()
     with errors.collect(key):
-        return choice(options)(rest.pop(key)), rest
-    raise errors
+        kind = choice(options)(rest.pop(key))
+    errors.raise_if_any()
+    return kind, rest
 
 
 def parsers_of(cls: type) -> dict[str, Parser[Any]]:
-    """The keys that a dataclass accepts. A field without a parser is not one."""
+    """Return the keys that a dataclass accepts, with their parsers. A field without a parser is no key."""
     plain: dict[Any, Parser[Any]] = {str: text, bool: boolean, int: integer(), float: number()}
     hints = get_type_hints(cls, include_extras=True)
-    found = {}
+    parsers = {}
     for field in dataclasses.fields(cls):
         hint = hints[field.name]
-        if parser := get_args(hint)[1] if get_origin(hint) is Annotated else plain.get(hint):
-            found[field.name] = parser
-    return found
+        if get_origin(hint) is Annotated:
+            _, parser, *_ = get_args(hint)
+        else:
+            parser = plain.get(hint)
+        if parser:
+            parsers[field.name] = parser
+    return parsers
+
+
+def _required_fields(cls: type) -> list[str]:
+    return [
+        field.name
+        for field in dataclasses.fields(cls)
+        if field.default is dataclasses.MISSING and field.default_factory is dataclasses.MISSING
+    ]
 
 
 def read(cls: type[T], value: object, parsers: Mapping[str, Parser[Any]] | None = None, **given: Any) -> T:
     """Build `cls` from a table. `parsers` replace the fields' own; `given` are fields that are no keys."""
-    source, errors = mapping(value), SettingsError()
-    known = parsers_of(cls) | dict(parsers or {})
-    keys = [key for key in known if key not in given]
-    values, meant = dict(given), set()
-    for key, entry in source.items():
-        if key in keys:
+    entries = mapping(value)
+    parser_of = parsers_of(cls) | dict(parsers or {})
+    valid_keys = [key for key in parser_of if key not in given]
+    errors = SettingsError()
+    values = dict(given)
+    misspelt = set()  # the valid keys that unknown ones resemble
+    for key, entry in entries.items():
+        if key in valid_keys:
             with errors.collect(key):
-                values[key] = known[key](entry)
+                values[key] = parser_of[key](entry)
         else:
-            errors.add(key, f"unknown key. {suggest(key, keys)}")
-            meant.add(nearest(key, keys))
-    absent = [
-        field.name
-        for field in dataclasses.fields(cls)  # type: ignore[arg-type]
-        if field.default is field.default_factory is dataclasses.MISSING and field.name not in values
-    ]
-    for key in absent:
-        if key not in source and key not in meant:
+            errors.add(key, f"unknown key. {suggest(key, valid_keys)}")
+            misspelt.add(nearest(key, valid_keys))
+
+    without_value = [name for name in _required_fields(cls) if name not in values]
+    for key in without_value:
+        if key not in entries and key not in misspelt:
             errors.add(key, "is missing, and has no default. Add it.")
-    if not absent:
-        # Rules between keys would only repeat the news of a key that was dropped.
-        with (SettingsError() if errors.problems else errors).collect():
+    if not errors.problems:
+        return cls(**values)
+    if not without_value:
+        with suppress(SettingsError):  # a rule between keys would only report a dropped key again
             errors.partial = cls(**values)
-    errors.raise_if_any()
-    return errors.partial  # type: ignore[no-any-return]
+    raise errors
 
 
 @contextmanager
 def open_toml(file: Path) -> Iterator[dict[str, Any]]:
-    """The tables of a file. Within the block, `path` resolves against the file's folder."""
+    """Read the tables of a file. Within the block, `path` resolves against the file's folder."""
     try:
         document = tomllib.loads(decode(file.read_bytes()))
     except OSError as error:

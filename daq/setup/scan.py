@@ -49,7 +49,7 @@ class Search:
         self._progress = progress
         self._lines = lines if port.scheme == "serial" else lines[:1]
         self._link = port.link()
-        self._link.hurried = True
+        self._link.waits_after_silence = False
         self._found: dict[tuple[str, int | None], Found] = {}
         self.noise = False  # something answered, but not in a way that could be read
 

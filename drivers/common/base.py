@@ -10,11 +10,12 @@ from typing import Annotated, Any, ClassVar, NamedTuple
 from drivers.common import schema
 
 COLD_JUNCTION = "cold_junction"  # the input under which a device offers its terminals' temperature
-POLL_INTERVAL = schema.duration(0.1, 3600)
+POLL_INTERVAL = schema.duration(low=0.1, high=3600)
+TIMEOUT = schema.duration(low=0.01, high=60)
 
 
 class Fault(IntEnum):
-    """Why a sample is missing or unusable. The numbers are stored."""
+    """Says why a sample is missing or unusable. The numbers are stored, so they never change."""
 
     NONE = 0
     NO_LINK = 1
@@ -39,6 +40,7 @@ class Sample(NamedTuple):
 
     @classmethod
     def missing(cls, fault: Fault, detail: str = "", unit: str = "") -> "Sample":
+        """Make a sample that has no value, only the reason for that."""
         return cls(math.nan, unit, fault, detail)
 
 
@@ -55,31 +57,34 @@ class DeviceSettings:
     """The keys of a `[devices.NAME]` table. A driver's subclass adds its own."""
 
     interval: Annotated[float | None, POLL_INTERVAL] = None
-    timeout: Annotated[float, schema.duration(0.01, 60)] = 0.5
+    timeout: Annotated[float, TIMEOUT] = 0.5
     serial: Annotated[str | None, schema.text] = None
 
     keeps_records: ClassVar[bool] = False  # the device is a logger, and its inputs are the columns of its records
     shares_port: ClassVar[bool] = True  # False if a second device of this driver on the same port is a mistake
 
     def parse_input(self, value: object) -> Hashable:
-        """A channel's `input`, as the driver will be given it. Raises `SettingsError`."""
-        return value if isinstance(value, int) else schema.text(value)
+        """Turn a channel's `input` into what the driver will be given. Raises `SettingsError`."""
+        if isinstance(value, int):
+            return value
+        return schema.text(value)
 
     def as_thermocouple(self, source: Any, kind: str) -> Any:
-        """The input, where the device itself must be told that a thermocouple is on it."""
+        """Return the input set up for this kind of thermocouple, if the device must be told what is on it."""
         return source
 
     def unit_of(self, source: Any) -> str | None:
-        """An input's unit, "" if the device will never say, or None if only a poll will tell."""
+        """Return an input's unit, "" if the device will never say, or None if only a poll will tell."""
         return None
 
     @property
     def has_cold_junction(self) -> bool:
+        """Whether the device offers the input `COLD_JUNCTION`."""
         return False
 
     @property
     def bus(self) -> Hashable:
-        """Devices with the same bus are polled in turn; others at the same time. None is a bus of its own."""
+        """Names the device's bus. Devices on one bus are polled in turn. With None, it shares a bus with no other."""
         return None
 
 
@@ -96,7 +101,7 @@ class Driver(ABC):
 
     @abstractmethod
     def poll(self, timeout: float) -> Sequence[Sample]:
-        """One sample per input, in order, waiting at most `timeout` seconds for each reply.
+        """Read one sample per input, in order, waiting at most `timeout` seconds for each reply.
 
         Raises `DeviceError` if the device as a whole fails. It will be polled again later.
         """

@@ -2,6 +2,7 @@
 
 import errno
 import os
+import re
 import socket
 import time
 from abc import ABC, abstractmethod
@@ -15,11 +16,20 @@ from drivers.common.base import DeviceError, Fault
 
 T = TypeVar("T")
 
-_QUIET = 0.05  # s of silence that a line needs after a failure
+_QUIET_S = 0.05  # the silence that a line needs after a failure
 _LONGEST_REPLY = 65536  # bytes
+_SHOWN_BYTES = 40  # of a reply that a message quotes
+_SILENCES_BEFORE_RECONNECTING = 3
+
+# Modbus RTU asks for 3.5 characters of silence between frames, and for 1.75 ms at least.
+_FRAME_GAP_CHARACTERS = 3.5
+_BITS_PER_CHARACTER = 11
+_SHORTEST_FRAME_GAP_S = 0.00175
 
 
 class Line(NamedTuple):
+    """Holds the settings of a serial line. It always has eight data bits."""
+
     baudrate: int = 9600
     parity: str = "N"
     stopbits: int = 1
@@ -34,15 +44,15 @@ class PortBusyError(DeviceError):
 
 
 class Link(ABC):
-    """Opens on first use, and again after any loss."""
+    """Carries requests and replies for all the devices on a port. It opens on first use, and again after any loss."""
 
     def __init__(self, name: str) -> None:
         self.name = name
         self.failures = 0  # rises whenever a late reply may be on its way
         self.openings = 0  # of a serial port, after each of which another instrument may be on it
         self.echoes = False  # the adapter has been heard repeating a request
-        self.hurried = False  # a search does not wait for late replies
-        self._unsettled_at: float | None = None
+        self.waits_after_silence = True  # for a late reply; a search of many addresses has no time for that
+        self._disturbed_at: float | None = None
 
     def exchange(
         self, request: bytes, take: Callable[[bytes], T | None], line: Line, timeout: float, echo: bool = False
@@ -60,12 +70,12 @@ class Link(ABC):
         except DeviceError as error:
             if error.fault != Fault.NO_LINK:
                 self.failures += 1
-                if error.fault != Fault.NO_REPLY or not self.hurried:
-                    self.unsettle()
+                if error.fault != Fault.NO_REPLY or self.waits_after_silence:
+                    self.require_quiet()
             raise
 
     def listen(self, line: Line, timeout: float, wait: float, request: bytes = b"") -> bytes:
-        """For a device that speaks unasked: whatever has come, or comes first within `wait`."""
+        """Return what a device has said unasked, or what it says first within `wait` seconds."""
         try:
             self.open(line, timeout)
             if request:
@@ -74,9 +84,9 @@ class Link(ABC):
         except OSError as error:
             raise self._lost(error) from error
 
-    def unsettle(self) -> None:
-        """Wait for a quiet line before the next request."""
-        self._unsettled_at = time.monotonic()
+    def require_quiet(self) -> None:
+        """Make the next request wait until the line has fallen quiet."""
+        self._disturbed_at = time.monotonic()
 
     def _prepare(self, line: Line, timeout: float) -> None:
         self.open(line, timeout)
@@ -87,12 +97,15 @@ class Link(ABC):
             self.open(line, timeout)
 
     def _drain(self, timeout: float) -> None:
-        give_up = time.monotonic() + timeout
-        quiet_at = 0 if self._unsettled_at is None else self._unsettled_at + _QUIET
-        self._unsettled_at = None
-        while (now := time.monotonic()) < give_up:
+        """Drop the bytes that have come since the last reply. After a disturbance, go on until the line is quiet."""
+        deadline = time.monotonic() + timeout
+        was_disturbed = self._disturbed_at is not None
+        quiet_at = 0 if self._disturbed_at is None else self._disturbed_at + _QUIET_S
+        self._disturbed_at = None
+        while (now := time.monotonic()) < deadline:
             if self._receive(max(quiet_at - now, 0)):
-                quiet_at = quiet_at and time.monotonic() + _QUIET
+                if was_disturbed:
+                    quiet_at = time.monotonic() + _QUIET_S
             elif time.monotonic() >= quiet_at:
                 return
 
@@ -100,27 +113,41 @@ class Link(ABC):
         self, request: bytes, take: Callable[[bytes], T | None], line: Line, timeout: float, echo: bool
     ) -> T:
         deadline = time.monotonic() + timeout
-        heard = reply = b""
-        while (left := deadline - time.monotonic()) > 0 and len(heard) < _LONGEST_REPLY:
-            if not (chunk := self._receive(left)):
+        heard = b""
+        reply = b""  # what was heard, less the adapter's echo
+        while len(heard) < _LONGEST_REPLY:
+            wait = deadline - time.monotonic()
+            if wait <= 0:
+                break
+            chunk = self._receive(wait)
+            if not chunk:
                 continue
-            reply = heard = heard + chunk
-            if request and (echo or self.echoes) and request.startswith(heard):
-                reply = b""
+            heard += chunk
+            reply = heard
+            if (echo or self.echoes) and request.startswith(heard):
+                reply = b""  # only the echo so far
                 continue
             if request and len(heard) > len(request) and heard.startswith(request):
-                self.echoes, reply = True, heard[len(request) :]
-            if (result := take(reply)) is not None:
+                self.echoes = True
+                reply = heard[len(request) :]
+            result = take(reply)
+            if result is not None:
                 return result
         if reply and reply != request:
-            raise DeviceError(
-                Fault.BAD_REPLY,
-                f"No valid reply on {self._describe(line)}, only {show(reply)}. Check the baud rate, "
-                "the parity and the bus termination, and that no two devices share an address.",
-            )
+            raise self._no_valid_reply(reply, line)
         self._on_silence()
-        only_echo = "; only the adapter's echo of the request came back" if heard else ""
-        raise DeviceError(
+        raise self._no_reply(line, timeout, echoed=bool(heard))
+
+    def _no_valid_reply(self, reply: bytes, line: Line) -> DeviceError:
+        return DeviceError(
+            Fault.BAD_REPLY,
+            f"No valid reply on {self._describe(line)}, only {show(reply)}. Check the baud rate, "
+            "the parity and the bus termination, and that no two devices share an address.",
+        )
+
+    def _no_reply(self, line: Line, timeout: float, echoed: bool) -> DeviceError:
+        only_echo = "; only the adapter's echo of the request came back" if echoed else ""
+        return DeviceError(
             Fault.NO_REPLY,
             f"No reply on {self._describe(line)} within {timeout:.3g} s{only_echo}. Check the device's power, "
             "address and serial settings, and that the two data wires are not swapped.",
@@ -149,23 +176,28 @@ class Link(ABC):
 
     @abstractmethod
     def _receive(self, wait: float) -> bytes:
-        """Whatever arrives first, or nothing. May return before `wait` is over."""
+        """Return whatever arrives first, or nothing. It may return before `wait` seconds are over."""
 
 
 def show(data: bytes) -> str:
-    """Bytes from a device, safe to print."""
-    head = data[:40]
-    readable = all(32 <= byte < 127 or byte in b"\r\n" for byte in head)
-    return (repr(head)[1:] if readable else head.hex(" ").upper()) + ("…" if len(data) > 40 else "")
+    """Write the first bytes from a device so that they are safe to print: as text if they are, else in hex."""
+    head = data[:_SHOWN_BYTES]
+    is_text = re.fullmatch(rb"[ -~\r\n]*", head)
+    shown = repr(head).removeprefix("b") if is_text else head.hex(" ").upper()
+    if len(data) > _SHOWN_BYTES:
+        shown += "…"
+    return shown
 
 
 class SerialLink(Link):
+    """Holds a serial port exclusively, and changes its settings to those of each device on it."""
+
     def __init__(self, name: str) -> None:
         super().__init__(name)
         # A fixed short time-out: pyserial rewrites the port's settings whenever it changes.
         self._port = serial.Serial(timeout=0.01, write_timeout=1, exclusive=True)
         self._line = Line()
-        self._last_heard = 0.0
+        self._heard_at = 0.0
 
     def open(self, line: Line, timeout: float) -> None:
         if self._port.is_open and line == self._line:
@@ -210,9 +242,10 @@ class SerialLink(Link):
         return f"{self.name} ({line})"
 
     def _send(self, data: bytes) -> None:
-        frame_gap = max(3.5 * 11 / self._line.baudrate, 0.00175)  # what Modbus RTU asks between frames
-        if (early := self._last_heard + frame_gap - time.monotonic()) > 0:
-            time.sleep(early)
+        frame_gap = max(_FRAME_GAP_CHARACTERS * _BITS_PER_CHARACTER / self._line.baudrate, _SHORTEST_FRAME_GAP_S)
+        wait = self._heard_at + frame_gap - time.monotonic()
+        if wait > 0:
+            time.sleep(wait)
         self._port.write(data)
 
     def _receive(self, wait: float) -> bytes:
@@ -220,16 +253,18 @@ class SerialLink(Link):
         if waiting := self._port.in_waiting:
             data += self._port.read(waiting)
         if data:
-            self._last_heard = time.monotonic()
+            self._heard_at = time.monotonic()
         return data
 
 
 class TcpLink(Link):
+    """Keeps a TCP connection to a device, a gateway or a serial server."""
+
     def __init__(self, host: str, port: int) -> None:
         super().__init__(f"{host}:{port}")
         self._address = (host, port)
         self._socket: socket.socket | None = None
-        self._silences = 0
+        self._silences = 0  # time-outs in a row
 
     def open(self, line: Line, timeout: float) -> None:
         if self._socket:
@@ -247,11 +282,12 @@ class TcpLink(Link):
     def close(self) -> None:
         if self._socket:
             self._socket.close()
-        self._socket, self._silences = None, 0
+        self._socket = None
+        self._silences = 0
 
     def _on_silence(self) -> None:
         self._silences += 1
-        if self._silences >= 3:  # a rebooted gateway leaves the connection half open
+        if self._silences >= _SILENCES_BEFORE_RECONNECTING:  # a rebooted gateway leaves the connection half open
             self.close()
 
     def _send(self, data: bytes) -> None:

@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Callable, Hashable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, NamedTuple, TypeVar
 from urllib.parse import urlsplit
@@ -13,29 +14,48 @@ from drivers.common.links import Line, Link, SerialLink, TcpLink
 
 T = TypeVar("T")
 
+LOWEST_BAUDRATE = 50
+HIGHEST_BAUDRATE = 4_000_000
+PARITIES = ("N", "E", "O")
+
+_WINDOWS_PORT = re.compile(r"COM\d+", re.IGNORECASE)
+
 
 class Port(NamedTuple):
+    """Says where a device is reached: on a serial port, or at a host's TCP port."""
+
     scheme: str  # "serial", "tcp" or "rtu"
     name: str  # a path, or a host
     number: int = 0
 
+    @property
+    def is_serial(self) -> bool:
+        return self.scheme == "serial"
+
     def link(self) -> Link:
-        return SerialLink(self.name) if self.scheme == "serial" else TcpLink(self.name, self.number)
+        """Make a link to this port. It opens on first use."""
+        if self.is_serial:
+            return SerialLink(self.name)
+        return TcpLink(self.name, self.number)
 
 
 def port_parser(*schemes: str, default_number: int | None = None) -> schema.Parser[Port]:
+    """Make a parser for a serial port, or a URL with one of `schemes`. `default_number` holds for tcp:// only."""
+
     def parse(value: object) -> Port:
         name = schema.text(value).strip()
+        if _WINDOWS_PORT.fullmatch(name):
+            return Port("serial", name)
         if "://" not in name:
-            return Port("serial", name if re.fullmatch(r"(?i)COM\d+", name) else str(schema.path(name)))
-        forms = " or ".join(f'"{scheme}://host:port"' for scheme in schemes)
-        try:
+            return Port("serial", str(schema.path(name)))
+        with suppress(ValueError):
             url = urlsplit(name)
-            number = url.port or (default_number if url.scheme == "tcp" else None)
+            number = url.port
+            if not number and url.scheme == "tcp":
+                number = default_number
             if url.scheme in schemes and url.hostname and number:
                 return Port(url.scheme, url.hostname, number)
-        except ValueError:
-            pass
+        forms = " or ".join(f'"{scheme}://host:port"' for scheme in schemes)
         raise schema.SettingsError(f'{schema.quoted(name)} is no port. Write "/dev/ttyUSB0", "COM3", {forms}.')
 
     return parse
@@ -43,11 +63,14 @@ def port_parser(*schemes: str, default_number: int | None = None) -> schema.Pars
 
 @dataclass(frozen=True, kw_only=True)
 class LineSettings:
-    baudrate: Annotated[int | None, schema.integer(50, 4_000_000)] = None
-    parity: Annotated[str | None, schema.choice("NEO")] = None
+    """Holds the serial settings that a device's table or a profile states. Those that it leaves out are None."""
+
+    baudrate: Annotated[int | None, schema.integer(LOWEST_BAUDRATE, HIGHEST_BAUDRATE)] = None
+    parity: Annotated[str | None, schema.choice(PARITIES)] = None
     stopbits: Annotated[int | None, schema.choice((1, 2))] = None
 
     def over(self, default: Line) -> Line:
+        """Return `default` with the stated settings in place of its own."""
         return default._replace(
             baudrate=self.baudrate or default.baudrate,
             parity=self.parity or default.parity,
@@ -57,16 +80,19 @@ class LineSettings:
 
 @dataclass(frozen=True, kw_only=True)
 class PortSettings(DeviceSettings, LineSettings):
+    """Adds the keys of a device on a serial port or TCP connection."""
+
     port: Annotated[Port, port_parser("tcp")]
     echo: bool = False
 
     @property
     def line(self) -> Line:
+        """The serial settings to use. A driver with other defaults overrides this."""
         return self.over(Line())
 
     @property
     def bus(self) -> Hashable:
-        if self.port.scheme == "serial":
+        if self.port.is_serial:
             return os.path.realpath(self.port.name)
         return self.port.name, self.port.number
 

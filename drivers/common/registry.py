@@ -27,12 +27,15 @@ def _installed() -> dict[str, str]:
 
 
 def names(wanted: object = None) -> list[str]:
-    """Other packages are searched only if the `wanted` one is not built in."""
-    return list(_BUILT_IN if wanted in list(_BUILT_IN) else _BUILT_IN | _installed())
+    """List the drivers. Other packages are searched, which is slow, only if the `wanted` one is not built in."""
+    if isinstance(wanted, str) and wanted in _BUILT_IN:
+        return list(_BUILT_IN)
+    return list(_BUILT_IN | _installed())
 
 
 def find(name: str) -> type[Driver]:
-    target = _BUILT_IN.get(name) or _installed()[name]
+    """Import a driver's class. Raises `SettingsError` if its package is broken."""
+    target = _BUILT_IN[name] if name in _BUILT_IN else _installed()[name]
     try:
         driver = resolve_name(target)
     except Exception as error:

@@ -195,7 +195,7 @@ class DconDriver(PortDriver):
         return content
 
     def _damaged(self, content: str) -> DeviceError:
-        self.link.unsettle()
+        self.link.require_quiet()
         return DeviceError(
             Fault.BAD_REPLY, f"Damaged reply {show(content.encode())}. Check the bus wiring and termination."
         )

@@ -105,7 +105,7 @@ class ModbusDriver(PortDriver):
             if self._timed_out and self._is_rtu and self._requests:
                 # RTU replies carry no request number, so the first may be the late one. Drop it.
                 self._read(self._requests[0], timeout)
-                self.link.unsettle()
+                self.link.require_quiet()
             replies = self._read_all(timeout)
             self._read_serial(timeout)
         except DeviceError as error:

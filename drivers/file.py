@@ -147,7 +147,7 @@ class FileDriver(Logger):
                 raise FileNotFoundError(0, "no file has such a name")
             raise _NotYetError
         if cursor:
-            page.news.append(("file-rotated", f"Going on with the new file {newer[0].name}."))
+            page.events.append(("file-rotated", f"Going on with the new file {newer[0].name}."))
         cursor |= {"offset": 0, "line": 1}
         return newer[0]
 
@@ -167,7 +167,9 @@ class FileDriver(Logger):
         decimal = self.settings.decimal or numbers.decimal_mark([cells], shape.separator)
         parser = RowParser(shape, [column for column in found if isinstance(column, Column)], decimal)
         rows = parser.parse(body, first_line + skip)
-        page.news += [("bad-record", f"Skipped line {n} of {file.name}: {why}.") for n, why in parser.skipped.examples]
+        page.events += [
+            ("bad-record", f"Skipped line {n} of {file.name}: {why}.") for n, why in parser.skipped.examples
+        ]
         if not (order := self.settings.date_order or page.cursor.get("order")):
             parser.parse(self._head[shape.start :], 0)
             order = page.cursor["order"] = settle_order(parser.dates, "", True, now / 86400)

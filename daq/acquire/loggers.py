@@ -63,7 +63,7 @@ class PolledLogger(PolledDevice):
         if self._position != position:  # the database or the clock has changed meanwhile
             return [Tick()]
         reports = self._answered()
-        news = [*page.news, *self._news_of_clock(page), *self._news_of_backlog(page)]
+        news = [*page.events, *self._news_of_clock(page), *self._news_of_backlog(page)]
         self.is_behind = page.more and page.position != self._position
         if page.position != self._position:
             self._position, self._sent = page.position, self._sent + 1

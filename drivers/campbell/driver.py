@@ -112,7 +112,7 @@ class CampbellDriver(Logger):
             )
         if damaged := len(new) - len(sound) + table.unnumbered:
             first = next((f", the first number {record.number}" for record in new if not record.time), "")
-            page.news.append(("bad-record", f"Skipped {damaged} damaged in the logger's table{first}."))
+            page.events.append(("bad-record", f"Skipped {damaged} damaged in the logger's table{first}."))
         self._report_changes(page, cursor, table, new[0])
         units = {name: table.units.get(name) for name in self.inputs}
         page.cursor |= {"number": new[-1].number, "stamp": new[-1].stamp, "signature": table.signature, "units": units}
@@ -151,10 +151,12 @@ class CampbellDriver(Logger):
                 for name, unit in before["units"].items()
                 if table.units.get(name) != unit
             ]
-            page.news.append(("logger-program", f"The table was redefined{': ' * bool(changed)}{', '.join(changed)}."))
+            page.events.append(
+                ("logger-program", f"The table was redefined{': ' * bool(changed)}{', '.join(changed)}.")
+            )
         elif not 0 < ahead < 2**31 and (first.time or 0) > last:
-            page.news.append(("logger-reset", f"The table was reset, and begins again with record {first.number}."))
+            page.events.append(("logger-reset", f"The table was reset, and begins again with record {first.number}."))
         if ahead != 1 and last and page.rows and (resumes := page.rows[0].time - page.rows[0].duration) > last:
             why = f"had overwritten {ahead - 1} records" if 0 < ahead < 2**31 else "was cleared"
             span = f"{spell(last, self._zone)} to {spell(resumes, self._zone)}"
-            page.news.append(("gap-lost", f"Lost {span}: the logger's memory {why}."))
+            page.events.append(("gap-lost", f"Lost {span}: the logger's memory {why}."))

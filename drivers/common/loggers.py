@@ -49,7 +49,7 @@ class Page:
 
     cursor: dict[str, Any]
     rows: list[Row] = field(default_factory=list)
-    news: list[tuple[str, str]] = field(default_factory=list)  # for the event log: kind and message
+    events: list[tuple[str, str]] = field(default_factory=list)  # for the event log: kind and message
     more: bool = False
     clock_skew: float | None = None  # s by which the logger is ahead
 
@@ -76,7 +76,7 @@ class Page:
         if future := [row for row in rows if row[0] > now + FURTHEST_AHEAD]:
             values = ", ".join("none" if math.isnan(sample.value) else f"{sample.value:g}" for sample in future[0][1])
             message = f"Set aside {len(future)} dated in the future, the first {spell(future[0][0], zone)} ({values})."
-            self.news.append(("set-aside", f"{message} Check the logger's clock and `utc_offset`."))
+            self.events.append(("set-aside", f"{message} Check the logger's clock and `utc_offset`."))
         return True
 
 

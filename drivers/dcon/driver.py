@@ -11,16 +11,31 @@ from drivers.common.links import show
 from drivers.common.ports import PortDriver, PortSettings
 from drivers.dcon import values
 
+# Commands, without the module's address, which follows their first character.
+_READ_INPUTS = "#"
+_READ_CONFIGURATION = "$2"
+_READ_COLD_JUNCTION = "$3"
+_READ_RANGE = "$8"
+_READ_OPEN_MASK = "$B"
+_READ_MODEL = "$M"
+
 _FRAME = re.compile(rb"[>!?][ -~]*(?=\r)")
+_CONFIGURATION = re.compile("(?P<range>[0-9A-F]{2})(?P<baudrate>[0-9A-F]{2})(?P<flags>[0-9A-F]{2})")
+_FORMAT_BITS = 0b11  # of the configuration's flags
+_INPUT_COUNTS = (1, 8, 10, 16)  # that modules are made with
+USUAL_INPUT_COUNT = 8
+_COLD_JUNCTION_RANGE = values.Range(-40, 100, "°C")
+
 # Models whose silence on a query is a failure, and no sign that they lack the feature.
 _HAS_CHANNEL_RANGES = re.compile(r"401[789][P+]|[47]019|411[78]|701[78]R?Z")
 _HAS_COLD_JUNCTION = re.compile(r"[47][01]1[89]")
 _HAS_OPEN_MASK = re.compile(r"4018[P+]|[47]019")
-_OPEN = "The module reports the input as open or out of range. Check the sensor's wires."
 
 
 @dataclass(frozen=True, kw_only=True)
 class DconSettings(PortSettings):
+    """Holds the keys of a `dcon` device. An input is a number from 0, or the cold junction."""
+
     address: Annotated[int, schema.integer(0, 255)] = 1
 
     def parse_input(self, value: object) -> Hashable:
@@ -35,41 +50,49 @@ class DconSettings(PortSettings):
 
 @dataclass(frozen=True)
 class _Module:
+    """How the module said it is set up."""
+
     form: values.Format
-    adam: bool
-    codes: dict[int, int]  # range code by input
-    cold_junction: bool
-    open_mask: bool
+    is_adam: bool
+    range_codes: dict[int, int]  # by input
+    has_cold_junction: bool
+    has_open_mask: bool
 
 
 def checksum(frame: bytes) -> bytes:
     return b"%02X" % (sum(frame) % 256)
 
 
+def is_icp_das(model: str) -> bool:
+    """Tell the makers apart: ICP DAS numbers its models from 7000, and Advantech from 4000."""
+    return bool(re.match(r"\D*7", model))
+
+
 class DconDriver(PortDriver):
+    """Polls an ADAM-4000 or ICP DAS I-7000 analog input module."""
+
     Settings = DconSettings
 
     def __init__(self, settings: DconSettings, inputs: Sequence[int | str]) -> None:
         super().__init__(settings, inputs)
         self._address = f"{settings.address:02X}"
-        self._checksum = False
+        self._uses_checksum = False
         self._module: _Module | None = None
         self._model = ""
-        self._unsupported: set[str] = set()
-        self._link_failures = self._link_openings = 0
+        self._ignored_commands: set[str] = set()  # those that this model does not answer
+        self._link_failures = 0  # the link's count at the end of the last poll
+        self._link_openings = 0  # the link's count when the module was identified
 
     def poll(self, timeout: float) -> list[Sample]:
         try:
             if not self._module:
                 self._module = self._identify(timeout)
-                self._link_openings = self.link.openings
             elif self._link_failures != self.link.failures:
                 # Data replies carry no address. One that does clears the line of another module's late one.
-                self._ask("$2", timeout)
+                self._ask(_READ_CONFIGURATION, timeout)
             samples = self._read(self._module, timeout)
             if self._link_openings != self.link.openings:  # replugged, perhaps to another module
                 self._module = self._identify(timeout)
-                self._link_openings = self.link.openings
                 samples = self._read(self._module, timeout)
             return samples
         except DeviceError as error:
@@ -77,120 +100,145 @@ class DconDriver(PortDriver):
                 self._module = None  # it may come back set up differently
             raise
         finally:
-            self._link_failures = self.link.failures if self._module else -1
+            self._link_failures = self.link.failures
 
     def _read(self, module: _Module, timeout: float) -> list[Sample]:
-        data = self._ask("#", timeout)
+        data = self._ask(_READ_INPUTS, timeout)
         fields = values.split(data, module.form)
-        if not fields or len(fields) not in (1, 8, 10, 16):
+        if not fields or len(fields) not in _INPUT_COUNTS:
             self._module = None
             raise self._damaged(data)
         open_mask = 0
-        if module.open_mask:
-            open_mask = int(self._ask("$B", timeout, "[0-9A-F]{2,4}"), 16)
-        return [
-            self._cold_junction(module, timeout)
-            if source == COLD_JUNCTION
-            else self._sample(module, fields, source, open_mask)
-            for source in self.inputs
-        ]
+        if module.has_open_mask:
+            open_mask = int(self._ask(_READ_OPEN_MASK, timeout, "[0-9A-F]{2,4}"), 16)
+        samples = []
+        for source in self.inputs:
+            if source == COLD_JUNCTION:
+                samples.append(self._read_cold_junction(module, timeout))
+            else:
+                samples.append(_sample(module, fields, source, open_mask))
+        return samples
 
-    def _sample(self, module: _Module, fields: list[str], index: int, open_mask: int) -> Sample:
-        if index >= len(fields):
-            return Sample.missing(Fault.REFUSED, f"The module's inputs end at {len(fields) - 1}. Correct `input`.")
-        code = module.codes[index]
-        span = (values.ADAM_RANGES if module.adam else values.ICP_DAS_RANGES).get(code)
-        if not span:
-            detail = f"Range code {code:02X} is unknown. Set the input to a mV, V, mA or thermocouple range."
-            return Sample.missing(Fault.DEVICE_FAULT, detail)
-        sample = values.convert(fields[index], module.form, span, module.adam)
-        if open_mask >> index & 1 and not sample.fault:
-            return sample._replace(fault=Fault.OPEN_INPUT, detail=_OPEN)
-        if span.low < 0 and not span.thermocouple and abs(sample.value) > span.high:
-            detail = f"The signal is beyond the ±{span.high:g} {span.unit} range. Choose a wider one."
-            return sample._replace(fault=Fault.OVERLOAD, detail=detail)
-        return sample
-
-    def _cold_junction(self, module: _Module, timeout: float) -> Sample:
-        if not module.cold_junction:
+    def _read_cold_junction(self, module: _Module, timeout: float) -> Sample:
+        if not module.has_cold_junction:
             detail = "This module has no cold-junction sensor. Give the thermocouple a `cold_junction`."
             return Sample.missing(Fault.REFUSED, detail, "°C")
-        field = self._ask("$3", timeout, r"[+-][\d.]{4,6}")
+        field = self._ask(_READ_COLD_JUNCTION, timeout, r"[+-][\d.]{4,6}")
         if not values.split(field, values.Format.ENGINEERING):
             raise self._damaged(field)
-        return values.convert(field, values.Format.ENGINEERING, values.Range(-40, 100, "°C"), module.adam)
+        return values.convert(field, values.Format.ENGINEERING, _COLD_JUNCTION_RANGE, module.is_adam)
 
     def _identify(self, timeout: float) -> _Module:
-        try:
-            configuration = self._ask("$2", timeout)
-        except DeviceError as error:
-            if error.fault == Fault.NO_LINK:
-                raise
-            self._checksum = not self._checksum
-            try:
-                configuration = self._ask("$2", timeout)
-            except DeviceError:
-                self._checksum = not self._checksum
-                raise error from None
-        if not re.fullmatch("[0-9A-F]{6}", configuration) or int(configuration[4:], 16) & 3 == 3:
-            raise self._damaged(configuration)
-        model = self._optional("$M", timeout, ".+", expected=bool(self._model)) or ""
-        if model != self._model:
-            self._model, self._unsupported = model, set()
-        self.identity = ", ".join(filter(None, (model, f"checksum {'on' if self._checksum else 'off'}")))
-        self.serial = model
-        wants_junction = COLD_JUNCTION in self.inputs
+        common_range, form = self._read_configuration(timeout)
+        model = self._read_model(timeout)
+        range_codes = self._read_range_codes(common_range, timeout)
+        has_cold_junction = False
+        if COLD_JUNCTION in self.inputs:
+            expected = bool(_HAS_COLD_JUNCTION.search(model))
+            has_cold_junction = bool(self._ask_if_supported(_READ_COLD_JUNCTION, timeout, expected=expected))
+        has_open_mask = False
+        if _HAS_OPEN_MASK.search(model):
+            has_open_mask = bool(self._ask_if_supported(_READ_OPEN_MASK, timeout))
+        self._link_openings = self.link.openings
         return _Module(
-            form=values.Format(int(configuration[4:], 16) & 3),
-            adam=not re.match(r"\D*7", model),
-            codes=self._range_codes(int(configuration[:2], 16), timeout),
-            cold_junction=wants_junction
-            and bool(self._optional("$3", timeout, ".+", bool(_HAS_COLD_JUNCTION.search(model)))),
-            open_mask=bool(_HAS_OPEN_MASK.search(model) and self._optional("$B", timeout, ".+")),
+            form=form,
+            is_adam=not is_icp_das(model),
+            range_codes=range_codes,
+            has_cold_junction=has_cold_junction,
+            has_open_mask=has_open_mask,
         )
 
-    def _range_codes(self, common: int, timeout: float) -> dict[int, int]:
-        expected = bool(_HAS_CHANNEL_RANGES.search(self._model))
+    def _read_configuration(self, timeout: float) -> tuple[int, values.Format]:
+        """Ask for the range code that the inputs have in common, and for the data format."""
+        reply = self._ask_in_either_checksum_mode(_READ_CONFIGURATION, timeout)
+        configuration = _CONFIGURATION.fullmatch(reply)
+        if not configuration:
+            raise self._damaged(reply)
+        format_code = int(configuration["flags"], 16) & _FORMAT_BITS
+        if format_code not in list(values.Format):
+            raise self._damaged(reply)
+        return int(configuration["range"], 16), values.Format(format_code)
+
+    def _read_model(self, timeout: float) -> str:
+        model = self._ask_if_supported(_READ_MODEL, timeout, expected=bool(self._model))
+        if model != self._model:
+            self._model = model
+            self._ignored_commands = set()
+        mode = "checksum on" if self._uses_checksum else "checksum off"
+        self.identity = f"{model}, {mode}" if model else mode
+        self.serial = model
+        return model
+
+    def _read_range_codes(self, common_range: int, timeout: float) -> dict[int, int]:
+        has_channel_ranges = bool(_HAS_CHANNEL_RANGES.search(self._model))
         codes = {}
         for index in sorted(set(self.inputs) - {COLD_JUNCTION}):
-            reply = self._optional(f"$8C{index:X}", timeout, f"C{index:X}R[0-9A-F]{{2}}", expected and index < 8)
-            codes[index] = int(reply[-2:], 16) if reply else common
-            expected = expected or bool(reply)
+            reply = self._ask_if_supported(
+                f"{_READ_RANGE}C{index:X}",
+                timeout,
+                pattern=f"C{index:X}R[0-9A-F]{{2}}",
+                expected=has_channel_ranges and index < USUAL_INPUT_COUNT,
+            )
+            if reply:
+                codes[index] = int(reply[-2:], 16)
+                has_channel_ranges = True
+            else:
+                codes[index] = common_range
         return codes
 
-    def _optional(self, command: str, timeout: float, form: str, expected: bool = False) -> str | None:
-        """The reply to a query that not every model has, or None."""
-        kind = command[:2]
-        if kind in self._unsupported and not expected:
-            return None
+    def _ask_in_either_checksum_mode(self, command: str, timeout: float) -> str:
+        """Ask in the mode last used, then in the other, and keep the mode that is answered."""
         try:
-            return self._ask(command, timeout, form)
-        except DeviceError as error:
-            if error.fault != Fault.REFUSED and (expected or error.fault != Fault.NO_REPLY):
+            return self._ask(command, timeout)
+        except DeviceError as first_error:
+            if first_error.fault == Fault.NO_LINK:
                 raise
-            if error.fault == Fault.NO_REPLY:
-                self._ask("$2", timeout)  # still there, so it was the query that it ignored
-                self._unsupported.add(kind)
-            return None
+            self._uses_checksum = not self._uses_checksum
+            try:
+                return self._ask(command, timeout)
+            except DeviceError:
+                self._uses_checksum = not self._uses_checksum
+                raise first_error from None
 
-    def _ask(self, command: str, timeout: float, form: str = ".*") -> str:
-        """Send a command, given without its address, and return the reply's content."""
+    def _ask_if_supported(self, command: str, timeout: float, pattern: str = ".+", expected: bool = False) -> str:
+        """Send a query that not every model has. Returns "" if it is refused, or ignored where that is no failure."""
+        without_arguments = command[:2]
+        if without_arguments in self._ignored_commands and not expected:
+            return ""
+        try:
+            return self._ask(command, timeout, pattern)
+        except DeviceError as error:
+            if error.fault == Fault.REFUSED:
+                return ""
+            if error.fault != Fault.NO_REPLY or expected:
+                raise
+        self._ask(_READ_CONFIGURATION, timeout)  # still there, so it was the query that it ignored
+        self._ignored_commands.add(without_arguments)
+        return ""
+
+    def _ask(self, command: str, timeout: float, pattern: str = ".*") -> str:
+        """Send a command, given without its address, and return the reply's content, which must fit `pattern`."""
         request = f"{command[0]}{self._address}{command[1:]}".encode()
-        lead = b">" if command in ("#", "$3") else b"!" + self._address.encode()
+        lead = b">" if command in (_READ_INPUTS, _READ_COLD_JUNCTION) else b"!" + self._address.encode()
         refusal = b"?" + self._address.encode()
 
         def take(heard: bytes) -> bytes | None:
-            return next((frame for frame in _FRAME.findall(heard) if frame.startswith((lead, refusal))), None)
+            frames: list[bytes] = _FRAME.findall(heard)
+            for frame in frames:
+                if frame.startswith((lead, refusal)):
+                    return frame
+            return None
 
-        frame = self.exchange(request + (checksum(request) if self._checksum else b"") + b"\r", take, timeout)
+        ending = checksum(request) + b"\r" if self._uses_checksum else b"\r"
+        frame = self.exchange(request + ending, take, timeout)
         if frame.startswith(refusal):
             raise DeviceError(Fault.REFUSED, f"The module refused {show(request)}. Is it an analog input module?")
-        if self._checksum:
-            frame, received = frame[:-2], frame[-2:]
-            if received.upper() != checksum(frame):
-                raise self._damaged((frame + received).decode())
+        if self._uses_checksum:
+            if frame[-2:].upper() != checksum(frame[:-2]):
+                raise self._damaged(frame.decode())
+            frame = frame[:-2]
         content = frame[len(lead) :].decode()
-        if not re.fullmatch(form, content):
+        if not re.fullmatch(pattern, content):
             raise self._damaged(content)
         return content
 
@@ -199,3 +247,22 @@ class DconDriver(PortDriver):
         return DeviceError(
             Fault.BAD_REPLY, f"Damaged reply {show(content.encode())}. Check the bus wiring and termination."
         )
+
+
+def _sample(module: _Module, fields: list[str], index: int, open_mask: int) -> Sample:
+    if index >= len(fields):
+        return Sample.missing(Fault.REFUSED, f"The module's inputs end at {len(fields) - 1}. Correct `input`.")
+    code = module.range_codes[index]
+    ranges = values.ADAM_RANGES if module.is_adam else values.ICP_DAS_RANGES
+    if code not in ranges:
+        detail = f"Range code {code:02X} is unknown. Set the input to a mV, V, mA or thermocouple range."
+        return Sample.missing(Fault.DEVICE_FAULT, detail)
+    span = ranges[code]
+    sample = values.convert(fields[index], module.form, span, module.is_adam)
+    if open_mask & (1 << index) and not sample.fault:
+        detail = "The module reports the input as open or out of range. Check the sensor's wires."
+        return sample._replace(fault=Fault.OPEN_INPUT, detail=detail)
+    if span.low < 0 and not span.thermocouple and abs(sample.value) > span.high:
+        detail = f"The signal is beyond the ±{span.high:g} {span.unit} range. Choose a wider one."
+        return sample._replace(fault=Fault.OVERLOAD, detail=detail)
+    return sample

@@ -8,21 +8,27 @@ from drivers.common.base import Fault, Sample
 
 
 class Format(IntEnum):
+    """Says how a module writes its readings. The numbers are the lowest two bits of its configuration."""
+
     ENGINEERING = 0
     PERCENT = 1
     HEX = 2
 
 
 class Range(NamedTuple):
+    """Describes what an input measures while it is set to one of the module's range codes."""
+
     low: float
     high: float
     unit: str
-    thermocouple: str = ""
+    thermocouple: str = ""  # its type, if the module itself converts to °C
 
 
 def _bipolar(limit: float, unit: str) -> Range:
     return Range(-limit, limit, unit)
 
+
+CURRENT_LOOP = Range(4, 20, "mA")  # the only range that is spread over the whole scale, without a sign
 
 ADAM_RANGES = {
     0x00: _bipolar(15, "mV"),
@@ -32,7 +38,7 @@ ADAM_RANGES = {
     0x04: _bipolar(1, "V"),
     0x05: _bipolar(2.5, "V"),
     0x06: _bipolar(20, "mA"),
-    0x07: Range(4, 20, "mA"),
+    0x07: CURRENT_LOOP,
     0x08: _bipolar(10, "V"),
     0x09: _bipolar(5, "V"),
     0x0A: _bipolar(1, "V"),
@@ -57,46 +63,69 @@ ICP_DAS_RANGES = ADAM_RANGES | {
     0x14: Range(0, 1820, "°C", "B"),
 }
 
-_OVER = (Fault.OPEN_INPUT, "The input is open or above its range. Check the sensor's wires.")
-_UNDER = (Fault.OVERLOAD, "The input is below its range. Check the polarity; ADAM types J and K stop at 0 °C.")
-_CODES = {"+9999": _OVER, "+9999.9": _OVER, "+888888": _OVER, "-0000": _UNDER, "-9999.9": _UNDER}
-_FIELD = re.compile(r"[+-][^+\- ]*| {7}")  # a channel that is switched off is left blank
+
+class _OutOfRange(NamedTuple):
+    fault: Fault
+    detail: str
+
+
+_OVER = _OutOfRange(Fault.OPEN_INPUT, "The input is open or above its range. Check the sensor's wires.")
+_UNDER = _OutOfRange(
+    Fault.OVERLOAD, "The input is below its range. Check the polarity; ADAM types J and K stop at 0 °C."
+)
+_DECIMAL_CODES = {"+9999": _OVER, "+9999.9": _OVER, "+888888": _OVER, "-0000": _UNDER, "-9999.9": _UNDER}
+_PERCENT_CODES = _DECIMAL_CODES | {"+999.99": _OVER, "-999.99": _UNDER}
+_HEX_CODES = {"7FFF": _OVER, "8000": _UNDER}
+_ADAM_THERMOCOUPLE_HEX_CODES = {"FFFF": _OVER, "0000": _UNDER}
+
+# A channel that is switched off is left blank.
+_DECIMAL_FIELD = re.compile(r"[+-][^+\- ]*| {7}")
+_HEX_FIELD = re.compile(r"[0-9A-Fa-f]{4}| {4}")
 _NUMBER = re.compile(r"[+-](?=.{6}$)\d+\.\d+")
 
 
 def split(data: str, form: Format) -> list[str] | None:
-    """The fields of a data reply, or None if it is damaged.
+    """Cut a data reply into its fields. Returns None if it is damaged.
 
     Fault codes are shorter than values and parse as numbers, so fields are cut at the signs and
     compared as text.
     """
     if form == Format.HEX:
-        return re.findall("....", data) if re.fullmatch(r"(?:[0-9A-Fa-f]{4}| {4})+", data) else None
-    fields = _FIELD.findall(data)
-    sound = all(field in _CODES or field.isspace() or _NUMBER.fullmatch(field) for field in fields)
-    return fields if fields and sound and "".join(fields) == data else None
+        fields = _HEX_FIELD.findall(data)
+    else:
+        fields = _DECIMAL_FIELD.findall(data)
+        if not all(field in _DECIMAL_CODES or field.isspace() or _NUMBER.fullmatch(field) for field in fields):
+            return None
+    if not fields or "".join(fields) != data:
+        return None
+    return fields
 
 
 def convert(field: str, form: Format, span: Range, adam: bool) -> Sample:
+    """Turn one field of a data reply into a sample. `adam` is false for a module of ICP DAS."""
     if field.isspace():
         return Sample.missing(Fault.NO_VALUE, "The input is switched off in the module.", span.unit)
-    code = _hex_code(field.upper(), span, adam) if form == Format.HEX else _CODES.get(field)
-    if form == Format.PERCENT and field.endswith("999.99"):
-        code = _OVER if field[0] == "+" else _UNDER
-    if code:
-        return Sample.missing(*code, span.unit)
+    if code := _fault_code(field, form, span, adam):
+        return Sample.missing(code.fault, code.detail, span.unit)
     if form == Format.ENGINEERING:
         return Sample(float(field), span.unit)
-    if span.low == 4:  # 4-20 mA is spread over the whole scale, without a sign
-        share = float(field) / 100 if form == Format.PERCENT else int(field, 16) / 65535
-        return Sample(4 + 16 * share, span.unit)
+    if span == CURRENT_LOOP:
+        share = float(field) / 100 if form == Format.PERCENT else int(field, 16) / 0xFFFF
+        return Sample(span.low + (span.high - span.low) * share, span.unit)
     if form == Format.PERCENT:
         return Sample(float(field) * span.high / 100, span.unit)
     counts = int.from_bytes(bytes.fromhex(field), signed=True)
-    return Sample(counts * span.high / (32767 if counts > 0 else 32768), span.unit)
+    full_scale = 0x7FFF if counts > 0 else 0x8000
+    return Sample(counts * span.high / full_scale, span.unit)
 
 
-def _hex_code(field: str, span: Range, adam: bool) -> tuple[Fault, str] | None:
+def _fault_code(field: str, form: Format, span: Range, adam: bool) -> _OutOfRange | None:
+    if form == Format.ENGINEERING:
+        return _DECIMAL_CODES.get(field)
+    if form == Format.PERCENT:
+        return _PERCENT_CODES.get(field)
     if adam and span.thermocouple:
-        return {"FFFF": _OVER, "0000": _UNDER}.get(field)
-    return None if span.low == 4 else {"7FFF": _OVER, "8000": _UNDER}.get(field)
+        return _ADAM_THERMOCOUPLE_HEX_CODES.get(field.upper())
+    if span == CURRENT_LOOP:
+        return None
+    return _HEX_CODES.get(field.upper())

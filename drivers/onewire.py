@@ -9,21 +9,40 @@ from pathlib import Path
 from typing import Annotated
 
 from drivers.common import schema
-from drivers.common.base import DeviceError, DeviceSettings, Driver, Fault, Sample
+from drivers.common.base import TIMEOUT, DeviceError, DeviceSettings, Driver, Fault, Sample
 
-_SCRATCHPAD = re.compile(r"((?:[0-9a-f]{2} ){9}): crc=[0-9a-f]{2} (YES|NO)\n.*t=(-?\d{1,6})\s*")
+_SENSOR_ID = re.compile(r"[0-9a-f]{2}-[0-9a-f]{12}")
+_SENSOR_FILE = re.compile(
+    r"(?P<scratchpad>(?:[0-9a-f]{2} ){9}): crc=[0-9a-f]{2} (?P<crc_is_right>YES|NO)\n"
+    r".*t=(?P<thousandths>-?\d{1,6})\s*"
+)
+_LONGEST_FILE = 256  # characters
 _WIRING = "Check its wires, its supply and the 4.7 kΩ pull-up."
+
+_CRC_POLYNOMIAL = 0x8C  # x⁸ + x⁵ + x⁴ + 1, lowest bit first
+_COUNTS_PER_DEGREE = 16
+_KERNEL_ROUNDING = 0.002  # K
+_LOWEST_CELSIUS = -55
+_HIGHEST_CELSIUS = 125
+
+# After power-up the scratchpad holds 85 °C. One of its bytes tells that from a measured 85 °C.
+_POWER_UP_CELSIUS = 85
+_COUNT_REMAIN_BYTE = 6
+_POWER_UP_COUNT_REMAIN = 0x0C
 
 
 @dataclass(frozen=True, kw_only=True)
 class OneWireSettings(DeviceSettings):
+    """Holds the keys of a `onewire` device. An input is a sensor's id."""
+
     folder: Annotated[Path, schema.path] = Path("/sys/bus/w1/devices")
-    timeout: Annotated[float, schema.duration(0.01, 60)] = 1.0
+    timeout: Annotated[float, TIMEOUT] = 1.0
 
     def parse_input(self, value: object) -> Hashable:
-        if not re.fullmatch(r"[0-9a-f]{2}-[0-9a-f]{12}", name := schema.text(value).lower()):
+        sensor_id = schema.text(value).lower()
+        if not _SENSOR_ID.fullmatch(sensor_id):
             raise schema.SettingsError(f'{schema.quoted(value)} is no sensor\'s id. Write it like "28-0316a2791fff".')
-        return name
+        return sensor_id
 
     def unit_of(self, source: str) -> str:
         return "°C"
@@ -33,61 +52,67 @@ class OneWireSettings(DeviceSettings):
         return self.folder
 
 
-def crc8(data: bytes) -> int:
+def _crc8(data: bytes) -> int:
+    """Compute the 1-Wire CRC. It is 0 for data that end with their own CRC."""
     crc = 0
     for byte in data:
         crc ^= byte
         for _ in range(8):
-            crc = crc >> 1 ^ (0x8C if crc & 1 else 0)
+            crc = (crc >> 1) ^ _CRC_POLYNOMIAL if crc & 1 else crc >> 1
     return crc
 
 
-def sample_in(text: str) -> Sample:
-    match = _SCRATCHPAD.fullmatch(text)
-    data = bytes.fromhex(match[1]) if match else b""
-    if not match or match[2] == "NO" or crc8(data) or not any(data):
+def _sample_in(text: str) -> Sample:
+    """Turn the text of a sensor's file into a sample."""
+    match = _SENSOR_FILE.fullmatch(text)
+    scratchpad = bytes.fromhex(match["scratchpad"]) if match else b""
+    is_all_zeros = not any(scratchpad)  # as a shorted bus reads, and with the right CRC
+    if not match or match["crc_is_right"] == "NO" or _crc8(scratchpad) != 0 or is_all_zeros:
         return Sample.missing(Fault.BAD_REPLY, f"The sensor's reply is damaged. {_WIRING}", "°C")
     # The kernel's thousandths are cut short, but only it knows the older models' formats.
-    sixteenths = int.from_bytes(data[:2], "little", signed=True) / 16
-    celsius = int(match[3]) / 1000
-    celsius = sixteenths if abs(sixteenths - celsius) < 0.002 else celsius
-    if (celsius == 85 and data[6] == 0x0C) or not -55 <= celsius <= 125:
+    celsius = int(match["thousandths"]) / 1000
+    exact = int.from_bytes(scratchpad[:2], "little", signed=True) / _COUNTS_PER_DEGREE
+    if abs(exact - celsius) < _KERNEL_ROUNDING:
+        celsius = exact
+    has_restarted = celsius == _POWER_UP_CELSIUS and scratchpad[_COUNT_REMAIN_BYTE] == _POWER_UP_COUNT_REMAIN
+    if has_restarted or not _LOWEST_CELSIUS <= celsius <= _HIGHEST_CELSIUS:
         return Sample.missing(Fault.DEVICE_FAULT, f"The sensor lost power while it measured. {_WIRING}", "°C")
     return Sample(celsius, "°C")
 
 
 class OneWireDriver(Driver):
-    """Each read takes up to 750 ms and cannot be broken off, so each has a thread."""
+    """Reads each sensor's file in a thread, since a read takes up to 750 ms and cannot be broken off."""
 
     Settings = OneWireSettings
 
     def __init__(self, settings: OneWireSettings, inputs: Sequence[str]) -> None:
         super().__init__(settings, inputs)
-        self._reads: dict[str, threading.Thread] = {}
+        self._readers: dict[str, threading.Thread] = {}  # the latest of each sensor
 
     def poll(self, timeout: float) -> list[Sample]:
         if not self.settings.folder.is_dir():
             cure = "On a Raspberry Pi, add dtoverlay=w1-gpio to config.txt and restart."
             raise DeviceError(Fault.NO_LINK, f"{self.settings.folder} does not exist. {cure}")
-        results: dict[str, Sample] = {}
+        samples: dict[str, Sample] = {}
         started = []
-        for name in dict.fromkeys(self.inputs):
-            if name not in self._reads or not self._reads[name].is_alive():
-                self._reads[name] = threading.Thread(target=self._read, args=(name, results), daemon=True)
-                self._reads[name].start()
-                started.append(self._reads[name])
+        for sensor_id in dict.fromkeys(self.inputs):
+            if sensor_id in self._readers and self._readers[sensor_id].is_alive():
+                continue  # still waiting, since an earlier poll
+            reader = threading.Thread(target=self._read, args=(sensor_id, samples), daemon=True)
+            reader.start()
+            self._readers[sensor_id] = reader
+            started.append(reader)
         deadline = time.monotonic() + timeout * len(started)  # on parasite power they go one by one
-        for read in started:
-            read.join(max(deadline - time.monotonic(), 0))
+        for reader in started:
+            reader.join(max(deadline - time.monotonic(), 0))
         late = Sample.missing(Fault.NO_REPLY, f"The sensor does not answer. {_WIRING}", "°C")
-        return [results.get(name, late) for name in self.inputs]
+        return [samples.get(sensor_id, late) for sensor_id in self.inputs]
 
-    def _read(self, name: str, results: dict[str, Sample]) -> None:
+    def _read(self, sensor_id: str, samples: dict[str, Sample]) -> None:
         try:
-            with (self.settings.folder / name / "w1_slave").open(encoding="latin-1") as file:
-                results[name] = sample_in(file.read(256))
+            with (self.settings.folder / sensor_id / "w1_slave").open(encoding="latin-1") as file:
+                samples[sensor_id] = _sample_in(file.read(_LONGEST_FILE))
         except OSError:
             present = ", ".join(sorted(path.name for path in self.settings.folder.glob("??-*"))) or "none"
-            results[name] = Sample.missing(
-                Fault.NO_REPLY, f"It is not on the bus, which has: {present}. {_WIRING}", "°C"
-            )
+            detail = f"It is not on the bus, which has: {present}. {_WIRING}"
+            samples[sensor_id] = Sample.missing(Fault.NO_REPLY, detail, "°C")

@@ -4,29 +4,40 @@ import dataclasses
 import re
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 from drivers.common import schema
-from drivers.common.base import DeviceError, Fault, Sample
+from drivers.common.base import TIMEOUT, DeviceError, Fault, Sample
 from drivers.common.links import Line, show
 from drivers.common.ports import Port, PortDriver, PortSettings, port_parser
 
-_OVERLOAD = 9e37
+# The types that the instrument itself converts to °C. It measures any other as a voltage.
+_BUILT_IN_THERMOCOUPLES = ("B", "E", "J", "K", "N", "R", "S", "T")
+_CHANNELS_PER_SLOT = 64
+_OVERLOAD = 9e37  # the instrument reads ±9.9E+37
+
 _NUMBER = r"[+-]?\d+(?:\.\d*)?(?:[Ee][+-]?\d{1,2})?"
+_READINGS = rf"{_NUMBER}.*"
 _ERROR = r'[+-]?\d+, ?".*"'
+_NO_ERROR = r"[+-]?0+,"
 _IDENTITY = r"[A-Za-z][^,]*,[^,]*,[^,]*,.*"
+_PADDING = "\r\x11\x13 "  # around a reply, with XON and XOFF
 
 
 def _channel(value: object) -> int:
-    if not 1 <= (number := schema.integer(101, 399)(value)) % 100 <= 64:
+    """Accept a channel's number, whose hundreds are its slot."""
+    number = schema.integer(101, 399)(value)
+    if not 1 <= number % 100 <= _CHANNELS_PER_SLOT:
         raise schema.SettingsError(f"must be a slot and a channel, such as 101; found {number}.")
     return number
 
 
 @dataclass(frozen=True, kw_only=True)
 class ScpiInput:
+    """Says what the instrument is to measure on one of its channels."""
+
     channel: Annotated[int, _channel]
-    thermocouple: Annotated[str | None, schema.choice("BEJKNRST")] = None
+    thermocouple: Annotated[str | None, schema.choice(_BUILT_IN_THERMOCOUPLES)] = None
     measure: Annotated[str | None, schema.choice(("voltage", "current"))] = None
     range: Annotated[float | None, schema.positive] = None  # V or A
 
@@ -36,117 +47,152 @@ class ScpiInput:
 
     @property
     def unit(self) -> str:
-        return "°C" if self.thermocouple else "A" if self.measure == "current" else "V"
+        if self.thermocouple:
+            return "°C"
+        return "A" if self.measure == "current" else "V"
 
     @property
     def commands(self) -> list[str]:
-        """CONF first, since it resets the channel's other settings."""
-        at = f"(@{self.channel})"
+        """The commands that set the channel up. CONF comes first, since it resets the channel's other settings."""
+        channel = f"(@{self.channel})"
         if self.thermocouple:
-            sense = "SENS:TEMP:TRAN:TC"
-            return [f"CONF:TEMP TC,{self.thermocouple},{at}", f"{sense}:RJUN:TYPE INT,{at}", f"{sense}:CHEC ON,{at}"]
+            return [
+                f"CONF:TEMP TC,{self.thermocouple},{channel}",
+                f"SENS:TEMP:TRAN:TC:RJUN:TYPE INT,{channel}",
+                f"SENS:TEMP:TRAN:TC:CHEC ON,{channel}",
+            ]
+        function = "CURR" if self.measure == "current" else "VOLT"
         limit = f"{self.range:g}" if self.range else "AUTO"
-        return [f"CONF:{'CURR' if self.measure == 'current' else 'VOLT'}:DC {limit},{at}"]
+        return [f"CONF:{function}:DC {limit},{channel}"]
 
 
 @dataclass(frozen=True, kw_only=True)
 class ScpiSettings(PortSettings):
+    """Holds the keys of a `scpi` device. An input is a channel's number, or a table for a `ScpiInput`."""
+
     port: Annotated[Port, port_parser("tcp", default_number=5025)]
-    timeout: Annotated[float, schema.duration(0.01, 60)] = 5.0
+    timeout: Annotated[float, TIMEOUT] = 5.0
     xonxoff: bool = True
 
     shares_port = False
 
     @property
     def line(self) -> Line:
-        return self.over(Line(57600, xonxoff=self.xonxoff))
+        return self.over(Line(baudrate=57600, xonxoff=self.xonxoff))
 
     def parse_input(self, value: object) -> Hashable:
-        return schema.read(ScpiInput, value) if isinstance(value, dict) else ScpiInput(channel=_channel(value))
+        if isinstance(value, dict):
+            return schema.read(ScpiInput, value)
+        return ScpiInput(channel=_channel(value))
 
     def as_thermocouple(self, source: ScpiInput, kind: str) -> ScpiInput:
         is_bare = source == ScpiInput(channel=source.channel)
-        return dataclasses.replace(source, thermocouple=kind) if is_bare else source
+        if is_bare and kind in _BUILT_IN_THERMOCOUPLES:
+            return dataclasses.replace(source, thermocouple=kind)
+        return source
 
     def unit_of(self, source: ScpiInput) -> str:
         return source.unit
 
 
-def readings_in(reply: str, channels: Sequence[int]) -> tuple[list[float], bool] | None:
-    """The values by rising channel, and whether each named its channel. None if they are not these channels'."""
+class _Readings(NamedTuple):
+    by_channel: dict[int, float]
+    names_channels: bool  # each value was followed by its channel's number
+
+
+def _readings_in(reply: str, channels: list[int]) -> _Readings | None:
+    """Parse the reply to READ?. Returns None if it does not hold one reading for each of the channels."""
     fields = [field.strip() for field in reply.split(",")]
     if not all(re.fullmatch(_NUMBER, field) for field in fields):
         return None
-    values = list(map(float, fields))
-    if len(values) == 2 * len(channels) and values[1::2] == list(channels):
-        return values[::2], True
-    whole = len(values) == len(channels) and all("E" in field.upper() for field in fields)
-    return (values, False) if whole else None
+    numbers = list(map(float, fields))
+    if len(numbers) == 2 * len(channels) and numbers[1::2] == channels:
+        return _Readings(dict(zip(channels, numbers[::2], strict=True)), names_channels=True)
+    if len(numbers) == len(channels) and all("E" in field.upper() for field in fields):
+        return _Readings(dict(zip(channels, numbers, strict=True)), names_channels=False)
+    return None
 
 
 class ScpiDriver(PortDriver):
+    """Polls a Keysight 34970A or 34972A, with one scan of all its channels."""
+
     Settings = ScpiSettings
 
     def __init__(self, settings: ScpiSettings, inputs: Sequence[ScpiInput]) -> None:
         super().__init__(settings, inputs)
-        self._scan: dict[int, ScpiInput] | None = None
-        self._refused: dict[ScpiInput, str] = {}
+        self._scan_list: list[int] = []  # rising; empty while the instrument needs setting up
+        self._refusals: dict[ScpiInput, str] = {}  # why an input is not in the scan list
         self._names_channels = False
 
     def poll(self, timeout: float) -> list[Sample]:
-        scan, self._scan = self._scan, None  # after any failure, set it up again
-        values = self._read(scan, timeout) if scan else None
+        scan_list = self._scan_list
+        self._scan_list = []  # after any failure, set it up again
+        values = self._read(scan_list, timeout) if scan_list else None
         if values is None:
-            scan = self._set_up(timeout)
-            if (values := self._read(scan, timeout) if scan else {}) is None:
-                raise DeviceError(
-                    Fault.BAD_REPLY, "The readings do not match the scan list. Is another program connected?"
-                )
-        self._scan = scan
+            scan_list = self._set_up(timeout)
+            values = self._read(scan_list, timeout) if scan_list else {}
+        if values is None:
+            raise DeviceError(Fault.BAD_REPLY, "The readings do not match the scan list. Is another program connected?")
+        self._scan_list = scan_list
         return [self._sample(source, values) for source in self.inputs]
 
-    def _read(self, scan: dict[int, ScpiInput], timeout: float) -> dict[int, float] | None:
-        found = readings_in(self._ask(["READ?"], rf"{_NUMBER}.*", timeout), list(scan))
-        # Channel numbers that stop coming show a restart, after which the reference junction may be wrong.
-        if not found or (self._names_channels and not found[1]):
+    def _read(self, scan_list: list[int], timeout: float) -> dict[int, float] | None:
+        """Scan once. Returns the values by channel, or None if the instrument is no longer as it was set up."""
+        readings = _readings_in(self._ask(["READ?"], _READINGS, timeout), scan_list)
+        if not readings:
             return None
-        self._names_channels = found[1]
-        return dict(zip(scan, found[0], strict=True))
+        # Channel numbers that stop coming show a restart, after which the reference junction may be wrong.
+        if self._names_channels and not readings.names_channels:
+            return None
+        self._names_channels = readings.names_channels
+        return readings.by_channel
 
     def _sample(self, source: ScpiInput, values: dict[int, float]) -> Sample:
-        if source in self._refused:
-            return Sample.missing(Fault.REFUSED, self._refused[source], source.unit)
-        if abs(value := values[source.channel]) < _OVERLOAD:
+        if source in self._refusals:
+            return Sample.missing(Fault.REFUSED, self._refusals[source], source.unit)
+        value = values[source.channel]
+        if abs(value) < _OVERLOAD:
             return Sample(value, source.unit)
         if source.thermocouple:
             return Sample.missing(Fault.OPEN_INPUT, "The thermocouple is open. Check its wires.", source.unit)
         return Sample.missing(Fault.OVERLOAD, "The input is beyond its `range`, or open.", source.unit)
 
-    def _set_up(self, timeout: float) -> dict[int, ScpiInput]:
-        self.identity = " ".join(self._ask(["*IDN?"], _IDENTITY, timeout).split(",")[:2])
-        self._order(["*RST"], timeout)
-        scan: dict[int, ScpiInput] = {}
-        self._refused, self._names_channels = {}, False
+    def _set_up(self, timeout: float) -> list[int]:
+        """Reset the instrument and set up each input. Returns the channels that it accepted."""
+        maker, model, *_ = self._ask(["*IDN?"], _IDENTITY, timeout).split(",")
+        self.identity = f"{maker} {model}"
+        self._command(["*RST"], timeout)
+        self._refusals = {}
+        self._names_channels = False
+        scan_list: list[int] = []
         for source in sorted(dict.fromkeys(self.inputs), key=lambda source: source.channel):
-            if source.channel in scan:
-                self._refused[source] = f"Channel {source.channel} is already set up otherwise. Use it in one way."
-            elif error := self._order(source.commands, timeout):
-                self._refused[source] = f"The instrument says {error}. Check that the slot holds a multiplexer."
+            if source.channel in scan_list:
+                self._refusals[source] = f"Channel {source.channel} is already set up otherwise. Use it in one way."
+            elif error := self._command(source.commands, timeout):
+                self._refusals[source] = f"The instrument says {error}. Check that the slot holds a multiplexer."
             else:
-                scan[source.channel] = source
-        if scan and (error := self._order([f"ROUT:SCAN (@{','.join(map(str, scan))})"], timeout)):
-            raise DeviceError(Fault.REFUSED, f"The instrument refuses the scan list with {error}. See its manual.")
-        self._order(["FORM:READ:CHAN ON"], timeout)
-        return scan
+                scan_list.append(source.channel)
+        if scan_list:
+            channels = ",".join(map(str, scan_list))
+            if error := self._command([f"ROUT:SCAN (@{channels})"], timeout):
+                raise DeviceError(Fault.REFUSED, f"The instrument refuses the scan list with {error}. See its manual.")
+        self._command(["FORM:READ:CHAN ON"], timeout)
+        return scan_list
 
-    def _order(self, commands: list[str], timeout: float) -> str:
-        """The first error that the commands cause, if any."""
+    def _command(self, commands: list[str], timeout: float) -> str:
+        """Send commands that have no reply. Returns the first error that they cause, or "" if there is none."""
         error = self._ask(["*CLS", *commands, "SYST:ERR?"], _ERROR, timeout)
-        return "" if re.match(r"[+-]?0+,", error) else show(error.encode())
+        return "" if re.match(_NO_ERROR, error) else show(error.encode())
 
-    def _ask(self, commands: list[str], form: str, timeout: float) -> str:
+    def _ask(self, commands: list[str], pattern: str, timeout: float) -> str:
+        """Send commands, and return the first whole line that fits `pattern`."""
+
         def take(heard: bytes) -> str | None:
-            lines = (line.strip("\r\x11\x13 ") for line in heard.decode("latin-1").split("\n")[:-1])
-            return next((line for line in lines if re.fullmatch(form, line)), None)
+            *whole_lines, _ = heard.decode("latin-1").split("\n")
+            for line in whole_lines:
+                reply = line.strip(_PADDING)
+                if re.fullmatch(pattern, reply):
+                    return reply
+            return None
 
         return self.exchange("".join(f"{command}\n" for command in commands).encode(), take, timeout)

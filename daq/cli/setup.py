@@ -12,6 +12,7 @@ from daq.cli.output import progress_bar, say, show, terminal
 from daq.cli.stations import config_option, given_config, the_station
 from daq.common.errors import DaqError, InputError
 
+_HIGHEST_ADDRESS = 255
 _QUESTIONS = {
     "name": ("Station name", str),
     "latitude": ("Latitude, degrees north", float),
@@ -35,6 +36,7 @@ def init(example: str, **given: object) -> None:
     On a terminal it asks for what the options leave out.
     """
     from daq.setup.template import site_of, write_station_file
+    from drivers.common.schema import SettingsError
 
     file = given_config() or Path(os.environ.get("DAQ_CONFIG") or "station.toml")
     if file.exists():
@@ -44,7 +46,10 @@ def init(example: str, **given: object) -> None:
     for key, (question, kind) in _QUESTIONS.items():
         if key not in site and sys.stdin.isatty():
             site[key] = click.prompt(question, defaults[key], type=kind, err=True)
-    write_station_file(file, example, site)
+    try:
+        write_station_file(file, example, site)
+    except SettingsError as error:  # each of its keys is also an option
+        raise InputError("\n".join(f"--{problem.key}: {problem.message}" for problem in error.problems)) from None
     say(f"Wrote {file}. Set your ports, sensors and collector in it, then run `daq check`.")
 
 
@@ -69,8 +74,8 @@ def check(registers: tuple[int, ...]) -> None:
         say(f"Warning: {warning}")
     result = Check(station, SystemClock(), registers)
     console = terminal()
-    for part in result.report():
-        console.print(part)
+    for paragraph in result.report():
+        console.print(paragraph)
     if result.busy_port:
         raise DaqError(str(result.busy_port))
 
@@ -95,11 +100,17 @@ def service(user: str | None, url: str | None, only_print: bool, unit_dir: Path)
 
 
 def _addresses(_: click.Context, __: click.Parameter, text: str) -> list[int]:
-    spans = [re.fullmatch(r"(\d{1,3})(?:-(\d{1,3}))?", part.strip()) for part in text.split(",")]
-    found = [n for span in spans if span for n in range(int(span[1]), int(span[2] or span[1]) + 1)]
-    if not all(spans) or not found or max(found) > 255:
-        raise click.BadParameter("Write addresses from 0 to 255, like 1-32 or 1,2,64.")
-    return found
+    """Turn text such as "1-3,64" into the addresses that it names."""
+    cure = f"Write addresses from 0 to {_HIGHEST_ADDRESS}, like 1-32 or 1,2,64."
+    addresses: list[int] = []
+    for piece in text.split(","):
+        span = re.fullmatch(r"(?P<first>\d{1,3})(?:-(?P<last>\d{1,3}))?", piece.strip())
+        if not span:
+            raise click.BadParameter(cure)
+        addresses += range(int(span["first"]), int(span["last"] or span["first"]) + 1)
+    if not addresses or max(addresses) > _HIGHEST_ADDRESS:
+        raise click.BadParameter(cure)
+    return addresses
 
 
 @click.command()
@@ -115,31 +126,32 @@ def scan(port: str, addresses: list[int], baudrate: int | None, parity: str | No
     PORT is a serial port, tcp://host:port or rtu://host:port. Nothing is written to any instrument.
     """
     from daq.setup.found import station_lines
-    from daq.setup.scan import LINES, Search
+    from daq.setup.scan import Search, lines_to_try
     from drivers.common.base import DeviceError
-    from drivers.common.links import Line
-    from drivers.common.ports import port_parser
     from drivers.common.schema import SettingsError
+    from drivers.modbus.driver import PORT
 
     try:
-        target = port_parser("tcp", "rtu", default_number=502)(port)
+        target = PORT(port)
     except SettingsError as error:
         raise InputError(str(error)) from None
-    lines = list(dict.fromkeys(Line(baudrate or line.baudrate, (parity or line.parity).upper()) for line in LINES))
     count = 0
     with progress_bar(f"Searching {port}", show=True) as advance:
-        search = Search(target, lines, addresses, timeout, advance)
+        search = Search(target, lines_to_try(baudrate, parity), addresses, timeout, advance)
         try:
             for found in search:
                 show("\n".join(station_lines(found, port)))
                 count += 1
         except DeviceError as error:
             raise DaqError(str(error)) from None
-    why = (
-        "Bytes came back that fit no protocol: try --baudrate and --parity."
-        if search.noise
-        else "Check power and wiring."
-    )
-    say(
-        f"Found {count} instrument{'s' * (count != 1)}. {'' if count else why + ' '}--addresses 1-247 searches further."
-    )
+    say(f"{_outcome(count, search.heard_noise)} --addresses 1-247 searches further.")
+
+
+def _outcome(count: int, heard_noise: bool) -> str:
+    if count == 1:
+        return "Found 1 instrument."
+    if count > 1:
+        return f"Found {count} instruments."
+    if heard_noise:
+        return "Found 0 instruments. Bytes came back that fit no protocol: try --baudrate and --parity."
+    return "Found 0 instruments. Check power and wiring."

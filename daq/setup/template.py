@@ -9,12 +9,16 @@ from daq.common.shipped_files import shipped
 from daq.station.station import Site
 from drivers.common import schema
 
+_HEAD = "# Started from an example: set your own ports, sensitivities and collector, then run `daq check`.\n\n"
+_COMMENT_COLUMN = 30  # as in the examples
+
 
 def examples() -> list[str]:
     return sorted(file.stem for file in shipped("config").glob("*.toml"))
 
 
 def site_of(example: str) -> dict[str, object]:
+    """Read an example's [station] table."""
     if example not in examples():
         raise InputError(f"There is no example {schema.quoted(example)}. {schema.suggest(example, examples())}")
     with schema.open_toml(shipped("config") / f"{example}.toml") as document:
@@ -22,23 +26,29 @@ def site_of(example: str) -> dict[str, object]:
 
 
 def write_station_file(file: Path, example: str, site: Mapping[str, object]) -> None:
-    """`site` replaces keys of the example's [station] table."""
+    """Copy an example to `file`, with `site` in place of keys of its [station] table.
+
+    Raises `SettingsError`, and writes nothing, if one of those is wrong.
+    """
     folder = "/var/lib/solardaq/" if file.absolute().is_relative_to("/etc") else ""
-    values = site_of(example) | {"database": f"{folder}{file.stem}.db", **site}
-    try:
-        latitude = schema.read(Site, values).latitude
-    except schema.SettingsError as error:
-        raise InputError("\n".join(f"--{line}" for line in str(error).splitlines())) from None
+    values = site_of(example) | {"database": f"{folder}{file.stem}.db"} | dict(site)
+    latitude = schema.read(Site, values).latitude
     text = (shipped("config") / f"{example}.toml").read_text("utf-8")
-    _, table, text = text.partition("[station]\n")
+    text = text[text.index("[station]\n") :]  # without the example's introduction
     for key, value in values.items():
-        line = re.search(rf"(?m)^{key} = .*?( +#.*)?$", text)
-        assert line
-        setting = f"{key} = {schema.quoted(value)}"
-        text = text.replace(line[0], f"{setting:<30} {line[1].strip()}" if line[1] else setting, 1)
-    if latitude < 0:
+        text = _with_value(text, key, value)
+    if latitude < 0:  # collectors face the equator
         text = text.replace("azimuth = 180", "azimuth = 0  ")
-    head = "# Started from an example: set your own ports, sensitivities and collector, then run `daq check`.\n\n"
     file.parent.mkdir(parents=True, exist_ok=True)
     with file.open("x", encoding="utf-8") as out:
-        out.write(head + table + text)
+        out.write(_HEAD + text)
+
+
+def _with_value(text: str, key: str, value: object) -> str:
+    """Change the first line that sets `key`, and keep its comment."""
+    old = re.search(rf"(?m)^{key} = .*?( +(?P<comment>#.*))?$", text)
+    assert old
+    line = f"{key} = {schema.quoted(value)}"
+    if old["comment"]:
+        line = f"{line:<{_COMMENT_COLUMN}} {old['comment'].strip()}"
+    return text[: old.start()] + line + text[old.end() :]

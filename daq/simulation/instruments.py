@@ -99,7 +99,7 @@ def _modbus(settings: ModbusSettings, channels: list[Channel], truth: Truth, now
         register = settings.register_of(channel.input)
         if register.range_register is not None:
             words[register.range_register] = code = _dcon_range(channel)
-            register = profile.ranges[code].of(register)
+            register = profile.ranges[code].applied_to(register)
         signals[register] = _signal(channel, register.unit, truth)
         conversion = channel.calibration.conversion(register.unit, channel.stored_unit)
         if conversion and conversion.fastest_count:

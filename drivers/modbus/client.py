@@ -5,7 +5,7 @@ pymodbus's clients would take a late reply for the next one, and cannot share a 
 
 import logging
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 from pymodbus.exceptions import ModbusException
 from pymodbus.framer import FramerRTU, FramerSocket
@@ -15,65 +15,85 @@ from pymodbus.pdu.register_message import ReadHoldingRegistersRequest, ReadInput
 
 from drivers.common.base import DeviceError, Fault
 from drivers.common.links import show
+from drivers.modbus import registers
 
-Exchange = Callable[[bytes, Callable[[bytes], Any], float], Any]
+Exchange = Callable[[bytes, Callable[[bytes], Any], float], Any]  # as `PortDriver.exchange`
 
 _READS: dict[int, Callable[..., ModbusPDU]] = {
-    1: ReadCoilsRequest,
-    2: ReadDiscreteInputsRequest,
-    3: ReadHoldingRegistersRequest,
-    4: ReadInputRegistersRequest,
+    registers.READ_COILS: ReadCoilsRequest,
+    registers.READ_DISCRETE_INPUTS: ReadDiscreteInputsRequest,
+    registers.READ_HOLDING_REGISTERS: ReadHoldingRegistersRequest,
+    registers.READ_INPUT_REGISTERS: ReadInputRegistersRequest,
 }
+
+# A device that refuses a request sets this bit in the function code, and adds one of these exception codes.
+_EXCEPTION_BIT = 0x80
+_NO_SUCH_REGISTER = 2
+_TOO_MANY_REGISTERS = 3
+_GATEWAY_SILENCE = (10, 11)
 _REFUSALS = {
     1: "it does not support this function. Try the other of `function` 3 and 4",
-    2: "it has no such register. Addresses count from 0, so 30001 and 40001 are both `register = 0`",
-    3: "it does not accept this many registers. Lower `max_registers`",
+    _NO_SUCH_REGISTER: "it has no such register. Addresses count from 0, so 30001 and 40001 are both `register = 0`",
+    _TOO_MANY_REGISTERS: "it does not accept this many registers. Lower `max_registers`",
     4: "it reports an internal failure. Switch it off and on",
     6: "it is busy. Poll it less often",
 }
-_GATEWAY_SILENCE = (10, 11)
+_RTU_FRAMING = 3  # bytes: the device's address before the body, and the CRC after it
 
 logging.getLogger("pymodbus").setLevel(logging.CRITICAL)  # failures are reported by state, not one by one
 
 
 class RefusedError(DeviceError):
+    """The device answered a request with a Modbus exception."""
+
     def __init__(self, code: int, request: str) -> None:
         reason = _REFUSALS.get(code, "see its manual")
         super().__init__(Fault.REFUSED, f"The device refused {request} with exception {code}: {reason}.")
-        self.code = code
+        self.fewer_registers_may_help = code in (_NO_SUCH_REGISTER, _TOO_MANY_REGISTERS)
+
+
+class _Shape(NamedTuple):
+    """What is known of a reply's body before it comes."""
+
+    head: bytes
+    size: int
 
 
 class Client:
+    """Sends requests to one Modbus device, and takes only the replies that fit them."""
+
     def __init__(self, exchange: Exchange, unit: int, tcp: bool) -> None:
         self._exchange = exchange
         self._unit = unit
         self._decoder = DecodePDU(is_server=False)
-        self._framer = (FramerSocket if tcp else FramerRTU)(self._decoder)
+        self._framer = FramerSocket(self._decoder) if tcp else FramerRTU(self._decoder)
         self._find = self._find_tcp if tcp else self._find_rtu
         self._transaction = 0
 
     def read(self, function: int, address: int, count: int, timeout: float) -> list[int]:
-        """Registers (functions 3 and 4) or bits (1 and 2)."""
-        size = 2 * count if function > 2 else (count + 7) // 8
+        """Read `count` registers or bits, whichever the `function` gives."""
+        gives_registers = function in registers.REGISTER_FUNCTIONS
+        data_size = 2 * count if gives_registers else (count + 7) // 8
+        head = bytes((function, data_size))
         request = _READS[function](address=address, count=count)
-        reply = self._transact(request, bytes((function, size)), 2 + size, timeout)
-        return list(reply.registers) if function > 2 else [int(bit) for bit in reply.bits[:count]]
+        reply = self._transact(request, _Shape(head, len(head) + data_size), timeout)
+        if gives_registers:
+            return list(reply.registers)
+        return [int(bit) for bit in reply.bits[:count]]
 
     def set_coil(self, address: int, timeout: float) -> None:
-        self._transact(WriteSingleCoilRequest(address=address, bits=[True]), b"\x05", 5, timeout)
+        request = WriteSingleCoilRequest(address=address, bits=[True])
+        self._transact(request, _Shape(head=bytes((registers.WRITE_COIL,)), size=5), timeout)
 
-    def _transact(self, request: ModbusPDU, head: bytes, size: int, timeout: float) -> ModbusPDU:
+    def _transact(self, request: ModbusPDU, answer: _Shape, timeout: float) -> ModbusPDU:
+        self._transaction = self._framer.next_transaction_id(self._transaction)
+        request.transaction_id = self._transaction
         request.dev_id = self._unit
-        request.transaction_id = self._transaction = self._framer.next_transaction_id(self._transaction)
-        shapes = ((head, size), (bytes((head[0] | 0x80,)), 2))
-        body: bytes = self._exchange(self._framer.buildFrame(request), lambda heard: self._find(heard, shapes), timeout)
-        if body[0] & 0x80:
-            if body[1] in _GATEWAY_SILENCE:
-                raise DeviceError(
-                    Fault.NO_REPLY,
-                    f"The gateway gets no reply from address {self._unit}. Check that device's power and address.",
-                )
-            raise RefusedError(body[1], f"function {head[0]} at register {request.address}")
+        refusal = _Shape(bytes((request.function_code | _EXCEPTION_BIT,)), 2)
+        frame = self._framer.buildFrame(request)
+        body: bytes = self._exchange(frame, lambda heard: self._find(heard, (answer, refusal)), timeout)
+        if body.startswith(refusal.head):
+            raise self._refused(request, code=body[-1])
         try:
             reply = self._decoder.decode(body)
         except ModbusException:
@@ -82,30 +102,42 @@ class Client:
             raise _damaged(body)
         return reply
 
-    def _find_rtu(self, heard: bytes, shapes: tuple[tuple[bytes, int], ...]) -> bytes | None:
-        """The frame with our unit, function and length, wherever noise has left it."""
-        damaged = unfinished = False
+    def _refused(self, request: ModbusPDU, code: int) -> DeviceError:
+        if code in _GATEWAY_SILENCE:
+            return DeviceError(
+                Fault.NO_REPLY,
+                f"The gateway gets no reply from address {self._unit}. Check that device's power and address.",
+            )
+        return RefusedError(code, f"function {request.function_code} at register {request.address}")
+
+    def _find_rtu(self, heard: bytes, shapes: tuple[_Shape, ...]) -> bytes | None:
+        """Return the body of the frame with our unit, function and length, wherever noise has left it."""
+        is_damaged = False
+        is_unfinished = False
         for head, size in shapes:
-            start = -1
-            while (start := heard.find(bytes((self._unit,)) + head, start + 1)) >= 0:
-                frame = heard[start : start + size + 3]
-                if len(frame) < size + 3:
-                    unfinished = True
+            beginning = bytes((self._unit,)) + head
+            start = heard.find(beginning)
+            while start >= 0:
+                frame = heard[start : start + size + _RTU_FRAMING]
+                if len(frame) < size + _RTU_FRAMING:
+                    is_unfinished = True
                 elif FramerRTU.check_CRC(frame[:-2], int.from_bytes(frame[-2:])):
                     return frame[1:-2]
                 elif start == 0:
-                    damaged = True
-        if damaged and not unfinished:
+                    is_damaged = True
+                start = heard.find(beginning, start + 1)
+        if is_damaged and not is_unfinished:
             raise _damaged(heard)
         return None
 
-    def _find_tcp(self, heard: bytes, shapes: tuple[tuple[bytes, int], ...]) -> bytes | None:
+    def _find_tcp(self, heard: bytes, shapes: tuple[_Shape, ...]) -> bytes | None:
+        """Return the body of the frame with our transaction's number, after any late replies to earlier ones."""
         while True:
             used, unit, transaction, body = self._framer.decode(heard)
             if not used:
                 return None
             if transaction == self._transaction:
-                if unit == self._unit and any(body.startswith(head) and len(body) == n for head, n in shapes):
+                if unit == self._unit and any(body.startswith(head) and len(body) == size for head, size in shapes):
                     return body
                 raise _damaged(heard)
             heard = heard[used:]

@@ -2,47 +2,71 @@
 
 import math
 import time
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 from drivers.common import schema
 from drivers.common.base import COLD_JUNCTION, DeviceError, Fault, Sample
 from drivers.common.links import Line
 from drivers.common.ports import Port, PortDriver, PortSettings, port_parser
+from drivers.common.registers import Decodings, HasRegisters
 from drivers.modbus import profile as profiles
 from drivers.modbus.client import Client, RefusedError
+from drivers.modbus.decodings import decodings
 from drivers.modbus.profile import Profile, Status
-from drivers.modbus.registers import FORMATS, ORDERS, Block, Register, decode, plan
+from drivers.modbus.registers import (
+    FORMATS,
+    LAST_REGISTER,
+    ORDERS,
+    READ_DISCRETE_INPUTS,
+    REGISTER_FUNCTIONS,
+    RTU_ADDRESSES,
+    Block,
+    Register,
+    decode,
+    plan,
+)
 
-_CLEAR_AT_MOST_EVERY = 10  # s between writes to an error coil
-_Replies = dict[Block, list[int] | RefusedError]
+PORT = port_parser("tcp", "rtu", default_number=502)
+
+_CLEAR_AT_MOST_EVERY_S = 10  # between writes to an error coil
+_MOST_DECIMALS = 6  # that a scale register can plausibly hold
+_Replies = dict[Block, list[int] | RefusedError]  # by request
 
 
 @dataclass(frozen=True, kw_only=True)
 class ModbusSettings(PortSettings):
-    port: Annotated[Port, port_parser("tcp", "rtu", default_number=502)]
+    """Holds the keys of a `modbus` device. An input is a name from the profile, or a table for a `Register`."""
+
+    port: Annotated[Port, PORT]
     address: Annotated[int, schema.integer(0, 255)] = 1
     profile: Annotated[Profile | None, profiles.load] = None
     max_registers: Annotated[int | None, profiles.MAX_REGISTERS] = None
     order: Annotated[str | None, schema.choice(ORDERS)] = None  # in place of the profile's
 
     def __post_init__(self) -> None:
-        if self.port.scheme != "tcp" and not 1 <= self.address <= 247:
+        if self.is_rtu and self.address not in RTU_ADDRESSES:
             raise schema.SettingsError(f"must be from 1 to 247 on an RTU bus; found {self.address}.", "address")
 
     @property
+    def is_rtu(self) -> bool:
+        return self.port.scheme != "tcp"
+
+    @property
     def line(self) -> Line:
-        return self.over(self.profile.over(Line()) if self.profile else Line())
+        factory_line = self.profile.over(Line()) if self.profile else Line()
+        return self.over(factory_line)
 
     @property
     def has_cold_junction(self) -> bool:
-        return bool(self.profile and COLD_JUNCTION in self.profile.inputs)
+        return self.profile is not None and COLD_JUNCTION in self.profile.inputs
 
     def parse_input(self, value: object) -> Hashable:
         if isinstance(value, dict):
-            if "type" not in value and "register" in value and len(value) < 3:
+            # With more keys than these, `type` may only be misspelt, which `schema.read` explains.
+            if "register" in value and "type" not in value and len(value) <= 2:
                 cure = f"`daq check --register {value['register']}` shows it in each decoding."
                 raise schema.SettingsError(f"is missing. {schema.suggest('', FORMATS)} {cure}", "type")
             return schema.read(Register, value)
@@ -54,160 +78,213 @@ class ModbusSettings(PortSettings):
         )
 
     def register_of(self, source: Register | str) -> Register:
+        """Return the register of an input, from the profile if the input is a name."""
         if isinstance(source, Register):
             return source
         assert self.profile
-        return replace(self.profile.inputs[source], order=self.order or self.profile.inputs[source].order)
+        register = self.profile.inputs[source]
+        if self.order:
+            return replace(register, order=self.order)
+        return register
 
     def unit_of(self, source: Register | str) -> str | None:
         register = self.register_of(source)
         return None if register.range_block else register.unit
 
 
-class ModbusDriver(PortDriver):
+class _Input(NamedTuple):
+    register: Register
+    statuses: list[Status]  # those that can void its value
+
+
+class _Place(NamedTuple):
+    """Where a value's words are among the replies."""
+
+    request: Block
+    words: slice
+
+
+class ModbusDriver(PortDriver, HasRegisters):
+    """Polls one Modbus device, and learns to split the requests that it refuses."""
+
     Settings = ModbusSettings
 
     def __init__(self, settings: ModbusSettings, inputs: Sequence[Register | str]) -> None:
         super().__init__(settings, inputs)
         profile = settings.profile or Profile(title="", inputs={})
         self.identity = profile.title
-        self._is_rtu = settings.port.scheme != "tcp"
-        self._client = Client(self.exchange, settings.address, tcp=not self._is_rtu)
-        self._registers = [settings.register_of(source) for source in inputs]
-        self._guards = [[status for status in profile.status if source in status.inputs] for source in inputs]
+        self._client = Client(self.exchange, settings.address, tcp=not settings.is_rtu)
         self._statuses = [status for status in profile.status if set(status.inputs) & set(inputs)]
-        self._limit = settings.max_registers or profile.max_registers
-        self._needed = {item.block for item in self._registers} | {item.block for item in self._statuses}
-        self._needed |= {item.range_block for item in self._registers if item.range_block}
+        self._inputs = [
+            _Input(settings.register_of(source), [status for status in self._statuses if source in status.inputs])
+            for source in inputs
+        ]
         self._ranges = profile.ranges
-        together = [
-            block
-            for block in profile.read_together
-            if any(map(block.holds, self._needed)) and block.stop - block.start <= self._limit
-        ]
-        self._use(plan([*self._needed, *together], self._limit))
-        self._serial_block, self._serial_read_at = profile.serial, -1
-        self._timed_out = False
+        self._max_registers = settings.max_registers or profile.max_registers
+        self._needed = self._needed_blocks()
+        self._serial_block = profile.serial
+        self._serial_opening: int | None = None  # the link's count of openings when the serial number was read
+        self._reply_may_be_late = False
         self._cleared_at = -math.inf
+        self._requests: list[Block] = []
+        self._request_of: dict[Block, Block] = {}  # by needed block
+        self._plain_places: list[_Place | None] = []  # by input
+        self._use_requests(self._first_requests(profile))
 
-    def _use(self, requests: list[Block]) -> None:
+    def _needed_blocks(self) -> set[Block]:
+        needed = {status.block for status in self._statuses}
+        for register, _ in self._inputs:
+            needed.add(register.block)
+            if register.range_block:
+                needed.add(register.range_block)
+        return needed
+
+    def _first_requests(self, profile: Profile) -> list[Block]:
+        blocks = list(self._needed)
+        for block in profile.read_together:
+            if block.size <= self._max_registers and any(map(block.holds, self._needed)):
+                blocks.append(block)
+        return plan(blocks, self._max_registers)
+
+    def _use_requests(self, requests: list[Block]) -> None:
+        """Poll with these requests from now on."""
         self._requests = requests
-        self._request_of = {block: next(r for r in requests if r.holds(block)) for block in self._needed}
-        self._plain = [  # where nothing but its own words makes a value: their request, and their place in it
-            None
-            if guards or own.range_block or own.decimals_register is not None
-            else (request := self._request_of[own.block], slice(at := own.register - request.start, at + own.width))
-            for own, guards in zip(self._registers, self._guards, strict=True)
-        ]
+        self._request_of = {}
+        for request in requests:
+            for block in self._needed:
+                if request.holds(block):
+                    self._request_of.setdefault(block, request)
+        self._plain_places = [self._plain_place(register, statuses) for register, statuses in self._inputs]
+
+    def _plain_place(self, register: Register, statuses: list[Status]) -> _Place | None:
+        """Locate a value that depends on no other register. Most do not, and a poll decodes them the quick way."""
+        if statuses or register.range_block or register.decimals_register is not None:
+            return None
+        request = self._request_of[register.block]
+        first = register.register - request.start
+        return _Place(request, slice(first, first + register.width))
 
     def poll(self, timeout: float) -> list[Sample]:
+        replies = self._fetch(timeout)
+        self._clear_latched_faults(replies, timeout)
+        samples = []
+        for (register, statuses), place in zip(self._inputs, self._plain_places, strict=True):
+            reply = replies[place.request] if place else None
+            if place and isinstance(reply, list):
+                raw = decode(reply[place.words], register.type, register.order)
+                if not register.is_missing(raw):
+                    samples.append(Sample(register.scaled(raw), register.unit))
+                    continue
+            samples.append(self._sample(register, statuses, replies))
+        return samples
+
+    def _fetch(self, timeout: float) -> _Replies:
         try:
-            if self._timed_out and self._is_rtu and self._requests:
+            if self._reply_may_be_late and self.settings.is_rtu and self._requests:
                 # RTU replies carry no request number, so the first may be the late one. Drop it.
-                self._read(self._requests[0], timeout)
+                self._read_or_refusal(self._requests[0], timeout)
                 self.link.require_quiet()
             replies = self._read_all(timeout)
             self._read_serial(timeout)
         except DeviceError as error:
-            self._serial_read_at = -1
-            self._timed_out = self._timed_out or error.fault != Fault.NO_LINK
+            self._serial_opening = None
+            if error.fault != Fault.NO_LINK:
+                self._reply_may_be_late = True
             raise
-        self._timed_out = False
-        self._clear_latched_faults(replies, timeout)
-        samples = []
-        for register, guards, plain in zip(self._registers, self._guards, self._plain, strict=True):
-            if plain and isinstance(words := replies[plain[0]], list):
-                raw = decode(words[plain[1]], register.type, register.order)
-                if not register.is_missing(raw):
-                    samples.append(Sample(register.scaled(raw), register.unit))
-                    continue
-            samples.append(self._sample(register, guards, replies))
-        return samples
+        self._reply_may_be_late = False
+        return replies
 
     def _read_serial(self, timeout: float) -> None:
-        """After each break in contact. A device that has never told it is not asked again."""
-        if (block := self._serial_block) and self._serial_read_at != self.link.openings:
-            try:
-                words = self._client.read(block.function, block.start, block.stop - block.start, timeout)
-                self.serial = "-".join(map(str, words))
-                self._serial_read_at = self.link.openings
-            except DeviceError:
-                if self.serial:
-                    raise
-                self._serial_block = None
-
-    def words_at(self, function: int, address: int, timeout: float) -> list[int]:
-        """Two registers, or one if the device has no second."""
+        """Read the serial number after each break in contact. A device that has never given it is not asked again."""
+        block = self._serial_block
+        if not block or self._serial_opening == self.link.openings:
+            return
         try:
-            return self._client.read(function, address, min(2, 65536 - address), timeout)
-        except RefusedError:
-            return self._client.read(function, address, 1, timeout)
+            words = self._client.read(block.function, block.start, block.size, timeout)
+        except DeviceError:
+            if self.serial:
+                raise
+            self._serial_block = None
+            return
+        self.serial = "-".join(map(str, words))
+        self._serial_opening = self.link.openings
 
-    def _read(self, block: Block, timeout: float) -> list[int] | RefusedError:
+    def _read_or_refusal(self, block: Block, timeout: float) -> list[int] | RefusedError:
         try:
-            return self._client.read(block.function, block.start, block.stop - block.start, timeout)
+            return self._client.read(block.function, block.start, block.size, timeout)
         except RefusedError as refusal:
             return refusal
 
     def _read_all(self, timeout: float) -> _Replies:
         replies: _Replies = {}
-        waiting = self._requests[::-1]
+        waiting = list(self._requests)
         while waiting:
-            request = waiting.pop()
-            reply = self._read(request, timeout)
-            if isinstance(reply, RefusedError) and reply.code in (2, 3) and (parts := self._split(request)):
-                waiting += parts[::-1]
+            request = waiting.pop(0)
+            reply = self._read_or_refusal(request, timeout)
+            smaller = []
+            if isinstance(reply, RefusedError) and reply.fewer_registers_may_help:
+                smaller = self._split(request)
+            if smaller:
+                waiting = smaller + waiting
             else:
                 replies[request] = reply
         if list(replies) != self._requests:
-            self._use(list(replies))
+            self._use_requests(list(replies))
         return replies
 
-    def _split(self, request: Block) -> list[Block] | None:
-        """Smaller requests for a refused one: first without its unused registers, then value by value."""
+    def _split(self, request: Block) -> list[Block]:
+        """Plan smaller requests, if there are any: first without the unused registers, then value by value."""
         inside = [block for block in self._needed if request.holds(block)]
-        for limit in (self._limit, 0):
-            if (parts := plan(inside, limit, gap=0)) != [request]:
-                return parts
-        return None
+        for limit in (self._max_registers, 0):
+            smaller = plan(inside, limit, gap=0)
+            if smaller != [request]:
+                return smaller
+        return []
 
     def _words(self, replies: _Replies, block: Block, address: int, count: int = 1) -> list[int]:
+        """Pick words of a needed block from the replies. Raises `RefusedError` if the device refused its request."""
         request = self._request_of[block]
-        if isinstance(reply := replies[request], RefusedError):
+        reply = replies[request]
+        if isinstance(reply, RefusedError):
             raise reply
-        return reply[address - request.start :][:count]
+        first = address - request.start
+        return reply[first : first + count]
 
     def _faults(self, status: Status, replies: _Replies) -> list[str]:
         if status.optional and isinstance(replies[self._request_of[status.block]], RefusedError):
             return []
-        return status.faults(self._words(replies, status.block, status.register)[0])
+        [word] = self._words(replies, status.block, status.register)
+        return status.faults(word)
 
-    def _sample(self, register: Register, guards: list[Status], replies: _Replies) -> Sample:
-        block, decimals = register.block, 0
+    def _decimals(self, register: Register, replies: _Replies) -> int:
+        if register.decimals_register is None:
+            return 0
+        return int(decode(self._words(replies, register.block, register.decimals_register), "int16", "ABCD"))
+
+    def _sample(self, register: Register, statuses: list[Status], replies: _Replies) -> Sample:
         try:
-            words = self._words(replies, block, register.register, register.width)
-            if register.decimals_register is not None:
-                decimals = int(decode(self._words(replies, block, register.decimals_register), "int16", "ABCD"))
-            raised = {fault: status for status in guards for fault in self._faults(status, replies)}
+            words = self._words(replies, register.block, register.register, register.width)
+            decimals = self._decimals(register, replies)
+            faults = {fault: status for status in statuses for fault in self._faults(status, replies)}
             if register.range_block:
                 [code] = self._words(replies, register.range_block, register.range_block.start)
                 if code not in self._ranges:
                     detail = f"The profile has no range with code {code:#04x}. Set the input to another."
                     return Sample.missing(Fault.DEVICE_FAULT, detail)
-                register = self._ranges[code].of(register)
+                register = self._ranges[code].applied_to(register)
         except RefusedError as refusal:
             return Sample.missing(Fault.REFUSED, str(refusal), register.unit)
         raw = decode(words, register.type, register.order)
         if register.is_missing(raw):
             detail = f"The device sends its code for no value ({raw:.10g}). Check the sensor on this input."
             return Sample.missing(Fault.NO_VALUE, detail, register.unit)
-        if abs(decimals) > 6:
+        if abs(decimals) > _MOST_DECIMALS:
             detail = f"The scale register holds {decimals}, which is no scale. Is `profile` right for this device?"
             return Sample.missing(Fault.DEVICE_FAULT, detail, register.unit)
         sample = Sample(register.scaled(raw, decimals), register.unit)
-        if raised:
-            detail = f"The device reports: {', '.join(raised)}. If it lasts, see the device's manual."
-            is_open = all(status.open_input for status in raised.values())
+        if faults:
+            detail = f"The device reports: {', '.join(faults)}. If it lasts, see the device's manual."
+            is_open = all(status.open_input for status in faults.values())
             return sample._replace(fault=Fault.OPEN_INPUT if is_open else Fault.DEVICE_FAULT, detail=detail)
         return sample
 
@@ -218,7 +295,29 @@ class ModbusDriver(PortDriver):
                     continue
                 if status.clear_by_reading:
                     first, last = status.clear_by_reading
-                    self._client.read(2, first, last - first + 1, timeout)
-                if status.clear_by_coil is not None and time.monotonic() > self._cleared_at + _CLEAR_AT_MOST_EVERY:
+                    self._client.read(READ_DISCRETE_INPUTS, first, last - first + 1, timeout)
+                if status.clear_by_coil is not None and time.monotonic() > self._cleared_at + _CLEAR_AT_MOST_EVERY_S:
                     self._cleared_at = time.monotonic()
                     self._client.set_coil(status.clear_by_coil, timeout)
+
+    def decode_registers(self, asked: Sequence[int], timeout: float) -> Iterator[Decodings | DeviceError]:
+        described = [
+            Block(source.function, source.register, source.register + source.width)
+            for source in self.inputs
+            if isinstance(source, Register)
+        ]
+        asked_blocks = [Block(function, first, first + 2) for first in asked for function in REGISTER_FUNCTIONS]
+        for block in dict.fromkeys(described + asked_blocks):
+            try:
+                words = self._read_one_or_two(block.function, block.start, timeout)
+                yield decodings(block, words[: block.size])
+            except DeviceError as error:
+                if block in asked_blocks:
+                    yield error
+
+    def _read_one_or_two(self, function: int, address: int, timeout: float) -> list[int]:
+        """Read two registers, or one if the device has no second."""
+        try:
+            return self._client.read(function, address, 1 if address == LAST_REGISTER else 2, timeout)
+        except RefusedError:
+            return self._client.read(function, address, 1, timeout)

@@ -7,10 +7,19 @@ from typing import Annotated
 
 from drivers.common import schema
 from drivers.common.ports import LineSettings
-from drivers.modbus.registers import ADDRESS, FUNCTION, Block, Register
+from drivers.modbus.registers import (
+    ADDRESS,
+    FUNCTION,
+    MOST_REGISTERS,
+    READ_COILS,
+    READ_HOLDING_REGISTERS,
+    READ_INPUT_REGISTERS,
+    Block,
+    Register,
+)
 
 _FOLDER = Path(__file__).with_name("profiles")
-MAX_REGISTERS = schema.integer(1, 125)
+MAX_REGISTERS = schema.integer(1, MOST_REGISTERS)
 
 
 def _numbered(value: object) -> dict[int, str]:
@@ -22,57 +31,64 @@ def _numbered(value: object) -> dict[int, str]:
 
 @dataclass(frozen=True, kw_only=True)
 class Status:
-    """A register whose bits or values void some of the inputs."""
+    """Describes a register whose bits or values void some of the inputs."""
 
     register: Annotated[int, ADDRESS]
-    function: Annotated[int, schema.integer(1, 4)] = 3
+    function: Annotated[int, schema.integer(READ_COILS, READ_INPUT_REGISTERS)] = READ_HOLDING_REGISTERS
     inputs: Annotated[tuple[str, ...], schema.list_of(schema.text)]
     bits: Annotated[dict[int, str], _numbered] = field(default_factory=dict)
     values: Annotated[dict[int, str], _numbered] = field(default_factory=dict)
-    healthy: Annotated[int, ADDRESS] = 0
-    clear_by_reading: Annotated[tuple[int, ...] | None, schema.list_of(ADDRESS, 2)] = None
+    healthy: Annotated[int, ADDRESS] = 0  # what a simulator serves
+    clear_by_reading: Annotated[tuple[int, ...] | None, schema.list_of(ADDRESS, 2)] = None  # first and last bit
     clear_by_coil: Annotated[int | None, ADDRESS] = None
     each: bool = False  # the inputs have one register each, counting up
     optional: bool = False  # not every model has it
-    open_input: bool = False
+    open_input: bool = False  # its faults mean a broken wire, not a broken device
 
     @property
     def block(self) -> Block:
         return Block(self.function, self.register, self.register + 1)
 
     def faults(self, word: int) -> list[str]:
-        found = [meaning for bit, meaning in self.bits.items() if word >> bit & 1]
-        return [*found, self.values[word]] if word in self.values else found
+        """Name the faults that the register reports while it holds `word`."""
+        faults = [meaning for bit, meaning in self.bits.items() if (word >> bit) & 1]
+        if word in self.values:
+            faults.append(self.values[word])
+        return faults
 
 
 @dataclass(frozen=True, kw_only=True)
 class InputRange:
-    """What an input's counts mean while it is set to this range."""
+    """Says what an input's counts mean while it is set to this range."""
 
     scale: float
     offset: float = 0.0
     unit: str
     missing: Annotated[tuple[float, ...] | None, schema.list_of(schema.number())] = None
 
-    def of(self, register: Register) -> Register:
-        return replace(register, **vars(self))
+    def applied_to(self, register: Register) -> Register:
+        return replace(register, scale=self.scale, offset=self.offset, unit=self.unit, missing=self.missing)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Sign:
-    """A register by which `daq scan` knows the instrument: surely by its `values`, or perhaps by a plausible one."""
+class IdentityRegister:
+    """Lets `daq scan` know the instrument: surely by one of its `values`, or perhaps by a value `between` two."""
 
     register: Annotated[int, ADDRESS]
-    function: Annotated[int, FUNCTION] = 3
+    function: Annotated[int, FUNCTION] = READ_HOLDING_REGISTERS
     values: Annotated[tuple[int, ...], schema.list_of(ADDRESS)] = ()
-    between: Annotated[tuple[int, ...], schema.list_of(ADDRESS, 2)] = (0, 65535)
+    between: Annotated[tuple[int, ...], schema.list_of(ADDRESS, 2)] = (0, 0xFFFF)
 
     def fits(self, word: int) -> bool:
-        return word in self.values if self.values else self.between[0] <= word <= self.between[1]
+        if self.values:
+            return word in self.values
+        lowest, highest = self.between
+        return lowest <= word <= highest
 
 
 def _ranges(value: object) -> dict[int, InputRange]:
-    errors, ranges = schema.SettingsError(), {}
+    errors = schema.SettingsError()
+    ranges = {}
     for code, entry in schema.mapping(value).items():
         with errors.collect(code):
             if not re.fullmatch(r"0x[0-9A-Fa-f]{1,4}|0|[1-9]\d{0,4}", code):
@@ -83,15 +99,20 @@ def _ranges(value: object) -> dict[int, InputRange]:
 
 
 def _statuses(value: object) -> tuple[Status, ...]:
-    found: list[Status] = []
+    """Read the [[status]] tables. One with `each` becomes one status for each of its inputs."""
+    statuses = []
     for status in schema.list_of(schema.table(Status))(value):
-        apart = (replace(status, register=status.register + n, inputs=(name,)) for n, name in enumerate(status.inputs))
-        found += apart if status.each else [status]
-    return tuple(found)
+        if status.each:
+            for register, name in enumerate(status.inputs, status.register):
+                statuses.append(replace(status, register=register, inputs=(name,)))
+        else:
+            statuses.append(status)
+    return tuple(statuses)
 
 
 def _inputs(value: object) -> dict[str, Register]:
-    errors, inputs = schema.SettingsError(), {}
+    errors = schema.SettingsError()
+    inputs = {}
     for name, entry in schema.mapping(value).items():
         with errors.collect(name):
             inputs[name] = schema.read(Register, entry)
@@ -101,25 +122,31 @@ def _inputs(value: object) -> dict[str, Register]:
 
 def _block(value: object) -> Block:
     function, first, last = schema.list_of(ADDRESS, 3)(value)
-    if not 0 <= last - first < 125:
-        raise schema.SettingsError("must be [function, first register, last register], 125 registers at most.")
+    if not 0 <= last - first < MOST_REGISTERS:
+        raise schema.SettingsError(
+            f"must be [function, first register, last register], {MOST_REGISTERS} registers at most."
+        )
     return Block(FUNCTION(function), first, last + 1)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Profile(LineSettings):
+    """Describes one model of instrument: its factory's serial settings, its inputs and its status registers."""
+
     title: str
-    max_registers: Annotated[int, MAX_REGISTERS] = 125
+    max_registers: Annotated[int, MAX_REGISTERS] = MOST_REGISTERS
     read_together: Annotated[tuple[Block, ...], schema.list_of(_block)] = ()
     serial: Annotated[Block | None, _block] = None
     inputs: Annotated[dict[str, Register], _inputs]
     ranges: Annotated[dict[int, InputRange], _ranges] = field(default_factory=dict)
     status: Annotated[tuple[Status, ...], _statuses] = ()
-    identify: Annotated[tuple[Sign, ...], schema.list_of(schema.table(Sign))] = ()
+    identify: Annotated[tuple[IdentityRegister, ...], schema.list_of(schema.table(IdentityRegister))] = ()
 
     def __post_init__(self) -> None:
-        for name in (name for status in self.status for name in status.inputs if name not in self.inputs):
-            raise schema.SettingsError(f"{name!r} is no input. {schema.suggest(name, self.inputs)}", "status")
+        for status in self.status:
+            for name in status.inputs:
+                if name not in self.inputs:
+                    raise schema.SettingsError(f"{name!r} is no input. {schema.suggest(name, self.inputs)}", "status")
 
 
 def built_in() -> list[str]:
@@ -127,7 +154,7 @@ def built_in() -> list[str]:
 
 
 def load(value: object) -> Profile:
-    """A built-in profile by its name, or a user's by its path."""
+    """Read a built-in profile by its name, or a user's by its path."""
     if schema.text(value).endswith(".toml"):
         file = schema.path(value)
     else:

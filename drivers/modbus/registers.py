@@ -8,23 +8,54 @@ from typing import Annotated, NamedTuple
 
 from drivers.common import schema
 
-FORMATS = {"int16": ">h", "uint16": ">H", "int32": ">i", "uint32": ">I", "float32": ">f"}
-ORDERS = ("ABCD", "CDAB", "BADC", "DCBA")
-ADDRESS = schema.integer(0, 65535)
-FUNCTION = schema.choice((3, 4))
+# The function codes of Modbus that are used here.
+READ_COILS = 1
+READ_DISCRETE_INPUTS = 2
+READ_HOLDING_REGISTERS = 3
+READ_INPUT_REGISTERS = 4
+WRITE_COIL = 5
+REGISTER_FUNCTIONS = (READ_HOLDING_REGISTERS, READ_INPUT_REGISTERS)
 
+LAST_REGISTER = 0xFFFF
+MOST_REGISTERS = 125  # in one request
+RTU_ADDRESSES = range(1, 248)  # of devices
+
+FORMATS = {"int16": ">h", "uint16": ">H", "int32": ">i", "uint32": ">I", "float32": ">f"}  # by type, for `struct`
+WIDTHS = {kind: struct.calcsize(form) // 2 for kind, form in FORMATS.items()}  # in registers
+ORDERS = ("ABCD", "CDAB", "BADC", "DCBA")
+ADDRESS = schema.integer(0, LAST_REGISTER)
+FUNCTION = schema.choice(REGISTER_FUNCTIONS)
+
+_LOW_WORD_FIRST = ("CDAB", "DCBA")
+_LOW_BYTE_FIRST = ("BADC", "DCBA")
 _NO_VALUE = {"int16": (-0x8000,), "int32": (-0x80000000,)}
+_LARGEST_ROUNDED_FLOAT32 = 1e38  # rounding a larger one could take it beyond its type
 _WIDEST_GAP = 16  # registers; reading this many unused ones takes about as long as another request
-_DIVISORS = {0.1: 10, 0.01: 100, 0.001: 1000}
+_DIVISORS = {0.1: 10, 0.01: 100, 0.001: 1000}  # by scale
+
+
+class Block(NamedTuple):
+    """Names neighbouring registers that one function reads: from `start` up to, but without, `stop`."""
+
+    function: int
+    start: int
+    stop: int
+
+    @property
+    def size(self) -> int:
+        return self.stop - self.start
+
+    def holds(self, other: "Block") -> bool:
+        return self.function == other.function and self.start <= other.start and other.stop <= self.stop
 
 
 @dataclass(frozen=True, kw_only=True)
 class Register:
-    """One value in a device's registers: (raw × scale + offset) in `unit`."""
+    """Describes one value in a device's registers: (raw × scale + offset) in `unit`."""
 
     register: Annotated[int, ADDRESS]
     type: Annotated[str, schema.choice(FORMATS)]
-    function: Annotated[int, FUNCTION] = 3
+    function: Annotated[int, FUNCTION] = READ_HOLDING_REGISTERS
     order: Annotated[str, schema.choice(ORDERS)] = "ABCD"
     scale: float = 1.0
     offset: float = 0.0
@@ -36,15 +67,15 @@ class Register:
     def __post_init__(self) -> None:
         if self.scale == 0:
             raise schema.SettingsError("must not be 0.", "scale")
-        if self.register + self.width > 65536:
+        if self.register + self.width - 1 > LAST_REGISTER:
             raise schema.SettingsError("leaves no room for a second word.", "register")
 
     @property
     def width(self) -> int:
-        return 1 if self.type.endswith("16") else 2
+        return WIDTHS[self.type]
 
     @property
-    def block(self) -> "Block":
+    def block(self) -> Block:
         """The registers that must come in one request: a value and its scale may change together."""
         ends = [self.register, self.register + self.width - 1]
         if self.decimals_register is not None:
@@ -52,52 +83,54 @@ class Register:
         return Block(self.function, min(ends), max(ends) + 1)
 
     @property
-    def range_block(self) -> "Block | None":
-        return None if self.range_register is None else Block(3, self.range_register, self.range_register + 1)
+    def range_block(self) -> Block | None:
+        if self.range_register is None:
+            return None
+        return Block(READ_HOLDING_REGISTERS, self.range_register, self.range_register + 1)
 
     def is_missing(self, raw: float) -> bool:
         codes = _NO_VALUE.get(self.type, ()) if self.missing is None else self.missing
         return raw in codes or not math.isfinite(raw)
 
     def scaled(self, raw: float, decimals: int = 0) -> float:
-        if self.scale == 1 and not self.offset and not decimals:
-            return raw
-        if not self.offset and not decimals and (divisor := _DIVISORS.get(self.scale)) and raw % 1 == 0:
-            return raw / divisor
-        return float(f"{raw * self.scale / 10.0**decimals + self.offset:.12g}")  # 253 × 0.1 is 25.3
+        """Apply the scale and offset, without the rounding error that would make 253 × 0.1 other than 25.3."""
+        if not self.offset and not decimals:  # most values, and quicker than the way through text
+            if self.scale == 1:
+                return raw
+            if self.scale in _DIVISORS and raw % 1 == 0:
+                return raw / _DIVISORS[self.scale]
+        return float(f"{raw * self.scale / 10.0**decimals + self.offset:.12g}")
 
 
 def decode(words: Sequence[int], kind: str, order: str) -> float:
-    if order == "ABCD" and len(words) == 1:  # most are
-        return float(words[0] - 65536 if kind == "int16" and words[0] > 32767 else words[0])
-    if order in ("CDAB", "DCBA"):
+    """Read registers as one number of the type `kind`, whose bytes came in this `order`."""
+    if order == "ABCD" and len(words) == 1:  # most values, and quicker than `struct`
+        word = words[0]
+        if kind == "int16" and word >= 0x8000:
+            word -= 0x10000
+        return float(word)
+    if order in _LOW_WORD_FIRST:
         words = words[::-1]
-    data = struct.pack(f"{'<' if order in ('BADC', 'DCBA') else '>'}{len(words)}H", *words)
-    value: float = struct.unpack(FORMATS[kind], data)[0]
-    if kind == "float32" and abs(value) < 1e38:
-        short = float(f"{value:.7g}")  # 812.3 was meant, not 812.2999878
-        if struct.pack(">f", short) == data:
-            return short
+    byte_order = "<" if order in _LOW_BYTE_FIRST else ">"
+    data = struct.pack(f"{byte_order}{len(words)}H", *words)
+    [value] = struct.unpack(FORMATS[kind], data)
+    if kind == "float32" and abs(value) < _LARGEST_ROUNDED_FLOAT32:
+        rounded = float(f"{value:.7g}")  # 812.3 was meant, not 812.2999878
+        if struct.pack(">f", rounded) == data:
+            return rounded
     return float(value)
-
-
-class Block(NamedTuple):
-    function: int
-    start: int
-    stop: int
-
-    def holds(self, other: "Block") -> bool:
-        return self.function == other.function and self.start <= other.start and other.stop <= self.stop
 
 
 def plan(needed: Iterable[Block], limit: int, gap: int = _WIDEST_GAP) -> list[Block]:
     """Merge blocks up to `gap` registers apart into requests of at most `limit` registers."""
     requests: list[Block] = []
     for block in sorted(set(needed)):
-        if requests and (last := requests[-1]).function == block.function:
-            stop = max(last.stop, block.stop)
-            if last.holds(block) or (block.start - last.stop <= gap and stop - last.start <= limit):
-                requests[-1] = last._replace(stop=stop)
+        if requests and requests[-1].function == block.function:
+            last = requests[-1]
+            merged = last._replace(stop=max(last.stop, block.stop))
+            is_near = block.start - last.stop <= gap
+            if last.holds(block) or (is_near and merged.size <= limit):
+                requests[-1] = merged
                 continue
         requests.append(block)
     return requests

@@ -11,27 +11,34 @@ from daq.common.errors import DaqError, InputError
 from daq.common.shipped_files import shipped
 from daq.station.station import Station
 
-_OWN_USER = "solardaq"
-_OWN_FOLDER = Path("/var/lib/solardaq")
+_SERVICE_USER = "solardaq"  # who is created where no other user is named
+_SERVICE_FOLDER = Path("/var/lib/solardaq")
+_ROOT_UID = 0
 
 
 def default_user(station: Station) -> str:
-    """Whoever owns the station file, so that they keep their access to the data. Never root."""
+    """Choose whoever owns the station file, so that they keep their access to the data, but never root."""
+    if station.file.stat().st_uid == _ROOT_UID:
+        return _SERVICE_USER
     try:
-        return station.file.owner() if station.file.stat().st_uid else _OWN_USER
+        return station.file.owner()
     except (KeyError, NotImplementedError):
-        return _OWN_USER
+        return _SERVICE_USER
 
 
 def unit_name(url: str | None) -> str:
-    """The daemon's, or that of publishing to `url`."""
-    return f"solardaq-{'mqtt' if url.startswith('mqtt') else 'publish'}.service" if url else "solardaq.service"
+    """Name the unit that publishes to `url`, or without one the daemon's."""
+    if not url:
+        return "solardaq.service"
+    return "solardaq-mqtt.service" if url.startswith("mqtt") else "solardaq-publish.service"
 
 
 def _quoted(word: object) -> str:
+    """Write one word of a unit file, so that systemd takes it as it is."""
     if "\n" in str(word):
         raise InputError(f"A unit file cannot name {word!r}. Use a path without line breaks.")
-    return '"' + re.sub(r'(["\\])', r"\\\1", str(word)).replace("%", "%%") + '"'
+    escaped = str(word).replace("\\", "\\\\").replace('"', '\\"').replace("%", "%%")
+    return f'"{escaped}"'
 
 
 def _command(station: Station, name: str) -> list[str]:
@@ -39,45 +46,60 @@ def _command(station: Station, name: str) -> list[str]:
 
 
 def unit_text(station: Station, user: str, url: str | None = None) -> str:
+    """Fill in the shipped unit for this station: that of the daemon, or with a `url` that of publishing."""
     if user in ("root", "0") or not re.fullmatch(r"\w[\w.-]*", user, re.ASCII):
         raise InputError(f"The service cannot run as {user!r}. Name an unprivileged user with --user.")
-    if url and (re.search("://[^/]*:[^/]*@|password=", url) or not re.match("(postgres(ql)?|mqtts?)://", url)):
+    if url:
+        _check_url(url)
+        template = "solardaq-publish.service"
+        command = [*_command(station, "publish"), url]
+    else:
+        template = "solardaq.service"
+        command = _command(station, "run")
+    settings = {
+        "ExecStart": " ".join(map(_quoted, command)).replace("$", "$$"),
+        "User": user,
+        "ReadWritePaths": " ".join(map(_quoted, _writable_folders(station))),
+    }
+    text = ""
+    for line in (shipped("systemd") / template).read_text("utf-8").splitlines():
+        key, _, _ = line.partition("=")
+        text += f"{key}={settings[key]}\n" if key in settings else f"{line}\n"
+    return text
+
+
+def _check_url(url: str) -> None:
+    has_password = re.search("://[^/]*:[^/]*@|password=", url)
+    if has_password or not re.match("(postgres(ql)?|mqtts?)://", url):
         raise InputError(
             "Give a postgresql:// or mqtt:// URL without its password, since all may read a unit. "
             "That goes into /etc/daq/secrets."
         )
-    command = [*_command(station, "publish"), url] if url else _command(station, "run")
-    folders = [table.folder.resolve() for table in (station.backup, station.export) if table]
-    settings = {
-        "ExecStart": " ".join(map(_quoted, command)).replace("$", "$$"),
-        "User": user,
-        "ReadWritePaths": " ".join(
-            [_quoted(station.database.resolve().parent), *(_quoted(f"-{path}") for path in folders)]
-        ),
-    }
-    lines = (
-        (shipped("systemd") / ("solardaq-publish.service" if url else "solardaq.service"))
-        .read_text("utf-8")
-        .splitlines()
-    )
-    keys = (line.partition("=")[0] for line in lines)
-    return "".join(
-        f"{key}={settings[key]}\n" if key in settings else f"{line}\n" for key, line in zip(keys, lines, strict=True)
-    )
+
+
+def _writable_folders(station: Station) -> list[str]:
+    folders = [str(station.database.resolve().parent)]
+    for settings in (station.backup, station.export):
+        if settings:
+            folders.append(f"-{settings.folder.resolve()}")  # the dash lets the unit start without it
+    return folders
 
 
 def install(station: Station, user: str, unit_folder: Path, url: str | None = None) -> Path:
-    """Write the unit, enable it and start it."""
+    """Write the unit, enable it and start it. Returns its file."""
     text = unit_text(station, user, url)
     if not shutil.which("systemctl"):
         raise DaqError("This computer has no systemd. Start `daq run` at boot by the system's own means.")
-    if os.geteuid() != 0:
-        again = " ".join(_command(station, "service"))
-        raise DaqError(
-            f"Installing a service needs root. Run: sudo {again} --user {user}" + f" --publish {url}" * bool(url)
-        )
+    if os.geteuid() != _ROOT_UID:
+        command = [*_command(station, "service"), "--user", user]
+        if url:
+            command += ["--publish", url]
+        raise DaqError(f"Installing a service needs root. Run: sudo {' '.join(command)}")
     _run("systemctl", "daemon-reload")  # fails early where systemd is installed but not running
-    _prepare_user(station, user)
+    if not _succeeds("id", user):
+        _create_user(user)
+    _prepare_database_folder(station, user)
+    _check_access(station, user)
     file = unit_folder / unit_name(url)
     file.write_text(text, "utf-8")
     _run("systemctl", "daemon-reload")
@@ -86,23 +108,29 @@ def install(station: Station, user: str, unit_folder: Path, url: str | None = No
     return file
 
 
-def _prepare_user(station: Station, user: str) -> None:
-    if not _succeeds("id", user):
-        if user != _OWN_USER:
-            raise InputError(f"There is no user {user}. Create one, or leave out --user.")
-        _run(
-            "useradd", "--system", "--user-group", "--home-dir", str(_OWN_FOLDER), "--shell", "/usr/sbin/nologin", user
-        )
+def _create_user(user: str) -> None:
+    if user != _SERVICE_USER:
+        raise InputError(f"There is no user {user}. Create one, or leave out --user.")
+    home = str(_SERVICE_FOLDER)
+    _run("useradd", "--system", "--user-group", "--home-dir", home, "--shell", "/usr/sbin/nologin", user)
+
+
+def _prepare_database_folder(station: Station, user: str) -> None:
+    """Give `user` the database's folder, if that is new or the service's. Any other is left alone."""
     database = station.database.resolve()
-    if not database.parent.exists() or database.parent == _OWN_FOLDER:
+    if not database.parent.exists() or database.parent == _SERVICE_FOLDER:
         database.parent.mkdir(parents=True, exist_ok=True)
         for path in (database.parent, *database.parent.glob(f"{database.name}*")):
             shutil.chown(path, user)
+
+
+def _check_access(station: Station, user: str) -> None:
+    database = station.database.resolve()
     as_user = ("runuser", "-u", user, "--")
     if not all(_succeeds(*as_user, "test", "-w", str(path)) for path in (database.parent, database) if path.exists()):
         raise DaqError(
             f"User {user} may not write {database}. Give it that folder, or set "
-            f'database = "{_OWN_FOLDER / database.name}" in the station file.'
+            f'database = "{_SERVICE_FOLDER / database.name}" in the station file.'
         )
     if not _succeeds(*as_user, *_command(station, "status"), "--json"):
         raise DaqError(

@@ -1,1 +1,1 @@
-"""The daemon: polls on round times, commits the scans, and looks after itself."""
+"""Polling: asks each device for its values on round times, and reports what it said. Nothing here stores."""

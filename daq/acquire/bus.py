@@ -3,95 +3,151 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Hashable
+from typing import NamedTuple
 
-from daq.acquire.device import PolledDevice, Report
+from daq.acquire.device import PolledDevice
+from daq.acquire.reports import Report
+from daq.acquire.serials import SerialNumbers
 from daq.common.clock import Clock
+from daq.common.errors import DaqError
 from daq.station.station import Station
+from drivers.common.base import DeviceError
+from drivers.common.links import PortBusyError
 from drivers.common.ports import PortDriver
 
-_LEAST_PATIENCE = 0.03  # s
+_SHORTEST_TIMEOUT_S = 0.03
+_SILENT_SHARE = 0.4  # of the time until another device is due, which a silent one may use
+
+
+class Poll(NamedTuple):
+    """A poll that is under way."""
+
+    device: PolledDevice
+    since: float  # on the monotonic clock
+
+
+class _ClockEpoch(NamedTuple):
+    number: int
+    start: float
 
 
 class Bus:
-    """`scan` belongs to one thread. Others only set what it is to take up next."""
+    """The devices that share one port.
+
+    One thread owns it, and calls `scan` and `close`. The main thread reads `devices`, `current_poll` and the
+    questions, and calls `set_devices`, `start_clock_epoch` and `stop`. Each of those three replaces one value, which
+    the owner takes up between two polls.
+    """
 
     def __init__(self, devices: list[PolledDevice], clock: Clock) -> None:
-        self.devices, self._clock = devices, clock
-        self._polled: list[PolledDevice] = []  # `devices`, once a scan has taken them up
-        self._lap = 0
-        self._lap_start = clock.now()
-        self.polling: tuple[PolledDevice, float] | None = None  # since when, on the monotonic clock
-        self.stopping = False
+        self.devices = devices  # as the station file has them
+        self.current_poll: Poll | None = None
+        self.is_stopped = False
+        self._clock = clock
+        self._clock_epoch = _ClockEpoch(number=0, start=clock.now())
+        self._polled: list[PolledDevice] = []  # `devices`, once the owner has taken them up
         self._take_up(devices)
 
-    def start_lap(self, lap: int) -> None:
-        """Begin with each device's next round time."""
-        self._lap_start, self._lap = self._clock.now(), lap
+    def set_devices(self, devices: list[PolledDevice]) -> None:
+        self.devices = devices
 
-    def next_slot(self, after: float) -> float:
-        return min(device.slot(after) + device.interval for device in self.devices) / 1000
+    def start_clock_epoch(self, number: int) -> None:
+        """Have each device go on from its next slot. Call this at the start, and after the clock has stepped."""
+        self._clock_epoch = _ClockEpoch(number, start=self._clock.now())
+
+    def stop(self) -> None:
+        self.is_stopped = True
+
+    def next_slot(self, now: float) -> float:
+        return min(device.next_slot(now) for device in self.devices)
 
     def is_due(self, now: float) -> bool:
-        return any(device.slot(now) != device.last_slot or device.has_more for device in self.devices)
+        """Tell whether `scan` has something to do: a poll, or a step of the clock to take up."""
+        return any(device.is_due(now) or device.is_ahead_of(now) for device in self.devices)
+
+    def claim_serial_port(self) -> None:
+        """Open the port before polling starts. A missing one may come later, but one that is in use is a mistake."""
+        driver = self.devices[0].driver
+        if not isinstance(driver, PortDriver) or driver.settings.port.scheme != "serial":
+            return
+        try:
+            driver.link.open(driver.line, driver.settings.timeout)
+        except PortBusyError as error:
+            raise DaqError(str(error)) from error
+        except DeviceError:
+            pass
 
     def scan(self, deliver: Callable[[list[Report]], None]) -> None:
-        """Poll whatever is due. A sample is stamped with the round time at which its poll was due."""
-        while not self.stopping:
+        """Poll until nothing is due. A sample is stamped with the slot in which its poll was due."""
+        while not self.is_stopped:
             if self._polled is not self.devices:
                 self._take_up(self.devices)
             reports: list[Report] = []
-            for device in sorted(self._polled, key=lambda device: not device.is_answering):
-                if device.lap != (lap := self._lap):
-                    device.lap = lap
-                    if abs(device.slot(self._lap_start) - device.last_slot) > device.interval:
-                        device.last_slot = device.slot(self._lap_start)
-                if (slot := device.slot(self._clock.now())) > device.last_slot or device.has_more:
-                    self.polling = device, self._clock.monotonic()
-                    reports += device.scan(slot, self._patience(device))
-                    self.polling = None
+            answering_first = sorted(self._polled, key=lambda device: not device.is_answering)
+            for device in answering_first:
+                reports += self._poll_if_due(device)
             if not reports:
                 return
             deliver(reports)
-
-    def _take_up(self, devices: list[PolledDevice]) -> None:
-        """The port stays open through an edit of the station file."""
-        link = next((d.driver.link for d in (*self._polled, *devices) if isinstance(d.driver, PortDriver)), None)
-        for device in (device for device in devices if device not in self._polled):
-            if old := next((old for old in self._polled if old.name == device.name), None):
-                device.take_over(old)
-            else:
-                device.lap = self._lap
-            if isinstance(device.driver, PortDriver) and link:
-                device.driver.link = link
-        for old in self._polled:
-            if old not in devices and not isinstance(old.driver, PortDriver):
-                old.driver.close()
-        self._polled = devices
-
-    def _patience(self, device: PolledDevice) -> float:
-        """A device that is not answering gets only the time that the others leave."""
-        timeout = device.settings.timeout
-        if len(self.devices) == 1 or device.deserves_patience:
-            return timeout
-        now = self._clock.now()
-        others = [other for other in self.devices if other is not device and other.health.state != "offline"]
-        spare = min(((other.slot(now) + other.interval) / 1000 - now for other in others), default=math.inf)
-        return min(timeout, max(spare * 0.4, _LEAST_PATIENCE))
 
     def close(self) -> None:
         for device in self._polled:
             device.driver.close()
 
+    def _poll_if_due(self, device: PolledDevice) -> list[Report]:
+        epoch = self._clock_epoch
+        device.enter_clock_epoch(epoch.number, epoch.start)
+        now = self._clock.now()
+        if not device.is_due(now):
+            return []
+        self.current_poll = Poll(device, since=self._clock.monotonic())
+        reports = device.scan(now, self._timeout_s(device, now))
+        self.current_poll = None
+        return reports
 
-def devices_by_bus(station: Station, clock: Clock, idle_too: bool = False) -> dict[Hashable, list[PolledDevice]]:
-    """With `idle_too`, also the devices that no channel uses."""
-    groups = defaultdict(list)
+    def _timeout_s(self, device: PolledDevice, now: float) -> float:
+        """Return how long a poll may wait. A device that is not answering gets only time that the others leave."""
+        timeout_s = device.settings.timeout
+        if len(self.devices) == 1 or device.gets_full_timeout:
+            return timeout_s
+        others = [other for other in self.devices if other is not device and other.health.state != "offline"]
+        spare_s = min((other.next_slot(now) - now for other in others), default=math.inf)
+        return min(timeout_s, max(spare_s * _SILENT_SHARE, _SHORTEST_TIMEOUT_S))
+
+    def _take_up(self, devices: list[PolledDevice]) -> None:
+        """Change to the devices of an edited station file. The port stays open."""
+        drivers = [device.driver for device in (*self._polled, *devices)]
+        links = [driver.link for driver in drivers if isinstance(driver, PortDriver)]
+        previous = {device.name: device for device in self._polled}
+        for device in devices:
+            if device in self._polled:
+                continue
+            if device.name in previous:
+                device.take_over(previous[device.name])
+            else:
+                device.join_clock_epoch(self._clock_epoch.number)
+            if isinstance(device.driver, PortDriver):
+                device.driver.link = links[0]
+        for old in self._polled:
+            if old not in devices and not isinstance(old.driver, PortDriver):
+                old.driver.close()
+        self._polled = devices
+
+
+def devices_by_bus(
+    station: Station, clock: Clock, idle_too: bool = False, serials: SerialNumbers | None = None
+) -> dict[Hashable, list[PolledDevice]]:
+    """Make the station's devices, grouped by port. With `idle_too`, also those that no channel uses."""
+    if serials is None:
+        serials = SerialNumbers()
+    groups: dict[Hashable, list[PolledDevice]] = defaultdict(list)
     for device in station.devices.values():
-        kind = PolledDevice
+        if not idle_too and not station.channels_on(device.name):
+            continue
         if device.settings.keeps_records:
             from daq.acquire.loggers import PolledLogger  # the readers of tables load only where they are needed
 
-            kind = PolledLogger
-        if idle_too or station.channels_on(device.name):
-            groups[device.bus].append(kind(station, device, clock))
+            groups[device.bus].append(PolledLogger(station, device, clock, serials))
+        else:
+            groups[device.bus].append(PolledDevice(station, device, clock, serials))
     return groups

@@ -2,12 +2,14 @@
 
 import logging
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import NamedTuple
 
+from daq.acquire.reports import Report
+from daq.acquire.serials import SerialNumbers
 from daq.common.clock import Clock
-from daq.common.series import Layout, Scans
+from daq.common.constants import MS_PER_S
+from daq.common.series import Layout
 from daq.pipeline.calibrate import JUNCTION_COLUMN
 from daq.station.station import Device, Station
 from daq.store.journal import Event, Health
@@ -17,79 +19,123 @@ from drivers.common.base import COLD_JUNCTION, DeviceError, Fault, Sample
 
 log = logging.getLogger("daq")
 
+LARGEST_CLOCK_SKEW_S = 30  # by which a logger's clock may differ from the computer's
 
-class Collected(NamedTuple):
-    """A logger's own records, to be stored together with its cursor."""
-
-    device: str
-    rows: list[Scans]
-    position: str
-    stored: Callable[[], None]  # to be called when they are
-
-
-class Tick:
-    """A poll is over, with nothing else to say."""
-
-
-Report = Scan | Collected | Event | Health | Tick
-
-_OFFLINE_AFTER = 3  # failed polls in a row
-_LONGEST_BACK_OFF = 4.0  # s
-_LONGEST_SKIP = 120_000  # ms of missed scans that are stored one by one; the event log explains longer gaps
+_OFFLINE_AFTER_FAILURES = 3  # in a row
+_FIRST_BACK_OFF_S = 0.25  # doubles with each further failure
+_BACK_OFF_DOUBLINGS = 4
+_FIRST_FULL_TIMEOUT = 10  # a silent device gets its whole time-out after this many failures …
+_FULL_TIMEOUT_EVERY = 64  # … and then once in so many, in case it is only slow
+_LONGEST_SKIP_MS = 120_000  # of missed scans that are stored one by one; the event log explains longer gaps
+_EARLY_WAKE_MS = 1  # a thread that wakes this much before a slot counts as on time
 
 
 class PolledDevice:
-    def __init__(self, station: Station, device: Device, clock: Clock) -> None:
-        self.name, self.settings, self._clock = device.name, device.settings, clock
-        self.interval = round(device.interval * 1000)
+    """A device that is sampled once in each slot. A slot is a multiple of its interval, in Unix milliseconds.
+
+    The thread of its bus owns it. Other threads read its attributes and properties, and call only the methods
+    that say so.
+    """
+
+    def __init__(self, station: Station, device: Device, clock: Clock, serials: SerialNumbers) -> None:
         channels = station.channels_on(device.name)
         inputs = {channel.name: channel.input for channel in channels}
-        if device.settings.has_cold_junction and any(c.uses_device_cold_junction for c in channels):
+        if device.settings.has_cold_junction and any(channel.uses_device_cold_junction for channel in channels):
             inputs[JUNCTION_COLUMN] = COLD_JUNCTION
+
+        self.name = device.name
+        self.settings = device.settings
+        self.interval_ms = round(device.interval * MS_PER_S)
+        self.definition = (device, tuple(inputs.items()))  # an edit that leaves this the same keeps this object
         self.driver = registry.find(device.driver)(device.settings, list(inputs.values()))
-        self.layout = Layout(self.name, self.interval, tuple((name, "") for name in inputs))
+        self.layout = Layout(self.name, self.interval_ms, tuple((name, "") for name in inputs))
         self.health = Health(self.name, "waiting", clock.now())
-        self.recipe = (device, tuple(inputs.items()))  # while it stays the same, so does this object
-        self.serials: dict[str, str] = {}  # of all the station's devices, by name, as they were last seen
-        self.last_slot = self.slot(clock.now())  # Unix ms
-        self.lap = 0
+        self.samples: Sequence[Sample] = ()  # of the last poll
+        self._clock = clock
+        self._serials = serials
+        self._last_slot_ms = self.slot_ms(clock.now())
+        self._clock_epoch = 0
         self._units: tuple[str, ...] = ()
         self._failures = 0  # in a row
-        self._fault = Fault.SKIPPED
-        self._retry_at = -math.inf
+        self._fault = Fault.SKIPPED  # the reason that a missing scan is given
+        self._retry_at = -math.inf  # on the monotonic clock
 
     @property
     def is_answering(self) -> bool:
         return self.health.state == "ok" and not self._failures
 
     @property
-    def deserves_patience(self) -> bool:
-        """Now and then a silent device gets its whole time-out, in case it is only slow."""
-        return self.is_answering or self._failures % 64 == 10
+    def gets_full_timeout(self) -> bool:
+        return self.is_answering or self._failures % _FULL_TIMEOUT_EVERY == _FIRST_FULL_TIMEOUT
 
-    is_behind = False  # a logger holds more than has been collected
+    @property
+    def is_behind(self) -> bool:
+        """Tell whether it is a logger that holds more than has been collected."""
+        return False
 
     @property
     def has_more(self) -> bool:
-        """To be polled again at once."""
+        """Tell whether it is to be polled again at once."""
         return False
 
-    def resume(self, position: str | None) -> None:
-        """Go on from where the database says that collecting stopped. None: wait until it can say."""
+    @property
+    def needs_cursor(self) -> bool:
+        """Tell whether it is a logger that waits for `set_cursor`."""
+        return False
+
+    def set_cursor(self, cursor: str | None) -> None:
+        """Tell a logger where collecting goes on, or with None that it is to wait. Any thread may call this."""
+
+    def slot_ms(self, now: float) -> int:
+        """Return the last slot that has begun."""
+        return int(now * MS_PER_S + _EARLY_WAKE_MS) // self.interval_ms * self.interval_ms
+
+    def next_slot(self, now: float) -> float:
+        """Return when the next slot begins, in Unix seconds."""
+        return (self.slot_ms(now) + self.interval_ms) / MS_PER_S
+
+    def is_due(self, now: float) -> bool:
+        return self.slot_ms(now) > self._last_slot_ms or self.has_more
+
+    def is_ahead_of(self, now: float) -> bool:
+        """Tell whether its last poll lies in the future, as it does after the clock has stepped back."""
+        return self.slot_ms(now) < self._last_slot_ms
+
+    def enter_clock_epoch(self, number: int, start: float) -> None:
+        """Go on from the next slot of a clock that has stepped. After a small step no slot is polled twice."""
+        if number == self._clock_epoch:
+            return
+        self._clock_epoch = number
+        if abs(self.slot_ms(start) - self._last_slot_ms) > self.interval_ms:
+            self._last_slot_ms = self.slot_ms(start)
+
+    def join_clock_epoch(self, number: int) -> None:
+        """Join a bus in its present epoch, as a device that has seen no earlier one."""
+        self._clock_epoch = number
 
     def take_over(self, old: "PolledDevice") -> None:
-        """From the same device, as an earlier station file had it."""
-        self.last_slot = self.slot(old.last_slot / 1000)
-        self.lap = old.lap
+        """Carry on from the same device, as an earlier station file had it."""
+        self._last_slot_ms = self.slot_ms(old._last_slot_ms / MS_PER_S)
+        self._clock_epoch = old._clock_epoch
         self.health = old.health
 
-    def slot(self, now: float) -> int:
-        return int(now * 1000 + 1) // self.interval * self.interval
+    def scan(self, now: float, timeout_s: float) -> list[Report]:
+        """Poll for the present slot. Returns its scan, those missed before it, and any change of state."""
+        slot_ms = self.slot_ms(now)
+        reports = self._missed_before(slot_ms)
+        self._last_slot_ms = slot_ms
+        if self._is_backing_off():
+            return [*reports, self._missing_scan(slot_ms)]
+        try:
+            scan = self.read(timeout_s)._replace(time_ms=slot_ms)
+        except DeviceError as error:
+            return [*reports, *self._note_failure(error), self._missing_scan(slot_ms)]
+        return [*reports, *self._note_answer(), scan]
 
-    def read(self, timeout: float) -> Scan:
-        """One poll, not yet stamped. Raises `DeviceError`."""
-        with self._bugs_reported():
-            self.samples: Sequence[Sample] = self.driver.poll(timeout)
+    def read(self, timeout_s: float) -> Scan:
+        """Poll once, and return a scan that is not yet stamped. Raises `DeviceError`."""
+        with self._bugs_as_device_errors():
+            self.samples = self.driver.poll(timeout_s)
             self._check_serial()
             if len(self.samples) != len(self.layout.columns):
                 raise ValueError(f"{len(self.samples)} samples for {len(self.layout.columns)} inputs")
@@ -98,29 +144,40 @@ class PolledDevice:
                 names = [name for name, _ in self.layout.columns]
                 self.layout = self.layout._replace(columns=tuple(zip(names, units, strict=True)))
                 self._units = units
-            if not math.isfinite(sum(values)):
-                pairs = zip(values, faults, strict=True)
-                faults = tuple(fault or (0 if math.isfinite(value) else Fault.NO_VALUE) for value, fault in pairs)
+            if not math.isfinite(sum(values)):  # one quick test for all of them
                 values = tuple(value if math.isfinite(value) else math.nan for value in values)
-            return Scan(self.layout, 0, values, bytes(faults), self.lap)
+                faults = tuple(map(_fault_of, self.samples))
+            return Scan(self.layout, time_ms=0, values=values, faults=bytes(faults), clock_epoch=self._clock_epoch)
+
+    def declare_hung(self, seconds: float) -> list[Report]:
+        """Put it offline. The main thread calls this, but only while the thread of the bus is stuck in a poll."""
+        message = f"Its poll has held up its port for {seconds:.0f} s. Restart the daemon, and report it."
+        return self._enter_state("offline", message, f"Device {self.name} hangs. {message}")
+
+    def _is_backing_off(self) -> bool:
+        return self._clock.monotonic() < self._retry_at
 
     def _check_serial(self) -> None:
-        found, wanted = self.driver.serial, self.settings.serial
-        if not found or found == (wanted or self.serials.get(self.name, found)):
+        """Refuse an instrument that is not the one named in the station file, or that was another device."""
+        found = self.driver.serial
+        wanted = self.settings.serial
+        expected = wanted or self._serials.of(self.name)
+        if not found or not expected or found == expected:
             return
-        owner = next(
-            (name for name, serial in list(self.serials.items()) if serial == found and name != self.name), None
+        if owner := self._serials.other_device_with(found, self.name):
+            whose = f"which belongs to {owner}"
+        elif wanted:
+            whose = f"not {wanted}"
+        else:
+            return  # the instrument has been replaced
+        raise DeviceError(
+            Fault.DEVICE_FAULT,
+            f"The instrument that answers is {found}, {whose}. If adapters have swapped, name their ports by "
+            f'/dev/serial/by-id or by-path. If it is the right one, set serial = "{found}" for this device.',
         )
-        if wanted or owner:
-            whose = f"which belongs to {owner}" if owner else f"not {wanted}"
-            raise DeviceError(
-                Fault.DEVICE_FAULT,
-                f"The instrument that answers is {found}, {whose}. If adapters have swapped, name their ports by "
-                f'/dev/serial/by-id or by-path. If it is the right one, set serial = "{found}" for this device.',
-            )
 
     @contextmanager
-    def _bugs_reported(self) -> Iterator[None]:
+    def _bugs_as_device_errors(self) -> Iterator[None]:
         try:
             yield
         except DeviceError:
@@ -131,59 +188,65 @@ class PolledDevice:
             message = f"The driver failed with {error!r}. This is a bug in the software, not the device: report it."
             raise DeviceError(Fault.DRIVER_ERROR, message) from error
 
-    def scan(self, slot: int, timeout: float) -> list[Report]:
-        """The scan for `slot`, those missed before it, and any change of state."""
-        missed = range(self.last_slot + self.interval, slot, self.interval)
-        reports: list[Report] = []
-        if slot - self.last_slot <= _LONGEST_SKIP:
-            reports += map(self._missing, missed)
-        elif missed:
-            message = f"{len(missed)} scans of {self.name} were missed: its port or the computer stood still."
-            reports.append(Event(missed[0] / 1000, "gap", self.name, message, missed[-1] / 1000))
-        self.last_slot = slot
-        if self._clock.monotonic() < self._retry_at:
-            return [*reports, self._missing(slot)]
-        try:
-            scan = self.read(timeout)._replace(time_ms=slot)
-        except DeviceError as error:
-            return [*reports, *self._failed(error), self._missing(slot)]
-        return [*reports, *self._answered(), scan]
+    def _missed_before(self, slot_ms: int) -> list[Report]:
+        missed_ms = range(self._last_slot_ms + self.interval_ms, slot_ms, self.interval_ms)
+        if not missed_ms:
+            return []
+        if slot_ms - self._last_slot_ms <= _LONGEST_SKIP_MS:
+            return [self._missing_scan(time_ms) for time_ms in missed_ms]
+        message = f"{len(missed_ms)} scans of {self.name} were missed: its port or the computer stood still."
+        return [Event(missed_ms[0] / MS_PER_S, "gap", self.name, message, until=missed_ms[-1] / MS_PER_S)]
 
-    def _missing(self, time: int) -> Scan:
+    def _missing_scan(self, time_ms: int) -> Scan:
         width = len(self.layout.columns)
-        return Scan(self.layout, time, (math.nan,) * width, bytes((self._fault,)) * width, self.lap)
+        faults = bytes([self._fault] * width)
+        return Scan(self.layout, time_ms, values=(math.nan,) * width, faults=faults, clock_epoch=self._clock_epoch)
 
-    def _answered(self) -> list[Report]:
-        self._failures, self._fault = 0, Fault.SKIPPED
+    def _note_answer(self) -> list[Report]:
+        self._failures = 0
+        self._fault = Fault.SKIPPED
         self.health = self.health._replace(polls=self.health.polls + 1, identity=self.driver.identity)
-        reports: list[Report] = []
-        if (serial := self.driver.serial) and serial != self.serials.get(self.name):
-            if old := self.serials.get(self.name):
-                message = f"Device {self.name} is now the instrument {serial}, not {old}. Check its calibration."
-                reports.append(Event(self._clock.now(), "instrument", self.name, message))
-            self.serials[self.name] = serial
-        if self.health.state == "ok":
-            return reports
-        return [*reports, *self._enter("ok", "", f"Device {self.name} is online.")]
+        reports = self._note_serial()
+        if self.health.state != "ok":
+            reports += self._enter_state("ok", "", f"Device {self.name} is online.")
+        return reports
 
-    def hangs(self, seconds: float) -> list[Report]:
-        """Said from another thread, while a poll does not return."""
-        message = f"Its poll has held up its port for {seconds:.0f} s. Restart the daemon, and report it."
-        return self._enter("offline", message, f"Device {self.name} hangs. {message}")
+    def _note_serial(self) -> list[Report]:
+        new = self.driver.serial
+        old = self._serials.of(self.name)
+        if not new or new == old:
+            return []
+        self._serials.remember({self.name: new})
+        if not old:
+            return []
+        message = f"Device {self.name} is now the instrument {new}, not {old}. Check its calibration."
+        return [Event(self._clock.now(), "instrument", self.name, message)]
 
-    def _failed(self, error: DeviceError) -> list[Report]:
-        changed_cause = error.fault != self._fault and Fault.BAD_REPLY not in (error.fault, self._fault)
-        self._failures, self._fault = self._failures + 1, error.fault
+    def _note_failure(self, error: DeviceError) -> list[Report]:
+        # Noise on a line turns any fault into a bad reply and back, which is no new cause.
+        has_new_cause = error.fault != self._fault and Fault.BAD_REPLY not in (error.fault, self._fault)
+        self._failures += 1
+        self._fault = error.fault
         self.health = self.health._replace(polls=self.health.polls + 1, failures=self.health.failures + 1)
-        if (excess := self._failures - _OFFLINE_AFTER) >= 0:
-            self._retry_at = self._clock.monotonic() + min(0.25 * 2 ** min(excess, 8), _LONGEST_BACK_OFF)
-        state = self.health.state
-        if state == "waiting" or (state == "ok" and excess >= 0) or (state == "offline" and changed_cause):
-            return self._enter("offline", str(error), f"Device {self.name} is offline. {error}")
-        return []
+        is_offline = self._failures >= _OFFLINE_AFTER_FAILURES
+        if is_offline:
+            doublings = min(self._failures - _OFFLINE_AFTER_FAILURES, _BACK_OFF_DOUBLINGS)
+            self._retry_at = self._clock.monotonic() + _FIRST_BACK_OFF_S * 2**doublings
+        if self.health.state == "ok" and not is_offline:
+            return []
+        if self.health.state == "offline" and not has_new_cause:
+            return []
+        return self._enter_state("offline", str(error), f"Device {self.name} is offline. {error}")
 
-    def _enter(self, state: str, message: str, news: str) -> list[Report]:
+    def _enter_state(self, state: str, cause: str, event_message: str) -> list[Report]:
         now = self._clock.now()
         since = self.health.since if state == self.health.state else now
-        self.health = self.health._replace(state=state, since=since, message=message)
-        return [self.health, Event(now, f"device-{state}", self.name, news)]
+        self.health = self.health._replace(state=state, since=since, message=cause)
+        return [self.health, Event(now, f"device-{state}", self.name, event_message)]
+
+
+def _fault_of(sample: Sample) -> int:
+    """Return the sample's fault code. A value that is no number always has one."""
+    if not sample.fault and not math.isfinite(sample.value):
+        return Fault.NO_VALUE
+    return sample.fault

@@ -2,12 +2,15 @@
 
 import json
 from collections import defaultdict
+from typing import NamedTuple
 
 import numpy as np
 
-from daq.acquire.device import Collected, PolledDevice, Report, Tick
-from daq.alarms.conditions import LARGEST_SKEW
+from daq.acquire.device import LARGEST_CLOCK_SKEW_S, PolledDevice
+from daq.acquire.reports import Heartbeat, LoggerPage, Report
+from daq.acquire.serials import SerialNumbers
 from daq.common.clock import Clock
+from daq.common.constants import MS_PER_S
 from daq.common.series import Layout, Scans
 from daq.station.station import Device, Station
 from daq.store.journal import Event
@@ -17,93 +20,148 @@ from drivers.common.loggers import Logger, Page, Row
 _PAGES_IN_FLIGHT = 8  # until the database has taken these, the rest waits in the logger
 
 
+class _CatchUp(NamedTuple):
+    """The records collected since the logger last had no more."""
+
+    start: int
+    end: int
+    records: int
+
+
 class PolledLogger(PolledDevice):
-    def __init__(self, station: Station, device: Device, clock: Clock) -> None:
-        super().__init__(station, device, clock)
-        self._stamp = station.calendar.stamp
-        self._position: str | None = None
-        self._sent = self._stored = 0
+    """A logger, whose records are collected page by page from a cursor that the database keeps.
+
+    The thread of its bus owns it. The main thread calls `set_cursor`, and acknowledges the pages it has committed.
+    """
+
+    def __init__(self, station: Station, device: Device, clock: Clock, serials: SerialNumbers) -> None:
+        super().__init__(station, device, clock, serials)
+        self._calendar = station.calendar
+        self._cursor: str | None = None  # JSON; None while it waits
+        self._is_behind = False
+        self._pages_sent = 0
+        self._pages_stored = 0  # two counts, so that each is written by one thread
         self._was_away = True
         self._is_skewed = False
-        self._backlog: list[int] = []  # its start, end and number of records
+        self._catch_up: _CatchUp | None = None
 
-    def resume(self, position: str | None) -> None:
-        self._position, self.is_behind = position, position is not None
+    @property
+    def is_behind(self) -> bool:
+        return self._is_behind
+
+    @property
+    def has_more(self) -> bool:
+        return self._is_behind and self._may_send()
+
+    @property
+    def needs_cursor(self) -> bool:
+        return self._cursor is None
+
+    def set_cursor(self, cursor: str | None) -> None:
+        self._cursor = cursor
+        self._is_behind = cursor is not None
 
     def take_over(self, old: PolledDevice) -> None:
         super().take_over(old)
         if isinstance(old, PolledLogger):
-            self.resume(old._position)
+            self.set_cursor(old._cursor)
 
-    @property
-    def has_more(self) -> bool:
-        return self.is_behind and self._sent - self._stored < _PAGES_IN_FLIGHT
+    def scan(self, now: float, timeout_s: float) -> list[Report]:
+        """Collect one page. Returns it, and any change of state."""
+        self._last_slot_ms = self.slot_ms(now)
+        cursor = self._cursor
+        if cursor is None or self._is_backing_off() or not self._may_send():
+            return [Heartbeat()]
+        return [*self._collect(cursor, now, timeout_s), Heartbeat()]
 
-    def scan(self, slot: int, timeout: float) -> list[Report]:
-        self.last_slot = slot
-        position = self._position
-        if (
-            position is None
-            or self._clock.monotonic() < self._retry_at
-            or self._sent - self._stored >= _PAGES_IN_FLIGHT
-        ):
-            return [Tick()]
+    def _may_send(self) -> bool:
+        return self._pages_sent - self._pages_stored < _PAGES_IN_FLIGHT
+
+    def _acknowledge(self) -> None:
+        self._pages_stored += 1
+
+    def _collect(self, cursor: str, now: float, timeout_s: float) -> list[Report]:
         assert isinstance(self.driver, Logger)
-        now = self._clock.now()
         try:
-            with self._bugs_reported():
-                page = self.driver.collect(json.loads(position), now, timeout)
+            with self._bugs_as_device_errors():
+                page = self.driver.collect(json.loads(cursor), now, timeout_s)
         except DeviceError as error:
-            self.is_behind, self._was_away = False, True
-            reports = self._failed(error)
-            if reports and (recent := json.loads(position).get("recent")):
-                message = f"{self.name}: Its records after {self._stamp(recent[-1])} wait in its memory."
-                reports.append(Event(now, "gap-pending", self.name, message))
-            return [*reports, Tick()]
-        if self._position != position:  # the database or the clock has changed meanwhile
-            return [Tick()]
-        reports = self._answered()
-        news = [*page.events, *self._news_of_clock(page), *self._news_of_backlog(page)]
-        self.is_behind = page.more and page.position != self._position
-        if page.position != self._position:
-            self._position, self._sent = page.position, self._sent + 1
-            reports.append(Collected(self.name, self._scans(page.rows), page.position, self._count_stored))
-        return [*reports, *(Event(now, kind, self.name, f"{self.name}: {message}") for kind, message in news), Tick()]
+            return self._note_outage(error, cursor, now)
+        if self._cursor != cursor:  # the database or the clock has changed meanwhile
+            return []
 
-    def _count_stored(self) -> None:
-        self._stored += 1
+        reports = self._note_answer()
+        has_advanced = page.position != cursor
+        self._is_behind = page.more and has_advanced
+        if has_advanced:
+            self._cursor = page.position
+            self._pages_sent += 1
+            reports.append(LoggerPage(self.name, self._as_scans(page.rows), page.position, self._acknowledge))
+        reports += [self._event(now, kind, message) for kind, message in page.events]
+        reports += self._note_clock_skew(page, now)
+        reports += self._note_catch_up(page, now)
+        return reports
 
-    def _scans(self, rows: list[Row]) -> list[Scans]:
+    def _event(self, now: float, kind: str, message: str) -> Event:
+        return Event(now, kind, self.name, f"{self.name}: {message}")
+
+    def _as_scans(self, rows: list[Row]) -> list[Scans]:
+        """Group rows by their duration and units. Of several rows with one time, the first counts."""
+        unique = {row.time: row for row in reversed(rows)}
         groups = defaultdict(list)
-        for row in {row.time: row for row in reversed(rows)}.values():
-            groups[row.duration, tuple(sample.unit for sample in row.samples)].append(row)
-        names, found = [name for name, _ in self.layout.columns], []
+        for row in unique.values():
+            units = tuple(sample.unit for sample in row.samples)
+            groups[row.duration, units].append(row)
+
+        names = [name for name, _ in self.layout.columns]
+        scans = []
         for (duration, units), group in groups.items():
             group.sort(key=lambda row: row.time)
-            cells = np.array([[(sample.value, sample.fault) for sample in row.samples] for row in group])
-            layout = Layout(self.name, duration * 1000, tuple(zip(names, units, strict=True)))
-            found.append(
-                Scans(layout, np.array([row.time * 1000 for row in group]), cells[..., 0], cells[..., 1].astype("u1"))
-            )
-        return found
+            layout = Layout(self.name, duration * MS_PER_S, tuple(zip(names, units, strict=True)))
+            times_ms = np.array([row.time * MS_PER_S for row in group])
+            values = np.array([[sample.value for sample in row.samples] for row in group], float)
+            faults = np.array([[sample.fault for sample in row.samples] for row in group], np.uint8)
+            scans.append(Scans(layout, times_ms, values, faults))
+        return scans
 
-    def _news_of_clock(self, page: Page) -> list[tuple[str, str]]:
+    def _note_outage(self, error: DeviceError, cursor: str, now: float) -> list[Report]:
+        self._is_behind = False
+        self._was_away = True
+        reports = self._note_failure(error)
+        collected_times = json.loads(cursor).get("recent")
+        if reports and collected_times:
+            last = self._calendar.stamp(collected_times[-1])
+            reports.append(self._event(now, "gap-pending", f"Its records after {last} wait in its memory."))
+        return reports
+
+    def _note_clock_skew(self, page: Page, now: float) -> list[Event]:
         self.health = self.health._replace(clock_skew=page.clock_skew)
-        skew, was_skewed = page.clock_skew or 0, self._is_skewed
-        self._is_skewed = abs(skew) > LARGEST_SKEW * (0.5 if was_skewed else 1)
+        skew = page.clock_skew or 0
+        was_skewed = self._is_skewed
+        limit = LARGEST_CLOCK_SKEW_S / 2 if was_skewed else LARGEST_CLOCK_SKEW_S
+        self._is_skewed = abs(skew) > limit
         if self._is_skewed == was_skewed:
             return []
-        wrong = f"is {abs(skew):.0f} s {'ahead' if skew > 0 else 'behind'}. Set it, or check `utc_offset`"
-        return [("clock-skew", f"The logger's clock {wrong if self._is_skewed else 'is right again'}.")]
+        if was_skewed:
+            return [self._event(now, "clock-skew", "The logger's clock is right again.")]
+        direction = "ahead" if skew > 0 else "behind"
+        message = f"The logger's clock is {abs(skew):.0f} s {direction}. Set it, or check `utc_offset`."
+        return [self._event(now, "clock-skew", message)]
 
-    def _news_of_backlog(self, page: Page) -> list[tuple[str, str]]:
+    def _note_catch_up(self, page: Page, now: float) -> list[Event]:
+        """Count the page's records, and say so once all that an outage left in the logger have come."""
         if page.rows:
-            start, _, count = self._backlog or (page.rows[0].time - page.rows[0].duration, 0, 0)
-            self._backlog = [start, page.rows[-1].time, count + len(page.rows)]
-        if page.more or not self._backlog:
+            first = page.rows[0]
+            so_far = self._catch_up or _CatchUp(start=first.time - first.duration, end=first.time, records=0)
+            self._catch_up = so_far._replace(end=page.rows[-1].time, records=so_far.records + len(page.rows))
+        caught_up = self._catch_up
+        if page.more or caught_up is None:
             return []
-        (start, end, count), self._backlog = self._backlog, []
-        was_away, self._was_away = self._was_away, False
-        if count < 2 or not was_away:
+        has_filled_gap = self._was_away and caught_up.records > 1
+        self._catch_up = None
+        self._was_away = False
+        if not has_filled_gap:
             return []
-        return [("gap-filled", f"Collected {count} records, from {self._stamp(start)} to {self._stamp(end)}.")]
+        stamp = self._calendar.stamp
+        message = f"Collected {caught_up.records} records, from {stamp(caught_up.start)} to {stamp(caught_up.end)}."
+        return [self._event(now, "gap-filled", message)]

@@ -1,10 +1,10 @@
-"""Runs each bus on its round times, in a thread of its own."""
+"""Runs each bus on its slots, in a thread of its own."""
 
 import logging
 import queue
 import threading
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from datetime import UTC, datetime, timedelta
 
 from apscheduler.executors.debug import DebugExecutor
@@ -16,76 +16,93 @@ from daq.common.clock import Clock, offset_from_system
 
 logging.getLogger("apscheduler").setLevel(logging.ERROR)  # missed scans are stored, with their reason
 
-_STOPPING = 5.0  # s for which polls in flight are waited for
+_STOP_TIMEOUT_S = 5.0  # for which polls in flight are waited for
+_IDLE_WAKE_S = 60.0  # of a station without devices
+_CATCH_UP_WAKE = timedelta(milliseconds=50)  # while a logger is behind
 
 
-class _Worker(threading.Thread):
-    """One that hangs does not keep the process from ending."""
+class _BusThread(threading.Thread):
+    """Scans one bus each time it is woken. One that hangs does not keep the process from ending."""
 
     def __init__(self, bus: Bus, scan: Callable[[Bus], None]) -> None:
         super().__init__(name="bus", daemon=True)
-        self.bus, self._scan = bus, scan
-        self._calls: queue.SimpleQueue[None] = queue.SimpleQueue()
-        self.start()
+        self.bus = bus
+        self._scan = scan
+        self._wakes: queue.SimpleQueue[None] = queue.SimpleQueue()
 
     def wake(self) -> None:
-        if self._calls.empty():
-            self._calls.put(None)
+        if self._wakes.empty():
+            self._wakes.put(None)
 
     def run(self) -> None:
-        while not self.bus.stopping:
-            self._calls.get()
+        while not self.bus.is_stopped:
+            self._wakes.get()
             self._scan(self.bus)
         self.bus.close()
 
 
-class _RoundTimes(BaseTrigger):  # type: ignore[misc]
-    """Each time is worked out afresh from the clock, so errors do not add up and missed ones never burst."""
+class _SlotTrigger(BaseTrigger):  # type: ignore[misc]
+    """Fires at each bus's next slot. That is worked out afresh, so errors do not add up and missed ones never burst."""
 
     def __init__(self, buses: list[Bus], clock: Clock) -> None:
-        self._buses, self._clock = buses, clock
+        self._buses = buses
+        self._clock = clock
 
     def get_next_fire_time(self, previous_fire_time: datetime | None, now: datetime) -> datetime:
         offset = offset_from_system(self._clock)  # APScheduler itself reads only the system's clock
-        slot = min(
-            (bus.next_slot(now.timestamp() + offset) for bus in self._buses), default=now.timestamp() + offset + 60
-        )
+        station_now = now.timestamp() + offset
+        slot = min((bus.next_slot(station_now) for bus in self._buses), default=station_now + _IDLE_WAKE_S)
         due = datetime.fromtimestamp(slot - offset, UTC)
-        is_behind = any(device.is_behind for bus in self._buses for device in bus.devices)
-        return min(due, now + timedelta(seconds=0.05)) if is_behind else due
+        if any(device.is_behind for bus in self._buses for device in bus.devices):
+            return min(due, now + _CATCH_UP_WAKE)
+        return due
 
 
-class Scheduler:
+class PollScheduler:
+    """Keeps a thread for each bus, and wakes it when a poll is due.
+
+    The main thread owns it. APScheduler's thread runs only `_wake_due`, on a list that is replaced and never changed.
+    """
+
     def __init__(self, clock: Clock, scan: Callable[[Bus], None]) -> None:
-        self._clock, self._scan = clock, scan
-        self._workers: list[_Worker] = []
+        self._clock = clock
+        self._scan = scan
+        self._threads: list[_BusThread] = []
         self._scheduler = BackgroundScheduler(timezone=UTC, executors={"default": DebugExecutor()})
-        self._job = self._scheduler.add_job(self._wake, _RoundTimes([], clock), misfire_grace_time=None, coalesce=True)
+        trigger = _SlotTrigger([], clock)
+        self._job = self._scheduler.add_job(self._wake_due, trigger, misfire_grace_time=None, coalesce=True)
         self._scheduler.start()
 
-    def run(self, buses: Iterable[Bus]) -> None:
-        """From now on these. Call it also after a step of the clock, for which APScheduler would wait."""
-        old = {worker.bus: worker for worker in self._workers}
-        self._workers = [old.pop(bus) if bus in old else _Worker(bus, self._scan) for bus in buses]
-        _dismiss(old.values(), patience=0)
-        self._job.reschedule(_RoundTimes([worker.bus for worker in self._workers], self._clock))
-        self._wake()  # the round time that has just passed must not be lost to the rescheduling
-
-    def _wake(self) -> None:
-        now = self._clock.now()
-        for worker in self._workers:
-            if worker.bus.is_due(now):
-                worker.wake()
+    def schedule(self, buses: Iterable[Bus]) -> None:
+        """Poll these buses from now on. Call it also after a step of the clock, which APScheduler would wait out."""
+        unused = {thread.bus: thread for thread in self._threads}
+        threads = []
+        for bus in buses:
+            thread = unused.pop(bus, None)
+            if thread is None:
+                thread = _BusThread(bus, self._scan)
+                thread.start()
+            threads.append(thread)
+        self._threads = threads
+        _stop(unused.values(), timeout_s=0)
+        self._job.reschedule(_SlotTrigger([thread.bus for thread in threads], self._clock))
+        self._wake_due()  # the slot that has just begun must not be lost to the rescheduling
 
     def stop(self) -> None:
         self._scheduler.shutdown()
-        _dismiss(self._workers, _STOPPING)
+        _stop(self._threads, _STOP_TIMEOUT_S)
+
+    def _wake_due(self) -> None:
+        now = self._clock.now()
+        for thread in self._threads:
+            if thread.bus.is_due(now):
+                thread.wake()
 
 
-def _dismiss(workers: Iterable[_Worker], patience: float) -> None:
-    deadline = time.monotonic() + patience
-    for worker in workers:
-        worker.bus.stopping = True
-        worker.wake()
-    for worker in workers:
-        worker.join(max(deadline - time.monotonic(), 0))
+def _stop(threads: Collection[_BusThread], timeout_s: float) -> None:
+    deadline = time.monotonic() + timeout_s
+    for thread in threads:
+        thread.bus.stop()
+        thread.wake()
+    for thread in threads:
+        thread.join(max(deadline - time.monotonic(), 0))

@@ -1,24 +1,32 @@
-"""Alarms: what raises and clears each, and a board on which each is raised once and cleared once."""
+"""What raises and clears each alarm."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
+import shutil
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
+from pathlib import Path
 from typing import NamedTuple
 
+from daq.acquire.device import LARGEST_CLOCK_SKEW_S
 from daq.common.flags import Flag, flag_names
 from daq.models.fluids import water_with_glycol
 from daq.station.collectors import FlowCollector, StorageCollector
 from daq.station.station import Station
-from daq.store.journal import Alarm, Event, Health
+from daq.store.database import StoreError
+from daq.store.journal import Health
 from daq.store.latest import Latest
 
-LARGEST_SKEW = 30  # s of a logger's clock
+DEVICE_KINDS = ("device-silent", "clock-skew")
+COMPUTER_KINDS = ("storage", "clock-unset", "low-disk", "database-damaged")
+VALUE_KINDS = ("value-stale", "threshold", "stagnation", "frost")
 
-_CLEAR_AFTER = 10.0  # s for which all must be well …
-_CLEAR_AGAIN_AFTER = 900.0  # … or this long, if it has cleared within the hour already
 _OF_THE_LINK = Flag.NO_LINK | Flag.NO_REPLY | Flag.BAD_REPLY | Flag.SKIPPED
-_UNTOLD = 200  # cleared alarms that wait to be sent
-
-Key = tuple[str, str]
+_BYTES_PER_MB = 1e6
+_UNWRITABLE_AFTER_S = 30
+_LOW_DISK_HYSTERESIS = 0.2  # of the limit
+_SMALLEST_HYSTERESIS_MB = 1e-9  # keeps its sign where the limit is 0
+_LARGEST_LOG_MB = 256  # SQLite's write-ahead log
+_LARGE_LOG_AFTER_S = 600
 
 
 class Condition(NamedTuple):
@@ -43,7 +51,37 @@ def device_conditions(devices: Iterable[Health]) -> Iterator[Condition]:
         yield Condition("device-silent", health.name, is_silent, f"Device {health.name} is silent. {health.message}")
         skew = math.nan if health.clock_skew is None else health.clock_skew
         message = f"The clock of {health.name} is {abs(skew):.0f} s {'ahead' if skew > 0 else 'behind'}. Set it."
-        yield Condition("clock-skew", health.name, beyond(abs(skew), LARGEST_SKEW, LARGEST_SKEW / 2), message)
+        yield Condition(
+            "clock-skew", health.name, beyond(abs(skew), LARGEST_CLOCK_SKEW_S, LARGEST_CLOCK_SKEW_S / 2), message
+        )
+
+
+def computer_conditions(
+    station: Station, failure: StoreError | None, is_clock_believed: bool, damaged_files: Iterable[str]
+) -> Iterator[Condition]:
+    """Yield the conditions of the database, the clock and the disk. `damaged_files` are those that have an alarm."""
+    database = station.database
+    yield Condition("storage", "", bool(failure), f"{failure} Scans wait in memory.", after=_UNWRITABLE_AFTER_S)
+
+    message = "The computer's clock is earlier than it can be. Set it: until then scans are stored undated."
+    yield Condition("clock-unset", "", not is_clock_believed, message)
+
+    free_mb = math.nan
+    log_mb = 0.0
+    with suppress(OSError):
+        free_mb = shutil.disk_usage(database.parent).free / _BYTES_PER_MB
+        log_mb = Path(f"{database.resolve()}-wal").stat().st_size / _BYTES_PER_MB
+    least_mb = station.alarms.low_disk
+    is_low = beyond(free_mb, least_mb, -_LOW_DISK_HYSTERESIS * least_mb - _SMALLEST_HYSTERESIS_MB)
+    message = f"Only {free_mb:.0f} MB are free in {database.parent}. Free some, or set `keep_samples`."
+    yield Condition("low-disk", "", is_low, message)
+
+    is_large = beyond(log_mb, _LARGEST_LOG_MB, _LARGEST_LOG_MB / 2)
+    message = f"The database's log has grown to {log_mb:.0f} MB. Close the program that keeps reading it."
+    yield Condition("storage", "log", is_large, message, after=_LARGE_LOG_AFTER_S)
+
+    for name in damaged_files:
+        yield Condition("database-damaged", name, database.resolve().with_name(name).exists(), "")
 
 
 def value_conditions(
@@ -99,76 +137,3 @@ def _collector_conditions(station: Station, values: Mapping[str, float]) -> Iter
             coldest = min(filter(math.isfinite, [*water, values[collector.ambient]]), default=math.nan)
             message = f"It is {coldest:z.1f} °C at {name}, whose water may freeze. Drain it, or keep it warm."
             yield Condition("frost", name, beyond(coldest, settings.frost, -2), message)
-
-
-class Board:
-    """The alarms in force. It lives in memory, so that it works while the database does not."""
-
-    def __init__(self, now: Callable[[], float], tell: Callable[[list[Event]], None]) -> None:
-        self._now, self._tell = now, tell
-        self.active: dict[Key, Alarm] = {}
-        self.ended: list[Alarm] = []  # whose end is still to be sent
-        self.has_changed = False
-        self._turning: dict[Key, float] = {}  # since when the opposite of its state has held
-        self._cleared_at: dict[Key, float] = {}
-
-    def resume(self, stored: Iterable[Alarm]) -> None:
-        for alarm in stored:
-            if alarm.cleared is None:
-                self.active[alarm[:2]] = alarm
-            elif alarm not in self.ended:
-                self.ended.append(alarm)
-        self.has_changed = True
-
-    def sound(self, kind: str, subject: str, message: str) -> None:
-        if (kind, subject) not in self.active:
-            self.active[kind, subject] = Alarm(kind, subject, self._now(), message)
-            self.has_changed = True
-            self._tell([Event(self._now(), "alarm", f"{kind} {subject}".strip(), f"Alarm: {message}")])
-
-    def clear(self, kind: str, subject: str) -> None:
-        if alarm := self.active.pop((kind, subject), None):
-            now, name = self._now(), f"{kind} {subject}".strip()
-            self.ended = [*self.ended[-_UNTOLD:], alarm._replace(cleared=now)]
-            self.has_changed = True
-            self._cleared_at = {key: time for key, time in self._cleared_at.items() if time > now - 3600}
-            self._cleared_at[kind, subject] = now
-            self._tell([Event(now, "alarm-cleared", name, f"The alarm is over: {name}.")])
-
-    def set_all(self, kind: str, messages: Mapping[str, str]) -> None:
-        """These subjects have an alarm of this kind, and no others."""
-        for subject, message in messages.items():
-            self.sound(kind, subject, message)
-        for key in [key for key in self.active if key[0] == kind and key[1] not in messages]:
-            self.clear(*key)
-
-    def judge(self, conditions: Iterable[Condition], kinds: Iterable[str], monotonic: float) -> None:
-        """`conditions` are all that there are of these `kinds`: an alarm that has none is cleared."""
-        unjudged = {key for key in self.active if key[0] in kinds}
-        for kind, subject, holds, message, after in conditions:
-            unjudged.discard(key := (kind, subject))
-            if holds is None or holds == (key in self.active):
-                self._turning.pop(key, None)
-                continue
-            flaps = self._cleared_at.get(key, -math.inf) > self._now() - 3600
-            if monotonic - self._turning.setdefault(key, monotonic) >= (
-                after if holds else _CLEAR_AGAIN_AFTER if flaps else _CLEAR_AFTER
-            ):
-                del self._turning[key]
-                self.sound(kind, subject, message) if holds else self.clear(kind, subject)
-        for key in unjudged:
-            self.clear(*key)
-
-    def untold(self) -> list[Alarm]:
-        return sorted(
-            [*self.ended, *(alarm for alarm in self.active.values() if not alarm.notified)],
-            key=lambda a: a.cleared or a.since,
-        )
-
-    def told(self, alarms: Iterable[Alarm]) -> None:
-        for alarm in alarms:
-            if alarm.cleared is not None:
-                self.ended = [other for other in self.ended if other[:3] != alarm[:3]]
-            elif (current := self.active.get(alarm[:2])) and current.since == alarm.since:
-                self.active[alarm[:2]] = current._replace(notified=True)
-            self.has_changed = True

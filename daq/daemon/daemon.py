@@ -1,216 +1,258 @@
-"""The daemon: a thread for each bus polls, and the calling thread writes."""
+"""The daemon: a thread for each bus polls, and the main thread does all the rest."""
 
 import logging
 import math
 import queue
-from contextlib import ExitStack, suppress
-from typing import Self
+from collections.abc import Hashable
+from contextlib import ExitStack
+from functools import partial
+from typing import NamedTuple, Self
 
 from daq.acquire.bus import Bus, devices_by_bus
-from daq.acquire.device import PolledDevice, Report
-from daq.acquire.scheduler import Scheduler
-from daq.acquire.timekeeper import Timekeeper
-from daq.acquire.writer import Writer
+from daq.acquire.device import PolledDevice
+from daq.acquire.reports import Report
+from daq.acquire.scheduler import PollScheduler
+from daq.acquire.serials import SerialNumbers
+from daq.alarms.board import AlarmBoard
 from daq.common.clock import Clock
 from daq.common.errors import DaqError, InputError
-from daq.common.system import notify_systemd, systemd_watchdog
-from daq.daemon.edits import Edits
+from daq.common.system import notify_systemd
+from daq.daemon.edits import EditWatcher
+from daq.daemon.supervisor import Supervisor
+from daq.daemon.watchdog import Watchdog
+from daq.jobs.runner import JobRunner
+from daq.recording.clock_monitor import ClockMonitor
+from daq.recording.writer import Writer
 from daq.station.load import load_station
 from daq.station.station import Station
 from daq.store.database import StoreError
 from daq.store.journal import Event
 from daq.store.lock import daemon_lock
-from drivers.common.base import DeviceError
-from drivers.common.links import PortBusyError
-from drivers.common.ports import PortDriver
 
 log = logging.getLogger("daq")
 
-_IDLE_WAKE = 1.5  # s
-_GATHERING = 0.02  # s
-_HANGS_AFTER = 10, 30  # s, and as many of the device's time-outs
+_IDLE_WAKE_S = 1.5
+_WAIT_FOR_OTHER_BUSES_S = 0.02
+_WAIT_FOR_JOBS_IN_SCAN_S = 600.0
+_WAIT_FOR_JOBS_AT_STOP_S = 5.0  # one that takes longer is done again after the next start
+
+
+class _Delivery(NamedTuple):
+    bus: Bus
+    reports: list[Report]
 
 
 class Daemon:
-    """Enter it to take the database and the ports, then `run` it, or `scan` on a manual clock."""
+    """Runs a station. Enter it to take the database and the ports, then `run` it, or `scan` on a manual clock.
+
+    The thread that calls `run` or `scan` is the main thread, and owns it. The threads of the buses only put their
+    reports into its inbox. `stop` and `reload` are safe from any thread, and from a signal handler.
+    """
 
     def __init__(self, station: Station, clock: Clock) -> None:
-        self._station, self._clock = station, clock
-        self._edits = Edits(station.file)
-        self._buses = {key: Bus(devices, clock) for key, devices in devices_by_bus(station, clock).items()}
-        self._inbox: queue.SimpleQueue[tuple[Bus | None, list[Report]]] = queue.SimpleQueue()
-        self._not_heard = set(self._buses.values())  # since the watchdog was last fed
-        self._hanging: set[tuple[PolledDevice, float]] = set()
-        self._scheduler: Scheduler | None = None
-        self._stopping = False
-
-    @property
-    def _devices(self) -> list[PolledDevice]:
-        return [device for bus in self._buses.values() for device in bus.devices]
+        self._station = station
+        self._clock = clock
+        self._resources = ExitStack()
+        self._inbox: queue.SimpleQueue[_Delivery | None] = queue.SimpleQueue()  # None only wakes the main thread
+        self._is_stopping = False
+        self._edits = EditWatcher(station.file)
+        self._serials = SerialNumbers()
+        groups = devices_by_bus(station, clock, serials=self._serials)
+        self._buses = {key: Bus(devices, clock) for key, devices in groups.items()}
+        self._poll_scheduler: PollScheduler | None = None  # only `run` has one
+        self._watchdog = Watchdog(self._buses.values())
+        self._clock_monitor = ClockMonitor(clock)
+        self._board = AlarmBoard(clock, self._add_event)
+        jobs = JobRunner(station, clock)
+        self._writer = Writer(
+            station,
+            self._devices(),
+            clock,
+            clock_monitor=self._clock_monitor,
+            serials=self._serials,
+            persistent=[self._board, jobs],
+            on_damaged=partial(self._board.raise_alarm, "database-damaged"),
+        )
+        self._supervisor = Supervisor(station, clock, self._writer, self._board, jobs)
 
     def __enter__(self) -> Self:
-        station, clock = self._station, self._clock
         with ExitStack() as resources:
-            resources.enter_context(daemon_lock(station.database))
+            resources.enter_context(daemon_lock(self._station.database))
             resources.callback(self._close_buses)
             for bus in self._buses.values():
-                _claim_serial_port(bus)
-            self._time = Timekeeper(clock)
-            self._writer = Writer(station, self._devices, clock, self._time)
+                bus.claim_serial_port()
             self._writer.start()
             resources.callback(self._writer.close)
-            self._tell("start", f"Station {station.site.name} started, recording to {station.database}.")
-            self._writer.upkeep.alarms.clear("station-file", "")
-            if clock.is_synchronised() is False:
+            message = f"Station {self._station.site.name} started, recording to {self._station.database}."
+            self._add_event(Event(self._clock.now(), "start", "", message))
+            self._board.clear("station-file", "")
+            if self._clock.is_synchronised() is False:
                 log.warning("The computer's clock is not synchronised. Without a network, compare it with a watch.")
-            self._time.started = clock.now() if self._time.is_trusted else self._time.started
-            self._start_lap()
+            self._clock_monitor.note_polling_start()
+            self._start_clock_epoch()
             self._resources = resources.pop_all()
         return self
 
     def __exit__(self, *exception: object) -> None:
         with self._resources:
-            self._collect(0)
-            self._writer.add([*self._time.look(), *self._time.give_in()])
-            self._tell("stop", "Station stopped.")
+            self._take_reports(timeout_s=0)
+            if event := self._clock_monitor.check():
+                self._add_event(event)
+            if event := self._clock_monitor.accept_unset_clock():
+                self._add_event(event)
+            self._add_event(Event(self._clock.now(), "stop", "", "Station stopped."))
+            self._supervisor.wait_for_tasks(_WAIT_FOR_JOBS_AT_STOP_S)
             self._writer.finish()
 
     def run(self, seconds: float = math.inf) -> None:
+        """Poll and record on the real clock, until `stop` is called or the time is up."""
         deadline = self._clock.monotonic() + seconds
-        self._scheduler = Scheduler(self._clock, self._scan_bus)
+        self._poll_scheduler = PollScheduler(self._clock, self._scan_bus)
         try:
-            self._scheduler.run(self._buses.values())
-            self._announce()
-            busy = True
-            while not self._stopping and (left := deadline - self._clock.monotonic()) > 0:
-                self._collect(0 if busy else min(left, _IDLE_WAKE))
-                self._look_around()
-                busy = self._writer.work()
-                if not self._not_heard:
-                    notify_systemd("WATCHDOG=1")
-                    self._not_heard = set(self._buses.values())
+            self._poll_scheduler.schedule(self._buses.values())
+            self._watchdog.announce_ready(len(self._station.channels))
+            has_more = True
+            while not self._is_stopping:
+                left_s = deadline - self._clock.monotonic()
+                if left_s <= 0:
+                    break
+                self._take_reports(timeout_s=0 if has_more else min(left_s, _IDLE_WAKE_S))
+                self._check_for_changes()
+                has_more = self._work()
+                self._watchdog.feed_if_all_reported()
         finally:
             notify_systemd("STOPPING=1")
-            self._scheduler.stop()
-
-    def stop(self) -> None:
-        """Safe from any thread, and from a signal handler."""
-        self._stopping = True
-        self._inbox.put((None, []))
-
-    def reload(self) -> None:
-        """As safe as `stop`."""
-        self._edits.ask()
-        self._inbox.put((None, []))
+            self._poll_scheduler.stop()
 
     def scan(self) -> None:
-        """Do all that is due at the clock's present time, chores included, in this thread."""
-        self._look_around()
+        """Do all that is due at the clock's present time, jobs included. The calling thread polls."""
+        self._check_for_changes()
         while True:
             for bus in self._buses.values():
                 self._scan_bus(bus)
-            self._collect(0)
-            while self._writer.work():
+            self._take_reports(timeout_s=0)
+            while self._work():
                 pass
-            self._writer.upkeep.wait(600)
-            if not any(device.has_more for device in self._devices):
+            self._supervisor.wait_for_tasks(_WAIT_FOR_JOBS_IN_SCAN_S)
+            if not any(device.has_more for device in self._devices()):
                 return
 
+    def stop(self) -> None:
+        """Have `run` return."""
+        self._is_stopping = True
+        self._inbox.put(None)
+
+    def reload(self) -> None:
+        """Have the station file loaded again."""
+        self._edits.request_reload()
+        self._inbox.put(None)
+
+    def _devices(self) -> list[PolledDevice]:
+        return [device for bus in self._buses.values() for device in bus.devices]
+
+    def _add_event(self, event: Event) -> None:
+        self._writer.add([event])
+
     def _scan_bus(self, bus: Bus) -> None:
-        bus.scan(lambda reports: self._inbox.put((bus, reports)))
+        """Poll a bus into the inbox. Under `run`, the thread of that bus calls this."""
+        bus.scan(lambda reports: self._inbox.put(_Delivery(bus, reports)))
 
-    def _collect(self, wait: float) -> None:
+    def _take_reports(self, timeout_s: float) -> None:
         """Take the first reports to come, and those of the other buses' same scan, which then share its commit."""
-        with suppress(queue.Empty):
-            while True:
-                bus, reports = self._inbox.get(timeout=wait)
-                self._not_heard -= {bus}
-                self._writer.add(reports)
-                now = self._clock.now()
-                is_more = any(other.polling or other.is_due(now) for other in self._buses.values() if other is not bus)
-                wait = min(wait, _GATHERING) * is_more
+        while True:
+            try:
+                delivery = self._inbox.get(timeout=timeout_s)
+            except queue.Empty:
+                return
+            if delivery:
+                self._watchdog.note_report(delivery.bus)
+                self._writer.add(delivery.reports)
+            if delivery and self._is_another_bus_busy(delivery.bus):
+                timeout_s = min(timeout_s, _WAIT_FOR_OTHER_BUSES_S)
+            else:
+                timeout_s = 0
 
-    def _tell(self, kind: str, message: str) -> None:
-        self._writer.add([Event(self._clock.now(), kind, "", message)])
+    def _is_another_bus_busy(self, bus: Bus) -> bool:
+        now = self._clock.now()
+        return any(other.current_poll or other.is_due(now) for other in self._buses.values() if other is not bus)
 
-    def _look_around(self) -> None:
-        if news := self._time.look():
-            self._writer.add(news)
-            self._start_lap()
-        now = self._clock.monotonic()
-        polls = {bus.polling for bus in self._buses.values()} - {None}
-        self._hanging &= polls
-        for device, since in filter(None, polls - self._hanging):
-            if now - since > _HANGS_AFTER[0] + _HANGS_AFTER[1] * device.settings.timeout:
-                self._hanging.add((device, since))
-                self._writer.add(device.hangs(now - since))
-        if self._writer.can_write and self._edits.is_ready(now):
-            self._take_edit()
+    def _work(self) -> bool:
+        """Do one step of writing, and review the alarms and jobs. Returns whether more is waiting."""
+        has_more = self._writer.work()
+        self._supervisor.review([device.health for device in self._devices()], self._clock_monitor.is_believed)
+        return has_more or self._writer.has_urgent_commit
 
-    def _start_lap(self) -> None:
+    def _check_for_changes(self) -> None:
+        """Look for a step of the clock, a poll that hangs, and an edit of the station file."""
+        if event := self._clock_monitor.check():
+            self._add_event(event)
+            self._start_clock_epoch()
+        monotonic = self._clock.monotonic()
+        self._writer.add(self._watchdog.report_hung_polls(monotonic))
+        if self._writer.can_write and self._edits.take_edit(monotonic):
+            self._load_edit()
+
+    def _start_clock_epoch(self) -> None:
         for bus in self._buses.values():
-            bus.start_lap(self._time.lap)
-        self._writer.start_lap()
-        if self._scheduler:
-            self._scheduler.run(self._buses.values())
+            bus.start_clock_epoch(self._clock_monitor.clock_epoch)
+        self._writer.start_clock_epoch()
+        if self._poll_scheduler:
+            self._poll_scheduler.schedule(self._buses.values())
 
-    def _take_edit(self) -> None:
-        """Devices that the edit leaves as they were go on untouched, and no port is closed that is still used."""
+    def _load_edit(self) -> None:
+        """Go on by the edited station file, or raise an alarm and keep the old one."""
         try:
             station = load_station(self._station.file)
             if station.database != self._station.database:
                 raise InputError("A new `database` takes a restart.")
-            known = {device.name: device for device in self._devices}
-            groups = {
-                key: [
-                    known[new.name] if new.name in known and known[new.name].recipe == new.recipe else new
-                    for new in devices
-                ]
-                for key, devices in devices_by_bus(station, self._clock).items()
-            }
+            groups = self._devices_after_edit(station)
             self._writer.change_station(station, [device for devices in groups.values() for device in devices])
         except StoreError:
-            self._edits.ask()
+            self._edits.request_reload()
             return
         except Exception as error:  # also from another package's driver
             problem = " ".join(str(error).split()) if isinstance(error, DaqError) else repr(error)
-            self._writer.upkeep.alarms.clear("station-file", "")
-            self._writer.upkeep.alarms.sound(
-                "station-file", "", f"The edit is not used, and the old station file stays in force. {problem}"
-            )
+            message = f"The edit is not used, and the old station file stays in force. {problem}"
+            self._board.clear("station-file", "")  # so that each new mistake is raised with its own message
+            self._board.raise_alarm("station-file", "", message)
             return
-        self._writer.upkeep.alarms.clear("station-file", "")
-        old, self._station, self._buses = self._buses, station, {}
+        self._board.clear("station-file", "")
+        self._station = station
+        self._supervisor.change_station(station)
+        self._change_buses(groups)
+
+    def _devices_after_edit(self, station: Station) -> dict[Hashable, list[PolledDevice]]:
+        """Return the station's devices by bus. Those that the edit leaves as they were go on untouched."""
+        running = {device.name: device for device in self._devices()}
+        groups = devices_by_bus(station, self._clock, serials=self._serials)
+        for devices in groups.values():
+            for index, new in enumerate(devices):
+                old = running.get(new.name)
+                if old and old.definition == new.definition:
+                    devices[index] = old
+        return groups
+
+    def _change_buses(self, groups: dict[Hashable, list[PolledDevice]]) -> None:
+        """Poll these devices from now on. No port is closed that is still used."""
+        unused = self._buses
+        self._buses = {}
         for key, devices in groups.items():
-            if not (bus := old.pop(key, None)):
-                (bus := Bus(devices, self._clock)).start_lap(self._time.lap)
-            bus.devices, self._buses[key] = devices, bus
-        self._not_heard &= set(self._buses.values())
-        if self._scheduler:
-            self._scheduler.run(self._buses.values())
-            self._announce()
-        for bus in () if self._scheduler else old.values():
-            bus.close()
+            if key in unused:
+                bus = unused.pop(key)
+                bus.set_devices(devices)
+            else:
+                bus = Bus(devices, self._clock)
+                bus.start_clock_epoch(self._clock_monitor.clock_epoch)
+            self._buses[key] = bus
+        self._watchdog.set_buses(self._buses.values())
+        if self._poll_scheduler:
+            self._poll_scheduler.schedule(self._buses.values())
+            self._watchdog.announce_ready(len(self._station.channels))
+        else:
+            for bus in unused.values():
+                bus.close()
 
     def _close_buses(self) -> None:
-        for bus in () if self._scheduler else self._buses.values():  # a thread closes its own
-            bus.close()
-
-    def _announce(self) -> None:
-        lines = ["READY=1", f"STATUS=Recording {len(self._station.channels)} channels"]
-        slowest = max((min(d.interval for d in bus.devices) / 1000 for bus in self._buses.values()), default=0)
-        if (watchdog := systemd_watchdog()) and watchdog < 2 * slowest:
-            lines.append(f"WATCHDOG_USEC={int((2 * slowest + watchdog) * 1e6)}")
-        notify_systemd("\n".join(lines))
-
-
-def _claim_serial_port(bus: Bus) -> None:
-    """A port that is missing may come later. One that another program holds is a mistake."""
-    driver = bus.devices[0].driver
-    if isinstance(driver, PortDriver) and driver.settings.port.scheme == "serial":
-        try:
-            driver.link.open(driver.line, driver.settings.timeout)
-        except PortBusyError as error:
-            raise DaqError(str(error)) from error
-        except DeviceError:
-            pass
+        if not self._poll_scheduler:  # else each thread closes its own
+            for bus in self._buses.values():
+                bus.close()

@@ -2,15 +2,35 @@
 
 from pathlib import Path
 
-_SETTLING = 1.0  # s for which it must stay as it is, so that half a file is never read
+_SETTLING_S = 1.0  # for which it must stay as it is, so that half a file is never read
 
 
-class Edits:
+class EditWatcher:
+    """Watches the station file. The main thread owns it; `request_reload` is safe from any thread."""
+
     def __init__(self, file: Path) -> None:
         self._file = file
-        self._loaded = self._seen = self._signature()
-        self._seen_at = 0.0
-        self._is_asked = False
+        self._loaded = self._signature()
+        self._seen = self._loaded
+        self._seen_at = 0.0  # on the monotonic clock
+        self._is_requested = False
+
+    def request_reload(self) -> None:
+        """Have the file loaded again, edited or not."""
+        self._is_requested = True
+
+    def take_edit(self, monotonic: float) -> bool:
+        """Tell whether the file is to be loaded now. That is true once for each edit or request."""
+        signature = self._signature()
+        if signature != self._seen:
+            self._seen = signature
+            self._seen_at = monotonic
+        has_settled_edit = self._seen != self._loaded and monotonic >= self._seen_at + _SETTLING_S
+        if not has_settled_edit and not self._is_requested:
+            return False
+        self._loaded = self._seen
+        self._is_requested = False
+        return True
 
     def _signature(self) -> tuple[int, ...]:
         try:
@@ -18,16 +38,3 @@ class Edits:
         except OSError:
             return ()
         return status.st_mtime_ns, status.st_size, status.st_ino
-
-    def ask(self) -> None:
-        """For a reload, edited or not."""
-        self._is_asked = True
-
-    def is_ready(self, monotonic: float) -> bool:
-        """True once for each edit."""
-        if (signature := self._signature()) != self._seen:
-            self._seen, self._seen_at = signature, monotonic
-        if not self._is_asked and (self._seen == self._loaded or monotonic < self._seen_at + _SETTLING):
-            return False
-        self._loaded, self._is_asked = self._seen, False
-        return True

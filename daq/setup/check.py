@@ -12,8 +12,7 @@ from rich.table import Table
 from rich.text import Text
 
 from daq.acquire.bus import Bus, devices_by_bus
-from daq.acquire.device import PolledDevice
-from daq.alarms.conditions import LARGEST_SKEW
+from daq.acquire.device import LARGEST_CLOCK_SKEW_S, PolledDevice
 from daq.common.clock import Clock
 from daq.common.constants import MS_PER_S
 from daq.common.flags import Flag, flag_names
@@ -94,7 +93,7 @@ class Check:
         if skew is None:
             return
         message = f"Its clock is {abs(skew):.0f} s {'ahead' if skew > 0 else 'behind'}."
-        if abs(skew) > LARGEST_SKEW:
+        if abs(skew) > LARGEST_CLOCK_SKEW_S:
             yield _indented(f"{message} Check `utc_offset`, or set its clock.", "yellow")
         else:
             yield _indented(message, "")

@@ -164,7 +164,7 @@ def test_fault_17_a_clock_that_steps_back_overwrites_nothing():
 
 
 def test_fault_25_scans_wait_in_memory_while_another_program_holds_the_database(monkeypatch):
-    monkeypatch.setattr("daq.acquire.opening.PATIENCE", 0.01)
+    monkeypatch.setattr("daq.recording.storage.WRITE_TIMEOUT_S", 0.01)
     with counter().running() as bench, closing(sqlite3.connect("station.db")) as other:
         bench.scan_for(50)
         other.execute("BEGIN IMMEDIATE")

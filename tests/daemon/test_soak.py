@@ -51,7 +51,7 @@ def footprint(ledger):
 
 
 def test_fault_29_soak(long, monkeypatch):
-    monkeypatch.setattr("daq.acquire.opening.PATIENCE", 0.002)
+    monkeypatch.setattr("daq.recording.storage.WRITE_TIMEOUT_S", 0.002)
     monkeypatch.setattr(logging.getLogger("daq"), "propagate", False)  # pytest would keep every line
     days, step = (30, 300) if long else (1, 600)
     dice, open_wires, footprints = random.Random(5), {}, []

@@ -25,7 +25,7 @@ from tests.support import CMP3, DAQ, ROOT, Bench, alarms, at, bulk, daq, events,
 
 @pytest.fixture(autouse=True)
 def _impatient(monkeypatch):
-    monkeypatch.setattr("daq.acquire.opening.PATIENCE", 0.005)
+    monkeypatch.setattr("daq.recording.storage.WRITE_TIMEOUT_S", 0.005)
 
 
 @contextmanager
@@ -81,7 +81,7 @@ def test_fault_26_a_damaged_file_is_kept_and_recording_goes_on_by_the_last_calib
 
 
 def test_fault_26_a_large_file_is_verified_beside_the_scans_after_a_power_cut(monkeypatch):
-    monkeypatch.setattr("daq.acquire.opening.VERIFIED_AT_ONCE", 0)
+    monkeypatch.setattr("daq.recording.storage.VERIFY_AT_ONCE_BYTES", 0)
     bench = counter().run(5)
     sql("CREATE TABLE unread (x)")
     sql("UPDATE station SET is_open = 1")
@@ -100,7 +100,7 @@ def test_a_database_that_is_deleted_under_the_daemon_is_made_anew():
 
 
 def test_fault_27_with_the_disk_full_a_bounded_buffer_keeps_the_newest_and_losses_are_counted(monkeypatch, caplog):
-    monkeypatch.setattr("daq.acquire.backlog.CAPACITY", 50 * 259)
+    monkeypatch.setattr("daq.recording.backlog.CAPACITY_BYTES", 50 * 259)
     with counter().running() as bench:
         bench.scan_for(10)
         with disk_full():
@@ -120,7 +120,7 @@ def test_fault_27_a_log_that_cannot_be_written_stops_nothing():
 
 
 def test_fault_27_low_space_and_a_growing_log_raise_alarms_and_the_log_shrinks_again(monkeypatch):
-    monkeypatch.setattr("daq.acquire.upkeep._LARGEST_LOG", 1e5)
+    monkeypatch.setattr("daq.alarms.conditions._LARGEST_LOG_MB", 0.1)
     monkeypatch.setattr(shutil, "disk_usage", lambda _: namedtuple("Usage", "free")(1e8))
     with counter(sample_interval="10s").running() as bench, closing(sqlite3.connect("station.db")) as reader:
         reader.execute("BEGIN")
@@ -146,8 +146,9 @@ def test_fault_27_a_day_of_failure_is_logged_once(caplog):
 
 def test_fault_28_a_read_that_never_returns_is_named_and_keeps_nothing_from_stopping(monkeypatch):
     never, polled, poll = threading.Event(), threading.Semaphore(0), ModbusDriver.poll
-    monkeypatch.setattr("daq.daemon.daemon._HANGS_AFTER", (0.3, 0))
-    monkeypatch.setattr("daq.acquire.scheduler._STOPPING", 0.3)
+    monkeypatch.setattr("daq.daemon.watchdog._HUNG_AFTER_S", 0.3)
+    monkeypatch.setattr("daq.daemon.watchdog._HUNG_AFTER_TIMEOUTS", 0)
+    monkeypatch.setattr("daq.acquire.scheduler._STOP_TIMEOUT_S", 0.3)
     monkeypatch.setattr(
         ModbusDriver,
         "poll",

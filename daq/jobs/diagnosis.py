@@ -1,0 +1,21 @@
+"""The job that diagnoses the station each night. It runs in a process of its own."""
+
+from daq.common.constants import DAY_S
+from daq.station.station import Station
+from daq.store.database import Database
+
+_DIAGNOSED_S = 60 * DAY_S
+_OVER_AFTER_S = 7 * DAY_S  # a finding that ended longer ago no longer holds
+
+
+def current_findings(station: Station, now: float) -> dict[str, str]:
+    """Return the message of each finding that still holds, by its kind and subject."""
+    from daq.diagnosis.diagnose import diagnose
+
+    with Database(station.database) as database:
+        findings = diagnose(database, station, now - _DIAGNOSED_S, now).findings
+    return {
+        f"{finding.kind} {finding.subject}": finding.message
+        for finding in findings
+        if finding.end > now - _OVER_AFTER_S and not finding.is_over
+    }

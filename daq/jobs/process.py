@@ -1,0 +1,45 @@
+"""Calls a function in a process of its own, whose libraries and memory end with it.
+
+This module is also that process's program. The function, its arguments and its result travel pickled, through pipes.
+"""
+
+import pickle
+import subprocess
+import sys
+from collections.abc import Callable
+from typing import Any
+
+from daq.common.constants import HOUR_S
+from daq.common.errors import DaqError
+from daq.common.system import be_nice
+
+
+def run_in_subprocess(function: Callable[..., Any], *arguments: object, timeout_s: float = HOUR_S) -> Any:
+    """Return `function(*arguments)`, or raise `DaqError`.
+
+    The function is one at the top level of a module. It imports heavy libraries inside itself, since the daemon
+    imports that module too.
+    """
+    command = [sys.executable, "-P", "-m", __name__]
+    call = pickle.dumps((function, arguments))
+    try:
+        process = subprocess.run(command, input=call, capture_output=True, timeout=timeout_s, check=False)
+    except subprocess.TimeoutExpired:
+        raise DaqError(f"It did not end within {timeout_s:.0f} s.") from None
+    if process.returncode == 0:
+        return pickle.loads(process.stdout)
+    lines = process.stderr.decode(errors="replace").strip().splitlines()
+    raise DaqError(lines[-1] if lines else "It was killed.")  # the message, or the end of a traceback
+
+
+def _main() -> None:
+    be_nice()
+    try:
+        function, arguments = pickle.load(sys.stdin.buffer)
+        sys.stdout.buffer.write(pickle.dumps(function(*arguments)))
+    except (DaqError, OSError) as error:
+        sys.exit(str(error))
+
+
+if __name__ == "__main__":
+    _main()

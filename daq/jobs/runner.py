@@ -1,0 +1,115 @@
+"""Starts each job when it is due, and remembers when it last succeeded."""
+
+import math
+from collections.abc import Callable
+from enum import StrEnum
+from functools import partial
+from typing import Any
+
+from daq.common.clock import Clock
+from daq.common.constants import DAY_S
+from daq.jobs.background import BackgroundTask, Outcome
+from daq.jobs.backup import rotate_backups, verify_database
+from daq.jobs.daily_export import export_days
+from daq.jobs.diagnosis import current_findings
+from daq.jobs.process import run_in_subprocess
+from daq.jobs.schedules import Every, Nightly, Schedule
+from daq.recording.storage import StoredState
+from daq.station.station import Station
+from daq.store import journal
+from daq.store.database import Transaction
+
+_HISTORY_FOR_DIAGNOSIS_S = 3 * DAY_S
+
+
+class Job(StrEnum):
+    """The jobs, by the names that the database and the alarms give them."""
+
+    VERIFY = "verify"
+    BACKUP = "backup"
+    EXPORT = "export"
+    DIAGNOSE = "diagnose"
+
+
+class JobRunner:
+    """Runs the station's jobs beside the daemon. One that fails is tried every hour. The main thread owns it."""
+
+    def __init__(self, station: Station, clock: Clock) -> None:
+        self.tasks = {job: BackgroundTask(job.value, clock) for job in Job}
+        self.has_unsaved_changes = False
+        self._station = station
+        self._clock = clock
+        self._schedules = _schedules_of(station)
+        self._last_runs: dict[str, float] = {}
+        self._history_start = math.inf
+        self._needs_verifying = False
+
+    def restore(self, stored: StoredState) -> None:
+        self._last_runs = stored.job_runs | self._last_runs
+        self._history_start = stored.oldest_record or self._clock.now()
+        self._needs_verifying = stored.needs_verifying
+        self.has_unsaved_changes = True
+
+    def save(self, tx: Transaction) -> None:
+        journal.set_chores(tx, self._last_runs)
+
+    def mark_saved(self) -> None:
+        self.has_unsaved_changes = False
+
+    def change_station(self, station: Station) -> None:
+        """Go on by an edited station file, which may have cured a failure."""
+        self._station = station
+        self._schedules = _schedules_of(station)
+        for task in self.tasks.values():
+            task.forget_failures()
+
+    def start_due(self) -> None:
+        """Start what is due. Call this only while the clock is believed and the records are up to date."""
+        now = self._clock.now()
+        for job, task in self.tasks.items():
+            if task.is_ready and self._is_due(job, now):
+                task.start(self._work_of(job, now))
+
+    def take_outcomes(self) -> list[Outcome]:
+        """Return the outcomes of the runs that have ended, once."""
+        outcomes = []
+        for job, task in self.tasks.items():
+            outcome = task.take_outcome()
+            if outcome is None:
+                continue
+            outcomes.append(outcome)
+            if job is Job.VERIFY:
+                self._needs_verifying = False
+            if outcome.error is None:
+                self._last_runs[job.value] = outcome.started
+                self.has_unsaved_changes = True
+        return outcomes
+
+    def _is_due(self, job: Job, now: float) -> bool:
+        if job is Job.VERIFY:
+            return self._needs_verifying
+        if job is Job.DIAGNOSE and now <= self._history_start + _HISTORY_FOR_DIAGNOSIS_S:
+            return False
+        return job in self._schedules and self._schedules[job].is_due(self._last_runs.get(job), now)
+
+    def _work_of(self, job: Job, now: float) -> Callable[[], Any]:
+        match job:
+            case Job.VERIFY:
+                return partial(verify_database, self._station)
+            case Job.BACKUP:
+                return partial(rotate_backups, self._station, now)
+            case Job.EXPORT:
+                return partial(run_in_subprocess, export_days, self._station, self._last_runs.get(job), now)
+            case Job.DIAGNOSE:
+                return partial(run_in_subprocess, current_findings, self._station, now)
+
+
+def _schedules_of(station: Station) -> dict[Job, Schedule]:
+    schedules: dict[Job, Schedule] = {}
+    if station.backup:
+        schedules[Job.BACKUP] = Every(station.backup.every)
+    if station.export:
+        schedules[Job.EXPORT] = Nightly(station.calendar)
+    if station.alarms.diagnose:
+        schedules[Job.DIAGNOSE] = Nightly(station.calendar)
+    return schedules

@@ -1,0 +1,172 @@
+"""The daemon's database: opening it, its state, and going on in a new file where it is damaged."""
+
+from dataclasses import dataclass
+from enum import Enum, auto
+from pathlib import Path
+
+from daq.common.constants import HOUR_S, MS_PER_S
+from daq.station.calibration import Calibration
+from daq.station.station import Station
+from daq.store import backup, catalog, journal, samples
+from daq.store.database import DamagedError, Database, StoreError, Transaction, UnavailableError
+from daq.store.journal import Alarm
+
+WRITE_TIMEOUT_S = 5.0  # for which a write waits for another program, before it is put off
+VERIFY_AT_ONCE_BYTES = 64 * 2**20  # a larger file is verified beside the scans, after a stop that was not orderly
+
+_DEVICE_IN_USE_S = 2 * HOUR_S  # one whose last scan is further behind the newest data was not polled in the last run
+
+
+class DatabaseState(Enum):
+    """Whether the daemon can write to its database.
+
+    CLOSED   → WRITABLE  a commit opens the file, or makes it
+    any      → FAILING   an open or a write fails: the file is locked, or the disk is full
+    FAILING  → WRITABLE  a commit succeeds; one is tried each second
+    WRITABLE → DAMAGED   a job finds damage
+    DAMAGED  → CLOSED    the next commit sets the file aside, as does one that meets damage itself
+    WRITABLE → CLOSED    the file was moved or replaced, or the daemon stops
+    """
+
+    CLOSED = auto()
+    WRITABLE = auto()
+    FAILING = auto()  # reports wait in the backlog, and edits and jobs wait too
+    DAMAGED = auto()
+
+
+@dataclass(frozen=True, kw_only=True)
+class StoredState:
+    """What the daemon's last run has left in the database."""
+
+    oldest_record: float | None
+    newest_data: float | None
+    polled_until: float | None  # by all devices that were in use
+    was_cut_off: bool
+    needs_verifying: bool
+    last_event: int  # its number
+    serials: dict[str, str]
+    alarms: list[Alarm]
+    job_runs: dict[str, float]  # when each job last succeeded
+
+
+class Storage:
+    """The daemon's connection to its database, with its `DatabaseState`.
+
+    The main thread owns it. Jobs open the file for themselves, and only read.
+    """
+
+    def __init__(self) -> None:
+        self.failure: StoreError | None = None  # why it is FAILING
+        self._database: Database | None = None
+        self._inode = 0
+        self._damage: DamagedError | None = None
+        self._salvaged: dict[str, Calibration] = {}  # those that held in a file that has been set aside
+
+    @property
+    def state(self) -> DatabaseState:
+        if self.failure:
+            return DatabaseState.FAILING
+        if self._damage:
+            return DatabaseState.DAMAGED
+        if self._database:
+            return DatabaseState.WRITABLE
+        return DatabaseState.CLOSED
+
+    @property
+    def is_open(self) -> bool:
+        return self._database is not None
+
+    @property
+    def database(self) -> Database:
+        assert self._database
+        return self._database
+
+    def is_in_place(self) -> bool:
+        """Tell whether the open file is still the one that has the database's name."""
+        try:
+            return self.database.path.stat().st_ino == self._inode
+        except OSError:
+            return False
+
+    def open(self, station: Station, now: float) -> StoredState:
+        """Open or make the database, and enter the station in it."""
+        database = Database(station.database, writable=True, timeout_s=WRITE_TIMEOUT_S)
+        try:
+            status = station.database.stat()
+            is_small = status.st_size <= VERIFY_AT_ONCE_BYTES
+            if is_small:
+                database.verify()
+            with database.writing() as tx:
+                stored = _read_state(tx, station, is_verified=is_small)
+                catalog.register(tx, station, max(now, stored.newest_data or now))
+                catalog.set_state(tx, is_open=True)
+                self._restore_calibrations(tx, station, now)
+        except BaseException:
+            database.close()
+            raise
+        self._database = database
+        self._inode = status.st_ino
+        return stored
+
+    def close(self) -> None:
+        if self._database:
+            self._database.close()
+        self._database = None
+
+    def note_failure(self, error: StoreError) -> None:
+        self.failure = error
+
+    def note_recovery(self) -> None:
+        self.failure = None
+
+    def note_damage(self, error: DamagedError) -> None:
+        self._damage = error
+
+    def raise_noted_damage(self) -> None:
+        """Raise, once, the damage that a job has found."""
+        damage = self._damage
+        self._damage = None
+        if damage:
+            raise damage
+
+    def set_aside(self, station: Station, now: float, error: DamagedError) -> Path:
+        """Rename the closed, damaged file, and keep its calibrations for the next one. Returns its new name."""
+        stamp = f"{station.calendar.local(now):%Y%m%dT%H%M%S}"
+        try:
+            kept, self._salvaged = backup.set_aside(station.database, stamp)
+        except OSError as failure:
+            raise UnavailableError(f"{error} It cannot be renamed: {failure.strerror}.") from failure
+        return kept
+
+    def _restore_calibrations(self, tx: Transaction, station: Station, now: float) -> None:
+        for name, channel in station.channels.items():
+            if name in self._salvaged and self._salvaged[name] != channel.calibration:
+                catalog.add_calibration(tx, name, self._salvaged[name], None, "damaged database", now)
+
+
+def _read_state(tx: Transaction, station: Station, is_verified: bool) -> StoredState:
+    state = catalog.state(tx)
+    last_scans = []
+    for name in station.devices:
+        if time_ms := samples.newest(tx, name):
+            last_scans.append(time_ms / MS_PER_S)
+    ends = [*last_scans, state.recorded_until] if state.recorded_until else last_scans
+    newest_data = max(ends, default=None)
+    polled_until = None
+    if newest_data is not None:
+        in_use = [time for time in last_scans if time > newest_data - _DEVICE_IN_USE_S]
+        polled_until = min(in_use, default=newest_data)
+
+    first_records = [channel.first_record for channel in catalog.channels(tx).values() if channel.first_record]
+    healths = journal.health(tx)
+    return StoredState(
+        oldest_record=min(first_records, default=None),
+        newest_data=newest_data,
+        polled_until=polled_until,
+        was_cut_off=bool(state.is_open),
+        needs_verifying=bool(state.is_open) and not is_verified,
+        last_event=journal.last_number(tx),
+        serials={name: health.serial for name, health in healths.items() if health.serial and name in station.devices},
+        alarms=journal.alarms(tx),
+        job_runs=journal.chores(tx),
+    )

@@ -1,0 +1,352 @@
+"""Commits what the buses report, then has records made of it. While the database cannot be written, reports wait."""
+
+import logging
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import NamedTuple, Protocol
+
+from daq.acquire.device import PolledDevice
+from daq.acquire.reports import Report
+from daq.acquire.serials import SerialNumbers
+from daq.common.clock import Clock, SystemClock
+from daq.common.constants import MS_PER_S
+from daq.common.system import resident_memory
+from daq.recording.arrivals import Arrivals
+from daq.recording.backlog import Backlog
+from daq.recording.clock_monitor import ClockMonitor, ClockState
+from daq.recording.intake import LoggerIntake
+from daq.recording.processor import ScanProcessor
+from daq.recording.storage import DatabaseState, Storage, StoredState
+from daq.station.station import Station
+from daq.store import catalog, journal, samples
+from daq.store.database import DamagedError, StoreError, Transaction, UnavailableError
+from daq.store.journal import Event
+from daq.store.latest import Latest
+
+log = logging.getLogger("daq")
+
+_RETRY_AFTER_S = 1.0
+_HEALTH_EVERY_S = 10.0
+_COMMIT_EARLY_S = 0.05  # so that the scan which ends a `commit_interval` is not held back for one more
+_URGENT_PAGES = 4  # of loggers, which do not wait for the `commit_interval`
+_FIRST_CURSOR = "{}"
+_WARNING_KINDS = ("device-offline", "gap", "gap-lost", "clock-step", "clock-unset", "clock-skew", "alarm")
+
+
+class Persistent(Protocol):
+    """Something that lives in memory, and that the writer keeps in the database along with the scans."""
+
+    @property
+    def has_unsaved_changes(self) -> bool: ...
+
+    def restore(self, stored: StoredState) -> None:
+        """Take in what a database holds that has just been opened."""
+
+    def save(self, tx: Transaction) -> None: ...
+
+    def mark_saved(self) -> None:
+        """Note that what `save` wrote has been committed."""
+
+
+class _Downtime(NamedTuple):
+    """The time before this run, for which the event log still lacks its gap."""
+
+    since: float
+    was_cut_off: bool
+
+
+class Writer:
+    """The daemon's only writer of the database. The main thread owns it; buses reach it through the daemon's inbox.
+
+    `on_damaged` is given the new name of a damaged file that has been set aside, and a message for the operator.
+    """
+
+    def __init__(
+        self,
+        station: Station,
+        devices: Sequence[PolledDevice],
+        clock: Clock,
+        *,
+        clock_monitor: ClockMonitor,
+        serials: SerialNumbers,
+        persistent: Sequence[Persistent],
+        on_damaged: Callable[[str, str], None],
+    ) -> None:
+        self._station = station
+        self._devices = devices
+        self._clock = clock
+        self._clock_monitor = clock_monitor
+        self._serials = serials
+        self._persistent = persistent
+        self._on_damaged = on_damaged
+        self._storage = Storage()
+        self._backlog = Backlog()
+        self._arrivals = Arrivals()
+        self._intake = LoggerIntake(station)
+        self._processor: ScanProcessor | None = None  # made when it is first needed
+        self._downtime: _Downtime | None = None
+        self._commit_at = -math.inf  # on the monotonic clock
+        self._store_health_at = -math.inf  # on the monotonic clock
+
+    @property
+    def failure(self) -> StoreError | None:
+        """Return why the database cannot be written, if it cannot."""
+        return self._storage.failure
+
+    @property
+    def latest(self) -> Mapping[str, Latest] | None:
+        """Return each channel's newest record, or None while records are not up to date."""
+        return self._processor.latest if self._processor else None
+
+    @property
+    def can_write(self) -> bool:
+        return self._storage.state is DatabaseState.WRITABLE and self._clock_monitor.is_believed
+
+    @property
+    def has_urgent_commit(self) -> bool:
+        """Tell whether something waits that the `commit_interval` must not hold back."""
+        state = self._storage.state
+        if state is DatabaseState.FAILING:
+            return False
+        return (
+            state is DatabaseState.DAMAGED
+            or len(self._backlog.pages) >= _URGENT_PAGES
+            or self._backlog.health_has_changed
+            or self._has_unsaved_state()
+        )
+
+    def start(self) -> None:
+        """Open the database. Raises what waiting will not cure."""
+        try:
+            self._attempt(self._commit, tolerated=UnavailableError)
+        except BaseException:
+            self.close()
+            raise
+
+    def add(self, reports: Iterable[Report]) -> None:
+        for report in reports:
+            self._backlog.add(report)
+            self._arrivals.note(report)
+            if isinstance(report, Event):
+                _log(report)
+
+    def note_damage(self, error: DamagedError) -> None:
+        """Have the database set aside, since a job has found it damaged."""
+        self._storage.note_damage(error)
+
+    def start_clock_epoch(self) -> None:
+        """Expect scans from now on. Call this at the start, and after the clock has stepped."""
+        self._processor = None
+        self._arrivals.restart(self._devices, self._clock.now())
+
+    def change_station(self, station: Station, devices: Sequence[PolledDevice]) -> None:
+        """Go on by an edited station file. Raises, with nothing changed, if the database does not take it."""
+        with self._storage.database.writing() as tx:
+            last_event = journal.last_number(tx)
+            catalog.register(tx, station, self._clock.now())
+            cursors = journal.cursors(tx)
+            events = journal.since(tx, last_event)
+        for event in events:
+            log.info(event.message)
+        for device in devices:
+            if device not in self._devices:
+                device.set_cursor(cursors.get(device.name, _FIRST_CURSOR))
+            self._backlog.add(device.health)
+        self._station = station
+        self._devices = devices
+        self._intake = LoggerIntake(station)
+        self._processor = None
+        self._arrivals.keep_only(devices)
+
+    def work(self) -> bool:
+        """Commit if that is due, then do one step of what follows from it. Returns whether more is waiting."""
+        if self._clock.monotonic() < self._commit_at and not self.has_urgent_commit:
+            return False
+        has_more = self._attempt(self._commit_and_process, tolerated=StoreError)
+        commit_interval = self._station.site.commit_interval
+        if commit_interval and not has_more and not self.failure:
+            self._commit_at = self._clock.monotonic() + commit_interval - _COMMIT_EARLY_S
+        return has_more
+
+    def finish(self) -> None:
+        """Store all that is left, and mark the stop as orderly. Raises if the last scans cannot be stored."""
+        self._store_health_at = -math.inf
+        self._attempt(self._commit, tolerated=StoreError)
+        if self._backlog.scans or not self._storage.is_open:
+            lost = len(self._backlog.scans) + self._backlog.lost_scans
+            raise StoreError(f"{self.failure} The last {lost} scans are lost.")
+        if self._clock_monitor.is_believed:
+            self._current_processor().finish()
+        with self._storage.database.writing() as tx:
+            catalog.set_state(tx, is_open=False)
+
+    def close(self) -> None:
+        self._storage.close()
+        self._processor = None
+
+    def _attempt(self, action: Callable[[], bool | None], tolerated: type[StoreError]) -> bool:
+        """Do `action`, and again in a new file if this one is damaged. Returns whether it has left more to do."""
+        try:
+            try:
+                self._storage.raise_noted_damage()
+                return bool(action())
+            except DamagedError as error:
+                self._set_aside(error)
+                return bool(action())
+        except tolerated as error:
+            if not self.failure:
+                log.error("%s Polling goes on, and scans are kept in memory until it can be written.", error)
+            self._storage.note_failure(error)
+            self._commit_at = self._clock.monotonic() + _RETRY_AFTER_S
+            return False
+
+    def _set_aside(self, error: DamagedError) -> None:
+        self.close()
+        kept = self._storage.set_aside(self._station, self._clock.now(), error)
+        message = (
+            f"The database was damaged ({error.cause}). It is kept as {kept.name}, and recording goes on in a new one. "
+            "Restore a backup, check the disk, and then move that file away."
+        )
+        self._on_damaged(kept.name, message)
+
+    def _commit_and_process(self) -> bool:
+        self._commit()
+        has_more = False
+        if self._clock_monitor.is_believed:
+            has_more = self._current_processor().step(self._arrivals.complete_until(self._clock.now()))
+        if self.failure:
+            self._add_storage_event(f"The database can be written again. {self.failure}")
+            self._storage.note_recovery()
+        return has_more
+
+    def _current_processor(self) -> ScanProcessor:
+        if self._processor is None:
+            start = self._clock_monitor.recording_start
+            self._processor = ScanProcessor(self._storage.database, self._station, self._clock, start)
+        return self._processor
+
+    def _add_storage_event(self, message: str) -> None:
+        self.add([Event(self._clock.now(), "storage", "", message)])
+
+    def _has_unsaved_state(self) -> bool:
+        if self._clock_monitor.state is ClockState.CORRECTING:
+            return True
+        return any(item.has_unsaved_changes for item in self._persistent)
+
+    def _commit(self) -> None:
+        monotonic = self._clock.monotonic()
+        if self._storage.is_open and monotonic >= self._store_health_at and not self._storage.is_in_place():
+            self.close()
+            self._add_storage_event("The database's file was moved or replaced under the daemon.")
+        if not self._storage.is_open:
+            self._open()
+        is_health_due = monotonic >= self._store_health_at
+        if not self._backlog.is_empty or is_health_due or self._has_unsaved_state():
+            self._write_backlog(with_health=is_health_due or self._backlog.health_has_changed)
+            if is_health_due:
+                self._store_health_at = monotonic + _HEALTH_EVERY_S
+        self._set_cursors()
+
+    def _open(self) -> None:
+        stored = self._storage.open(self._station, self._clock.now())
+        self._clock_monitor.compare_with_database(stored.newest_data, stored.last_event)
+        self._serials.remember(stored.serials)
+        for item in self._persistent:
+            item.restore(stored)
+        for device in self._devices:
+            device.set_cursor(None)  # until this database's own has been read
+        self._downtime = _Downtime(stored.polled_until, stored.was_cut_off) if stored.polled_until else None
+        self._intake = LoggerIntake(self._station)
+        self._store_health_at = -math.inf
+
+    def _write_backlog(self, with_health: bool) -> None:
+        """Write all that waits in one transaction. Nothing is forgotten before that is committed."""
+        clock_state = self._clock_monitor.state
+        last_event = 0
+        with self._storage.database.writing() as tx:
+            were_late = [self._intake.store(tx, page, self._clock.now()) for page in self._backlog.pages]
+            self._store_scans(tx, clock_state)
+            for event in self._backlog.events:
+                journal.add(tx, event)
+            if with_health:
+                self._store_health(tx)
+            for item in self._persistent:
+                if item.has_unsaved_changes:
+                    item.save(tx)
+            if clock_state is ClockState.CORRECTING:
+                self._clock_monitor.store_corrections(tx, self._station)
+            gaps = self._gaps()
+            for event in gaps:
+                journal.add(tx, event)
+            if clock_state is ClockState.CORRECTING:
+                last_event = journal.last_number(tx)
+
+        for event in gaps:
+            _log(event)
+        self._forget_committed()
+        if clock_state is ClockState.CORRECTING:
+            self._clock_monitor.corrections_committed(last_event)
+            self._processor = None
+        if self._processor and any(were_late):
+            self._processor.note_changed_past()
+
+    def _forget_committed(self) -> None:
+        for page in self._backlog.pages:
+            page.acknowledge()
+        self._backlog = Backlog()
+        for item in self._persistent:
+            item.mark_saved()
+        if self._clock_monitor.is_believed:
+            self._downtime = None
+
+    def _store_scans(self, tx: Transaction, clock_state: ClockState) -> None:
+        scans = self._backlog.scans
+        if clock_state is ClockState.TRUSTED:
+            samples.stage(tx, scans)
+            return
+        is_undated = self._clock_monitor.is_undated
+        samples.stage(tx, (scan for scan in scans if not is_undated(scan)))
+        samples.stage(tx, (scan for scan in scans if is_undated(scan)), undated=True)
+
+    def _store_health(self, tx: Transaction) -> None:
+        healths = [device.health._replace(serial=self._serials.of(device.name)) for device in self._devices]
+        journal.set_health(tx, healths)
+        offset = self._clock.offset if isinstance(self._clock, SystemClock) else 0
+        catalog.set_state(tx, memory=resident_memory(), clock_offset=offset)
+
+    def _gaps(self) -> list[Event]:
+        """Return the events for the time before this run, and for scans that the backlog has dropped."""
+        gaps = []
+        if self._downtime and self._clock_monitor.is_believed:
+            since = self._downtime.since
+            until = self._clock_monitor.polling_start
+            shortest_interval = min((device.interval_ms for device in self._devices), default=math.inf) / MS_PER_S
+            if until >= since + shortest_interval:
+                stamp = self._station.calendar.stamp
+                why = "cut off by a crash, a kill or a loss of power" if self._downtime.was_cut_off else "stopped"
+                message = f"No scans from {stamp(since)} to {stamp(until)}: the daemon was {why}."
+                gaps.append(Event(since, "gap", "", message, until))
+        if self._backlog.lost_scans:
+            message = f"{self._backlog.lost_scans} scans were lost, because the buffer was full. {self.failure}"
+            gaps.append(Event(self._backlog.lost_from, "gap", "", message, self._backlog.lost_until))
+        return gaps
+
+    def _set_cursors(self) -> None:
+        """Let loggers collect, but not by a wrong clock: their records would seem to lie in the future."""
+        if not self._clock_monitor.is_believed:
+            for device in self._devices:
+                device.set_cursor(None)
+            return
+        waiting = [device for device in self._devices if device.needs_cursor]
+        if not waiting:
+            return
+        with self._storage.database.reading() as tx:
+            cursors = journal.cursors(tx)
+        for device in waiting:
+            device.set_cursor(cursors.get(device.name, _FIRST_CURSOR))
+
+
+def _log(event: Event) -> None:
+    if event.subject.startswith("device-silent "):  # this alarm repeats the device's own event
+        return
+    log.log(logging.WARNING if event.kind in _WARNING_KINDS else logging.INFO, event.message)

@@ -15,28 +15,42 @@ from sqlalchemy.exc import DBAPIError
 from sqlalchemy.pool import NullPool
 
 from daq.common.arrays import Ints
+from daq.common.constants import HOUR_S
 from daq.common.errors import DaqError, PassingError
 from daq.store import migrations, schema
 from daq.store.lock import daemon_is_running
 
-_CURES = {
-    "SQLITE_BUSY": "Another program holds it; close that, or try again.",
-    "SQLITE_FULL": "Free some disk space.",
-    "SQLITE_IOERR": "Check the disk and its free space.",
+_CONNECTION_PRAGMAS = (
+    "PRAGMA synchronous = FULL",  # a commit returns only when it is on the disk, so a power cut cannot undo it
+    "PRAGMA cache_size = -512",  # KiB; the system caches the file anyway
+    "PRAGMA journal_size_limit = 8388608",  # bytes, to which the write-ahead log shrinks again
+)
+_PAGES_PER_STEP = 4096  # of a copy, between two reports of progress
+_STAMP_BYTES = 7  # so that a stamp fits a signed 64-bit integer
+
+_DAMAGE = (sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_CORRUPT)
+_CURES = {  # of the errors that may pass
+    sqlite3.SQLITE_BUSY: "Another program holds it; close that, or try again.",
+    sqlite3.SQLITE_FULL: "Free some disk space.",
+    sqlite3.SQLITE_IOERR: "Check the disk and its free space.",
 }
+_PRIMARY_CODE = 0xFF  # the part of SQLite's error code that says what kind of error it is
+
 _SQLITE = sqlite.dialect(paramstyle="named")
 _last_sequence = select(func.max(schema.touched.c.sequence))
 
 
 class StoreError(DaqError):
-    pass
+    """Reports that the database cannot be used."""
 
 
 class UnavailableError(StoreError, PassingError):
-    """The file is held by another program, or the disk is full or failing."""
+    """Reports a failure that may pass: another program holds the file, the disk is full, or the server is away."""
 
 
 class DamagedError(StoreError):
+    """Reports that what is stored can no longer be read. `cause` says what was found."""
+
     def __init__(self, subject: str, cause: object) -> None:
         super().__init__(
             f"{subject} is damaged ({cause}). Restore a backup, or start the daemon to go on in a new file."
@@ -46,7 +60,8 @@ class DamagedError(StoreError):
 
 @cache
 def _insertion(table: Table, on_conflict: str) -> str:
-    return f"INSERT OR {on_conflict} INTO {table.name} VALUES ({', '.join('?' * len(table.columns))})"
+    placeholders = ", ".join("?" for _ in table.columns)
+    return f"INSERT OR {on_conflict} INTO {table.name} VALUES ({placeholders})"
 
 
 @lru_cache(maxsize=256)
@@ -56,29 +71,36 @@ def _compiled(statement: Any) -> tuple[str, dict[str, Any]]:
 
 
 class Transaction:
-    """Code outside this package only hands it on."""
+    """Runs statements in one transaction, on a file or a server. Code outside this package only hands it on."""
 
     def __init__(self, connection: Connection) -> None:
         self.connection = connection
         self._driver: Any = connection.connection.driver_connection
         self.cache: dict[Any, Any] = {}  # of rows that never change; kept until a rollback
         self.is_on_server = connection.dialect.name != "sqlite"
-        self._touched: set[int] = set()
+        self._touched_hours: set[int] = set()
 
     def touch(self, times: Ints | Sequence[int]) -> None:
-        """Rows with these times are being written or removed."""
-        self._touched.update(((np.asarray(times, np.int64) - 1) // 3600).tolist())
+        """Note that rows with these times are being written or removed, so that their hours are published again."""
+        hours = (np.asarray(times, np.int64) - 1) // HOUR_S  # a row stamped on the hour belongs to the hour before
+        self._touched_hours.update(hours.tolist())
 
     def enter_touched(self) -> None:
-        if self._touched:
-            last = self.scalar(_last_sequence) or 0
-            stamp = int.from_bytes(os.urandom(7))
-            rows = [(hour, last + number, stamp) for number, hour in enumerate(sorted(self._touched), 1)]
-            self._touched.clear()
-            self.insert_many(schema.touched, rows, on_conflict="REPLACE")
+        """Write the hours that were noted to the table `touched`. This is the last thing before a commit."""
+        if not self._touched_hours:
+            return
+        last_sequence = self.scalar(_last_sequence) or 0
+        stamp = int.from_bytes(os.urandom(_STAMP_BYTES))
+        numbered = enumerate(sorted(self._touched_hours), start=last_sequence + 1)
+        rows = [(hour, sequence, stamp) for sequence, hour in numbered]
+        self._touched_hours.clear()
+        self.insert_many(schema.touched, rows, on_conflict="REPLACE")
 
     def rows(self, statement: Executable, **parameters: Any) -> list[tuple[Any, ...]]:
-        """Give `parameters` only with a statement that is kept: it is compiled once, and goes straight to SQLite."""
+        """Run a query and give all its rows.
+
+        A statement with `parameters` is compiled only once and goes straight to SQLite, so keep it and use it again.
+        """
         if parameters and not self.is_on_server:
             sql, constants = _compiled(statement)
             return list(self._driver.execute(sql, constants | parameters))
@@ -86,37 +108,48 @@ class Transaction:
             return list(result.cursor.fetchall())
 
     def scalar(self, statement: Executable, **parameters: Any) -> Any:
-        if parameters and not self.is_on_server:
-            return next(iter(self.rows(statement, **parameters)), [None])[0]
-        return self.connection.execute(statement, parameters).scalar()
+        """Run a query for one value, as `rows` does. Gives None if it finds no row."""
+        rows = self.rows(statement, **parameters)
+        return rows[0][0] if rows else None
 
     def execute_many(self, sql: str, rows: Iterable[Sequence[Any]]) -> None:
-        """Straight to the driver, which is several times faster. NaN becomes NULL."""
+        """Run `sql` for each row, straight on the driver, which is several times faster. NaN becomes NULL."""
         self._driver.executemany(sql, rows)
 
     def insert_many(self, table: Table, rows: Iterable[Sequence[Any]], on_conflict: str = "ABORT") -> None:
-        """Rows in the table's column order."""
+        """Insert rows whose values are in the order of the table's columns."""
         self._driver.executemany(_insertion(table, on_conflict), rows)
 
     def intern(self, table: Table, **values: Any) -> int:
-        """The id of the row with these values, which is added if it is new."""
+        """Give the id of the row with these values, which is added if it is new."""
         key = (table.name, *values.values())
         if key not in self.cache:
-            found = self.scalar(select(table.c.id).filter_by(**values))
-            self.cache[key] = found or self.connection.execute(insert(table).values(values)).lastrowid
+            row_id = self.scalar(select(table.c.id).filter_by(**values))
+            if row_id is None:
+                row_id = self.connection.execute(insert(table).values(values)).lastrowid
+            self.cache[key] = row_id
         return int(self.cache[key])
 
 
 class Database:
-    """One connection, for one thread at a time. Without `writable`, a missing file reads as empty."""
+    """Holds one connection to the file, for one thread at a time. Without `writable`, a missing file reads as empty."""
 
     def __init__(self, path: Path, writable: bool = False, timeout_s: float = 30) -> None:
         self.path = path
         self.exists = writable or path.exists()
-        self._writable, self._timeout_s = writable, timeout_s
+        self._writable = writable
         with self._explained():
-            engine = create_engine("sqlite://", creator=self._connect, poolclass=NullPool)
-            self._connection = engine.connect()
+            self._driver = sqlite3.connect(
+                self._uri(), timeout=timeout_s, isolation_level=None, check_same_thread=False, uri=True
+            )
+            try:
+                for pragma in _CONNECTION_PRAGMAS:
+                    self._driver.execute(pragma)
+            except sqlite3.Error:
+                self._driver.close()
+                raise
+            driver = self._driver  # the engine must not refer to `self`, which would then outlive its last use
+            self._connection = create_engine("sqlite://", creator=lambda: driver, poolclass=NullPool).connect()
         self._transaction = Transaction(self._connection)
         try:
             self._bring_up_to_date()
@@ -141,21 +174,26 @@ class Database:
             raise DamagedError(f"The database {self.path}", " ".join(verdict.replace("*", "").split()))
 
     def copy_to(self, file: Path, progress: Callable[[float], None]) -> None:
-        """As it is at this moment, while others go on writing. The copy is one file, with no log beside it."""
+        """Copy the database as it is now, while others go on writing. The copy has no log beside it."""
+
+        def report(_status: int, pages_left: int, pages: int) -> None:
+            progress(1 - pages_left / max(pages, 1))
+
         with self.reading(), closing(sqlite3.connect(file)) as copy:
             self._driver.execute("SELECT count(*) FROM sqlite_master").fetchone()  # begins the view
-            self._driver.backup(copy, pages=4096, progress=lambda _, left, total: progress(1 - left / max(total, 1)))
+            self._driver.backup(copy, pages=_PAGES_PER_STEP, progress=report)
 
     def reading(self) -> AbstractContextManager[Transaction]:
-        """One consistent view. Keep it short: the write-ahead log grows while it lasts."""
+        """Begin one consistent view. Keep it short: the write-ahead log grows while it lasts."""
         return self._begin("BEGIN")
 
     def writing(self) -> AbstractContextManager[Transaction]:
+        """Begin a transaction that is committed at the end of the block, or rolled back on an error."""
         return self._begin("BEGIN IMMEDIATE")
 
     @contextmanager
     def _begin(self, statement: str) -> Iterator[Transaction]:
-        """On the driver itself: this runs for every scan, and SQLAlchemy's transactions would add nothing."""
+        """Run a transaction on the driver itself: there is one for every scan, and SQLAlchemy's would add nothing."""
         try:
             self._driver.execute(statement)
             yield self._transaction
@@ -169,35 +207,30 @@ class Database:
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
+        """Turn SQLite's errors into ones that a user can act on. Those that mean a bug of ours pass unchanged."""
         try:
             yield
         except (DBAPIError, sqlite3.DatabaseError) as error:
             cause = getattr(error, "orig", error)
             if isinstance(cause, sqlite3.ProgrammingError | sqlite3.IntegrityError):
                 raise
-            kind = "_".join(getattr(cause, "sqlite_errorname", "").split("_")[:2])
-            if kind in ("SQLITE_NOTADB", "SQLITE_CORRUPT"):
+            code = getattr(cause, "sqlite_errorcode", 0) & _PRIMARY_CODE
+            if code in _DAMAGE:
                 raise DamagedError(f"The database {self.path}", cause) from error
-            cure = _CURES.get(kind, "Check that this user may read and write the file and its folder.")
-            raise (UnavailableError if kind in _CURES else StoreError)(
-                f"Cannot use the database {self.path}: {cause}. {cure}"
-            ) from error
+            failure = f"Cannot use the database {self.path}: {cause}."
+            if code in _CURES:
+                raise UnavailableError(f"{failure} {_CURES[code]}") from error
+            raise StoreError(f"{failure} Check that this user may read and write the file and its folder.") from error
 
-    def _connect(self) -> sqlite3.Connection:
-        target = self.path.absolute().as_uri() if self.exists else ":memory:"
-        if self.exists and not self._writable and not os.access(self.path.parent, os.W_OK):
-            # SQLite cannot make its index file there, but with no log beside the file it needs none.
-            target += "?mode=ro" if Path(f"{self.path}-wal").exists() else "?immutable=1"
-        connection = sqlite3.connect(target, self._timeout_s, isolation_level=None, check_same_thread=False, uri=True)
-        self._driver = connection
-        try:
-            connection.execute("PRAGMA synchronous = FULL")
-            connection.execute("PRAGMA cache_size = -512")  # KiB; the system caches the file anyway
-            connection.execute("PRAGMA journal_size_limit = 8388608")
-        except sqlite3.Error:
-            connection.close()
-            raise
-        return connection
+    def _uri(self) -> str:
+        if not self.exists:
+            return ":memory:"
+        uri = self.path.absolute().as_uri()
+        if self._writable or os.access(self.path.parent, os.W_OK):
+            return uri
+        # SQLite cannot make its index file in that folder, but with no log beside the file it needs none.
+        has_log = Path(f"{self.path}-wal").exists()
+        return f"{uri}?mode=ro" if has_log else f"{uri}?immutable=1"
 
     def _bring_up_to_date(self) -> None:
         with self.reading() as transaction:
@@ -209,10 +242,12 @@ class Database:
         with self._explained():
             self._driver.execute("PRAGMA journal_mode = WAL")
         with self.writing() as transaction:
-            if (version := self._version(transaction)) < migrations.current_version():
+            version = self._version(transaction)  # again, since another program may have been first
+            if version < migrations.current_version():
                 migrations.upgrade(self._connection, version)
 
     def _version(self, transaction: Transaction) -> int:
+        """Give the version of the format, which is 0 for a new file. Refuses a foreign file, and a newer one."""
         application, version, tables = transaction.connection.exec_driver_sql(
             "SELECT *, (SELECT count(*) FROM sqlite_master) FROM pragma_application_id, pragma_user_version"
         ).one()

@@ -2,7 +2,6 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from functools import cache
-from itertools import repeat
 from typing import Any
 
 import sqlalchemy
@@ -26,20 +25,23 @@ _collectors = select(schema.collectors)
 
 
 def fields_of(kind: str) -> tuple[str, ...]:
+    """Name the values that a row of one of `KINDS` has."""
     return tuple(str(column.name) for column in _TABLES[kind].columns if not column.primary_key)
 
 
 @cache
-def _erasers(table: sqlalchemy.Table) -> tuple[Select[Any], Delete]:
+def _find_and_delete(table: sqlalchemy.Table) -> tuple[Select[Any], Delete]:
     within = table.c.time > bindparam("start"), table.c.time <= bindparam("end")
     return select(table.c.time).where(*within), delete(table).where(*within)
 
 
 def erase(tx: Transaction, table: sqlalchemy.Table, start: int, end: int) -> None:
-    finder, eraser = _erasers(table)
-    if found := tx.rows(finder, start=start, end=end):
-        tx.touch([time for (time,) in found])
-        tx.connection.execute(eraser, {"start": start, "end": end})
+    """Delete a table's rows that are stamped in (start, end]."""
+    find_times, delete_rows = _find_and_delete(table)
+    times = [time for (time,) in tx.rows(find_times, start=start, end=end)]
+    if times:
+        tx.touch(times)
+        tx.connection.execute(delete_rows, {"start": start, "end": end})
 
 
 def replace(tx: Transaction, kind: str, start: int, end: int, series: Mapping[str, Table]) -> None:
@@ -47,15 +49,19 @@ def replace(tx: Transaction, kind: str, start: int, end: int, series: Mapping[st
     table = _TABLES[kind]
     erase(tx, table, start, end)
     rows: list[tuple[Any, ...]] = []
-    for name, part in series.items():
-        owner = [] if name == SKY else [repeat(tx.intern(schema.collectors, name=name))]
-        tx.touch(part.time)
-        values = [part.get(name, field).tolist() for field in fields_of(kind)]
-        rows += zip(part.time.tolist(), part.duration.tolist(), *owner, *values, strict=False)
+    for name, new in series.items():
+        tx.touch(new.time)
+        columns = [new.time.tolist(), new.duration.tolist()]
+        if name != SKY:
+            collector_id = tx.intern(schema.collectors, name=name)
+            columns.append([collector_id] * len(new.time))
+        columns += [new.get(name, field).tolist() for field in fields_of(kind)]
+        rows += zip(*columns, strict=True)
     tx.insert_many(table, sorted(rows))
 
 
 def drop(tx: Transaction, time: int, duration: int) -> None:
+    """Delete what was derived from the records of one interval."""
     for table in (schema.sky, schema.collector_records):
         tx.connection.execute(delete(table).filter_by(time=time, duration=duration))
 
@@ -69,15 +75,20 @@ def read(
     fields: Sequence[str] = (),
     covering: bool = False,
 ) -> Table:
-    """Series stamped in (start, end]; with `covering`, also later rows that reach back into it."""
+    """Read series stamped in (start, end]; with `covering`, also later rows that reach back into it.
+
+    Without `fields`, all the fields of that kind are read.
+    """
     table = _TABLES[kind]
-    stored = {name: number for number, name in tx.rows(_collectors)} if "collector" in table.c else {SKY: 0}
-    parts = [
-        (
-            "1 = 1" if name == SKY else f"collector = {number}",
-            {(name, field): bulk.Cell(field) for field in fields or fields_of(kind)},
-        )
-        for name, number in stored.items()
-        if name in names
-    ]
-    return bulk.read(tx, table, parts, start, end, covering)
+    if "collector" in table.c:
+        conditions = {name: f"collector = {collector_id}" for collector_id, name in tx.rows(_collectors)}
+    else:
+        conditions = {SKY: "1 = 1"}
+    if not fields:
+        fields = fields_of(kind)
+    selections = []
+    for name, condition in conditions.items():
+        if name in names:
+            cells = {(name, field): bulk.Cell(field) for field in fields}
+            selections.append(bulk.Selection(condition, cells))
+    return bulk.read(tx, table, selections, start, end, covering)

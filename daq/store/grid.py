@@ -1,6 +1,6 @@
 """Stored series as means over periods that the caller chooses."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -10,58 +10,91 @@ from daq.common.series import Table
 from daq.store import derived, records
 from daq.store.database import Transaction
 
-_STEPS = (60, 120, 180, 240, 300, 360, 600, 720, 900, 1200, 1800, 3600)
+_STEPS = (60, 120, 180, 240, 300, 360, 600, 720, 900, 1200, 1800, 3600)  # s: the whole minutes that divide an hour
+_LEAST_STEP = 0.9  # of the records' duration, which may waver a little
+_ROWS_FOR_STEP = 200  # from which the usual duration is judged
 
 Key = str | tuple[str, str]  # a channel, or a derived series and its field
 
 
 def key_of(series: tuple[str, str]) -> Key:
-    return series[0] if series[1] == "value" else series
+    """Give the key for a column of a `Table`."""
+    name, field = series
+    return name if field == "value" else series
+
+
+def _column_of(key: Key) -> tuple[str, str]:
+    return (key, "value") if isinstance(key, str) else key
 
 
 def aggregates(
     tx: Transaction, edges: Ints, keys: Collection[Key], fields: Sequence[str] = (), preloaded: Sequence[Table] = ()
 ) -> Mapping[Key, Aggregate]:
-    """`fields` are the channels' further ones. Series in the tables `preloaded`, which cover the span, are not read."""
-    found = {key: Aggregate(edges) for key in keys}
-    start, last, unread = int(edges[0]), int(edges[-1]), []
-    for key, part in found.items():
-        series = (key, "value") if isinstance(key, str) else key
-        if table := next((table for table in preloaded if series in table.columns), None):
-            part.add(table, start, last, *series)
+    """Add series up over the periods between `edges`.
+
+    `fields` are what is to be read of the channels besides their values. A series that is in one of the tables
+    `preloaded`, which cover the whole span, is taken from there.
+    """
+    totals = {key: Aggregate(edges) for key in keys}
+    start, end = int(edges[0]), int(edges[-1])
+    unread = []
+    for key, total in totals.items():
+        column = _column_of(key)
+        holders = [table for table in preloaded if column in table.columns]
+        if holders:
+            total.add(holders[0], start, end, *column)
         else:
             unread.append(key)
-    channels = [key for key in unread if isinstance(key, str)]
-    computed = [key for key in unread if isinstance(key, tuple)]
-    while unread and start < last:
-        end = records.chunk_end(tx, start, last)
-        table = records.read(tx, start, end, channels, ("value", "covered", *fields), covering=True)
-        for name in channels:
-            found[name].add(table, start, end, name)
-        for kind in ("sky", "records"):
-            if own := [key for key in computed if (key[0] == derived.SKY) == (kind == "sky")]:
-                names, wanted = (list(dict.fromkeys(part)) for part in zip(*own, strict=True))
-                table = derived.read(tx, kind, names, start, end, wanted, covering=True)
-                for key in own:
-                    found[key].add(table, start, end, *key)
-        start = end
-    return found
+    while unread and start < end:
+        chunk_end = records.chunk_end(tx, start, end)
+        for key, table in _read(tx, start, chunk_end, unread, fields):
+            totals[key].add(table, start, chunk_end, *_column_of(key))
+        start = chunk_end
+    return totals
+
+
+def _read(
+    tx: Transaction, start: int, end: int, keys: Sequence[Key], channel_fields: Sequence[str]
+) -> Iterator[tuple[Key, Table]]:
+    """Give each key with a table that holds its records which cover (start, end]."""
+    channels = [key for key in keys if isinstance(key, str)]
+    table = records.read(tx, start, end, channels, ("value", "covered", *channel_fields), covering=True)
+    for channel in channels:
+        yield channel, table
+
+    computed = [key for key in keys if isinstance(key, tuple)]
+    of_sky = [(name, field) for name, field in computed if name == derived.SKY]
+    of_collectors = [(name, field) for name, field in computed if name != derived.SKY]
+    for kind, columns in (("sky", of_sky), ("records", of_collectors)):
+        if not columns:
+            continue
+        names = {name for name, _ in columns}
+        fields = sorted({field for _, field in columns})
+        table = derived.read(tx, kind, names, start, end, fields, covering=True)
+        for column in columns:
+            yield column, table
 
 
 def means(
     tx: Transaction, edges: Ints, keys: Collection[Key], least: float = 0.5, preloaded: Sequence[Table] = ()
 ) -> dict[Key, Floats]:
-    """NaN where no more than the share `least` of a period was measured."""
-    found = aggregates(tx, edges, keys, preloaded=preloaded)
-    return {key: np.where(part.seconds > least * np.diff(edges), part.mean, np.nan) for key, part in found.items()}
+    """Average series over each period. A mean is NaN where no more than the share `least` was measured."""
+    totals = aggregates(tx, edges, keys, preloaded=preloaded)
+    least_seconds = least * np.diff(edges)
+    return {key: np.where(total.seconds > least_seconds, total.mean, np.nan) for key, total in totals.items()}
 
 
 def usual_step(tx: Transaction, name: str, start: int, end: int) -> int | None:
-    """Whole minutes that divide an hour and hold one of a channel's records, in s. None if they last longer."""
+    """Find the shortest step, in s, that divides an hour and holds one of a channel's first records in a span.
+
+    Gives None if the channel has no records there, or if they last longer than an hour.
+    """
     while start < end:
-        edge = records.chunk_end(tx, start, end, 200)
-        table = records.read(tx, start, edge, [name])
-        if len(durations := table.duration[np.isfinite(table.get(name))]):
-            return next((step for step in _STEPS if step >= 0.9 * np.median(durations)), None)
-        start = edge
+        chunk_end = records.chunk_end(tx, start, end, _ROWS_FOR_STEP)
+        table = records.read(tx, start, chunk_end, [name])
+        durations = table.duration[np.isfinite(table.get(name))]
+        if len(durations) > 0:
+            shortest = _LEAST_STEP * np.median(durations)
+            return min((step for step in _STEPS if step >= shortest), default=None)
+        start = chunk_end
     return None

@@ -1,24 +1,26 @@
-"""Records: one row for each time, duration and bank of channels."""
+"""Records: one row for each time, duration and bank of channels. `schema` explains banks and their slots."""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
-from itertools import product
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from sqlalchemy import Select, bindparam, delete, func, select, update
 
+from daq.common.arrays import Floats
 from daq.common.flags import FAULTS, Flag
-from daq.common.series import Records, Table, row_keys
+from daq.common.series import DURATION_BITS, Records, Table
 from daq.store import bulk, catalog
 from daq.store.database import Transaction
 from daq.store.schema import BANK_SIZE, RECORD_FIELDS, channels, origins, records, station
 from daq.store.source import Source
 
-_PER_CHUNK = 3000  # rows read at a time
-_BULK = 500  # rows
+_ROWS_PER_CHUNK = 3000  # that are read at a time
+_LEAST_ROWS_FOR_LITERALS = 500  # from here on, a statement that is made for the occasion pays
 _IS_CODE = [field in ("flags", "origin") for field in RECORD_FIELDS]
+_NO_ORIGIN = 0  # the id that no origin has
 
 _extend_channel = (
     update(channels)
@@ -28,7 +30,9 @@ _extend_channel = (
         last_record=func.max(func.coalesce(channels.c.last_record, bindparam("last")), bindparam("last")),
     )
 )
-_extend_longest = update(station).where(station.c.longest_record < bindparam("d")).values(longest_record=bindparam("d"))
+_extend_longest = (
+    update(station).where(station.c.longest_record < bindparam("duration")).values(longest_record=bindparam("duration"))
+)
 _nth_time = (
     select(records.c.time)
     .where(records.c.time > bindparam("start"))
@@ -36,126 +40,187 @@ _nth_time = (
     .offset(bindparam("skip"))
     .limit(1)
 )
+_in_span = (records.c.time > bindparam("start"), records.c.time <= bindparam("end"))
+_row_key = records.c.time * 2**DURATION_BITS + records.c.duration  # as `row_keys` makes it
+_joined_row_keys = select(func.group_concat(_row_key)).where(*_in_span)
 
 
-_intervals = select(
-    func.group_concat(records.c.time * int(row_keys(np.array(1), np.array(0))) + records.c.duration)
-).where(records.c.time > bindparam("start"), records.c.time <= bindparam("end"))
+def _bank_and_slot(channel: catalog.StoredChannel) -> tuple[int, int]:
+    return divmod(channel.id - 1, BANK_SIZE)
 
 
-def _banks(stored: Iterable[catalog.StoredChannel]) -> dict[int, dict[int, str]]:
-    """Channel names by bank and slot."""
-    banks: dict[int, dict[int, str]] = defaultdict(dict)
+def _banks(stored: Iterable[catalog.StoredChannel]) -> dict[int, dict[int, catalog.StoredChannel]]:
+    """Sort channels by bank and slot."""
+    banks: dict[int, dict[int, catalog.StoredChannel]] = defaultdict(dict)
     for channel in stored:
-        bank, slot = divmod(channel.id - 1, BANK_SIZE)
-        banks[bank][slot] = channel.name
+        bank, slot = _bank_and_slot(channel)
+        banks[bank][slot] = channel
     return banks
 
 
-@lru_cache(maxsize=64)
-def _upsert(slots: tuple[int, ...], given: tuple[tuple[int, str], ...], replace: bool) -> str:
-    """`given` are the positions, among the slots' fields, of those that are not all NULL; each with "?" or a number."""
-    names = [(f"{field}_{slot}", slot) for slot in slots for field in RECORD_FIELDS]
-    takes = "excluded.flags_{} IS NOT NULL" if replace else "flags_{} IS NULL"
-    merged = (f"{name} = CASE WHEN {takes.format(slot)} THEN excluded.{name} ELSE {name} END" for name, slot in names)
-    return (
-        f"INSERT INTO records (time, duration, bank, {', '.join(names[index][0] for index, _ in given)}) "
-        f"VALUES (?, ?, ?, {', '.join(value for _, value in given)}) "
-        f"ON CONFLICT (time, duration, bank) DO UPDATE SET {', '.join(merged)}"
-    )
+def _stored_channels(tx: Transaction, names: Collection[str] | None) -> list[catalog.StoredChannel]:
+    """Give the channels with these names that the database knows, or all of them."""
+    return [channel for name, channel in catalog.channels(tx).items() if names is None or name in names]
+
+
+def _slot_columns(slots: Iterable[int]) -> list[str]:
+    """Name the columns of these slots: all the fields of the first, then those of the next."""
+    return [f"{field}_{slot}" for slot in slots for field in RECORD_FIELDS]
+
+
+# Writing
 
 
 def add(tx: Transaction, new: Mapping[str, Records], replace: bool = False) -> None:
     """Store records by channel name. One that is already there is kept, unless it is to be replaced."""
-    stored = [channel for name, channel in catalog.channels(tx).items() if name in new and len(new[name].time)]
-    for bank, names in _banks(stored).items():
-        keys = [new[name].keys for name in names.values()]
-        rows = Table.of_rows(keys)
-        tx.touch(rows.time)
-        values = np.full((len(rows.time), len(names), len(RECORD_FIELDS)), np.nan)
-        for index, (name, own_keys) in enumerate(zip(names.values(), keys, strict=True)):
-            part = new[name]
-            ids = {origin: tx.intern(origins, calibration=origin) if origin else np.nan for origin in set(part.origin)}
-            origin = np.full(len(part.time), ids[part.origin[0]]) if len(ids) == 1 else list(map(ids.get, part.origin))
-            fields = vars(part) | {"origin": origin}
-            values[np.searchsorted(rows.keys, own_keys), index] = np.transpose([fields[key] for key in RECORD_FIELDS])
-        cells = values.reshape(len(values), -1)
-        is_given = ~np.isnan(cells).all(axis=0)
-        # In bulk, flags and origins are mostly the same throughout, and literals are faster than binding them.
-        is_same = (cells == cells[0]).all(axis=0) & np.tile(_IS_CODE, len(names)) & (len(cells) >= _BULK)
-        given = tuple((n, f"{cells[0, n]:.0f}" if is_same[n] else "?") for n in np.flatnonzero(is_given).tolist())
-        block = np.column_stack([rows.time, rows.duration, np.full(len(values), bank), cells[:, is_given & ~is_same]])
-        tx.execute_many(_upsert(tuple(names), given, replace), map(np.ndarray.tolist, block))
-        tx.connection.execute(_extend_longest, {"d": int(rows.duration.max())})
-    extents = [
-        {"channel": c.id, "first": int(new[c.name].time.min()), "last": int(new[c.name].time.max())} for c in stored
-    ]
-    if extents:
-        tx.connection.execute(_extend_channel, extents)
+    stored = [channel for channel in _stored_channels(tx, new) if len(new[channel.name].time) > 0]
+    if not stored:
+        return
+    for bank, slots in _banks(stored).items():
+        _add_to_bank(tx, bank, {slot: new[channel.name] for slot, channel in slots.items()}, replace)
+    extents = []
+    for channel in stored:
+        time = new[channel.name].time
+        extents.append({"channel": channel.id, "first": int(time.min()), "last": int(time.max())})
+    tx.connection.execute(_extend_channel, extents)
 
 
-def load(tx: Transaction, start: int, end: int, names: Collection[str] | None = None) -> dict[str, Records]:
-    """The records stamped in (start, end] exactly as they are stored, to compare or revise them."""
-    stored, found = catalog.channels(tx), {}
-    for bank, slots in _banks(stored[name] for name in stored if names is None or name in names).items():
-        query = _exact(tuple(slots))
-        block = np.array(tx.rows(query, bank=bank, start=start, end=end), float).reshape(
-            -1, len(query.selected_columns)
-        )
-        for index, name in enumerate(slots.values()):
-            own = block[:, 2 + index * len(RECORD_FIELDS) :][:, : len(RECORD_FIELDS)]
-            if (rows := ~np.isnan(own[:, 0])).any():
-                fields: dict[str, Any] = dict(zip(RECORD_FIELDS, own[rows].T.copy(), strict=True))
-                ids, inverse = np.unique(np.nan_to_num(fields["origin"]).astype(int), return_inverse=True)
-                fields["origin"] = np.array([_origin(tx, number) for number in ids.tolist()], object)[inverse]
-                fields["flags"] = fields["flags"].astype(np.int64)
-                found[name] = Records(block[rows, 0].astype(np.int64), block[rows, 1].astype(np.int64), **fields)
-    return found
+def _add_to_bank(tx: Transaction, bank: int, by_slot: Mapping[int, Records], replace: bool) -> None:
+    rows, cells = _side_by_side(tx, list(by_slot.values()))
+    # Binding values takes most of the time. So a column that is all NULL is left out, and in bulk one of flags or
+    # origins that is the same throughout, as they mostly are, is written into the statement.
+    is_given = ~np.isnan(cells).all(axis=0)
+    is_literal = np.zeros_like(is_given)
+    if len(cells) >= _LEAST_ROWS_FOR_LITERALS:
+        is_literal = np.tile(_IS_CODE, len(by_slot)) & (cells == cells[0]).all(axis=0)
+    given = []
+    for column in np.flatnonzero(is_given).tolist():
+        given.append((column, f"{cells[0, column]:.0f}" if is_literal[column] else "?"))
+    bound = np.column_stack([rows.time, rows.duration, np.full(len(cells), bank), cells[:, is_given & ~is_literal]])
+
+    tx.touch(rows.time)
+    tx.execute_many(_upsert(tuple(by_slot), tuple(given), replace), map(np.ndarray.tolist, bound))
+    tx.connection.execute(_extend_longest, {"duration": int(rows.duration.max())})
+
+
+def _side_by_side(tx: Transaction, by_channel: Sequence[Records]) -> tuple[Table, Floats]:
+    """Give the rows that any of the channels has, and their cells in the order of `_slot_columns`. NaN is NULL."""
+    keys = [new.keys for new in by_channel]
+    rows = Table.of_rows(keys)
+    cells = np.full((len(rows.time), len(by_channel), len(RECORD_FIELDS)), np.nan)
+    for index, new in enumerate(by_channel):
+        fields = vars(new) | {"origin": _origin_ids(tx, new)}
+        cells[np.searchsorted(rows.keys, keys[index]), index] = np.transpose([fields[name] for name in RECORD_FIELDS])
+    return rows, cells.reshape(len(cells), -1)
+
+
+def _origin_ids(tx: Transaction, new: Records) -> Floats:
+    """Give the id of each record's origin, or NaN where it has none."""
+    ids = {origin: tx.intern(origins, calibration=origin) if origin else np.nan for origin in set(new.origin)}
+    if len(ids) == 1:  # as nearly always
+        return np.full(len(new.time), ids[new.origin[0]], float)
+    return np.array([ids[origin] for origin in new.origin], float)
 
 
 @lru_cache(maxsize=64)
-def _exact(slots: tuple[int, ...]) -> Select[Any]:
-    cells = (records.c[f"{field}_{slot}"] for slot in slots for field in RECORD_FIELDS)
+def _upsert(slots: tuple[int, ...], given: tuple[tuple[int, str], ...], replace: bool) -> str:
+    """Write SQL that fills these slots of a row, and leaves its other slots alone.
+
+    `given` has, for each column that is not all NULL, its place in `_slot_columns`, and "?" or its value.
+    """
+    all_columns = _slot_columns(slots)
+    columns = ", ".join(all_columns[place] for place, _ in given)
+    values = ", ".join(value for _, value in given)
+    assignments = []
+    for slot in slots:
+        takes_new = f"excluded.flags_{slot} IS NOT NULL" if replace else f"flags_{slot} IS NULL"
+        for column in _slot_columns([slot]):
+            assignments.append(f"{column} = CASE WHEN {takes_new} THEN excluded.{column} ELSE {column} END")
     return (
-        select(records.c.time, records.c.duration, *cells)
-        .where(
-            records.c.bank == bindparam("bank"), records.c.time > bindparam("start"), records.c.time <= bindparam("end")
-        )
-        .order_by(records.c.time, records.c.duration)
+        f"INSERT INTO records (time, duration, bank, {columns}) VALUES (?, ?, ?, {values}) "
+        f"ON CONFLICT (time, duration, bank) DO UPDATE SET {', '.join(assignments)}"
     )
 
 
-def _origin(tx: Transaction, number: int) -> str | None:
-    if (key := ("origin", number)) not in tx.cache:
-        tx.cache[key] = tx.scalar(select(origins.c.calibration).where(origins.c.id == number))
-    origin: str | None = tx.cache[key]
-    return origin
-
-
 def remove(tx: Transaction, name: str, old: Records) -> None:
-    bank, slot = divmod(catalog.channels(tx)[name].id - 1, BANK_SIZE)
+    """Remove these records of one channel."""
+    bank, slot = _bank_and_slot(catalog.channels(tx)[name])
     tx.touch(old.time)
     keys = np.column_stack([old.time, old.duration]).tolist()
-    row = f"time = ? AND duration = ? AND bank = {bank}"
-    tx.execute_many(f"UPDATE records SET {', '.join(f'{f}_{slot} = NULL' for f in RECORD_FIELDS)} WHERE {row}", keys)
-    flags = ", ".join(f"flags_{slot}" for slot in range(BANK_SIZE))
-    tx.execute_many(f"DELETE FROM records WHERE {row} AND coalesce({flags}) IS NULL", keys)
+    is_this_row = f"time = ? AND duration = ? AND bank = {bank}"
+    emptied = ", ".join(f"{column} = NULL" for column in _slot_columns([slot]))
+    tx.execute_many(f"UPDATE records SET {emptied} WHERE {is_this_row}", keys)
+    tx.execute_many(f"DELETE FROM records WHERE {is_this_row} AND NOT {_holds_any(range(BANK_SIZE))}", keys)
+
+
+def _holds_any(slots: Iterable[int]) -> str:
+    """Write SQL that says whether a row has a record in any of these slots."""
+    flags = ", ".join(f"flags_{slot}" for slot in slots)
+    return f"(coalesce({flags}, NULL) IS NOT NULL)"  # `coalesce` needs at least two arguments
 
 
 def drop_unfinished(tx: Transaction) -> set[tuple[int, int]]:
     """Remove the records that a stopping daemon left open, and return their times and durations."""
-    later = records.c.time > (catalog.state(tx).recorded_until or 0)
+    is_open = records.c.time > (catalog.state(tx).recorded_until or 0)
     dropped = set()
     for slot in range(BANK_SIZE):
-        unfinished = records.c[f"flags_{slot}"].bitwise_and(int(Flag.UNFINISHED)) != 0
-        emptied = update(records).where(later, unfinished).values({f"{field}_{slot}": None for field in RECORD_FIELDS})
-        if found := tx.rows(select(records.c.time, records.c.duration).where(later, unfinished)):
+        is_unfinished = records.c[f"flags_{slot}"].bitwise_and(int(Flag.UNFINISHED)) != 0
+        found = tx.rows(select(records.c.time, records.c.duration).where(is_open, is_unfinished))
+        if found:
             dropped.update(found)
-            tx.connection.execute(emptied)
+            emptied = dict.fromkeys(_slot_columns([slot]), None)
+            tx.connection.execute(update(records).where(is_open, is_unfinished).values(emptied))
     tx.touch([time for time, _ in dropped])
-    empty = (records.c[f"flags_{slot}"].is_(None) for slot in range(BANK_SIZE))
-    tx.connection.execute(delete(records).where(later, *empty))
+    slots_are_empty = [records.c[f"flags_{slot}"].is_(None) for slot in range(BANK_SIZE)]
+    tx.connection.execute(delete(records).where(is_open, *slots_are_empty))
     return dropped
+
+
+# Reading records as they are stored
+
+
+def load(tx: Transaction, start: int, end: int, names: Collection[str] | None = None) -> dict[str, Records]:
+    """Read the records stamped in (start, end] exactly as they are stored, to compare or revise them."""
+    found = {}
+    for bank, slots in _banks(_stored_channels(tx, names)).items():
+        rows = np.array(tx.rows(_select_slots(tuple(slots)), bank=bank, start=start, end=end), float)
+        if len(rows) == 0:
+            continue
+        time, duration = rows[:, :2].T.astype(np.int64)
+        cells = rows[:, 2:].reshape(len(rows), len(slots), len(RECORD_FIELDS))
+        for index, channel in enumerate(slots.values()):
+            has_record = ~np.isnan(cells[:, index, RECORD_FIELDS.index("flags")])
+            if has_record.any():
+                fields: dict[str, Any] = dict(zip(RECORD_FIELDS, cells[has_record, index].T.copy(), strict=True))
+                fields["flags"] = fields["flags"].astype(np.int64)
+                fields["origin"] = _origins(tx, fields["origin"])
+                found[channel.name] = Records(time=time[has_record], duration=duration[has_record], **fields)
+    return found
+
+
+@lru_cache(maxsize=64)
+def _select_slots(slots: tuple[int, ...]) -> Select[Any]:
+    cells = [records.c[column] for column in _slot_columns(slots)]
+    return (
+        select(records.c.time, records.c.duration, *cells)
+        .where(records.c.bank == bindparam("bank"), *_in_span)
+        .order_by(records.c.time, records.c.duration)
+    )
+
+
+def _origins(tx: Transaction, ids: Floats) -> NDArray[np.object_]:
+    """Undo `_origin_ids`."""
+    distinct_ids, index = np.unique(np.nan_to_num(ids, nan=_NO_ORIGIN).astype(int), return_inverse=True)
+    distinct = []
+    for origin_id in distinct_ids.tolist():
+        key = ("origin", origin_id)
+        if key not in tx.cache:
+            tx.cache[key] = tx.scalar(select(origins.c.calibration).where(origins.c.id == origin_id))
+        distinct.append(tx.cache[key])
+    return np.array(distinct, object)[index]
+
+
+# Reading records to use them
 
 
 def read(
@@ -166,54 +231,68 @@ def read(
     fields: Sequence[str] = ("value",),
     covering: bool = False,
 ) -> Table:
-    """The records stamped in (start, end]; with `covering`, also later ones that reach back into it.
+    """Read the records stamped in (start, end]; with `covering`, also later ones that reach back into it.
 
     A rejected record reads as NaN, but for its flags and its "unchecked" value, which may be impossible.
     """
-    stored = catalog.channels(tx)
-    parts = [
-        _part(bank, tuple((slot, name, stored[name].quantity) for slot, name in slots.items()), tuple(fields))
-        for bank, slots in _banks(stored[name] for name in stored if names is None or name in names).items()
-    ]
-    return bulk.read(tx, records, parts, start, end, covering)
+    selections = []
+    for bank, slots in _banks(_stored_channels(tx, names)).items():
+        wanted = tuple((slot, channel.name, channel.quantity) for slot, channel in slots.items())
+        selections.append(_selection(bank, wanted, tuple(fields)))
+    return bulk.read(tx, records, selections, start, end, covering)
 
 
 @lru_cache(maxsize=256)
-def _part(bank: int, slots: tuple[tuple[int, str, str], ...], fields: tuple[str, ...]) -> bulk.Part:
+def _selection(bank: int, wanted: tuple[tuple[int, str, str], ...], fields: tuple[str, ...]) -> bulk.Selection:
+    """Say how to read one bank. `wanted` has each channel's slot, name and quantity."""
     cells = {}
-    for (slot, name, quantity), field in product(slots, fields):
-        usable = f"CASE WHEN flags_{slot} & {int(Flag.REJECTED)} = 0 THEN {field}_{slot} END"
-        if field == "unchecked":
-            usable = f"CASE WHEN flags_{slot} & {int(Flag.MASKED | Flag.WRONG_UNIT) | FAULTS} = 0 THEN value_{slot} END"
-            cells[name, field] = bulk.Cell(usable, scale=None)
-        elif field == "covered":
-            is_partial = f"covered_{slot} >= 0 AND flags_{slot} & {int(Flag.REJECTED)} = 0"
-            usable = f"CASE WHEN {is_partial} THEN covered_{slot} END"
-            cells[name, field] = bulk.Cell(usable, is_rare=True)
-        elif field in ("flags", "count"):
-            cells[name, field] = bulk.Cell(f"flags_{slot}" if field == "flags" else usable, scale=1)
-        else:
-            cells[name, field] = bulk.Cell(usable, scale=None) if quantity == "other" else bulk.Cell(usable)
-    return f"bank = {bank} AND coalesce({', '.join(f'flags_{slot}' for slot, _, _ in slots)}, NULL) IS NOT NULL", cells
+    for slot, name, quantity in wanted:
+        for field in fields:
+            cells[name, field] = _cell(slot, quantity, field)
+    slots = [slot for slot, _, _ in wanted]
+    return bulk.Selection(f"bank = {bank} AND {_holds_any(slots)}", cells)
+
+
+def _cell(slot: int, quantity: str, field: str) -> bulk.Cell:
+    if field == "flags":
+        return bulk.Cell(f"flags_{slot}", scale=1)
+    if field == "unchecked":
+        no_measurement = int(Flag.MASKED | Flag.WRONG_UNIT) | FAULTS
+        return bulk.Cell(f"CASE WHEN flags_{slot} & {no_measurement} = 0 THEN value_{slot} END", scale=None)
+    is_usable = f"flags_{slot} & {int(Flag.REJECTED)} = 0"
+    if field == "covered":
+        return bulk.Cell(f"CASE WHEN covered_{slot} >= 0 AND {is_usable} THEN covered_{slot} END", is_rare=True)
+    usable = f"CASE WHEN {is_usable} THEN {field}_{slot} END"
+    if field == "count":
+        return bulk.Cell(usable, scale=1)
+    if quantity == "other":  # its values may be of any size
+        return bulk.Cell(usable, scale=None)
+    return bulk.Cell(usable)
+
+
+# Finding where records are
 
 
 def intervals(tx: Transaction, start: int, end: int) -> Table:
-    """The rows, without columns, of any channel's records stamped in (start, end]."""
-    return Table.of_rows([np.fromstring(tx.scalar(_intervals, start=start, end=end) or "", np.int64, sep=",")])
+    """Give the rows, without columns, of any channel's records stamped in (start, end]."""
+    text = tx.scalar(_joined_row_keys, start=start, end=end)
+    return Table.of_rows([bulk.integers(text or "")])
 
 
-def chunk_end(tx: Transaction, start: int, end: int, rows: int = _PER_CHUNK) -> int:
-    """How far from `start` there are few enough records to read at once."""
-    return int(min(tx.scalar(_nth_time, start=start, skip=rows) or end, end))
+def chunk_end(tx: Transaction, start: int, end: int, rows: int = _ROWS_PER_CHUNK) -> int:
+    """Find how far from `start`, and at most to `end`, there are few enough records to read at once."""
+    limit = tx.scalar(_nth_time, start=start, skip=rows)
+    return int(end if limit is None else min(limit, end))
 
 
 def first_after(tx: Transaction, time: int) -> int | None:
+    """Give the stamp of the first record after `time`, if there is one."""
     found: int | None = tx.scalar(_nth_time, start=time, skip=0)
     return found
 
 
 def chunks(database: Source, start: int, end: int) -> Iterator[tuple[int, int]]:
-    """(start, end] in spans that hold few enough records to read at once."""
+    """Cut (start, end] into spans that hold few enough records to read at once."""
     while start < end:
         with database.reading() as tx:
             edge = chunk_end(tx, start, end)
@@ -222,7 +301,9 @@ def chunks(database: Source, start: int, end: int) -> Iterator[tuple[int, int]]:
 
 
 def span(tx: Transaction, start: int, end: int) -> tuple[int, int] | None:
-    """From where the first record stamped in (start, end] begins to where the last one ends."""
+    """Find where the first record stamped in (start, end] begins, and where the last one ends."""
     inside = (records.c.time > start, records.c.time <= end)
     first = tx.scalar(select(records.c.time - records.c.duration).where(*inside).order_by(records.c.time).limit(1))
-    return None if first is None else (first, tx.scalar(select(func.max(records.c.time)).where(*inside)))
+    if first is None:
+        return None
+    return first, tx.scalar(select(func.max(records.c.time)).where(*inside))

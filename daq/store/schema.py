@@ -1,5 +1,7 @@
 """The tables. A change here needs a step in `migrations`. Times are Unix seconds, or ms where named so."""
 
+from typing import Any
+
 import sqlalchemy
 from sqlalchemy import BigInteger, Column, Float, Index, LargeBinary, MetaData, Table, Text
 
@@ -92,7 +94,10 @@ changes = Table(  # spans of the past that have changed, and how far what depend
     "changes",
     metadata,
     _id(),
-    *(Column(name, Integer, nullable=False) for name in ("start", "until", "records_at", "derived_at")),
+    Column("start", Integer, nullable=False),
+    Column("until", Integer, nullable=False),
+    Column("records_at", Integer, nullable=False),
+    Column("derived_at", Integer, nullable=False),
     Column("pending", Integer, nullable=False, index=True),
 )
 
@@ -118,7 +123,9 @@ alarms = Table(  # those in force, and cleared ones whose end has not yet been s
     Column("told", Integer, nullable=False),  # its beginning has been sent
 )
 
-chores = Table("chores", metadata, Column("name", Text, primary_key=True), Column("done", Float, nullable=False))
+chores = Table(  # when each scheduled job was last done
+    "chores", metadata, Column("name", Text, primary_key=True), Column("done", Float, nullable=False)
+)
 
 clock_doubts = Table("clock_doubts", metadata, _id(), *_floats("start", "until"))
 
@@ -134,7 +141,7 @@ layouts = Table(
 scans = Table(  # staged until their hour is over
     "scans",
     metadata,
-    *_key("time_ms", "layout", "lap"),  # a new lap begins at each start and clock step, so no time collides
+    *_key("time_ms", "layout", "lap"),  # `lap` is the clock epoch: a new one begins at each start and clock step
     Column("data", LargeBinary, nullable=False),
     sqlite_with_rowid=False,
 )
@@ -161,16 +168,22 @@ origins = Table(  # the raw unit and calibration behind a record, from which it 
 # schema as channels come and go. A slot holds a record if its flags are not NULL.
 BANK_SIZE = 8
 RECORD_FIELDS = ("flags", "value", "covered", "minimum", "maximum", "std", "count", "origin", "cold_junction")
+READINGS_FIELDS = ("value", "minimum", "maximum", "std", "count", "flags")  # those that the view `readings` shows
+
+
+def _record_columns() -> list[Column[Any]]:
+    columns: list[Column[Any]] = []
+    for field in RECORD_FIELDS:
+        kind = Integer if field in ("flags", "count", "origin") else Float()
+        columns += [Column(f"{field}_{slot}", kind) for slot in range(BANK_SIZE)]
+    return columns
+
 
 records = Table(
     "records",
     metadata,
     *_key("time", "duration", "bank"),
-    *(
-        Column(f"{field}_{slot}", Integer if field in ("flags", "count", "origin") else Float)
-        for field in RECORD_FIELDS
-        for slot in range(BANK_SIZE)
-    ),
+    *_record_columns(),
     sqlite_with_rowid=False,
 )
 
@@ -182,12 +195,13 @@ touched = Table(  # the hours in which records or derived series have been writt
     Column("stamp", Integer, nullable=False),  # random, so that it is not repeated after a restore
 )
 
-publications = Table(
+publications = Table(  # the servers that this station is published to
     "publications",
     metadata,
     Column("server", Text, primary_key=True),  # its own id
     Column("address", Text, nullable=False),
-    *(Column(name, Text, nullable=False) for name in ("token", "next_token")),  # by which it knows this station
+    Column("token", Text, nullable=False),  # by which it knew this station before the last connection
+    Column("next_token", Text, nullable=False),  # by which it knows it since, unless that connection broke off
     Column("complete_at", Float),  # when it last had everything
 )
 
@@ -240,6 +254,7 @@ collector_days = Table(  # energies in MJ
 
 
 def _from_slot(field: str) -> str:
+    """Write SQL that takes a field from the slot of channel `c` in the record `r`."""
     cases = " ".join(f"WHEN {slot} THEN r.{field}_{slot}" for slot in range(BANK_SIZE))
     return f"CASE (c.id - 1) % {BANK_SIZE} {cases} END"
 
@@ -247,7 +262,7 @@ def _from_slot(field: str) -> str:
 READINGS_VIEW = f"""
 CREATE VIEW readings AS
 SELECT (SELECT name FROM station) AS station, r.time, r.duration, c.name AS channel,
-    {", ".join(f"{_from_slot(field)} AS {field}" for field in ("value", "minimum", "maximum", "std", "count", "flags"))}
+    {", ".join(f"{_from_slot(field)} AS {field}" for field in READINGS_FIELDS)}
 FROM records AS r CROSS JOIN channels AS c
 WHERE c.id BETWEEN r.bank * {BANK_SIZE} + 1 AND (r.bank + 1) * {BANK_SIZE} AND {_from_slot("flags")} IS NOT NULL
 """

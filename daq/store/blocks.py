@@ -5,6 +5,7 @@ column its faults, which rows have a value, and the values. Those are a sorted t
 an index into it, which suits any quantised signal. Short decimals that seldom repeat are scaled to integers.
 """
 
+import math
 import struct
 import zlib
 
@@ -17,45 +18,95 @@ from daq.store.database import DamagedError
 _FORMAT = b"\x01"
 _MOST_DECIMALS = 9
 _TABLE = -1  # in place of a number of decimals
-_LARGEST = 2**28  # bytes unpacked; an hour of 256 columns at 10 Hz needs under half
+_LEAST_REPEATS = 8  # how often a value must come, on average, for a table to be smaller than scaled integers
+_LARGEST_SCALED = 1e9  # with the most decimals, such a value still fits 64 bits
+_MOST_BYTES = 2**28  # unpacked; an hour of 256 columns at 10 Hz needs under half
+_MOST_ROWS = _MOST_BYTES // 64
+
+_RUN_HEADER = struct.Struct("<IBq")  # how many integers, the bytes for each difference, and the first integer
+_INTEGER_BYTES = 8
+_SIGN_BIT = 63
 
 
-def _pack_integers(values: Ints) -> bytes:
-    """Count, byte width and first value; then the differences, zigzag-coded, one byte plane after another."""
-    steps = np.diff(values)
-    zigzag = ((steps << 1) ^ (steps >> 63)).view(np.uint64).astype("<u8")
-    width = (int(zigzag.max(initial=0)).bit_length() + 7) // 8
-    planes = zigzag.view(np.uint8).reshape(-1, 8)[:, :width].T
-    return struct.pack("<IBq", len(values), width, values[0] if len(values) else 0) + planes.tobytes()
+def pack(time_ms: Ints, values: Floats, faults: NDArray[np.uint8]) -> bytes:
+    """Make a block of scans. `values` and `faults` have a row for each time."""
+    packer = zlib.compressobj(strategy=zlib.Z_RLE)
+    parts = [_FORMAT, packer.compress(_pack_run(time_ms[:1]) + _pack_run(np.diff(time_ms)))]
+    for column, column_faults in zip(values.T, faults.T, strict=True):
+        present = ~np.isnan(column)
+        runs = [column_faults.astype(np.int64), present.astype(np.int64), *_values_as_runs(column[present])]
+        parts.append(packer.compress(b"".join(_pack_run(run) for run in runs)))
+        parts.append(packer.flush(zlib.Z_BLOCK))  # so that each column gets a code of its own
+    parts.append(packer.flush())
+    return b"".join(parts)
 
 
-class _Unpacker:
+def unpack(block: bytes, width: int) -> tuple[Ints, Floats, NDArray[np.uint8]]:
+    """Give back the times, values and faults of a block that has `width` columns. Raises `DamagedError`."""
+    try:
+        inflater = zlib.decompressobj()
+        runs = _RunReader(inflater.decompress(block[len(_FORMAT) :], _MOST_BYTES))
+        if not block.startswith(_FORMAT) or not inflater.eof:
+            raise ValueError("unknown format, or cut short")
+        first_time = runs.read()
+        steps = runs.read()
+        time_ms = np.cumsum(np.concatenate([first_time, steps]))
+        values = np.full((width, len(time_ms)), np.nan)
+        faults = np.zeros((width, len(time_ms)), np.uint8)
+        for column in range(width):
+            faults[column] = runs.read()
+            present = runs.read() != 0
+            values[column, present] = _values_from_runs(runs)
+    except (zlib.error, struct.error, ValueError, IndexError) as error:
+        raise DamagedError("A block of samples", error) from error
+    return time_ms, values.T, faults.T
+
+
+def _pack_run(integers: Ints) -> bytes:
+    """Write the header, and then the differences: first all their lowest bytes, then the next, as far as needed."""
+    differences = np.diff(integers)
+    # Zigzag coding turns 0, -1, 1, -2, … into 0, 1, 2, 3, …, so that small differences have no high bytes.
+    zigzag = ((differences << 1) ^ (differences >> _SIGN_BIT)).view(np.uint64).astype("<u8")
+    width = math.ceil(int(zigzag.max(initial=0)).bit_length() / 8)
+    byte_planes = zigzag.view(np.uint8).reshape(-1, _INTEGER_BYTES)[:, :width].T
+    first = integers[0] if len(integers) else 0
+    return _RUN_HEADER.pack(len(integers), width, first) + byte_planes.tobytes()
+
+
+class _RunReader:
+    """Reads back what `_pack_run` wrote, one run after another."""
+
     def __init__(self, data: bytes) -> None:
-        self._data, self._position = data, 0
+        self._data = data
+        self._position = 0
 
-    def integers(self) -> Ints:
-        count, width, first = struct.unpack_from("<IBq", self._data, self._position)
-        if count > _LARGEST // 64:
+    def read(self) -> Ints:
+        count, width, first = _RUN_HEADER.unpack_from(self._data, self._position)
+        if count > _MOST_ROWS:
             raise ValueError("too many rows")
+        self._position += _RUN_HEADER.size
         steps = max(count - 1, 0)
-        planes = np.frombuffer(self._data, np.uint8, steps * width, self._position + 13)
-        self._position += 13 + steps * width
-        wide = np.zeros((steps, 8), np.uint8)
-        wide[:, :width] = planes.reshape(width, steps).T
-        zigzag = wide.view("<u8")[:, 0]
+        byte_planes = np.frombuffer(self._data, np.uint8, count=steps * width, offset=self._position)
+        self._position += steps * width
+        all_bytes = np.zeros((steps, _INTEGER_BYTES), np.uint8)
+        all_bytes[:, :width] = byte_planes.reshape(width, steps).T
+        zigzag = all_bytes.view("<u8")[:, 0]
         differences = (zigzag >> 1).astype(np.int64) ^ -(zigzag & 1).astype(np.int64)
         return np.cumsum(np.concatenate([[first], differences]))[:count]
 
 
-def _in_order(bits: Ints) -> Ints:
-    """Between a float's bits and an integer that sorts as the float does. Its own inverse."""
-    return bits ^ ((bits >> 63) & np.int64(2**63 - 1))
+def _sortable(bits: Ints) -> Ints:
+    """Turn a float's bits into an integer that sorts as the float does, or such an integer back into the bits."""
+    all_but_sign = np.int64(2**_SIGN_BIT - 1)
+    return bits ^ ((bits >> _SIGN_BIT) & all_but_sign)
 
 
-def _as_integers(values: Floats) -> list[Ints]:
+def _values_as_runs(values: Floats) -> list[Ints]:
+    """Give either a number of decimals and the scaled values, or `_TABLE`, the distinct values and an index."""
     bits = values.view(np.int64)
-    table, index = np.unique(_in_order(bits), return_inverse=True)
-    if len(table) * 8 > len(values) and np.abs(values).max() < 1e9:  # too many distinct values for a table
+    table, index = np.unique(_sortable(bits), return_inverse=True)
+    seldom_repeat = len(values) < _LEAST_REPEATS * len(table)
+    if seldom_repeat and np.abs(values).max() < _LARGEST_SCALED:
         for decimals in range(_MOST_DECIMALS + 1):
             scaled = np.rint(values * 10.0**decimals).astype(np.int64)
             if np.array_equal((scaled / 10.0**decimals).view(np.int64), bits):
@@ -63,35 +114,12 @@ def _as_integers(values: Floats) -> list[Ints]:
     return [np.array([_TABLE]), table, index.astype(np.int64)]
 
 
-def pack(time: Ints, values: Floats, faults: NDArray[np.uint8]) -> bytes:
-    packer = zlib.compressobj(strategy=zlib.Z_RLE)
-    parts = [_FORMAT, packer.compress(_pack_integers(time[:1]) + _pack_integers(np.diff(time)))]
-    for column, reasons in zip(values.T, faults.T, strict=True):
-        present = ~np.isnan(column)
-        runs = [reasons.astype(np.int64), present.astype(np.int64), *_as_integers(column[present])]
-        parts.append(packer.compress(b"".join(map(_pack_integers, runs))) + packer.flush(zlib.Z_BLOCK))
-    return b"".join([*parts, packer.flush()])
-
-
-def unpack(block: bytes, width: int) -> tuple[Ints, Floats, NDArray[np.uint8]]:
-    try:
-        inflater = zlib.decompressobj()
-        runs = _Unpacker(inflater.decompress(block[1:], _LARGEST))
-        if block[:1] != _FORMAT or not inflater.eof:
-            raise ValueError("unknown format, or cut short")
-        time = np.cumsum(np.concatenate([runs.integers(), runs.integers()]))
-        values = np.full((width, len(time)), np.nan)
-        faults = np.zeros((width, len(time)), np.uint8)
-        for index in range(width):
-            faults[index] = runs.integers()
-            present = runs.integers() != 0
-            decimals = runs.integers()[0]
-            if decimals == _TABLE:
-                values[index, present] = _in_order(runs.integers()).view(np.float64)[runs.integers()]
-            elif 0 <= decimals <= _MOST_DECIMALS:
-                values[index, present] = runs.integers() / 10.0**decimals
-            else:
-                raise ValueError("unknown scale")
-    except (zlib.error, struct.error, ValueError, IndexError) as error:
-        raise DamagedError("A block of samples", error) from error
-    return time, values.T, faults.T
+def _values_from_runs(runs: _RunReader) -> Floats:
+    decimals = runs.read()[0]
+    if decimals == _TABLE:
+        table = _sortable(runs.read()).view(np.float64)
+        index = runs.read()
+        return table[index]
+    if 0 <= decimals <= _MOST_DECIMALS:
+        return np.asarray(runs.read() / 10.0**decimals)
+    raise ValueError("unknown scale")

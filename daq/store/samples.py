@@ -1,4 +1,4 @@
-"""Raw samples: staged one row for each scan, then packed by device and hour."""
+"""Raw samples: staged one row for each scan, then packed by device and hour. Times are Unix ms."""
 
 import json
 import struct
@@ -10,12 +10,15 @@ import numpy as np
 from sqlalchemy import bindparam, delete, func, insert, select
 
 from daq.common.arrays import Ints
+from daq.common.constants import HOUR_MS, MS_PER_S
 from daq.common.series import ABSENT, Layout, Scans
 from daq.store import blocks, catalog
 from daq.store.database import Transaction
 from daq.store.schema import layouts, sample_blocks, scans, undated_scans
 
-HOUR_MS = 3_600_000
+_BLOCKS_THINNED_AT_ONCE = 50
+
+_StagedRow = tuple[int, int, bytes]  # the layout's id, the time and the data
 
 _staged = select(scans.c.layout, scans.c.time_ms, scans.c.data).where(
     scans.c.time_ms > bindparam("start"), scans.c.time_ms <= bindparam("end")
@@ -30,11 +33,18 @@ _newest_block = select(func.max(sample_blocks.c.last_ms)).where(sample_blocks.c.
 
 
 class Scan(NamedTuple):
+    """Holds one poll of one device: a value and a fault for each column of the layout."""
+
     layout: Layout
     time_ms: int
     values: Sequence[float]
     faults: bytes
-    clock_epoch: int = 0
+    clock_epoch: int = 0  # a new one begins at each start and clock step, so that no two scans have the same key
+
+
+def end_of_hour(time_ms: int) -> int:
+    """Give the end of the UTC hour that holds this time. A time on the hour ends the hour before."""
+    return (time_ms + HOUR_MS - 1) // HOUR_MS * HOUR_MS
 
 
 def _layout_id(tx: Transaction, layout: Layout) -> int:
@@ -44,137 +54,176 @@ def _layout_id(tx: Transaction, layout: Layout) -> int:
     return int(tx.cache[layout])
 
 
-def _layout(tx: Transaction, number: int) -> Layout:
-    if (key := ("layout", number)) not in tx.cache:
-        [(_, device, interval, columns)] = tx.rows(select(layouts).where(layouts.c.id == number))
-        tx.cache[key] = Layout(device, interval, tuple(map(tuple, json.loads(columns))))
+def _layout(tx: Transaction, layout_id: int) -> Layout:
+    key = ("layout", layout_id)
+    if key not in tx.cache:
+        [(_, device, interval_ms, text)] = tx.rows(select(layouts).where(layouts.c.id == layout_id))
+        columns = tuple((name, unit) for name, unit in json.loads(text))
+        tx.cache[key] = Layout(device, interval_ms, columns)
     layout: Layout = tx.cache[key]
     return layout
 
 
 def stage(tx: Transaction, new: Iterable[Scan], undated: bool = False) -> None:
-    rows = [
-        (s.time_ms, _layout_id(tx, s.layout), s.clock_epoch, struct.pack(f"<{len(s.values)}d", *s.values) + s.faults)
-        for s in new
-    ]
+    """Store scans, one row each. `undated` ones were stamped by a clock that is not yet set, and wait for `date`."""
+    rows = []
+    for scan in new:
+        data = struct.pack(f"<{len(scan.values)}d", *scan.values) + scan.faults
+        rows.append((scan.time_ms, _layout_id(tx, scan.layout), scan.clock_epoch, data))
     # A commit that failed late may be repeated.
     tx.insert_many(undated_scans if undated else scans, rows, on_conflict="IGNORE")
 
 
-def date(tx: Transaction, lap: int, milliseconds: int) -> None:
-    """Give a lap's undated scans their true times, which are this much later."""
-    own, (time, *rest) = undated_scans.c.lap == lap, undated_scans.c
-    moved = select(time + milliseconds, *rest).where(own)
-    tx.connection.execute(insert(scans).prefix_with("OR IGNORE").from_select(list(scans.c), moved))
-    tx.connection.execute(delete(undated_scans).where(own))
+def date(tx: Transaction, clock_epoch: int, shift_ms: int) -> None:
+    """Give the undated scans of a clock epoch their true times, which are `shift_ms` later."""
+    undated = undated_scans.c
+    in_epoch = undated.lap == clock_epoch
+    shifted = select(undated.time_ms + shift_ms, undated.layout, undated.lap, undated.data).where(in_epoch)
+    tx.connection.execute(insert(scans).prefix_with("OR IGNORE").from_select(list(scans.c), shifted))
+    tx.connection.execute(delete(undated_scans).where(in_epoch))
 
 
 def read_undated(tx: Transaction, after: int) -> list[Scans]:
-    """The next hour of the scans whose true times were never learnt, by the times that the clock gave."""
-    table = undated_scans
-    first = tx.scalar(select(func.min(table.c.time_ms)).where(table.c.time_ms > after)) or 0
-    query = select(table.c.layout, table.c.time_ms, table.c.data).where(table.c.time_ms > after)
-    return _by_layout(tx, tx.rows(query.where(table.c.time_ms <= first + HOUR_MS)))
+    """Read the next hour of the scans whose true times were never learnt, by the times that the clock gave."""
+    undated = undated_scans.c
+    first_ms = tx.scalar(select(func.min(undated.time_ms)).where(undated.time_ms > after))
+    if first_ms is None:
+        return []
+    query = select(undated.layout, undated.time_ms, undated.data)
+    return _by_layout(tx, tx.rows(query.where(undated.time_ms.between(first_ms, first_ms + HOUR_MS))))
 
 
-def _by_layout(tx: Transaction, rows: Iterable[tuple[int, int, bytes]]) -> list[Scans]:
-    by_layout = defaultdict(list)
+def _by_layout(tx: Transaction, rows: Iterable[_StagedRow]) -> list[Scans]:
+    grouped = defaultdict(list)
     for row in rows:
-        by_layout[row[0]].append(row)
-    return [_from_rows(_layout(tx, number), own) for number, own in by_layout.items()]
+        layout_id, _, _ = row
+        grouped[layout_id].append(row)
+    return [_from_rows(_layout(tx, layout_id), group) for layout_id, group in grouped.items()]
 
 
-def _from_rows(layout: Layout, rows: list[tuple[int, int, bytes]]) -> Scans:
+def _from_rows(layout: Layout, rows: list[_StagedRow]) -> Scans:
+    """Undo what `stage` did to the scans of one layout."""
     width = len(layout.columns)
-    data = np.frombuffer(b"".join(row[2] for row in rows), [("values", "<f8", (width,)), ("faults", "u1", (width,))])
-    return Scans(layout, np.array([row[1] for row in rows]), data["values"], data["faults"])
+    row_type = [("values", "<f8", (width,)), ("faults", "u1", (width,))]
+    unpacked = np.frombuffer(b"".join([data for _, _, data in rows]), row_type)
+    time_ms = np.array([time_ms for _, time_ms, _ in rows])
+    return Scans(layout, time_ms, unpacked["values"], unpacked["faults"])
 
 
 def read(tx: Transaction, start: int, end: int, device: str | None = None) -> list[Scans]:
-    """The samples in (start, end], in Unix ms."""
+    """Read the samples in (start, end], packed and staged, of one device or of all."""
     found = []
-    for number, block in tx.rows(_packed, start=start, end=end):
-        if device in (None, (layout := _layout(tx, number)).device):
-            time, values, faults = blocks.unpack(block, len(layout.columns))
-            inside = slice(*np.searchsorted(time, [start, end], side="right"))
-            found.append(Scans(layout, time[inside], values[inside], faults[inside]))
-    found += _by_layout(tx, tx.rows(_staged, start=start, end=end))
-    return [part for part in found if len(part.time_ms) and device in (None, part.layout.device)]
+    for layout_id, block in tx.rows(_packed, start=start, end=end):
+        layout = _layout(tx, layout_id)
+        if device is None or layout.device == device:
+            time_ms, values, faults = blocks.unpack(block, len(layout.columns))
+            first, last = np.searchsorted(time_ms, [start, end], side="right")
+            if first < last:
+                found.append(Scans(layout, time_ms[first:last], values[first:last], faults[first:last]))
+    for staged in _by_layout(tx, tx.rows(_staged, start=start, end=end)):
+        if device is None or staged.layout.device == device:
+            found.append(staged)
+    return found
 
 
-def add_block(tx: Transaction, part: Scans) -> None:
-    """`part` must lie within one UTC hour."""
-    tx.connection.execute(
-        insert(sample_blocks),
-        {
-            "layout": _layout_id(tx, part.layout),
-            "first_ms": int(part.time_ms[0]),
-            "last_ms": int(part.time_ms[-1]),
-            "data": blocks.pack(part.time_ms, part.values, part.faults),
-        },
-    )
-    if (part.time_ms % 1000).any():
+def add_block(tx: Transaction, new: Scans) -> None:
+    """Store scans that lie within one UTC hour as one block."""
+    row = {
+        "layout": _layout_id(tx, new.layout),
+        "first_ms": int(new.time_ms[0]),
+        "last_ms": int(new.time_ms[-1]),
+        "data": blocks.pack(new.time_ms, new.values, new.faults),
+    }
+    tx.connection.execute(insert(sample_blocks), row)
+    if (new.time_ms % MS_PER_S != 0).any():
         catalog.set_state(tx, has_fractions=True)
 
 
+def without_empty_rows(some: Scans) -> Scans:
+    """Leave out the scans in which every column is `ABSENT`."""
+    kept = (some.faults != ABSENT).any(axis=1)
+    return Scans(some.layout, some.time_ms[kept], some.values[kept], some.faults[kept])
+
+
 def remove(tx: Transaction, hour_end: int, times: Mapping[str, Ints]) -> None:
-    """Take channels' samples out of one UTC hour, to make room for others."""
+    """Take channels' samples at these times out of one UTC hour, to make room for others."""
     start = hour_end - HOUR_MS
-    parts = read(tx, start, hour_end)
+    whole_hour = read(tx, start, hour_end)
     tx.connection.execute(delete(scans).where(scans.c.time_ms > start, scans.c.time_ms <= hour_end))
     tx.connection.execute(delete(sample_blocks).where(sample_blocks.c.last_ms.between(start + 1, hour_end)))
-    for layout, time, old_values, old_faults in parts:
-        values, faults = old_values.copy(), old_faults.copy()
-        for index, (name, _) in enumerate(layout.columns):
-            rows = np.isin(time, times.get(name, []))
-            values[rows, index], faults[rows, index] = np.nan, ABSENT
-        if (kept := (faults != ABSENT).any(axis=1)).any():
-            add_block(tx, Scans(layout, time[kept], values[kept], faults[kept]))
+    for old in whole_hour:
+        values = old.values.copy()
+        faults = old.faults.copy()
+        for column, (name, _) in enumerate(old.layout.columns):
+            rows = np.isin(old.time_ms, times.get(name, []))
+            values[rows, column] = np.nan
+            faults[rows, column] = ABSENT
+        rest = without_empty_rows(Scans(old.layout, old.time_ms, values, faults))
+        if len(rest.time_ms) > 0:
+            add_block(tx, rest)
 
 
 def pack_oldest(tx: Transaction, until: int) -> bool:
-    """Pack one device's oldest staged hour, if that is over by `until`. False when there is none."""
+    """Pack one device's oldest staged hour, if that is over by `until`. Returns whether there was one."""
     oldest = tx.rows(select(scans.c.time_ms, scans.c.layout).order_by(scans.c.time_ms).limit(1))
-    if not oldest or (end := -(-oldest[0][0] // HOUR_MS) * HOUR_MS) > until:
+    if not oldest:
         return False
-    number = oldest[0][1]
-    rows = tx.rows(_staged_of_layout, layout=number, start=end - HOUR_MS, end=end)
-    part = _from_rows(_layout(tx, number), rows)
-    del rows
-    add_block(tx, part)
-    tx.connection.execute(delete(scans).where(scans.c.time_ms <= end, scans.c.layout == number))
+    [(time_ms, layout_id)] = oldest
+    end = end_of_hour(time_ms)
+    if end > until:
+        return False
+    hour = _from_rows(
+        _layout(tx, layout_id), tx.rows(_staged_of_layout, layout=layout_id, start=end - HOUR_MS, end=end)
+    )
+    add_block(tx, hour)
+    tx.connection.execute(delete(scans).where(scans.c.time_ms <= end, scans.c.layout == layout_id))
     return True
 
 
 def thin(tx: Transaction, before: int) -> bool:
-    """Remove some of the blocks of the hours that are over by `before`. False when there is none."""
-    before = before // HOUR_MS * HOUR_MS
-    oldest = select(sample_blocks.c.id).where(sample_blocks.c.last_ms <= before).order_by(sample_blocks.c.last_ms)
-    if not tx.connection.execute(delete(sample_blocks).where(sample_blocks.c.id.in_(oldest.limit(50)))).rowcount:
+    """Remove some of the blocks of the hours that are over by `before`. Returns whether there were any."""
+    whole_hours_end = before // HOUR_MS * HOUR_MS
+    oldest = (
+        select(sample_blocks.c.id)
+        .where(sample_blocks.c.last_ms <= whole_hours_end)
+        .order_by(sample_blocks.c.last_ms)
+        .limit(_BLOCKS_THINNED_AT_ONCE)
+    )
+    removed = tx.connection.execute(delete(sample_blocks).where(sample_blocks.c.id.in_(oldest))).rowcount
+    if not removed:
         return False
-    catalog.set_state(tx, samples_from=max(before // 1000, catalog.state(tx).samples_from or 0))
+    catalog.set_state(tx, samples_from=max(whole_hours_end // MS_PER_S, catalog.state(tx).samples_from or 0))
     return True
 
 
 def first_after(tx: Transaction, time: int) -> int | None:
-    """A time after `time`, with no sample between the two. None if there are no more samples."""
+    """Give a time after `time`, with no sample between the two. Gives None if there are no more samples.
+
+    No block is unpacked, so inside a block the answer is simply the next millisecond.
+    """
     staged = tx.scalar(select(func.min(scans.c.time_ms)).where(scans.c.time_ms > time))
+    # The block that begins first ends within an hour of the block that ends first.
     next_end = select(func.min(sample_blocks.c.last_ms)).where(sample_blocks.c.last_ms > time).scalar_subquery()
     packed = tx.scalar(
         select(func.min(sample_blocks.c.first_ms)).where(sample_blocks.c.last_ms.between(next_end, next_end + HOUR_MS))
     )
-    return min((max(found, time + 1) for found in (staged, packed) if found is not None), default=None)
+    found = [first for first in (staged, packed) if first is not None]
+    if not found:
+        return None
+    return int(max(min(found), time + 1))
 
 
 def newest(tx: Transaction, device: str | None = None) -> int | None:
-    """The time of the newest scan, of one device or of any."""
-    own = [number for number, name in tx.rows(select(layouts.c.id, layouts.c.device)) if device in (None, name)]
-    staged = tx.scalar(select(scans.c.time_ms).where(scans.c.layout.in_(own)).order_by(scans.c.time_ms.desc()).limit(1))
-    packed = (tx.scalar(_newest_block, layout=number) for number in own)
-    return max(filter(None, (staged, *packed)), default=None)
+    """Give the time of the newest scan, of one device or of any."""
+    all_layouts = tx.rows(select(layouts.c.id, layouts.c.device))
+    layout_ids = [layout_id for layout_id, name in all_layouts if device is None or name == device]
+    newest_staged = select(scans.c.time_ms).where(scans.c.layout.in_(layout_ids)).order_by(scans.c.time_ms.desc())
+    times = [tx.scalar(newest_staged.limit(1))]
+    times += [tx.scalar(_newest_block, layout=layout_id) for layout_id in layout_ids]
+    return max((time for time in times if time is not None), default=None)
 
 
 def has_fractions(tx: Transaction) -> bool:
-    """Whether any samples may lie between whole seconds."""
-    polled_so = tx.scalar(select(func.count()).where(layouts.c.interval_ms % 1000 != 0))
-    return bool(polled_so or catalog.state(tx).has_fractions)
+    """Say whether any samples may lie between whole seconds."""
+    layouts_with_fractions = tx.scalar(select(func.count()).where(layouts.c.interval_ms % MS_PER_S != 0))
+    return bool(layouts_with_fractions or catalog.state(tx).has_fractions)

@@ -10,6 +10,8 @@ from daq.store.database import Transaction
 
 
 class Event(NamedTuple):
+    """Holds one line of the station's log, as `daq events` lists it."""
+
     time: float
     kind: str
     subject: str
@@ -18,15 +20,19 @@ class Event(NamedTuple):
 
 
 class Alarm(NamedTuple):
+    """Describes an alarm that is in force, or that has cleared and whose end is still to be sent."""
+
     kind: str
     subject: str
     since: float
     message: str
     cleared: float | None = None
-    notified: bool = False
+    notified: bool = False  # its beginning has been sent
 
 
 class Health(NamedTuple):
+    """Says how one device is doing."""
+
     name: str
     state: str  # "waiting", "ok" or "offline"
     since: float
@@ -35,7 +41,10 @@ class Health(NamedTuple):
     polls: int = 0
     failures: int = 0
     serial: str = ""
-    clock_skew: float | None = None
+    clock_skew: float | None = None  # s by which a logger's clock is ahead
+
+
+_events = select(*(schema.events.c[name] for name in Event._fields))
 
 
 def add(tx: Transaction, event: Event) -> None:
@@ -43,12 +52,14 @@ def add(tx: Transaction, event: Event) -> None:
 
 
 def last_number(tx: Transaction) -> int:
-    return int(tx.scalar(select(schema.events.c.id).order_by(schema.events.c.id.desc()).limit(1)) or 0)
+    """Give the number of the newest event, or 0 if there is none."""
+    return int(tx.scalar(select(func.max(schema.events.c.id))) or 0)
 
 
 def since(tx: Transaction, number: int) -> list[Event]:
-    query = select(*(schema.events.c[name] for name in Event._fields)).where(schema.events.c.id > number)
-    return [Event(*row) for row in tx.rows(query.order_by(schema.events.c.id))]
+    """Give the events that were added after the one with this number."""
+    query = _events.where(schema.events.c.id > number).order_by(schema.events.c.id)
+    return [Event(*row) for row in tx.rows(query)]
 
 
 def redate(tx: Transaction, after: int, before: float, seconds: float) -> None:
@@ -60,19 +71,21 @@ def redate(tx: Transaction, after: int, before: float, seconds: float) -> None:
 
 
 def events(tx: Transaction, newest: int) -> list[Event]:
-    query = select(*(schema.events.c[name] for name in Event._fields)).order_by(schema.events.c.id.desc())
-    return [Event(*row) for row in reversed(tx.rows(query.limit(newest)))]
+    """Give so many of the newest events, the oldest of them first."""
+    query = _events.order_by(schema.events.c.id.desc()).limit(newest)
+    return [Event(*row) for row in reversed(tx.rows(query))]
 
 
 def events_between(tx: Transaction, start: float, end: float) -> list[Event]:
+    """Give the events from `start` to `end`, and the gaps that reach into that span."""
     table = schema.events
-    query = select(*(table.c[name] for name in Event._fields)).where(
-        func.coalesce(table.c.until, table.c.time) >= start, table.c.time <= end
-    )
-    return [Event(*row) for row in tx.rows(query.order_by(table.c.id))]
+    event_end = func.coalesce(table.c.until, table.c.time)
+    query = _events.where(event_end >= start, table.c.time <= end).order_by(table.c.id)
+    return [Event(*row) for row in tx.rows(query)]
 
 
 def cursors(tx: Transaction) -> dict[str, str]:
+    """Give, by device, how far its logger's memory has been collected."""
     return dict(tx.rows(select(schema.cursors)))
 
 
@@ -85,7 +98,8 @@ def set_health(tx: Transaction, devices: Iterable[Health]) -> None:
 
 
 def health(tx: Transaction) -> dict[str, Health]:
-    return {row[0]: Health(*row) for row in tx.rows(select(schema.devices))}
+    devices = [Health(*row) for row in tx.rows(select(schema.devices))]
+    return {device.name: device for device in devices}
 
 
 def alarms(tx: Transaction) -> list[Alarm]:
@@ -98,7 +112,7 @@ def set_alarms(tx: Transaction, alarms: Iterable[Alarm]) -> None:
 
 
 def chores(tx: Transaction) -> dict[str, float]:
-    """When each was last done."""
+    """Give the time at which each scheduled job was last done."""
     return dict(tx.rows(select(schema.chores)))
 
 
@@ -107,6 +121,7 @@ def set_chores(tx: Transaction, done: Mapping[str, float]) -> None:
 
 
 def clock_doubts(tx: Transaction) -> list[tuple[float, float]]:
+    """Give the spans in which the computer's clock may have been wrong."""
     return [(start, until) for _, start, until in tx.rows(select(schema.clock_doubts))]
 
 
@@ -115,5 +130,5 @@ def doubt_clock(tx: Transaction, start: float, until: float) -> None:
 
 
 def publications(tx: Transaction) -> dict[str, float | None]:
-    """When each server last had everything."""
+    """Give, by its address, the time at which each server last had everything."""
     return dict(tx.rows(select(schema.publications.c.address, schema.publications.c.complete_at)))

@@ -1,4 +1,4 @@
-"""One daemon for each database. The lock dies with its process, so it never goes stale."""
+"""Locks that let one program at a time do a job on a database. A lock dies with its process, so none goes stale."""
 
 import time
 from collections.abc import Iterator
@@ -8,6 +8,12 @@ from pathlib import Path
 from daq.common.errors import DaqError
 from daq.common.system import try_lock
 
+# `daq status` holds the daemon's lock for an instant when it looks, so a starting daemon tries several times.
+_DAEMON_TRIES = 10
+_DAEMON_PAUSE_S = 0.02
+_HISTORY_PAUSE_S = 0.1
+_SERVER_ID_LENGTH = 8  # characters of it, in the name of a lock file
+
 
 def _lock_file(database: Path) -> Path:
     return Path(f"{database.resolve()}.lock")
@@ -15,6 +21,7 @@ def _lock_file(database: Path) -> Path:
 
 @contextmanager
 def daemon_lock(database: Path) -> Iterator[None]:
+    """Hold the lock that makes this the only daemon on the database."""
     try:
         database.parent.mkdir(parents=True, exist_ok=True)
         file = _lock_file(database).open("ab")
@@ -23,10 +30,10 @@ def daemon_lock(database: Path) -> Iterator[None]:
             f"Cannot write to {database.parent}: {error.strerror}. Run as a user who may, or change `database`."
         ) from error
     with file:
-        for _ in range(10):  # `daq status` holds the lock for an instant when it looks
+        for _ in range(_DAEMON_TRIES):
             if try_lock(file):
                 break
-            time.sleep(0.02)
+            time.sleep(_DAEMON_PAUSE_S)
         else:
             raise DaqError(
                 f"Another daemon is already running on {database}. Stop it first, or watch it with `daq status`."
@@ -44,16 +51,19 @@ def daemon_is_running(database: Path) -> bool:
 
 @contextmanager
 def history_lock(database: Path, wait: bool) -> Iterator[bool]:
-    """One program at a time revises the past. Gives whether that is this one."""
+    """Try for the lock that lets one program at a time revise the past. Gives whether this one holds it."""
     with Path(f"{database.resolve()}.history.lock").open("ab") as file:
-        while not (held := try_lock(file)) and wait:
-            time.sleep(0.1)
+        held = try_lock(file)
+        while wait and not held:
+            time.sleep(_HISTORY_PAUSE_S)
+            held = try_lock(file)
         yield held
 
 
 @contextmanager
 def publishing_lock(database: Path, server: str) -> Iterator[None]:
-    with Path(f"{database.resolve()}.{server[:8]}.lock").open("ab") as file:
+    """Hold the lock that makes this the only publisher to the server with this id."""
+    with Path(f"{database.resolve()}.{server[:_SERVER_ID_LENGTH]}.lock").open("ab") as file:
         if not try_lock(file):
             raise DaqError("Another `daq publish` is already sending this station to that server. Let it do the work.")
         yield

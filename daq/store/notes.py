@@ -11,23 +11,30 @@ from daq.store.schema import notes
 
 
 class Note(NamedTuple):
-    id: int | None
+    """Holds one entry of the maintenance log."""
+
+    id: int | None  # None until it is stored
     start: float
     until: float
     text: str
-    masks: tuple[str, ...]
+    masks: tuple[str, ...]  # the channels whose values it rejects
     entered: float
-    lifted: float | None = None
+    lifted: float | None = None  # when its masks were taken off
 
 
 def add(tx: Transaction, note: Note) -> int:
+    """Store a note, and give its number."""
     row = note._asdict() | {"masks": json.dumps(note.masks, ensure_ascii=False)}
     return int(tx.connection.execute(insert(notes), row).lastrowid)
 
 
 def read(tx: Transaction) -> list[Note]:
-    rows = tx.rows(select(notes).order_by(notes.c.start, notes.c.id))
-    return [Note(*row)._replace(masks=tuple(json.loads(row[4]))) for row in rows]
+    found = []
+    for row in tx.rows(select(notes).order_by(notes.c.start, notes.c.id)):
+        fields = dict(zip(Note._fields, row, strict=True))
+        fields["masks"] = tuple(json.loads(fields["masks"]))
+        found.append(Note(**fields))
+    return found
 
 
 def lift(tx: Transaction, number: int, now: float) -> None:
@@ -35,9 +42,10 @@ def lift(tx: Transaction, number: int, now: float) -> None:
 
 
 def masks(tx: Transaction) -> dict[str, list[tuple[float, float]]]:
-    """The spans in force, by channel."""
+    """Give the spans that are masked, by channel."""
     found = defaultdict(list)
     for note in read(tx):
-        for name in note.masks if note.lifted is None else ():
-            found[name].append((note.start, note.until))
+        if note.lifted is None:
+            for name in note.masks:
+                found[name].append((note.start, note.until))
     return dict(found)

@@ -172,7 +172,7 @@ class Export:
             with self._database.reading() as tx:
                 if (following := samples.first_after(tx, position)) is None or following > last:
                     return
-                end = min(-(-following // samples.HOUR_MS) * samples.HOUR_MS, last)
+                end = min(samples.end_of_hour(following), last)
                 scans = samples.read(tx, position, end)
             readings = {name: part for name, part in pipeline.readings(scans).items() if name in self._channels}
             position = end

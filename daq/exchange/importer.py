@@ -10,6 +10,7 @@ from tempfile import TemporaryFile
 import numpy as np
 
 from daq.common.arrays import Floats, Ints
+from daq.common.constants import HOUR_MS
 from daq.common.series import Layout, Scans
 from daq.exchange.mapping import map_columns
 from daq.exchange.own_format import OwnStatistics
@@ -20,7 +21,7 @@ from daq.pipeline import quality
 from daq.pipeline.readings import Pipeline
 from daq.station.calendar import Calendar
 from daq.station.station import Station
-from daq.store import catalog, samples
+from daq.store import catalog
 from daq.store.database import Database, Transaction
 from drivers.common.base import Fault
 from drivers.common.tables.pace import Paced, paced
@@ -135,7 +136,7 @@ class Import:
             yield Scans(Layout("", each, columns), time[rows], values[rows], faults[rows])
 
     def _store_samples(self, tx: Transaction, time: Ints, interval: Ints, values: Floats) -> bool:
-        cuts = np.flatnonzero(np.diff((time - 1) // samples.HOUR_MS)) + 1
+        cuts = np.flatnonzero(np.diff((time - 1) // HOUR_MS)) + 1
         hours = zip(*(np.split(column, cuts) for column in (time, interval, values)), strict=True)
         return any([self.merge.samples(tx, self._calibrators, part) for hour in hours for part in self._scans(*hour)])  # noqa: C419
 

@@ -8,27 +8,40 @@ from typing import NamedTuple
 import numpy as np
 
 from daq.common.arrays import Bools, Floats, Ints
-from daq.common.series import ABSENT, Records, Scans
+from daq.common.constants import HOUR_MS, MS_PER_S
+from daq.common.series import ABSENT, Readings, Records, Scans, find_keys
 from daq.pipeline.calibrate import Calibrator
 from daq.store import records, samples
 from daq.store.database import Transaction
 
-_EXAMPLES = 5
+_MOST_EXAMPLES = 5  # of conflicts
+_SAME_VALUE = 1e-6  # values that differ by less, in themselves or as a share, are the same
 _ALIKE = 1.6  # records whose durations differ by less than this factor stand for the same thing
+_DURATION_CLASS = 1.2  # new records whose durations are within this factor are matched together
 
 
 class Conflict(NamedTuple):
+    """Holds a value that differs from the one already stored for its time."""
+
     channel: str
     time: float
     stored: float
     offered: float
 
 
+class _Counterparts(NamedTuple):
+    """Holds, for each offered value, the stored one that stands for the same time."""
+
+    exists: Bools  # where this is False, the other two mean nothing
+    time: Floats | Ints  # Unix s
+    value: Floats
+
+
 @dataclass
 class Merge:
-    """Counts values by channel as it goes. With `dry_run`, that is all that it does."""
+    """Stores what is new, and counts the values by channel as it goes. With `dry_run` it only counts."""
 
-    replace: bool = False
+    replace: bool = False  # in a conflict, the offered value wins
     dry_run: bool = False
     added: Counter[str] = field(default_factory=Counter)
     known: Counter[str] = field(default_factory=Counter)
@@ -36,91 +49,129 @@ class Merge:
     examples: list[Conflict] = field(default_factory=list)
 
     def records(self, tx: Transaction, new: Mapping[str, Records]) -> bool:
-        """True if anything was stored."""
-        start = min(int((part.time - part.duration).min()) for part in new.values())
-        end = max(int((part.time + part.duration).max()) for part in new.values())
-        stored, taken = records.load(tx, start, end, new), {}
-        for name, part in new.items():
-            old = stored.get(name) or Records.blank(part.time[:1], part.duration[:1] * 0)
-            partner, has_partner = _alike(old, part)
-            before = old.select(partner)
-            take = self._sort_out(name, part.time, part.value, has_partner, before.time, before.value)
-            if (moved := take & has_partner & (before.keys != part.keys)).any() and not self.dry_run:
-                records.remove(tx, name, before.select(moved))
-            taken[name] = part.select(take)
-        if not self.dry_run:
-            records.add(tx, taken, replace=True)
-        return not self.dry_run and any(len(part.time) for part in taken.values())
+        """Store the records that are new. Returns whether any was."""
+        start = min(int(offered.start.min()) for offered in new.values())
+        end = max(int((offered.time + offered.duration).max()) for offered in new.values())
+        stored = records.load(tx, start, end, new)
+        to_store = {}
+        for name, offered in new.items():
+            old, exists = _matching_records(stored.get(name), offered)
+            take = self._choose(name, offered.time, offered.value, _Counterparts(exists, old.time, old.value))
+            to_store[name] = offered.select(take)
+            # A new record overwrites an old one only if both have the same time and duration.
+            displaced = take & exists & (old.keys != offered.keys)
+            if displaced.any() and not self.dry_run:
+                records.remove(tx, name, old.select(displaced))
+        if self.dry_run:
+            return False
+        records.add(tx, to_store, replace=True)
+        return any(len(taken.time) > 0 for taken in to_store.values())
 
-    def samples(self, tx: Transaction, calibrators: tuple[Calibrator, Calibrator], part: Scans) -> bool:
-        """`part` lies within one UTC hour. One calibrator follows the stored samples, and one the new."""
-        hour_end = -(-int(part.time_ms[0]) // samples.HOUR_MS) * samples.HOUR_MS
-        stored = calibrators[0].readings(samples.read(tx, hour_end - samples.HOUR_MS, hour_end))
-        offered = calibrators[1].readings([part])
-        values = part.values.copy()
-        faults = part.faults.copy()
+    def samples(self, tx: Transaction, calibrators: tuple[Calibrator, Calibrator], new: Scans) -> bool:
+        """Store the samples that are new, of scans within one UTC hour. Returns whether any was.
+
+        A calibrator remembers what came before, so there is one for the stored samples and one for the new.
+        """
+        for_stored, for_new = calibrators
+        hour_end = samples.end_of_hour(int(new.time_ms[0]))
+        stored = for_stored.readings(samples.read(tx, hour_end - HOUR_MS, hour_end))
+        offered = for_new.readings([new])
+        values = new.values.copy()
+        faults = new.faults.copy()
         displaced = {}
-        for index, (name, _) in enumerate(part.layout.columns):
-            has_partner = np.zeros(len(part.time_ms), bool)
-            old_time = part.time_ms
-            old_value = values[:, index]
-            if old := stored.get(name):
-                nearest = _nearest(old.time_ms, part.time_ms)
-                old_time, old_value = old.time_ms[nearest], old.value[nearest]
-                reach = np.maximum(old.interval_ms[nearest], part.layout.interval_ms) / 2
-                has_partner = (np.abs(old_time - part.time_ms) < reach) & (
-                    ~np.isnan(old_value) | (old_time == part.time_ms)
-                )
-            # A count or an unconverted signal has no value yet, and is a sample all the same.
-            value = np.where(np.isnan(offered[name].value), values[:, index], offered[name].value)
-            if old:
-                old_value = np.where(np.isnan(old_value), old.raw[nearest], old_value)
-            take = self._sort_out(name, part.time_ms / 1000, value, has_partner, old_time / 1000, old_value)
-            values[~take, index], faults[~take, index] = np.nan, ABSENT
-            if old and (gone := take & has_partner).any():
-                back = _nearest(part.time_ms[gone], old.time_ms)
-                close = np.abs(part.time_ms[gone][back] - old.time_ms) <= part.layout.interval_ms / 2
-                displaced[name] = np.union1d(old.time_ms[close & ~np.isnan(old.raw)], old_time[gone])
-        rows = (faults != ABSENT).any(axis=1)
-        if self.dry_run or not rows.any():
+        for column, (name, _) in enumerate(new.layout.columns):
+            counterparts = _matching_samples(stored.get(name), new)
+            value = _value_or_raw(offered[name].value, new.values[:, column])
+            take = self._choose(name, new.time_ms / MS_PER_S, value, counterparts)
+            values[~take, column] = np.nan
+            faults[~take, column] = ABSENT
+            replacing = take & counterparts.exists
+            if replacing.any():
+                displaced[name] = _displaced_times(stored[name], new.time_ms[replacing], new.layout.interval_ms)
+        to_store = samples.without_empty_rows(Scans(new.layout, new.time_ms, values, faults))
+        if self.dry_run or len(to_store.time_ms) == 0:
             return False
         if displaced:
             samples.remove(tx, hour_end, displaced)
-        samples.add_block(tx, Scans(part.layout, part.time_ms[rows], values[rows], faults[rows]))
+        samples.add_block(tx, to_store)
         return True
 
-    def _sort_out(
-        self, name: str, time: Floats | Ints, value: Floats, has_partner: Bools, old_time: Floats | Ints, old: Floats
-    ) -> Bools:
-        """Which to store. A value fills a gap, and a gap never replaces a value."""
-        offered = ~np.isnan(value)
-        contested = offered & has_partner & ~np.isnan(old)
-        same = contested & (old_time == time) & np.isclose(old, value, rtol=1e-6, atol=1e-6)
-        conflict = contested & ~same
-        self.added[name] += int((offered & ~contested).sum())
-        self.known[name] += int(same.sum())
-        self.conflicting[name] += int(conflict.sum())
-        for row in np.flatnonzero(conflict)[: _EXAMPLES - len(self.examples)]:
-            self.examples.append(Conflict(name, float(time[row]), float(old[row]), float(value[row])))
-        return np.asarray(~has_partner | (offered & ~contested) | (conflict & self.replace))
+    def _choose(self, name: str, time: Floats | Ints, value: Floats, stored: _Counterparts) -> Bools:
+        """Choose which of the offered values to store, and count them. A value fills a gap, but never the reverse."""
+        has_value = ~np.isnan(value)
+        both_have_values = has_value & stored.exists & ~np.isnan(stored.value)
+        is_added = has_value & ~both_have_values
+        is_close = np.isclose(stored.value, value, rtol=_SAME_VALUE, atol=_SAME_VALUE)
+        is_known = both_have_values & (stored.time == time) & is_close
+        is_conflict = both_have_values & ~is_known
+
+        self.added[name] += int(is_added.sum())
+        self.known[name] += int(is_known.sum())
+        self.conflicting[name] += int(is_conflict.sum())
+        room = _MOST_EXAMPLES - len(self.examples)
+        for row in np.flatnonzero(is_conflict)[:room]:
+            self.examples.append(
+                Conflict(name, time=float(time[row]), stored=float(stored.value[row]), offered=float(value[row]))
+            )
+
+        take = is_added | ~stored.exists  # where nothing is stored, even a gap is worth storing
+        if self.replace:
+            take |= is_conflict
+        return np.asarray(take)
 
 
 def _nearest(rising: Ints, wanted: Ints) -> Ints:
+    """Find, for each of the times `wanted`, the index of the nearest in `rising`."""
     after = np.minimum(np.searchsorted(rising, wanted), len(rising) - 1)
     before = np.maximum(after - 1, 0)
     return np.where(np.abs(rising[before] - wanted) < np.abs(rising[after] - wanted), before, after)
 
 
-def _alike(old: Records, new: Records) -> tuple[Ints, Bools]:
-    """For each new record, the stored one that stands for the same time, and whether there is one."""
-    partner = np.zeros(len(new.time), np.int64)
-    found = np.zeros(len(new.time), bool)
-    scale = np.floor(np.log(new.duration) / np.log(1.2))
-    for step in np.unique(scale):
-        rows, typical = np.flatnonzero(scale == step), 1.2 ** (step + 0.5)
-        if len(candidates := np.flatnonzero((old.duration > typical / _ALIKE) & (old.duration < typical * _ALIKE))):
-            partner[rows] = candidates[_nearest(old.time[candidates], new.time[rows])]
-            found[rows] = np.abs(old.time[partner[rows]] - new.time[rows]) <= new.duration[rows] / 2
-    exact = np.minimum(np.searchsorted(old.keys, new.keys), len(old.time) - 1)
-    is_exact = old.keys[exact] == new.keys
-    return np.where(is_exact, exact, partner), found | is_exact
+def _matching_records(stored: Records | None, new: Records) -> tuple[Records, Bools]:
+    """Give, for each new record, the stored one that stands for the same time, and whether there is one.
+
+    That is the one with the same time and duration, or else the nearest of a like duration, if it ends within half
+    of the new one's duration.
+    """
+    exists = np.zeros(len(new.time), bool)
+    if stored is None:
+        return Records.blank(new.time, new.duration), exists
+    match = np.zeros(len(new.time), np.int64)
+    duration_class = np.floor(np.log(new.duration) / np.log(_DURATION_CLASS))
+    for exponent in np.unique(duration_class):
+        rows = np.flatnonzero(duration_class == exponent)
+        typical = _DURATION_CLASS ** (exponent + 0.5)
+        alike = np.flatnonzero((stored.duration > typical / _ALIKE) & (stored.duration < typical * _ALIKE))
+        if len(alike) > 0:
+            match[rows] = alike[_nearest(stored.time[alike], new.time[rows])]
+            exists[rows] = np.abs(stored.time[match[rows]] - new.time[rows]) <= new.duration[rows] / 2
+    exact_match, is_exact = find_keys(stored.keys, new.keys)
+    return stored.select(np.where(is_exact, exact_match, match)), exists | is_exact
+
+
+def _matching_samples(stored: Readings | None, new: Scans) -> _Counterparts:
+    """Find, for each new scan, a channel's stored sample within half an interval. A gap must match to the ms."""
+    if stored is None:
+        nothing = np.full(len(new.time_ms), np.nan)
+        return _Counterparts(exists=np.zeros(len(new.time_ms), bool), time=nothing, value=nothing)
+    nearest = stored.select(_nearest(stored.time_ms, new.time_ms))
+    distance_ms = np.abs(nearest.time_ms - new.time_ms)
+    is_near = distance_ms < np.maximum(nearest.interval_ms, new.layout.interval_ms) / 2
+    return _Counterparts(
+        exists=is_near & (~np.isnan(nearest.value) | (distance_ms == 0)),
+        time=nearest.time_ms / MS_PER_S,
+        value=_value_or_raw(nearest.value, nearest.raw),
+    )
+
+
+def _value_or_raw(value: Floats, raw: Floats) -> Floats:
+    """Give what samples are compared by. A count or an unconverted signal has no value, but is still a sample."""
+    return np.where(np.isnan(value), raw, value)
+
+
+def _displaced_times(stored: Readings, new_time_ms: Ints, new_interval_ms: int) -> Ints:
+    """Give the times of the stored samples that new ones replace: the nearest to each, and all in its interval."""
+    nearest = stored.time_ms[_nearest(stored.time_ms, new_time_ms)]
+    distance_ms = np.abs(new_time_ms[_nearest(new_time_ms, stored.time_ms)] - stored.time_ms)
+    in_interval = stored.time_ms[(distance_ms <= new_interval_ms / 2) & ~np.isnan(stored.raw)]
+    return np.union1d(nearest, in_interval)

@@ -6,9 +6,10 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from daq.common.arrays import Bools, Ints, ratio
+from daq.common.arrays import Bools, Floats, Ints, ratio
+from daq.common.constants import MS_PER_S
 from daq.common.flags import FAULTS, Flag
-from daq.common.series import FINAL, Layout, Readings, Records, Scans, Timeline
+from daq.common.series import FINAL, Layout, Readings, Records, Scans, Timeline, find_keys
 from daq.pipeline import quality
 from daq.pipeline.calibrate import JUNCTION_COLUMN
 from daq.pipeline.readings import Pipeline
@@ -18,156 +19,234 @@ from daq.station.station import Station
 from daq.store import catalog, records, samples
 from daq.store.database import Transaction
 
-_FROM_SOURCE = FAULTS | Flag.COUNTER_BREAK  # what no check can work out again
-_OF_A_VERDICT = Flag.REJECTED | Flag.MASKED | Flag.INCONSISTENT
+_FROM_SOURCE = FAULTS | Flag.COUNTER_BREAK  # the flags that no check can work out again
+_JUDGED_ANEW = Flag.REJECTED | Flag.MASKED | Flag.INCONSISTENT  # even in a summary whose samples are gone
+_ROUNDING = 1e-11  # values that differ by less, in themselves or as a share, have not changed
 
 
 def data_resumes(tx: Transaction, time: int) -> int | None:
-    """The last second from `time` on that is before the next sample or record."""
-    sample = samples.first_after(tx, time * 1000)
-    record = records.first_after(tx, time)
-    return min(filter(None, (sample and (sample - 1) // 1000, record and record - 1)), default=None)
+    """Give the last second from `time` on that is before the next sample or record, or None if neither comes."""
+    candidates = []
+    before_sample = _second_before_sample(tx, time)
+    if before_sample is not None:
+        candidates.append(before_sample)
+    next_record = records.first_after(tx, time)
+    if next_record is not None:
+        candidates.append(next_record - 1)
+    return min(candidates, default=None)
+
+
+def _second_before_sample(tx: Transaction, time: int) -> int | None:
+    sample_ms = samples.first_after(tx, time * MS_PER_S)
+    if sample_ms is None:
+        return None
+    return (sample_ms - 1) // MS_PER_S
 
 
 class Reviser:
-    """Goes forward from `start`, which is on the hour, in steps that fit into memory."""
+    """Makes the records again, going forward from `start`, which is on the hour, in steps that fit into memory.
+
+    A record is summarised again from its samples. One that has none is recalibrated by way of its raw signal.
+    """
 
     def __init__(self, station: Station, tx: Transaction, start: int) -> None:
-        self._station, self._calendar = station, station.calendar
-        self.position = self._calendar.start_of(start - quality.memory(station), "hour")
+        self._station = station
+        self._calendar = station.calendar
+        self.position = self._calendar.start_of(start - quality.memory(station), "hour")  # how far it has come
         self.pipeline = Pipeline(station, tx, self.position)
         while self.position < start:  # so that the checks know what came before
-            self._remade(tx, start, record_until=0)
+            self._remake_next_span(tx, start, record_until=0)
 
     def step(self, tx: Transaction, until: int, record_until: float) -> int:
         """Revise what comes next, and return how many records changed.
 
         Samples that have no record get one, if it ends by `record_until`.
         """
-        old, new = self._remade(tx, until, record_until)
-        changed = {name: part.select(_differs(part, old.get(name))) for name, part in new.items()}
+        old, new = self._remake_next_span(tx, until, record_until)
+        changed = {name: remade.select(_differs(remade, old.get(name))) for name, remade in new.items()}
         records.add(tx, changed, replace=True)
-        return sum(len(part.time) for part in changed.values())
+        return sum(len(remade.time) for remade in changed.values())
 
     def _next_span(self, tx: Transaction, until: int) -> tuple[int, int]:
-        calendar = self._calendar
-        start = max(self.position, calendar.start_of(min(data_resumes(tx, self.position) or until, until), "hour"))
-        sample = samples.first_after(tx, start * 1000)
-        unsampled = records.chunk_end(tx, start, until if sample is None else min((sample - 1) // 1000, until))
-        return start, min(max(calendar.next_edge(start, "hour"), calendar.start_of(unsampled, "hour")), until)
+        """Skip the hours without data. Then take one hour, or a chunk of whole hours if they have no samples."""
+        resumes = _at_most(data_resumes(tx, self.position), until)
+        start = max(self.position, self._calendar.start_of(resumes, "hour"))
+        one_hour = self._calendar.next_edge(start, "hour")
+        no_samples_until = _at_most(_second_before_sample(tx, start), until)
+        one_chunk = self._calendar.start_of(records.chunk_end(tx, start, no_samples_until), "hour")
+        return start, min(max(one_hour, one_chunk), until)
 
-    def _remade(
+    def _remake_next_span(
         self, tx: Transaction, until: int, record_until: float
     ) -> tuple[dict[str, Records], dict[str, Records]]:
-        start, self.position = self._next_span(tx, until)
-        readings = self.pipeline.readings(samples.read(tx, start * 1000, self.position * 1000))
-        old = records.load(tx, start, self.position)
-        new = {name: part.select(np.arange(len(part.time))) for name, part in old.items()}
-        unsampled = {name: np.ones(len(part.time), bool) for name, part in old.items()}
-        for name in old.keys() & readings.keys():
-            unsampled[name] = ~_summarise_again(new[name], readings[name], catalog.state(tx).samples_from or -math.inf)
-        alone = {name: new[name].select(rows) for name, rows in unsampled.items() if rows.any()}
-        for name, part in recalibrated(self.pipeline, alone).items():
-            new[name].assign(unsampled[name], part)
-        for name, own in readings.items():
-            edges = np.arange(start, self.position + 1, self._station.site.record_interval)
-            new[name] = _with_missing(new.get(name), own, edges[edges <= record_until])
+        """Move on by one span, and give its records by channel: as they are stored, and as they should be."""
+        start, end = self._next_span(tx, until)
+        self.position = end
+        readings = self.pipeline.readings(samples.read(tx, start * MS_PER_S, end * MS_PER_S))
+        old = records.load(tx, start, end)
+        new = {name: stored.copy() for name, stored in old.items()}
+
+        samples_from = catalog.state(tx).samples_from or -math.inf
+        lacks_samples = {}
+        for name in new:
+            if name in readings:
+                lacks_samples[name] = ~_summarise_again(new[name], readings[name], samples_from)
+            else:
+                lacks_samples[name] = np.ones(len(new[name].time), bool)
+
+        without_samples = {name: new[name].select(rows) for name, rows in lacks_samples.items() if rows.any()}
+        for name, remade in _recalibrated(self.pipeline, without_samples).items():
+            new[name].assign(lacks_samples[name], remade)
+
+        edges = np.arange(start, end + 1, self._station.site.record_interval)
+        for name in readings:
+            new[name] = _with_missing(new.get(name), readings[name], edges[edges <= record_until])
         quality.compare_components(self._station, new)
         return old, new
 
 
-def _within(readings: Readings, edges: Ints) -> Records:
-    return summarise(readings.select(slice(*np.searchsorted(readings.time_ms, edges[[0, -1]] * 1000, "right"))), edges)
+def _at_most(time: int | None, limit: int) -> int:
+    return limit if time is None else min(time, limit)
+
+
+def _differs(new: Records, old: Records | None) -> Bools:
+    """Find the new records that are not stored just so."""
+    if old is None:
+        return np.ones(len(new.time), bool)
+    rows, is_stored = find_keys(old.keys, new.keys)
+    before = old.select(rows)
+    is_same = is_stored & (before.flags == new.flags) & (before.origin == new.origin)
+    for field in ("value", "minimum", "maximum", "count"):
+        is_same &= np.isclose(getattr(before, field), getattr(new, field), _ROUNDING, _ROUNDING, equal_nan=True)
+    return np.asarray(~is_same)
+
+
+# Records that have samples
+
+
+def _summarise_between(readings: Readings, edges: Ints) -> Records:
+    first, last = np.searchsorted(readings.time_ms, [edges[0] * MS_PER_S, edges[-1] * MS_PER_S], side="right")
+    return summarise(readings.select(slice(first, last)), edges)
 
 
 def _summarise_again(stored: Records, readings: Readings, samples_from: float) -> Bools:
-    """Remake records in place on their own intervals, whatever `record_interval` is now. Gives which."""
-    done = np.zeros(len(stored.time), bool)
-    sampled = stored.is_sampled & (stored.time - stored.duration >= samples_from)
-    for duration in np.unique(stored.duration[sampled]).tolist():
-        rows = np.flatnonzero(sampled & (stored.duration == duration))
-        made = _within(readings, np.union1d(stored.time[rows], stored.time[rows] - duration))
-        _, theirs, ours = np.intersect1d(stored.keys[rows], made.keys, return_indices=True)
-        made = made.select(ours)
-        made.flags |= stored.flags[rows[theirs]] & Flag.UNFINISHED
-        stored.assign(rows[theirs], made)
-        done[rows[theirs]] = True
-    return done
+    """Remake records in place on their own intervals, whatever `record_interval` is now. Returns which it remade."""
+    is_remade = np.zeros(len(stored.time), bool)
+    has_samples = stored.is_sampled & (stored.start >= samples_from)
+    for duration in np.unique(stored.duration[has_samples]).tolist():
+        rows = np.flatnonzero(has_samples & (stored.duration == duration))
+        made = _summarise_between(readings, np.union1d(stored.start[rows], stored.time[rows]))
+        # The gaps between the records were summarised too, and a record's samples may be gone.
+        _, in_rows, in_made = np.intersect1d(stored.keys[rows], made.keys, return_indices=True)
+        rows = rows[in_rows]
+        made = made.select(in_made)
+        made.flags |= stored.flags[rows] & Flag.UNFINISHED
+        stored.assign(rows, made)
+        is_remade[rows] = True
+    return is_remade
 
 
 def _with_missing(stored: Records | None, readings: Readings, edges: Ints) -> Records:
-    """Add records for the samples that have none, or only a final or logger's one."""
-    stored = stored or Records.blank(edges[:0], edges[:0])
+    """Add a record for each interval between `edges` whose samples have none yet."""
+    if stored is None:
+        stored = Records.blank(time=np.zeros(0, np.int64), duration=np.zeros(0, np.int64))
     if len(edges) < 2:
         return stored
-    made = _within(readings, edges)
-    taken = Timeline(stored.time, stored.duration, np.where(stored.is_sampled, 0, np.nan))
-    is_free = taken.integral(made.time - made.duration, made.time, 1.0) == 0
-    # A record of final samples looks like an imported one, but has a sample for each of its count.
-    count = dict(zip(stored.keys.tolist(), np.where(np.isnan(stored.value), 0, stored.count).tolist(), strict=True))
-    before = np.array([count.get(key, 0) for key in made.keys.tolist()])
-    made = made.select(is_free & ((before == 0) | (~made.origin.astype(bool) & ~np.isnan(before))))
+    made = _summarise_between(readings, edges)
+    sampled_time = Timeline(stored.time, stored.duration, np.where(stored.is_sampled, 0, np.nan))
+    is_unsummarised = sampled_time.seconds(made.start, made.time) == 0
+    made = made.select(is_unsummarised & _may_overwrite(made, stored))
     joined = Records.join([stored.select(~np.isin(stored.keys, made.keys)), made])
     return joined.select(np.argsort(joined.keys))
 
 
-def _differs(new: Records, old: Records | None) -> Bools:
-    if old is None:
-        return np.ones(len(new.time), bool)
-    before = old.select(np.minimum(np.searchsorted(old.keys, new.keys), len(old.time) - 1))
-    same = (before.keys == new.keys) & (before.flags == new.flags) & (before.origin == new.origin)
-    for field in ("value", "minimum", "maximum", "count"):
-        same &= np.isclose(getattr(before, field), getattr(new, field), 1e-11, 1e-11, equal_nan=True)
-    return np.asarray(~same)
+def _may_overwrite(made: Records, stored: Records) -> Bools:
+    """Find the records whose place is empty, holds no value, or holds an older summary of the same final samples."""
+    has_value = ~np.isnan(stored.value) & (stored.count != 0)
+    is_taken = np.isin(made.keys, stored.keys[has_value])
+    # A summary of final samples names no calibration, like an imported record. But only the summary has a count.
+    is_taken_by_logger = np.isin(made.keys, stored.keys[has_value & np.isnan(stored.count)])
+    return np.asarray(~is_taken | (made.is_final & ~is_taken_by_logger))
 
 
-def recalibrated(pipeline: Pipeline, stored: Mapping[str, Records]) -> dict[str, Records]:
-    """Records without samples, by way of the raw signals that their old calibrations give back."""
+# Records that have no samples
 
-    def signals(field: str, of: Mapping[str, Records]) -> Iterator[Scans]:
-        for name, part in of.items():
-            yield from _raw_signals(name, pipeline.calibrator.channels[name].stored_unit, part, field)
 
-    made = {
-        name: part.select(np.argsort(part.keys)) for name, part in pipeline.records(signals("value", stored)).items()
-    }
-    spread = {name: part for name, part in stored.items() if not np.isnan(part.count).all()}
-    lows, highs = (pipeline.calibrator.readings(signals(field, spread)) for field in ("minimum", "maximum"))
-    for name, new in made.items():
+def _recalibrated(pipeline: Pipeline, stored: Mapping[str, Records]) -> dict[str, Records]:
+    """Remake records by way of the raw signals that their old calibrations give back."""
+
+    def raw_signals(channels: Mapping[str, Records], field: str) -> Iterator[Scans]:
+        for name, old in channels.items():
+            yield from _raw_signals(name, pipeline.calibrator.channels[name].stored_unit, old, field)
+
+    remade = pipeline.records(raw_signals(stored, "value"))
+    remade = {name: new.select(np.argsort(new.keys)) for name, new in remade.items()}
+    summaries = {name: old for name, old in stored.items() if not np.isnan(old.count).all()}
+    minima = pipeline.calibrator.readings(raw_signals(summaries, "minimum"))
+    maxima = pipeline.calibrator.readings(raw_signals(summaries, "maximum"))
+    for name, new in remade.items():
         old = stored[name]
-        if name in spread:
-            ends = [
-                part[name].value[np.lexsort((part[name].interval_ms, part[name].time_ms))] for part in (lows, highs)
-            ]
-            new.minimum, new.maximum = np.minimum(*ends), np.maximum(*ends)
-            new.std = old.std * np.nan_to_num(ratio(new.maximum - new.minimum, old.maximum - old.minimum), nan=1)
-        new.count, new.covered = old.count, old.covered
+        if name in summaries:
+            from_minimum = _values_in_record_order(minima[name])
+            from_maximum = _values_in_record_order(maxima[name])
+            new.minimum = np.minimum(from_minimum, from_maximum)  # a negative gain swaps the two
+            new.maximum = np.maximum(from_minimum, from_maximum)
+            stretch = ratio(new.maximum - new.minimum, old.maximum - old.minimum)
+            new.std = old.std * np.nan_to_num(stretch, nan=1)
+        new.count = old.count
+        new.covered = old.covered
         new.flags = _carried_flags(old, new.flags)
-    return made
+    return remade
+
+
+def _values_in_record_order(readings: Readings) -> Floats:
+    by_time_then_duration = np.lexsort((readings.interval_ms, readings.time_ms))
+    return readings.value[by_time_then_duration]
 
 
 def _carried_flags(old: Records, checked: Ints) -> Ints:
-    """A summary of samples keeps what they showed. For any record, masks and limits are judged anew."""
-    summary = ~np.isnan(old.count)
-    was_rejected = old.flags & Flag.REJECTED != 0
-    partly_masked = summary & ~was_rejected & (old.flags & checked & Flag.MASKED != 0)
-    verdict = np.where(partly_masked, Flag.MASKED, checked & (_OF_A_VERDICT | Flag.IMPOSSIBLE))
-    flags = np.where(summary, old.flags & ~int(_OF_A_VERDICT) | verdict, checked | old.flags & _FROM_SOURCE)
-    return np.asarray(flags | Flag.REJECTED * (was_rejected & (old.flags & FAULTS != 0)))
+    """Join the old flags with those that the checks have just given to the records' means.
+
+    A summary keeps what its samples showed, which its mean cannot. For any record, masks and limits are judged anew.
+    """
+    was_rejected = (old.flags & Flag.REJECTED) != 0
+    had_fault = (old.flags & FAULTS) != 0
+
+    # A summary that was masked and yet had a value was made of the samples outside the mask, and stays usable.
+    is_partly_masked = ~was_rejected & ((old.flags & checked & Flag.MASKED) != 0)
+    judged_anew = np.where(is_partly_masked, Flag.MASKED, checked & (_JUDGED_ANEW | Flag.IMPOSSIBLE))
+    of_summary = (old.flags & ~int(_JUDGED_ANEW)) | judged_anew
+    of_logger_record = checked | (old.flags & _FROM_SOURCE)
+
+    flags = np.where(np.isnan(old.count), of_logger_record, of_summary)
+    flags[was_rejected & had_fault] |= int(Flag.REJECTED)
+    return flags
 
 
-def _raw_signals(name: str, stored_unit: str, part: Records, field: str) -> Iterator[Scans]:
-    for origin in set(part.origin):
-        own = part.select(np.asarray(part.origin == origin))
-        raw = getattr(own, field)
-        unit = json.loads(origin).get("raw") if origin else FINAL
-        if unit is None:
-            calibration = Calibration.from_json(origin)
-            unit = calibration.unit
-            conversion = calibration.conversion("", stored_unit)
-            raw = conversion.invert(raw, own.cold_junction) if conversion else raw
-        values = np.column_stack([raw, own.cold_junction])
-        for duration in np.unique(own.duration).tolist():
-            rows = own.duration == duration
-            layout = Layout("", duration * 1000, ((name, unit), (JUNCTION_COLUMN, "")))
-            yield Scans(layout, own.time[rows] * 1000, values[rows], np.zeros((rows.sum(), 2), np.uint8))
+def _raw_signals(name: str, stored_unit: str, stored: Records, field: str) -> Iterator[Scans]:
+    """Turn one field of a channel's records back into scans, which hold the raw signal and the cold junction."""
+    for origin in set(stored.origin):
+        group = stored.select(np.asarray(stored.origin == origin))
+        raw, raw_unit = _uncalibrated(getattr(group, field), group.cold_junction, origin, stored_unit)
+        values = np.column_stack([raw, group.cold_junction])
+        no_faults = np.zeros(values.shape, np.uint8)
+        for duration in np.unique(group.duration).tolist():
+            rows = group.duration == duration
+            layout = Layout(
+                device="", interval_ms=duration * MS_PER_S, columns=((name, raw_unit), (JUNCTION_COLUMN, ""))
+            )
+            yield Scans(layout, group.time[rows] * MS_PER_S, values[rows], no_faults[rows])
+
+
+def _uncalibrated(values: Floats, cold_junction: Floats, origin: str | None, stored_unit: str) -> tuple[Floats, str]:
+    """Undo the calibration that `origin` names. Gives the raw signal and its unit."""
+    if not origin:
+        return values, FINAL
+    unconverted_unit = json.loads(origin).get("raw")
+    if unconverted_unit is not None:  # no conversion was found for that unit, so the raw signal was stored
+        return values, unconverted_unit
+    calibration = Calibration.from_json(origin)
+    conversion = calibration.conversion("", stored_unit)
+    if conversion:
+        values = conversion.invert(values, cold_junction)
+    return values, calibration.unit

@@ -16,8 +16,8 @@ import psycopg
 
 from benchmarks.common import DAQ, Row, timed, write_station
 from benchmarks.export import fill
+from daq.publish.postgres import connect
 from daq.store import server
-from daq.store.publisher import Publisher
 from tests.servers import Postgres
 
 STATIONS, AT_ONCE = 100, 4
@@ -25,7 +25,7 @@ TABLES = [table.name for table in (*server.MONTHLY, *server.YEARLY)]
 
 
 def publish(file: Path, url: str) -> None:
-    with Publisher(file, url) as publisher:
+    with connect(file, url) as publisher:
         for _ in publisher.publish(time.time()):
             pass
 

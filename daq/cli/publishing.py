@@ -1,25 +1,17 @@
 """`daq publish`."""
 
-import logging
 import os
-import threading
-import time
-from collections.abc import Callable
-from contextlib import ExitStack
-from typing import TYPE_CHECKING
 
 import click
 
 from daq.cli.options import for_option, seconds_of
 from daq.cli.output import log_to_stderr, progress_bar
 from daq.cli.stations import config_option, give_way, the_station
-from daq.common.errors import DaqError, InputError, PassingError
+from daq.common.errors import InputError
 from daq.common.system import on_stop_signal
 
-if TYPE_CHECKING:
-    from daq.station.station import Station
-
-log = logging.getLogger("daq")
+_POSTGRES_SCHEMES = ("postgresql", "postgres")
+_MQTT_SCHEMES = ("mqtt", "mqtts")
 
 
 @click.command()
@@ -31,79 +23,24 @@ log = logging.getLogger("daq")
 @for_option
 def publish(url: str, once: bool, every: float, replace: bool, seconds: float) -> None:
     """Copy the station to postgresql://…, or send live values to mqtt://…."""
-    scheme = url.partition("://")[0]
-    if scheme not in ("postgresql", "postgres", "mqtt", "mqtts"):
+    from daq.common.clock import SystemClock
+    from daq.publish.repeat import Repeater
+
+    scheme, _, _ = url.partition("://")
+    if scheme not in _POSTGRES_SCHEMES + _MQTT_SCHEMES:
         raise InputError("The URL must begin with postgresql://, mqtt:// or mqtts://.")
-    station, stopped, deadline = the_station(), threading.Event(), time.monotonic() + seconds
+    station = the_station()
     give_way(station)
     log_to_stderr()
+    repeater = Repeater(once, every, seconds)
+    with on_stop_signal(repeater.stop):
+        if scheme in _MQTT_SCHEMES:
+            from daq.publish import mqtt
 
-    def goes_on(pause: float) -> bool:
-        return not (stopped.wait(max(min(pause, deadline - time.monotonic()), 0)) or time.monotonic() >= deadline)
-
-    with on_stop_signal(stopped.set):
-        if scheme.startswith("mqtt"):
-            _broadcast(station, url, once, every, goes_on)
+            mqtt.keep_published(station, url, os.environ.get("DAQ_MQTT_PASSWORD", ""), repeater, SystemClock())
         else:
-            _copy(station, url, once, every, replace, goes_on)
+            from daq.publish import postgres
 
-
-def _persist(step: Callable[[], None], once: bool, every: float, goes_on: Callable[[float], bool]) -> None:
-    """Repeat `step`, and log only when it begins to fail and when it works again."""
-    failures = 0
-    while True:
-        try:
-            step()
-            if failures:
-                log.info("Publishing works again.")
-            failures = 0
-        except PassingError as error:
-            if once:
-                raise
-            if not failures:
-                log.warning("%s It is tried again, and the station is not affected.", error)
-            failures += 1
-        if once or not goes_on(min(0.25 * 2 ** min(failures, 7), 30) if failures else every):
-            return
-
-
-def _broadcast(station: "Station", url: str, once: bool, every: float, goes_on: Callable[[float], bool]) -> None:
-    from daq.common.clock import SystemClock
-    from daq.publish.mqtt import Broadcaster
-    from daq.views.status import StatusReader
-
-    reader = StatusReader(station, SystemClock())
-    with Broadcaster(url, station, os.environ.get("DAQ_MQTT_PASSWORD", "")) as broadcaster:
-        log.info("Sending under the topic %s.", broadcaster.topic)
-        _persist(lambda: broadcaster.send(reader.read()), once, every, goes_on)
-        broadcaster.finish(is_last=not once)
-
-
-def _copy(
-    station: "Station", url: str, once: bool, every: float, replace: bool, goes_on: Callable[[float], bool]
-) -> None:
-    from daq.common.clock import SystemClock
-    from daq.store.publisher import Publisher
-
-    session: Publisher | None = None
-
-    def step() -> None:
-        nonlocal session, replace
-        try:
-            if not session:
-                session, replace = stack.enter_context(Publisher(station.database, url, replace)), False
-                log.info(session.introduction)
-            with progress_bar("Publishing", once) as advance:
-                for share in session.publish(SystemClock().now()):
-                    advance(share)
-                    if not goes_on(0):
-                        return
-            if once:
-                log.info("Sent %d rows. The server has everything.", session.rows)
-        except DaqError:
-            session = None
-            stack.close()
-            raise
-
-    with ExitStack() as stack:
-        _persist(step, once, every, goes_on)
+            postgres.keep_published(
+                station.database, url, replace, repeater, SystemClock(), lambda: progress_bar("Publishing", show=once)
+            )

@@ -22,37 +22,61 @@ from daq.station.load import described_station
 from daq.station.station import Station
 from daq.store import schema
 from daq.store.database import StoreError, Transaction, UnavailableError
-from daq.store.schema import BANK_SIZE
+from daq.store.schema import BANK_SIZE, READINGS_FIELDS
 
 VERSION = 1
 MONTHLY = (schema.records, schema.sky, schema.collector_records)  # by the length of their partitions
 YEARLY = (schema.sky_days, schema.collector_hours, schema.collector_days, schema.overview)
-WHOLE = (
-    *(schema.station, schema.channels, schema.calibrations, schema.origins, schema.collectors, schema.series_lists),
-    *(schema.notes, schema.devices, schema.alarms),
+PARTITIONED = MONTHLY + YEARLY  # these are sent by the hour
+WHOLE = (  # these are small, and are sent whole when they change
+    schema.station,
+    schema.channels,
+    schema.calibrations,
+    schema.origins,
+    schema.collectors,
+    schema.series_lists,
+    schema.notes,
+    schema.devices,
+    schema.alarms,
 )
-_PUBLISHED = (*MONTHLY, *YEARLY, *WHOLE, schema.events, schema.touched)
-SCHEMA_LOCK = 0x53444151
-_TIMEOUTS = {"connect_timeout": 10, "keepalives_idle": 30, "keepalives_interval": 10, "tcp_user_timeout": 120_000}
-_FIELDS = ("value", "minimum", "maximum", "std", "count", "flags")
+_PUBLISHED = (*PARTITIONED, *WHOLE, schema.events, schema.touched)
+
+_SCHEMA_LOCK = 0x53444151  # "SDAQ"
+_DEFAULT_OPTIONS = {  # of libpq, which the URL may set otherwise
+    "application_name": "solardaq",
+    "connect_timeout": 10,  # s
+    "keepalives_idle": 30,  # s
+    "keepalives_interval": 10,  # s
+    "tcp_user_timeout": 120_000,  # ms
+}
 
 
 def address(url: str) -> str:
-    """Fit for a log: without user, password and options."""
-    return re.sub(r"(?s)://.*@", "://", url).partition("?")[0] if "://" in url else "the server"
+    """Make a URL fit for a log, by leaving out its user, password and options."""
+    if "://" not in url:
+        return "the server"
+    without_user = re.sub(r"(?s)://.*@", "://", url)
+    without_options, _, _ = without_user.partition("?")
+    return without_options
+
+
+def _without_password(message: str, url: str) -> str:
+    """Blank out the URL's password. libpq may have cut a malformed one into pieces, so each piece is looked for."""
+    for password in re.findall(r"://[^:/]*:(.+)@", url) + re.findall(r"password=([^&]+)", url):
+        for piece in re.findall("[^@/:]+", password):
+            message = message.replace(piece, "…")
+    return message
 
 
 @contextmanager
 def explained(url: str) -> Iterator[None]:
+    """Turn the server's errors into ones that a user can act on, and that hold no password."""
     psycopg = extra("postgres", "psycopg")
     try:
         yield
     except (psycopg.Error, DBAPIError) as error:
         cause = getattr(error, "orig", error)
-        message = " ".join(str(cause).split())
-        for secret in re.findall(r"://[^:/]*:(.+)@", url) + re.findall(r"password=([^&]+)", url):
-            for piece in filter(None, re.split("[@/:]", secret)):
-                message = message.replace(piece, "…")
+        message = _without_password(" ".join(str(cause).split()), url)
         if isinstance(cause, psycopg.OperationalError | psycopg.InterfaceError):
             cure = "Check that it runs, the URL, and the password in ~/.pgpass or PGPASSWORD."
             raise UnavailableError(f"Cannot use {address(url)}: {message} {cure}") from None
@@ -60,60 +84,99 @@ def explained(url: str) -> Iterator[None]:
 
 
 def connect(url: str) -> Any:
+    """Open a psycopg connection on which each statement commits by itself."""
     psycopg = extra("postgres", "psycopg")
     try:
         given = psycopg.conninfo.conninfo_to_dict(url)
     except psycopg.Error:
         raise InputError("That is no PostgreSQL URL. Write it like postgresql://user@host:5432/database.") from None
     with explained(url):
-        return psycopg.connect(**_TIMEOUTS | {"application_name": "solardaq"} | given, autocommit=True)
+        options = _DEFAULT_OPTIONS | given
+        return psycopg.connect(**options, autocommit=True)
 
 
-def _columns(table: Table) -> dict[str, str]:
-    return {f'"{column.name}"': column.type.compile(postgresql.dialect()) for column in table.columns}  # type: ignore[no-untyped-call]
+def lock_schema(connection: Any) -> None:
+    """Wait until no other program is changing the tables or the list of stations. The lock lasts the transaction."""
+    connection.execute("SELECT pg_advisory_xact_lock(%s)", [_SCHEMA_LOCK])
+
+
+def has_table(connection: Any, name: str) -> bool:
+    query = "SELECT FROM pg_tables WHERE schemaname = 'daq' AND tablename = %s"
+    return bool(connection.execute(query, [name]).rowcount)
 
 
 def _definitions() -> Iterator[str]:
+    """Give the statements that set up a new server."""
     yield "CREATE SCHEMA daq; CREATE SCHEMA daq_station"
     yield f"CREATE TABLE daq.server AS SELECT CAST(gen_random_uuid() AS TEXT) AS id, {VERSION} AS version"
-    yield (
-        "CREATE TABLE daq.stations (id INTEGER GENERATED ALWAYS AS IDENTITY PRIMARY KEY, name TEXT NOT NULL UNIQUE, "
-        "token TEXT NOT NULL UNIQUE, cursor BIGINT NOT NULL DEFAULT 0, published TIMESTAMPTZ)"
-    )
+    yield """
+        CREATE TABLE daq.stations (
+            id INTEGER GENERATED ALWAYS AS IDENTITY PRIMARY KEY,
+            name TEXT NOT NULL UNIQUE,
+            token TEXT NOT NULL UNIQUE,
+            cursor BIGINT NOT NULL DEFAULT 0,
+            published TIMESTAMPTZ
+        )"""
     for table in schema.metadata.tables.values():
-        columns = _columns(table)
-        if table not in _PUBLISHED:
-            empty = ", ".join(f"CAST(NULL AS {kind}) AS {name}" for name, kind in columns.items())
-            yield f"CREATE VIEW daq_station.{table.name} AS SELECT {empty} WHERE false"
-            continue
-        key = ", ".join(["station", *(f'"{column.name}"' for column in table.primary_key)])
-        yield (
-            f"CREATE TABLE daq.{table.name} (station INTEGER, {', '.join(map(' '.join, columns.items()))}, "
-            f"PRIMARY KEY ({key}))" + " PARTITION BY RANGE (time)" * (table in (*MONTHLY, *YEARLY))
-        )
-        yield (
-            f"CREATE VIEW daq_station.{table.name} AS SELECT {', '.join(columns)} FROM daq.{table.name} AS t "
-            "WHERE t.station = CAST(current_setting('daq.station') AS INTEGER)"
-        )
+        if table in _PUBLISHED:
+            yield _table_of_all_stations(table)
+            yield _view_of_one_station(table)
+        else:
+            yield _empty_view(table)
     yield "CREATE INDEX ON daq.records (station, to_timestamp(time))"  # for `readings`
-    slots = ", ".join(f"({slot}, {', '.join(f'r.{field}_{slot}' for field in _FIELDS)})" for slot in range(BANK_SIZE))
-    yield (
-        "CREATE VIEW readings AS SELECT s.name AS station, to_timestamp(r.time) AS time, r.duration, "
-        "c.name AS channel, "
-        f"{', '.join(f'v.{field}' for field in _FIELDS)} FROM daq.stations AS s JOIN daq.records AS r ON r.station = "
-        "s.id "
-        f"CROSS JOIN LATERAL (VALUES {slots}) AS v (slot, "
-        f"{', '.join(_FIELDS)}) JOIN daq.channels AS c ON c.station = s.id "
-        f"AND c.id = r.bank * {BANK_SIZE} + v.slot + 1 WHERE v.flags IS NOT NULL"
-    )
+    yield _readings_view()
+
+
+def _column_types(table: Table) -> dict[str, str]:
+    """Give each column's type in PostgreSQL, by its quoted name."""
+    dialect = postgresql.dialect()  # type: ignore[no-untyped-call]
+    return {f'"{column.name}"': column.type.compile(dialect) for column in table.columns}
+
+
+def _table_of_all_stations(table: Table) -> str:
+    columns = ", ".join(f"{name} {kind}" for name, kind in _column_types(table).items())
+    key = ["station"] + [f'"{column.name}"' for column in table.primary_key]
+    definition = f"CREATE TABLE daq.{table.name} (station INTEGER, {columns}, PRIMARY KEY ({', '.join(key)}))"
+    if table in PARTITIONED:
+        definition += " PARTITION BY RANGE (time)"
+    return definition
+
+
+def _view_of_one_station(table: Table) -> str:
+    return f"""
+        CREATE VIEW daq_station.{table.name} AS
+        SELECT {", ".join(_column_types(table))} FROM daq.{table.name} AS t
+        WHERE t.station = CAST(current_setting('daq.station') AS INTEGER)"""
+
+
+def _empty_view(table: Table) -> str:
+    """Stand in for a table that is not published, so that a query on it finds nothing."""
+    columns = ", ".join(f"CAST(NULL AS {kind}) AS {name}" for name, kind in _column_types(table).items())
+    return f"CREATE VIEW daq_station.{table.name} AS SELECT {columns} WHERE false"
+
+
+def _readings_view() -> str:
+    slots = []
+    for slot in range(BANK_SIZE):
+        cells = ", ".join(f"r.{field}_{slot}" for field in READINGS_FIELDS)
+        slots.append(f"({slot}, {cells})")
+    fields = ", ".join(f"v.{field}" for field in READINGS_FIELDS)
+    return f"""
+        CREATE VIEW readings AS
+        SELECT s.name AS station, to_timestamp(r.time) AS time, r.duration, c.name AS channel, {fields}
+        FROM daq.stations AS s
+        JOIN daq.records AS r ON r.station = s.id
+        CROSS JOIN LATERAL (VALUES {", ".join(slots)}) AS v (slot, {", ".join(READINGS_FIELDS)})
+        JOIN daq.channels AS c ON c.station = s.id AND c.id = r.bank * {BANK_SIZE} + v.slot + 1
+        WHERE v.flags IS NOT NULL"""
 
 
 def identify(connection: Any, url: str, create: bool = False) -> str:
-    """The server's own id, once its tables are known to be ours."""
+    """Give the server's own id, once its tables are known to be ours. With `create`, a new server is set up."""
     with connection.transaction():
         if create:
-            connection.execute("SELECT pg_advisory_xact_lock(%s)", [SCHEMA_LOCK])
-        if not connection.execute("SELECT FROM pg_tables WHERE schemaname = 'daq' AND tablename = 'server'").rowcount:
+            lock_schema(connection)
+        if not has_table(connection, "server"):
             if not create:
                 raise InputError(f"Nothing has been published to {address(url)}. Run `daq publish` on a station first.")
             for definition in _definitions():
@@ -125,28 +188,29 @@ def identify(connection: Any, url: str, create: bool = False) -> str:
 
 
 def stations_on(url: str) -> dict[str, Station]:
+    """Give the server's stations by name, as their last station files describe them."""
+    query = """
+        SELECT s.id, s.name, d.document FROM daq.stations AS s JOIN daq.station AS d ON d.station = s.id
+        ORDER BY s.name"""
+    stations = {}
     with explained(url), connect(url) as connection:
         identify(connection, url)
-        query = (
-            "SELECT s.id, s.name, "
-            "d.document FROM daq.stations AS s JOIN daq.station AS d ON d.station = s.id ORDER BY 2"
-        )
-        return {
-            name: dataclasses.replace(described_station(json.loads(document), name), server=(url, number))
-            for number, name, document in connection.execute(query)
-        }
+        for station_id, name, document in connection.execute(query):
+            station = described_station(json.loads(document), name)
+            stations[name] = dataclasses.replace(station, server=(url, station_id))
+    return stations
 
 
 class ServerReader:
-    """As a `Database` that is only read."""
+    """Reads one station from a server, as a `Database` reads it from its file."""
 
     exists = True
 
-    def __init__(self, url: str, station: int) -> None:
-        self._url, self._station = url, station
+    def __init__(self, url: str, station_id: int) -> None:
+        self._url = url
         with explained(url):
             driver = connect(url)
-            driver.execute(f"SET search_path = daq_station; SET daq.station = {station:d}; SET jit = off")
+            driver.execute(f"SET search_path = daq_station; SET daq.station = {station_id:d}; SET jit = off")
             driver.autocommit = False
             engine = create_engine("postgresql+psycopg://", creator=lambda: driver, poolclass=NullPool)
             self._connection = engine.connect().execution_options(

@@ -1,27 +1,23 @@
-"""Publishing to a real PostgreSQL and a real Mosquitto."""
+"""Publishing to a real PostgreSQL."""
 
-import json
-import queue
 import shutil
-import signal
 import subprocess
-from contextlib import chdir, contextmanager
+from contextlib import chdir
 from itertools import count
 from pathlib import Path
 
-import paho.mqtt.client as mqtt
 import psycopg
 import pytest
-from pytest import approx
 
-from daq.common.clock import ManualClock, SystemClock
+from daq.common.clock import ManualClock
 from daq.common.errors import PassingError
+from daq.publish.postgres import connect
+from daq.publish.repeat import Repeater
 from daq.station.load import load_station
-from daq.store.publisher import Publisher
 from daq.store.server import stations_on
 from daq.views.web.app import Page
 from tests.daemon.support import NOON, counter
-from tests.servers import Mosquitto, Postgres
+from tests.servers import Postgres
 from tests.support import DAQ, HEATER, HEATER_CHANNELS, Bench, at, bulk, daq, export, samples, sql
 
 READINGS = "SELECT {}, duration, channel, value, minimum, maximum, std, count, flags FROM readings {} ORDER BY 1, 2, 3"
@@ -37,10 +33,11 @@ def postgres(program):
 
 @pytest.fixture
 def url(postgres, monkeypatch):
-    """Of an empty database."""
+    """The URL of an empty database."""
     monkeypatch.setenv("PGPASSWORD", postgres.PASSWORD)
+    name = f"test{next(_numbers)}"
     with psycopg.connect(postgres.url(), autocommit=True) as link:
-        link.execute(f"CREATE DATABASE {(name := f'test{next(_numbers)}')}")
+        link.execute(f"CREATE DATABASE {name}")
     return postgres.url(name)
 
 
@@ -50,18 +47,16 @@ def ask(url, query, *parameters):
 
 
 def assert_equal(url, name="Test"):
-    assert ask(url, READINGS.format("extract(epoch FROM time)::bigint", "WHERE station = %s"), name) == sql(
-        READINGS.format("time", "")
-    )
+    """Hold that the server's station of this name has what the file in the working folder has."""
+    on_server = ask(url, READINGS.format("extract(epoch FROM time)::bigint", "WHERE station = %s"), name)
+    assert on_server == sql(READINGS.format("time", ""))
     for every in ("record", "day"):
-        assert export("--every", every, "--stats", "--server", url, "--station", name).equals(
-            export("--every", every, "--stats")
-        )
-    own = f"WHERE station = (SELECT id FROM daq.stations WHERE name = '{name}')"
+        on_server = export("--every", every, "--stats", "--server", url, "--station", name)
+        assert on_server.equals(export("--every", every, "--stats"))
+    of_station = f"WHERE station = (SELECT id FROM daq.stations WHERE name = '{name}')"
     for table, columns in (("events", "id, time, message"), ("calibrations", "id, valid_from, calibration")):
-        assert ask(url, f"SELECT {columns} FROM daq.{table} {own} ORDER BY 1") == sql(
-            f"SELECT {columns} FROM {table} ORDER BY 1"
-        )
+        on_server = ask(url, f"SELECT {columns} FROM daq.{table} {of_station} ORDER BY 1")
+        assert on_server == sql(f"SELECT {columns} FROM {table} ORDER BY 1")
 
 
 def heater(start="2026-06-30T22:00+03:00", tank=20):
@@ -100,7 +95,9 @@ def test_a_namesake_and_a_copy_of_the_file_overwrite_nothing_unless_told_to(url)
             assert_equal(url, name)
     assert_equal(url)
     both = export("--server", url, "--station", "Test", "--station", "Test (2)", "--channels", "tank")
-    assert (both["Test.tank"].count(), both["Test__2.tank"].count(), both.time.is_monotonic_increasing) == (3, 4, True)
+    assert both["Test.tank"].count() == 3
+    assert both["Test__2.tank"].count() == 4
+    assert both.time.is_monotonic_increasing
     with chdir("other"):
         daq("publish", url, "--once", "--replace")
         assert_equal(url)
@@ -109,10 +106,10 @@ def test_a_namesake_and_a_copy_of_the_file_overwrite_nothing_unless_told_to(url)
 def test_fault_30_a_server_that_dies_in_mid_stream_loses_and_doubles_nothing_and_costs_no_scan(
     url, postgres, monkeypatch
 ):
-    monkeypatch.setattr("daq.store.publisher._LONGEST_RUN", 1)
+    monkeypatch.setattr("daq.publish.postgres._MOST_HOURS", 1)
     with counter(sample_interval="5min", record_interval="10min").running() as bench:
         bench.scan_for(5 * 3600)
-        with Publisher(Path("station.db"), url) as publisher:
+        with connect(Path("station.db"), url) as publisher:
             steps = publisher.publish(0)
             next(steps)
             postgres.stop()
@@ -122,7 +119,7 @@ def test_fault_30_a_server_that_dies_in_mid_stream_loses_and_doubles_nothing_and
         assert "Check that it runs" in daq("publish", url, "--once", status=1).stderr
         postgres.start()
         assert 0 < len(ask(url, "SELECT FROM readings")) < 30
-        with Publisher(Path("station.db"), url) as publisher:
+        with connect(Path("station.db"), url) as publisher:
             for _ in range(2):
                 bench.scan_for(1800)
                 list(publisher.publish(bench.clock.now()))
@@ -173,68 +170,61 @@ def test_compare_report_and_the_page_read_a_real_month_from_the_server(url, graz
     assert daq("compare", "--json", "--server", url, *week).stdout == daq("compare", "--json", *week).stdout
     daq("report", "--server", url, "--from", "2017-05-28", "--to", "2017-05-28", "-o", "report.html")
     assert f"{1954.9 * 3.6:.0f}" in Path("report.html").read_text()
-    pages = (
-        Page(own, ManualClock(at(NOON))).app.test_client()
-        for own in (list(stations_on(url).values()), [load_station(Path("station.toml"))])
-    )
-    theirs, ours = ([page.get(f"/api/0/charts?days={days}").json for days in (1, 31)] for page in pages)
-    assert theirs == ours
+    clock = ManualClock(at(NOON))
+    from_server = Page(list(stations_on(url).values()), clock).app.test_client()
+    from_file = Page([load_station(Path("station.toml"))], clock).app.test_client()
+    for days in (1, 31):
+        assert from_server.get(f"/api/0/charts?days={days}").json == from_file.get(f"/api/0/charts?days={days}").json
     assert "not published" in daq("export", "--server", url, "--every", "sample", status=2).stderr
 
 
-@contextmanager
-def listening(broker):
-    """Gives a function that waits for a topic to have a payload that passes a test, and returns it."""
-    messages, seen, client = queue.Queue(), {}, mqtt.Client(mqtt.CallbackAPIVersion.VERSION2)
-    client.on_connect = lambda *_: client.subscribe("#", 1)
-    client.on_message = lambda _, __, message: messages.put((message.topic, message.payload.decode()))
-    client.connect("127.0.0.1", broker.port)
-    client.loop_start()
-
-    def wait_for(topic, test=bool):
-        while not test(seen.get(topic, "")):
-            seen.update([messages.get(timeout=30)])
-        return seen[topic]
-
-    try:
-        yield wait_for
-    finally:
-        client.disconnect()
-        client.loop_stop()
+def test_events_that_were_redated_are_sent_again(url):
+    bench = heater().run(3600)
+    daq("note", "First")
+    with connect(Path("station.db"), url) as publisher:
+        list(publisher.publish(0))
+        sql("UPDATE events SET time = time + 7200")  # as when the clock is set
+        bench.run(1200)
+        list(publisher.publish(0))
+    assert_equal(url)
 
 
-def test_mqtt_has_values_alarms_discovery_and_a_last_will_and_outlasts_its_broker(program):
-    program("mosquitto")
-    bench = Bench(
-        NOON,
-        {"Tank top": {"quantity": "temperature", "alarm": {"above": 40}}},
-        {"Tank top": 55.5},
-        {"record_interval": "5s"},
-    )
-    bench.clock = ManualClock(SystemClock().now() // 1 - 10)
-    bench.site["sample_interval"] = "5s"
-    with Mosquitto() as broker, bench.running():
-        bench.scan_for(10)
-        command = [*DAQ, "publish", f"mqtt://127.0.0.1:{broker.port}", "--every", "50ms"]
-        with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
-            try:
-                with listening(broker) as wait_for:
-                    entity = json.loads(wait_for("homeassistant/sensor/solardaq_test/channels_tank_top/config"))
-                    assert (entity["device_class"], entity["unit_of_measurement"]) == ("temperature", "°C")
-                    assert float(wait_for(entity["state_topic"])) == approx(55.5)
-                    assert "above its limit" in wait_for("solardaq/test/alarms")
-                broker.stop()
-                assert any("tried again" in line for line in process.stderr)
-                bench.scan_for(10)
-                broker.start()
-                with listening(broker) as wait_for:
-                    assert (
-                        json.loads(wait_for("homeassistant/binary_sensor/solardaq_test/alarm/config"))["device_class"]
-                        == "problem"
-                    )
-                    wait_for(entity["availability_topic"], "online".__eq__)
-                    process.send_signal(signal.SIGKILL)
-                    wait_for(entity["availability_topic"], "offline".__eq__)
-            finally:
-                process.kill()
-    assert samples()["Tank top"].count() == 4
+def test_a_publisher_stops_when_a_copy_of_its_station_has_taken_its_place(url):
+    heater().run(3600)
+    Path("other").mkdir()
+    with connect(Path("station.db"), url) as publisher:
+        with chdir("other"):
+            heater(tank=50).run(3600)
+            daq("publish", url, "--once", "--replace")
+        with pytest.raises(PassingError, match="Another copy"):
+            list(publisher.publish(0))
+    with chdir("other"):
+        assert_equal(url)
+
+
+def test_a_sign_in_that_the_server_never_committed_does_not_make_a_new_station(url, monkeypatch):
+    def lose_the_link(*_):
+        raise psycopg.OperationalError("lost")
+
+    heater().run(3600)
+    daq("publish", url, "--once")
+    with monkeypatch.context() as patch:
+        patch.setattr("daq.store.server_copy.update_station", lose_the_link)
+        daq("publish", url, "--once", status=1)
+    daq("publish", url, "--once")
+    assert ask(url, "SELECT name FROM daq.stations") == [("Test",)]
+
+
+def test_every_and_for_set_the_pace_of_the_command(url, monkeypatch):
+    pauses = []
+
+    def pause(repeater, seconds):
+        pauses.append(seconds)
+        repeater.stop()
+
+    heater().run(3600)
+    daq("publish", url, "--every", "1h", "--for", "10ms")  # ends, though the first pause would be long
+    assert_equal(url)
+    monkeypatch.setattr(Repeater, "pause", pause)
+    daq("publish", url, "--every", "7min")
+    assert pauses == [420]

@@ -1,35 +1,44 @@
-"""Follows a TOA5 or CSV file that another program is writing."""
+"""Follows a TOA5 or CSV file that another program is writing. Its lines are read as `daq import` reads them."""
 
 import codecs
+import math
 import zlib
 from collections.abc import Hashable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from datetime import timedelta, timezone
+from datetime import UTC, timezone, tzinfo
 from glob import escape
 from pathlib import Path
-from typing import Annotated, Any
-
-import numpy as np
+from typing import Annotated, Any, NamedTuple
 
 from drivers.common import schema
 from drivers.common.base import DeviceError, Fault, Sample
-from drivers.common.loggers import Logger, LoggerSettings, Page, parse_offset
-from drivers.common.tables import columns, numbers
+from drivers.common.loggers import Logger, LoggerSettings, Page, StampedRow, parse_offset
+from drivers.common.tables import columns
 from drivers.common.tables.columns import Column
-from drivers.common.tables.dates import settle_order
-from drivers.common.tables.rows import RowParser
+from drivers.common.tables.errors import Cure, TableError
+from drivers.common.tables.limits import LONGEST_LINE
+from drivers.common.tables.reader import ReadOptions, TableReader
+from drivers.common.tables.rows import SkippedLine
 from drivers.common.tables.shape import Shape, shape_of
-from drivers.common.tables.source import LONGEST_LINE, TableError, guess_encoding, split
-from drivers.common.tables.stamps import DAY_MS, ORDERS
+from drivers.common.tables.source import BYTE_ORDER_MARK, guess_encoding
+from drivers.common.tables.stamps import MS_PER_S, ORDERS
 
-_TAIL = 4096  # bytes before the cursor, by which a file is known again under any name
-_HEAD = 65536  # bytes
-_KEYS = {"--date-order ": "date_order = ", "--decimal ": "decimal = ", "Name them with --time, or have": "Have"}
+_CHECKSUM_BYTES = 4096  # before the cursor, by which a file is known again under any name
+_ENCODING_BYTES = 4096  # that show the encoding
+_HEAD_BYTES = 65536
+_HEAD_LINES = 200
+_LONGEST_HEADER_LINES = 7  # a file with no more lines may have no row yet
+_TAIL_BYTES = 65536  # in which the newest row is looked for
+_WIDEST_CHARACTER_BYTES = 4
+_BELOW_ANY_HEADER = 2**30  # in place of a line's number that is not known
+_END_OF_TIME = 1e10  # in place of the present Unix time, which a poll is not told
 
 
 @dataclass(frozen=True, kw_only=True)
 class FileSettings(LoggerSettings):
+    """The keys of a device with `driver = "file"`."""
+
     path: Annotated[Path, schema.path]
     utc_offset: Annotated[timezone | None, parse_offset] = None
     date_order: Annotated[str | None, schema.choice(ORDERS)] = None
@@ -40,175 +49,269 @@ class FileSettings(LoggerSettings):
         return self.path
 
 
-class _NotYetError(Exception):
-    """The file has no whole row."""
+class _NoRowYetError(Exception):
+    """There is no whole row to read yet."""
 
 
-def _mark(file: Path, offset: int) -> int | None:
-    with file.open("rb") as data:
-        data.seek(max(offset - _TAIL, 0))
-        tail = data.read(min(offset, _TAIL))
-    return zlib.crc32(tail) if len(tail) == min(offset, _TAIL) else None
+class _AgedFile(NamedTuple):
+    modified: float
+    path: Path
 
 
-def _lines(file: Path, offset: int, size: int) -> tuple[list[str], int]:
-    """The whole lines from `offset` on, and where they end."""
-    with file.open("rb") as data:
-        encoding = guess_encoding(head := data.read(_TAIL))
-        data.seek(offset)
-        block = data.read(size)
-    if encoding == "utf-16":
-        encoding += "-le" if head.startswith(codecs.BOM_UTF16_LE) else "-be"
-    newline = "\n".encode(encoding.removesuffix("-sig"))
-    end = block.rfind(newline)
-    end = end + len(newline) if end >= 0 else len(block) if len(block) == size else 0  # an endless line is dropped
-    text = block[:end].decode(encoding, "replace").replace("\ufeff", "").replace("\r", "")
-    return text.removesuffix("\n").split("\n") if text else [], offset + end
+class _Table(NamedTuple):
+    """What some lines of the file hold."""
+
+    rows: list[StampedRow]
+    skipped: list[SkippedLine]
+    date_order: str | None
+    zone: tzinfo = UTC
 
 
 class FileDriver(Logger):
+    """Collects the rows that are added to a file, and goes on with the next file when that one is rotated.
+
+    The cursor holds the file's `name` and when it was `modified`, the `offset` and number of the next `line`, the
+    checksum of the bytes before it as `mark`, and the `order` of the dates once they have shown it.
+    """
+
     Settings = FileSettings
 
     def __init__(self, settings: FileSettings, inputs: Sequence[str]) -> None:
         super().__init__(settings, inputs)
         self._path = settings.path
-        self._head: list[str] = []
+        self._is_pattern = "*" in settings.path.name
+        self._head: list[str] = []  # the first lines of the file that was last read
+        self._shape: Shape | None = None  # as those show it
+
+    def poll(self, timeout: float) -> Sequence[Sample]:
+        with self._as_device_errors(), suppress(_NoRowYetError):
+            files = self._named_files()
+            newest = files[-1].path if files else self._path
+            lines, first_line = _last_lines(newest)
+            rows = self._read(newest, lines, first_line, known_order=None, now=_END_OF_TIME).rows
+            if rows:
+                return rows[-1].samples
+        return [Sample.missing(Fault.NO_VALUE, "The file has no whole row yet.")] * len(self.inputs)
+
+    def collect(self, cursor: dict[str, Any], now: float, timeout: float) -> Page:
+        with self._as_device_errors(), suppress(_NoRowYetError):
+            return self._next_page(cursor, now)
+        return Page(cursor)
 
     @contextmanager
-    def _explained(self) -> Iterator[None]:
+    def _as_device_errors(self) -> Iterator[None]:
         try:
             yield
         except OSError as error:
             message = f"Cannot read {self._path}: {error.strerror}. Check `path`, and the program that writes it."
             raise DeviceError(Fault.NO_LINK, message) from error
         except TableError as error:
-            message = f"Cannot follow {self._path}. {error}"
-            for option, key in _KEYS.items():
-                message = message.replace(option, key)
-            raise DeviceError(Fault.BAD_REPLY, message) from error
+            raise DeviceError(Fault.BAD_REPLY, f"Cannot follow {self._path}. {_explain(error)}") from error
 
-    def _files(self, pattern: str) -> list[tuple[float, Path]]:
-        """Oldest first."""
-        found = []
-        for file in self._path.parent.glob(pattern):
-            with suppress(OSError):
-                found += [(file.stat().st_mtime, file)] if file.is_file() else []
-        return sorted(found)
+    def _next_page(self, cursor: dict[str, Any], now: float) -> Page:
+        page = Page(dict(cursor))
+        file = self._file_to_read(page)
+        modified = file.stat().st_mtime
+        lines, end = _whole_lines(file, page.cursor["offset"], LONGEST_LINE)
+        if not lines:
+            raise _NoRowYetError
+        first_line = page.cursor["line"]
+        table = self._read(file, lines, first_line, known_order=cursor.get("order"), now=now)
+        for line, reason in table.skipped:
+            page.events.append(("bad-record", f"Skipped line {line} of {file.name}: {reason}."))
+        if not page.add_rows(table.rows, now, self.settings.table_interval, table.zone):
+            raise _NoRowYetError  # a second one will show the interval
+        if not self.settings.date_order:
+            page.cursor["order"] = table.date_order
+        page.cursor.update(
+            name=file.name, offset=end, line=first_line + len(lines), modified=modified, mark=_checksum(file, end)
+        )
+        page.more = file != self._path or file.stat().st_size > end
+        return page
 
-    def _named(self) -> list[tuple[float, Path]]:
-        return self._files(self._path.name) if "*" in self._path.name else [(self._path.stat().st_mtime, self._path)]
-
-    def poll(self, timeout: float) -> Sequence[Sample]:
-        with self._explained(), suppress(_NotYetError):
-            file = (self._named() or [(self._path.stat().st_mtime, self._path)])[-1][1]
-            start = max(file.stat().st_size - _HEAD, 0) // 4 * 4
-            lines, _ = _lines(file, start, _HEAD + 8)
-            if rows := self._parse(file, lines[bool(start) :], 2**30 if start else 1, Page({}), 1e10)[0]:
-                return rows[-1][1]
-        return [Sample.missing(Fault.NO_VALUE, "The file has no whole row yet.")] * len(self.inputs)
-
-    def collect(self, cursor: dict[str, Any], now: float, timeout: float) -> Page:
-        with self._explained(), suppress(_NotYetError):
-            page = Page(dict(cursor))
-            file = self._current(page)
-            offset = page.cursor["offset"]
-            line = page.cursor["line"]
-            modified = file.stat().st_mtime
-            lines, end = _lines(file, offset, LONGEST_LINE)
-            if lines:
-                rows, zone = self._parse(file, lines, line, page, now)
-                if page.take(rows, now, self.settings.table_interval, zone):
-                    place = {"name": file.name, "offset": end, "line": line + len(lines), "modified": modified}
-                    page.cursor |= place | {"mark": _mark(file, end)}
-                    page.more = file != self._path or file.stat().st_size > end
-                    return page
-        return Page(cursor)
-
-    def _current(self, page: Page) -> Path:
-        """The cursor's file until it is read to its end, wherever it has been moved. Then the next newer one."""
-        cursor, own = page.cursor, None
-        if cursor:
-            is_cursors = lambda file: file.is_file() and _mark(file, cursor["offset"]) == cursor["mark"]  # noqa: E731
-            own = next(filter(is_cursors, self._likely(cursor)), None)
-            if own and (own == self._path or _lines(own, cursor["offset"], LONGEST_LINE)[0]):
-                return own
-        rotated = self._files(f"{escape(self._path.name)}.*") if cursor and "*" not in self._path.name else []
-        since = max(cursor.get("modified", 0), own.stat().st_mtime if own else 0)
-        newer = [
-            file
-            for time, file in sorted([*rotated, *self._named()])
-            if file != own
-            and file.suffix != ".gz"
-            and (file == self._path or (time, file.name) > (since, cursor.get("name", "")))
-        ]
-        newer.sort(key=lambda file: file == self._path)
-        if not newer:
+    def _file_to_read(self, page: Page) -> Path:
+        """Choose the cursor's file until it is read to its end. Then move the cursor to the start of the next one."""
+        cursor = page.cursor
+        current = self._find_again(cursor)
+        if current:
+            is_still_written = current == self._path
+            if is_still_written or _has_whole_line(current, cursor["offset"]):
+                return current
+        following = self._following_files(cursor, current)
+        if not following:
             if not cursor:
                 raise FileNotFoundError(0, "no file has such a name")
-            raise _NotYetError
+            raise _NoRowYetError
         if cursor:
-            page.events.append(("file-rotated", f"Going on with the new file {newer[0].name}."))
-        cursor |= {"offset": 0, "line": 1}
-        return newer[0]
+            page.events.append(("file-rotated", f"Going on with the new file {following[0].name}."))
+        cursor.update(offset=0, line=1)
+        return following[0]
 
-    def _likely(self, cursor: dict[str, Any]) -> Iterator[Path]:
-        yield self._path.with_name(cursor["name"])
-        yield from (file for time, file in self._files("*") if time >= cursor["modified"])
+    def _find_again(self, cursor: dict[str, Any]) -> Path | None:
+        """Find the cursor's file by its checksum, under its old name or any other in the folder."""
+        if not cursor:
+            return None
+        under_old_name = self._path.with_name(cursor["name"])
+        if _holds_cursor(under_old_name, cursor):
+            return under_old_name
+        for modified, file in self._files("*"):
+            if modified >= cursor["modified"] and _holds_cursor(file, cursor):
+                return file
+        return None
 
-    def _parse(
-        self, file: Path, lines: list[str], first_line: int, page: Page, now: float
-    ) -> tuple[list[tuple[float, list[Sample]]], timezone]:
-        shape = self._shape_of(file)
-        found = [self._column(shape, name) for name in self.inputs]
-        sample = self._head[shape.start :] + (body := lines[(skip := max(shape.start + 1 - first_line, 0)) :])
-        cells = (
-            cell for row in split(sample, shape.separator) for n, cell in enumerate(row) if n not in shape.time.columns
-        )
-        decimal = self.settings.decimal or numbers.decimal_mark([cells], shape.separator)
-        parser = RowParser(shape, [column for column in found if isinstance(column, Column)], decimal)
-        rows = parser.parse(body, first_line + skip)
-        page.events += [
-            ("bad-record", f"Skipped line {n} of {file.name}: {why}.") for n, why in parser.skipped.examples
-        ]
-        if not (order := self.settings.date_order or page.cursor.get("order")):
-            parser.parse(self._head[shape.start :], 0)
-            order = page.cursor["order"] = settle_order(parser.dates, "", True, now / 86400)
-        zone = self.settings.utc_offset or (
-            None if shape.utc_offset is None else timezone(timedelta(seconds=shape.utc_offset))
-        )
-        if not zone and np.isnan(rows.offset).any():
-            raise TableError("It does not say which time zone its clock is in. Set `utc_offset`.")
-        zone = zone or timezone(timedelta())
-        days = np.array([readings.get(order or "ymd", np.nan) for _, readings in parser.dates], float)[rows.date]
-        offset = np.nan_to_num(rows.offset, nan=zone.utcoffset(None).total_seconds())
-        times = (days * DAY_MS + np.maximum(rows.clock, 0)) / 1000 - offset
-        dated = [
-            (time, values) for time, values in zip(times.tolist(), rows.values.tolist(), strict=True) if time == time
-        ]
-        return [(time, _samples(found, iter(values))) for time, values in dated], zone
+    def _following_files(self, cursor: dict[str, Any], current: Path | None) -> list[Path]:
+        """List the files that come after the cursor's: the oldest first, and the one that is being written last."""
+        files = self._named_files()
+        if cursor and not self._is_pattern:
+            files += self._files(f"{escape(self._path.name)}.*")  # rotated, as to log.dat.1
+        modified = cursor.get("modified", 0)
+        if current:
+            modified = max(modified, current.stat().st_mtime)
+        following = []
+        for file in sorted(files):
+            is_newer = (file.modified, file.path.name) > (modified, cursor.get("name", ""))
+            if file.path != current and file.path.suffix != ".gz" and (is_newer or file.path == self._path):
+                following.append(file.path)
+        if self._path in following:
+            following.remove(self._path)
+            following.append(self._path)
+        return following
+
+    def _named_files(self) -> list[_AgedFile]:
+        """List the files that `path` names, the oldest first."""
+        if self._is_pattern:
+            return self._files(self._path.name)
+        return [_AgedFile(self._path.stat().st_mtime, self._path)]
+
+    def _files(self, pattern: str) -> list[_AgedFile]:
+        """List the folder's files that match a pattern, the oldest first."""
+        found = []
+        for file in self._path.parent.glob(pattern):
+            with suppress(OSError):  # it may be rotated away just now
+                if file.is_file():
+                    found.append(_AgedFile(file.stat().st_mtime, file))
+        return sorted(found)
 
     def _shape_of(self, file: Path) -> Shape:
-        head = _lines(file, 0, _HEAD)[0][:200]
-        if head != self._head or not head:
+        """Work out a file's shape, unless its first lines are those that were last seen."""
+        lines, _ = _whole_lines(file, 0, _HEAD_BYTES)
+        head = lines[:_HEAD_LINES]
+        if self._shape is None or head != self._head:
             try:
                 self._shape = shape_of(head)
             except TableError:
-                if len(head) < 8:
-                    raise _NotYetError from None
+                if len(head) <= _LONGEST_HEADER_LINES:
+                    raise _NoRowYetError from None
                 raise
-            self._head, self.identity = head, f"{self._shape.kind} file"
+            self._head = head
+            self.identity = f"{self._shape.format} file"
         return self._shape
 
-    @staticmethod
-    def _column(shape: Shape, name: str) -> Column | Sample:
-        try:
-            return columns.find(shape.columns, name)
-        except TableError as error:
-            return Sample.missing(Fault.REFUSED, str(error))
+    def _read(self, file: Path, lines: list[str], first_line: int, known_order: str | None, now: float) -> _Table:
+        """Hand lines to the table reader. The file's first rows help it to settle the decimal mark and the dates."""
+        shape = self._shape_of(file)
+        first_rows = self._head[shape.start :]
+        header_lines = max(shape.start + 1 - first_line, 0)
+        new_rows = lines[header_lines:]
+        found, refusals = self._find_inputs(shape)
+        options = ReadOptions(
+            timezone=self.settings.utc_offset,
+            date_order=self.settings.date_order or known_order,
+            decimal=self.settings.decimal,
+        )
+        reader = TableReader(shape, list(found.values()), options, sample=[first_rows + new_rows])
+        parsed = reader.parse(new_rows, first_line + header_lines)
+        if not reader.counts.rows:
+            return _Table(rows=[], skipped=reader.parser.skipped.examples, date_order=known_order)
+        if not options.date_order:
+            reader.parser.collect_dates(first_rows)
+        timing = reader.settle_timing(now)
+        timed = reader.place_in_time(parsed, timing, timing.wall_clock())
+        rows = []
+        for time_ms, values in zip(timed.time_ms.tolist(), timed.values.tolist(), strict=True):
+            samples = dict(zip(found, map(_sample, values, found.values()), strict=True)) | refusals
+            rows.append(StampedRow(time_ms / MS_PER_S, [samples[name] for name in self.inputs]))
+        return _Table(rows, reader.parser.skipped.examples, date_order=timing.date_order, zone=timing.zone or UTC)
+
+    def _find_inputs(self, shape: Shape) -> tuple[dict[str, Column], dict[str, Sample]]:
+        """Find each input's column. Returns those, and for the other inputs a sample that says why there is none."""
+        found = {}
+        refusals = {}
+        for name in self.inputs:
+            try:
+                found[name] = columns.find(shape.columns, name)
+            except TableError as error:
+                refusals[name] = Sample.missing(Fault.REFUSED, _explain(error))
+        return found, refusals
 
 
-def _samples(found: Sequence[Column | Sample], values: Iterator[float]) -> list[Sample]:
-    def sample(value: float, unit: str) -> Sample:
-        return Sample(value, unit) if value == value else Sample.missing(Fault.NO_VALUE, "", unit)
+def _sample(value: float, column: Column) -> Sample:
+    if math.isnan(value):
+        return Sample.missing(Fault.NO_VALUE, unit=column.unit)
+    return Sample(value, column.unit)
 
-    return [sample(next(values), entry.unit) if isinstance(entry, Column) else entry for entry in found]
+
+def _explain(error: TableError) -> str:
+    """Word an error with its cure, in the keys of the station file."""
+    match error.cure:
+        case Cure.GIVE_DATE_ORDER:
+            keys = " or ".join(f"date_order = {order}" for order in error.choices)
+            return f"{error} Say so with {keys}."
+        case Cure.GIVE_DECIMAL:
+            keys = " or ".join(f"decimal = {mark}" for mark in error.choices)
+            return f"{error} Say so with {keys}"
+        case Cure.GIVE_TIMEZONE:
+            return f"{error} Set `utc_offset`."
+        case Cure.GIVE_TIME_COLUMNS:
+            return f"{error} Have the logger write the date, too."
+        case _:
+            return str(error)
+
+
+def _checksum(file: Path, offset: int) -> int | None:
+    """Give the checksum of the bytes before `offset`, or None if the file ends sooner."""
+    size = min(offset, _CHECKSUM_BYTES)
+    with file.open("rb") as stream:
+        stream.seek(offset - size)
+        data = stream.read(size)
+    return zlib.crc32(data) if len(data) == size else None
+
+
+def _holds_cursor(file: Path, cursor: dict[str, Any]) -> bool:
+    return file.is_file() and _checksum(file, cursor["offset"]) == cursor["mark"]
+
+
+def _has_whole_line(file: Path, offset: int) -> bool:
+    lines, _ = _whole_lines(file, offset, LONGEST_LINE)
+    return bool(lines)
+
+
+def _last_lines(file: Path) -> tuple[list[str], int]:
+    """Read the whole lines at a file's end. Returns them, and the number of the first."""
+    start = max(file.stat().st_size - _TAIL_BYTES, 0)
+    start -= start % _WIDEST_CHARACTER_BYTES
+    lines, _ = _whole_lines(file, start, _TAIL_BYTES + 2 * _WIDEST_CHARACTER_BYTES)
+    if start == 0:
+        return lines, 1
+    return lines[1:], _BELOW_ANY_HEADER  # the first may lack its beginning
+
+
+def _whole_lines(file: Path, offset: int, most_bytes: int) -> tuple[list[str], int]:
+    """Read the whole lines from `offset` on. Returns them, and the offset after them."""
+    with file.open("rb") as stream:
+        head = stream.read(_ENCODING_BYTES)
+        stream.seek(offset)
+        data = stream.read(most_bytes)
+    encoding = guess_encoding(head)
+    if encoding == "utf-16":  # only the file's start shows the byte order
+        encoding = "utf-16-le" if head.startswith(codecs.BOM_UTF16_LE) else "utf-16-be"
+    newline = "\n".encode(encoding.removesuffix("-sig"))
+    if newline in data:
+        length = data.rfind(newline) + len(newline)
+    elif len(data) == most_bytes:  # an endless line is passed over
+        length = most_bytes
+    else:
+        length = 0
+    text = data[:length].decode(encoding, "replace").replace(BYTE_ORDER_MARK, "").replace("\r", "")
+    lines = text.removesuffix("\n").split("\n") if text else []
+    return lines, offset + length

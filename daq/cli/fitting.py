@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from daq.cli.importing import pairs_of, table_options
+from daq.cli.importing import explain_table_error, pairs_of, table_options
 from daq.cli.options import FILE, F, Number, json_option, parse_span, span_options
 from daq.cli.output import output, print_json, say, show, terminal
 from daq.cli.stations import config_option, optional_station, the_collector, the_station
@@ -31,9 +31,13 @@ def _weather_options(command: F) -> F:
 def _read(file: Path, pairs: Pairs, units: Pairs, **options: Any) -> "DailyWeather":
     from daq.analysis.weather import read_table
     from daq.common.clock import SystemClock
+    from drivers.common.tables.errors import TableError
     from drivers.common.tables.reader import ReadOptions
 
-    return read_table(file, ReadOptions(timezone=UTC, **options), pairs, dict(units), SystemClock().now())
+    try:
+        return read_table(file, ReadOptions(timezone=UTC, **options), pairs, dict(units), SystemClock().now())
+    except TableError as error:
+        raise InputError(f"Cannot read {file}. {explain_table_error(error)}") from None
 
 
 @click.group()

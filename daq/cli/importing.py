@@ -1,10 +1,10 @@
 """`daq import`, and the options that say how to read a table."""
 
 import codecs
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -12,24 +12,36 @@ from daq.cli.options import FILE, F, seconds_of
 from daq.cli.output import progress_bar, say, show
 from daq.cli.stations import config_option, the_station
 from daq.common.errors import InputError
+from drivers.common.tables.errors import Cure, TableError
+
+if TYPE_CHECKING:
+    from daq.exchange.importer import ImportOptions
+    from daq.station.station import Station
 
 
 def _encoding(_: click.Context, __: click.Parameter, name: str | None) -> str | None:
+    if not name:
+        return None
     try:
-        return name and b"text".decode(name, "replace") and codecs.lookup(name).name
+        b"text".decode(name, "replace")  # which refuses codecs that give no text, such as hex
     except (LookupError, UnicodeError):
         raise click.BadParameter(f"{name} is no encoding. Try utf-8, cp1252 or shift_jis.") from None
+    return codecs.lookup(name).name
 
 
 def pairs_of(_: click.Context, parameter: click.Parameter, texts: Sequence[str]) -> list[tuple[str, str]]:
-    parts = [text.rpartition("=") for text in texts]
-    if not all(left.strip() and right.strip() for left, _, right in parts):
-        raise click.BadParameter(f"Write it as {parameter.metavar}.")
-    return [(left.strip(), right.strip()) for left, _, right in parts]
+    """Split each value of an option at its last equals sign."""
+    pairs = []
+    for text in texts:
+        left, _equals, right = text.rpartition("=")
+        if not left.strip() or not right.strip():
+            raise click.BadParameter(f"Write it as {parameter.metavar}.")
+        pairs.append((left.strip(), right.strip()))
+    return pairs
 
 
 def table_options(command: F) -> F:
-    """They are named as the fields of `ReadOptions`."""
+    """Add the options that say how to read a table. They are named as the fields of `ReadOptions`."""
     for option in (
         click.option("--sheet", help="Of a workbook with several."),
         click.option(
@@ -42,6 +54,38 @@ def table_options(command: F) -> F:
     ):
         command = option(command)
     return command
+
+
+def explain_table_error(error: TableError) -> str:
+    """Word an error with its cure, in the options of the command line."""
+    choices = error.choices
+    match error.cure:
+        case None:
+            return str(error)
+        case Cure.GIVE_DATE_ORDER:
+            cure = "Say so with " + " or ".join(f"--date-order {order}" for order in choices) + "."
+        case Cure.CHECK_DATE_ORDER:
+            cure = "Check --date-order."
+        case Cure.GIVE_DECIMAL:
+            cure = "Say so with " + " or ".join(f"--decimal {mark}" for mark in choices)
+        case Cure.GIVE_TIME_COLUMNS:
+            cure = "Name them with --time, or have the logger write the date, too."
+        case Cure.CHECK_COLUMNS:
+            cure = "Check the mapped columns, or name the time's with --time."
+        case Cure.GIVE_TIMEZONE:
+            cure = (
+                "Give that with --timezone, as a fixed offset such as +02:00, "
+                "or as a name such as Africa/Cairo if the clock followed summer time."
+            )
+        case Cure.GIVE_FIXED_OFFSET:
+            cure = f"Give its fixed offset, such as --timezone {choices[0]}."
+        case Cure.SORT_OR_GIVE_FIXED_OFFSET:
+            cure = "Sort the file, or give a fixed offset with --timezone."
+        case Cure.GIVE_SHEET:
+            cure = "Choose one with --sheet."
+        case Cure.CHECK_SHEET:
+            cure = f"Give --sheet one of: {', '.join(choices)}."
+    return f"{error} {cure}"
 
 
 @click.command("import")
@@ -67,47 +111,64 @@ def import_(files: tuple[Path, ...], timezone: str | None, units: list[tuple[str
 
     A column that is named like a channel needs no --map. Nothing is ever added twice.
     """
-    from daq.common.clock import SystemClock
-    from daq.exchange.importer import Import, ImportOptions
-    from daq.history.corrections import open_history
-    from daq.history.recompute import Recomputer
+    from daq.exchange.importer import ImportOptions
     from daq.station.calendar import parse_zone
-    from daq.store.database import Database
-    from daq.views.imported import describe
     from drivers.common import schema
-    from drivers.common.tables.source import TableError
 
-    station, clock = the_station(), SystemClock()
-    targets = [channel for _, channel in given["pairs"]]
-    for name in (*targets, *dict(units)):
-        if name not in station.channels:
-            cure = f"{schema.suggest(name, station.channels)} A new one goes into the station file first."
-            raise InputError(f"There is no channel {schema.quoted(name)}. {cure}")
-        if targets.count(name) > 1:
-            raise InputError(f"Two columns are mapped to {name}. Give each its own channel.")
+    station = the_station()
+    _check_channels(station, given["pairs"], dict(units))
     try:
-        options = ImportOptions(timezone=parse_zone(timezone) if timezone else None, units=dict(units), **given)
+        zone = parse_zone(timezone) if timezone else None
     except schema.SettingsError as error:
         raise InputError(f"--timezone {error}") from None
-    failures, database = [], None
-    with ExitStack() as stack:
-        for file in files:
-            try:
-                job = Import(station, file, options)
-                opening = Database(station.database) if options.dry_run and not database else None
-                database = database or stack.enter_context(opening or open_history(station, clock.now()))
-                with progress_bar(f"Reading {file.name}") as advance:
-                    for share in job.run(database, clock.now()):
-                        advance(share)
-            except TableError as error:
-                failures.append(f"Cannot import {file}. {error}")
-                continue
-            for line in describe(job, clock.now()):
-                (show if options.dry_run else say)(line)
-        if database and not options.dry_run:
-            with progress_bar("Predicting") as advance:
-                Recomputer(database, station).finish(advance)
+    options = ImportOptions(timezone=zone, units=dict(units), **given)
+    failures = _import_files(station, files, options)
     if failures:
         raise InputError("\n".join(failures))
     if options.dry_run:
         say("Nothing was stored. Leave out --dry-run to import.")
+
+
+def _check_channels(station: "Station", pairs: Sequence[tuple[str, str]], units: Mapping[str, str]) -> None:
+    from drivers.common import schema
+
+    mapped = [channel for _, channel in pairs]
+    for name in mapped + list(units):
+        if name not in station.channels:
+            cure = f"{schema.suggest(name, station.channels)} A new one goes into the station file first."
+            raise InputError(f"There is no channel {schema.quoted(name)}. {cure}")
+        if mapped.count(name) > 1:
+            raise InputError(f"Two columns are mapped to {name}. Give each its own channel.")
+
+
+def _import_files(station: "Station", files: Sequence[Path], options: "ImportOptions") -> list[str]:
+    """Import the files that can be read, and then predict. Returns a message for each of the others."""
+    from daq.common.clock import SystemClock
+    from daq.exchange.importer import Import
+    from daq.history.corrections import open_history
+    from daq.history.recompute import Recomputer
+    from daq.store.database import Database
+    from daq.views.imported import describe
+
+    clock = SystemClock()
+    write_line = show if options.dry_run else say
+    failures = []
+    database = None  # until a file's header has been understood, so that a wrong file creates none
+    with ExitStack() as stack:
+        for file in files:
+            try:
+                job = Import(station, file, options)
+                if database is None:
+                    opening = Database(station.database) if options.dry_run else open_history(station, clock.now())
+                    database = stack.enter_context(opening)
+                with progress_bar(f"Reading {file.name}") as advance:
+                    outcome = job.run(database, clock.now(), advance)
+            except TableError as error:
+                failures.append(f"Cannot import {file}. {explain_table_error(error)}")
+                continue
+            for line in describe(job, outcome, clock.now()):
+                write_line(line)
+        if database and not options.dry_run:
+            with progress_bar("Predicting") as advance:
+                Recomputer(database, station).finish(advance)
+    return failures

@@ -3,83 +3,107 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from daq.common.quantities import IRRADIANCES, TEMPERATURES
 from daq.common.series import FINAL
 from daq.station.calibration import Calibration
 from daq.station.channels import Channel
 from daq.station.station import Station
-from drivers.common import schema, units
+from drivers.common import units
 from drivers.common.tables import columns
 from drivers.common.tables.columns import Column
+from drivers.common.tables.errors import TableError
 from drivers.common.tables.shape import Shape
-from drivers.common.tables.source import TableError
 from drivers.common.units import Affine
 
-_NO_TEMPERATURE = (888.8, -88.8, 999.9, 9999, 9999.9, -127)  # what solar controllers and 1-Wire libraries write
 
+class MappedColumn(NamedTuple):
+    """A file's column, and how it goes to its channel."""
 
-class Mapped(NamedTuple):
     column: Column
     channel: Channel
     unit: str  # of the raw signal that is stored
-    prepare: Affine  # from the file's numbers to that
+    to_signal: Affine  # from the file's numbers to that
     is_total: bool  # irradiation, to be spread over the row's duration
-    reading: str  # in words
-
-    @property
-    def codes(self) -> tuple[float, ...]:
-        is_celsius = self.unit == FINAL or bool(units.conversion(self.unit or "°C", "°C"))
-        return _NO_TEMPERATURE if self.channel.quantity in TEMPERATURES and is_celsius else ()
+    description: str  # of how its unit is understood
 
 
 def map_columns(
     station: Station, shape: Shape, pairs: Sequence[tuple[str, str]], given_units: Mapping[str, str], calibrated: bool
-) -> list[Mapped]:
-    """`pairs` are columns and channels. Other columns go to the channel that they are named like, if there is one."""
+) -> list[MappedColumn]:
+    """Map the columns and channels of `pairs`, and any other column to the channel that it is named like."""
     chosen = {channel: columns.find(shape.columns, name) for name, channel in pairs}
-    free = [c for c in shape.columns if c.place not in shape.time.columns and c not in chosen.values()]
-    exact = {column.title for column in free} & station.channels.keys()
+    taken = {column.place for column in chosen.values()} | set(shape.time.places)
+    free = [column for column in shape.columns if column.place not in taken]
     for name, channel in station.channels.items():
-        candidates = [column for column in free if column.title == name or column.title not in exact]
-        found = columns.matching(candidates, name)
-        if not found and channel.device and station.devices[channel.device].settings.keeps_records:
-            found = [column for column in free if column.title == channel.input]
-        if found and name not in chosen:
-            if len(found) > 1:
-                options = ", ".join(f"{column.place + 1} ({column})" for column in found[:8])
-                raise TableError(f"Columns {options} are all named like {name}. Choose one with --map NUMBER={name}.")
+        if name in chosen:
+            continue
+        found = _named_like(channel, free, station)
+        if len(found) > 1:
+            raise TableError(
+                f"Columns {columns.list_namesakes(found)} are all named like {name}. "
+                f"Choose one with --map NUMBER={name}."
+            )
+        if found:
             chosen[name] = found[0]
     if not chosen:
-        titles = ", ".join(f"{column.place + 1} {schema.quoted(column.title)}" for column in free[:60])
         raise TableError(
             f"No column is named like a channel ({', '.join(station.channels) or 'there is none'}). "
-            f"Say which is which with --map COLUMN=CHANNEL. Its columns: {titles}."
+            f"Say which is which with --map COLUMN=CHANNEL. Its columns: {columns.list_titles(free)}."
         )
-    return [
-        _mapped(column, station.channels[name], given_units.get(name), calibrated)
-        for name, column in sorted(chosen.items(), key=lambda item: item[1].place)
-    ]
+    in_order = sorted(chosen, key=lambda name: chosen[name].place)
+    return [_map_column(chosen[name], station.channels[name], given_units.get(name), calibrated) for name in in_order]
 
 
-def _mapped(column: Column, channel: Channel, given_unit: str | None, calibrated: bool) -> Mapped:
-    stored = channel.stored_unit
+def _named_like(channel: Channel, free: list[Column], station: Station) -> list[Column]:
+    """Find the columns that are named like a channel, or else like its field in a logger's table."""
+    other_channels = station.channels.keys() - {channel.name}
+    candidates = [column for column in free if column.title not in other_channels]
+    found = columns.matching(candidates, channel.name)
+    if not found and channel.device and station.devices[channel.device].settings.keeps_records:
+        return [column for column in free if column.title == channel.input]
+    return found
+
+
+def _map_column(column: Column, channel: Channel, given_unit: str | None, calibrated: bool) -> MappedColumn:
+    stored_unit = channel.stored_unit
     calibration = Calibration() if calibrated else channel.calibration
-    unit = given_unit or calibration.source_unit(column.unit)
-    to_energy = units.conversion(unit, "J/m²") if channel.quantity in IRRADIANCES else None
-    signal = stored if to_energy else unit
-    if not (conversion := calibration.conversion(signal, stored)):
-        why = calibration.mismatch(signal, stored).problem
-        cure = (
+    file_unit = given_unit or calibration.source_unit(column.unit)
+    to_energy = units.conversion(file_unit, "J/m²") if channel.measurand.is_irradiance else None
+    signal_unit = stored_unit if to_energy else file_unit
+    conversion = calibration.conversion(signal_unit, stored_unit)
+    if not conversion:
+        problem = calibration.mismatch(signal_unit, stored_unit).problem
+        raise TableError(
+            f"Column {column} cannot go to {channel.name}: {problem} "
             f"If the unit is wrong, give it with --unit {channel.name}=UNIT; a raw signal needs the channel's `sensor`."
         )
-        raise TableError(f"Column {column} cannot go to {channel.name}: {why} {cure}")
-    by_sensor = calibration.sensor and calibration.sensor.conversion(signal, stored)
-    reading = f"in {units.symbol(unit)}" if unit else "no unit stated"
-    if by_sensor and conversion != Calibration().conversion(signal, stored):
-        reading += f", taken as the raw signal of its {channel.sensor and channel.sensor.TYPE} sensor"
-    elif stored and not unit:
-        reading += f", taken as {stored}"
-    elif units.is_known(stored) and units.symbol(unit) != units.symbol(stored):
-        reading += f", converted to {stored}"
-    prepare = to_energy or (conversion.before if calibrated else Affine())
-    return Mapped(column, channel, FINAL if calibrated else signal, prepare, bool(to_energy), reading)
+    if to_energy:
+        to_signal = to_energy
+    elif calibrated:
+        to_signal = conversion.before
+    else:
+        to_signal = Affine()
+    if calibrated or not signal_unit or units.conversion(signal_unit, stored_unit):
+        # The quantity's codes are gaps, which must not be converted, counted as values or compared with stored ones.
+        column = column._replace(codes=column.codes + channel.measurand.no_value_codes)
+    return MappedColumn(
+        column=column,
+        channel=channel,
+        unit=FINAL if calibrated else signal_unit,
+        to_signal=to_signal,
+        is_total=to_energy is not None,
+        description=_describe_unit(calibration, file_unit, signal_unit, stored_unit),
+    )
+
+
+def _describe_unit(calibration: Calibration, file_unit: str, signal_unit: str, stored_unit: str) -> str:
+    stated = f"in {units.symbol(file_unit)}" if file_unit else "no unit stated"
+    sensor = calibration.sensor
+    if sensor and sensor.conversion(signal_unit, stored_unit):
+        without_sensor = Calibration().conversion(signal_unit, stored_unit)
+        if calibration.conversion(signal_unit, stored_unit) != without_sensor:
+            return f"{stated}, taken as the raw signal of its {sensor.TYPE} sensor"
+    if stored_unit and not file_unit:
+        return f"{stated}, taken as {stored_unit}"
+    if units.is_known(stored_unit) and units.symbol(file_unit) != units.symbol(stored_unit):
+        return f"{stated}, converted to {stored_unit}"
+    return stated

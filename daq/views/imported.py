@@ -2,62 +2,111 @@
 
 from collections.abc import Iterator
 
-from daq.exchange.importer import Import
+from daq.common.constants import HOUR_S, MS_PER_S
+from daq.exchange.importer import Import, Outcome
+from daq.exchange.mapping import MappedColumn
 from drivers.common.schema import spell_duration
-from drivers.common.tables.dates import ORDER_NAMES
+from drivers.common.tables.reader import Timing
+from drivers.common.tables.source import TextFile
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "blanks"}
+_DATE_ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+_MOST_ROW_KINDS = 4
+_MOST_UNUSED_COLUMNS = 200
 
 
-def describe(done: Import, now: float) -> Iterator[str]:
-    reader, options, stamp = done.reader, done.options, done.station.calendar.stamp
-    source, shape = reader.source, reader.shape
-    form = [f"sheet {source.sheet}"] if source.is_workbook else [source.encoding, _SEPARATORS[shape.separator]]
-    form += ["gzip"] * source.is_packed + ["decimal comma"] * (reader.decimal == ",")
-    yield f"{done.file}: {shape.kind}, {', '.join(form)}"
-    time = [", ".join(str(shape.columns[index]) for index in shape.time.columns), ORDER_NAMES.get(reader.order)]
-    time.append(f"in {reader.zone}" if reader.zone else "with its own offsets")
-    if not reader.has_clock:
-        time.append("each date is a whole " + ("month" if reader.is_monthly else "day"))
+def describe(job: Import, outcome: Outcome, now: float) -> list[str]:
+    """Give the lines of an import's summary."""
+    details = [f"time: {_time(job, outcome.table.timing)}", f"rows: {_rows(job, outcome)}"]
+    details += [_column(job, outcome, entry) for entry in job.mapped]
+    unused = _unused_columns(job)
+    if job.options.dry_run and unused:
+        details.append(f"not imported: {', '.join(unused[:_MOST_UNUSED_COLUMNS])}")
+    details += _warnings_about_file(job, outcome)
+    details += _warnings_about_history(job, outcome)
+    if outcome.end > now + HOUR_S:
+        details.append("Some rows lie in the future. Check the logger's clock, the time zone and --date-order.")
+    return [f"{job.path}: {_form(job, outcome)}"] + [f"  {line}" for line in details]
+
+
+def _form(job: Import, outcome: Outcome) -> str:
+    source = job.file.source
+    words = [str(job.file.shape.format)]
+    if isinstance(source, TextFile):
+        words += [source.encoding, _SEPARATORS[job.file.shape.separator]]
+        if source.is_gzipped:
+            words.append("gzip")
     else:
-        time.append(f"stamps are {options.stamps or 'end'}s of intervals" + " (see --stamps)" * (not options.stamps))
-    yield f"  time: {'; '.join(filter(None, time))}"
-    kinds = (f"{n} as {kind} of {spell_duration(ms / 1000)}" for (kind, ms), n in done.kinds.most_common(4))
-    yield f"  rows: {', '.join(kinds)}, from {stamp(done.first)} to {stamp(done.last)}"
-    merge = done.merge
-    for entry in done.mapped:
-        name = entry.channel.name
-        counts = {
-            "to add" if options.dry_run else "added": merge.added[name],
-            "of all rejected as impossible or masked": done.rejected[name],
-            "already stored": merge.known[name],
-            "replaced" if options.replace and not options.dry_run else "in conflict": merge.conflicting[name],
-        }
-        tally = ", ".join(f"{count} {what}" for what, count in counts.items() if count) or "no values"
-        yield f"  {name} ← {entry.column} ({entry.reading}): {tally}"
-    used = {entry.column.place for entry in done.mapped} | set(shape.time.columns)
-    if options.dry_run and (unused := [column for column in shape.columns if column.place not in used]):
-        yield f"  not imported: {', '.join(f'{c.place + 1} {c.title}'.strip() for c in unused[:200])}"
-    yield from (f"  {line}" for line in _warnings(done, now))
+        words.append(f"sheet {source.sheet}")
+    if outcome.table.decimal == ",":
+        words.append("decimal comma")
+    return ", ".join(words)
 
 
-def _warnings(done: Import, now: float) -> Iterator[str]:
-    reader, stamp = done.reader, done.station.calendar.stamp
-    if reader.parser.voided:
-        yield f"{reader.parser.voided} cells held a code for no value, and are missing."
-    if reader.repeated:
-        yield f"{reader.repeated} rows were repeats, and count once."
-    skipped = reader.parser.skipped
-    yield from (f"Skipped line {line}: {why}." for line, why in skipped.examples)
-    if more := skipped.count - len(skipped.examples):
+def _time(job: Import, timing: Timing) -> str:
+    shape = job.file.shape
+    clauses = [", ".join(str(shape.columns[place]) for place in shape.time.places)]
+    if timing.date_order:
+        clauses.append(_DATE_ORDERS[timing.date_order])
+    clauses.append("with its own offsets" if timing.rows_state_offsets else f"in {timing.zone}")
+    if not timing.has_clock:
+        period = "month" if timing.is_monthly else "day"
+        clauses.append(f"each date is a whole {period}")
+    elif job.options.stamps:
+        clauses.append(f"stamps are {job.options.stamps}s of intervals")
+    else:
+        clauses.append("stamps are ends of intervals (see --stamps)")
+    return "; ".join(clauses)
+
+
+def _rows(job: Import, outcome: Outcome) -> str:
+    kinds = [
+        f"{count} as {kind.name} of {spell_duration(kind.interval_ms / MS_PER_S)}"
+        for kind, count in outcome.rows.most_common(_MOST_ROW_KINDS)
+    ]
+    stamp = job.station.calendar.stamp
+    return f"{', '.join(kinds)}, from {stamp(outcome.start)} to {stamp(outcome.end)}"
+
+
+def _column(job: Import, outcome: Outcome, entry: MappedColumn) -> str:
+    name = entry.channel.name
+    added = "to add" if job.options.dry_run else "added"
+    conflicting = "replaced" if job.options.replace and not job.options.dry_run else "in conflict"
+    counts = {
+        added: outcome.merge.added[name],
+        "of all rejected as impossible or masked": outcome.rejected[name],
+        "already stored": outcome.merge.known[name],
+        conflicting: outcome.merge.conflicting[name],
+    }
+    tally = ", ".join(f"{count} {what}" for what, count in counts.items() if count)
+    return f"{name} ← {entry.column} ({entry.description}): {tally or 'no values'}"
+
+
+def _unused_columns(job: Import) -> list[str]:
+    shape = job.file.shape
+    used = {entry.column.place for entry in job.mapped} | set(shape.time.places)
+    return [f"{column.place + 1} {column.title}".strip() for column in shape.columns if column.place not in used]
+
+
+def _warnings_about_file(job: Import, outcome: Outcome) -> Iterator[str]:
+    table = outcome.table
+    if table.coded_cells:
+        yield f"{table.coded_cells} cells held a code for no value, and are missing."
+    if table.repeated_rows:
+        yield f"{table.repeated_rows} rows were repeats, and count once."
+    for line, reason in table.skipped.examples:
+        yield f"Skipped line {line}: {reason}."
+    if more := table.skipped.count - len(table.skipped.examples):
         yield f"Skipped {more} more lines."
-    if reader.source.cut_short:
+    if isinstance(job.file.source, TextFile) and job.file.source.is_cut_short:
         yield "The file is cut short, and was read as far as it goes. Import it again when you have it whole."
-    for name, time, stored, offered in done.merge.examples:
+
+
+def _warnings_about_history(job: Import, outcome: Outcome) -> Iterator[str]:
+    stamp = job.station.calendar.stamp
+    for name, time, stored, offered in outcome.merge.examples:
         yield f"Conflict: {name} at {stamp(time)} was stored as {stored:.7g}; the file has {offered:.7g}."
-    if done.merge.examples and not done.options.replace:
+    if outcome.merge.examples and not job.options.replace:
         yield "The stored values are kept. --replace takes the file's instead."
-    for name in done.dated_calibrations:
+    for name in outcome.dated_calibrations:
         yield f"A dated calibration of {name} counts here, not the station file's: see `daq calibrate {name}`."
-    if done.last > now + 3600:
-        yield "Some rows lie in the future. Check the logger's clock, the time zone and --date-order."

@@ -9,33 +9,45 @@ from typing import Annotated, Any
 from urllib.parse import urlsplit
 
 from drivers.campbell.client import Client
-from drivers.campbell.replies import Record, TableReply, parse_time, table_of
+from drivers.campbell.replies import RECORD_NUMBERS, Record, TableReply, parse_time, table_of
 from drivers.common import schema
 from drivers.common.base import DeviceError, Fault, Sample
-from drivers.common.loggers import FURTHEST_AHEAD, Logger, LoggerSettings, Page, parse_offset, spell
+from drivers.common.loggers import (
+    FURTHEST_AHEAD_S,
+    Logger,
+    LoggerSettings,
+    Page,
+    StampedRow,
+    parse_offset,
+    spell_time,
+)
+from drivers.common.tables.stamps import HOUR_S, MINUTE_S, MS_PER_S
 
-_CLOCK_CHECK_EVERY = 600  # s
+_CLOCK_CHECK_INTERVAL_S = 10 * MINUTE_S
 _EPOCH = "1990-01-01T00:00:00"  # of the logger's clock
+_LATEST_NEXT_RECORD = 2.5  # intervals after the last
 
 
-def _url(value: object) -> str:
-    """Its errors do not quote it, since it may hold a password."""
+def _parse_url(value: object) -> str:
+    """Check a logger's address. The errors do not quote it, since it may hold a password."""
     text = value.strip() if isinstance(value, str) else ""
+    if "@" in text:
+        raise schema.SettingsError("must not hold a user or password. Move them to `username` and `password`.")
     try:
         url = urlsplit(text if "://" in text else f"http://{text}")
-        if "@" in text:
-            raise schema.SettingsError("must not hold a user or password. Move them to `username` and `password`.")
-        if url.scheme in ("http", "https") and url.hostname and url.port != 0 and text.isascii() and " " not in text:
-            return f"{url.scheme}://{url.netloc}{url.path or '/'}"
-    except ValueError as error:
-        if isinstance(error, schema.SettingsError):
-            raise
-    raise schema.SettingsError('is no web address. Write it like "http://192.0.2.10".')
+        is_sound = url.scheme in ("http", "https") and bool(url.hostname) and url.port != 0
+    except ValueError:
+        is_sound = False
+    if not is_sound or not text.isascii() or " " in text:
+        raise schema.SettingsError('is no web address. Write it like "http://192.0.2.10".')
+    return f"{url.scheme}://{url.netloc}{url.path or '/'}"
 
 
 @dataclass(frozen=True, kw_only=True)
 class CampbellSettings(LoggerSettings):
-    url: Annotated[str, _url]
+    """The keys of a device with `driver = "campbell"`."""
+
+    url: Annotated[str, _parse_url]
     table: str
     utc_offset: Annotated[timezone, parse_offset]
     username: str = ""
@@ -49,6 +61,11 @@ class CampbellSettings(LoggerSettings):
 
 
 class CampbellDriver(Logger):
+    """Collects one table of a Campbell logger.
+
+    The cursor holds the last record's `number` and `stamp`, the table's `signature`, and the inputs' `units`.
+    """
+
     Settings = CampbellSettings
 
     def __init__(self, settings: CampbellSettings, inputs: Sequence[str]) -> None:
@@ -59,104 +76,142 @@ class CampbellDriver(Logger):
         self._skew: float | None = None
         self._clock_checked_at: float | None = None
 
-    def _query(self, mode: str, p1: object, timeout: float) -> TableReply:
-        reply = self._client.ask(timeout, command="DataQuery", uri=f"dl:{self.settings.table}", mode=mode, p1=p1)
-        table = table_of(reply, self._zone)
-        self.identity = table.identity
-        return table
-
     def poll(self, timeout: float) -> Sequence[Sample]:
         table = self._query("most-recent", 1, timeout)
-        if not (sound := [record for record in table.records if record.time]):
+        rows = table.rows(table.records, self.inputs)
+        if not rows:
             return [Sample.missing(Fault.NO_VALUE, "The table has no record yet.")] * len(self.inputs)
-        return table.samples(sound[-1:], list(self.inputs))[0]
+        return rows[-1].samples
 
     def clock_skew(self, now: float, timeout: float) -> float | None:
-        asked = time.monotonic()
+        asked_at = time.monotonic()
         try:
-            theirs = parse_time(self._client.ask(timeout, command="ClockCheck").get("time"), self._zone)
+            reply = self._client.ask(timeout, command="ClockCheck")
         except DeviceError as error:
             if error.fault in (Fault.NO_LINK, Fault.NO_REPLY):
                 raise
             return None
-        return theirs and round(theirs - now - (time.monotonic() - asked) / 2, 1)
-
-    def _check_clock(self, now: float, timeout: float) -> None:
-        if self._clock_checked_at is None or abs(now - self._clock_checked_at) >= _CLOCK_CHECK_EVERY:
-            self._skew = self.clock_skew(now, timeout)
-            if (self._skew or 0) > FURTHEST_AHEAD:
-                raise DeviceError(
-                    Fault.DEVICE_FAULT,
-                    f"The logger's clock is {(self._skew or 0) / 3600:.1f} h ahead, so its records wait in its memory. "
-                    "Correct `utc_offset`, or whichever clock is wrong.",
-                )
-            self._clock_checked_at = now
+        round_trip = time.monotonic() - asked_at
+        logger_time = parse_time(reply.get("time"), self._zone)
+        if logger_time is None:
+            return None
+        return round(logger_time - now - round_trip / 2, 1)
 
     def collect(self, cursor: dict[str, Any], now: float, timeout: float) -> Page:
         self._check_clock(now, timeout)
-        page = Page(dict(cursor), clock_skew=self._skew)
-        table, new = self._following(page, timeout)
+        unchanged = Page(cursor, clock_skew=self._skew)
+        table, records = self._records_after(unchanged, timeout)
+        if not records:
+            return unchanged
+        page = Page(dict(cursor), more=table.more, clock_skew=self._skew)
         if cursor.get("signature", table.signature) != table.signature:
-            page.cursor |= {"recent": [], "pace": 0}
-        if not new:
-            return Page(cursor, clock_skew=self._skew)
-        sound = [record for record in new if record.time]
-        rows = zip((record.time or 0 for record in sound), table.samples(sound, list(self.inputs)), strict=True)
-        if not page.take(list(rows), now, self.settings.table_interval, self._zone):
+            page.forget_interval()
+        rows = table.rows(records, self.inputs)
+        if not page.add_rows(rows, now, self.settings.table_interval, self._zone):
             if not table.more:
-                return Page(cursor, clock_skew=self._skew)  # a second record will show the interval
-            later = self._query("since-record", new[-1].number + 1, timeout).records
-            steps = [r.time - (sound[0].time or 0) for r in later[:1] if r.time]
-            page.take(
-                [(sound[0].time or 0, table.samples(sound, list(self.inputs))[0])], now, max([*steps, 1]), self._zone
-            )
-        if damaged := len(new) - len(sound) + table.unnumbered:
-            first = next((f", the first number {record.number}" for record in new if not record.time), "")
-            page.events.append(("bad-record", f"Skipped {damaged} damaged in the logger's table{first}."))
-        self._report_changes(page, cursor, table, new[0])
+                return unchanged  # a second record will show the interval
+            interval = self._ask_for_interval(rows[0], records[-1], timeout)
+            page.add_rows([rows[0]], now, interval, self._zone)
+        _report_damage(page, table, records)
+        if "number" in cursor:
+            _report_new_table(page, unchanged, table, records[0])
+            self._report_loss(page, unchanged, records[0])
         units = {name: table.units.get(name) for name in self.inputs}
-        page.cursor |= {"number": new[-1].number, "stamp": new[-1].stamp, "signature": table.signature, "units": units}
-        page.more = table.more
+        page.cursor.update(number=records[-1].number, stamp=records[-1].stamp, signature=table.signature, units=units)
         return page
 
-    def _following(self, page: Page, timeout: float) -> tuple[TableReply, list[Record]]:
-        """The records after the cursor, or from the oldest if the table no longer holds the cursor's."""
-        if "number" in page.cursor:
-            number = page.cursor["number"]
-            recent = page.cursor.get("recent") or [0]
+    def _query(self, mode: str, parameter: object, timeout: float) -> TableReply:
+        uri = f"dl:{self.settings.table}"
+        table = table_of(self._client.ask(timeout, command="DataQuery", uri=uri, mode=mode, p1=parameter), self._zone)
+        self.identity = table.identity
+        return table
+
+    def _check_clock(self, now: float, timeout: float) -> None:
+        """Measure the skew when it is due. Raises `DeviceError` while all new records would be set aside."""
+        if self._clock_checked_at is not None and abs(now - self._clock_checked_at) < _CLOCK_CHECK_INTERVAL_S:
+            return
+        self._skew = self.clock_skew(now, timeout)
+        if self._skew is not None and self._skew > FURTHEST_AHEAD_S:
+            raise DeviceError(
+                Fault.DEVICE_FAULT,
+                f"The logger's clock is {self._skew / HOUR_S:.1f} h ahead, so its records wait in its memory. "
+                "Correct `utc_offset`, or whichever clock is wrong.",
+            )
+        self._clock_checked_at = now
+
+    def _records_after(self, before: Page, timeout: float) -> tuple[TableReply, list[Record]]:
+        """Fetch the records after a page's cursor, or from the oldest if its number now means another record."""
+        if "number" in before.cursor:
+            number = before.cursor["number"]
             table = self._query("since-record", number, timeout)
-            first = next(iter(table.records), None)
-            if not first or (first.number, first.stamp) == (number, page.cursor["stamp"]):
-                if first and table.more and len(table.records) == 1:
-                    table = self._query("since-record", (number + 1) % 2**32, timeout)
-                    return table, table.records
-                return table, table.records[1:]
+            if not table.records:
+                return table, []
+            first = table.records[0]
             # Whether a logger includes the record that was asked for is not documented.
-            on_time = not first.time or 0 < first.time - recent[-1] <= 2.5 * page.cursor.get("pace", 0) / 1000
-            if first.number == (number + 1) % 2**32 and on_time:
+            if first.number == number and first.stamp == before.cursor["stamp"]:
+                if len(table.records) > 1 or not table.more:
+                    return table, table.records[1:]
+                table = self._query("since-record", (number + 1) % RECORD_NUMBERS, timeout)
                 return table, table.records
-            if first.number not in (number, number + 1):
+            is_next = first.number == (number + 1) % RECORD_NUMBERS and _follows_in_time(first, before)
+            is_oldest = first.number not in (number, number + 1)  # the logger no longer has the one asked for
+            if is_next or is_oldest:
                 return table, table.records
         table = self._query("since-time", _EPOCH, timeout)
         return table, table.records
 
-    def _report_changes(self, page: Page, before: dict[str, Any], table: TableReply, first: Record) -> None:
-        if "number" not in before:
+    def _ask_for_interval(self, row: StampedRow, last: Record, timeout: float) -> float:
+        """Find the interval from the next record, where a reply holds only one. It is at least a second."""
+        later = self._query("since-record", last.number + 1, timeout).records
+        if later and later[0].time:
+            return max(later[0].time - row.time, 1)
+        return 1
+
+    def _report_loss(self, page: Page, before: Page, first: Record) -> None:
+        ahead = _records_ahead(first, before)
+        if ahead == 1 or not before.last_time or not page.rows:
             return
-        ahead = (first.number - before["number"]) % 2**32
-        last = (before.get("recent") or [0])[-1]
-        if before["signature"] != table.signature:
-            changed = [
-                f"{name} is {f'in {table.units[name]!r}' if name in table.units else 'gone'}"
-                for name, unit in before["units"].items()
-                if table.units.get(name) != unit
-            ]
-            page.events.append(
-                ("logger-program", f"The table was redefined{': ' * bool(changed)}{', '.join(changed)}.")
-            )
-        elif not 0 < ahead < 2**31 and (first.time or 0) > last:
-            page.events.append(("logger-reset", f"The table was reset, and begins again with record {first.number}."))
-        if ahead != 1 and last and page.rows and (resumes := page.rows[0].time - page.rows[0].duration) > last:
-            why = f"had overwritten {ahead - 1} records" if 0 < ahead < 2**31 else "was cleared"
-            span = f"{spell(last, self._zone)} to {spell(resumes, self._zone)}"
-            page.events.append(("gap-lost", f"Lost {span}: the logger's memory {why}."))
+        resumes = page.rows[0].time - page.rows[0].duration
+        if resumes > before.last_time:
+            cause = "was cleared" if ahead is None else f"had overwritten {ahead - 1} records"
+            span = f"{spell_time(before.last_time, self._zone)} to {spell_time(resumes, self._zone)}"
+            page.events.append(("gap-lost", f"Lost {span}: the logger's memory {cause}."))
+
+
+def _follows_in_time(record: Record, before: Page) -> bool:
+    """Tell whether a record is dated as the one after the cursor should be. A damaged one is taken to be."""
+    if not record.time:
+        return True
+    return 0 < record.time - before.last_time <= _LATEST_NEXT_RECORD * before.interval_ms / MS_PER_S
+
+
+def _records_ahead(record: Record, before: Page) -> int | None:
+    """Count how far a record's number is ahead of the cursor's. Returns None if the numbers have gone back."""
+    ahead: int = (record.number - before.cursor["number"]) % RECORD_NUMBERS
+    return ahead if 0 < ahead < RECORD_NUMBERS // 2 else None
+
+
+def _report_damage(page: Page, table: TableReply, records: list[Record]) -> None:
+    damaged = [record for record in records if not record.time]
+    count = len(damaged) + table.unnumbered
+    if count:
+        first = f", the first number {damaged[0].number}" if damaged else ""
+        page.events.append(("bad-record", f"Skipped {count} damaged in the logger's table{first}."))
+
+
+def _report_new_table(page: Page, before: Page, table: TableReply, first: Record) -> None:
+    """Report a table that was redefined or reset."""
+    if before.cursor["signature"] != table.signature:
+        changes = _changed_fields(before.cursor["units"], table.units)
+        message = f"The table was redefined: {', '.join(changes)}." if changes else "The table was redefined."
+        page.events.append(("logger-program", message))
+    elif _records_ahead(first, before) is None and first.time and first.time > before.last_time:
+        page.events.append(("logger-reset", f"The table was reset, and begins again with record {first.number}."))
+
+
+def _changed_fields(old_units: dict[str, str | None], new_units: dict[str, str]) -> list[str]:
+    changes = []
+    for name, unit in old_units.items():
+        if new_units.get(name) != unit:
+            changes.append(f"{name} is in {new_units[name]!r}" if name in new_units else f"{name} is gone")
+    return changes

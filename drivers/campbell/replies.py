@@ -2,52 +2,62 @@
 
 import math
 import re
+from collections.abc import Sequence
 from datetime import datetime, timedelta, timezone
 from typing import Any, NamedTuple
 
-from drivers.common import schema
+from drivers.common import no_value, schema
 from drivers.common.base import DeviceError, Fault, Sample
+from drivers.common.loggers import StampedRow
 from drivers.common.tables.columns import key
 
-_NO_VALUE = (-7999, 7999, -2147483648)
-_NAN = "The logger has no value for it. Check the sensor on this input."
+RECORD_NUMBERS = 2**32  # after so many they begin again with 0
+
+_NO_VALUE_CODES = frozenset(no_value.COMMON_CODES + no_value.CAMPBELL_CODES)
+_STAMP = re.compile(r"(?P<date>\d{4}-\d\d-\d\d)[T ](?P<hour>\d\d)(?P<rest>:\d\d:\d\d(?:\.\d+)?)")
+_YEARS = range(1980, 2200)
+_LONGEST_TEXT = 100  # characters
 
 
 class Record(NamedTuple):
+    """One record of the logger's table."""
+
     number: int
-    stamp: str
+    stamp: str  # as the logger wrote it
     time: float | None  # None if the record is damaged
     values: list[Any]
 
 
 class TableReply(NamedTuple):
+    """The logger's answer to a query for records."""
+
     identity: str
-    signature: str
+    signature: str  # which changes with the table's definition
     units: dict[str, str]  # by field, in order
     records: list[Record]
     unnumbered: int  # records too damaged to have a number
-    more: bool
+    more: bool  # the logger has further records
 
-    def places(self, inputs: list[str]) -> list[int | None]:
-        exact = {name: place for place, name in enumerate(self.units)}
-        caseless = {name.casefold(): place for name, place in exact.items()}
-        return [exact.get(name, caseless.get(name.casefold())) for name in inputs]
+    def rows(self, records: Sequence[Record], inputs: Sequence[str]) -> list[StampedRow]:
+        """Make a row of each record that is not damaged, with a sample for each input."""
+        sound = [record for record in records if record.time]
+        columns = [self._samples(name, sound) for name in inputs]
+        times = [record.time for record in sound if record.time]
+        return [StampedRow(time, [column[index] for column in columns]) for index, time in enumerate(times)]
 
-    def samples(self, records: list[Record], inputs: list[str]) -> list[list[Sample]]:
-        units = list(self.units.values())
-        columns = [
-            [self._absent(name)] * len(records)
-            if place is None
-            else [_sample(record.values[place], units[place]) for record in records]
-            for name, place in zip(inputs, self.places(inputs), strict=True)
-        ]
-        return [list(row) for row in zip(*columns, strict=True)]
+    def _samples(self, name: str, records: list[Record]) -> list[Sample]:
+        """Give a field's sample in each record. Its name may be in another letter case."""
+        by_lower_case = {field.casefold(): field for field in self.units}
+        field = name if name in self.units else by_lower_case.get(name.casefold())
+        if field is None:
+            return [self._refusal(name)] * len(records)
+        place = list(self.units).index(field)
+        return [_sample(record.values[place], self.units[field]) for record in records]
 
-    def _absent(self, name: str) -> Sample:
+    def _refusal(self, name: str) -> Sample:
         alike = [field for field in self.units if key(name) in key(field)]
-        return Sample.missing(
-            Fault.REFUSED, f"The table has no field {name}. {schema.suggest(name, alike or self.units)}"
-        )
+        cure = schema.suggest(name, alike or self.units)
+        return Sample.missing(Fault.REFUSED, f"The table has no field {name}. {cure}")
 
 
 def _sample(value: object, unit: str) -> Sample:
@@ -55,45 +65,66 @@ def _sample(value: object, unit: str) -> Sample:
         number = float(value) if isinstance(value, int | float | str) else math.nan
     except (ValueError, OverflowError):
         number = math.nan
-    is_sound = math.isfinite(number) and number not in _NO_VALUE
-    return Sample(number, unit) if is_sound else Sample.missing(Fault.NO_VALUE, _NAN, unit)
+    if math.isnan(number) or abs(number) >= no_value.OVERLOAD or number in _NO_VALUE_CODES:
+        return Sample.missing(Fault.NO_VALUE, "The logger has no value for it. Check the sensor on this input.", unit)
+    return Sample(number, unit)
 
 
 def parse_time(text: object, zone: timezone) -> float | None:
-    if not (match := re.fullmatch(r"(\d{4}-\d\d-\d\d)[T ](\d\d)(:\d\d:\d\d(?:\.\d+)?)", str(text))):
+    """Read a stamp, whose midnight may be 24:00, as Unix time. Returns None if it is damaged."""
+    match = _STAMP.fullmatch(str(text))
+    if not match or int(match["hour"]) > 24:
         return None
+    days, hour = divmod(int(match["hour"]), 24)
     try:
-        moment = datetime.fromisoformat(f"{match[1]}T{int(match[2]) % 24:02}{match[3]}").replace(tzinfo=zone)
+        moment = datetime.fromisoformat(f"{match['date']}T{hour:02}{match['rest']}").replace(tzinfo=zone)
     except ValueError:
         return None
-    is_sound = 1980 <= moment.year < 2200 and int(match[2]) <= 24
-    return (moment + timedelta(days=int(match[2]) // 24)).timestamp() if is_sound else None
-
-
-def _text(value: object) -> str:
-    return str(value or "")[:100].encode(errors="replace").decode().strip()
+    if moment.year not in _YEARS:
+        return None
+    return (moment + timedelta(days=days)).timestamp()
 
 
 def table_of(reply: dict[str, Any], zone: timezone) -> TableReply:
-    head, data = reply.get("head"), reply.get("data", [])
-    fields = head.get("fields") if isinstance(head, dict) else None
-    if not (isinstance(head, dict) and isinstance(fields, list) and isinstance(data, list)):
+    """Check a reply to a query for records. Raises `DeviceError` if it holds no table."""
+    head = _as_object(reply.get("head"))
+    fields = head.get("fields")
+    data = reply.get("data", [])
+    if not isinstance(fields, list) or not isinstance(data, list):
         said = _text(reply.get("message") or reply.get("description"))
-        raise DeviceError(Fault.BAD_REPLY, f"The logger sent no table{f' ({said})' * bool(said)}. Check `table`.")
+        problem = f"The logger sent no table ({said})." if said else "The logger sent no table."
+        raise DeviceError(Fault.BAD_REPLY, f"{problem} Check `table`.")
     units = {_text(field.get("name")): _text(field.get("units")) for field in fields if isinstance(field, dict)}
     if len(units) != len(fields):
         raise DeviceError(
             Fault.BAD_REPLY, "The table's list of fields is damaged. If it lasts, send the program again."
         )
-    records = []
-    for entry in data:
-        if isinstance(entry, dict) and isinstance(entry.get("no"), int):
-            values = entry.get("vals")
-            values = values if isinstance(values, list) and len(values) == len(fields) else []
-            stamp = _text(entry.get("time"))
-            records.append(Record(entry["no"] % 2**32, stamp, parse_time(stamp, zone) if values else None, values))
-    environment = head.get("environment")
-    about = environment if isinstance(environment, dict) else {}
-    identity = ", ".join(filter(None, (_text(about.get(name)) for name in ("model", "serial_no", "prog_name"))))
-    more = bool(reply.get("more") or head.get("more"))
-    return TableReply(identity, _text(head.get("signature")), units, records, len(data) - len(records), more)
+    numbered = [entry for entry in data if isinstance(_as_object(entry).get("no"), int)]
+    environment = _as_object(head.get("environment"))
+    about = [_text(environment.get(name)) for name in ("model", "serial_no", "prog_name")]
+    return TableReply(
+        identity=", ".join(filter(None, about)),
+        signature=_text(head.get("signature")),
+        units=units,
+        records=[_record(entry, len(fields), zone) for entry in numbered],
+        unnumbered=len(data) - len(numbered),
+        more=bool(reply.get("more") or head.get("more")),
+    )
+
+
+def _record(entry: dict[str, Any], width: int, zone: timezone) -> Record:
+    number = entry["no"] % RECORD_NUMBERS
+    stamp = _text(entry.get("time"))
+    values = entry.get("vals")
+    if not values or not isinstance(values, list) or len(values) != width:
+        return Record(number, stamp, time=None, values=[])
+    return Record(number, stamp, time=parse_time(stamp, zone), values=values)
+
+
+def _as_object(value: object) -> dict[str, Any]:
+    return value if isinstance(value, dict) else {}
+
+
+def _text(value: object) -> str:
+    """Make any JSON value a short text that can be stored."""
+    return str(value or "")[:_LONGEST_TEXT].encode(errors="replace").decode().strip()

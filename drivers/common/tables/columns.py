@@ -6,20 +6,27 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from drivers.common import schema, units
-from drivers.common.tables.source import TableError
+from drivers.common.tables.errors import TableError
 
-_SERIALS = re.compile(r"\(?(LGR|SEN) S/N.*|#\d+$")  # HOBO's
-_WIDE = str.maketrans("（）［］，", "()[],")
+_HOBO_SERIALS = re.compile(r"\(?(LGR|SEN) S/N.*|#\d+$")
+_FULL_WIDTH = str.maketrans("（）［］，", "()[],")
 _BRACKETED = re.compile(r"[(\[<{]([^()\[\]<>{}]*)[)\]>}]")
+_PLAINLY_A_UNIT = re.compile(r"(?i)[°/]|^deg|^m[va]$")  # even as the last word of a name
 # Where a unit may hide in a name, these would be too easily something else.
 _NO_UNIT_IN_NAMES = ("1", "a", "rh", "0-1")
+_MOST_NAMESAKES = 8  # that a message lists
+_MOST_TITLES = 60
 
 
 class Column(NamedTuple):
+    """One column of a table: what it is called, and how its cells are read."""
+
     place: int  # from 0
     title: str  # as the file has it
     names: tuple[str, ...]  # by which it can be called, best first
     unit: str = ""
+    codes: tuple[float, ...] = ()  # for no value, beside the common ones
+    flag_place: int | None = None  # of the column that says with a 1 that this one's value is bad
     read: Callable[[str], float] | None = None  # for cells that are not numbers
 
     def __str__(self) -> str:
@@ -27,64 +34,98 @@ class Column(NamedTuple):
 
 
 def key(name: str) -> str:
-    """What is left of a name without its letter case, spaces and punctuation."""
+    """Strip a name of its letter case, spaces and punctuation."""
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", name).casefold())
 
 
-def column_of(index: int, titles: Sequence[str], unit_cell: str = "") -> Column:
-    """`titles` are its cells in the header's rows, the main one first."""
-    titles = [" ".join(title.split()).lstrip("# ") or title.strip() for title in titles]
-    names, unit = [], unit_cell.strip().strip("[]()").strip()
+def column_of(place: int, header_cells: Sequence[str], unit_cell: str = "") -> Column:
+    """Make a column from its cells in the header's rows, the main one first."""
+    titles = [" ".join(cell.split()).lstrip("# ") or cell.strip() for cell in header_cells]
+    unit = unit_cell.strip().strip("[]()").strip()
+    names = []
     for title in filter(None, titles):
-        short = _SERIALS.sub("", title.translate(_WIDE)).strip(" ,")
-        stem, comma, after = short.rpartition(", ")
-        inner = [text.strip() for text in _BRACKETED.findall(short)]
-        stated = [text for text in [*inner[::-1], after * bool(comma)] if _is_unit(text)]
-        stated += [
-            last for last in re.split(r"[ _]", short)[1:][-1:] if len(last) > 1 and _is_unit(last) and _is_marked(last)
-        ]
-        unit = stated[0] if stated and not units.is_known(unit) else unit
-        without_unit = _BRACKETED.sub(lambda match: "" if _is_unit(match[1].strip()) else match[0], short)
-        names += [title, short, stem if _is_unit(after) else without_unit, _BRACKETED.sub("", short)]
-        names += [short.removesuffix(stated[0])] if stated else []
-        names += [text for text in inner if not _is_unit(text) and not text.isdecimal()]
-    return Column(index, titles[0] if titles else "", tuple(dict.fromkeys(filter(None, map(str.strip, names)))), unit)
+        label = _HOBO_SERIALS.sub("", title.translate(_FULL_WIDTH)).strip(" ,")
+        stated_unit = _unit_in(label)
+        if stated_unit and not units.is_known(unit):
+            unit = stated_unit
+        names += [title, label, *_shorter_names(label, stated_unit)]
+    distinct = dict.fromkeys(name.strip() for name in names if name.strip())
+    return Column(place, title=titles[0], names=tuple(distinct), unit=unit)
 
 
 def _is_unit(text: str) -> bool:
     return units.is_known(text) and text.lower() not in _NO_UNIT_IN_NAMES
 
 
-def _is_marked(word: str) -> bool:
-    """Plainly a unit, even at the end of a name."""
-    return bool(re.search(r"(?i)[°/]|^deg|^m[va]$", word))
+def _in_brackets(label: str) -> list[str]:
+    return [text.strip() for text in _BRACKETED.findall(label)]
+
+
+def _unit_in(label: str) -> str:
+    """Find the unit in "Air (°C)", "Air, °C" or "Air_degC". Returns "" if there is none."""
+    for text in reversed(_in_brackets(label)):
+        if _is_unit(text):
+            return text
+    _, comma, after_comma = label.rpartition(", ")
+    if comma and _is_unit(after_comma):
+        return after_comma
+    *first_words, last_word = re.split(r"[ _]", label)
+    if first_words and len(last_word) > 1 and _is_unit(last_word) and _PLAINLY_A_UNIT.search(last_word):
+        return last_word
+    return ""
+
+
+def _shorter_names(label: str, unit: str) -> list[str]:
+    """List the label without its unit, without its brackets, and the names that stand in brackets."""
+    before_comma, _, after_comma = label.rpartition(", ")
+    if _is_unit(after_comma):
+        without_unit = before_comma
+    else:
+        without_unit = _BRACKETED.sub(lambda match: "" if _is_unit(match[1].strip()) else match[0], label)
+    names = [without_unit, _BRACKETED.sub("", label), label.removesuffix(unit)]
+    return names + [text for text in _in_brackets(label) if not _is_unit(text) and not text.isdecimal()]
 
 
 def matching(columns: Sequence[Column], name: str) -> list[Column]:
-    """The columns that fit best: by their very title, by any name, then without regard to case and punctuation."""
+    """Find the columns that fit a name best: by their title before any other name, and exactly before loosely."""
     wanted = " ".join(name.split())
-    for fits in (
+    loose = key(wanted)
+    tests: list[Callable[[Column], bool]] = [
         lambda column: column.title == wanted,
         lambda column: column.title.casefold() == wanted.casefold(),
-        lambda column: key(wanted) and key(column.title) == key(wanted),
+        lambda column: loose != "" and key(column.title) == loose,
         lambda column: wanted in column.names,
-        lambda column: key(wanted) and key(wanted) in map(key, column.names),
-    ):
+        lambda column: loose != "" and loose in map(key, column.names),
+    ]
+    for fits in tests:
         if found := [column for column in columns if fits(column)]:
             return found
     return []
 
 
 def find(columns: Sequence[Column], name: str) -> Column:
-    """By its name, or its number from 1."""
-    found, digits = matching(columns, name), name.strip().lstrip("#")
-    if (not found or name.startswith("#")) and digits.isdecimal() and 0 < float(digits) <= len(columns):
+    """Find one column by its name, or by its number from 1. "#2" is a number even if a column is called 2."""
+    found = matching(columns, name)
+    digits = name.strip().lstrip("#")
+    is_number = digits.isdecimal() and 0 < float(digits) <= len(columns)
+    if is_number and (not found or name.startswith("#")):
         return columns[int(digits) - 1]
     if len(found) > 1:
-        options = ", ".join(f"{column.place + 1} ({column})" for column in found[:8])
-        raise TableError(f"Several columns are called {schema.quoted(name)}. Give one's number instead: {options}.")
+        raise TableError(
+            f"Several columns are called {schema.quoted(name)}. Give one's number instead: {list_namesakes(found)}."
+        )
     if not found:
-        titles = [column.title for column in columns if column.title][:60]
+        titles = [column.title for column in columns if column.title][:_MOST_TITLES]
         cure = schema.suggest(name, titles) if titles else f"It has no header: give a number from 1 to {len(columns)}."
         raise TableError(f"It has no column {schema.quoted(name)}. {cure}")
     return found[0]
+
+
+def list_namesakes(columns: Sequence[Column]) -> str:
+    """List, for a message, the columns that one name fits."""
+    return ", ".join(f"{column.place + 1} ({column})" for column in columns[:_MOST_NAMESAKES])
+
+
+def list_titles(columns: Sequence[Column]) -> str:
+    """List, for a message, the columns that a user can choose from."""
+    return ", ".join(f"{column.place + 1} {schema.quoted(column.title)}" for column in columns[:_MOST_TITLES])

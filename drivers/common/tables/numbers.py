@@ -3,23 +3,34 @@
 import math
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from drivers.common.tables.source import TableError
+from drivers.common import no_value
+from drivers.common.tables.arrays import Bools, Floats
+from drivers.common.tables.errors import Cure, TableError
 
-# Codes that loggers write for no value, and that no sensor gives.
-NO_VALUE = (-999, -999.9, -999.99, -6999, -7999, -9999, -9999.9, -9999.99, -99999, -99999.9, -32768, -2147483648)
-_OVERLOAD = 9e37
-_WORDS = re.compile(
+_NO_VALUE_WORDS = re.compile(
     r"(?i)[-–—_.*?/#x ]*|[+-]?(nan|inf\w*)|n[/.]?a\.?|n/?v|null|none|nil|nat|missing|no ?data|not available|unknown|tbd"
     r"|#[\w/]+[!?]?|[+-]?(over|under)\w*|o\.?l|ovf|err\w*|open|burn ?out|bad|invalid|off|\++|\\n|m"
 )
-_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")  # 1,234 reads both ways
+_AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}(?P<mark>[.,])\d{3}")  # 1,234 reads both ways
 _PLAIN = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE)
-_THOUSANDS = re.compile(r"[+-]?\d{1,3}([.,' ’])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d*)?")
+_GROUPED = re.compile(  # 1,234,567.8 or 1 234,5
+    r"[+-]?\d{1,3}(?P<thousands>[.,' ’])\d{3}(?:(?P=thousands)\d{3})*(?:(?!(?P=thousands))(?P<decimal>[.,])\d*)?"
+)
+_ACCOUNTANTS_MINUS = re.compile(r"^\(([\d.,]+)\)$|^([\d.,]+)-$")  # (12.5) or 12.5-
+_OTHER_MARK = {".": ",", ",": "."}
+
+
+class Numbers(NamedTuple):
+    """The numbers in a column's cells."""
+
+    values: Floats  # NaN where there is none
+    damaged: list[int]  # the rows that hold neither a number nor a word for no value
 
 
 def _tidy(cell: str) -> str:
@@ -27,62 +38,83 @@ def _tidy(cell: str) -> str:
 
 
 def is_blank(cell: str) -> bool:
-    """Empty, or a word for no value."""
-    return bool(_WORDS.fullmatch(_tidy(cell)))
+    """Tell whether a cell is empty, or holds a word for no value."""
+    return bool(_NO_VALUE_WORDS.fullmatch(_tidy(cell)))
 
 
 def is_number(cell: str) -> bool:
-    return bool(_PLAIN.fullmatch(cell := _tidy(cell)) or _THOUSANDS.fullmatch(cell))
+    text = _tidy(cell)
+    return bool(_PLAIN.fullmatch(text) or _GROUPED.fullmatch(text))
 
 
-def number(cell: str, decimal: str) -> float | None:
-    """NaN for no value, and None for what is no number."""
-    cell = re.sub(r"^\(([\d.,]+)\)$|^([\d.,]+)-$", r"-\1\2", _tidy(cell))  # as accountants write a minus
-    if (grouped := _GROUPED.fullmatch(cell)) and grouped[1] != decimal:
-        return float(cell.replace(grouped[1], ""))
-    if _PLAIN.fullmatch(cell):
-        return float(cell.replace(",", "."))
-    if thousands := _THOUSANDS.fullmatch(cell):
-        return float(cell.replace(thousands[1], "").replace(",", "."))
-    return math.nan if _WORDS.fullmatch(cell) else None
+def _read_cell(cell: str, decimal: str) -> float | None:
+    """Read a number in any spelling. Returns NaN for no value, and None for what is no number."""
+    text = _ACCOUNTANTS_MINUS.sub(r"-\1\2", _tidy(cell))
+    ambiguous = _AMBIGUOUS.fullmatch(text)
+    if ambiguous and ambiguous["mark"] != decimal:
+        return float(text.replace(ambiguous["mark"], ""))
+    if _PLAIN.fullmatch(text):
+        return float(text.replace(",", "."))
+    if grouped := _GROUPED.fullmatch(text):
+        return float(text.replace(grouped["thousands"], "").replace(",", "."))
+    return math.nan if _NO_VALUE_WORDS.fullmatch(text) else None
 
 
-def column(cells: Sequence[str], decimal: str) -> tuple[NDArray[np.float64], list[int]]:
-    """The numbers, and the rows that hold none."""
+def _read_plain(cells: Sequence[str], decimal: str) -> Floats | None:
+    """Read a column at numpy's speed. Returns None unless all its cells are plain numbers, or empty."""
     text = "\n".join(cells)
-    if "_" not in text and (decimal == "." or "." not in text):
-        try:
-            plain = cells if decimal == "." else text.replace(",", ".").split("\n")
-            return np.array([cell or "nan" for cell in plain] if "" in plain else plain, float), []
-        except ValueError:
-            pass
-    known = {cell: number(cell, decimal) for cell in set(cells)}
-    values = [known[cell] for cell in cells]
-    return np.array(values, float), [row for row, value in enumerate(values) if value is None]
+    if "_" in text:  # Python would read 1_000
+        return None
+    if decimal == ",":
+        if "." in text:
+            return None
+        cells = text.replace(",", ".").split("\n")
+    if "" in cells:
+        cells = [cell or "nan" for cell in cells]
+    try:
+        return np.array(cells, float)
+    except ValueError:
+        return None
 
 
-def is_no_value(values: NDArray[np.float64], codes: Iterable[float] = ()) -> NDArray[np.bool_]:
-    return np.asarray(~(np.abs(values) < _OVERLOAD) | np.isin(values, [*NO_VALUE, *codes]))
+def read_column(cells: Sequence[str], decimal: str) -> Numbers:
+    plain = _read_plain(cells, decimal)
+    if plain is not None:
+        return Numbers(plain, damaged=[])
+    by_cell = {cell: _read_cell(cell, decimal) for cell in set(cells)}
+    values = [by_cell[cell] for cell in cells]
+    return Numbers(np.array(values, float), damaged=[row for row, value in enumerate(values) if value is None])
 
 
-def decimal_mark(blocks: Iterable[Iterable[str]], separator: str) -> str:
-    """From the first block of cells that shows it."""
-    doubtful: dict[str, str] = {}
+def is_code(values: Floats, further_codes: Iterable[float]) -> Bools:
+    """Tell which numbers are codes for no value."""
+    return (np.abs(values) >= no_value.OVERLOAD) | np.isin(values, [*no_value.COMMON_CODES, *further_codes])
+
+
+def settle_decimal_mark(blocks: Iterable[Iterable[str]], separator: str) -> str:
+    """Take the decimal mark from the first block of cells that shows it."""
+    ambiguous_cells: dict[str, str] = {}  # an example for each mark
     for cells in blocks:
-        votes = {".": 0, ",": 0}
+        votes = Counter[str]()
         for cell in {_tidy(cell) for cell in cells if "." in cell or "," in cell}:
-            if grouped := _GROUPED.fullmatch(cell):
-                doubtful.setdefault(grouped[1], cell)
-            elif _PLAIN.fullmatch(cell):
-                votes["," if "," in cell else "."] += 1
-            elif (thousands := _THOUSANDS.fullmatch(cell)) and (thousands[2] or thousands[1] in ".,"):
-                votes[thousands[2] or ",."[thousands[1] == ","]] += 1
+            if ambiguous := _AMBIGUOUS.fullmatch(cell):
+                ambiguous_cells.setdefault(ambiguous["mark"], cell)
+            elif mark := _decimal_mark_in(cell):
+                votes[mark] += 1
         if votes["."] != votes[","]:
-            return max(votes, key=votes.__getitem__)
-    if "," not in doubtful:
+            return "." if votes["."] > votes[","] else ","
+    if "," not in ambiguous_cells:
         return "."
-    if "." not in doubtful and separator == ";":  # which is why semicolons separate the cells
+    if "." not in ambiguous_cells and separator == ";":  # which is why semicolons separate the cells
         return ","
     raise TableError(
-        f"Nothing in it shows whether {doubtful[',']} has a decimal comma. Say so with --decimal , or --decimal ."
+        f"Nothing in it shows whether {ambiguous_cells[',']} has a decimal comma.", Cure.GIVE_DECIMAL, (",", ".")
     )
+
+
+def _decimal_mark_in(cell: str) -> str | None:
+    if _PLAIN.fullmatch(cell):
+        return "," if "," in cell else "."
+    if grouped := _GROUPED.fullmatch(cell):
+        return grouped["decimal"] or _OTHER_MARK.get(grouped["thousands"])
+    return None

@@ -2,122 +2,181 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from drivers.common.tables import numbers, stamps
+from drivers.common.tables.arrays import Bools, Floats, Ints
+from drivers.common.tables.cells import Row, split
 from drivers.common.tables.columns import Column
+from drivers.common.tables.dates import Date
+from drivers.common.tables.errors import TableError
+from drivers.common.tables.formats import is_toa5_title
 from drivers.common.tables.shape import Shape
-from drivers.common.tables.source import TableError, split
 
 NO_CLOCK = -1  # in place of a time of day
-_EXAMPLES = 20
-_MOST_DATES = 200_000
 _DATE_ONLY = stamps.TimeOfDay(NO_CLOCK)
+_MOST_EXAMPLES = 20
+_MOST_DATES = 200_000
+_LONGEST_STAMP = 40  # characters
+_HEADER_ROWS = 4  # the last of the preamble
+
+
+class SkippedLine(NamedTuple):
+    """A line that was left out."""
+
+    line: int  # from 1
+    reason: str
 
 
 @dataclass
 class Skipped:
-    count: int = 0
-    examples: list[tuple[int, str]] = field(default_factory=list)  # the first, by line number
+    """Counts the lines that were left out, and keeps the first of them."""
 
-    def add(self, line: int, why: str) -> None:
+    count: int = 0
+    examples: list[SkippedLine] = field(default_factory=list)
+
+    def add(self, line: int, reason: str) -> None:
         self.count += 1
-        if len(self.examples) < _EXAMPLES or line < self.examples[-1][0]:
-            self.examples = sorted([*self.examples, (line, why)])[:_EXAMPLES]
+        if len(self.examples) < _MOST_EXAMPLES or line < self.examples[-1].line:
+            self.examples = sorted([*self.examples, SkippedLine(line, reason)])[:_MOST_EXAMPLES]
 
 
 class Rows(NamedTuple):
-    line: NDArray[np.int64]
-    date: NDArray[np.int64]  # an index into the parser's `dates`
-    clock: NDArray[np.int64]  # ms into the day
-    offset: NDArray[np.float64]  # s; NaN where the row states none
-    values: NDArray[np.float64]  # NaN for no value
+    """Rows whose stamps are still as the file has them."""
+
+    line: Ints
+    date: Ints  # an index into the parser's `dates`
+    clock_ms: Ints  # into the day, or `NO_CLOCK`
+    offset_s: Floats  # from UTC; NaN where the row states none
+    values: Floats  # a column for each wanted one; NaN for no value
 
 
 class RowParser:
-    def __init__(
-        self, shape: Shape, wanted: Sequence[Column], decimal: str, codes: Sequence[Sequence[float]] = ()
-    ) -> None:
-        """`codes` are further codes for no value, by column."""
-        self._shape, self._wanted, self._decimal = shape, wanted, decimal
-        self._codes = [(*shape.codes, *own) for own in codes or [()] * len(wanted)]
-        self.dates: list[tuple[str, dict[str, int]]] = []  # each text, and its readings
-        self._date_index: dict[str, int] = {}
+    """Reads the stamps and the wanted columns of one block of lines after another, and collects their dates."""
+
+    def __init__(self, shape: Shape, wanted: Sequence[Column], decimal: str, codes: Sequence[float]) -> None:
+        """`codes` are further codes for no value, in all columns."""
+        self._shape = shape
+        self._wanted = wanted
+        self._decimal = decimal
+        self._codes = codes
+        self._header = shape.preamble[-_HEADER_ROWS:]
+        self._date_indexes: dict[str, int] = {}  # by text
+        self.dates: list[Date] = []
         self.skipped = Skipped()
-        self.voided = 0  # cells with a code for no value
+        self.coded_cells = 0  # that held a code for no value, or were flagged as bad
 
     def parse(self, lines: list[str], first_line: int) -> Rows:
-        width, read, index = self._shape.width, self._shape.time.read, self._date_index
-        rows, found = [], []
+        width = self._shape.width
+        read_stamp = self._shape.time.read
+        rows = []
+        row_stamps = []
         for line, row in enumerate(split(lines, self._shape.separator), first_line):
-            if len(row) != width and not self._mend(row):
+            if len(row) != width and not self._fit_to_width(row):
                 self._skip(line, row, f"it has {len(row)} cells, not {width}")
                 continue
-            day, text = read(row)
-            date = index[day] if day in index else self._enter(day)
-            if date < 0 or not (clock := stamps.time_of_day(text) if text else _DATE_ONLY):
-                self._skip(line, row, f"{f'{day} {text}'.strip()[:40]!r} is no date and time")
+            date_text, clock_text = read_stamp(row)
+            date = self._date_indexes.get(date_text)
+            if date is None:
+                date = self._add_date(date_text)
+            clock = stamps.time_of_day(clock_text) if clock_text else _DATE_ONLY
+            if date is None or clock is None:
+                stamp = f"{date_text} {clock_text}".strip()
+                self._skip(line, row, f"{stamp[:_LONGEST_STAMP]!r} is no date and time")
                 continue
             rows.append(row)
-            found.append((line, date, *clock))
-        stamped = np.array(found, float).reshape(-1, 4)
-        values, sound = self._numbers(rows, stamped[:, 0].astype(int).tolist())
-        line_numbers, dates, clocks = stamped[sound, :3].astype(np.int64).T
-        return Rows(line_numbers, dates, clocks, stamped[sound, 3], values[sound])
+            row_stamps.append((line, date, clock.ms, clock.offset_s))
+        line_numbers, dates, clocks_ms, offsets_s = np.array(row_stamps, float).reshape(-1, 4).T
+        values, is_sound = self._read_values(rows, line_numbers)
+        return Rows(
+            line=line_numbers[is_sound].astype(np.int64),
+            date=dates[is_sound].astype(np.int64),
+            clock_ms=clocks_ms[is_sound].astype(np.int64),
+            offset_s=offsets_s[is_sound],
+            values=values[is_sound],
+        )
 
-    def _mend(self, row: list[str]) -> bool:
-        """Empty cells at a row's end may come and go, but a row that ends among the named ones may be cut short."""
+    def collect_dates(self, lines: list[str]) -> None:
+        """Collect the dates of lines whose values are not wanted."""
+        for row in split(lines, self._shape.separator):
+            if len(row) == self._shape.width or self._fit_to_width(row):
+                date_text, _ = self._shape.time.read(row)
+                if date_text not in self._date_indexes:
+                    self._add_date(date_text)
+
+    def _fit_to_width(self, row: Row) -> bool:
+        """Tell whether a row of another width is sound, and if so give it the cell that it may lack.
+
+        Empty cells at a row's end may come and go, but a row that ends among the named ones may be cut short.
+        """
         width = self._shape.width
         if len(row) > width:
-            return len(row) <= max(map(len, self._shape.header[-4:]), default=0) or not "".join(row[width:]).strip()
-        if len(row) == width - 1 and any(self._shape.names_row) and not self._shape.names_row[-1]:
+            header_width = max(map(len, self._header), default=0)
+            return len(row) <= header_width or not "".join(row[width:]).strip()
+        if len(row) == width - 1 and self._shape.ends_with_separator:
             row.append("")
-        return len(row) == width
+            return True
+        return False
 
-    def _enter(self, text: str) -> int:
-        readings = stamps.readings_of(text) if len(text) < 40 else {}
-        if len(self._date_index) >= _MOST_DATES or not readings:
-            return -1
-        self._date_index[text] = len(self.dates)
-        self.dates.append((text, readings))
-        return len(self.dates) - 1
+    def _add_date(self, text: str) -> int | None:
+        """Add a date to `dates`. Returns its index, or None if it is no date."""
+        if len(text) >= _LONGEST_STAMP or len(self.dates) >= _MOST_DATES:
+            return None
+        days = stamps.days_by_order(text)
+        if not days:
+            return None
+        self._date_indexes[text] = len(self.dates)
+        self.dates.append(Date(text, days))
+        return self._date_indexes[text]
 
-    def _skip(self, line: int, row: list[str], why: str) -> None:
+    def _skip(self, line: int, row: Row, reason: str) -> None:
+        """Note a line as skipped, unless it is empty or repeats the header, as files do that were joined."""
         cells = tuple(cell.strip() for cell in row)
-        if not "".join(cells) or cells in self._shape.header or cells[0].upper() == "TOA5":
+        if not any(cells) or cells in self._shape.preamble or is_toa5_title(cells):
             return
-        # Files that were joined repeat their header. Under another one, the columns would be misread.
-        for above in self._shape.header[-4:]:
-            if (
-                len(cells) > 1 < len(above)
-                and above[0]
-                and cells[0] == above[0]
-                and not any(map(numbers.is_number, cells))
-            ):
-                if any(cells[c.place : c.place + 1] != above[c.place : c.place + 1] for c in self._wanted):
-                    raise TableError(f"Line {line} heads a table with other columns or units. Split the file there.")
+        for header_row in self._header:
+            if _is_header_like(cells, header_row):
+                for column in self._wanted:
+                    if _cell_at(cells, column.place) != _cell_at(header_row, column.place):
+                        raise TableError(
+                            f"Line {line} heads a table with other columns or units. Split the file there."
+                        )
                 return
-        self.skipped.add(line, why)
+        self.skipped.add(line, reason)
 
-    def _numbers(self, rows: list[list[str]], lines: list[int]) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
+    def _read_values(self, rows: list[Row], line_numbers: Floats) -> tuple[Floats, Bools]:
+        """Read the wanted columns. Returns their values, and which rows have no damaged cell among them."""
         values = np.empty((len(rows), len(self._wanted)))
-        sound = np.ones(len(rows), bool)
-        cells = list(zip(*rows, strict=False))
-        for place, column in enumerate(self._wanted if rows else ()):
+        is_sound = np.ones(len(rows), bool)
+        if not rows:
+            return values, is_sound
+        cells_by_place = list(zip(*rows, strict=False))
+        for index, column in enumerate(self._wanted):
+            cells = cells_by_place[column.place]
             if column.read:
-                values[:, place] = list(map(column.read, cells[column.place]))
+                values[:, index] = [column.read(cell) for cell in cells]
                 continue
-            own, damaged = numbers.column(cells[column.place], self._decimal)
-            for row in compress(damaged, sound[damaged]):
-                self.skipped.add(lines[row], f"{cells[column.place][row][:30]!r} in {column} is no number")
-            sound[damaged] = False
-            void = numbers.is_no_value(own, self._codes[place]) & ~np.isnan(own)
-            if (flag := self._shape.flag_of(column)) is not None:
-                void |= numbers.column(cells[flag], self._decimal)[0] == 1
-            self.voided += int(void.sum())
-            values[:, place] = np.where(void, np.nan, own)
-        return values, sound
+            found = numbers.read_column(cells, self._decimal)
+            for row in found.damaged:
+                if is_sound[row]:
+                    is_sound[row] = False
+                    self.skipped.add(int(line_numbers[row]), f"{cells[row][:30]!r} in {column} is no number")
+            is_coded = numbers.is_code(found.values, [*column.codes, *self._codes])
+            if column.flag_place is not None:
+                is_coded |= numbers.read_column(cells_by_place[column.flag_place], self._decimal).values == 1
+            self.coded_cells += int(is_coded.sum())
+            values[:, index] = np.where(is_coded, np.nan, found.values)
+        return values, is_sound
+
+
+def _is_header_like(cells: tuple[str, ...], header_row: tuple[str, ...]) -> bool:
+    """Tell whether a row begins like this row of the header, and holds no number."""
+    if len(cells) < 2 or len(header_row) < 2 or not header_row[0]:
+        return False
+    return cells[0] == header_row[0] and not any(map(numbers.is_number, cells))
+
+
+def _cell_at(cells: tuple[str, ...], place: int) -> str | None:
+    return cells[place] if place < len(cells) else None

@@ -1,217 +1,202 @@
 """Dates and times of day as files write them. The order of day and month is settled later, from all of them."""
 
+import calendar
 import re
 import unicodedata
-from collections.abc import Callable, Sequence
 from datetime import date, datetime, timedelta
 from functools import lru_cache
 from typing import NamedTuple
 
+MS_PER_S = 1000
+MINUTE_S = 60
+HOUR_S = 3600
+DAY_S = 86400
+DAY_MS = DAY_S * MS_PER_S
+LARGEST_OFFSET_S = 15 * HOUR_S  # from UTC
+
 ORDERS = ("dmy", "mdy", "ymd")
-DAY_MS = 86_400_000
 _EPOCH = datetime(1970, 1, 1)  # noqa: DTZ001 - wall-clock time
+_YEARS = range(1900, 2200)
 _MONTH_NAMES = (
     "jan jän ene gen, feb fév fev, mar mär mrz mrt, apr avr abr, may mai mei mag, jun juin giu, "
     "jul juil lug, aug aoû ago, sep set, oct okt ott out, nov, dec dez déc dic"
 )
 _MONTHS = {name: number for number, names in enumerate(_MONTH_NAMES.split(","), 1) for name in names.split()}
+_LONGEST_DATE_FIELD = 10  # characters
+
 _CLOCK = re.compile(
-    r"(?i)(\d{1,2})(?:[:.h](\d\d)(?:[:.](\d\d)(?:[.,:](\d{1,9}))?)?)?\s*(?:([ap])\.? ?m\.?)?"
-    r"\s*(z|utc|gmt)?\s*(?:([+-])(\d\d?):?(\d\d)?)?"
+    r"(?i)(?P<hour>\d{1,2})(?:[:.h](?P<minute>\d\d)(?:[:.](?P<second>\d\d)(?:[.,:](?P<fraction>\d{1,9}))?)?)?"
+    r"\s*(?:(?P<half>[ap])\.? ?m\.?)?"
+    r"\s*(?P<utc>z|utc|gmt)?\s*(?:(?P<sign>[+-])(?P<offset_hours>\d\d?):?(?P<offset_minutes>\d\d)?)?"
 )
-_CUT = re.compile(r"(?i)(.{6,32}?)(?:,? +(?:at |- )?|[T_])(\d{1,2}[:.h]\d\d.*|\d{1,2} ?[ap]m|\d{4}(?:\d\d)?Z?)")
+_HHMMSS = re.compile(r"(?P<hour>\d{1,2})(?P<minute>\d\d)(?P<second>\d\d)(?P<utc>Z?)")
+_HHMM = re.compile(r"(?P<hour>\d{0,2}?)(?P<minute>\d\d?)(?P<utc>Z?)")
+_CLOCK_THEN_DATE = re.compile(r"(?i)(?P<clock>\d\d?:[\d:]+(?: ?[ap]m)?),? +(?P<date>\d.{5,})")
+_DATE_THEN_CLOCK = re.compile(
+    r"(?i)(?P<date>.{6,32}?)(?:,? +(?:at |- )?|[T_])(?P<clock>\d{1,2}[:.h]\d\d.*|\d{1,2} ?[ap]m|\d{4}(?:\d\d)?Z?)"
+)
 _WEEKDAY = re.compile(r"(?i)^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +")
+_YEAR_AND_DAY = re.compile(r"(?P<year>\d{4})(?:[-/ ](?P<padded_day>\d{3})|#(?P<day>\d{1,3}))")
 
 
 class TimeOfDay(NamedTuple):
+    """What a clock showed, and its offset if the stamp states one."""
+
     ms: int  # up to 24:00
-    offset: int | None = None  # s east of UTC
+    offset_s: int | None = None  # east of UTC
 
 
-def cut(cell: str) -> tuple[str, str]:
-    """A date, and a time of day or nothing."""
-    if cell[13:14] == ":" and cell[10] in " T" and cell[9] != " " and cell[0] != " ":
+def split_stamp(cell: str) -> tuple[str, str]:
+    """Split a stamp into its date and its time of day, which may be empty."""
+    is_like_iso = cell[13:14] == ":" and cell[10] in " T" and cell[9] != " " and cell[0] != " "
+    if is_like_iso:  # 2026-06-21 12:00
         return cell[:10], cell[11:]
     cell = cell.strip()
-    if cell.isdecimal() and len(cell) in (10, 12, 14) and cell[:2] in ("19", "20"):
+    if cell.isdecimal() and len(cell) in (10, 12, 14) and cell[:2] in ("19", "20"):  # 202606211200
         return cell[:8], cell[8:].ljust(4, "0")
-    if time_first := re.fullmatch(r"(?i)(\d\d?:[\d:]+(?: ?[ap]m)?),? +(\d.{5,})", cell):
-        return time_first[2], time_first[1]
-    match = _CUT.fullmatch(cell)
-    if not match or (match[2].isdecimal() and not match[1].isdecimal()):  # as in "21 June 2026"
+    if match := _CLOCK_THEN_DATE.fullmatch(cell):
+        return match["date"], match["clock"]
+    match = _DATE_THEN_CLOCK.fullmatch(cell)
+    if not match:
         return cell, ""
-    return match[1], match[2]
+    if match["clock"].isdecimal() and not match["date"].isdecimal():  # the year of "21 June 2026"
+        return cell, ""
+    return match["date"], match["clock"]
 
 
 @lru_cache(maxsize=2**16)
 def time_of_day(text: str) -> TimeOfDay | None:
-    text = unicodedata.normalize("NFKC", text).strip()
-    if packed := re.fullmatch(r"(\d{1,2})(\d\d)(\d\d)(Z?)|(\d{0,2}?)(\d\d?)(Z?)", text):  # HHMMSS, or HHMM
-        text = "{}:{}:{}{}".format(*packed.groups()) if packed[1] else f"{packed[5] or 0}:{packed[6]:0>2}{packed[7]}"
-    if not (match := _CLOCK.fullmatch(text)):
+    """Read a time of day. Returns None if the text is none."""
+    match = _CLOCK.fullmatch(_with_colons(unicodedata.normalize("NFKC", text).strip()))
+    if not match:
         return None
-    hour, minute, second = (int(part or 0) for part in match.group(1, 2, 3))
-    if match[5]:
-        if hour > 12:
-            return None
-        hour = hour % 12 + 12 * (match[5].lower() == "p")
-    ms = ((hour * 60 + minute) * 60 + second) * 1000 + round(float(f"0.{match[4] or 0}") * 1000)
-    offset = int(match[7] + "1") * (int(match[8]) * 3600 + int(match[9] or 0) * 60) if match[7] else None
-    if minute > 59 or second > 60 or ms > DAY_MS or abs(offset or 0) > 15 * 3600:
+    hour = int(match["hour"])
+    minute = int(match["minute"] or 0)
+    second = int(match["second"] or 0)
+    if minute > 59 or second > 60 or (match["half"] and hour > 12):
         return None
-    return TimeOfDay(ms, 0 if match[6] and offset is None else offset)
+    if match["half"]:
+        hour %= 12
+        if match["half"].lower() == "p":
+            hour += 12
+    ms = (hour * HOUR_S + minute * MINUTE_S + second) * MS_PER_S
+    if match["fraction"]:
+        ms += round(float(f"0.{match['fraction']}") * MS_PER_S)
+    offset_s = _offset_s(match)
+    if ms > DAY_MS or abs(offset_s or 0) > LARGEST_OFFSET_S:
+        return None
+    return TimeOfDay(ms, offset_s)
 
 
-def readings_of(text: str) -> dict[str, int]:
-    """Days since 1970, for each of `ORDERS` in which the text is a date."""
+def _with_colons(text: str) -> str:
+    if ":" in text:
+        return text
+    if match := _HHMMSS.fullmatch(text):
+        return f"{match['hour']}:{match['minute']}:{match['second']}{match['utc']}"
+    if match := _HHMM.fullmatch(text):
+        return f"{match['hour'] or 0}:{match['minute']:0>2}{match['utc']}"
+    return text
+
+
+def _offset_s(clock: re.Match[str]) -> int | None:
+    if not clock["sign"]:
+        return 0 if clock["utc"] else None
+    size = int(clock["offset_hours"]) * HOUR_S + int(clock["offset_minutes"] or 0) * MINUTE_S
+    return size if clock["sign"] == "+" else -size
+
+
+def days_by_order(text: str) -> dict[str, int]:
+    """Read a date as days since 1970, in each of the `ORDERS` in which it is one.
+
+    A date that shows its order itself, such as 2026-06-21 or 21 June 2026, is that day in all of them.
+    """
+    text = _tidy_date(text)
+    if match := _YEAR_AND_DAY.fullmatch(text):
+        return _in_all_orders(_day_of_year(int(match["year"]), int(match["padded_day"] or match["day"])))
+    if is_month(text):
+        text += "-1"
+    fields = re.split(r"[-/. ,]+", text)
+    if len(fields) != 3 or max(map(len, fields)) > _LONGEST_DATE_FIELD:
+        return {}
+    first, second, third = fields
+    begins_with_year = len(first) == 4
+    if not third.isdecimal():
+        return {}
+    if first.isdecimal() and second.isdecimal():
+        if begins_with_year:
+            return _in_all_orders(_read_fields(fields, "ymd"))
+        days = {order: _read_fields(fields, order) for order in ORDERS}
+        return {order: day for order, day in days.items() if day is not None}
+    if first.isdecimal():
+        order = "ymd" if begins_with_year else "dmy"
+        return _in_all_orders(_read_fields([first, _month_number(second), third], order))
+    if second.isdecimal():
+        return _in_all_orders(_read_fields([_month_number(first), second, third], "mdy"))
+    return {}
+
+
+def _tidy_date(text: str) -> str:
+    """Drop the weekday and endings as in 21st, and put marks between the fields of 20260621 and 2026年6月21日."""
     text = _WEEKDAY.sub("", unicodedata.normalize("NFKC", text).strip().lower())
     if compact := re.fullmatch(r"(\d{4})(\d\d)(\d\d)", text):
-        text = "-".join(compact.groups())
-    text = re.sub(r"(?<=\d)(st|nd|rd|th)\b|日", "", re.sub("[年月]", "/", text)).rstrip(".")
-    if ordinal := re.fullmatch(r"(\d{4})(?:[-/ ](\d{3})|#(\d{1,3}))", text):
-        first = _day(int(ordinal[1]), 1, 1)
-        count = int(ordinal[2] or ordinal[3])
-        in_year = first is not None and 0 < count <= 365 + (_day(int(ordinal[1]), 2, 29) is not None)
-        return dict.fromkeys(ORDERS, first + count - 1) if first is not None and in_year else {}
-    parts = re.split(r"[-/. ,]+", text + "-1" if is_month(text) else text)
-    named = [index for index, part in enumerate(parts) if not part.isdecimal()]
-    if len(parts) != 3 or len(named) > 1 or max(map(len, parts)) > 10:
-        return {}
-    orders: Sequence[str] = ("ymd",) if len(parts[0]) == 4 and not named else ORDERS
-    if named:
-        parts[named[0]] = str(_MONTHS.get(parts[named[0]][:4]) or _MONTHS.get(parts[named[0]][:3], 0))
-        orders = {0: ("mdy",), 1: ("ymd" if len(parts[0]) == 4 else "dmy",)}.get(named[0], ())
-    found = {}
-    for order in orders:
-        year, month, day = (parts[order.index(letter)] for letter in "ymd")
-        century = 0 if len(year) == 4 else 2000 if int(year) < 70 else 1900
-        if len(year) in (2, 4) and (days := _day(century + int(year), int(month), int(day))) is not None:
-            found[order] = days
-    return dict.fromkeys(ORDERS, *found.values()) if found and len(orders) == 1 else found
+        return "-".join(compact.groups())
+    text = re.sub("[年月]", "/", text)
+    return re.sub(r"(?<=\d)(st|nd|rd|th)\b|日", "", text).rstrip(".")
+
+
+def _in_all_orders(day: int | None) -> dict[str, int]:
+    return {} if day is None else dict.fromkeys(ORDERS, day)
+
+
+def _month_number(name: str) -> str:
+    """Give a month's number, or "0" for what is no month. French June and July differ only in their fourth letter."""
+    return str(_MONTHS.get(name[:4]) or _MONTHS.get(name[:3], 0))
+
+
+def _read_fields(fields: list[str], order: str) -> int | None:
+    by_letter = dict(zip(order, fields, strict=True))
+    year = with_century(by_letter["y"])
+    if len(year) != 4:
+        return None
+    return _day(int(year), int(by_letter["m"]), int(by_letter["d"]))
+
+
+def with_century(year: str) -> str:
+    """Complete a year of two digits, which is one from 1970 to 2069."""
+    if len(year) != 2 or not year.isdecimal():
+        return year
+    return f"20{year}" if int(year) < 70 else f"19{year}"
+
+
+def _day_of_year(year: int, number: int) -> int | None:
+    new_year = _day(year, 1, 1)
+    length = 366 if calendar.isleap(year) else 365
+    if new_year is None or not 1 <= number <= length:
+        return None
+    return new_year + number - 1
+
+
+def _day(year: int, month: int, day: int) -> int | None:
+    if year not in _YEARS:
+        return None
+    try:
+        return (date(year, month, day) - _EPOCH.date()).days
+    except (ValueError, OverflowError):
+        return None
 
 
 def is_month(text: str) -> bool:
     return bool(re.fullmatch(r"\d{4}[-/]\d\d?", text.strip()))
 
 
-def _day(year: int, month: int, day: int) -> int | None:
-    try:
-        return (date(year, month, day) - _EPOCH.date()).days if 1900 <= year < 2200 else None
-    except (ValueError, OverflowError):
-        return None
-
-
-def wall_clock(ms: float) -> datetime:
-    return _EPOCH + timedelta(milliseconds=ms)
-
-
-class TimeColumns(NamedTuple):
-    columns: tuple[int, ...]
-    read: Callable[[Sequence[str]], tuple[str, str]]  # a row's date, and its time of day or nothing
-    utc_offset: int | None = None  # that the way of writing implies
-
-
-_ROLES = {
-    "year": "year yr yyyy yy jahr année annee año ano",
-    "month": "month mon mo mm monat mois mes",
-    "doy": "doy jday julianday julian dayofyear yday yearday",
-    "day": "day dy dd tag jour dia día",
-    "hour": "hour hr hh h stunde heure",
-    "minute": "minute min mn mi minuten",
-    "second": "second sec ss seconds",
-    "clock": "time hhmm hourminute hrmin hrmn localtime zeit uhrzeit heure hora utc gmt lst mst pst est cst hst akst",
-}
-_TIME_WORD = re.compile(r"(?i)time|date|datum|zeit|stamp|epoch|unix|fecha|heure|yyyy|doy|^ts$|年月|時刻|日時|日付")
-
-
-def names_time(name: str) -> bool:
-    return bool(_TIME_WORD.search(name)) or any(_has_role(name, role) for role in _ROLES)
-
-
-def _has_role(name: str, role: str) -> bool:
-    return re.sub(r"\W|_|[(\[].*|_rtm$", "", name.lower()) in _ROLES[role].split()
-
-
-def _mostly(rows: Sequence[Sequence[str]], index: int, test: Callable[[str], object]) -> bool:
-    return sum(bool(test(row[index].strip())) for row in rows) * 2 > len(rows)
-
-
 def is_stamp(cell: str) -> bool:
-    day, clock = cut(cell)
-    return bool(readings_of(day)) and (not clock or bool(time_of_day(clock)))
+    """Tell whether a cell is a date, with or without a time of day."""
+    day, clock = split_stamp(cell)
+    if not days_by_order(day):
+        return False
+    return not clock or time_of_day(clock) is not None
 
 
-def find_time_columns(names: Sequence[str], rows: Sequence[Sequence[str]], among: Sequence[int]) -> TimeColumns | None:
-    """By the cells of `rows`, else by the columns' names."""
-    roles = {role: next((i for i in among if _has_role(names[i], role)), -1) for role in _ROLES}
-    dated = [
-        index
-        for index in among
-        if _mostly(rows, index, is_stamp)
-        and (index == among[0] or names_time(names[index]) or not _mostly(rows, index, str.isdecimal))
-    ]
-    by_parts = roles["year"] >= 0 and max(roles["doy"], roles["day"]) >= 0
-    if dated and not (by_parts and roles["year"] < dated[0]):
-        first = dated[0]
-        clock = _clock_reader(names, rows, [index for index in among if index != first], roles, beside=first)
-        own = {cut(row[first])[1] for row in rows}
-        if clock and all(not text or (time_of_day(text) or TimeOfDay(0)).ms == 0 for text in own):
-            places, read_clock = clock
-            return TimeColumns((first, *places), lambda row: (cut(row[first])[0], read_clock(row) or "?"))
-        return TimeColumns((first,), lambda row: cut(row[first]))
-    if by_parts:
-        keys = (
-            ("year", "month", "day")
-            if min(roles["month"], roles["day"]) >= 0
-            else ("year", "doy" if roles["doy"] >= 0 else "day")
-        )
-        columns = [roles[key] for key in keys]
-        mark = "-" if len(keys) == 3 else "#"
-        clock = _clock_reader(names, rows, [i for i in among if i not in columns], roles, beside=max(columns))
-
-        def read(row: Sequence[str]) -> tuple[str, str]:
-            year, *rest = (_whole(row[index]) for index in columns)
-            year = ("20" if year < "70" else "19") + year if len(year) == 2 else year
-            return mark.join([year, *rest]), (clock[1](row) or "?") if clock else ""
-
-        return TimeColumns((*columns, *(clock[0] if clock else ())), read)
-    return next(filter(None, (_counted(rows, i) for i in among if names_time(names[i]) or len(among) == 1)), None)
-
-
-def _whole(cell: str) -> str:
-    return re.sub(r"[.,]0*$", "", cell.strip())
-
-
-def _clock_reader(
-    names: Sequence[str], rows: Sequence[Sequence[str]], among: list[int], roles: dict[str, int], beside: int
-) -> tuple[tuple[int, ...], Callable[[Sequence[str]], str]] | None:
-    for index in sorted(among, key=lambda index: abs(index - beside - 0.1)):
-        near = abs(index - beside) == 1
-        written = _mostly(rows, index, lambda cell: re.search(r"(?i):|[ap]\.?m", cell) and time_of_day(cell))
-        named = _has_role(names[index], "clock") and _mostly(rows, index, lambda cell: time_of_day(_whole(cell)))
-        if (written and (near or names_time(names[index]))) or (named and index != roles["hour"]):
-            return (index,), (lambda row: row[index]) if written else lambda row: _whole(row[index])  # noqa: B023
-    parts = [roles[role] for role in ("hour", "minute", "second") if roles[role] in among]
-    if roles["hour"] not in parts:
-        return None
-    if len(parts) == 1 and any(len(_whole(row[parts[0]])) > 2 for row in rows):  # an hour of 100 is 01:00
-        return (parts[0],), lambda row: _whole(row[parts[0]])
-    return tuple(parts), lambda row: ":".join([*(_whole(row[index]).rjust(2, "0") for index in parts), "00"][:3])
-
-
-def _counted(rows: Sequence[Sequence[str]], index: int) -> TimeColumns | None:
-    """Unix time, or a spreadsheet's count of days."""
-
-    def amount(cell: str) -> float:
-        return float(cell.replace(",", ".")) if re.fullmatch(r"\d{1,14}([.,]\d*)?", cell.strip()) else 0
-
-    typical = sorted(amount(row[index]) for row in rows)[len(rows) // 2]
-    counts = ((3e8, 4e9, 1000, 0), (3e11, 4e12, 1, 0), (25569, 73000, DAY_MS, 25569))
-    low, high, ms_each, zero = next((kind for kind in counts if kind[0] < typical < kind[1]), (0, 0, 0, 0))
-
-    def read(row: Sequence[str]) -> tuple[str, str]:
-        if not low < (count := amount(row[index])) < high:
-            return row[index], "?"
-        return cut(wall_clock(round((count - zero) * ms_each, -3 if zero else 0)).isoformat())
-
-    return TimeColumns((index,), read, None if zero else 0) if high else None
+def naive_datetime(ms: float) -> datetime:
+    """Turn milliseconds since 1970 on any clock into what that clock shows."""
+    return _EPOCH + timedelta(milliseconds=ms)

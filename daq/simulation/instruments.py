@@ -1,165 +1,243 @@
 """A simulated instrument for each device of a station, giving the raw signals that its calibrations expect."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
-
-import numpy as np
+from typing import Any
 
 from daq.common.errors import InputError
 from daq.common.quantities import TEMPERATURES
 from daq.station.channels import Channel
 from daq.station.station import Device, Station
 from drivers.campbell.driver import CampbellSettings
-from drivers.common.base import COLD_JUNCTION
+from drivers.common.base import COLD_JUNCTION, DeviceSettings
 from drivers.dcon.driver import DconSettings
 from drivers.dcon.values import ADAM_RANGES
 from drivers.file import FileSettings
 from drivers.modbus.driver import ModbusSettings
 from drivers.modbus.profile import Profile
-from drivers.modbus.registers import Register
+from drivers.modbus.registers import REGISTER_FUNCTIONS, Register
 from drivers.onewire import OneWireSettings
 from drivers.scpi import ScpiSettings
 from drivers.serial_line import SerialLineSettings
 from drivers.simulators.board import Board
 from drivers.simulators.campbell import CampbellLogger, Fields
-from drivers.simulators.dcon import DconModule
-from drivers.simulators.files import LoggerNet, OneWireBus
+from drivers.simulators.dcon import DconInput, DconModule
+from drivers.simulators.files import FileInstrument, LoggerNet, OneWireBus
 from drivers.simulators.modbus import ModbusDevice, SmpPyranometer
 from drivers.simulators.scpi import Keysight
-from drivers.simulators.servers import Instrument
+from drivers.simulators.servers import Instrument, Signal
 
 World = Callable[[str, float], float]  # a channel's physical value at a time
-Truth = Callable[[str], float]  # a channel's physical value now
 
 TERMINALS = 27.4  # °C inside the logger
 
+# Range codes of an ADAM module.
+_TYPE_T_RANGE = 0x10
+_CURRENT_RANGE = 0x06
+_WIDEST_VOLTAGE_RANGE = 0x08
+_VOLTAGE_RANGES = (0x00, 0x01, 0x02, 0x03, 0x04, 0x05, 0x09, _WIDEST_VOLTAGE_RANGE)  # the narrowest first
+
+
+@dataclass(frozen=True, kw_only=True)
+class Wiring:
+    """Connects one device's channels to the simulated world."""
+
+    station: Station
+    device: Device
+    world: World
+    now: Callable[[], float]
+    folder: Path  # for the instruments that are read through files
+
+    @property
+    def channels(self) -> list[Channel]:
+        return self.station.channels_on(self.device.name)
+
+    def path(self, suffix: str) -> Path:
+        return self.folder / (self.device.name.replace("/", "_") + suffix)
+
+    def signal(self, channel: Channel, unit: str) -> Signal:
+        """Make the raw signal, in `unit`, that the channel's calibration turns into the world's value."""
+        junction_source = channel.calibration.cold_junction_source
+
+        def signal() -> float:
+            if junction_source is None:
+                junction = TERMINALS
+            elif isinstance(junction_source, str):
+                junction = self.world(junction_source, self.now())
+            else:
+                junction = junction_source
+            return _raw(channel, unit, self.world(channel.name, self.now()), junction)
+
+        return signal
+
+    def signals(self) -> dict[Any, Signal]:
+        """Make the signal of each input, in the unit that the device's settings give it."""
+        unit_of = self.device.settings.unit_of
+        return {channel.input: self.signal(channel, unit_of(channel.input) or "") for channel in self.channels}
+
 
 def _raw(channel: Channel, unit: str, value: float, junction: float = TERMINALS) -> float:
-    """The calibration, backwards."""
-    if not (conversion := channel.calibration.conversion(unit, channel.stored_unit)):
+    """Apply the channel's calibration backwards."""
+    conversion = channel.calibration.conversion(unit, channel.stored_unit)
+    if not conversion:
         return 0.0
     return float(conversion.invert(value, junction))
 
 
-def _signal(channel: Channel, unit: str, truth: Truth) -> Callable[[], float]:
-    source = channel.calibration.cold_junction_source
-
-    def signal() -> float:
-        junction = truth(source) if isinstance(source, str) else TERMINALS if source is None else source
-        return _raw(channel, unit, truth(channel.name), junction)
-
-    return signal
-
-
-def _dcon_range(channel: Channel) -> int:
-    """The narrowest range that holds the sensor's signal."""
+def _range_code(channel: Channel) -> int:
+    """Choose the narrowest range of an ADAM module that holds the sensor's signal."""
     sensor = channel.sensor
     if sensor is None and channel.quantity in TEMPERATURES:
-        return 0x10
+        return _TYPE_T_RANGE
     if sensor and sensor.gives_current:
-        return 0x06
+        return _CURRENT_RANGE
     full_scale = channel.measurand.full_scale
     if sensor and sensor.full_scale is not None:
         full_scale = sensor.full_scale
-    for code in (0x00, 0x01, 0x02, 0x03, 0x04, 0x05, 0x09, 0x08, 0x06):
+    for code in (*_VOLTAGE_RANGES, _CURRENT_RANGE):
         span = ADAM_RANGES[code]
-        fits = channel.calibration.conversion(span.unit, channel.stored_unit)
-        if fits and abs(_raw(channel, span.unit, full_scale)) <= span.high:
+        converts = channel.calibration.conversion(span.unit, channel.stored_unit)
+        if converts and abs(_raw(channel, span.unit, full_scale)) <= span.high:
             return code
-    return 0x08
+    return _WIDEST_VOLTAGE_RANGE
 
 
-def _dcon(settings: DconSettings, channels: list[Channel], truth: Truth) -> Instrument:
+def _dcon(settings: DconSettings, wiring: Wiring) -> Instrument:
     inputs = {}
-    for channel in channels:
-        if isinstance(channel.input, int):
-            code = _dcon_range(channel)
-            inputs[channel.input] = code, _signal(channel, ADAM_RANGES[code].unit, truth)
+    for channel in wiring.channels:
+        if channel.input != COLD_JUNCTION:
+            code = _range_code(channel)
+            inputs[channel.input] = DconInput(code, wiring.signal(channel, ADAM_RANGES[code].unit))
     return DconModule(inputs, settings.address, cold_junction=lambda: TERMINALS)
 
 
-def _counting(flow_signal: Callable[[], float], now: Callable[[], float], register: Register) -> Callable[[], float]:
-    """A counter of pulses that come at the rate of `flow_signal`."""
-    last, total = now(), 0.0
+class _PulseCounter:
+    """A signal that counts pulses, which come at the `rate` per second, and wraps as its register does."""
 
-    def count() -> float:
-        nonlocal last, total
-        last, total = now(), total + max(np.nan_to_num(flow_signal()), 0) * abs(now() - last)
-        return int(total) % (1 << 16 * register.width - register.type.startswith("int"))
+    def __init__(self, rate: Signal, now: Callable[[], float], register: Register) -> None:
+        self._rate = rate
+        self._now = now
+        self._counted_at = now()
+        self._total = 0.0
+        bits = 16 * register.width
+        is_signed = register.type.startswith("int")
+        self._modulus: int = 2 ** (bits - 1) if is_signed else 2**bits
 
-    return count
+    def __call__(self) -> float:
+        now = self._now()
+        rate = self._rate()
+        if not math.isnan(rate):
+            self._total += max(rate, 0) * abs(now - self._counted_at)
+        self._counted_at = now
+        return int(self._total) % self._modulus
 
 
-def _modbus(settings: ModbusSettings, channels: list[Channel], truth: Truth, now: Callable[[], float]) -> Instrument:
-    tcp = settings.port.scheme == "tcp"
+def _modbus(settings: ModbusSettings, wiring: Wiring) -> Instrument:
     profile = settings.profile or Profile(title="", inputs={})
-    words = {sign.register: (sign.values or sign.between)[0] for sign in profile.identify}
-    signals = {}
-    for channel in channels:
+    signals: dict[Register, Signal] = {}
+    words = {}
+    for identity in profile.identify:
+        words[identity.register] = identity.values[0] if identity.values else min(identity.between)
+    for channel in wiring.channels:
         register = settings.register_of(channel.input)
         if register.range_register is not None:
-            words[register.range_register] = code = _dcon_range(channel)
+            code = _range_code(channel)
+            words[register.range_register] = code
             register = profile.ranges[code].applied_to(register)
-        signals[register] = _signal(channel, register.unit, truth)
+        if register.decimals_register is not None:
+            words[register.decimals_register] = 0
+        signals[register] = wiring.signal(channel, register.unit)
         conversion = channel.calibration.conversion(register.unit, channel.stored_unit)
         if conversion and conversion.fastest_count:
-            signals[register] = _counting(signals[register], now, register)
+            signals[register] = _PulseCounter(signals[register], wiring.now, register)
     if settings.has_cold_junction:
         signals[settings.register_of(COLD_JUNCTION)] = lambda: TERMINALS
     if "SMP" in profile.title:
-        return SmpPyranometer(settings.address, signals, tcp)
-    words |= {register.decimals_register: 0 for register in signals if register.decimals_register is not None}
-    words |= {status.register: status.healthy for status in profile.status if status.function > 2}
-    device = ModbusDevice(settings.address, signals, words, tcp)
-    device.bits = {status.register: bool(status.healthy) for status in profile.status if status.function <= 2}
+        return SmpPyranometer(settings.address, signals, tcp=not settings.is_rtu)
+    device = ModbusDevice(settings.address, signals, words, tcp=not settings.is_rtu)
     device.most_registers = profile.max_registers
+    for status in profile.status:
+        if status.function in REGISTER_FUNCTIONS:
+            device.words[status.register] = status.healthy
+        else:
+            device.bits[status.register] = bool(status.healthy)
     return device
 
 
-def _fields(channels: list[Channel], world: World) -> Fields:
-    """A logger's program does the conversions, but for a pyranometer's millivolts."""
-
-    def field(channel: Channel) -> tuple[str, Callable[[float], float]]:
-        is_raw = (
-            channel.sensor
-            and not channel.sensor.CONVERTED_BY_LOGGERS
-            and channel.sensor.conversion("", channel.stored_unit)
-        )
-        unit = channel.unit or ("" if is_raw else channel.stored_unit)
-        return unit, lambda time: _raw(channel, unit, world(channel.name, time))
-
-    return {channel.input: field(channel) for channel in channels}
+def _logger_field(channel: Channel, world: World) -> tuple[str, Callable[[float], float]]:
+    """Return a field's unit, and its value at a time. It is a raw signal unless the logger's program converts it."""
+    sensor = channel.sensor
+    if channel.unit:
+        unit = channel.unit
+    elif sensor and not sensor.CONVERTED_BY_LOGGERS and sensor.conversion("", channel.stored_unit):
+        unit = ""
+    else:
+        unit = channel.stored_unit
+    return unit, lambda time: _raw(channel, unit, world(channel.name, time))
 
 
-def instrument_for(
-    station: Station, device: Device, world: World, now: Callable[[], float], folder: Path
-) -> Instrument | LoggerNet | OneWireBus:
-    """Those that are read through files keep them in `folder`."""
-    channels = station.channels_on(device.name)
-    settings = device.settings
+def _logger_fields(wiring: Wiring) -> Fields:
+    return {channel.input: _logger_field(channel, wiring.world) for channel in wiring.channels}
 
-    def truth(channel: str) -> float:
-        return world(channel, now())
 
-    if isinstance(settings, DconSettings):
-        return _dcon(settings, channels, truth)
-    if isinstance(settings, ModbusSettings):
-        return _modbus(settings, channels, truth, now)
-    if isinstance(settings, CampbellSettings | FileSettings):
-        ahead = settings.utc_offset.utcoffset(None).total_seconds() if settings.utc_offset else 0
-        interval = int(settings.table_interval or station.site.record_interval)
-        if isinstance(settings, FileSettings):
-            return LoggerNet(
-                folder / f"{device.name}.dat".replace("/", "_"), _fields(channels, world), now, interval, ahead
-            )
-        return CampbellLogger(_fields(channels, world), now, settings.table, interval, ahead)
-    signals = {channel.input: _signal(channel, settings.unit_of(channel.input) or "", truth) for channel in channels}
-    if isinstance(settings, ScpiSettings):
-        return Keysight({source.channel: signal for source, signal in signals.items()}, slots=3)
-    if isinstance(settings, SerialLineSettings):
-        return Board(signals, settings.request.encode(), settings.fields or 0)
-    if isinstance(settings, OneWireSettings):
-        return OneWireBus(folder / f"{device.name}-w1".replace("/", "_"), signals)
+def _table_interval(settings: CampbellSettings | FileSettings, wiring: Wiring) -> int:
+    return int(settings.table_interval or wiring.station.site.record_interval)
+
+
+def _clock_ahead(settings: CampbellSettings | FileSettings) -> float:
+    return settings.utc_offset.utcoffset(None).total_seconds() if settings.utc_offset else 0
+
+
+def _campbell(settings: CampbellSettings, wiring: Wiring) -> Instrument:
+    interval = _table_interval(settings, wiring)
+    return CampbellLogger(_logger_fields(wiring), wiring.now, settings.table, interval, _clock_ahead(settings))
+
+
+def _loggernet(settings: FileSettings, wiring: Wiring) -> FileInstrument:
+    interval = _table_interval(settings, wiring)
+    return LoggerNet(wiring.path(".dat"), _logger_fields(wiring), wiring.now, interval, _clock_ahead(settings))
+
+
+def _keysight(settings: ScpiSettings, wiring: Wiring) -> Instrument:
+    return Keysight({source.channel: signal for source, signal in wiring.signals().items()}, slots=3)
+
+
+def _board(settings: SerialLineSettings, wiring: Wiring) -> Instrument:
+    return Board(wiring.signals(), settings.request.encode(), settings.fields or 0)
+
+
+def _onewire(settings: OneWireSettings, wiring: Wiring) -> FileInstrument:
+    return OneWireBus(wiring.path("-w1"), wiring.signals())
+
+
+@dataclass(frozen=True)
+class Simulator:
+    """Says how to simulate the devices of one driver, and how to point their tables at the simulation."""
+
+    build: Callable[[Any, Wiring], Instrument | FileInstrument]  # from the device's settings
+    location_key: str = "port"  # the key that says where the device is
+    scheme: Callable[[Any], str] = lambda settings: "tcp"  # of its URL, if it is served on a socket
+    defaults: Mapping[str, object] = field(default_factory=dict)  # keys that its table needs for the simulation
+
+
+_SIMULATORS: dict[type[DeviceSettings], Simulator] = {
+    CampbellSettings: Simulator(_campbell, location_key="url", scheme=lambda settings: "http"),
+    DconSettings: Simulator(_dcon),
+    FileSettings: Simulator(_loggernet, location_key="path", defaults={"utc_offset": "+00:00"}),
+    ModbusSettings: Simulator(_modbus, scheme=lambda settings: "rtu" if settings.is_rtu else "tcp"),
+    OneWireSettings: Simulator(_onewire, location_key="folder"),
+    ScpiSettings: Simulator(_keysight),
+    SerialLineSettings: Simulator(_board),
+}
+
+
+def simulator_for(device: Device) -> Simulator:
+    """Find the simulator of a device's driver. Raises `InputError` for a driver that has none."""
+    for kind, simulator in _SIMULATORS.items():
+        if isinstance(device.settings, kind):
+            return simulator
     raise InputError(
         f"There is no simulator for the driver {device.driver}. Leave {device.name} out to simulate the rest."
     )

@@ -1,9 +1,8 @@
 """Serves simulators for a station's devices, and writes a copy of its file that points at them."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import ExitStack
-from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
@@ -13,37 +12,56 @@ from daq.common.clock import Clock
 from daq.common.errors import InputError
 from daq.common.system import HAS_PTYS
 from daq.simulation.faults import DEVICE_FAULTS
-from daq.simulation.instruments import World, instrument_for
+from daq.simulation.instruments import Wiring, World, simulator_for
+from daq.station.channels import Channel
 from daq.station.load import load_station
 from daq.station.station import Device, Station
 from drivers.common import schema
 from drivers.common.ports import PortSettings
+from drivers.modbus.driver import ModbusSettings
 from drivers.simulators.faults import WIRE_FAULTS, Faulty
-from drivers.simulators.files import LoggerNet
+from drivers.simulators.files import FileInstrument
 from drivers.simulators.modbus import ModbusDevice, SmpPyranometer
 from drivers.simulators.servers import Instrument, PtyServer, Server, TcpServer
 
-_PLACE_KEYS = {"campbell": "url", "file": "path", "onewire": "folder"}
 _MARK = "# Written by solardaq for its simulators. Edit the original, not this copy.\n"
+_UNPLUGGED_S = 15  # and then plugged in for as long
+_GLITCH_EVERY_S = 10
 
 
 class Rig:
-    """The copy has its own database in `folder`, so real data and real ports are never touched."""
+    """Simulates a station's devices while it is entered. Its `station` is the copy that points at them.
+
+    The copy has its own database in `folder`, so real data and real ports are never touched.
+    """
 
     def __init__(self, original: Station, folder: Path, world: World, clock: Clock, ptys: bool = HAS_PTYS) -> None:
         self._original = original
         self._folder = folder.absolute()
         self._ptys = ptys
         self.clock = clock
-        self.instruments = {
-            name: instrument_for(original, device, world, lambda: self.clock.now(), self._folder)
-            for name, device in original.devices.items()
-        }
-        self.ports: dict[str, str] = {}
+        self.instruments: dict[str, Instrument | FileInstrument] = {}  # by device, as are the next three
+        self.wires: dict[str, Faulty] = {}  # of those that are not read through files
         self.servers: dict[str, Server] = {}
-        self.wires = {name: Faulty(part) for name, part in self.instruments.items() if isinstance(part, Instrument)}
+        self.ports: dict[str, str] = {}  # a port, a URL or a path
+        self._station: Station | None = None
+        self._open_servers = ExitStack()
         self._unplugged: list[Server] = []
         self._rescaling: list[SmpPyranometer] = []
+        for name, device in original.devices.items():
+            wiring = Wiring(station=original, device=device, world=world, now=self._now, folder=self._folder)
+            instrument = simulator_for(device).build(device.settings, wiring)
+            self.instruments[name] = instrument
+            if isinstance(instrument, Instrument):
+                self.wires[name] = Faulty(instrument)
+
+    @property
+    def station(self) -> Station:
+        assert self._station, "The rig has not been entered."
+        return self._station
+
+    def _now(self) -> float:
+        return self.clock.now()  # `clock` may be replaced
 
     def __enter__(self) -> Self:
         file = self._folder / "station.toml"
@@ -59,70 +77,98 @@ class Rig:
             self.tick()
             self._redirect(document)
             file.write_bytes((_MARK + tomli_w.dumps(document)).encode())
-            self.station = load_station(file)
-            self._servers = servers.pop_all()
+            self._station = load_station(file)
+            self._open_servers = servers.pop_all()
         return self
 
     def __exit__(self, *exception: object) -> None:
-        self._servers.close()
+        self._open_servers.close()
 
     def inject(self, faults: Sequence[tuple[str, str]]) -> None:
-        """Those of devices; a `FaultyWorld` has the others."""
-        for kind, name in faults:
-            part = self.instruments.get(self._original.channels[name].device or "" if kind == "glitch" else name)
-            if kind in DEVICE_FAULTS and name not in self.wires:
-                raise InputError(f"Device {name} is read through files, so it cannot have the fault {kind}.")
-            if kind in WIRE_FAULTS:
-                self.wires[name].fault = kind
-            elif kind == "unplugged":
-                self._unplugged.append(self.servers[name])
-            elif kind == "rescale" and isinstance(part, SmpPyranometer):
-                self._rescaling.append(part)
-            elif kind == "glitch" and isinstance(part, ModbusDevice):
-                settings = self._original.devices[self._original.channels[name].device or ""].settings
-                register = settings.register_of(self._original.channels[name].input)  # type: ignore[attr-defined]
-                part.signals[register] = partial(self._glitching, part.signals[register])
+        """Start those of the faults, each a kind and its target, that are a device's. A `FaultyWorld` has the rest."""
+        for kind, target in faults:
+            if kind == "glitch":
+                self._add_glitches(self._original.channels[target])
+            elif kind in DEVICE_FAULTS:
+                self._add_device_fault(kind, target)
 
-    def _glitching(self, count: Callable[[], float]) -> float:
-        return count() * (int(self.clock.now()) % 10 != 0)
+    def _add_device_fault(self, kind: str, name: str) -> None:
+        if name not in self.wires:
+            raise InputError(f"Device {name} is read through files, so it cannot have the fault {kind}.")
+        instrument = self.instruments[name]
+        if kind in WIRE_FAULTS:
+            self.wires[name].fault = kind
+        elif kind == "unplugged":
+            self._unplugged.append(self.servers[name])
+        elif kind == "rescale" and isinstance(instrument, SmpPyranometer):
+            self._rescaling.append(instrument)
+
+    def _add_glitches(self, channel: Channel) -> None:
+        """Make a Modbus pulse counter read zero now and then."""
+        assert channel.device
+        settings = self._original.devices[channel.device].settings
+        instrument = self.instruments[channel.device]
+        if not isinstance(settings, ModbusSettings) or not isinstance(instrument, ModbusDevice):
+            return
+        register = settings.register_of(channel.input)
+        true_count = instrument.signals[register]
+
+        def glitching_count() -> float:
+            count = true_count()
+            return 0 if int(self._now()) % _GLITCH_EVERY_S == 0 else count
+
+        instrument.signals[register] = glitching_count
 
     def tick(self) -> None:
-        """Call once a second or so, for the instruments that speak unasked or write files, and for faults."""
+        """Let instruments speak unasked and write their files, and move faults on. Call it about once a second."""
         for server in self._unplugged:
-            server.plug(self.clock.now() % 30 >= 15)
+            server.plug(self._now() % (2 * _UNPLUGGED_S) >= _UNPLUGGED_S)
         for smp in self._rescaling:
-            smp.words[smp.DECIMALS] = int(self.clock.now()) % 2
-        for part in (*set(self.servers.values()), *self.instruments.values()):
-            if not isinstance(part, Instrument):
-                part.tick()
+            smp.words[smp.DECIMALS] = int(self._now()) % 2
+        for server in set(self.servers.values()):
+            server.tick()
+        for instrument in self.instruments.values():
+            if isinstance(instrument, FileInstrument):
+                instrument.tick()
 
     def _serve(self, servers: ExitStack, devices: list[Device], link: Path) -> None:
-        wired = {device.name: self.wires[device.name] for device in devices if device.name in self.wires}
+        """Put the devices of one bus on one server. If that is a pseudo-terminal, `link` is its name."""
+        wired = []
         for device in devices:
-            if not isinstance(part := self.instruments[device.name], Instrument):
-                self.ports[device.name] = str(part.file if isinstance(part, LoggerNet) else part.folder)
+            instrument = self.instruments[device.name]
+            if isinstance(instrument, FileInstrument):
+                self.ports[device.name] = str(instrument.path)
+            else:
+                wired.append(device)
         if not wired:
             return
-        ports = {d.name: d.settings.port.scheme if isinstance(d.settings, PortSettings) else "http" for d in devices}
-        instruments = list(wired.values())
-        on_pty = self._ptys and "serial" in ports.values()
-        server: Server = servers.enter_context(PtyServer(instruments, link) if on_pty else TcpServer(instruments))
-        for device in devices:
-            scheme = ports[device.name]
-            scheme = "rtu" if device.driver == "modbus" and scheme != "tcp" else "http" if scheme == "http" else "tcp"
-            self.ports[device.name] = server.port.replace("tcp://", f"{scheme}://")
+        wires = [self.wires[device.name] for device in wired]
+        on_pty = self._ptys and any(map(_is_on_serial_port, wired))
+        server = PtyServer(wires, link) if on_pty else TcpServer(wires)
+        servers.enter_context(server)
+        for device in wired:
             self.servers[device.name] = server
+            if isinstance(server, TcpServer):
+                self.ports[device.name] = server.url(simulator_for(device).scheme(device.settings))
+            else:
+                self.ports[device.name] = server.port
 
     def _redirect(self, document: dict[str, Any]) -> None:
+        """Change the station file's tables so that they name nothing real."""
         document["station"]["database"] = "simulated.db"
         for section in ("backup", "export"):
             document.pop(section, None)
         document.get("alarms", {}).pop("notify", None)
         for name, table in document.get("devices", {}).items():
-            table[_PLACE_KEYS.get(table["driver"], "port")] = self.ports[name]
+            simulator = simulator_for(self._original.devices[name])
+            table[simulator.location_key] = self.ports[name]
             for key in ("password", "serial"):
                 table.pop(key, None)
-            if table["driver"] == "file":
-                table.setdefault("utc_offset", "+00:00")
-            if table.get("profile", "").endswith(".toml"):
+            for key, value in simulator.defaults.items():
+                table.setdefault(key, value)
+            if table.get("profile", "").endswith(".toml"):  # the copy is in another folder
                 table["profile"] = str(schema.path(table["profile"]))
+
+
+def _is_on_serial_port(device: Device) -> bool:
+    return isinstance(device.settings, PortSettings) and device.settings.port.is_serial

@@ -1,26 +1,30 @@
 """An Arduino-style board that prints a line of numbers at each `tick`, or when asked."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 
-from drivers.simulators.servers import Instrument
+from drivers.simulators.servers import Instrument, Signal
 
 
 class Board(Instrument):
-    """Fields are keyed by their place, or by a name that is printed with them."""
+    """Prints its `fields`, each keyed by its place or by a name that is printed with it.
 
-    def __init__(self, fields: Mapping[int | str, Callable[[], float]], request: bytes = b"", count: int = 0) -> None:
-        self.fields, self.request = fields, request
-        places = max(
-            [count - sum(isinstance(key, str) for key in fields), *(key + 1 for key in fields if isinstance(key, int))]
-        )
-        self._keys = [*range(places), *(key for key in fields if isinstance(key, str))]
+    Places without a signal print 0, and pad the line to `count` fields. With a `request`, it prints only when asked.
+    """
+
+    def __init__(self, fields: Mapping[int | str, Signal], request: bytes = b"", count: int = 0) -> None:
+        self.fields = fields
+        self.request = request
+        names = [key for key in fields if isinstance(key, str)]
+        last_place = max((key for key in fields if isinstance(key, int)), default=-1)
+        places = range(max(last_place + 1, count - len(names)))
+        self._keys: list[int | str] = [*places, *names]
 
     def line(self) -> bytes:
-        values = {key: f"{self.fields[key]():.4f}" if key in self.fields else "0" for key in self._keys}
-        return (
-            ",".join(f"{key}={text}" if isinstance(key, str) else text for key, text in values.items()).encode()
-            + b"\r\n"
-        )
+        return ",".join(map(self._field, self._keys)).encode() + b"\r\n"
+
+    def _field(self, key: int | str) -> str:
+        value = f"{self.fields[key]():.4f}" if key in self.fields else "0"
+        return f"{key}={value}" if isinstance(key, str) else value
 
     def unasked(self) -> bytes:
         return b"" if self.request else self.line()

@@ -2,18 +2,30 @@
 
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
+from typing import NamedTuple
 
-from drivers.dcon.values import ADAM_RANGES, ICP_DAS_RANGES, Format, Range
-from drivers.simulators.servers import Instrument
+from drivers.dcon.values import ADAM_RANGES, CURRENT_LOOP, ICP_DAS_RANGES, Format, Range
+from drivers.simulators.servers import Instrument, Signal
 
-Signal = Callable[[], float]
+_ONE_RANGE_MODELS = ("4017", "4018", "7018")
+_DEFAULT_RANGE_CODE = 0x02
+_BAUDRATE_CODE = 0x06  # 9600
+_CHECKSUM_FLAG = 0x40
+_HEADROOM = 1.1  # an ADAM reads a voltage up to so many times its range
+
+
+class DconInput(NamedTuple):
+    """Connects a signal to an input. It is in the unit of the input's range, and NaN is an open wire."""
+
+    range_code: int
+    signal: Signal
 
 
 class DconModule(Instrument):
-    """`inputs` maps an input to its range code and its signal in that range's unit. NaN is an open wire.
+    """Answers as the `model` does, whose name is what `$AAM` returns.
 
-    `model` is what `$AAM` returns. 4017, 4018 and 7018 have one range for all inputs; x017 has no cold junction.
+    `inputs` are by number. 4017, 4018 and 7018 have one range for all inputs; x017 has no cold junction.
     """
 
     def __init__(
@@ -25,71 +37,106 @@ class DconModule(Instrument):
         checksum: bool = False,
         form: Format = Format.ENGINEERING,
     ) -> None:
-        unused = (next(iter(inputs.values()), (0x02,))[0], lambda: 0.0)
-        self.inputs = [inputs.get(index, unused) for index in range(8 if max(inputs, default=0) < 8 else 16)]
+        used = {index: DconInput(*entry) for index, entry in inputs.items()}
+        range_codes = [entry.range_code for entry in used.values()]
+        unused = DconInput(range_codes[0] if range_codes else _DEFAULT_RANGE_CODE, lambda: 0.0)
+        count = 8 if max(inputs, default=0) < 8 else 16
+        self.inputs = [used.get(index, unused) for index in range(count)]
         self.address = address
         self.model = model
         self.cold_junction = cold_junction
         self.checksum = checksum
         self.form = form
-        self._adam = model.startswith("4")
+        self._is_adam = model.startswith("4")
 
     def answer(self, heard: bytearray) -> bytes:
         *lines, rest = heard.split(b"\r")
         heard[:] = rest
         replies = ""
         for line in lines:
-            match = re.search(r"[$#][0-9A-Z]+$", line.decode("latin-1"))
-            command = match[0] if match else ""
-            if self.checksum:
-                command = command[:-2] if command[-2:] == _sum(command[:-2]) else ""
-            if command[1:3] == f"{self.address:02X}" and (reply := self._reply(command[0] + command[3:])):
-                replies += reply + (_sum(reply) if self.checksum else "") + "\r"
+            reply = self._reply(self._command_in(line.decode("latin-1")))
+            if reply:
+                replies += reply + (_checksum(reply) if self.checksum else "") + "\r"
         return replies.encode()
+
+    def _command_in(self, line: str) -> str:
+        """Return the command without address and checksum, or "" if the line holds none for this module."""
+        match = re.search(r"[$#][0-9A-Z]+$", line)
+        if not match:
+            return ""
+        command = match[0]
+        if self.checksum:
+            if command[-2:] != _checksum(command[:-2]):
+                return ""
+            command = command[:-2]
+        if command[1:3] != f"{self.address:02X}":
+            return ""
+        return command[0] + command[3:]
 
     def _reply(self, command: str) -> str | None:
         accepted = f"!{self.address:02X}"
-        has_channel_ranges = self.model not in ("4017", "4018", "7018")
+        has_channel_ranges = self.model not in _ONE_RANGE_MODELS
         if command == "#":
-            return ">" + "".join(map(self._field, range(len(self.inputs))))
+            return ">" + "".join(map(self._field, self.inputs))
         if command == "$2":
-            return f"{accepted}{self.inputs[0][0]:02X}06{self.form | self.checksum << 6:02X}"
-        if command in ("$M", "$F"):
-            return accepted + (self.model if command == "$M" else "A1.0")
+            flags = self.form | (_CHECKSUM_FLAG if self.checksum else 0)
+            return f"{accepted}{self.inputs[0].range_code:02X}{_BAUDRATE_CODE:02X}{flags:02X}"
+        if command == "$M":
+            return accepted + self.model
+        if command == "$F":
+            return accepted + "A1.0"
         if command == "$3" and "017" not in self.model:
             return f">{self.cold_junction():+07.1f}"
         if command == "$B" and has_channel_ranges:
-            mask = sum(math.isnan(signal()) << index for index, (_, signal) in enumerate(self.inputs))
+            mask = sum(1 << index for index, entry in enumerate(self.inputs) if math.isnan(entry.signal()))
             return f"{accepted}{mask:0{len(self.inputs) // 4}X}"
-        match = re.fullmatch(r"(#|\$8C)([0-9A-F])", command)
-        if not match or (match[1] != "#" and not has_channel_ranges):
+        asks_value = re.fullmatch("#[0-9A-F]", command)
+        asks_range = has_channel_ranges and re.fullmatch(r"\$8C[0-9A-F]", command)
+        if not asks_value and not asks_range:
             return None
-        if (index := int(match[2], 16)) >= len(self.inputs):
+        index = int(command[-1], 16)
+        if index >= len(self.inputs):
             return f"?{self.address:02X}"
-        return f">{self._field(index)}" if match[1] == "#" else f"{accepted}C{index:X}R{self.inputs[index][0]:02X}"
+        if asks_value:
+            return f">{self._field(self.inputs[index])}"
+        return f"{accepted}C{index:X}R{self.inputs[index].range_code:02X}"
 
-    def _field(self, index: int) -> str:
-        code, signal = self.inputs[index]
-        span = (ADAM_RANGES if self._adam else ICP_DAS_RANGES)[code]
-        value = signal()
-        if math.isnan(value) or (not span.low <= value <= span.high and (span.thermocouple or not self._adam)):
-            return self._fault_code(span, under=value < span.low)
+    def _field(self, entry: DconInput) -> str:
+        ranges = ADAM_RANGES if self._is_adam else ICP_DAS_RANGES
+        span = ranges[entry.range_code]
+        value = entry.signal()
+        reads_beyond_range = self._is_adam and not span.thermocouple
+        if math.isnan(value) or not (reads_beyond_range or span.low <= value <= span.high):
+            return self._fault_code(span, is_under=value < span.low)
         if self.form == Format.ENGINEERING:
-            decimals = 5 - len(str(int(span.high)))
-            return f"{min(max(value, -1.1 * span.high), 1.1 * span.high):+07.{decimals}f}"
-        share = min(max((value - 4) / 16 if span.low == 4 else value / span.high, -1), 1)
+            decimals = 5 - len(str(int(span.high)))  # there are five digits in all
+            return f"{_clipped(value, _HEADROOM * span.high):+07.{decimals}f}"
+        if span == CURRENT_LOOP:
+            share = _clipped((value - span.low) / (span.high - span.low), 1)
+            full_scale = 0xFFFF
+        else:
+            share = _clipped(value / span.high, 1)
+            full_scale = 0x7FFF if share > 0 else 0x8000
         if self.form == Format.PERCENT:
             return f"{100 * share:+07.2f}"
-        return f"{round(share * (65535 if span.low == 4 else 32767 if share > 0 else 32768)) & 0xFFFF:04X}"
+        return f"{round(share * full_scale) & 0xFFFF:04X}"
 
-    def _fault_code(self, span: Range, under: bool) -> str:
-        adam_thermocouple = self._adam and span.thermocouple
+    def _fault_code(self, span: Range, is_under: bool) -> str:
+        is_adam_thermocouple = self._is_adam and span.thermocouple
+        if self.form == Format.HEX and is_adam_thermocouple:
+            return "0000" if is_under else "FFFF"
         if self.form == Format.HEX:
-            return (("FFFF", "0000") if adam_thermocouple else ("7FFF", "8000"))[under]
-        if adam_thermocouple:
-            return ("+9999", "-0000")[under]
-        return "+888888" if self._adam else ("+9999.9", "-9999.9")[under]
+            return "8000" if is_under else "7FFF"
+        if is_adam_thermocouple:
+            return "-0000" if is_under else "+9999"
+        if self._is_adam:
+            return "+888888"
+        return "-9999.9" if is_under else "+9999.9"
 
 
-def _sum(frame: str) -> str:
+def _clipped(value: float, limit: float) -> float:
+    return min(max(value, -limit), limit)
+
+
+def _checksum(frame: str) -> str:
     return f"{sum(frame.encode()) & 0xFF:02X}"

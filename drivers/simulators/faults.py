@@ -2,7 +2,7 @@
 
 import random
 
-from drivers.simulators.servers import Instrument
+from drivers.simulators.servers import BUFFER_SIZE, Instrument
 
 WIRE_FAULTS = {
     "late": "a reply comes only with the next request",
@@ -13,33 +13,43 @@ WIRE_FAULTS = {
 
 
 class Faulty(Instrument):
-    """Sound until `fault` is set. `late` and `noise` strike the share `rate` of the replies."""
+    """Stands between an instrument and the wire, and is sound until `fault` is set to one of `WIRE_FAULTS`.
+
+    `late` and `noise` strike the share `rate` of the replies.
+    """
 
     def __init__(self, instrument: Instrument, fault: str | None = None, rate: float = 0.2, seed: int = 0) -> None:
-        self.instrument, self.fault, self.rate = instrument, fault, rate
+        self.instrument = instrument
+        self.fault = fault
+        self.rate = rate
         self._random = random.Random(seed)
-        self._held = b""
-        self._heard = bytearray()
+        self._late_reply = b""
+        self._heard = bytearray()  # by the instrument
 
     def unasked(self) -> bytes:
         return self._spoiled(self.instrument.unasked()) if self.instrument.powered else b""
 
     def answer(self, heard: bytearray) -> bytes:
-        request, late, self._held = bytes(heard), self._held, b""
-        self._heard = self._heard[-4096:] + heard
+        sent = bytes(heard) if self.fault == "echo" else b""
+        sent += self._late_reply
+        self._late_reply = b""
+        self._heard = self._heard[-BUFFER_SIZE:] + heard
         heard.clear()
-        reply = self._spoiled(self.instrument.answer(self._heard)) if self.instrument.powered else b""
-        return request * (self.fault == "echo") + late + reply
+        if self.instrument.powered:
+            sent += self._spoiled(self.instrument.answer(self._heard))
+        return sent
 
     def _spoiled(self, reply: bytes) -> bytes:
-        if self.fault == "silent":
+        if not reply or self.fault == "silent":
             return b""
-        if not reply or self.fault not in ("late", "noise") or self._random.random() >= self.rate:
-            return reply
-        if self.fault == "late":
-            self._held = reply
+        if self.fault == "late" and self._strikes():
+            self._late_reply = reply
             return b""
-        place = self._random.choice([0, self._random.randrange(len(reply))])
-        return reply[:place] + self._random.choice(
-            [b"\x00" + reply[place:], b"\xff" + reply[place:], reply[place + 1 :]]
-        )
+        if self.fault == "noise" and self._strikes():
+            place = self._random.choice([0, self._random.randrange(len(reply))])
+            rest = reply[place:]
+            return reply[:place] + self._random.choice([b"\x00" + rest, b"\xff" + rest, rest[1:]])
+        return reply
+
+    def _strikes(self) -> bool:
+        return self._random.random() < self.rate

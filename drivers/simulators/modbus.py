@@ -2,12 +2,29 @@
 
 import math
 import struct
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 
-from drivers.modbus.registers import FORMATS, Register
-from drivers.simulators.servers import Instrument
+from drivers.modbus.registers import (
+    FORMATS,
+    MOST_REGISTERS,
+    READ_COILS,
+    READ_DISCRETE_INPUTS,
+    REGISTER_FUNCTIONS,
+    WRITE_COIL,
+    Register,
+)
+from drivers.simulators.servers import Instrument, Signal
 
-Signal = Callable[[], float]
+# Every request that is served here has a function code and two words.
+_REQUEST = struct.Struct(">BHH")
+_TCP_HEADER = struct.Struct(">HHHB")  # transaction, protocol, bytes that follow it, unit
+_RTU_FRAME_SIZE = 1 + _REQUEST.size + 2  # with the address and the CRC
+_COIL_ON = 0xFF00
+
+# Exception codes.
+_ILLEGAL_FUNCTION = 1
+_ILLEGAL_ADDRESS = 2
+_ILLEGAL_VALUE = 3
 
 _LIMITS = {
     "int16": (-0x7FFF, 0x7FFF),
@@ -15,6 +32,7 @@ _LIMITS = {
     "int32": (-0x7FFFFFFF, 0x7FFFFFFF),
     "uint32": (0, 0xFFFFFFFF),
 }
+_NO_VALUE = {"int16": -0x8000, "uint16": 0xFFFF, "int32": -0x80000000, "uint32": 0xFFFFFFFF}
 
 
 def crc(data: bytes | bytearray) -> bytes:
@@ -22,21 +40,30 @@ def crc(data: bytes | bytearray) -> bytes:
     for byte in data:
         value ^= byte
         for _ in range(8):
-            value = value >> 1 ^ (0xA001 if value & 1 else 0)
+            value = (value >> 1) ^ 0xA001 if value & 1 else value >> 1
     return value.to_bytes(2, "little")
 
 
 def encode(register: Register, value: float, decimals: int = 0) -> list[int]:
-    """The words for `value`. NaN becomes the register's code for no value."""
+    """Return the words for `value`. NaN becomes the register's code for no value."""
     raw = (value - register.offset) * 10.0**decimals / register.scale
     if register.type != "float32":
-        low, high = _LIMITS[register.type]
-        no_value = register.missing[0] if register.missing else low - 1 if low else high
-        raw = round(no_value if math.isnan(raw) else min(max(raw, low), high))
+        raw = _whole(register, raw)
     data = struct.pack(FORMATS[register.type], raw)
-    order = register.order if len(data) == 4 else "AB" if "AB" in register.order else "BA"
-    wire = bytes(data["ABCD".index(letter)] for letter in order)
+    by_letter = dict(zip("ABCD", data, strict=False))  # one word has only A and B
+    wire = bytes(by_letter[letter] for letter in register.order if letter in by_letter)
     return [int.from_bytes(wire[index : index + 2]) for index in range(0, len(wire), 2)]
+
+
+def _whole(register: Register, raw: float) -> int:
+    if math.isnan(raw):
+        return round(register.missing[0]) if register.missing else _NO_VALUE[register.type]
+    low, high = _LIMITS[register.type]
+    return round(min(max(raw, low), high))
+
+
+def _refusal(function: int, code: int) -> bytes:
+    return bytes((function | 0x80, code))
 
 
 class ModbusDevice(Instrument):
@@ -53,59 +80,69 @@ class ModbusDevice(Instrument):
         self.signals = dict(signals or {})
         self.words = dict(words or {})  # served by both read functions
         self.bits: dict[int, bool] = {}
-        self.most_registers = 125  # it is silent on more, where that is fewer
+        self.most_registers = MOST_REGISTERS  # over RTU it is silent on more, where that is fewer
         self.requests = 0
         self._tcp = tcp
 
     def answer(self, heard: bytearray) -> bytes:
+        return self._answer_tcp(heard) if self._tcp else self._answer_rtu(heard)
+
+    def _answer_tcp(self, heard: bytearray) -> bytes:
         replies = b""
-        while len(heard) >= (12 if self._tcp else 8):
-            if self._tcp:
-                size = 6 + int.from_bytes(heard[4:6])
-                head = bytes(heard[:4])
-                unit = heard[6]
-                request = bytes(heard[7:12])
-                del heard[:size]
-                if unit == self.address:
-                    body = bytes((unit,)) + self._serve(request)
-                    replies += head + len(body).to_bytes(2) + body
-            elif heard[0] == self.address and crc(heard[:6]) == heard[6:8]:
-                body = bytes((self.address,)) + self._serve(bytes(heard[1:6]))
-                replies += b"" if heard[1] in (3, 4) and self.most_registers < heard[5] <= 125 else body + crc(body)
-                del heard[:8]
-            else:
-                del heard[0]
+        while len(heard) >= _TCP_HEADER.size + _REQUEST.size:
+            transaction, protocol, length, unit = _TCP_HEADER.unpack_from(heard)
+            request = _REQUEST.unpack_from(heard, _TCP_HEADER.size)
+            del heard[: _TCP_HEADER.size - 1 + length]  # the length counts the unit, too
+            if unit == self.address:
+                body = self._serve(*request)
+                replies += _TCP_HEADER.pack(transaction, protocol, 1 + len(body), unit) + body
         return replies
 
-    def _serve(self, request: bytes) -> bytes:
+    def _answer_rtu(self, heard: bytearray) -> bytes:
+        replies = b""
+        while len(heard) >= _RTU_FRAME_SIZE:
+            frame = heard[:_RTU_FRAME_SIZE]
+            if frame[0] != self.address or crc(frame[:-2]) != frame[-2:]:
+                del heard[0]
+                continue
+            del heard[:_RTU_FRAME_SIZE]
+            function, start, count = _REQUEST.unpack(frame[1:-2])
+            reply = bytes((self.address,)) + self._serve(function, start, count)
+            is_too_many = function in REGISTER_FUNCTIONS and self.most_registers < count <= MOST_REGISTERS
+            if not is_too_many:
+                replies += reply + crc(reply)
+        return replies
+
+    def _serve(self, function: int, start: int, count: int) -> bytes:
+        """Return the body of the reply. In a request to write a coil, `count` is the value."""
         self.requests += 1
-        function, start, count = struct.unpack(">BHH", request)
-        if function in (3, 4) and not 1 <= count <= 125:
-            return bytes((function | 0x80, 3))
         try:
-            if function in (3, 4):
+            if function in REGISTER_FUNCTIONS:
+                if not 1 <= count <= MOST_REGISTERS:
+                    return _refusal(function, _ILLEGAL_VALUE)
                 words = self._registers(function)
                 data = b"".join(words[address].to_bytes(2) for address in range(start, start + count))
-            elif function in (1, 2):
-                bits = self.read_bits(start, count)
-                data = sum(bit << index for index, bit in enumerate(bits)).to_bytes((count + 7) // 8, "little")
-            elif function == 5:
-                self.write_coil(start, count == 0xFF00)
-                return request
+            elif function in (READ_COILS, READ_DISCRETE_INPUTS):
+                packed = sum(1 << index for index, bit in enumerate(self.read_bits(start, count)) if bit)
+                data = packed.to_bytes((count + 7) // 8, "little")
+            elif function == WRITE_COIL:
+                self.write_coil(start, count == _COIL_ON)
+                return _REQUEST.pack(function, start, count)
             else:
-                return bytes((function | 0x80, 1))
+                return _refusal(function, _ILLEGAL_FUNCTION)
         except KeyError:
-            return bytes((function | 0x80, 2))
+            return _refusal(function, _ILLEGAL_ADDRESS)
         return bytes((function, len(data))) + data
 
     def _registers(self, function: int) -> dict[int, int]:
         words = dict(self.words)
-        # Where the two functions would collide, each serves its own.
+        # This function's own registers come last, and so overwrite the other's where the two collide.
         for register in sorted(self.signals, key=lambda register: register.function == function):
             decimals = 0
             if register.decimals_register is not None:
                 decimals = int.from_bytes(words[register.decimals_register].to_bytes(2), signed=True)
-            words.update(enumerate(encode(register, self.signals[register](), decimals), register.register))
+            value = self.signals[register]()
+            words.update(enumerate(encode(register, value, decimals), start=register.register))
         return words
 
     def read_bits(self, start: int, count: int) -> list[bool]:
@@ -116,23 +153,38 @@ class ModbusDevice(Instrument):
 
 
 class SmpPyranometer(ModbusDevice):
-    """A Kipp & Zonen SMP10, with status bits that latch as the real one's do."""
+    """Plays a Kipp & Zonen SMP10, with status bits that latch as the real one's do."""
 
-    STATUS, DECIMALS = 3, 4
+    STATUS = 3
+    DECIMALS = 4
+    _STATUS_INPUTS = range(2, 5)  # the discrete inputs that show the lowest status bits, and clear them when read
+    _CLEAR_ERRORS_COIL = 10
 
     def __init__(self, address: int = 1, signals: Mapping[Register, Signal] | None = None, tcp: bool = False):
-        idle = {0: 617, 1: 102, 2: 1, self.STATUS: 0b1000, self.DECIMALS: 1, 8: 253, 9: 121, 45: address}
-        super().__init__(address, signals, dict.fromkeys(range(46), 0) | idle, tcp)
+        at_power_up = {
+            0: 617,  # the model
+            1: 102,  # the version of the register map
+            2: 1,  # normal mode
+            self.STATUS: 0b1000,
+            self.DECIMALS: 1,
+            8: 253,  # 25.3 °C
+            9: 121,  # 12.1 V
+            45: address,
+        }
+        super().__init__(address, signals, dict.fromkeys(range(46), 0) | at_power_up, tcp)
 
     def read_bits(self, start: int, count: int) -> list[bool]:
-        if start < 2 or start + count > 5:
+        if start < self._STATUS_INPUTS.start or start + count > self._STATUS_INPUTS.stop:
             raise KeyError(start)
-        status = self.words[self.STATUS]
-        self.words[self.STATUS] &= ~((1 << count) - 1 << start - 2)
-        return [bool(status >> address - 2 & 1) for address in range(start, start + count)]
+        bits = []
+        for address in range(start, start + count):
+            mask = 1 << self._STATUS_INPUTS.index(address)
+            bits.append(bool(self.words[self.STATUS] & mask))
+            self.words[self.STATUS] &= ~mask
+        return bits
 
     def write_coil(self, address: int, value: bool) -> None:
-        if address != 10:
+        if address != self._CLEAR_ERRORS_COIL:
             raise KeyError(address)
         if value:
-            self.words[self.STATUS] &= 0b111
+            self.words[self.STATUS] &= 0b111  # the lowest three are cleared only by reading

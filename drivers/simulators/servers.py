@@ -1,5 +1,6 @@
 """Puts simulated instruments on a pseudo-terminal or a loopback socket."""
 
+import io
 import os
 import selectors
 import socket
@@ -10,8 +11,15 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Self
 
+Signal = Callable[[], float]  # gives what is on an instrument's input now
+
+BUFFER_SIZE = 4096  # bytes that are read at once, and that an instrument keeps of what it has not understood
+_LINES_BEFORE_CONNECTING = 3  # that a new connection finds waiting, as if a board had been printing all along
+
 
 class Instrument(ABC):
+    """Plays an instrument's side of a protocol. One that is not `powered` hears and says nothing."""
+
     powered = True
 
     @abstractmethod
@@ -19,7 +27,7 @@ class Instrument(ABC):
         """Consume the whole requests in `heard`, and return what goes back on the wire."""
 
     def unasked(self) -> bytes:
-        """What it says of its own accord at each `tick`."""
+        """Return what it says of its own accord at each `tick`."""
         return b""
 
 
@@ -35,18 +43,52 @@ class _Wire:
             if instrument.powered:
                 heard += data
                 replies += instrument.answer(heard)
-                del heard[:-4096]
+                del heard[:-BUFFER_SIZE]
         return replies
 
 
-class Server(ABC):
-    """Serves from its own thread while it is entered."""
+class _Loop:
+    """A thread that calls each file's handler when there is something to read. Stopping it closes the files."""
 
-    port: str  # as a station file would write it
+    def __init__(self) -> None:
+        self._selector = selectors.DefaultSelector()
+        self._stop_sender, stop_receiver = socket.socketpair()
+        self._selector.register(stop_receiver, selectors.EVENT_READ, data=None)
+        self._thread = threading.Thread(target=self._run, name="simulator", daemon=True)
+
+    def watch(self, file: socket.socket | io.FileIO, handler: Callable[[], None]) -> None:
+        self._selector.register(file, selectors.EVENT_READ, data=handler)
+
+    def drop(self, file: socket.socket) -> None:
+        self._selector.unregister(file)
+        file.close()
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def stop(self) -> None:
+        self._stop_sender.close()
+        self._thread.join()
+        for key in list(self._selector.get_map().values()):
+            key.fileobj.close()  # type: ignore[union-attr]
+        self._selector.close()
+
+    def _run(self) -> None:
+        while True:
+            for key, _ in self._selector.select():
+                handler = key.data
+                if handler is None:
+                    return
+                handler()
+
+
+class Server(ABC):
+    """Serves instruments from a thread while it is entered."""
 
     def __init__(self, instruments: Sequence[Instrument]) -> None:
         self.instruments = instruments
-        self._thread: threading.Thread | None = None
+        self.port = ""  # as a station file would write it, once it has been plugged in
+        self._loop: _Loop | None = None
 
     def __enter__(self) -> Self:
         self.plug(True)
@@ -56,113 +98,124 @@ class Server(ABC):
         self.stop()
 
     def plug(self, is_in: bool) -> None:
-        """It comes back under the same `port`."""
+        """Pull the plug, or put it in. It comes back under the same `port`."""
         if not is_in:
             self.stop()
-        elif not self._thread:
-            self._selector = selectors.DefaultSelector()
-            self._stop, stop_signal = socket.socketpair()
-            self._selector.register(stop_signal, selectors.EVENT_READ)
-            self._open()
-            self._thread = threading.Thread(target=self._serve, name="simulator", daemon=True)
-            self._thread.start()
-
-    @abstractmethod
-    def _open(self) -> None: ...
+        elif not self._loop:
+            loop = _Loop()
+            self._open(loop)
+            loop.start()
+            self._loop = loop
 
     def stop(self) -> None:
         """Pull the plug."""
-        if not self._thread:
-            return
-        self._stop.close()
-        self._thread.join()
-        self._thread = None
-        for key in list(self._selector.get_map().values()):
-            key.fileobj.close()  # type: ignore[union-attr]
-        self._selector.close()
+        if self._loop:
+            self._loop.stop()
+            self._loop = None
+            self._close()
 
     def tick(self) -> None:
-        if self._thread and (
-            data := b"".join(instrument.unasked() for instrument in self.instruments if instrument.powered)
-        ):
+        """Send what the instruments say unasked."""
+        if self._loop and (data := self._unasked()):
             self.send(data)
 
-    def send(self, data: bytes) -> None:
-        for key in list(self._selector.get_map().values()):
-            if isinstance(key.fileobj, socket.socket) and key.data:
-                with suppress(OSError):
-                    key.fileobj.send(data, getattr(socket, "MSG_DONTWAIT", 0))
+    def _unasked(self) -> bytes:
+        return b"".join(instrument.unasked() for instrument in self.instruments if instrument.powered)
 
-    def _serve(self) -> None:
-        while True:
-            for key, _ in self._selector.select():
-                handle: Callable[[], None] | None = key.data
-                if handle is None:
-                    return
-                handle()
+    @abstractmethod
+    def send(self, data: bytes) -> None:
+        """Send bytes to whoever is listening."""
+
+    @abstractmethod
+    def _open(self, loop: _Loop) -> None:
+        """Open the port, and have `loop` watch it."""
+
+    @abstractmethod
+    def _close(self) -> None:
+        """Release what the loop has not closed."""
 
 
 class TcpServer(Server):
+    """Serves on a loopback port. With `number` 0, the system chooses one."""
+
     def __init__(self, instruments: Sequence[Instrument], scheme: str = "tcp", number: int = 0) -> None:
         super().__init__(instruments)
-        self._scheme, self.number = scheme, number
+        self.number = number
+        self._scheme = scheme
+        self._connections: list[socket.socket] = []
 
-    def _open(self) -> None:
-        self._listener = socket.create_server(("127.0.0.1", self.number))
-        self.number = self._listener.getsockname()[1]
-        self.port = f"{self._scheme}://127.0.0.1:{self.number}"
-        self._selector.register(self._listener, selectors.EVENT_READ, self._accept)
+    def url(self, scheme: str) -> str:
+        return f"{scheme}://127.0.0.1:{self.number}"
 
-    def _accept(self) -> None:
-        connection, _ = self._listener.accept()
+    def _open(self, loop: _Loop) -> None:
+        listener = socket.create_server(("127.0.0.1", self.number))
+        _, self.number = listener.getsockname()
+        self.port = self.url(self._scheme)
+        loop.watch(listener, lambda: self._accept(listener, loop))
+
+    def _accept(self, listener: socket.socket, loop: _Loop) -> None:
+        connection, _ = listener.accept()
         connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        connection.sendall(self._unasked() * _LINES_BEFORE_CONNECTING)
         wire = _Wire(self.instruments)
-        connection.sendall(3 * b"".join(part.unasked() for part in self.instruments if part.powered))  # as if all along
 
         def relay() -> None:
             with suppress(OSError):
-                if data := connection.recv(4096):
+                if data := connection.recv(BUFFER_SIZE):
                     connection.sendall(wire.carry(data))
                     return
-            self._selector.unregister(connection)
-            connection.close()
+            self._connections.remove(connection)
+            loop.drop(connection)
 
-        self._selector.register(connection, selectors.EVENT_READ, relay)
+        self._connections.append(connection)
+        loop.watch(connection, relay)
+
+    def send(self, data: bytes) -> None:
+        for connection in list(self._connections):
+            with suppress(OSError):
+                connection.send(data, getattr(socket, "MSG_DONTWAIT", 0))
+
+    def _close(self) -> None:
+        self._connections.clear()
 
 
 class PtyServer(Server):
-    """A serial port, under the name `link` if one is given. POSIX only."""
+    """Serves on a serial port, under the name `link` if one is given. POSIX only."""
 
     def __init__(self, instruments: Sequence[Instrument], link: Path | None = None) -> None:
         super().__init__(instruments)
         self._link = link
+        self._master: io.FileIO | None = None
+        self._slave: io.FileIO | None = None  # held open, so that clients can come and go
 
-    def _open(self) -> None:
+    def _open(self, loop: _Loop) -> None:
         import tty
 
-        link, instruments = self._link, self.instruments
-        master, slave = os.openpty()
-        self._slave = os.fdopen(slave, "rb", buffering=0)  # held open, so that clients can come and go
-        tty.setraw(slave)
-        os.set_blocking(master, False)
-        self._master = os.fdopen(master, "r+b", buffering=0)
-        self.port = os.ttyname(slave)
-        if link:
-            if link.is_symlink():
-                link.unlink()
-            link.symlink_to(self.port)
-            self.port = str(link)
-        wire = _Wire(instruments)
-        self._selector.register(
-            self._master, selectors.EVENT_READ, lambda: self.send(wire.carry(self._master.read(4096) or b""))
-        )
+        master_descriptor, slave_descriptor = os.openpty()
+        tty.setraw(slave_descriptor)
+        os.set_blocking(master_descriptor, False)
+        self._slave = io.FileIO(slave_descriptor, "r")
+        self._master = master = io.FileIO(master_descriptor, "r+")
+        self.port = os.ttyname(slave_descriptor)
+        if self._link:
+            if self._link.is_symlink():
+                self._link.unlink()
+            self._link.symlink_to(self.port)
+            self.port = str(self._link)
+        wire = _Wire(self.instruments)
+
+        def relay() -> None:
+            if data := master.read(BUFFER_SIZE):
+                master.write(wire.carry(data))
+
+        loop.watch(master, relay)
 
     def send(self, data: bytes) -> None:
+        assert self._master
         self._master.write(data)
 
-    def stop(self) -> None:
-        was_plugged = bool(self._thread)
-        super().stop()
+    def _close(self) -> None:
+        assert self._slave
         self._slave.close()
-        if self._link and was_plugged:
+        if self._link:
             self._link.unlink(missing_ok=True)

@@ -5,7 +5,7 @@ from pytest import approx
 
 from drivers.common.base import DeviceError, Fault
 from drivers.dcon.values import Format
-from drivers.simulators.dcon import DconModule
+from drivers.simulators.dcon import DconInput, DconModule
 from drivers.simulators.servers import PtyServer, TcpServer
 from tests.support import Script, driver
 
@@ -152,7 +152,8 @@ def test_ranges_are_read_again_after_an_outage():
         simulated.powered = False
         with pytest.raises(DeviceError, match="No reply"):
             device.poll(0.05)
-        simulated.inputs[0], simulated.powered = (0x04, lambda: 0.0134), True
+        simulated.inputs[0] = DconInput(0x04, lambda: 0.0134)
+        simulated.powered = True
         assert device.poll(2)[0][:2] == (0.0134, "V")
 
 

@@ -11,11 +11,12 @@ import click
 import daq
 from daq.api import StationData
 from daq.cli.main import daq as command
+from daq.collectors.registry import COLLECTORS
 from daq.diagnosis.finding import Finding
 from daq.station.channels import Channel
-from daq.station.collectors import COLLECTORS
+from daq.station.clear_sky import ClearSky
 from daq.station.sensors import SENSORS
-from daq.station.station import ClearSky, Site
+from daq.station.station import Site
 from daq.station.upkeep import AlarmSettings, BackupSettings, ExportSettings, Threshold
 from drivers.common import registry, schema
 from drivers.modbus.registers import Register

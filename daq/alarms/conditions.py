@@ -9,8 +9,6 @@ from typing import NamedTuple
 
 from daq.acquire.device import LARGEST_CLOCK_SKEW_S
 from daq.common.flags import Flag, flag_names
-from daq.models.fluids import water_with_glycol
-from daq.station.collectors import FlowCollector, StorageCollector
 from daq.station.station import Station
 from daq.store.database import StoreError
 from daq.store.journal import Health
@@ -124,16 +122,11 @@ def value_conditions(
 def _collector_conditions(station: Station, values: Mapping[str, float]) -> Iterator[Condition]:
     settings = station.alarms
     for name, collector in station.collectors.items():
-        sensors = collector.tank if isinstance(collector, StorageCollector) else ()
-        freezes = True
-        if isinstance(collector, FlowCollector):
-            sensors = (collector.inlet, collector.outlet)
-            freezes = collector.fluid in (None, water_with_glycol())
-        water = [values[sensor] for sensor in sensors if math.isfinite(values[sensor])]
+        water = [values[sensor] for sensor in collector.fluid_sensors if math.isfinite(values[sensor])]
         hottest = max(water, default=math.nan)
         message = f"{name} is at {hottest:.0f} °C, and near to boiling. Draw heat off, check the pump, or cover it."
         yield Condition("stagnation", name, beyond(hottest, settings.stagnation, 5), message)
-        if freezes:  # under a clear night sky the absorber gets colder than the air
+        if collector.can_freeze:  # under a clear night sky the absorber gets colder than the air
             coldest = min(filter(math.isfinite, [*water, values[collector.ambient]]), default=math.nan)
             message = f"It is {coldest:z.1f} °C at {name}, whose water may freeze. Drain it, or keep it warm."
             yield Condition("frost", name, beyond(coldest, settings.frost, -2), message)

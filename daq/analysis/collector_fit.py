@@ -1,6 +1,5 @@
 """A collector's parameters from its own records, by least squares on means over steady blocks of time."""
 
-import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -8,22 +7,19 @@ from typing import NamedTuple
 import numpy as np
 
 from daq.analysis import span
+from daq.collectors.base import USUAL_B0, Collector, Measurements
 from daq.common.arrays import Bools, Floats, Ints
 from daq.common.errors import InputError
 from daq.common.extras import extra
-from daq.models.collector import WATER_HEAT_CAPACITY
 from daq.models.statistics import error_statistics
 from daq.prediction.sky import Sky
-from daq.station.collectors import Collector, FlowCollector, StorageCollector
 from daq.station.station import Station
 from daq.store import grid
 from daq.store.source import Source
 
 _BLOCKS = (3600, 1800, 600)  # s; the longest of which there are enough is used
 _ENOUGH_BLOCKS, _LEAST_BLOCKS = 40, 6
-_LEAST_SUN = 150  # W/m² on a storage heater; below, a thermosiphon stands still
 _LEAST_DAYS = 5  # to judge by how much days differ
-_USUAL_B0 = 0.1  # the terms are linear about it
 _OVERLAP = 6  # blocks that share each moment, so that no choice of their edges matters
 
 
@@ -77,7 +73,7 @@ class _Data(NamedTuple):
 
 
 def fit_collector(database: Source, station: Station, collector: Collector, start: float, end: float) -> CollectorFit:
-    sensor = collector.inlet if isinstance(collector, FlowCollector) else getattr(collector, "tank")[0]  # noqa: B009
+    sensor = collector.fluid_sensors[0]
     first, last = span.stored_days(database, station, sensor, start, end)
     with database.reading() as tx:
         step = grid.usual_step(tx, sensor, first, last)
@@ -89,9 +85,8 @@ def fit_collector(database: Source, station: Station, collector: Collector, star
         if (data := _blocks(parts, step, seconds)).blocks >= _ENOUGH_BLOCKS:
             break
     if data.blocks < _LEAST_BLOCKS:
-        state = "the pump running" if isinstance(collector, FlowCollector) else "sun and no water drawn off"
         raise InputError(
-            f"There are only {data.blocks} spans of {seconds // 60} minutes with {state} and all of "
+            f"There are only {data.blocks} spans of {seconds // 60} minutes with {collector.FIT_NEEDS} and all of "
             f"{', '.join(collector.channels)} measured, and a fit needs {_LEAST_BLOCKS}. Choose a longer span; "
             "if the collector is new in the station file, run `daq recompute` first."
         )
@@ -106,35 +101,16 @@ def _steps(database: Source, station: Station, collector: Collector, edges: Ints
     sky = Sky(station, edges[1:], np.diff(edges))
     absent = np.full(len(edges) - 1, np.nan)
     total = mean[collector.irradiance]
-    diffuse = mean.get(getattr(collector, "diffuse", None) or "", absent)
-
-    fits_b0 = isinstance(collector, FlowCollector) and not collector.has_iam
-
-    def effective(kd: float = collector.kd, b0: float = _USUAL_B0 if fits_b0 else collector.b0) -> Floats:
-        return sky.measured_on(dataclasses.replace(collector, kd=kd, b0=b0), total, diffuse).effective
-
-    excess = mean[fluid_key] - mean[collector.ambient]
-    warming = np.diff(mean[fluid_key], prepend=np.nan) / np.diff(edges)
-    terms = {"eta0": effective(), "a1": -excess}
-    power = mean[power_key] / collector.area
-    if isinstance(collector, StorageCollector):
-        # What differs from the tank's own rise is a draw, whose heat was estimated with the old parameters.
-        rise = warming * collector.water_mass * WATER_HEAT_CAPACITY / collector.area
-        is_usable = (terms["eta0"] >= _LEAST_SUN) & (power - rise < np.maximum(100, 0.3 * np.abs(power)))
-        terms = {
-            name: (term + np.roll(term, 1)) / 2 for name, term in terms.items()
-        }  # as the rise, from middle to middle
-        return _Data(edges[1:], np.where(is_usable, rise, np.nan), 1, terms)
-    assert isinstance(collector, FlowCollector)
-    terms |= {
-        "a2": -(excess**2),
-        "a5": -warming,
-        "kd": effective(kd=collector.kd + 1) - terms["eta0"] if collector.diffuse else 0 * total,
-        **({"b0": (effective(b0=2 * _USUAL_B0) - terms["eta0"]) / _USUAL_B0} if fits_b0 else {}),
-    }
-    flow = mean[collector.flow] if isinstance(collector.flow, str) else np.where(power > 0, collector.flow, 0)
-    is_usable = (flow > 5 * collector.least_flow) & (mean[collector.shaded] == 0 if collector.shaded else True)
-    return _Data(edges[1:], np.where(is_usable, power, np.nan), 1, terms)
+    diffuse = mean[collector.diffuse_channel] if collector.diffuse_channel else absent
+    measured = Measurements(
+        seconds=np.diff(edges),
+        power=mean[power_key] / collector.area,
+        temperature=mean[fluid_key],
+        channels={name: mean[name] for name in collector.channels},
+        effective=lambda variant: sky.measured_on(variant, total, diffuse).effective,
+    )
+    power, terms = collector.fit_terms(measured)
+    return _Data(edges[1:], power, 1, terms)
 
 
 def _blocks(parts: list[_Data], step: int, seconds: int) -> _Data:
@@ -189,14 +165,14 @@ def _estimate(data: _Data, held: Mapping[str, float], day: Floats) -> tuple[dict
 
 
 def _solve(collector: Collector, data: _Data, seconds: int, day: Floats) -> CollectorFit:
-    base = dict.fromkeys(data.terms, 0.0) | {"kd": collector.kd, "b0": _USUAL_B0}
+    base = dict.fromkeys(data.terms, 0.0) | {"kd": collector.kd, "b0": USUAL_B0}
     given = {name: getattr(collector, name) - base[name] for name in data.terms}
     held: dict[str, float] = {}
     reasons, fitted = {}, data.power
     values: dict[str, float] = {}
     while len(held) < len(given):
         values, widths, fitted = _estimate(data, held, day)
-        if isinstance(collector, StorageCollector):  # small draws, and a thermosiphon that has stopped
+        if collector.FIT_DROPS_OUTLIERS:
             error = np.abs(data.power - fitted)
             keep = (error <= max(6 * np.median(error), 1)) & (fitted > 0)
             if not keep.all() and data.select(keep).blocks >= _LEAST_BLOCKS:

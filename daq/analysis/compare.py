@@ -14,8 +14,9 @@ from daq.models.clouds import clear_steps
 from daq.models.day_curve import el_adawi_peak
 from daq.models.statistics import error_statistics
 from daq.prediction.air import AirReader
-from daq.prediction.sky import MODELS, Air, Sky
+from daq.prediction.sky import Air, Sky
 from daq.station.channels import Channel
+from daq.station.clear_sky import SKY_MODELS
 from daq.station.station import Station
 from daq.store import grid
 from daq.store.source import Source
@@ -76,7 +77,7 @@ def compare(
         with database.reading() as tx:
             measured = grid.means(tx, edges, [channel.name])[channel.name]
             air = AirReader(station).read(tx, edges[1:])
-        skies = {name: Sky(station, edges[1:], np.diff(edges), air, name) for name in MODELS}
+        skies = {name: Sky(station, edges[1:], np.diff(edges), air, name) for name in SKY_MODELS}
         curves = {name: sky.clear_for(channel) for name, sky in skies.items()}
         sky = skies["adaptive"]
         clear = clear_steps(measured, curves["adaptive"], step / 60) & (sky.zenith < _LOWEST_SUN)

@@ -9,13 +9,11 @@ import numpy as np
 
 from daq.analysis.radiation import Fit
 from daq.analysis.weather import DailyWeather
+from daq.collectors.base import FORECAST_STEP, Collector
 from daq.common.arrays import Floats, ratio
 from daq.common.errors import InputError
-from daq.models.collector import stored_heat
 from daq.models.daily import MODELS
-from daq.prediction.outlook import STEP, loop_heat, tank_course
 from daq.prediction.sky import Sky
-from daq.station.collectors import Collector, FlowCollector, StorageCollector
 from daq.station.station import Station
 from drivers.common.text import decode
 
@@ -78,15 +76,11 @@ def daily_heat(
     swing = np.nan_to_num((values.get("temp_max", mean) - values.get("temp_min", mean)) / 2)
     for row in np.flatnonzero(np.isfinite(irradiation + mean)):
         date = weather.dates[row].astype("M8[D]") + 14 * weather.is_monthly
-        solar_hour = np.arange(STEP, 86401, STEP) / 3600
+        solar_hour = np.arange(FORECAST_STEP, 86401, FORECAST_STEP) / 3600
         end = (date.astype(np.int64) * 86400 + solar_hour * 3600 - 240 * station.site.longitude).astype(np.int64)
-        sky = Sky(station, end, np.full(len(end), STEP))
-        ghi = sky.ghi_clear * np.nan_to_num(ratio(irradiation[row] * 1e6, sky.ghi_clear.sum() * STEP))
+        sky = Sky(station, end, np.full(len(end), FORECAST_STEP))
+        ghi = sky.ghi_clear * np.nan_to_num(ratio(irradiation[row] * 1e6, sky.ghi_clear.sum() * FORECAST_STEP))
         sun = sky.from_horizontal(collector, ghi, np.full(len(end), np.nan)).effective[sky.daylight]
         air = (mean[row] + swing[row] * np.cos(2 * np.pi * (solar_hour - 15) / 24))[sky.daylight]
-        if isinstance(collector, FlowCollector):
-            heat[row] = loop_heat(collector, sun, (50 if water is None else water) - air)
-        elif isinstance(collector, StorageCollector):
-            start = max(mean[row], 4) if water is None else water
-            heat[row] = stored_heat(collector.water_mass, start, tank_course(collector, start, sun, air).max())
+        heat[row] = collector.day_heat(sun, air, mean[row], water)
     return heat

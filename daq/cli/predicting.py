@@ -1,5 +1,6 @@
 """Commands that ask the models."""
 
+from collections.abc import Callable, Iterable
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,15 +15,37 @@ from daq.common.errors import InputError
 if TYPE_CHECKING:
     from daq.station.station import Station
 
-_MODELS = ("adaptive", "ineichen", "hottel", "el-adawi", "extraterrestrial")
-_CLIMATES = ("tropical", "midlatitude-summer", "midlatitude-winter", "subarctic-summer")
+
+class _LateChoice(click.Choice[str]):
+    """A choice whose options are fetched when first needed, so that `daq --help` does not load the models."""
+
+    def __init__(self, fetch: Callable[[], Iterable[str]], case_sensitive: bool = True) -> None:
+        self._fetch = fetch
+        self.case_sensitive = case_sensitive
+
+    @property
+    def choices(self) -> tuple[str, ...]:  # type: ignore[override]
+        return tuple(self._fetch())
+
+
+def _sky_models() -> Iterable[str]:
+    from daq.station.clear_sky import SKY_MODELS
+
+    return SKY_MODELS
+
+
+def _climates() -> Iterable[str]:
+    from daq.models.clearsky import CLIMATES
+
+    return CLIMATES
 
 
 def _site(place: dict[str, Any]) -> tuple["Station", bool]:
     """The station, or a place without one. Also whether its history speaks of that place."""
     import dataclasses
 
-    from daq.station.station import ClearSky, Site, Station
+    from daq.station.clear_sky import ClearSky
+    from daq.station.station import Site, Station
     from drivers.common import schema
 
     given = {key: value for key, value in place.items() if value is not None}
@@ -45,11 +68,13 @@ def _site(place: dict[str, Any]) -> tuple["Station", bool]:
 @click.command()
 @config_option
 @click.option("--date", type=click.DateTime(["%Y-%m-%d"]), metavar="DATE", help="Like 2026-06-21. Default: today.")
-@click.option("--model", type=click.Choice(_MODELS, case_sensitive=False), help="Default: the station's, or adaptive.")
+@click.option(
+    "--model", type=_LateChoice(_sky_models, case_sensitive=False), help="Default: the station's, or adaptive."
+)
 @click.option("--every", default="10min", show_default=True, metavar="DURATION", callback=seconds_of)
 @click.option("--tilt", type=Number(0, 180), default=0, help="Of the plane for `poa`. Default: horizontal.")
 @click.option("--azimuth", type=Number(0, 360), help="Clockwise from north. Default: towards the equator.")
-@click.option("--climate", type=click.Choice(_CLIMATES), help="For hottel.")
+@click.option("--climate", type=_LateChoice(_climates), help="For hottel.")
 @click.option("--linke-turbidity", type=Number(1, 10), help="For ineichen.")
 @click.option("--optical-thickness", type=Number(0, 5), help="For el-adawi.")
 @click.option("--peak", type=Number(0, 2000), help="For el-adawi: W/m² at noon.")
@@ -69,10 +94,11 @@ def predict(
     from daq.common.clock import SystemClock
     from daq.prediction.air import AirReader
     from daq.prediction.sky import Air, Sky
+    from daq.station.clear_sky import SKY_MODELS
     from daq.store.source import open_source
 
     station, has_history = _site({key: given.pop(key) for key in ("latitude", "longitude", "elevation", "timezone")})
-    owners = {"climate": "hottel", "linke_turbidity": "ineichen", "optical_thickness": "el-adawi", "peak": "el-adawi"}
+    owners = {option: name for name, sky_model in SKY_MODELS.items() for option in sky_model.options}
     settings = {key: value for key, value in given.items() if value is not None}
     for key in (key for key in owners if key in settings):
         if (model := model or owners[key]) != owners[key]:
@@ -178,13 +204,13 @@ def power_check(name: str | None, start: str | None, end: str | None, as_json: b
     from daq.cli.output import show
     from daq.cli.stations import the_collector
     from daq.prediction import power_check as check
-    from daq.station.collectors import FlowCollector
     from daq.store.source import open_source
 
     station = the_station()
-    loops = [own.name for own in station.collectors.values() if isinstance(own, FlowCollector)]
+    loops = [own.name for own in station.collectors.values() if own.power_check]
     only = loops[0] if len(loops) == 1 else None
-    if not isinstance(loop := the_collector(station, name or only), FlowCollector):
+    loop = the_collector(station, name or only)
+    if not loop.power_check:
         raise InputError(f"The power check is for flow collectors. For {loop.name}, use `daq fit collector`.")
     with open_source(station) as database, database.reading() as tx:
         found = check.power_check(
@@ -192,18 +218,19 @@ def power_check(name: str | None, start: str | None, end: str | None, as_json: b
         )
     share = float(found["power_check"][0])
     hours = int(found["power_check_hours"][0])
-    formula = 1 + bool(loop.diffuse)
+    formula = 2 if loop.diffuse_channel else 1
+    safety_factor = loop.power_check.safety_factor
     if as_json:
         figures = {
             "ratio": share,
-            "ratio_without_safety": share * loop.safety_factor,
-            "safety_factor": loop.safety_factor,
+            "ratio_without_safety": share * safety_factor,
+            "safety_factor": safety_factor,
         }
         print_json({"collector": loop.name, "formula": formula, "hours": hours, **figures})
     elif hours:
         show(
             f"{loop.name}: measured power is {share:.1%} of the estimate, in {hours} valid hours by formula {formula}."
         )
-        show(f"Without the safety factor of {loop.safety_factor:g} it is {share * loop.safety_factor:.1%}.")
+        show(f"Without the safety factor of {safety_factor:g} it is {share * safety_factor:.1%}.")
     if hours < check.LEAST_HOURS:
         say(f"There are {hours} valid hours, and ISO 24194 asks for {check.LEAST_HOURS}. Choose a longer span.")

@@ -10,7 +10,7 @@ from daq.cli.options import FILE, F
 from daq.common.errors import InputError
 
 if TYPE_CHECKING:
-    from daq.station.collectors import Collector
+    from daq.collectors.base import Collector
     from daq.station.station import Station
 
 

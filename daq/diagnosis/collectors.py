@@ -2,12 +2,11 @@
 
 import numpy as np
 
+from daq.collectors.base import Collector, Tank
 from daq.common.arrays import Bools, Floats, ratio
 from daq.diagnosis import trends
 from daq.diagnosis.finding import Diagnosis, Finding, days
 from daq.diagnosis.history import Heavens, History
-from daq.models.collector import WATER_HEAT_CAPACITY
-from daq.station.collectors import Collector, StorageCollector
 
 _STRONG = 200  # W/m² of predicted power
 _LEAST_SHARE = 0.925  # of the prediction; pipes and sensors account for the rest
@@ -72,7 +71,7 @@ def find_underperformance(history: History, collector: Collector, failed: Bools,
 
 
 def find_night_loss(
-    history: History, heavens: Heavens, heater: StorageCollector, failed: Bools, result: Diagnosis
+    history: History, heavens: Heavens, heater: Collector, storage: Tank, failed: Bools, result: Diagnosis
 ) -> None:
     tank = _hourly(history, np.where(failed | (heavens.zenith < 90), np.nan, history.means[heater.name, "temperature"]))
     excess = tank - _hourly(history, history.means[heater.ambient])
@@ -84,8 +83,8 @@ def find_night_loss(
         return
     # The quieter hours of each night, in which no water is drawn.
     nightly = np.array([np.quantile(rate[own], 0.35) for own in nights])
-    per_rate = heater.water_mass * WATER_HEAT_CAPACITY / 3600  # W/K
-    limit = heater.night_loss / per_rate if heater.night_loss else _FASTEST_COOLING
+    per_rate = storage.heat_capacity / 3600  # W/K
+    limit = storage.night_loss / per_rate if storage.night_loss else _FASTEST_COOLING
     usual, bad = np.inf, list[slice]()
     for part in trends.levels(nightly, trends.scatter(nightly, 0.001)):
         level = float(np.median(nightly[part]))

@@ -7,7 +7,6 @@ from daq.diagnosis import clock, collectors, failures, shading, soiling, tilt
 from daq.diagnosis.finding import Diagnosis
 from daq.diagnosis.history import Heavens, History, read_history
 from daq.diagnosis.references import references
-from daq.station.collectors import StorageCollector
 from daq.station.station import Station
 from daq.store import catalog, grid
 from daq.store.source import Source
@@ -63,7 +62,7 @@ def judge(history: History) -> Diagnosis:
     for collector in station.collectors.values():
         broken = np.any([failed[name] for name in collector.channels], axis=0)
         collectors.find_underperformance(history, collector, broken, result)
-        if isinstance(collector, StorageCollector):
-            collectors.find_night_loss(history, heavens, collector, broken, result)
+        if collector.storage:
+            collectors.find_night_loss(history, heavens, collector, collector.storage, broken, result)
     result.findings.sort(key=lambda finding: (finding.start, finding.kind, finding.subject))
     return result

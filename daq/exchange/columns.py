@@ -3,11 +3,11 @@
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
+from daq.collectors.base import POWERS
 from daq.common.aggregate import STATS_FIELDS
 from daq.common.formats import DAY_COLUMNS
 from daq.common.quantities import IRRADIANCES
 from daq.station.channels import Channel
-from daq.station.collectors import POWER_CHECK, POWERS, TOTALS, FlowCollector
 from daq.station.station import Station
 from daq.store.derived import SKY
 
@@ -60,7 +60,7 @@ def columns_of(
             _computed(field, SKY, field) for field in (("ghi_clear_sum", *DAY_COLUMNS) if by_day else SKY_FIELDS)
         )
         for name, collector in station.collectors.items():
-            fields = TOTALS + POWER_CHECK * isinstance(collector, FlowCollector) if by_day else POWERS
+            fields = collector.day_columns if by_day else POWERS
             yield from (_computed(f"{name}_{field}", name, field) for field in fields)
     if by_day or (every == "hour" and stats):
         yield from (_computed(f"{name}_coverage", name, "coverage") for name in own)

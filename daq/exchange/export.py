@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from daq.analysis.days import sky_totals
+from daq.collectors.base import POWERS
 from daq.common.aggregate import STATS_FIELDS
 from daq.common.arrays import Floats, Ints
 from daq.common.errors import InputError
@@ -17,7 +18,6 @@ from daq.exchange.columns import SKY_FIELDS, columns_of
 from daq.pipeline import quality
 from daq.pipeline.readings import Pipeline
 from daq.prediction.totals import collector_totals
-from daq.station.collectors import POWERS
 from daq.station.station import Station
 from daq.store import catalog, derived, grid, records, samples
 from daq.store.derived import SKY

@@ -11,7 +11,6 @@ from daq.models.learning import MEMORY
 from daq.pipeline.readings import Pipeline
 from daq.prediction.air import WATER_WINDOW
 from daq.prediction.predictor import WARM_UP, Predictor
-from daq.station.collectors import FlowCollector
 from daq.station.station import Station
 from daq.store import catalog, changes, derived, overview, records, samples
 from daq.store.database import Database, Transaction
@@ -42,7 +41,7 @@ class Recomputer:
         self._reviser: Reviser | None = None
         self._predictor: Predictor | None = None
         self._predicted_until = 0
-        self._loops = [c for c in station.collectors.values() if isinstance(c, FlowCollector)]
+        self._needs_samples = any(collector.needs_samples for collector in station.collectors.values())
         self.revised = 0  # records
         self._left = self._most = 0  # s of history
 
@@ -117,7 +116,7 @@ class Recomputer:
         assert self._predictor
         while start < end:
             edge, readings = records.chunk_end(tx, start, end), {}
-            if self._loops and (samples.first_after(tx, start * 1000) or math.inf) <= edge * 1000:
+            if self._needs_samples and (samples.first_after(tx, start * 1000) or math.inf) <= edge * 1000:
                 edge = min(self._calendar.next_edge(start, "hour"), end)
                 readings = self._pipeline.readings(samples.read(tx, start * 1000, edge * 1000))
             elif edge < end:

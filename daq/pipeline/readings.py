@@ -2,12 +2,13 @@
 
 import json
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
+from daq.common.arrays import Ints
+from daq.common.constants import HOUR_S, MS_PER_S
 from daq.common.flags import Flag
-from daq.common.quantities import TEMPERATURES
 from daq.common.series import Readings, Records, Scans
 from daq.pipeline.calibrate import Calibrator
 from daq.pipeline.circuits import CircuitWatch
@@ -18,95 +19,116 @@ from daq.store.database import Transaction
 
 
 class Pipeline:
-    """Give it consecutive spans of time: the step and flat-line checks carry on from one to the next."""
+    """Calibrates and flags scans. Give it consecutive spans of time: the step and flat-line checks carry on."""
 
     def __init__(self, station: Station, tx: Transaction | None = None, start: int | None = None) -> None:
         """Without a transaction, the station file's calibrations hold for all time. The first span is after `start`."""
         self._station = station
         self.calibrator = Calibrator(station.channels, {})
         self._masks: dict[str, list[tuple[float, float]]] = {}
-        self._checkers: dict[tuple[str, int], Checker] = {}
-        self._doubts: list[tuple[float, float]] = []
-        self._thermometers = [c.name for c in station.channels.values() if c.quantity in TEMPERATURES]
+        self._clock_doubts: list[tuple[float, float]] = []
+        self._checkers: dict[tuple[str, int | None], Checker] = {}
+        self._thermometers = [name for name, channel in station.channels.items() if channel.measurand.is_temperature]
         self._watches: dict[tuple[str, bool], CircuitWatch] = {}
-        self._suspected: set[str] = set()
+        self._broken_at_start: set[str] = set()
         if tx:
             self.refresh(tx)
         if tx and start is not None:
-            before = records.read(tx, start - 3600, start, self._thermometers, ["flags"])
-            for (name, _), flags in before.columns.items():
-                if (flags[np.isfinite(flags)][-1:].astype(int) & Flag.BROKEN_CIRCUIT).any():
-                    self._suspected.add(name)
+            self._broken_at_start = _broken_circuits(tx, self._thermometers, start)
 
     def refresh(self, tx: Transaction) -> None:
-        """Take in the calibrations and masks that are stored now."""
+        """Take in the calibrations, masks and doubts about the clock that are stored now."""
         self.calibrator.update(catalog.all_channels(tx, self._station), catalog.calibrations(tx))
         self._masks = notes.masks(tx)
-        self._doubts = journal.clock_doubts(tx)
+        self._clock_doubts = journal.clock_doubts(tx)
 
     def readings(self, scans: Iterable[Scans]) -> dict[str, Readings]:
-        found = self.calibrator.readings(scans)
-        for name, part in found.items():
-            self._flag(name, part, averaged=False)
-            for start, end in (
-                span
-                for span in self._doubts
-                if span[0] * 1000 <= part.time_ms[-1] and span[1] * 1000 >= part.time_ms[0]
-            ):
-                part.flags[(part.time_ms >= start * 1000) & (part.time_ms <= end * 1000)] |= Flag.CLOCK_DOUBT
-        self._watch_circuits(found, averaged=False)
-        return found
+        """Calibrate and flag samples."""
+        by_channel = self.calibrator.readings(scans)
+        for name, readings in by_channel.items():
+            self._apply_masks(name, readings, averaged=False)
+            self._check(name, readings, slice(None), size_class=None)
+            self._flag_clock_doubts(readings)
+        self._watch_circuits(by_channel, averaged=False)
+        return by_channel
 
     def records(self, rows: Iterable[Scans]) -> dict[str, Records]:
-        """A logger's own records, each lasting its layout's interval."""
-        made, found = {}, self.calibrator.readings(rows)
-        self._watch_circuits(found, averaged=True)
-        for name, part in found.items():
-            self._flag(name, part, averaged=True)
-            new = made[name] = Records.blank(part.time_ms // 1000, part.interval_ms // 1000)
-            new.value = part.value
-            new.flags = part.flags
-            new.cold_junction = part.cold_junction
-            new.origin = part.origin
-            _keep_unconverted(new, part)
-        return made
+        """Calibrate and flag a logger's own records, each of which lasts its layout's interval."""
+        by_channel = self.calibrator.readings(rows)
+        self._watch_circuits(by_channel, averaged=True)
+        for name, readings in by_channel.items():
+            self._apply_masks(name, readings, averaged=True)
+            # Hourly records may lie over minutes. Each is judged against those of about its own length.
+            size_classes = np.rint(np.log2(readings.interval_ms)).astype(int)
+            for size_class in np.unique(size_classes).tolist():
+                self._check(name, readings, np.flatnonzero(size_classes == size_class), size_class)
+        return {name: _as_records(readings) for name, readings in by_channel.items()}
 
-    def _watch_circuits(self, found: dict[str, Readings], averaged: bool) -> None:
-        for name in (name for name in self._thermometers if name in found):
-            if (name, averaged) not in self._watches:
-                self._watches[name, averaged] = CircuitWatch(self._station, name, name in self._suspected)
-            found[name].flags[self._watches[name, averaged].suspects(found)] |= Flag.BROKEN_CIRCUIT
-
-    def _flag(self, name: str, part: Readings, averaged: bool) -> None:
-        time, spacing = part.time_ms / 1000, part.interval_ms / 1000
+    def _apply_masks(self, name: str, readings: Readings, averaged: bool) -> None:
+        """Reject a sample that lies in a mask, and a mean that overlaps one."""
         for start, end in self._masks.get(name, ()):
-            if start < time[-1] and end >= time[0] - spacing.max():
-                masked = (time > start) & (time - spacing < end if averaged else time <= end)
-                part.flags[masked] |= Flag.MASKED | Flag.REJECTED
-        if not averaged:
-            part.flags = self._checker(name, 0).flags(time, spacing, part.value, part.flags)
-            return
-        # Hourly records may lie over minutes. Each is judged against its own kind.
-        kinds = np.rint(np.log2(part.interval_ms)).astype(int)
-        for kind in np.unique(kinds).tolist():
-            rows = kinds == kind
-            part.flags[rows] = self._checker(name, kind).flags(
-                time[rows], spacing[rows], part.value[rows], part.flags[rows]
-            )
+            start_ms, end_ms = start * MS_PER_S, end * MS_PER_S
+            if start_ms >= readings.time_ms[-1] or end_ms < readings.time_ms[0] - readings.interval_ms.max():
+                continue
+            if averaged:
+                begins_before_end = readings.time_ms - readings.interval_ms < end_ms
+            else:
+                begins_before_end = readings.time_ms <= end_ms
+            readings.flags[(readings.time_ms > start_ms) & begins_before_end] |= Flag.MASKED | Flag.REJECTED
 
-    def _checker(self, name: str, kind: int) -> Checker:
-        if (name, kind) not in self._checkers:
-            self._checkers[name, kind] = Checker(self._station, self.calibrator.channels[name], averaged=kind > 0)
-        return self._checkers[name, kind]
+    def _check(self, name: str, readings: Readings, rows: Ints | slice, size_class: int | None) -> None:
+        """Add the quality checks' flags to these rows. Samples have no `size_class`."""
+        if (name, size_class) not in self._checkers:
+            channel = self.calibrator.channels[name]
+            self._checkers[name, size_class] = Checker(self._station, channel, averaged=size_class is not None)
+        readings.flags[rows] = self._checkers[name, size_class].flags(
+            time=readings.time_ms[rows] / MS_PER_S,
+            spacing=readings.interval_ms[rows] / MS_PER_S,
+            value=readings.value[rows],
+            flags=readings.flags[rows],
+        )
+
+    def _flag_clock_doubts(self, readings: Readings) -> None:
+        time_ms = readings.time_ms
+        for start, end in self._clock_doubts:
+            start_ms, end_ms = start * MS_PER_S, end * MS_PER_S
+            if start_ms <= time_ms[-1] and end_ms >= time_ms[0]:
+                readings.flags[(time_ms >= start_ms) & (time_ms <= end_ms)] |= Flag.CLOCK_DOUBT
+
+    def _watch_circuits(self, by_channel: Mapping[str, Readings], averaged: bool) -> None:
+        for name in self._thermometers:
+            if name not in by_channel:
+                continue
+            if (name, averaged) not in self._watches:
+                self._watches[name, averaged] = CircuitWatch(self._station, name, name in self._broken_at_start)
+            by_channel[name].flags[self._watches[name, averaged].suspects(by_channel)] |= Flag.BROKEN_CIRCUIT
 
 
-def _keep_unconverted(new: Records, part: Readings) -> None:
-    """A record has no sample behind it, so it holds a signal that no calibration took, rejected, until one does."""
-    unconverted = np.isnan(part.value) & ~np.isnan(part.raw) & (part.flags & Flag.COUNTER_BREAK == 0)
-    by_origin = defaultdict(list)
-    for row in np.flatnonzero(unconverted & part.origin.astype(bool)).tolist():
-        by_origin[part.origin[row]].append(row)
-    for origin, rows in by_origin.items():
-        new.value[rows] = part.raw[rows]
-        new.origin[rows] = json.dumps({"raw": json.loads(origin)["unit"]})
-        new.flags[rows] |= Flag.REJECTED
+def _broken_circuits(tx: Transaction, thermometers: list[str], time: int) -> set[str]:
+    """Find the thermometers whose last record before `time` has a broken circuit."""
+    last_hour = records.read(tx, time - HOUR_S, time, thermometers, ["flags"])
+    broken = set()
+    for (name, _), flags in last_hour.columns.items():
+        recorded = flags[np.isfinite(flags)]
+        if len(recorded) and int(recorded[-1]) & Flag.BROKEN_CIRCUIT:
+            broken.add(name)
+    return broken
+
+
+def _as_records(readings: Readings) -> Records:
+    made = Records.blank(readings.time_ms // MS_PER_S, readings.interval_ms // MS_PER_S)
+    made.value = readings.value
+    made.flags = readings.flags
+    made.cold_junction = readings.cold_junction
+    made.origin = readings.origin
+
+    # A record has no sample behind it. So it keeps a signal that no calibration took, rejected, until one does.
+    unconverted = np.isnan(readings.value) & ~np.isnan(readings.raw) & (readings.flags & Flag.COUNTER_BREAK == 0)
+    rows_by_origin = defaultdict(list)
+    for row in np.flatnonzero(unconverted & readings.origin.astype(bool)).tolist():
+        rows_by_origin[readings.origin[row]].append(row)
+    for origin, rows in rows_by_origin.items():
+        made.value[rows] = readings.raw[rows]
+        made.origin[rows] = json.dumps({"raw": json.loads(origin)["unit"]})
+        made.flags[rows] |= Flag.REJECTED
+    return made

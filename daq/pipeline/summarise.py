@@ -3,20 +3,21 @@
 import numpy as np
 
 from daq.common.arrays import Floats, Ints, ratio
+from daq.common.constants import MS_PER_S
 from daq.common.flags import Flag
 from daq.common.series import Readings, Records
 
 
 def summarise(readings: Readings, edges: Ints) -> Records:
-    """A record for each interval between `edges` (Unix s) that has samples. They all lie within the edges.
+    """Make a record for each interval between `edges` (Unix s) that has samples. They must all lie within the edges.
 
     Rejected samples stay out. Where there are no others, the record is made of them, and is rejected too.
     """
-    bounds = np.searchsorted(readings.time_ms, edges * 1000, side="right")
-    sizes = np.diff(bounds)
-    filled = sizes > 0
-    first, sizes = bounds[:-1][filled], sizes[filled]
-    duration = np.diff(edges)[filled]
+    bounds = np.searchsorted(readings.time_ms, edges * MS_PER_S, side="right")
+    has_samples = np.diff(bounds) > 0
+    first = bounds[:-1][has_samples]  # each record's first sample, as `reduceat` takes it
+    sizes = np.diff(bounds)[has_samples]
+    duration = np.diff(edges)[has_samples]
 
     known = ~np.isnan(readings.value)
     accepted = known & (readings.flags & Flag.REJECTED == 0)
@@ -30,20 +31,24 @@ def summarise(readings: Readings, edges: Ints) -> Records:
     values = np.where(used, readings.value, np.nan)
     minimum = np.fmin.reduceat(values, first)
     maximum = np.fmax.reduceat(values, first)
-    value = np.clip(mean(values), minimum, maximum)
-    covered = np.add.reduceat(readings.interval_ms * used, first) / 1000
-    partial = (count > 0) & (covered < duration / 2)
+    value = np.clip(mean(values), minimum, maximum)  # rounding must not take it outside
+    covered = np.add.reduceat(np.where(used, readings.interval_ms, 0), first) / MS_PER_S
+    is_partial = (count > 0) & (covered < duration / 2)
+
     flags = np.bitwise_or.reduceat(readings.flags, first) & ~int(Flag.REJECTED)
+    flags[is_partial] |= Flag.PARTIAL
+    flags[~any_accepted & (count > 0)] |= Flag.REJECTED
+    last_used = np.maximum.reduceat(np.where(used, np.arange(len(used)), 0), first)
     return Records(
-        time=edges[1:][filled],
+        time=edges[1:][has_samples],
         duration=duration,
         value=value,
         minimum=minimum,
         maximum=maximum,
         std=np.sqrt(mean((values - np.repeat(value, sizes)) ** 2)),
         count=count.astype(float),
-        flags=flags | Flag.PARTIAL * partial | Flag.REJECTED * (~any_accepted & (count > 0)),
-        covered=np.where(partial, covered, np.nan),
+        flags=flags,
+        covered=np.where(is_partial, covered, np.nan),
         cold_junction=mean(readings.cold_junction),
-        origin=readings.origin[np.maximum(np.maximum.reduceat(np.arange(len(used)) * used, first), first)],
+        origin=readings.origin[np.maximum(last_used, first)],
     )

@@ -5,49 +5,61 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from daq.collectors.account import Exposure
+from daq.collectors.base import POWERS, Collector
+from daq.common.arrays import Ints
+from daq.common.constants import HOUR_S
 from daq.common.flags import Flag
 from daq.common.series import Readings, Table
 from daq.prediction.air import AirReader
-from daq.prediction.collector import CollectorModel
-from daq.prediction.flow import FlowModel
 from daq.prediction.power_check import valid_hours
 from daq.prediction.sky import Sky
-from daq.prediction.storage import StorageModel
-from daq.station.collectors import POWERS, Collector, FlowCollector, StorageCollector
 from daq.station.station import Station
 from daq.store import derived, grid, overview, records
 from daq.store.database import Transaction
+from daq.store.derived import SKY
 
-WARM_UP = 3600  # s before midnight from which to start, so that a day's first record has one before it
-
-
-def _model(station: Station, collector: Collector) -> CollectorModel:
-    if isinstance(collector, StorageCollector):
-        return StorageModel(station, collector)
-    assert isinstance(collector, FlowCollector)
-    return FlowModel(station, collector)
-
-
-def _without_broken_circuits(table: Table) -> Table:
-    sound = {
-        (name, "value"): np.where(np.nan_to_num(flags).astype(int) & Flag.BROKEN_CIRCUIT, np.nan, table.get(name))
-        for (name, field), flags in table.columns.items()
-        if field == "flags"
-    }
-    return Table(table.time, table.duration, table.columns | sound)
+WARM_UP = HOUR_S  # before midnight from which to start, so that a day's first record has one before it
 
 
 def plotted_series(station: Station) -> list[tuple[str, str]]:
-    powers = ((name, field) for name in station.collectors for field in POWERS)
-    return [*((name, "value") for name in station.channels), (derived.SKY, "ghi_clear"), *powers]
+    """List the name and field of each series that the page draws."""
+    series = [(name, "value") for name in station.channels]
+    series.append((SKY, "ghi_clear"))
+    series += [(name, field) for name in station.collectors for field in POWERS]
+    return series
+
+
+def _without_broken_circuits(table: Table) -> Table:
+    columns = dict(table.columns)
+    for (name, field), flags in table.columns.items():
+        if field == "flags":
+            is_broken = np.nan_to_num(flags).astype(int) & Flag.BROKEN_CIRCUIT != 0
+            columns[name, "value"] = np.where(is_broken, np.nan, table.get(name))
+    return Table(table.time, table.duration, columns)
+
+
+def _exposure(collector: Collector, table: Table, rows: Ints, sky: Sky) -> Exposure:
+    diffuse = np.full(len(rows), np.nan)
+    if collector.diffuse_channel:
+        diffuse = table.on_rows(collector.diffuse_channel, rows)
+    return Exposure(
+        measured=sky.measured_on(collector, table.on_rows(collector.irradiance, rows), diffuse),
+        clear=sky.clear_on_collector(collector),
+        ambient=table.on_rows(collector.ambient, rows),
+        daylight=sky.daylight,
+    )
 
 
 class Predictor:
-    """Stores nothing until it has passed a midnight, because a day's totals need the whole day."""
+    """Computes and stores the clear sky and each collector's series, as records come in.
+
+    It stores nothing until it has passed a midnight, because a day's totals need the whole day.
+    """
 
     def __init__(self, station: Station) -> None:
         self._station = station
-        self._models = {name: _model(station, collector) for name, collector in station.collectors.items()}
+        self._accounts = {name: collector.open_account() for name, collector in station.collectors.items()}
         self._inputs = {name for collector in station.collectors.values() for name in collector.channels}
         self._day: tuple[int, int] | None = None
         self._air = AirReader(station)
@@ -58,48 +70,72 @@ class Predictor:
         calendar = self._station.calendar
         if start == calendar.start_of(start, "day"):
             self._day = (start, calendar.next_edge(start, "day"))
-            for model in self._models.values():
-                model.new_day()
-        stored = records.read(tx, start, end, self._inputs, ("value", "flags", "covered"), covering=True)
-        table = _without_broken_circuits(stored).with_rows(records.intervals(tx, start, end))
-        due = np.flatnonzero(table.time <= end)
+            for account in self._accounts.values():
+                account.new_day()
+        inputs = records.read(tx, start, end, self._inputs, ("value", "flags", "covered"), covering=True)
+        table = _without_broken_circuits(inputs).with_rows(records.intervals(tx, start, end))
+        sky_series, collector_series = self._compute(tx, table, np.flatnonzero(table.time <= end), samples)
+        if not self._day:
+            return
+
+        derived.replace(tx, "sky", start, end, {SKY: sky_series})
+        derived.replace(tx, "records", start, end, collector_series)
+        first_hour = calendar.start_of(start, "hour")
+        last_hour = calendar.start_of(end, "hour")
+        if last_hour > start:
+            has_whole_hours = first_hour == start
+            preloaded = [inputs, sky_series, *collector_series.values()] if has_whole_hours else []
+            self._close_hours(tx, first_hour, last_hour, preloaded)
+        day_start, day_end = self._day
+        if end == day_end:
+            self.has_learned = self._air.learn(tx, day_start, day_end)
+
+    def _compute(
+        self, tx: Transaction, table: Table, due: Ints, samples: Mapping[str, Readings]
+    ) -> tuple[Table, dict[str, Table]]:
+        """Give the sky's series for the rows `due`, and each collector's on the intervals of its own sensors."""
         time, duration = table.time[due], table.duration[due]
         air = self._air.read(tx, time)
         sky = Sky(self._station, time, duration, air)
-        series = {name: model.advance(table, due, sky, air, samples) for name, model in self._models.items()}
-        if self._day:
-            columns = {(derived.SKY, "solar_zenith"): sky.zenith, (derived.SKY, "ghi_clear"): sky.ghi_clear}
-            heavens = Table(time, duration, columns)
-            derived.replace(tx, "sky", start, end, {derived.SKY: heavens})
-            derived.replace(tx, "records", start, end, series)
-            if (hour := calendar.start_of(end, "hour")) > start:
-                first = calendar.start_of(start, "hour")
-                self._close_hours(tx, first, hour, [stored, heavens, *series.values()] if first == start else [])
-            if end == self._day[1]:
-                self.has_learned = self._air.learn(tx, *self._day)
+        collector_series = {}
+        for name, account in self._accounts.items():
+            rows = account.own_rows(table, due)
+            if not len(rows):
+                collector_series[name] = Table.of_rows([])
+                continue
+            its_sky = sky
+            if len(rows) < len(due):
+                its_air = air.select(np.searchsorted(due, rows))
+                its_sky = Sky(self._station, table.time[rows], table.duration[rows], its_air)
+            exposure = _exposure(self._station.collectors[name], table, rows, its_sky)
+            collector_series[name] = account.advance(table, rows, exposure, samples)
+        sky_series = Table(time, duration, {(SKY, "solar_zenith"): sky.zenith, (SKY, "ghi_clear"): sky.ghi_clear})
+        return sky_series, collector_series
 
     def _close_hours(self, tx: Transaction, start: int, end: int, preloaded: Sequence[Table]) -> None:
+        """Store the power check's hours and the hourly overview of (start, end]."""
         station = self._station
-        edges = np.array([start, *(edge for _, edge in self._station.calendar.spans(start, end, "hour"))])
-        loops = (c for c in station.collectors.values() if isinstance(c, FlowCollector))
-        derived.replace(
-            tx, "hours", start, end, {c.name: valid_hours(tx, station, c, start, end, preloaded) for c in loops}
-        )
-        keys = plotted_series(station)
-        found = grid.means(tx, edges, list(map(grid.key_of, keys)), preloaded=preloaded)
-        overview.replace(tx, start, end, edges, dict(zip(keys, found.values(), strict=True)))
+        checked = {
+            name: valid_hours(tx, station, collector, start, end, preloaded)
+            for name, collector in station.collectors.items()
+            if collector.power_check
+        }
+        derived.replace(tx, "hours", start, end, checked)
+
+        edges = station.calendar.edges(start, end, "hour")
+        series = plotted_series(station)
+        means = grid.means(tx, edges, [grid.key_of(one) for one in series], preloaded=preloaded)
+        overview.replace(tx, start, end, edges, dict(zip(series, means.values(), strict=True)))
 
     def store_totals(self, tx: Transaction) -> None:
+        """Store each collector's day, as far as it has come."""
         if not self._day:
             return
         start, end = self._day
-        days = {
-            name: Table(
-                np.array([end]),
-                np.array([end - start]),
-                {(name, key): np.array([value], float) for key, value in dataclasses.asdict(model.day).items()},
-            )
-            for name, model in self._models.items()
-            if model.has_records_today
-        }
+        days = {}
+        for name, account in self._accounts.items():
+            if account.has_records_today:
+                totals = dataclasses.asdict(account.day)
+                columns = {(name, field): np.array([value], float) for field, value in totals.items()}
+                days[name] = Table(np.array([end]), np.array([end - start]), columns)
         derived.replace(tx, "days", start, end, days)

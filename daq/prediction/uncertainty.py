@@ -7,37 +7,25 @@ import math
 
 import numpy as np
 
+from daq.collectors.base import Collector
 from daq.common.arrays import Floats, ratio
-from daq.station.collectors import Collector, FlowCollector, StorageCollector
 from daq.station.station import Station
 
-_DECLARED_FLOW = 0.10
-_CAPACITY = 0.02  # of the tank's water, or of the fluid's density times its heat capacity
-_TRANSPOSITION = 0.05
-_SAME_SENSOR = 0.9  # correlation of one sensor's errors at sunrise and at the peak
+_TRANSPOSITION = 0.05  # of irradiance that is measured on the horizontal, and computed for a tilted plane
 
 
 def heat_uncertainty(station: Station, collector: Collector, heat: Floats, per_kelvin: Floats) -> Floats:
-    """Half the interval, in MJ."""
-    channels = station.channels
-    share = _CAPACITY if collector.tolerance is None else collector.tolerance
-    if isinstance(collector, StorageCollector):
-        weights = np.array(collector.tank_weights or [1] * len(collector.tank))
-        errors = weights / weights.sum() * [channels[name].uncertainty for name in collector.tank]
-        kelvins = math.hypot(*errors) * math.sqrt(2 * (1 - _SAME_SENSOR))
-    else:
-        assert isinstance(collector, FlowCollector)
-        kelvins = math.hypot(channels[collector.inlet].uncertainty, channels[collector.outlet].uncertainty)
-        if isinstance(collector.flow, str):
-            share = math.hypot(share, channels[collector.flow].uncertainty)
-        elif collector.tolerance is None:
-            share = _DECLARED_FLOW
-    return np.hypot(heat * share, per_kelvin * kelvins)
+    """Give half the interval of `heat`, in MJ. `per_kelvin` is by how much an error of 1 K would move it."""
+    errors = collector.heat_errors(lambda name: station.channels[name].uncertainty)
+    return np.hypot(heat * errors.share, per_kelvin * errors.kelvins)
 
 
 def efficiency_uncertainty(
     station: Station, collector: Collector, heat: Floats, per_kelvin: Floats, irradiation: Floats
 ) -> Floats:
-    sensor = station.channels[collector.irradiance]
-    share = math.hypot(sensor.uncertainty, _TRANSPOSITION * (sensor.quantity == "ghi" and collector.tilt > 0))
-    return ratio(np.hypot(heat_uncertainty(station, collector, heat, per_kelvin), heat * share), irradiation)
+    """Give half the interval of `heat` over `irradiation`."""
+    pyranometer = station.channels[collector.irradiance]
+    sun_share = pyranometer.uncertainty
+    if pyranometer.quantity == "ghi" and collector.tilt > 0:
+        sun_share = math.hypot(sun_share, _TRANSPOSITION)
+    return ratio(np.hypot(heat_uncertainty(station, collector, heat, per_kelvin), heat * sun_share), irradiation)

@@ -1,11 +1,15 @@
 """A plausible day for any station: sun, passing clouds, and collectors that warm up."""
 
 import random
+from collections.abc import Callable
 from datetime import date
+from typing import Any
 
 import numpy as np
 
 from daq import models
+from daq.collectors.flow import FlowCollector
+from daq.collectors.storage import StorageCollector
 from daq.common.arrays import Floats
 from daq.models.atmosphere import usual_water
 from daq.models.clearsky import Irradiance
@@ -13,7 +17,6 @@ from daq.models.collector import WATER_HEAT_CAPACITY
 from daq.models.plane import beam_on_plane
 from daq.models.sun import solar_day_of_year
 from daq.station.channels import Channel
-from daq.station.collectors import FlowCollector, StorageCollector
 from daq.station.station import Station
 
 _STEP = 20  # s
@@ -56,11 +59,10 @@ class _Day:
         season = 0.62 * float(models.daily_extraterrestrial(site.latitude, number.mean()))
         self._air = 12 + season - 0.3 * abs(site.latitude) + 5 * self._warmth + 0.15 * self._wander(600)
         self.values = {name: self._plain(channel) for name, channel in station.channels.items()}
+        simulators: dict[str, Callable[[Any], None]] = {"storage": self._heat_tank, "flow": self._heat_loop}
         for collector in station.collectors.values():
-            if isinstance(collector, StorageCollector):
-                self._heat_tank(collector)
-            elif isinstance(collector, FlowCollector):
-                self._heat_loop(collector)
+            if collector.TYPE in simulators:
+                simulators[collector.TYPE](collector)
 
     def _wander(self, seconds: float) -> Floats:
         """Smooth noise of about unit size that changes over `seconds`."""

@@ -3,6 +3,7 @@
 A period is (start, end]: the record stamped at midnight closes the day before.
 """
 
+import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -12,27 +13,35 @@ from zoneinfo import ZoneInfo, available_timezones
 import numpy as np
 
 from daq.common.arrays import Ints
+from daq.common.constants import DAY_S, HOUR_S
 from drivers.common import schema
 from drivers.common.schema import SettingsError
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_FIXED_OFFSET = re.compile(r"(?i)(?:UTC|GMT)? ?(?P<sign>[+-])(?P<hours>0?\d|1[0-4]):?(?P<minutes>[0-5]\d)?")
+_CLOCK_CHANGES_APART = 7 * DAY_S  # at the least
+_HALF_A_MILLISECOND = 0.0005
+_LONGEST_DATE = len("2026-06-21")
 
 
 def parse_zone(value: object) -> tzinfo:
-    """A zone by its name, or a fixed offset such as "+02:00" or "UTC-7"."""
+    """Read a zone by its name, or a fixed offset such as "+02:00" or "UTC-7"."""
     name = schema.text(value).strip()
-    if match := re.fullmatch(r"(?i)(?:UTC|GMT)? ?([+-])(0?\d|1[0-4]):?([0-5]\d)?", name):
-        return timezone(int(match[1] + "1") * timedelta(hours=int(match[2]), minutes=int(match[3] or 0)))
+    if match := _FIXED_OFFSET.fullmatch(name):
+        offset = timedelta(hours=int(match["hours"]), minutes=int(match["minutes"] or 0))
+        return timezone(-offset if match["sign"] == "-" else offset)
     try:
         return ZoneInfo(name)
     except (KeyError, ValueError, OSError):
-        match_ = schema.nearest(name, sorted(available_timezones()))
-        cure = f'Did you mean "{match_}"?' if match_ else 'Write it like "Africa/Cairo" or "+02:00".'
+        nearest = schema.nearest(name, sorted(available_timezones()))
+        cure = f'Did you mean "{nearest}"?' if nearest else 'Write it like "Africa/Cairo" or "+02:00".'
         raise SettingsError(f"{schema.quoted(name)} is not a time zone. {cure}") from None
 
 
 @dataclass(frozen=True)
 class Calendar:
+    """Turns instants, which are Unix seconds, into the local hours, days and months of one time zone."""
+
     zone: tzinfo
 
     def local(self, instant: float) -> datetime:
@@ -45,42 +54,43 @@ class Calendar:
         return int((self.local(instant).utcoffset() or timedelta()).total_seconds())
 
     def offsets(self, instants: Ints) -> Ints:
-        """`offset` for rising instants, looked up only where it may change."""
+        """Give the `offset` of rising instants, looking it up only where it may change."""
         if not len(instants):
             return instants
         first = self.offset(int(instants[0]))
         last = self.offset(int(instants[-1]))
-        if first == last and instants[-1] - instants[0] < 7 * 86400:
+        if first == last and instants[-1] - instants[0] < _CLOCK_CHANGES_APART:
             return np.full(len(instants), first)
         middle = len(instants) // 2
         return np.concatenate([self.offsets(instants[:middle]), self.offsets(instants[middle:])])
 
     def floor(self, instant: float, interval: int) -> int:
-        """The last multiple of `interval`, which divides an hour, on the local clock."""
-        return int(instant // 1 - (instant // 1 + self.offset(instant)) % interval)
+        """Find the last multiple of `interval`, which divides an hour, on the local clock."""
+        second = math.floor(instant)
+        return second - (second + self.offset(instant)) % interval
 
     def ceil(self, instant: float, interval: int) -> int:
         below = self.floor(instant, interval)
         return below if below == instant else self.floor(below + interval, interval)
 
     def midnight(self, day: date) -> int:
-        """When `day` begins, also where the clocks skip or repeat 00:00."""
+        """Find when `day` begins, also where the clocks skip or repeat 00:00."""
         return int(datetime.combine(day, time(), self.zone).timestamp())
 
     def day_of(self, end: float) -> date:
-        """The day that holds a record or sample stamped `end`."""
-        return self.local(end - 0.0005).date()
+        """Find the day that holds a record or sample stamped `end`."""
+        return self.local(end - _HALF_A_MILLISECOND).date()
 
     def day_span(self, day: date) -> tuple[int, int]:
         return self.midnight(day), self.midnight(day + timedelta(days=1))
 
     def next_edge(self, instant: float, period: str) -> int:
-        """The first end of an "hour", "day" or "month" after `instant`."""
+        """Find the first end of an "hour", "day" or "month" after `instant`."""
         if period == "hour":
             # Lord Howe Island moves its clocks by half an hour, which makes one hour longer.
-            edge = self.floor(instant, 3600) + 3600
-            while (edge + self.offset(edge)) % 3600 or edge <= instant:
-                edge += 3600 - (edge + self.offset(edge)) % 3600
+            edge = self.floor(instant, HOUR_S) + HOUR_S
+            while (edge + self.offset(edge)) % HOUR_S or edge <= instant:
+                edge += HOUR_S - (edge + self.offset(edge)) % HOUR_S
             return edge
         day = self.local(instant).date()
         if period == "month":
@@ -88,21 +98,25 @@ class Calendar:
         return self.day_span(day)[1]
 
     def start_of(self, instant: float, period: str) -> int:
-        """The last start of a period at or before `instant`."""
+        """Find the last start of a period at or before `instant`."""
         if period == "hour":
-            return self.floor(instant, 3600)
+            return self.floor(instant, HOUR_S)
         day = self.local(instant).date()
         return self.midnight(day.replace(day=1) if period == "month" else day)
 
     def spans(self, start: int, end: int, period: str) -> Iterator[tuple[int, int]]:
-        """(start, end] cut at the edges of the periods."""
+        """Cut (start, end] at the edges of the periods."""
         while start < end:
             edge = min(self.next_edge(start, period), end)
             yield start, edge
             start = edge
 
+    def edges(self, start: int, end: int, period: str) -> Ints:
+        """List `start`, the edges of the periods after it, and `end`."""
+        return np.array([start] + [edge for _, edge in self.spans(start, end, period)])
+
     def parse(self, text: str, whole_day: bool = False) -> float:
-        """A date or time, local unless it has an offset. `whole_day` takes a date as its end."""
+        """Read a date or time, which is local unless it has an offset. `whole_day` takes a date as its end."""
         try:
             moment = datetime.fromisoformat(text.strip())
         except ValueError:
@@ -112,6 +126,9 @@ class Calendar:
             ) from None
         if not 1900 <= moment.year < 2200:
             raise SettingsError(f"{schema.quoted(text)} is not between the years 1900 and 2200.")
-        if len(text.strip()) <= 10:
-            return self.day_span(moment.date())[whole_day]
-        return (moment if moment.tzinfo else moment.replace(tzinfo=self.zone)).timestamp()
+        if len(text.strip()) <= _LONGEST_DATE:
+            day_start, day_end = self.day_span(moment.date())
+            return day_end if whole_day else day_start
+        if moment.tzinfo is None:
+            moment = moment.replace(tzinfo=self.zone)
+        return moment.timestamp()

@@ -3,16 +3,18 @@
 import dataclasses
 import os
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
+from daq.collectors.base import POWER_CHECK, POWERS, TOTALS, Collector
+from daq.collectors.registry import COLLECTORS
 from daq.common.errors import InputError
 from daq.common.formats import DAY_COLUMNS
 from daq.common.quantities import QUANTITIES, TEMPERATURES
 from daq.station.channels import Channel
-from daq.station.collectors import COLLECTORS, POWER_CHECK, POWERS, TOTALS, Collector
-from daq.station.station import ClearSky, Device, Site, Station
+from daq.station.clear_sky import ClearSky
+from daq.station.station import Device, Site, Station
 from daq.station.upkeep import AlarmSettings, BackupSettings, ExportSettings
 from drivers.common import registry, schema
 from drivers.common.base import DeviceSettings
@@ -22,35 +24,42 @@ T = TypeVar("T")
 
 _DEFAULT_FILES = (Path("station.toml"), Path("/etc/daq/station.toml"))
 _TABLES = ("station", "clear_sky", "devices", "channels", "collectors", "alarms", "backup", "export")
+_TABLES_ON_A_SERVER = ("station", "clear_sky", "channels", "collectors", "alarms")
+_KEYS_OF_THE_STATIONS_PC = ("database", "notify", "device", "input")
 _NAME = re.compile(r"\w([\w .()/%°-]{0,62}[\w)%])?")
 _SECRET = re.compile("pass|secret|token|key|notify")
 _EXPORT_COLUMNS = ("time", "solar_zenith", "ghi_clear", "ghi_clear_sum", *DAY_COLUMNS)
 
 
 def find_station_file(given: Path | None = None) -> Path | None:
-    if given or (given := Path(name) if (name := os.environ.get("DAQ_CONFIG")) else None):
+    """Take the `given` file, else the one that $DAQ_CONFIG names, else the first of the usual ones that exists."""
+    if given:
         return given
-    return next(filter(Path.exists, _DEFAULT_FILES), None)
+    if name := os.environ.get("DAQ_CONFIG"):
+        return Path(name)
+    for file in _DEFAULT_FILES:
+        if file.exists():
+            return file
+    return None
 
 
 def load_station(file: Path) -> Station:
+    """Read a station file. Raises an `InputError` that lists all its mistakes."""
     try:
         with schema.open_toml(file) as document:
             return _Reader(document).station(file.absolute())
     except SettingsError as error:
         count = len(error.problems)
-        lines = "".join(f"\n  {line}" for line in str(error).splitlines())
-        raise InputError(f"{file} has {count} problem{'s' * (count > 1)}:{lines}") from None
+        heading = f"{file} has 1 problem:" if count == 1 else f"{file} has {count} problems:"
+        raise InputError("\n  ".join([heading, *map(str, error.problems)])) from None
 
 
 def described_station(document: dict[str, Any], name: str) -> Station:
-    """A station that is read from a server, by its `Station.document`. It has no devices there."""
-    tables: dict[str, Any] = {
-        key: document[key] for key in ("station", "clear_sky", "channels", "collectors", "alarms") if key in document
-    }
+    """Make the station that a server describes, from its `Station.document`. It has no devices there."""
+    tables = {key: document[key] for key in _TABLES_ON_A_SERVER if key in document}
     tables["station"] |= {"name": name}
     for table in (tables["station"], tables.get("alarms", {}), *tables.get("channels", {}).values()):
-        for key in ("database", "notify", "device", "input"):
+        for key in _KEYS_OF_THE_STATIONS_PC:
             table.pop(key, None)
     try:
         return _Reader(tables).station(Path(name.replace("/", "_")))
@@ -68,29 +77,56 @@ def _without_secrets(document: dict[str, Any]) -> dict[str, Any]:
     return document | {"devices": devices, "alarms": cleaned(document.get("alarms", {}))}
 
 
+def _tables_in(document: Mapping[str, Any], section: str) -> dict[str, Any]:
+    """Give a section's tables by name, or none if it is missing or no table itself."""
+    tables = document.get(section)
+    return tables if isinstance(tables, dict) else {}
+
+
+class _ChannelTables:
+    """The channels as the file has them, sound or not, so that a mistake in one hides none in what names it."""
+
+    def __init__(self, document: Mapping[str, Any]) -> None:
+        self.tables = _tables_in(document, "channels")
+
+    def quantity_of(self, name: object) -> object:
+        return _tables_in(self.tables, str(name)).get("quantity")
+
+    def measuring(self, *quantities: str) -> schema.Parser[str]:
+        def parse(value: object) -> str:
+            name = schema.choice(self.tables, "a channel in this file")(value)
+            quantity = self.quantity_of(name)
+            if isinstance(quantity, str) and quantity in QUANTITIES and quantity not in quantities:
+                wanted = " or ".join(map(quoted, quantities))
+                raise SettingsError(f'channel "{name}" measures "{quantity}". Name one that measures {wanted}.')
+            return name
+
+        return parse
+
+    def check_cold_junction(self, name: str, reference: str) -> None:
+        self.measuring(*TEMPERATURES)(reference)
+        its_sensor = _tables_in(_tables_in(self.tables, reference), "sensor")
+        if reference == name or isinstance(its_sensor.get("cold_junction"), str):
+            raise SettingsError(f'"{reference}" itself depends on a channel. Name one that does not.')
+
+
 class _Reader:
-    """References are checked against the names in the file, so that one mistake hides no other."""
+    """Reads every table of a station file, and collects all the mistakes before it raises them."""
 
     def __init__(self, document: dict[str, Any]) -> None:
         self._document = document
         self._errors = SettingsError()
-        self._settings: dict[str, DeviceSettings] = {}
-        self._channels: dict[str, Any] = {}
+        self._device_settings: dict[str, DeviceSettings] = {}  # also of devices with a mistake, as far as they go
+        self._channel_tables = _ChannelTables(document)
 
     def station(self, file: Path) -> Station:
         self._check_tables()
-        site, clear_sky = self._optional("station", Site), ClearSky()
-        if isinstance(self._document.get("channels"), dict):
-            self._channels = self._document["channels"]
-        with self._errors.collect("clear_sky"):
-            clear_sky = schema.read(ClearSky, self._document.get("clear_sky", {}), {"channel": self._channel_of("ghi")})
+        site = self._optional("station", Site)
+        clear_sky = self._optional("clear_sky", ClearSky, {"channel": self._channel_tables.measuring("ghi")})
         interval = site.sample_interval if site else 1
         devices = self._each("devices", lambda name, table: self._device(name, table, interval))
         channels = self._each("channels", self._channel)
         collectors = self._each("collectors", self._collector)
-        for collector in collectors.values():
-            if (sensor := channels.get(collector.irradiance)) and sensor.quantity == "poa" and sensor.tilt is None:
-                channels[sensor.name] = dataclasses.replace(sensor, tilt=collector.tilt, azimuth=collector.azimuth)
         self._check_addresses(devices.values())
         self._check_columns(collectors)
         alarms = self._optional("alarms", AlarmSettings)
@@ -99,29 +135,33 @@ class _Reader:
         self._errors.raise_if_any()
         assert site
         return Station(
-            file,
-            site,
-            clear_sky,
-            devices,
-            channels,
-            collectors,
-            alarms or AlarmSettings(),
-            backup,
-            export,
-            _without_secrets(self._document),
+            file=file,
+            site=site,
+            clear_sky=clear_sky or ClearSky(),
+            devices=devices,
+            channels=_with_collector_planes(channels, collectors.values()),
+            collectors=collectors,
+            alarms=alarms or AlarmSettings(),
+            backup=backup,
+            export=export,
+            document=_without_secrets(self._document),
         )
 
-    def _optional(self, section: str, kind: type[T]) -> T | None:
+    def _optional(
+        self, section: str, kind: type[T], parsers: Mapping[str, schema.Parser[Any]] | None = None
+    ) -> T | None:
         if section in self._document:
             with self._errors.collect(section):
-                return schema.read(kind, self._document[section])
+                return schema.read(kind, self._document[section], parsers)
         return None
 
     def _check_tables(self) -> None:
-        unknown = [key for key in self._document if key not in _TABLES]
-        for key in unknown:
-            self._errors.add(key, f"unknown table. {schema.suggest(key, _TABLES)}")
-        if "station" not in [*self._document, *(schema.nearest(key, _TABLES) for key in unknown)]:
+        meant = set(self._document)
+        for key in self._document:
+            if key not in _TABLES:
+                self._errors.add(key, f"unknown table. {schema.suggest(key, _TABLES)}")
+                meant.add(schema.nearest(key, _TABLES) or key)
+        if "station" not in meant:
             self._errors.add("station", "the [station] table is missing. `daq init` writes a complete file.")
 
     def _each(self, section: str, read: Callable[[str, Any], T]) -> dict[str, T]:
@@ -137,97 +177,89 @@ class _Reader:
         return found
 
     def _device(self, name: str, table: object, default_interval: float) -> Device:
-        driver, rest = schema.tag(table, "driver", registry.names(schema.mapping(table).get("driver")))
+        driver, keys = schema.tag(table, "driver", registry.names(schema.mapping(table).get("driver")))
         try:
-            settings = self._settings[name] = schema.read(registry.find(driver).Settings, rest)
+            settings = schema.read(registry.find(driver).Settings, keys)
         except SettingsError as error:
             if error.partial:
-                self._settings[name] = error.partial
+                self._device_settings[name] = error.partial
             raise
+        self._device_settings[name] = settings
         return Device(name, driver, settings, settings.interval or default_interval)
 
     def _channel(self, name: str, table: object) -> Channel:
-        settings = self._settings.get(str(schema.mapping(table).get("device")))
-        devices = self._document.get("devices")
+        settings = self._device_settings.get(str(schema.mapping(table).get("device")))
         parsers: dict[str, schema.Parser[Any]] = {
-            "device": schema.choice(devices if isinstance(devices, dict) else (), "a device in this file")
+            "device": schema.choice(_tables_in(self._document, "devices"), "a device in this file")
         }
         if settings:
             parsers["input"] = settings.parse_input
         channel = schema.read(Channel, table, parsers, name=name)
-        if isinstance(reference := channel.calibration.cold_junction_source, str):
+        cold_junction = channel.calibration.cold_junction_source
+        if isinstance(cold_junction, str):
             with self._errors.collect(f"channels.{name}.sensor.cold_junction"):
-                self._check_cold_junction(name, reference)
+                self._channel_tables.check_cold_junction(name, cold_junction)
         if settings and channel.sensor:
             channel = dataclasses.replace(channel, input=channel.sensor.device_input(settings, channel.input))
-        if settings and (unit := settings.unit_of(channel.input)) is not None:
-            conversion = channel.calibration.conversion(unit, channel.stored_unit)
-            if not conversion:
-                raise SettingsError(str(channel.calibration.mismatch(unit, channel.stored_unit)), "input")
-            if conversion.needs_cold_junction and channel.uses_device_cold_junction and not settings.has_cold_junction:
-                raise SettingsError(
-                    "is missing, and the device has none. Name the channel that measures the terminals' "
-                    "temperature, or give that in °C.",
-                    "sensor.cold_junction",
-                )
+        if settings:
+            _check_signal(channel, settings)
         return channel
 
-    def _check_cold_junction(self, name: str, reference: str) -> None:
-        self._channel_of(*TEMPERATURES)(reference)
-        sensor = self._channels[reference].get("sensor") if isinstance(self._channels[reference], dict) else None
-        if reference == name or (isinstance(sensor, dict) and isinstance(sensor.get("cold_junction"), str)):
-            raise SettingsError(f'"{reference}" itself depends on a channel. Name one that does not.')
-
-    def _quantity(self, channel: object) -> object:
-        table = self._channels.get(str(channel))
-        return table.get("quantity") if isinstance(table, dict) else None
-
-    def _channel_of(self, *quantities: str) -> schema.Parser[str]:
-        def parse(value: object) -> str:
-            name = schema.choice(self._channels, "a channel in this file")(value)
-            if (quantity := self._quantity(name)) in list(QUANTITIES) and quantity not in quantities:
-                wanted = " or ".join(map(quoted, quantities))
-                raise SettingsError(f'channel "{name}" measures "{quantity}". Name one that measures {wanted}.')
-            return name
-
-        return parse
-
     def _collector(self, name: str, table: object) -> Collector:
-        kind, rest = schema.tag(table, "type", COLLECTORS)
-        temperature = self._channel_of(*TEMPERATURES)
-        flow = self._channel_of("flow")
-        references: dict[str, schema.Parser[Any]] = {
-            "ambient": temperature,
-            "irradiance": self._channel_of("poa", "ghi"),
-            "tank": lambda value: schema.list_of(temperature)([value] if isinstance(value, str) else value),
-            "inlet": temperature,
-            "outlet": temperature,
-            "flow": lambda value: flow(value) if isinstance(value, str) else schema.positive(value),
-            "shaded": self._channel_of("other"),
-            "diffuse": self._channel_of("dhi" if self._quantity(rest.get("irradiance")) == "ghi" else "poa_diffuse"),
-        }
-        keys = schema.parsers_of(COLLECTORS[kind])
-        parsers = {key: parser for key, parser in references.items() if key in keys}
-        if "iam" in rest and "b0" in rest:
+        type_name, keys = schema.tag(table, "type", COLLECTORS)
+        kind = COLLECTORS[type_name]
+        if "iam" in keys and "b0" in keys:
             self._errors.add(f"collectors.{name}.b0", "says the same as `iam`. Keep one of them.")
-        return schema.read(COLLECTORS[kind], rest, parsers, name=name)
+        return schema.read(kind, keys, kind.channel_parsers(self._channel_tables, keys), name=name)
 
     def _check_addresses(self, devices: Iterable[Device]) -> None:
         taken: dict[object, Device] = {}
         for device in devices:
-            place = (device.bus, device.driver, getattr(device.settings, "address", None))
-            # One instrument may be listed twice, to poll some of its inputs less often.
-            other = taken.setdefault(place, device)
-            if other is not device and not device.settings.shares_port:
+            address = getattr(device.settings, "address", None)
+            other = taken.setdefault((device.bus, device.driver, address), device)
+            if other is device:
+                continue
+            if not device.settings.shares_port:
                 self._errors.add(f"devices.{device.name}.port", f"is also that of {other.name}. Make them one device.")
-            elif other is not device and other.interval == device.interval and place[2] is not None:
+            # One instrument may be listed twice, to poll some of its inputs less often.
+            elif address is not None and other.interval == device.interval:
                 self._errors.add(
                     f"devices.{device.name}.address",
                     f"is also that of {other.name} on the same port. Give each device its own.",
                 )
 
     def _check_columns(self, collectors: Iterable[str]) -> None:
-        suffixes = (*POWERS, *TOTALS, *POWER_CHECK)
-        derived = {*_EXPORT_COLUMNS, *(f"{name}_{suffix}" for name in collectors for suffix in suffixes)}
-        for name in derived & self._channels.keys():
-            self._errors.add(f"channels.{name}", "is the name of a computed column in exports. Choose another.")
+        computed = set(_EXPORT_COLUMNS)
+        for name in collectors:
+            computed.update(f"{name}_{column}" for column in POWERS + TOTALS + POWER_CHECK)
+        for name in self._channel_tables.tables:
+            if name in computed:
+                self._errors.add(f"channels.{name}", "is the name of a computed column in exports. Choose another.")
+
+
+def _check_signal(channel: Channel, settings: DeviceSettings) -> None:
+    """Check that the input's signal gives the channel's unit, where that is known before any poll."""
+    unit = settings.unit_of(channel.input)
+    if unit is None:
+        return
+    conversion = channel.calibration.conversion(unit, channel.stored_unit)
+    if not conversion:
+        raise SettingsError(str(channel.calibration.mismatch(unit, channel.stored_unit)), "input")
+    if conversion.needs_cold_junction and channel.uses_device_cold_junction and not settings.has_cold_junction:
+        raise SettingsError(
+            "is missing, and the device has none. Name the channel that measures the terminals' "
+            "temperature, or give that in °C.",
+            "sensor.cold_junction",
+        )
+
+
+def _with_collector_planes(channels: Mapping[str, Channel], collectors: Iterable[Collector]) -> dict[str, Channel]:
+    """Give a `poa` channel that states no tilt the plane of the first collector that uses it."""
+    completed = dict(channels)
+    for collector in collectors:
+        pyranometer = completed[collector.irradiance]
+        if pyranometer.quantity == "poa" and pyranometer.tilt is None:
+            completed[pyranometer.name] = dataclasses.replace(
+                pyranometer, tilt=collector.tilt, azimuth=collector.azimuth
+            )
+    return completed

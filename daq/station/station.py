@@ -7,30 +7,34 @@ from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any
 
-from daq.models.clearsky import CLIMATES, HOTTEL_HIGHEST, LINKE_TURBIDITY
-from daq.models.day_curve import OPTICAL_THICKNESS
+from daq.collectors.base import Collector
+from daq.common.constants import DAY_S, HOUR_S, SECONDS_PER_DEGREE
+from daq.models.clearsky import HOTTEL_HIGHEST
 from daq.models.plane import ALBEDO
-from daq.models.sun import SOLAR_CONSTANT
 from daq.station.calendar import Calendar, parse_zone
 from daq.station.channels import Channel
-from daq.station.collectors import Collector
+from daq.station.clear_sky import ClearSky
 from daq.station.upkeep import AlarmSettings, BackupSettings, ExportSettings
 from drivers.common import schema
 from drivers.common.base import POLL_INTERVAL, DeviceSettings
 from drivers.common.schema import SettingsError, spell_duration
 
+_NEW_YEAR = 1767225600  # 2026-01-01, on which the zone's offset is compared with the longitude
+_LARGEST_NOON_OFFSET = 4  # h
+
 
 def _record_interval(value: object) -> int:
-    seconds = schema.duration(1, 3600)(value)
-    if not seconds.is_integer() or 3600 % seconds:
-        best = min((n for n in range(1, 3601) if 3600 % n == 0), key=lambda n: abs(n - seconds))
-        raise SettingsError(f'must be whole seconds that divide an hour. Did you mean "{spell_duration(best)}"?')
+    seconds = schema.duration(1, HOUR_S)(value)
+    if not seconds.is_integer() or HOUR_S % seconds:
+        divisors = [size for size in range(1, HOUR_S + 1) if HOUR_S % size == 0]
+        nearest = min(divisors, key=lambda size: abs(size - seconds))
+        raise SettingsError(f'must be whole seconds that divide an hour. Did you mean "{spell_duration(nearest)}"?')
     return int(seconds)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Site:
-    """The `[station]` table."""
+    """The `[station]` table: where the station is, and how often it samples and records."""
 
     name: str
     latitude: Annotated[float, schema.number(-90, 90, "degrees, positive north")]
@@ -41,26 +45,14 @@ class Site:
     albedo: Annotated[float, schema.number(0, 1)] = ALBEDO
     sample_interval: Annotated[float, POLL_INTERVAL] = 1.0
     record_interval: Annotated[int, _record_interval] = 60
-    commit_interval: Annotated[float, schema.duration(0, 3600)] = 0.0
-    keep_samples: Annotated[float | None, schema.duration(2 * 86400)] = None
-
-
-@dataclass(frozen=True, kw_only=True)
-class ClearSky:
-    model: Annotated[str, schema.choice(("adaptive", "hottel", "el-adawi", "ineichen"), "a clear-sky model")] = (
-        "adaptive"
-    )
-    channel: Annotated[str | None, schema.text] = None
-    linke_turbidity: Annotated[float, schema.number(1, 10)] = LINKE_TURBIDITY
-    optical_thickness: Annotated[float, schema.number(0, 5)] = OPTICAL_THICKNESS
-    clear_day_index: Annotated[float, schema.number(0, 1.5)] = 0.85
-    sunshine_threshold: Annotated[tuple[float, ...] | None, schema.list_of(schema.number(-1, 1), 2)] = None
-    climate: Annotated[str | None, schema.choice(CLIMATES, "a climate")] = None
-    solar_constant: Annotated[float, schema.number(1300, 1420, "W/m²")] = SOLAR_CONSTANT
+    commit_interval: Annotated[float, schema.duration(0, HOUR_S)] = 0.0
+    keep_samples: Annotated[float | None, schema.duration(2 * DAY_S)] = None
 
 
 @dataclass(frozen=True)
 class Device:
+    """One instrument or logger, with the settings of its driver."""
+
     name: str
     driver: str
     settings: DeviceSettings
@@ -73,6 +65,8 @@ class Device:
 
 @dataclass(frozen=True)
 class Station:
+    """All that a station file says, checked and typed."""
+
     file: Path
     site: Site
     clear_sky: ClearSky
@@ -97,15 +91,24 @@ class Station:
         return [channel for channel in self.channels.values() if channel.device == device]
 
     def first(self, *quantities: str) -> Channel | None:
-        """The first channel of the first of these quantities that the station measures."""
-        return next((c for kind in quantities for c in self.channels.values() if c.quantity == kind), None)
+        """Find the first channel of the first of these quantities that the station measures."""
+        for quantity in quantities:
+            for channel in self.channels.values():
+                if channel.quantity == quantity:
+                    return channel
+        return None
 
     @cached_property
     def pyranometer(self) -> Channel | None:
         """The channel that stands for the sky: a horizontal one, or else one whose plane is known."""
         if self.clear_sky.channel:
             return self.channels[self.clear_sky.channel]
-        return self.first("ghi") or next((c for c in self.channels.values() if c.plane), None)
+        if horizontal := self.first("ghi"):
+            return horizontal
+        for channel in self.channels.values():
+            if channel.plane:
+                return channel
+        return None
 
     def model_warning(self) -> str | None:
         if self.site.elevation > HOTTEL_HIGHEST and self.clear_sky.model == "hottel":
@@ -113,11 +116,14 @@ class Station:
         return None
 
     def warnings(self) -> list[str]:
-        """What is allowed, but probably not what the user wants or knows."""
+        """List what is allowed, but is probably not what the user wants or knows."""
         site = self.site
-        found = list(filter(None, [self.model_warning()]))
-        hours_off = (self.calendar.offset(1767225600) / 3600 - site.longitude / 15 + 12) % 24 - 12
-        if abs(hours_off) > 4:
+        found = []
+        if warning := self.model_warning():
+            found.append(warning)
+        zone_ahead_of_sun = (self.calendar.offset(_NEW_YEAR) - SECONDS_PER_DEGREE * site.longitude) / HOUR_S
+        hours_off = (zone_ahead_of_sun + 12) % 24 - 12
+        if abs(hours_off) > _LARGEST_NOON_OFFSET:
             found.append(
                 f"Noon in time zone {site.timezone} is {abs(hours_off):.0f} hours from noon at longitude "
                 f"{site.longitude:g}. Check both: west is negative, and days are cut at the zone's midnight."

@@ -5,10 +5,9 @@ from collections.abc import Iterator
 
 from rich.text import Text
 
+from daq.collectors.base import Collector, Outlook
 from daq.common.arrays import ratio
 from daq.common.text import MISSING, cell, number, percent
-from daq.prediction.outlook import Outlook
-from daq.station.collectors import Collector, StorageCollector
 from daq.views.chart import CLEAR, MEASURED
 from daq.views.status import POWER_CHECK_DAYS, Status
 
@@ -62,7 +61,7 @@ def _collector(collector: Collector, figures: dict[str, float], is_day: bool) ->
     yield _row(
         label, *(number(q, int(not q >= 1000)) for q in map(figures.__getitem__, ("q", "q_predicted", "q_clear")))
     )
-    if isinstance(collector, StorageCollector):
+    if collector.storage:
         yield _row("tank °C", number(figures["temperature"]), number(figures["temperature_predicted"] * lit))
     efficiency = percent(figures["efficiency"])
     if math.isfinite(spread := figures["efficiency_uncertainty"]):
@@ -81,8 +80,8 @@ def _outlook(collector: Collector, ahead: Outlook) -> Iterator[Text]:
         return f"{math.floor(max(low, 0) if unit == 'MJ' else low)}–{math.ceil(high)} {unit}", "bold"
 
     line = Text.assemble("at sunset  Q ", between(ahead.q_low, ahead.q_high, "MJ"))
-    if isinstance(collector, StorageCollector) and ahead.target:
+    if collector.storage and ahead.target:
         yield Text.assemble(line, ", tank ", between(ahead.temperature_low, ahead.temperature_high, "°C"))
-        yield Text.assemble(f"target of {collector.target_temperature:g} °C ", _VERDICTS[ahead.target])
+        yield Text.assemble(f"target of {collector.storage.target_temperature:g} °C ", _VERDICTS[ahead.target])
     else:
         yield line

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from daq.collectors.base import Outlook
 from daq.common.arrays import Floats, Ints
 from daq.common.clock import Clock
 from daq.common.flags import Flag, flag_names
@@ -13,11 +14,10 @@ from daq.common.quantities import IRRADIANCES
 from daq.common.series import Readings, Timeline
 from daq.pipeline.readings import Pipeline
 from daq.prediction.air import AirReader
-from daq.prediction.outlook import Outlook, outlook
+from daq.prediction.outlook import outlook
 from daq.prediction.power_check import power_check
 from daq.prediction.sky import Sky
 from daq.prediction.totals import collector_totals
-from daq.station.collectors import FlowCollector
 from daq.station.station import Station
 from daq.store import catalog, derived, journal, records, samples
 from daq.store.database import Transaction
@@ -170,8 +170,7 @@ class StatusReader:
         totals = collector_totals(
             tx, self._station, name, np.array([start, end]), np.array([max(round(now - start), 1)])
         )
-        if isinstance(loop := self._station.collectors[name], FlowCollector):
-            totals |= power_check(tx, loop, np.array([end - POWER_CHECK_DAYS * 86400, end]))
+        totals |= power_check(tx, self._station.collectors[name], np.array([end - POWER_CHECK_DAYS * 86400, end]))
         recent = int(now - 2 * interval - self._station.site.commit_interval - _GRACE)
         latest = derived.read(tx, "records", [name], min(recent, int(now) - 60), int(now) + interval)
         figures = {}

@@ -8,7 +8,7 @@ import pvlib
 import pytest
 from pytest import approx
 
-from daq.prediction.draws import DrawDetector
+from daq.collectors.draws import DrawDetector
 from tests.support import HEATER, HEATER_CHANNELS, Bench, at, bulk, export
 
 MORNING = "2026-01-15T09:00+02:00"

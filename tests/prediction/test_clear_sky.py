@@ -15,8 +15,9 @@ from pytest import approx
 
 from benchmarks import accuracy, sites
 from daq import models
-from daq.prediction.sky import MODELS, Air, Sky
-from daq.station.station import ClearSky, Site, Station
+from daq.prediction.sky import Air, Sky
+from daq.station.clear_sky import SKY_MODELS, ClearSky
+from daq.station.station import Site, Station
 from tests.support import GIZA, Bench, at, bulk, channels_of, daq, export, write_station
 
 SHEBIN = ("--latitude", 30.54, "--longitude", 31, "--timezone", "+02:00")
@@ -95,7 +96,7 @@ def test_every_model_is_sane_anywhere(latitude, longitude, elevation, start, wat
     station = Station(Path(), site, ClearSky(linke_turbidity=turbidity, optical_thickness=thickness), {}, {}, {})
     time = start + np.arange(0, 86400, 600)
     extra = models.extraterrestrial_normal(models.solar_day_of_year(time, longitude))
-    for model in MODELS:
+    for model in SKY_MODELS:
         sky = Sky(station, time, 0 * time, Air(water, clarity), model)
         values = np.array([*map(sky.clear, ("ghi", "dni", "dhi")), sky.clear_on(70, 90)])
         assert (values >= -1e-9).all()
@@ -108,7 +109,7 @@ def test_every_model_is_sane_anywhere(latitude, longitude, elevation, start, wat
     st.integers(-90, 90),
     st.integers(-180, 180),
     st.dates().map(lambda day: f"2026-{day:%m}-15"),
-    st.sampled_from(MODELS),
+    st.sampled_from(SKY_MODELS),
 )
 def test_one_instant_has_one_answer_in_every_time_zone(latitude, longitude, date, model):
     place = ("--latitude", latitude, "--longitude", longitude, "--date", date, "--model", model, "--every", "15min")

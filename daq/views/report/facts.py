@@ -11,12 +11,12 @@ from daq.analysis import span
 from daq.analysis.compare import Comparison, compare
 from daq.analysis.curves import extent
 from daq.analysis.days import sky_totals
+from daq.collectors.base import Collector
 from daq.common.arrays import Floats, Ints, ratio
 from daq.common.errors import InputError
 from daq.common.flags import Flag, flag_names
 from daq.diagnosis.diagnose import diagnose
 from daq.prediction.totals import collector_totals
-from daq.station.collectors import Collector, StorageCollector
 from daq.station.station import Station
 from daq.store import catalog, grid, notes, records
 from daq.store.source import Source
@@ -100,7 +100,7 @@ class Facts:
         power, sun, fluid, air = span.means(self._source, hours, keys, _LEAST_COVERAGE).values()
         for key in ("q", "q_predicted", "q_clear", "solar_fraction"):  # half a day's heat is not a day's
             by_day[key] = np.where(by_day["q_coverage"] >= _LEAST_COVERAGE, by_day[key], np.nan)
-        if isinstance(collector, StorageCollector):
+        if collector.storage:
             by_day["peak"] = self._daily_peak(name)
         shown = (sun > _STRONG_SUN) & (power > 0)
         return CollectorFacts(

@@ -131,7 +131,7 @@ def _performance(own: CollectorFacts) -> Any:
     curve.scatter(own.reduced_temperature, own.efficiency, **_DOTS | {"s": 10, "alpha": 0.6}, label="measured hours")
     collector = own.collector
     reduced = np.linspace(np.nanmin([0, *own.reduced_temperature]), np.nanmax([0.08, *own.reduced_temperature]))
-    line = collector.eta0 - collector.a1 * reduced - getattr(collector, "a2", 0) * 800 * reduced**2
+    line = collector.power_per_area(800, 800 * reduced) / 800
     curve.plot(reduced, line, color=_MODEL, label="station file, at 800 W/m²")
     curve.set(xlabel="Reduced temperature (T − Ta)/G (m² K/W)", ylabel="Efficiency", ylim=(0, 1))
     curve.legend(loc="upper right")

@@ -8,7 +8,6 @@ from daq.analysis import curves, span
 from daq.common.arrays import Floats, Ints
 from daq.prediction.predictor import plotted_series
 from daq.prediction.totals import collector_totals
-from daq.station.collectors import StorageCollector
 from daq.station.station import Station
 from daq.store.database import Transaction
 from daq.store.derived import SKY
@@ -56,7 +55,7 @@ def _heat_by_day(tx: Transaction, station: Station, name: str, days: Ints) -> di
 def charts(tx: Transaction, station: Station, start: int, end: int, today: Today | None) -> dict[str, Any]:
     """With `today`, the clear sky runs on to the evening."""
     calendar, keys = station.calendar, plotted_series(station)
-    has_tank = any(isinstance(collector, StorageCollector) for collector in station.collectors.values())
+    has_tank = any(collector.storage for collector in station.collectors.values())
     smoothed = [key for key in keys if has_tank and chart_of(station, key) == _POWER]
     found: dict[tuple[str, str], dict[str, Any]] = {_IRRADIANCE: {}, ("Temperatures", "°C"): {}, _POWER: {}}
     for own, finest in (([key for key in keys if key not in smoothed], 1), (smoothed, _TANK_STEP)):

@@ -1,0 +1,135 @@
+"""Follows a collector through consecutive records, and keeps the day's totals."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from daq.common.arrays import Bools, Floats, Ints
+from daq.common.series import Readings, Table, Timeline
+
+
+@dataclass
+class DayTotals:
+    """A collector's totals so far, in MJ. Each is NaN until something has been measured for it."""
+
+    q: float = math.nan
+    q_predicted: float = math.nan
+    q_clear: float = math.nan
+    q_drawn: float = math.nan
+    solar_fraction: float = math.nan
+    demand: float = math.nan
+    # Efficiency is the ratio of these two, which count only the records that have both.
+    paired_heat: float = math.nan
+    paired_irradiation: float = math.nan
+    measured_seconds: float = 0
+    predicted_seconds: float = 0
+    # By how much an error of 1 K in the temperature difference would move Q, and the paired heat.
+    q_per_kelvin: float = math.nan
+    paired_per_kelvin: float = math.nan
+
+
+class OnPlane(NamedTuple):
+    """Irradiance in a collector's plane, in W/m²."""
+
+    irradiance: Floats
+    effective: Floats  # Kb·Gb + Kd·Gd, which η0 multiplies
+
+
+class Exposure(NamedTuple):
+    """The sun and air that a collector met, by record."""
+
+    measured: OnPlane
+    clear: OnPlane  # under a clear sky
+    ambient: Floats
+    daylight: Bools
+
+
+class Batch(NamedTuple):
+    """The records that an account is to take in next."""
+
+    records: Table
+    rows: Ints  # those of the table that are the collector's
+    time: Ints
+    duration: Ints
+    seconds: Floats  # for which each counts in totals
+    elapsed: Floats  # s from the middle of the record before to its own middle
+    follows_on: Bools  # a rate of change can be taken from the record before: it adjoins, and neither is partial
+    exposure: Exposure
+    samples: Mapping[str, Readings]  # behind these records, where they are still kept
+
+    def values(self, channel: str) -> Floats:
+        return self.records.on_rows(channel, self.rows)
+
+
+def add_known(total: float, amounts: Floats) -> float:
+    """Add the amounts that are known. A total stays NaN until there is one."""
+    known = amounts[np.isfinite(amounts)]
+    if not len(known):
+        return total
+    return float(np.nan_to_num(total) + known.sum())
+
+
+class HeatAccount(ABC):
+    """Turns one collector's records into its measured and predicted series, and adds them up by day."""
+
+    def __init__(self, name: str, fluid_sensors: tuple[str, ...]) -> None:
+        self._name = name
+        self._fluid_sensors = fluid_sensors
+        self._last_end = -math.inf
+        self._last_duration = 1
+        self._last_was_whole = False
+        self.day = DayTotals()
+        self.has_records_today = False
+
+    def new_day(self) -> None:
+        self.day = DayTotals()
+        self.has_records_today = False
+
+    def own_rows(self, records: Table, due: Ints) -> Ints:
+        """Choose from the rows `due` those of its fluid's sensors. Where records overlap, the finer ones count."""
+        has_record = [np.isfinite(records.get(name, "flags")[due]) for name in self._fluid_sensors]
+        rows = due[np.any(has_record, axis=0) & (records.start[due] >= self._last_end)]
+        pieces = Timeline(records.time[rows], records.duration[rows], np.zeros(len(rows)))
+        is_uncut = pieces.end - pieces.start == records.duration[rows][pieces.rows]
+        return np.asarray(rows[pieces.rows[is_uncut]])
+
+    def advance(self, records: Table, rows: Ints, exposure: Exposure, samples: Mapping[str, Readings]) -> Table:
+        """Take in `own_rows`, of which there must be some. Returns the collector's series for them."""
+        batch = self._next_batch(records, rows, exposure, samples)
+        series = self._series(batch)
+        series["irradiance"] = exposure.measured.irradiance
+        self.has_records_today = True
+        self.day.measured_seconds += batch.seconds[np.isfinite(series["power"])].sum()
+        self.day.predicted_seconds += batch.seconds[np.isfinite(series["power_predicted"])].sum()
+        return Table(batch.time, batch.duration, {(self._name, field): values for field, values in series.items()})
+
+    def _next_batch(self, records: Table, rows: Ints, exposure: Exposure, samples: Mapping[str, Readings]) -> Batch:
+        time = records.time[rows]
+        duration = records.duration[rows]
+        covered = [records.get(name, "covered")[rows] for name in self._fluid_sensors]
+        seconds = np.fmin.reduce([duration, *covered])
+        is_whole = seconds == duration
+        adjoins = time - duration == np.append(self._last_end, time[:-1])
+        batch = Batch(
+            records=records,
+            rows=rows,
+            time=time,
+            duration=duration,
+            seconds=seconds,
+            elapsed=(duration + np.append(self._last_duration, duration[:-1])) / 2,
+            follows_on=adjoins & is_whole & np.append(self._last_was_whole, is_whole[:-1]),
+            exposure=exposure,
+            samples=samples,
+        )
+        self._last_end = time[-1]
+        self._last_duration = duration[-1]
+        self._last_was_whole = is_whole[-1]
+        return batch
+
+    @abstractmethod
+    def _series(self, batch: Batch) -> dict[str, Floats]:
+        """Add the batch to `day`. Returns "power", "power_predicted", "power_clear" and "temperature" by record."""

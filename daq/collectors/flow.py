@@ -1,0 +1,265 @@
+"""A pumped collector: power from flow and temperature rise, beside the ISO 9806 equation."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Annotated, Any
+
+import numpy as np
+
+from daq.collectors.account import Batch, HeatAccount, OnPlane, add_known
+from daq.collectors.base import (
+    FORECAST_STEP,
+    USUAL_B0,
+    ChannelNames,
+    Collector,
+    FitTerms,
+    HeatErrors,
+    Measurements,
+    Outlook,
+    PowerCheck,
+    RestOfDay,
+)
+from daq.collectors.fluid import parse_fluid
+from daq.common.arrays import Bools, Floats, Ints, Values, ratio
+from daq.common.constants import J_PER_MJ, MS_PER_S
+from daq.common.quantities import TEMPERATURES
+from daq.common.series import Readings
+from daq.models.collector import collector_power
+from daq.models.fluids import Fluid, water_with_glycol
+from drivers.common import schema
+from drivers.common.schema import SettingsError
+
+_PUMP_OFF_FLOW = 0.01  # L/min for each m²; low-flow systems run at 0.15 and more
+_STEADY_FLOW = 0.05  # L/min for each m², above which a step is fitted
+_DECLARED_FLOW_TOLERANCE = 0.10
+_USUAL_TEMPERATURE = 50  # °C of the fluid, in a forecast
+
+# For the outlook.
+_RUNNING_POWER = 20  # W/m², above which the loop has been at work
+_RECENT_STEPS = 3
+_USUAL_EXCESS = 30  # K of the fluid over the air, before the loop has been at work
+_TEMPERATURE_DOUBT = 5  # K by which the fluid may run warmer or colder
+_STORED_DOUBT = 10  # K by which it may end the day warmer or colder
+
+
+@dataclass(frozen=True, kw_only=True)
+class FlowCollector(Collector):
+    """A collector through which a fluid is pumped, with a thermometer at its inlet and one at its outlet."""
+
+    TYPE = "flow"
+    FIT_NEEDS = "the pump running"
+
+    inlet: str
+    outlet: str
+    flow: Annotated[str | float, schema.positive]  # a channel, or L/min
+    diffuse: Annotated[str | None, schema.text] = None
+    a2: Annotated[float, schema.number(0, 1, "W/(m² K²)")] = 0.0
+    a5: Annotated[float, schema.number(0, 1e6, "J/(m² K)")] = 0.0
+    flow_meter: Annotated[str, schema.choice(("inlet", "outlet"))] = "inlet"
+    fluid: Annotated[Fluid | None, parse_fluid] = None  # water
+    daily_demand: Annotated[float | None, schema.positive] = None  # MJ
+    shaded: Annotated[str | None, schema.text] = None
+    safety_factor: Annotated[float, schema.number(0.1, 1)] = 0.9
+
+    def __post_init__(self) -> None:
+        if self.inlet == self.outlet:
+            raise SettingsError("is the same channel as `inlet`. Name the other one.", "outlet")
+
+    @classmethod
+    def channel_parsers(cls, channels: ChannelNames, table: Mapping[str, Any]) -> dict[str, schema.Parser[Any]]:
+        def flow(value: object) -> str | float:
+            if isinstance(value, str):
+                return channels.measuring("flow")(value)
+            return schema.positive(value)
+
+        is_horizontal = channels.quantity_of(table.get("irradiance")) == "ghi"
+        return super().channel_parsers(channels, table) | {
+            "inlet": channels.measuring(*TEMPERATURES),
+            "outlet": channels.measuring(*TEMPERATURES),
+            "flow": flow,
+            "shaded": channels.measuring("other"),
+            "diffuse": channels.measuring("dhi" if is_horizontal else "poa_diffuse"),
+        }
+
+    @property
+    def channels(self) -> tuple[str, ...]:
+        optional = [name for name in (self.flow, self.diffuse, self.shaded) if isinstance(name, str)]
+        return (self.ambient, self.irradiance, self.inlet, self.outlet, *optional)
+
+    @property
+    def fluid_sensors(self) -> tuple[str, ...]:
+        return self.inlet, self.outlet
+
+    @property
+    def pipe_sensors(self) -> tuple[str, ...]:
+        return self.inlet, self.outlet
+
+    @property
+    def diffuse_channel(self) -> str | None:
+        return self.diffuse
+
+    @property
+    def can_freeze(self) -> bool:
+        return self.fluid is None or self.fluid == water_with_glycol()
+
+    @property
+    def needs_samples(self) -> bool:
+        return True
+
+    @property
+    def power_check(self) -> PowerCheck:
+        return PowerCheck(self.safety_factor, self.shaded)
+
+    @property
+    def least_flow(self) -> float:
+        """The flow in L/min below which the pump is off."""
+        return _PUMP_OFF_FLOW * self.area
+
+    def is_pumping(self, readings: Mapping[str, Readings], time_ms: Ints) -> Bools:
+        if isinstance(self.flow, str) and self.flow in readings:
+            return readings[self.flow].at(time_ms) > self.least_flow
+        return super().is_pumping(readings, time_ms)
+
+    def open_account(self) -> HeatAccount:
+        return _LoopAccount(self)
+
+    def power_per_area(self, effective: Values, excess: Values, warming: Values = 0) -> Floats:
+        return collector_power(
+            effective, 0, excess, eta0=self.eta0, a1=self.a1, a2=self.a2, a5=self.a5, warming=warming
+        )
+
+    def heat_errors(self, uncertainty_of: Callable[[str], float]) -> HeatErrors:
+        if isinstance(self.flow, str):
+            share = math.hypot(self.capacity_tolerance, uncertainty_of(self.flow))
+        elif self.tolerance is None:
+            share = _DECLARED_FLOW_TOLERANCE
+        else:
+            share = self.tolerance
+        return HeatErrors(share, kelvins=math.hypot(uncertainty_of(self.inlet), uncertainty_of(self.outlet)))
+
+    def outlook(self, rest: RestOfDay) -> Outlook:
+        at_work = rest.past_temperature[np.nan_to_num(rest.past_power) > _RUNNING_POWER * self.area]
+        recent = at_work[np.isfinite(at_work)][-_RECENT_STEPS:]
+        temperature = recent[-1] if len(recent) else max(rest.temperature, rest.air + _USUAL_EXCESS)
+        excess = temperature - rest.air
+        stored = self.a5 * self.area * _STORED_DOUBT / J_PER_MJ
+        return Outlook(
+            sunset=rest.sunset,
+            q_low=rest.q + self._heat(rest.dull, excess + _TEMPERATURE_DOUBT) - stored,
+            q_high=rest.q + self._heat(rest.bright, excess - _TEMPERATURE_DOUBT) + stored,
+        )
+
+    def day_heat(self, effective: Floats, air: Floats, mean_air: float, water: float | None) -> float:
+        """`water` is the fluid's mean temperature."""
+        if water is None:
+            water = _USUAL_TEMPERATURE
+        return self._heat(effective, water - air)
+
+    def _heat(self, effective: Floats, excess: Values) -> float:
+        """Sum the MJ over steps of `FORECAST_STEP`, with a pump that runs whenever it gains."""
+        power = np.maximum(self.power_per_area(effective, excess), 0)
+        return float(power.sum() * self.area * FORECAST_STEP / J_PER_MJ)
+
+    def fit_terms(self, measured: Measurements) -> FitTerms:
+        usual = self if self.has_iam else replace(self, b0=USUAL_B0)
+        effective = measured.effective(usual)
+        excess = measured.temperature - measured.channels[self.ambient]
+        terms = {
+            "eta0": effective,
+            "a1": -excess,
+            "a2": -(excess**2),
+            "a5": -np.diff(measured.temperature, prepend=np.nan) / measured.seconds,
+            "kd": np.zeros(len(effective)),  # cannot be determined without a diffuse channel
+        }
+        if self.diffuse:
+            terms["kd"] = measured.effective(replace(usual, kd=self.kd + 1)) - effective
+        if not self.has_iam:
+            terms["b0"] = (measured.effective(replace(usual, b0=2 * USUAL_B0)) - effective) / USUAL_B0
+
+        if isinstance(self.flow, str):
+            flow = measured.channels[self.flow]
+        else:
+            flow = np.where(measured.power > 0, self.flow, 0)
+        is_usable = flow > _STEADY_FLOW * self.area
+        if self.shaded:
+            is_usable &= measured.channels[self.shaded] == 0
+        return FitTerms(np.where(is_usable, measured.power, np.nan), terms)
+
+
+class _LoopAccount(HeatAccount):
+    def __init__(self, loop: FlowCollector) -> None:
+        super().__init__(loop.name, loop.fluid_sensors)
+        self._loop = loop
+        self._fluid = loop.fluid or water_with_glycol()
+        self._last_mean = math.nan
+
+    def _series(self, batch: Batch) -> dict[str, Floats]:
+        loop = self._loop
+        inlet = batch.values(loop.inlet)
+        outlet = batch.values(loop.outlet)
+        flow = batch.values(loop.flow) if isinstance(loop.flow, str) else np.full(len(inlet), loop.flow)
+        from_means = self._power(flow, inlet, outlet)
+        from_samples = self._power_from_samples(batch)
+        power = np.where(np.isfinite(from_means) & np.isfinite(from_samples), from_samples, from_means)
+
+        mean = (inlet + outlet) / 2
+        rise = np.diff(mean, prepend=self._last_mean)
+        warming = np.where(batch.follows_on & np.isfinite(rise), rise / batch.elapsed, 0)
+        self._last_mean = mean[-1]
+
+        excess = mean - batch.exposure.ambient
+        pump_off = flow < loop.least_flow
+        series = {
+            "power": power,
+            "power_predicted": self._predicted(batch.exposure.measured, excess, warming, pump_off),
+            "power_clear": self._predicted(batch.exposure.clear, excess, warming, pump_off),
+            "temperature": mean,
+        }
+        self._add_to_day(batch, series, watts_per_kelvin=self._power(flow, mean - 0.5, mean + 0.5))
+        return series
+
+    def _power(self, flow: Values, inlet: Floats, outlet: Floats) -> Floats:
+        at_meter = inlet if self._loop.flow_meter == "inlet" else outlet
+        return self._fluid.power(flow, inlet, outlet, at_meter)
+
+    def _power_from_samples(self, batch: Batch) -> Floats:
+        """Take the mean of the product, which differs from the product of the means when a pump cycles."""
+        loop, samples = self._loop, batch.samples
+        names = [name for name in (loop.flow, loop.inlet, loop.outlet) if isinstance(name, str)]
+        if not all(name in samples for name in names):
+            return np.full(len(batch.time), np.nan)
+        time_ms = max((samples[name].time_ms for name in names), key=len)  # of the channel that is polled most often
+        flow = samples[loop.flow].at(time_ms) if isinstance(loop.flow, str) else loop.flow
+        power = self._power(flow, samples[loop.inlet].at(time_ms), samples[loop.outlet].at(time_ms))
+
+        known = np.isfinite(power)
+        first = np.searchsorted(time_ms[known], (batch.time - batch.duration) * MS_PER_S, side="right")
+        last = np.searchsorted(time_ms[known], batch.time * MS_PER_S, side="right")
+        running_sum = np.append(0, np.cumsum(power[known]))
+        return ratio(running_sum[last] - running_sum[first], (last - first).astype(float))
+
+    def _predicted(self, sun: OnPlane, excess: Floats, warming: Floats, pump_off: Bools) -> Floats:
+        loop = self._loop
+        steady = loop.area * loop.power_per_area(sun.effective, excess)
+        # With the pump off the sensors sit in cooling pipes, and the collector takes no heat from the loop.
+        # What it could give still counts, so that a stalled pump shows.
+        return np.where(pump_off, np.maximum(steady, 0), steady - loop.area * loop.a5 * warming)
+
+    def _add_to_day(self, batch: Batch, series: Mapping[str, Floats], watts_per_kelvin: Floats) -> None:
+        day, power = self.day, series["power"]
+        mj_per_watt = batch.seconds / J_PER_MJ
+        day.q = add_known(day.q, power * mj_per_watt)
+        day.q_predicted = add_known(day.q_predicted, series["power_predicted"] * mj_per_watt)
+        day.q_clear = add_known(day.q_clear, series["power_clear"] * mj_per_watt)
+        day.q_per_kelvin = add_known(day.q_per_kelvin, watts_per_kelvin * mj_per_watt)
+
+        sun = self._loop.area * batch.exposure.measured.irradiance
+        paired = np.isfinite(power) & np.isfinite(sun)
+        day.paired_heat = add_known(day.paired_heat, (power * mj_per_watt)[paired])
+        day.paired_per_kelvin = add_known(day.paired_per_kelvin, (watts_per_kelvin * mj_per_watt)[paired])
+        day.paired_irradiation = add_known(day.paired_irradiation, (sun * mj_per_watt)[paired])
+
+        if self._loop.daily_demand:
+            day.demand = self._loop.daily_demand
+            day.solar_fraction = float(np.clip(day.q / day.demand, 0, 1))

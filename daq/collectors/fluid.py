@@ -1,0 +1,51 @@
+"""A collector's `fluid` key: water, a mixture with glycol, or tables from a data sheet."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+from daq.models.fluids import Fluid, water_with_glycol
+from drivers.common import schema
+from drivers.common.schema import SettingsError
+
+_ByTemperature = tuple[tuple[float, ...], ...]
+
+
+def _property_table(low: float, high: float, unit: str) -> schema.Parser[_ByTemperature]:
+    def parse_row(value: object) -> tuple[float, ...]:
+        celsius, amount = schema.list_of(schema.number(), 2)(value)
+        return celsius, schema.number(low, high, unit)(amount)
+
+    def parse(value: object) -> _ByTemperature:
+        rows = schema.list_of(parse_row)(value)
+        if not rows:
+            raise SettingsError(f"needs at least one [°C, {unit}] pair.")
+        return tuple(sorted(rows))
+
+    return parse
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Glycol:
+    glycol: Annotated[str, schema.choice(("propylene", "ethylene"))]
+    fraction: Annotated[float, schema.number(0, 0.6, "by mass")]
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Tables:
+    density: Annotated[_ByTemperature, _property_table(300, 3000, "kg/m³")]
+    heat_capacity: Annotated[_ByTemperature, _property_table(500, 10000, "J/(kg K)")]
+
+
+def parse_fluid(value: object) -> Fluid:
+    if value == "water":
+        return water_with_glycol()
+    if not isinstance(value, dict):
+        raise SettingsError(
+            f'{schema.quoted(value)} is no fluid. Write "water", {{ glycol = "propylene", fraction = 0.4 }}, '
+            "or tables of `density` and `heat_capacity`."
+        )
+    if "density" in value or "heat_capacity" in value:
+        tables = schema.read(_Tables, value)
+        return Fluid(tables.density, tables.heat_capacity)
+    mixture = schema.read(_Glycol, value)
+    return water_with_glycol(mixture.glycol, mixture.fraction)

@@ -6,31 +6,71 @@ from functools import cache
 import numpy as np
 
 from daq.common.arrays import Floats, Values
+from daq.common.constants import MINUTE_S
 
 Table = tuple[tuple[float, ...], ...]  # (°C, value), by rising temperature
+
+_LITRES_PER_M3 = 1000
+_TABLE_ROWS = 51
+
+
+def _look_up(table: Table, temperature: Values) -> Floats:
+    temperatures, values = np.transpose(table)
+    return np.asarray(np.interp(temperature, temperatures, values))
 
 
 @dataclass(frozen=True)
 class Fluid:
+    """A liquid's properties by temperature. Beyond its ends a table holds its end values."""
+
     density: Table  # kg/m³
     heat_capacity: Table  # J/(kg K)
 
     def power(self, flow: Values, inlet: Values, outlet: Values, at_meter: Values) -> Floats:
-        """Watts, from a flow in L/min measured at temperature `at_meter`. Tables hold their end values."""
-        density = np.interp(at_meter, *np.transpose(self.density))
-        heat_capacity = np.interp(np.add(inlet, outlet) / 2, *np.transpose(self.heat_capacity))
-        return np.asarray(np.divide(flow, 60000) * density * heat_capacity * np.subtract(outlet, inlet))
+        """Compute the heat that a stream of the fluid takes up.
+
+        flow: by volume [L/min].
+        inlet: the temperature before the collector [°C].
+        outlet: the temperature after it [°C].
+        at_meter: the temperature where the flow is measured [°C].
+        Returns: the power, which is negative where the fluid cools [W].
+        Source: the heat balance P = V̇·ρ(T at the meter)·cp(mean T)·(Tout − Tin).
+
+        A kilogram a second, warmed by 10 K:
+
+        >>> fluid = Fluid(density=((20, 1000),), heat_capacity=((20, 4186),))
+        >>> print(f"{fluid.power(flow=60, inlet=35, outlet=45, at_meter=35):.0f}")
+        41860
+        """
+        m3_per_s = np.divide(flow, _LITRES_PER_M3 * MINUTE_S)
+        density = _look_up(self.density, at_meter)
+        heat_capacity = _look_up(self.heat_capacity, np.add(inlet, outlet) / 2)
+        return np.asarray(m3_per_s * density * heat_capacity * np.subtract(outlet, inlet))
 
 
 @cache
 def water_with_glycol(glycol: str = "", fraction: float = 0) -> Fluid:
-    """Water, or its mixture with a mass fraction of "propylene" or "ethylene" glycol, up to 100 °C."""
+    """Tabulate water, or its mixture with a glycol, from its freezing point to 100 °C.
+
+    glycol: "propylene" or "ethylene", or "" for plain water [name].
+    fraction: the glycol's share of the mass [0 to 0.6].
+    Returns: the tables of density [kg/m³] and heat capacity [J/(kg K)].
+    Source: the SecondaryCoolantProps library, which takes its glycols from Melinder (2010), Properties of Secondary
+        Working Fluids.
+
+    Water at 40 °C has 992.2 kg/m³ and 4179 J/(kg K), so a litre a second that is warmed by 10 K carries:
+
+    >>> print(f"{water_with_glycol().power(flow=60, inlet=35, outlet=45, at_meter=40) / 1000:.1f} kW")
+    41.5 kW
+    """
     from scp.ethylene_glycol import EthyleneGlycol
     from scp.propylene_glycol import PropyleneGlycol
     from scp.water import Water
 
-    fluid = {"propylene": PropyleneGlycol, "ethylene": EthyleneGlycol}[glycol](fraction) if glycol else Water()
-    temperatures = np.linspace(fluid.t_min, fluid.t_max, 51).tolist()
+    mixtures = {"propylene": PropyleneGlycol, "ethylene": EthyleneGlycol}
+    fluid = mixtures[glycol](fraction) if glycol else Water()
+    temperatures = np.linspace(fluid.t_min, fluid.t_max, _TABLE_ROWS).tolist()
     return Fluid(
-        tuple((t, fluid.density(t)) for t in temperatures), tuple((t, fluid.specific_heat(t)) for t in temperatures)
+        density=tuple((celsius, fluid.density(celsius)) for celsius in temperatures),
+        heat_capacity=tuple((celsius, fluid.specific_heat(celsius)) for celsius in temperatures),
     )

@@ -1,7 +1,9 @@
 """Solar physics: arrays in, arrays out, with no I/O, clock or configuration.
 
-Angles are in degrees, azimuths clockwise from north, irradiance in W/m², and instants in Unix seconds.
-NaN in gives NaN out.
+Angles are in degrees, azimuths clockwise from north, and irradiance in W/m². NaN in gives NaN out.
+
+A `time` is Unix seconds, numpy's datetime64 (UTC), or a datetime, Timestamp, Series or DatetimeIndex with a time zone.
+A `day` is the day of the year, or a date or time of those kinds, which counts by the date that it shows. NaT gives NaN.
 """
 
 from daq.models.atmosphere import precipitable_water

@@ -17,10 +17,14 @@ HEADER = ("Measure", "solardaq", "Peer", "Ratio", "Target", "")
 def main(names: tuple[str, ...]) -> None:
     """Run the named benchmarks, or all of them. Their files go under $TMPDIR."""
     print(f"Python {platform.python_version()}, SQLite {sqlite3.sqlite_version}, {platform.machine()}")
-    header = None
-    for name in names or NAMES:
+    previous_header = None
+    if not names:
+        names = NAMES
+    for name in names:
         benchmark = import_module(f"benchmarks.{name}")
-        if header != (header := getattr(benchmark, "HEADER", HEADER)):
+        header = getattr(benchmark, "HEADER", HEADER)
+        if header != previous_header:
+            previous_header = header
             print(f"\n| {' | '.join(header)} |\n{'|---' * len(header)}|")
         with TemporaryDirectory() as folder:
             for row in benchmark.run(Path(folder)):

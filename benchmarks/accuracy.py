@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,27 +11,54 @@ import pvlib
 from benchmarks.sites import SITES, Site, export, imported
 
 HEADER = ("RMSE on clear minutes", "Minutes", "`adaptive`", "from irradiance alone", "pvlib", "`hottel`")
+DAY_MINUTES = 1440
 
 
-def scores(folder: Path, site: Site) -> tuple[int, float, float, float, float]:
-    """In percent of the mean, on the minutes that pvlib calls clear with a zenith under 80°; a month's from day 11."""
-    runs = ("both", True, "adaptive"), ("alone", False, "adaptive"), ("hottel", False, "hottel")
-    both, alone, hottel = (export(imported(folder / f"{name}.toml", site, *run)) for name, *run in runs)
-    middle = both.index - pd.Timedelta(seconds=30)
-    theirs = (
-        pvlib.location.Location(*site.place[:2], altitude=site.place[2]).get_clearsky(middle).ghi.set_axis(both.index)
-    )
-    used = pvlib.clearsky.detect_clearsky(both.sun, theirs) & (both.solar_zenith < 80)
-    if len(used) > 20 * 1440:
-        used.iloc[: 10 * 1440] = False
-    curves = both.ghi_clear, alone.ghi_clear, theirs, hottel.ghi_clear
-    return used.sum(), *(
-        100 * np.sqrt(((curve - both.sun)[used] ** 2).mean()) / both.sun[used].mean() for curve in curves
+class Scores(NamedTuple):
+    """The number of clear minutes, and each model's RMSE on them in percent of the mean."""
+
+    minutes: int
+    with_air: float
+    alone: float
+    atlas: float
+    hottel: float
+
+
+def scores(folder: Path, site: Site) -> Scores:
+    """Score the minutes that pvlib calls clear with a zenith under 80°; of a month, those from day 11."""
+    rows = export(imported(folder / "both.toml", site))
+    alone = export(imported(folder / "alone.toml", site, with_air=False))
+    hottel = export(imported(folder / "hottel.toml", site, with_air=False, model="hottel"))
+    middle = rows.index - pd.Timedelta(seconds=30)
+    location = pvlib.location.Location(site.place.latitude, site.place.longitude, altitude=site.place.elevation)
+    atlas = location.get_clearsky(middle).ghi.set_axis(rows.index)
+    used = pvlib.clearsky.detect_clearsky(rows.sun, atlas) & (rows.solar_zenith < 80)
+    if len(used) > 20 * DAY_MINUTES:
+        used.iloc[: 10 * DAY_MINUTES] = False
+
+    def rmse_percent(curve: pd.Series) -> float:
+        return 100 * np.sqrt(((curve - rows.sun)[used] ** 2).mean()) / rows.sun[used].mean()
+
+    return Scores(
+        minutes=used.sum(),
+        with_air=rmse_percent(rows.ghi_clear),
+        alone=rmse_percent(alone.ghi_clear),
+        atlas=rmse_percent(atlas),
+        hottel=rmse_percent(hottel.ghi_clear),
     )
 
 
 def run(folder: Path) -> Iterator[tuple[str, ...]]:
     for number, (name, site) in enumerate(SITES.items()):
-        (own := folder / str(number)).mkdir()
-        minutes, both, *others = scores(own, site)
-        yield name, str(minutes), f"{both:.2f} %" if site.air else "", *(f"{score:.2f} %" for score in others)
+        site_folder = folder / str(number)
+        site_folder.mkdir()
+        found = scores(site_folder, site)
+        with_air = f"{found.with_air:.2f} %" if site.air else ""
+        yield (
+            name,
+            str(found.minutes),
+            with_air,
+            f"{found.alone:.2f} %",
+            f"{found.atlas:.2f} %",
+            f"{found.hottel:.2f} %",
+        )

@@ -16,10 +16,11 @@ SUNPEEK = {1: (50, 1.0435), 2: (47, 1.0491)}
 
 
 def hourly_rmse(file: Path) -> float:
-    """In percent of the mean, from 21 May on, over hours with more than 0.5 L/s throughout."""
+    """Give the RMSE in percent of the mean, from 21 May on, over hours with more than 0.5 L/s throughout."""
     rows = export(file, "--from", "2017-05-21")
     hours = (rows.index - pd.Timedelta(seconds=1)).floor("h")
-    means = rows.groupby(hours).mean()[(rows.vf > 30).groupby(hours).sum() == 60]
+    pumped_minutes = (rows.vf > 30).groupby(hours).sum()  # L/min
+    means = rows.groupby(hours).mean()[pumped_minutes == 60]
     return 100 * np.sqrt(((means.array_power_predicted - means.array_power) ** 2).mean()) / means.array_power.mean()
 
 
@@ -37,7 +38,8 @@ def power_check(file: Path, formula: int) -> dict:
 
 
 def run(folder: Path) -> Iterator[tuple[str, ...]]:
-    daq(file := fhw(folder / "fit.toml"), "import", MONTH, "--stamps", "start")
+    file = fhw(folder / "fit.toml")
+    daq(file, "import", MONTH, "--stamps", "start")
     before = hourly_rmse(file)
     refit(file)
     yield "Hourly RMSE from 21 May, fitted before it", f"{hourly_rmse(file):.2f} %", f"certificate: {before:.2f} %"

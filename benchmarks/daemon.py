@@ -19,30 +19,32 @@ import configobj
 import numpy as np
 
 from benchmarks.common import DAQ, LAYOUT, Row, counts, cpu_seconds, peak_memory, raw_signals, write_station
+from daq.common.constants import HOUR_S, MS_PER_S
 from daq.common.series import Scans
 from daq.station.station import Station
 from daq.store import catalog, samples
 from daq.store.database import Database
 from drivers.simulators.modbus import ModbusDevice
 
-WARM_UP, SCANS = 20, 300
+WARM_UP = 20  # s
+SCANS = 300
 SO_TIMESTAMP = 29  # Linux
 
 
 class Logger(ModbusDevice):
-    """On Modbus TCP while entered. The kernel notes when each request arrives, so delays in here do not count."""
+    """Serves Modbus TCP while entered. The kernel notes when each request arrives, so delays in here do not count."""
 
     def __init__(self) -> None:
         super().__init__(tcp=True)
         self.arrivals: list[float] = []
         rows = counts(time.time() + np.arange(997) / 10, np.random.default_rng(0)).astype(int).tolist()
         self._words = [dict(enumerate(row * 2)) for row in rows]
-
-    def __enter__(self) -> Self:
         self._listener = socket.create_server(("127.0.0.1", 0))
         self._listener.setsockopt(socket.SOL_SOCKET, SO_TIMESTAMP, 1)
         self.number = self._listener.getsockname()[1]
         self.port = f"tcp://127.0.0.1:{self.number}"
+
+    def __enter__(self) -> Self:
         threading.Thread(target=self._serve_one_client, daemon=True).start()
         return self
 
@@ -50,37 +52,49 @@ class Logger(ModbusDevice):
         self._listener.close()
 
     def _serve_one_client(self) -> None:
-        with self._listener.accept()[0] as client, suppress(OSError):
-            while (message := client.recvmsg(4096, 64))[0]:
-                seconds, microseconds = struct.unpack("ll", message[1][0][2])
-                self.arrivals.append(now := seconds + microseconds / 1e6)
+        client, _ = self._listener.accept()
+        with client, suppress(OSError):
+            while True:
+                request, ancillary, _, _ = client.recvmsg(4096, 64)
+                if not request:
+                    return
+                [(_, _, timestamp)] = ancillary
+                seconds, microseconds = struct.unpack("ll", timestamp)
+                now = seconds + microseconds / 1e6
+                self.arrivals.append(now)
                 self.words = self._words[int(now * 10) % len(self._words)]
-                client.sendall(self.answer(bytearray(message[0])))
+                client.sendall(self.answer(bytearray(request)))
+
+    def arrivals_since(self, start: float) -> np.ndarray:
+        """Give the times of the requests that came in the `SCANS` seconds from `start`."""
+        return np.array([arrival for arrival in self.arrivals if start <= arrival < start + SCANS])
 
 
 def fill_half_a_day(station: Station, now: int) -> None:
     random = np.random.default_rng(0)
-    last_hour = now // 3600 * 3600 - 3600
+    last_hour = now // HOUR_S * HOUR_S - HOUR_S
+    first_hour = last_hour - 11 * HOUR_S
     with Database(station.database, writable=True) as database, database.writing() as tx:
         catalog.register(tx, station, now)
-        catalog.set_state(tx, recorded_until=last_hour - 11 * 3600)
-        for start in range(last_hour - 11 * 3600, last_hour, 3600):
-            seconds = np.arange(start + 1, start + 3601)
-            samples.add_block(
-                tx, Scans(LAYOUT, seconds * 1000, raw_signals(seconds, random), np.zeros((3600, 16), "u1"))
-            )
+        catalog.set_state(tx, recorded_until=first_hour)
+        for start in range(first_hour, last_hour, HOUR_S):
+            seconds = start + np.arange(1, HOUR_S + 1)
+            raw = raw_signals(seconds, random)
+            samples.add_block(tx, Scans(LAYOUT, seconds * MS_PER_S, raw, np.zeros(raw.shape, "u1")))
         seconds = np.arange(last_hour + 1, now)
         rows = zip(seconds.tolist(), raw_signals(seconds, random).tolist(), strict=True)
-        samples.stage(tx, (samples.Scan(LAYOUT, second * 1000, values, bytes(16)) for second, values in rows))
+        samples.stage(tx, (samples.Scan(LAYOUT, second * MS_PER_S, values, bytes(16)) for second, values in rows))
 
 
 def weewx_daemon(folder: Path) -> tuple[object, ...]:
-    """Its simulator at 1 Hz with one-minute records, and no reports or uploads. It stores no samples."""
-    programs, root = Path(sys.executable).parent, folder / "weewx"
+    """Set up its simulator at 1 Hz with one-minute records, and no reports or uploads. It stores no samples."""
+    programs = Path(sys.executable).parent
+    root = folder / "weewx"
     create = "station", "create", root, "--no-prompt", "--driver=weewx.drivers.simulator", "--register=n"
     subprocess.run([programs / "weectl", *create], check=True, capture_output=True)
     settings = configobj.ConfigObj(str(root / "weewx.conf"), encoding="utf-8")
-    settings["Simulator"]["loop_interval"], settings["StdArchive"]["archive_interval"] = 1, 60
+    settings["Simulator"]["loop_interval"] = 1
+    settings["StdArchive"]["archive_interval"] = 60
     settings["Engine"]["Services"].update({"report_services": [], "restful_services": []})
     settings["Logging"] = {"root": {"handlers": ["console"]}}
     settings.write()
@@ -88,9 +102,9 @@ def weewx_daemon(folder: Path) -> tuple[object, ...]:
 
 
 def run(folder: Path) -> Iterator[Row]:
-    loggers = Logger(), Logger()
     with ExitStack() as stack:
-        ours, theirs = map(stack.enter_context, loggers)
+        ours = stack.enter_context(Logger())
+        theirs = stack.enter_context(Logger())
         station = write_station(folder, ours.port, noon_at=time.time())
         fill_half_a_day(station, int(time.time()))
         base = (sys.executable, Path(__file__).with_name("bare_base.py"), str(theirs.number), folder / "base.db")
@@ -106,13 +120,14 @@ def run(folder: Path) -> Iterator[Row]:
         start = time.time()
         before = np.array([cpu_seconds(pid) for pid in pids])
         time.sleep(SCANS)
-        cpu = (np.array([cpu_seconds(pid) for pid in pids]) - before) / SCANS * 1000
-        memory = [peak_memory(pid) for pid in pids]
-    arrivals = [np.array([t for t in logger.arrivals if start < t < start + SCANS]) for logger in loggers]
-    late = [np.percentile((times - phase) % 1 * 1000, 99) for times, phase in zip(arrivals, (0, 0.5), strict=True)]
-    yield Row("CPU per scan, 16 channels at 1 Hz", cpu[0], "ms", cpu[1], "bare base", most_ratio=1.6)
-    yield Row("The same", cpu[0], "ms", cpu[2], "WeeWX")
-    yield Row("Peak memory", memory[0], "MiB", memory[1], "bare base", most_ratio=1.25)
-    yield Row("The same", memory[0], "MiB", memory[2], "WeeWX")
-    yield Row("Scan lateness, p99", late[0], "ms", late[1], "bare base", most=10)
-    yield Row(f"Scans missed of {SCANS}", SCANS - len(arrivals[0]), "scans", most=0)
+        after = np.array([cpu_seconds(pid) for pid in pids])
+        our_memory, base_memory, weewx_memory = [peak_memory(pid) for pid in pids]
+    our_cpu_ms, base_cpu_ms, weewx_cpu_ms = (after - before) / SCANS * MS_PER_S
+    our_lateness_ms = np.percentile(ours.arrivals_since(start) % 1 * MS_PER_S, 99)
+    base_lateness_ms = np.percentile((theirs.arrivals_since(start) - 0.5) % 1 * MS_PER_S, 99)  # it polls on the half
+    yield Row("CPU per scan, 16 channels at 1 Hz", our_cpu_ms, "ms", base_cpu_ms, "bare base", most_ratio=1.6)
+    yield Row("The same", our_cpu_ms, "ms", weewx_cpu_ms, "WeeWX")
+    yield Row("Peak memory", our_memory, "MiB", base_memory, "bare base", most_ratio=1.25)
+    yield Row("The same", our_memory, "MiB", weewx_memory, "WeeWX")
+    yield Row("Scan lateness, p99", our_lateness_ms, "ms", base_lateness_ms, "bare base", most=10)
+    yield Row(f"Scans missed of {SCANS}", SCANS - len(ours.arrivals_since(start)), "scans", most=0)

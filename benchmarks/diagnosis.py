@@ -8,6 +8,7 @@ import tempfile
 from collections.abc import Callable, Iterator
 from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,113 +18,126 @@ from benchmarks.sites import DATA, SITES, daq, fhw, write
 
 HEADER = ("Fault", "Month", "Sensors", "Found", "Other findings")
 TRIALS = 10
-MONTHS = ("Lyngby, May 2016", "Lyngby, March 2025", "Graz, May 2017")
-_DTU = {
-    "GHI": "ghi",
-    "DNI": "dni",
-    "DHI": "dhi",
-    "air_temperature": "temp_air",
-    "relative_humidity": "relative_humidity",
-}
+GRAZ = "Graz, May 2017"
+MONTHS = ("Lyngby, May 2016", "Lyngby, March 2025", GRAZ)
+DAY_MINUTES = 1440
+_LYNGBY_COLUMNS = ["GHI", "DNI", "DHI", "air_temperature", "relative_humidity"]
+
+Change = Callable[[pd.DataFrame, np.random.Generator], pd.DataFrame]
+
+
+class Fault(NamedTuple):
+    """A change to a month's rows, and the kind of finding that it should bring."""
+
+    kind: str
+    change: Change
+    all_sensors: tuple[bool, ...]  # whether the stations that try it have all sensors, or one pyranometer
 
 
 @cache
 def month(name: str) -> pd.DataFrame:
-    """With the sun's place, and without the real failure that ends the March."""
+    """Read a month, with the sun's place, and without the real failure that ends the March."""
     site = SITES[name]
-    rows = pd.read_csv(DATA / site.file, sep=";" if "Graz" in name else ",", index_col=0, parse_dates=True).tz_localize(
-        "UTC"
-    )
-    rows = rows.shift(freq="1min") if "Graz" in name else rows[list(_DTU)][:"2025-03-26"]
-    sun = pvlib.solarposition.get_solarposition(rows.index - pd.Timedelta("30s"), *site.place[:2], method="ephemeris")
-    return rows.rename(columns={"GHI": "rd_ghi", "DNI": "rd_dni"}).assign(
-        zenith=sun.zenith.to_numpy(), azimuth=sun.azimuth.to_numpy()
-    )
+    separator = ";" if name == GRAZ else ","
+    rows = pd.read_csv(DATA / site.file, sep=separator, index_col=0, parse_dates=True).tz_localize("UTC")
+    rows = rows.shift(freq="1min") if name == GRAZ else rows[_LYNGBY_COLUMNS][:"2025-03-26"]
+    middles = rows.index - pd.Timedelta("30s")
+    sun = pvlib.solarposition.get_solarposition(middles, site.place.latitude, site.place.longitude, method="ephemeris")
+    rows = rows.rename(columns={"GHI": "rd_ghi", "DNI": "rd_dni"})
+    return rows.assign(zenith=sun.zenith.to_numpy(), azimuth=sun.azimuth.to_numpy())
 
 
-def age(rows: pd.DataFrame, dice: np.random.Generator, latest: float) -> np.ndarray:
-    """0 until a day in the first share `latest` of the month, then rising to 1 at its end."""
-    first = 1440 * dice.integers(int(latest * len(rows) / 1440) + 1)
+def progress(rows: pd.DataFrame, random: np.random.Generator, latest: float) -> np.ndarray:
+    """Give 0 until a day in the first share `latest` of the month, and from there a rise to 1 at its end."""
+    first = DAY_MINUTES * random.integers(int(latest * len(rows) / DAY_MINUTES) + 1)
     return np.clip((np.arange(len(rows)) - first + 1) / (len(rows) - first), 0, 1)
 
 
-def shifted(rows: pd.DataFrame, dice: np.random.Generator) -> pd.DataFrame:
-    return rows.mask(pd.Series(age(rows, dice, 0.5) > 0, rows.index), rows.shift(dice.choice([-15, 15])), axis=0)
+def shifted(rows: pd.DataFrame, random: np.random.Generator) -> pd.DataFrame:
+    has_begun = pd.Series(progress(rows, random, 0.5) > 0, rows.index)
+    return rows.mask(has_begun, rows.shift(random.choice([-15, 15])), axis=0)
 
 
-def tilted(rows: pd.DataFrame, dice: np.random.Generator) -> pd.DataFrame:
-    beam = rows.rd_dni.clip(0).fillna(0) * (rows.zenith < 90)
-    facing = pvlib.irradiance.aoi_projection(3, dice.uniform(0, 360), rows.zenith, rows.azimuth).clip(0)
-    return rows.assign(
-        rd_ghi=rows.rd_ghi + beam * (facing - np.cos(np.radians(rows.zenith))) * (age(rows, dice, 0.3) > 0)
-    )
+def tilted(rows: pd.DataFrame, random: np.random.Generator) -> pd.DataFrame:
+    beam = np.where(rows.zenith < 90, rows.rd_dni.clip(0).fillna(0), 0)
+    facing = pvlib.irradiance.aoi_projection(3, random.uniform(0, 360), rows.zenith, rows.azimuth).clip(0)
+    error = beam * (facing - np.cos(np.radians(rows.zenith)))
+    has_begun = progress(rows, random, 0.3) > 0
+    return rows.assign(rd_ghi=rows.rd_ghi + np.where(has_begun, error, 0))
 
 
-def soiled(loss: float) -> Callable[[pd.DataFrame, np.random.Generator], pd.DataFrame]:
-    return lambda rows, dice: rows.assign(rd_ghi=rows.rd_ghi * (1 - loss * age(rows, dice, 0.3)))
+def soiled(loss: float) -> Change:
+    return lambda rows, random: rows.assign(rd_ghi=rows.rd_ghi * (1 - loss * progress(rows, random, 0.3)))
 
 
-def shaded(rows: pd.DataFrame, dice: np.random.Generator) -> pd.DataFrame:
-    behind = (rows.azimuth - dice.uniform(120, 240)).abs() < 5
-    return rows.assign(rd_ghi=rows.rd_ghi - rows.rd_dni.clip(0).fillna(0) * np.cos(np.radians(rows.zenith)) * behind)
+def shaded(rows: pd.DataFrame, random: np.random.Generator) -> pd.DataFrame:
+    is_behind = (rows.azimuth - random.uniform(120, 240)).abs() < 5
+    beam = rows.rd_dni.clip(0).fillna(0) * np.cos(np.radians(rows.zenith))
+    return rows.assign(rd_ghi=rows.rd_ghi - np.where(is_behind, beam, 0))
 
 
-def weakened(rows: pd.DataFrame, dice: np.random.Generator) -> pd.DataFrame:
-    return rows.assign(te_out=rows.te_out - 0.1 * (rows.te_out - rows.te_in) * (age(rows, dice, 0.6) > 0))
+def weakened(rows: pd.DataFrame, random: np.random.Generator) -> pd.DataFrame:
+    loss = np.where(progress(rows, random, 0.6) > 0, 0.1, 0)
+    return rows.assign(te_out=rows.te_out - loss * (rows.te_out - rows.te_in))
 
 
-# The kind that is to be found, the change, and whether the station has more than one pyranometer.
 FAULTS = {
-    "Clock 15 min off": ("clock-offset", shifted, (False,)),
-    "3° of tilt": ("tilt", tilted, (False, True)),
-    "Soiling to 15 %": ("soiling", soiled(0.15), (False,)),
-    "Soiling to 5 %": ("soiling", soiled(0.05), (True,)),
-    "Shade over 10° of azimuth": ("shading", shaded, (False,)),
-    "Collector 10 % down": ("collector-underperformance", weakened, (True,)),
+    "Clock 15 min off": Fault("clock-offset", shifted, all_sensors=(False,)),
+    "3° of tilt": Fault("tilt", tilted, all_sensors=(False, True)),
+    "Soiling to 15 %": Fault("soiling", soiled(0.15), all_sensors=(False,)),
+    "Soiling to 5 %": Fault("soiling", soiled(0.05), all_sensors=(True,)),
+    "Shade over 10° of azimuth": Fault("shading", shaded, all_sensors=(False,)),
+    "Collector 10 % down": Fault("collector-underperformance", weakened, all_sensors=(True,)),
 }
+
+
+def write_station(file: Path, name: str, all_sensors: bool) -> Path:
+    if name == GRAZ and all_sensors:
+        return fhw(file)
+    if name == GRAZ:
+        channels = {
+            "rd_ghi": "ghi",
+            "te_amb": {"quantity": "temp_air", "unit": "K"},
+            "rh_amb": {"quantity": "relative_humidity", "unit": "fraction"},
+        }
+    else:
+        channels = {"rd_ghi": "ghi", "air_temperature": "temp_air", "relative_humidity": "relative_humidity"}
+        if all_sensors:
+            channels |= {"rd_dni": "dni", "DHI": "dhi"}
+    return write(file, SITES[name].place, channels)
 
 
 def findings(rows: pd.DataFrame, name: str, all_sensors: bool) -> list[dict]:
     with tempfile.TemporaryDirectory() as folder:
-        file = Path(folder, "station.toml")
-        if "Graz" in name and all_sensors:
-            fhw(file)
-        elif "Graz" in name:
-            air = {
-                "te_amb": {"quantity": "temp_air", "unit": "K"},
-                "rh_amb": {"quantity": "relative_humidity", "unit": "fraction"},
-            }
-            write(file, SITES[name].place, {"rd_ghi": "ghi"} | air)
-        else:
-            channels = {"rd_ghi": "ghi", "air_temperature": "temp_air", "relative_humidity": "relative_humidity"}
-            write(file, SITES[name].place, channels | ({"rd_dni": "dni", "DHI": "dhi"} if all_sensors else {}))
-        rows.to_csv(table := Path(folder, "month.csv"), float_format="%.7g")
+        file = write_station(Path(folder, "station.toml"), name, all_sensors)
+        table = Path(folder, "month.csv")
+        rows.to_csv(table, float_format="%.7g")
         daq(file, "import", table)
         return json.loads(daq(file, "diagnose", "--json"))["findings"]
 
 
 def trials(fault: str, name: str, all_sensors: bool, count: int = TRIALS) -> tuple[int, int]:
-    """In how many it was found, and in how many something else was."""
+    """Count the trials in which the fault was found, and those in which something else was."""
     kind, change, _ = FAULTS[fault]
-    kinds = [
-        {f["kind"] for f in findings(change(month(name), np.random.default_rng(seed)), name, all_sensors)}
-        for seed in range(count)
-    ]
-    return sum(kind in found for found in kinds), sum(bool(found - {kind}) for found in kinds)
+    found = 0
+    others = 0
+    for seed in range(count):
+        rows = change(month(name), np.random.default_rng(seed))
+        kinds = {finding["kind"] for finding in findings(rows, name, all_sensors)}
+        if kind in kinds:
+            found += 1
+        if kinds - {kind}:
+            others += 1
+    return found, others
 
 
 def run(folder: Path) -> Iterator[tuple[str, ...]]:
     for name in MONTHS:
-        yield (
-            "None",
-            name,
-            "one, and all",
-            "",
-            str(sum(len(findings(month(name), name, every)) for every in (False, True))),
-        )
-    for fault, (kind, _, stations) in FAULTS.items():
-        for name, all_sensors in (
-            (name, own) for own in stations for name in MONTHS if "Graz" in name or "collector" not in kind
-        ):
-            found, others = trials(fault, name, all_sensors)
-            yield fault, name, "all" if all_sensors else "one", f"{found} of {TRIALS}", str(others)
+        false_findings = findings(month(name), name, all_sensors=False) + findings(month(name), name, all_sensors=True)
+        yield "None", name, "one, and all", "", str(len(false_findings))
+    for label, fault in FAULTS.items():
+        months = [GRAZ] if fault.kind.startswith("collector") else MONTHS
+        for all_sensors in fault.all_sensors:
+            for name in months:
+                found, others = trials(label, name, all_sensors)
+                yield label, name, "all" if all_sensors else "one", f"{found} of {TRIALS}", str(others)

@@ -13,9 +13,10 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks import weewx_peer
-from benchmarks.common import DAQ, LAYOUT, START, Row, daylit_signals, timed, write_station
+from benchmarks.common import DAQ, LAYOUT, START, Row, daylit_signals, median_costs, write_station
 from benchmarks.storage import bytes_per_value
 from daq.common.clock import SystemClock
+from daq.common.constants import DAY_S, HOUR_S, MINUTE_S, MS_PER_S
 from daq.common.series import Scans
 from daq.pipeline.readings import Pipeline
 from daq.pipeline.summarise import summarise
@@ -25,101 +26,112 @@ from daq.store import catalog, records, samples
 from daq.store.database import Database
 from daq.views.web.app import Page
 
-YEAR = 365 * 86400
+YEAR = 365 * DAY_S
+SAMPLE_INTERVAL = 20  # s
 REPEATED = ("records", "sky", "collector_records", "collector_hours", "collector_days", "sky_days")
 
 
 def fill(station: Station, days: int, start: int = START) -> None:
     random = np.random.default_rng(0)
-    layout = LAYOUT._replace(interval_ms=20_000)
-    pipeline, predictor = Pipeline(station), Predictor(station)
+    layout = LAYOUT._replace(interval_ms=SAMPLE_INTERVAL * MS_PER_S)
+    pipeline = Pipeline(station)
+    predictor = Predictor(station)
     with Database(station.database, writable=True) as database:
         with database.writing() as tx:
             catalog.register(tx, station, start)
-        for first in range(start, start + days * 86400, 86400):
-            seconds = np.arange(first + 20, first + 86401, 20)
+        for first in range(start, start + days * DAY_S, DAY_S):
+            seconds = first + np.arange(SAMPLE_INTERVAL, DAY_S + 1, SAMPLE_INTERVAL)
             raw = daylit_signals(seconds, random)
-            readings = pipeline.readings([Scans(layout, seconds * 1000, raw, np.zeros(raw.shape, "u1"))])
-            edges = np.arange(first, first + 86401, 60)
+            readings = pipeline.readings([Scans(layout, seconds * MS_PER_S, raw, np.zeros(raw.shape, "u1"))])
+            edges = first + np.arange(0, DAY_S + 1, MINUTE_S)
             with database.writing() as tx:
                 records.add(tx, {name: summarise(readings[name], edges) for name in station.channels})
-                predictor.advance(tx, first, first + 86400, readings)
+                predictor.advance(tx, first, first + DAY_S, readings)
                 predictor.store_totals(tx)
-                catalog.set_state(tx, recorded_until=first + 86400)
+                catalog.set_state(tx, recorded_until=first + DAY_S)
 
 
 def fill_peer(station: Station, file: Path) -> None:
-    """With the same records, cut to three decimals, which it prints faster."""
+    """Give WeeWX the same records, cut to three decimals, which it prints faster."""
     weewx_peer.create(file, list(station.channels)).close()
     values = ", ".join(f"round(max(value_{n % 8}) FILTER (WHERE bank = {n // 8}), 3)" for n in range(16))
     with closing(sqlite3.connect(file)) as peer, peer:
         peer.execute("ATTACH ? AS ours", [str(station.database)])
-        peer.execute(f"INSERT INTO archive SELECT time, 17, 1, {values} FROM records GROUP BY time")
+        peer.execute(f"INSERT INTO archive SELECT time, {weewx_peer.METRIC_WX}, 1, {values} FROM records GROUP BY time")
 
 
 def add_nine_years_before(station: Station, start: int) -> None:
-    """Copies of the year, and a block of samples for each hour."""
+    """Add copies of the year, and a block of samples for each hour."""
     with closing(sqlite3.connect(station.database)) as ours, ours:
         for table in REPEATED:
-            rest = ", ".join(row[1] for row in ours.execute(f"PRAGMA table_info({table})").fetchall()[1:])
+            columns = ours.execute("SELECT name FROM pragma_table_info(?) WHERE name != 'time'", [table])
+            rest = ", ".join(name for (name,) in columns)
             for years in range(1, 10):
                 ours.execute(
                     f"INSERT INTO {table} SELECT time - {years * YEAR}, {rest} FROM {table} WHERE time > {start}"
                 )
         ours.execute(f"UPDATE channels SET first_record = first_record - {9 * YEAR}")
     with Database(station.database, writable=True) as database, database.writing() as tx:
-        for hour in range(start - 9 * YEAR, start + YEAR - 86400 * 2, 3600):
-            samples.add_block(tx, Scans(LAYOUT, np.array([hour * 1000]), np.ones((1, 16)), np.zeros((1, 16), "u1")))
+        for hour in range(start - 9 * YEAR, start + YEAR - DAY_S * 2, HOUR_S):
+            samples.add_block(tx, Scans(LAYOUT, np.array([hour * MS_PER_S]), np.ones((1, 16)), np.zeros((1, 16), "u1")))
 
 
-def exports(station: Station, years: int) -> Iterator[Row]:
+def exports(station: Station, label: str, years: int, repeats: int) -> Iterator[Row]:
     folder = station.file.parent
-    fill_peer(station, peer_file := folder / f"weewx{years}.sdb")
+    peer_file = folder / f"weewx{years}.sdb"
+    fill_peer(station, peer_file)
     commands = (
         (*DAQ, "export", "--config", station.file, "-o", folder / "ours.csv"),
         (sys.executable, "-m", "benchmarks.weewx_peer", "export", peer_file, folder / "theirs.csv"),
     )
-    ours, theirs = np.median([[timed(*command) for command in commands] for _ in range(5 if years == 1 else 1)], axis=0)
+    ours, theirs = median_costs(commands, repeats)
     for name in ("ours.csv", "theirs.csv"):
         with (folder / name).open("rb") as file:
-            assert sum(1 for _ in file) == years * YEAR // 60 + 1
-    yield Row(
-        f"{'A year' if years == 1 else 'Ten years'} of records to CSV", ours[0], "s", theirs[0], "WeeWX", most_ratio=1
-    )
-    yield Row("Its peak memory", ours[1], "MiB", theirs[1], "WeeWX", most=120)
+            assert sum(1 for _ in file) == years * YEAR // MINUTE_S + 1
+    yield Row(f"{label} of records to CSV", ours.seconds, "s", theirs.seconds, "WeeWX", most_ratio=1)
+    yield Row("Its peak memory", ours.peak_mib, "MiB", theirs.peak_mib, "WeeWX", most=120)
+
+
+def commands_by_length(long: Station, short: Station, yesterday: str) -> Iterator[Row]:
+    for label, arguments in (
+        ("Starting and stopping the daemon", ("run", "--for", "1ms")),
+        ("`daq status --once`", ("status", "--once")),
+        ("A day's export", ("export", "--from", yesterday, "--to", yesterday)),
+    ):
+        commands = [(*DAQ, *arguments, "--config", station.file) for station in (long, short)]
+        ten_years, one_day = median_costs(commands, repeats=7)
+        yield Row(f"{label}, on ten years", ten_years.seconds, "s", one_day.seconds, "on one day", most_ratio=1.2)
+
+
+def page_data(station: Station) -> Row:
+    client = Page([station], SystemClock()).app.test_client()
+
+    def fetch_ms(days: int) -> float:
+        began = time.perf_counter()
+        for path in ("charts", "heat-map"):
+            assert client.get(f"/api/0/{path}?days={days}").status_code == 200
+        return MS_PER_S * (time.perf_counter() - began)
+
+    day_ms, year_ms = np.median([(fetch_ms(1), fetch_ms(366)) for _ in range(9)], axis=0)
+    return Row("The page's data for a year", year_ms, "ms", day_ms, "for a day")
 
 
 def run(folder: Path) -> Iterator[Row]:
     (folder / "day").mkdir()
     station = write_station(folder)
     short = write_station(folder / "day")
-    midnight = int(time.time()) // 86400 * 86400
+    midnight = int(time.time()) // DAY_S * DAY_S
     fill(station, 365, midnight - YEAR)
-    fill(short, 1, midnight - 86400)
-    size = station.database.stat().st_size + (per_value := bytes_per_value(folder)) * 16 * YEAR
+    fill(short, 1, midnight - DAY_S)
+    per_value = bytes_per_value(folder)
+    size = station.database.stat().st_size + per_value * 16 * YEAR
     yield Row("Samples on disk, per value", per_value, "bytes", most=1.5)
     yield Row("A year of records, and of 1 Hz samples at that size", size / 1e9, "GB", most=1.2)
-    yield from exports(station, 1)
+    yield from exports(station, "A year", years=1, repeats=5)
     add_nine_years_before(station, midnight - YEAR)
-    yield from exports(station, 10)
-    yesterday = str(station.calendar.day_of(midnight))
-    for label, command in (
-        ("Starting and stopping the daemon", ("run", "--for", "1ms")),
-        ("`daq status --once`", ("status", "--once")),
-        ("A day's export", ("export", "--from", yesterday, "--to", yesterday)),
-    ):
-        runs = [[timed(*DAQ, *command, "--config", own.file)[0] for own in (station, short)] for _ in range(7)]
-        long, one_day = np.median(runs, axis=0)
-        yield Row(f"{label}, on ten years", long, "s", one_day, "on one day", most_ratio=1.2)
-    client = Page([station], SystemClock()).app.test_client()
-    seconds = {1: [], 366: []}
-    for days in [*seconds] * 9:
-        began = time.perf_counter()
-        assert all(client.get(f"/api/0/{part}?days={days}").status_code == 200 for part in ("charts", "heat-map"))
-        seconds[days].append(1000 * (time.perf_counter() - began))
-    yield Row("The page's data for a year", np.median(seconds[366]), "ms", np.median(seconds[1]), "for a day")
+    yield from exports(station, "Ten years", years=10, repeats=1)
+    yield from commands_by_length(station, short, yesterday=str(station.calendar.day_of(midnight)))
+    yield page_data(station)
     programs = Path(sys.executable).parent
-    ours, theirs = np.median(
-        [[timed(programs / name, "--help")[0] for name in ("daq", "weectl")] for _ in range(9)], axis=0
-    )
-    yield Row("`daq --help`", ours, "s", theirs, "`weectl --help`", most_ratio=1)
+    ours, theirs = median_costs([(programs / "daq", "--help"), (programs / "weectl", "--help")], repeats=9)
+    yield Row("`daq --help`", ours.seconds, "s", theirs.seconds, "`weectl --help`", most_ratio=1)

@@ -11,23 +11,29 @@ import numpy as np
 from benchmarks.common import DAQ, Row, write_station
 from benchmarks.daemon import SCANS, WARM_UP, Logger
 from benchmarks.export import fill
+from daq.common.constants import MS_PER_S
+
+
+def under_load(label: str, folder: Path, buses: int, interval: float) -> Iterator[Row]:
+    folder.mkdir()
+    fill(write_station(folder, noon_at=time.time()), days=30)
+    with ExitStack() as stack:
+        loggers = [stack.enter_context(Logger()) for _ in range(buses)]
+        port, *more = [logger.port for logger in loggers]
+        file = write_station(folder, port, noon_at=time.time(), more=more, interval=f"{interval}s").file
+        daemon = stack.enter_context(subprocess.Popen([*DAQ, "run", "--config", file], stderr=subprocess.DEVNULL))
+        stack.callback(daemon.terminate)
+        time.sleep(WARM_UP)
+        start = int(time.time()) + 1
+        while time.time() < start + SCANS + 1:
+            subprocess.run([*DAQ, "export", "--config", file], stdout=subprocess.DEVNULL, check=True)
+    by_bus = [logger.arrivals_since(start) - start for logger in loggers]
+    missed = sum(round(SCANS / interval) - len(np.unique(arrivals // interval)) for arrivals in by_bus)
+    lateness_ms = np.concatenate(by_bus) % interval * MS_PER_S
+    yield Row(f"{label}: scans missed", missed, "scans", most=0)
+    yield Row("Their lateness, p99", np.percentile(lateness_ms, 99), "ms", most=10)
 
 
 def run(folder: Path) -> Iterator[Row]:
-    for label, buses, interval in (("256 channels on 8 buses at 1 Hz", 8, 1.0), ("16 channels at 10 Hz", 1, 0.1)):
-        (own := folder / str(buses)).mkdir()
-        fill(write_station(own, noon_at=time.time()), days=30)
-        loggers = [Logger() for _ in range(buses)]
-        with ExitStack() as stack:
-            port, *more = (stack.enter_context(logger).port for logger in loggers)
-            file = write_station(own, port, time.time(), more, f"{interval}s").file
-            daemon = stack.enter_context(subprocess.Popen([*DAQ, "run", "--config", file], stderr=subprocess.DEVNULL))
-            stack.callback(daemon.terminate)
-            time.sleep(WARM_UP)
-            start = int(time.time()) + 1
-            while time.time() < start + SCANS + 1:
-                subprocess.run([*DAQ, "export", "--config", file], stdout=subprocess.DEVNULL, check=True)
-        times = [np.array([t for t in logger.arrivals if start <= t < start + SCANS]) - start for logger in loggers]
-        missed = sum(round(SCANS / interval) - len(np.unique(own // interval)) for own in times)
-        yield Row(f"{label}: scans missed", missed, "scans", most=0)
-        yield Row("Their lateness, p99", np.percentile(np.concatenate(times) % interval * 1000, 99), "ms", most=10)
+    yield from under_load("256 channels on 8 buses at 1 Hz", folder / "many", buses=8, interval=1.0)
+    yield from under_load("16 channels at 10 Hz", folder / "fast", buses=1, interval=0.1)

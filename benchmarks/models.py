@@ -10,8 +10,9 @@ import pvlib
 
 from benchmarks.common import START, Row
 from daq import models
+from daq.common.constants import DAY_S, MINUTE_S
 
-TIME = START + 60 * np.arange(525_600)
+TIME = START + np.arange(0, 365 * DAY_S, MINUTE_S)
 
 
 def ours() -> np.ndarray:
@@ -33,5 +34,6 @@ def theirs() -> np.ndarray:
 
 def run(folder: Path) -> Iterator[Row]:
     assert abs(ours().sum() / theirs().sum() - 1) < 0.01
-    own, peer = (min(timeit.repeat(work, number=1, repeat=3)) for work in (ours, theirs))
-    yield Row("A year of sun, clear sky and tilted plane", own, "s", peer, "pvlib", most_ratio=0.1)
+    our_seconds = min(timeit.repeat(ours, number=1, repeat=3))
+    their_seconds = min(timeit.repeat(theirs, number=1, repeat=3))
+    yield Row("A year of sun, clear sky and tilted plane", our_seconds, "s", their_seconds, "pvlib", most_ratio=0.1)

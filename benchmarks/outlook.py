@@ -5,6 +5,7 @@ For want of a real storage heater, a simulated one, 10 % worse than its station 
 
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,59 +13,117 @@ import pvlib
 
 from benchmarks.collector import MONTH
 from benchmarks.sites import SITES, Site, daq, export, fhw, imported, write
+from daq.common.constants import J_PER_MJ, MINUTE_S
 from daq.prediction.outlook import outlook
 from daq.station.load import load_station
-from daq.store.database import Database
+from daq.station.station import Station
+from daq.store.database import Database, Transaction
 
 HEADER = ("Range for sunset", "Times asked", "Q held", "Temperature held", "Width of Q, of the day's mean")
 HEATER = {"type": "storage", "area": 4.22, "tilt": 35, "azimuth": 180, "water_mass": 219, "eta0": 0.6, "a1": 5.0}
+TRUE_ETA0 = 0.54
+AIR = 15.0  # °C
+Q_TOLERANCE = 0.01  # MJ
+
+
+class Trial(NamedTuple):
+    """One range for sunset, beside what the day then brought."""
+
+    q_held: bool
+    temperature_held: bool
+    q_width: float
+    final_q: float
+
+
+class Score(NamedTuple):
+    """How many ranges were asked for, the shares of them that held, and their mean width over the mean Q."""
+
+    count: int
+    q_held: float
+    temperature_held: float  # NaN without a tank
+    width: float
+
+
+def simulate_tank(poa: pd.Series, zenith: pd.Series) -> list[float]:
+    """Give the tank's temperature after each minute. It loses little by day, and is emptied in the night."""
+    heat_capacity = HEATER["water_mass"] * 4186
+    tank = AIR
+    temperatures = []
+    for irradiance, angle in zip(poa, zenith, strict=True):
+        power = HEATER["area"] * max(TRUE_ETA0 * irradiance - HEATER["a1"] * (tank - AIR), 0)
+        cooling_minutes = 3000 if angle < 95 else 30
+        tank += power * MINUTE_S / heat_capacity - (tank - AIR) / cooling_minutes
+        temperatures.append(tank)
+    return temperatures
 
 
 def heater_in(file: Path, site: Site) -> Path:
-    rows = export(imported(file.with_name("weather.toml"), site))[["sun"]].assign(air=15.0)
-    sun = pvlib.solarposition.get_solarposition(rows.index, *site.place[:2])
-    parts = pvlib.irradiance.erbs(rows.sun.clip(0), sun.zenith, rows.index)
-    plane = pvlib.irradiance.get_total_irradiance(35, 180, sun.zenith, sun.azimuth, parts.dni, rows.sun, parts.dhi)
-    tank = [15.0]
-    for poa, zenith in zip(plane.poa_global.fillna(0), sun.zenith, strict=True):
-        gain = max(0.54 * poa - 5 * (tank[-1] - 15), 0) * 60 * 4.22 / (219 * 4186)
-        tank.append(tank[-1] + gain - (tank[-1] - 15) * (1 / 3000 if zenith < 95 else 1 / 30))
-    rows.assign(tank=tank[1:]).to_csv(table := file.with_suffix(".csv"))
+    rows = export(imported(file.with_name("weather.toml"), site))[["sun"]].assign(air=AIR)
+    sun = pvlib.solarposition.get_solarposition(rows.index, site.place.latitude, site.place.longitude)
+    split = pvlib.irradiance.erbs(rows.sun.clip(0), sun.zenith, rows.index)
+    plane = pvlib.irradiance.get_total_irradiance(
+        HEATER["tilt"], HEATER["azimuth"], sun.zenith, sun.azimuth, split.dni, rows.sun, split.dhi
+    )
+    table = file.with_suffix(".csv")
+    rows.assign(tank=simulate_tank(plane.poa_global.fillna(0), sun.zenith)).to_csv(table)
     heater = HEATER | {"tank": ["tank"], "ambient": "air", "irradiance": "sun"}
     write(file, site.place, {"sun": "ghi", "air": "temp_air", "tank": "temperature"}, collectors={"array": heater})
     daq(file, "import", table)
     return file
 
 
-def replay(file: Path) -> tuple[int, float, float, float]:
-    station, rows, trials = load_station(file), export(file), []
-    is_tank = "tank" in rows
+def trials_of_day(tx: Transaction, station: Station, day: pd.DataFrame) -> Iterator[Trial]:
+    daylight = day[day.solar_zenith < 90]
+    if len(daylight) < 300 or daylight.array_power.isna().mean() > 0.05:
+        return
+    if "tank" in day:  # its Q runs from sunrise to its peak
+        q = (daylight.array_power.fillna(0).cumsum() * MINUTE_S / J_PER_MJ).cummax().clip(0)
+        final_temperature = daylight.tank.iloc[-1]
+    else:
+        q = day.array_power.fillna(0).cumsum() * MINUTE_S / J_PER_MJ
+        final_temperature = np.nan
+    final_q = q[daylight.index[-1]]
+    minutes = daylight.index[60:-120]
+    for time in minutes[minutes.minute == 0]:
+        ahead = outlook(tx, station, station.collectors["array"], time.timestamp(), q[time])
+        if ahead:
+            yield Trial(
+                q_held=ahead.q_low - Q_TOLERANCE <= final_q <= ahead.q_high + Q_TOLERANCE,
+                temperature_held=ahead.temperature_low <= final_temperature <= ahead.temperature_high,
+                q_width=ahead.q_high - ahead.q_low,
+                final_q=final_q,
+            )
+
+
+def replay(file: Path) -> Score:
+    station = load_station(file)
+    rows = export(file)
+    dates = (rows.index - pd.Timedelta(seconds=1)).tz_convert(station.site.timezone).date
+    trials = []
     with Database(station.database) as database, database.reading() as tx:
-        for _, day in rows.groupby((rows.index - pd.Timedelta(seconds=1)).tz_convert(station.site.timezone).date):
-            lit = day[day.solar_zenith < 90]
-            if len(lit) < 300 or lit.array_power.isna().mean() > 0.05:
-                continue
-            gained = (lit if is_tank else day).array_power.fillna(0).cumsum() * 60e-6
-            heat = gained.cummax().clip(0) if is_tank else gained
-            for time in (time for time in lit.index[60:-120] if time.minute == 0):
-                if ahead := outlook(tx, station, station.collectors["array"], time.timestamp(), heat[time]):
-                    final = heat[lit.index[-1]]
-                    water = lit.tank.iloc[-1] if is_tank else np.nan
-                    held = (
-                        ahead.q_low - 0.01 <= final <= ahead.q_high + 0.01,
-                        ahead.temperature_low <= water <= ahead.temperature_high,
-                    )
-                    trials.append((*held, ahead.q_high - ahead.q_low, final))
-    q_held, water_held, width, heat = np.mean(trials, axis=0)
-    return len(trials), q_held, water_held if is_tank else np.nan, width / heat
+        for _, day in rows.groupby(dates):
+            trials += trials_of_day(tx, station, day)
+    mean = pd.DataFrame(trials).mean()
+    return Score(
+        count=len(trials),
+        q_held=mean.q_held,
+        temperature_held=mean.temperature_held if "tank" in rows else np.nan,
+        width=mean.q_width / mean.final_q,
+    )
+
+
+def percent(share: float) -> str:
+    return "" if np.isnan(share) else f"{100 * share:.0f} %"
 
 
 def run(folder: Path) -> Iterator[tuple[str, ...]]:
-    daq(plant := fhw(folder / "plant.toml"), "import", MONTH, "--stamps", "start")
+    plant = fhw(folder / "plant.toml")
+    daq(plant, "import", MONTH, "--stamps", "start")
     files = {"The real plant in Graz, May 2017": plant}
     for number, name in enumerate(("Lyngby, May 2016", "Lyngby, March 2025", "Golden, eight days")):
-        (own := folder / str(number)).mkdir()
-        files[f"A simulated tank in {name}"] = heater_in(own / "heater.toml", SITES[name])
+        site_folder = folder / str(number)
+        site_folder.mkdir()
+        files[f"A simulated tank in {name}"] = heater_in(site_folder / "heater.toml", SITES[name])
     for name, file in files.items():
-        count, *shares = replay(file)
-        yield name, str(count), *("" if np.isnan(share) else f"{100 * share:.0f} %" for share in shares)
+        score = replay(file)
+        yield name, str(score.count), percent(score.q_held), percent(score.temperature_held), percent(score.width)

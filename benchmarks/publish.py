@@ -20,7 +20,8 @@ from daq.publish.postgres import connect
 from daq.store import server
 from tests.servers import Postgres
 
-STATIONS, AT_ONCE = 100, 4
+STATIONS = 100
+AT_ONCE = 4
 TABLES = [table.name for table in (*server.MONTHLY, *server.YEARLY)]
 
 
@@ -38,11 +39,13 @@ def copy(texts: dict[str, Path], url: str) -> None:
 
 
 def take_rows_out(url: str, folder: Path) -> tuple[list[dict[str, Path]], int]:
-    """Each station's rows as files, and how many there were."""
-    found, rows = [], 0
+    """Move each station's rows into files. Returns the files, and how many rows there were."""
+    found = []
+    rows = 0
     with psycopg.connect(url) as link:
         for (number,) in link.execute("SELECT id FROM daq.stations").fetchall():
-            found.append(texts := {table: folder / f"{table}-{number}.txt" for table in TABLES})
+            texts = {table: folder / f"{table}-{number}.txt" for table in TABLES}
+            found.append(texts)
             for table, text in texts.items():
                 query = f"COPY (SELECT * FROM daq.{table} WHERE station = {number} ORDER BY time) TO STDOUT"
                 with link.cursor() as cursor, text.open("wb") as file:
@@ -81,9 +84,10 @@ def beside_copy(label: str, files: Sequence[Path], url: str, folder: Path) -> It
 def run(folder: Path) -> Iterator[Row]:
     stations = {}
     for days in (1, 30, 365):
-        (own := folder / str(days)).mkdir()
-        fill(station := write_station(own), days)
-        stations[days] = station
+        station_folder = folder / str(days)
+        station_folder.mkdir()
+        stations[days] = write_station(station_folder)
+        fill(stations[days], days)
     network = [Path(shutil.copy(stations[1].database, folder / f"{n}.db")) for n in range(STATIONS)]
     for file in network:
         with closing(sqlite3.connect(file)) as database, database:
@@ -91,8 +95,8 @@ def run(folder: Path) -> Iterator[Row]:
     with Postgres(durable=True) as postgres:
         yield from beside_copy(f"{STATIONS} stations publish a day", network, new_database(postgres, "many"), folder)
         yield from beside_copy("One catches up a year", [stations[365].database], new_database(postgres, "one"), folder)
-        month, year = (
-            timed(*DAQ, "publish", new_database(postgres, f"d{days}"), "--once", "--config", stations[days].file)[1]
-            for days in (30, 365)
-        )
-        yield Row("Its peak memory", year, "MiB", month, "for a month", most_ratio=1.1)
+        peak_mib = {}
+        for days in (30, 365):
+            url = new_database(postgres, f"d{days}")
+            peak_mib[days] = timed(*DAQ, "publish", url, "--once", "--config", stations[days].file).peak_mib
+        yield Row("Its peak memory", peak_mib[365], "MiB", peak_mib[30], "for a month", most_ratio=1.1)

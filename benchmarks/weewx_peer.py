@@ -10,6 +10,8 @@ from pathlib import Path
 
 from weewx.manager import DaySummaryManager, Manager
 
+METRIC_WX = 17  # its code for a system of units
+
 
 def database_dict(file: Path) -> dict[str, str]:
     return {"driver": "weedb.sqlite", "SQLITE_ROOT": str(file.parent), "database_name": file.name}
@@ -28,7 +30,7 @@ def export(database: Path, file: Path) -> None:
 
 
 def import_(database: Path, file: Path) -> None:
-    """With its daily summaries, as `weectl import` stores records, but in one transaction and with no checks."""
+    """Store records with their daily summaries, as `weectl import` does, but in one transaction and unchecked."""
     with file.open(newline="") as log:
         rows = csv.reader(log)
         names = [f"x_{title.split()[0]}" for title in next(rows)[1:]]  # it gives some names a meaning
@@ -36,7 +38,7 @@ def import_(database: Path, file: Path) -> None:
         schema = {"table": [], "day_summaries": [(name, "scalar") for name in names]}
         with DaySummaryManager.open_with_create(database_dict(database), schema=schema) as manager:
             records = (
-                dict(zip(names, map(float, row[1:]), strict=True), usUnits=17, interval=1)
+                dict(zip(names, map(float, row[1:]), strict=True), usUnits=METRIC_WX, interval=1)
                 | {"dateTime": int(datetime.fromisoformat(row[0]).timestamp())}
                 for row in rows
             )
@@ -44,4 +46,8 @@ def import_(database: Path, file: Path) -> None:
 
 
 if __name__ == "__main__":
-    {"export": export, "import": import_}[sys.argv[1]](Path(sys.argv[2]), Path(sys.argv[3]))
+    action, database, file = sys.argv[1:]
+    if action == "export":
+        export(Path(database), Path(file))
+    else:
+        import_(Path(database), Path(file))

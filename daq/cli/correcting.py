@@ -1,7 +1,8 @@
 """Commands that correct and annotate the past. All work while the daemon runs."""
 
 import math
-from collections.abc import Iterator
+import sys
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
 
 @contextmanager
 def _correcting(station: "Station") -> Iterator[tuple["Transaction", float, "Recomputer"]]:
-    """One transaction for the correction, after which all that depends on it follows."""
+    """Give a transaction for a correction, and the time. Afterwards the recomputer revises what depends on it."""
     from daq.common.clock import SystemClock
     from daq.history.corrections import open_history
     from daq.history.recompute import Recomputer
@@ -35,7 +36,10 @@ def _correcting(station: "Station") -> Iterator[tuple["Transaction", float, "Rec
 
 
 def _finite(_: click.Context, parameter: click.Parameter, value: float | None) -> float | None:
-    if value is not None and (not math.isfinite(value) or (value == 0 and parameter.name == "gain")):
+    if value is None:
+        return None
+    is_zero_gain = parameter.name == "gain" and value == 0
+    if is_zero_gain or not math.isfinite(value):
         raise click.BadParameter(f"{value:g} would leave nothing of the readings.")
     return value
 
@@ -47,33 +51,45 @@ def _finite(_: click.Context, parameter: click.Parameter, value: float | None) -
 @click.option("--sensitivity", type=click.FloatRange(0.1, 10000), callback=_finite, help="In µV per W/m².")
 @click.option("--gain", type=float, callback=_finite, help="Multiply the sensor's values by this …")
 @click.option("--offset", type=float, callback=_finite, help="… and add this.")
-def calibrate(channel: str, start: str | None, **figures: float | None) -> None:
+def calibrate(
+    channel: str, start: str | None, sensitivity: float | None, gain: float | None, offset: float | None
+) -> None:
     """Enter a dated calibration, which the history follows.
 
     It holds until the next one. With --from alone, the station file's sensor holds from then.
     """
     from daq.history import corrections
+
+    station = the_station()
+    if start is None:
+        if any(figure is not None for figure in (sensitivity, gain, offset)):
+            raise InputError("A calibration needs the date from which it holds. Add --from.")
+        _list_calibrations(station, channel)
+        return
+    since, _ = parse_span(station.calendar, start, None)
+    with _correcting(station) as (tx, now, recomputer):
+        calibration, until = corrections.calibrate(tx, station, channel, since, now, sensitivity, gain, offset)
+    span = f"From {station.calendar.stamp(since)}"
+    if math.isfinite(until):
+        span += f" until the next calibration, at {station.calendar.stamp(until)}"
+    say(f"{span}, {channel} is: {calibration}. Revised {recomputer.revised} records.")
+    if sensitivity is not None:
+        say("A sensitivity applies to voltages. What arrived in W/m² follows only --gain and --offset.")
+
+
+def _list_calibrations(station: "Station", channel: str) -> None:
+    from daq.history import corrections
     from daq.store import catalog
     from daq.store.database import Database
 
-    station = the_station()
-    stamp = station.calendar.stamp
-    if start is None:
-        if any(figure is not None for figure in figures.values()):
-            raise InputError("A calibration needs the date from which it holds. Add --from.")
-        with Database(station.database) as database, database.reading() as tx:
-            corrections.check_channels(tx, station, [channel])
-            history = catalog.calibrations(tx).get(channel) or [(-math.inf, station.channels[channel].calibration)]
-        for since, calibration in dict(history).items():
-            show(f"{stamp(since) if math.isfinite(since) else 'from the start':25}  {calibration}")
-        return
-    since = parse_span(station.calendar, start, None)[0]
-    with _correcting(station) as (tx, now, recomputer):
-        calibration, until = corrections.calibrate(tx, station, channel, since, now, **figures)
-    end = f" until the next calibration, at {stamp(until)}" if math.isfinite(until) else ""
-    say(f"From {stamp(since)}{end}, {channel} is: {calibration}. Revised {recomputer.revised} records.")
-    if figures["sensitivity"]:
-        say("A sensitivity applies to voltages. What arrived in W/m² follows only --gain and --offset.")
+    with Database(station.database) as database, database.reading() as tx:
+        corrections.check_channels(tx, station, [channel])
+        history = catalog.calibrations(tx).get(channel)
+    if not history:
+        history = [(-math.inf, station.channels[channel].calibration)]
+    for since, calibration in dict(history).items():  # of two from the same time, the later one holds
+        when = station.calendar.stamp(since) if math.isfinite(since) else "from the start"
+        show(f"{when:25}  {calibration}")
 
 
 @click.command()
@@ -84,32 +100,49 @@ def calibrate(channel: str, start: str | None, **figures: float | None) -> None:
 @click.option("--unmask", metavar="NUMBER", type=int, help="Lift the masks of this note.")
 def note(text: tuple[str, ...], start: str | None, end: str | None, masks: tuple[str, ...], unmask: int | None) -> None:
     """Add to the maintenance log, or list it."""
+    station = the_station()
+    words = " ".join(text).strip().encode(errors="replace").decode()  # a shell may pass bytes that are no text
+    first, last = parse_span(station.calendar, start, end)
+    names = [name.strip() for mask in masks for name in mask.split(",")]
+    channels = tuple(dict.fromkeys(names))
+    if unmask is not None:
+        if words or channels:
+            raise InputError("--unmask stands alone. Add the new note with a second command.")
+        _lift_mask(station, unmask)
+    elif words or channels:
+        if not start and (channels or end):
+            raise InputError("A mask or a span needs its beginning. Add --from; --to is now unless given.")
+        _add_note(station, words, channels, start=first if start else None, until=last if end else None)
+    else:
+        _list_notes(station, first, last)
+
+
+def _add_note(station: "Station", text: str, masks: tuple[str, ...], start: float | None, until: float | None) -> None:
+    """Add a note. Without `until`, a mask lasts until now, and any other note is of one moment."""
     from daq.history import corrections
     from daq.store.notes import Note
 
-    station = the_station()
-    words = " ".join(text).strip().encode(errors="replace").decode()
-    first, last = parse_span(station.calendar, start, end)
-    names = tuple(dict.fromkeys(name.strip() for mask in masks for name in mask.split(",")))
-    if unmask is not None:
-        if words or names:
-            raise InputError("--unmask stands alone. Add the new note with a second command.")
-        with _correcting(station) as (tx, now, recomputer):
-            lifted = corrections.lift_mask(tx, station, unmask, now)
-        say(f"Lifted the mask on {', '.join(lifted.masks)}. Revised {recomputer.revised} records.")
-    elif words or names:
-        if not start and (names or end):
-            raise InputError("A mask or a span needs its beginning. Add --from; --to is now unless given.")
-        with _correcting(station) as (tx, now, recomputer):
-            first = first if start else now
-            last = last if end else now if names else first
-            if names and last <= first:
-                raise InputError("A mask that begins in the future needs its end. Add --to.")
-            number = corrections.add_note(tx, station, Note(None, first, last, words, names, now))
-        undo = f" Revised {recomputer.revised} records; `daq note --unmask {number}` undoes that." if names else ""
-        say(f"Added note {number}.{undo}")
+    with _correcting(station) as (tx, now, recomputer):
+        if start is None:
+            start = now
+        if until is None:
+            until = now if masks else start
+        if masks and until <= start:
+            raise InputError("A mask that begins in the future needs its end. Add --to.")
+        new = Note(id=None, start=start, until=until, text=text, masks=masks, entered=now)
+        number = corrections.add_note(tx, station, new)
+    if masks:
+        say(f"Added note {number}. Revised {recomputer.revised} records; `daq note --unmask {number}` undoes that.")
     else:
-        _list_notes(station, first, last)
+        say(f"Added note {number}.")
+
+
+def _lift_mask(station: "Station", number: int) -> None:
+    from daq.history import corrections
+
+    with _correcting(station) as (tx, now, recomputer):
+        lifted = corrections.lift_mask(tx, station, number, now)
+    say(f"Lifted the mask on {', '.join(lifted.masks)}. Revised {recomputer.revised} records.")
 
 
 def _list_notes(station: "Station", first: float, last: float) -> None:
@@ -117,12 +150,16 @@ def _list_notes(station: "Station", first: float, last: float) -> None:
     from daq.store.database import Database
 
     with Database(station.database) as database, database.reading() as tx:
-        found = [note for note in notes.read(tx) if note.until >= first and note.start <= last]
-    stamp = station.calendar.stamp
+        found = [entry for entry in notes.read(tx) if entry.until >= first and entry.start <= last]
     for entry in found:
-        span = stamp(entry.start) + (f" to {stamp(entry.until)}" if entry.until > entry.start else "")
-        mask = f"  [{'no longer ' * bool(entry.lifted)}masks {', '.join(entry.masks)}]" if entry.masks else ""
-        show(f"{entry.id:3}  {span}  {' '.join(entry.text.split())}{mask}")
+        span = station.calendar.stamp(entry.start)
+        if entry.until > entry.start:
+            span += f" to {station.calendar.stamp(entry.until)}"
+        line = f"{entry.id:3}  {span}  {' '.join(entry.text.split())}"
+        if entry.masks:
+            verb = "masks" if entry.lifted is None else "no longer masks"
+            line += f"  [{verb} {', '.join(entry.masks)}]"
+        show(line)
     if not found:
         say('There are no notes. Add one like this: daq note "Cleaned the dome".')
 
@@ -148,23 +185,35 @@ def recompute(start: str | None, end: str | None) -> None:
 @click.option("--format", "form", type=click.Choice(["text", "csv", "json"]), default="text", show_default=True)
 def events(start: str | None, end: str | None, kinds: tuple[str, ...], form: str) -> None:
     """List outages, gaps, restarts and other events."""
-    import csv
     import json
-    import sys
 
-    from daq.common.text import inert
     from daq.store import journal
     from daq.store.database import Database
 
     station = the_station()
     with Database(station.database) as database, database.reading() as tx:
         found = journal.events_between(tx, *parse_span(station.calendar, start, end))
-    stamp = station.calendar.stamp
-    rows = [(stamp(e.time), *e[1:4], stamp(e.until) if e.until else "") for e in found if not kinds or e.kind in kinds]
+    if kinds:
+        found = [event for event in found if event.kind in kinds]
+    rows = []
+    for event in found:
+        until = station.calendar.stamp(event.until) if event.until else ""
+        rows.append(event._asdict() | {"time": station.calendar.stamp(event.time), "until": until})
     if form == "json":
-        click.echo(json.dumps([dict(zip(journal.Event._fields, row, strict=True)) for row in rows], indent=2))
+        click.echo(json.dumps(rows, indent=2))
     elif form == "csv":
-        csv.writer(sys.stdout, lineterminator="\n").writerows([journal.Event._fields, *(map(inert, r) for r in rows)])
+        _print_csv(journal.Event._fields, rows)
     else:
-        for time, kind, _, message, _ in rows:
-            show(f"{time}  {kind:15} {message}")
+        for row in rows:
+            show(f"{row['time']}  {row['kind']:15} {row['message']}")
+
+
+def _print_csv(columns: Sequence[str], rows: Sequence[dict[str, str]]) -> None:
+    import csv
+
+    from daq.common.text import inert
+
+    writer = csv.writer(sys.stdout, lineterminator="\n")
+    writer.writerow(columns)
+    for row in rows:
+        writer.writerow([inert(row[column]) for column in columns])

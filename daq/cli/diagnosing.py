@@ -23,9 +23,10 @@ def diagnose(start: str | None, end: str | None, as_json: bool) -> None:
         result = run(database, station, *parse_span(station.calendar, start, end))
     if as_json:
         stamp = station.calendar.stamp
-        findings = [
-            vars(f) | {"start": stamp(f.start), "end": stamp(f.end), "message": f.message} for f in result.findings
-        ]
+        findings = []
+        for finding in result.findings:
+            in_words = {"start": stamp(finding.start), "end": stamp(finding.end), "message": finding.message}
+            findings.append(vars(finding) | in_words)
         print_json({"findings": findings, "notes": result.notes})
         return
     if result.has_data:

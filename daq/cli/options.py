@@ -22,15 +22,17 @@ json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON."
 
 
 class Number(click.FloatRange):
-    """Within its range, which NaN is not."""
+    """Accepts a number within a range. Unlike `FloatRange`, it refuses NaN."""
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
-        if math.isnan(number := super().convert(value, param, ctx)):
+        number = super().convert(value, param, ctx)
+        if math.isnan(number):
             self.fail(f"{value} is not a number.", param, ctx)
         return number
 
 
 def seconds_of(_: click.Context, __: click.Parameter, text: str | None) -> float | None:
+    """Parse an option that is a duration, such as "10s" or "2h"."""
     if text is None:
         return None
     from drivers.common import schema
@@ -41,16 +43,22 @@ def seconds_of(_: click.Context, __: click.Parameter, text: str | None) -> float
         raise click.BadParameter(str(error)) from None
 
 
+def _seconds_or_forever(context: click.Context, parameter: click.Parameter, text: str | None) -> float:
+    seconds = seconds_of(context, parameter, text)
+    return seconds if seconds else math.inf
+
+
 for_option = click.option(
     "--for",
     "seconds",
     metavar="DURATION",
-    callback=lambda *call: seconds_of(*call) or math.inf,
+    callback=_seconds_or_forever,
     help="Stop after, say, 10s or 2h.",
 )
 
 
 def span_options(command: F) -> F:
+    """Add --from and --to, which `parse_span` reads."""
     to = click.option("--to", "end", metavar="TIME", help="The same. A date includes that day.")
     since = click.option(
         "--from", "start", metavar="TIME", help="A date or time, in station time unless it has an offset."
@@ -59,6 +67,7 @@ def span_options(command: F) -> F:
 
 
 def parse_span(calendar: "Calendar", start: str | None, end: str | None) -> tuple[float, float]:
+    """Turn --from and --to into Unix seconds. One that is not given is infinitely early or late."""
     from drivers.common.schema import SettingsError
 
     try:

@@ -25,20 +25,27 @@ def web(port: int, host: str, password_file: Path | None, seconds: float) -> Non
     from daq.common.clock import SystemClock
     from daq.views.web.app import Page, is_loopback
     from daq.views.web.serving import serving
-    from drivers.common.text import decode
 
-    password = os.environ.get("DAQ_WEB_PASSWORD", "")
-    if password_file and not (password := decode(password_file.read_bytes()).strip().partition("\n")[0].strip()):
-        raise InputError(f"{password_file} is empty. Write the password into it.")
+    password = _password_in(password_file) if password_file else os.environ.get("DAQ_WEB_PASSWORD", "")
     if not password and not is_loopback(host):
         raise InputError(
             f"Others can reach {host}, so the page needs a password. Set DAQ_WEB_PASSWORD, or give --password-file."
         )
-    stations, stopped = the_stations(), threading.Event()
+    stations = the_stations()
+    stopped = threading.Event()
     give_way(stations[0])
     with on_stop_signal(stopped.set), serving(Page(stations, SystemClock(), password), host, port) as url:
         say(f"The page is at {url}")
         stopped.wait(seconds if math.isfinite(seconds) else None)
+
+
+def _password_in(file: Path) -> str:
+    from drivers.common.text import decode
+
+    first_line, _, _ = decode(file.read_bytes()).strip().partition("\n")
+    if not first_line:
+        raise InputError(f"{file} is empty. Write the password into it.")
+    return first_line.strip()
 
 
 @click.command()
@@ -55,18 +62,22 @@ def report(start: str | None, end: str | None, file: Path, folder: Path | None, 
     from daq.views.report import document
     from daq.views.report.facts import Facts
 
-    stations, facts = the_stations(), list[Facts]()
+    stations = the_stations()
     check_target(file, [path for station in stations for path in (station.file, station.database)])
     extra("report", "matplotlib")
     if folder:
         folder.mkdir(parents=True, exist_ok=True)
+    facts = []
     with progress_bar("Reporting") as advance:
         for station in stations:
             give_way(station)
             with open_source(station) as source:
                 facts.append(Facts(source, station, *parse_span(station.calendar, start, end)))
-            advance(len(facts) / (len(stations) + 1))
+            advance(len(facts) / (len(stations) + 1))  # drawing is the last step
         text = document.report(facts, SystemClock().now(), folder, form)
     with output(file) as out:
         out.write(text.encode())
-    say(f"Wrote {file}{f', and its figures to {folder}' if folder else ''}.")
+    if folder:
+        say(f"Wrote {file}, and its figures to {folder}.")
+    else:
+        say(f"Wrote {file}.")

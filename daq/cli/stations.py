@@ -1,6 +1,6 @@
 """Which station a command is for."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -20,7 +20,7 @@ def _remember(context: click.Context, parameter: click.Parameter, values: tuple[
 
 
 def _remembered(name: str, **keys: Any) -> Callable[[F], F]:
-    """An option that may also stand before the command's name."""
+    """Make an option that may also stand before the command's name. Its values are kept in `context.meta`."""
     return click.option(name, multiple=True, expose_value=False, callback=_remember, **keys)
 
 
@@ -30,7 +30,7 @@ def config_option(command: F) -> F:
 
 
 def source_options(command: F) -> F:
-    """For the commands that read one station or several, from their files or from a server."""
+    """Add the options of the commands that read one station or several, from their files or from a server."""
     command = _remembered("--station", metavar="NAME", help="With --server: only this one. May be repeated.")(command)
     command = _remembered("--server", metavar="URL", help="Read the stations from this PostgreSQL server.")(command)
     return _remembered("--config", type=FILE, help="The station file. Repeat it for stations side by side.")(command)
@@ -44,23 +44,39 @@ def given_config() -> Path | None:
 
 
 def the_stations() -> list["Station"]:
+    """Give the stations that the `source_options` choose."""
     from daq.station.load import load_station
-    from drivers.common import schema
 
     given = click.get_current_context().meta
-    if "server" not in given:
-        if "station" in given:
-            raise InputError("--station chooses from a server. Add --server, or name station files with --config.")
-        return [load_station(file) for file in given.get("config", ())] or [the_station()]
-    from daq.store.server import stations_on
+    if "server" in given:
+        return _stations_on_servers(given["server"], given.get("station", ()))
+    if "station" in given:
+        raise InputError("--station chooses from a server. Add --server, or name station files with --config.")
+    if "config" in given:
+        return [load_station(file) for file in given["config"]]
+    return [the_station()]
 
-    found = {name: station for url in given["server"] for name, station in stations_on(url).items()}
-    for name in (name for name in given.get("station", found or [""]) if name not in found):
-        raise InputError(f"The server has no station {schema.quoted(name)}. {schema.suggest(name, found)}")
-    return [found[name] for name in dict.fromkeys(given.get("station", found))]
+
+def _stations_on_servers(urls: Sequence[str], names: Sequence[str]) -> list["Station"]:
+    """Give the stations with these names, or all if there are no names."""
+    from daq.store.server import stations_on
+    from drivers.common import schema
+
+    found: dict[str, Station] = {}
+    for url in urls:
+        found |= stations_on(url)
+    if not names:
+        if not found:
+            raise InputError("The server has no station yet. Run `daq publish` on one first.")
+        return list(found.values())
+    for name in names:
+        if name not in found:
+            raise InputError(f"The server has no station {schema.quoted(name)}. {schema.suggest(name, found)}")
+    return [found[name] for name in dict.fromkeys(names)]
 
 
 def optional_station() -> "Station | None":
+    """Load the station file that was named, or the one in a usual place, if there is any."""
     from daq.station.load import find_station_file, load_station
 
     file = find_station_file(given_config())
@@ -68,7 +84,9 @@ def optional_station() -> "Station | None":
 
 
 def the_station(otherwise: str = "") -> "Station":
-    if not (station := optional_station()):
+    """Load the station file. `otherwise` is what else a user who has none could do."""
+    station = optional_station()
+    if station is None:
         raise InputError(
             "There is no station file at ./station.toml or /etc/daq/station.toml. Write one with `daq init`, "
             f"or name it with --config or DAQ_CONFIG. {otherwise}".strip()
@@ -77,7 +95,7 @@ def the_station(otherwise: str = "") -> "Station":
 
 
 def give_way(station: "Station") -> None:
-    """Call before heavy reading, so that it delays no scan."""
+    """Lower this process's priority if the station's daemon is running, so that heavy reading delays no scan."""
     from daq.common.system import be_nice
     from daq.store.lock import daemon_is_running
 
@@ -86,14 +104,14 @@ def give_way(station: "Station") -> None:
 
 
 def the_collector(station: "Station", name: str | None) -> "Collector":
-    """A station with one needs no name."""
+    """Find the collector with this name. A station that has only one needs no name."""
     from drivers.common import schema
 
     if name is None and len(station.collectors) == 1:
         [name] = station.collectors
-    if not name or name not in station.collectors:
-        cure = schema.suggest(name or "", station.collectors) if station.collectors else "Add it to the station file."
-        raise InputError(
-            f"There is no collector {schema.quoted(name)}. {cure}" if name else f"Name a collector. {cure}"
-        )
-    return station.collectors[name]
+    if name and name in station.collectors:
+        return station.collectors[name]
+    cure = schema.suggest(name or "", station.collectors) if station.collectors else "Add it to the station file."
+    if name:
+        raise InputError(f"There is no collector {schema.quoted(name)}. {cure}")
+    raise InputError(f"Name a collector. {cure}")

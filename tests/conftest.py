@@ -48,27 +48,35 @@ def reference_data():
 
 @pytest.fixture(scope="session")
 def program():
-    """The path of a program that is not part of Python."""
-    return lambda name: servers.find(name) or _lacking(f"{name} is not installed: .ci/run installs it.")
+    """A function that gives the path of a program that is not part of Python."""
+
+    def find(name):
+        path = servers.find(name)
+        if not path:
+            _lacking(f"{name} is not installed: .ci/run installs it.")
+        return path
+
+    return find
 
 
 @pytest.fixture(scope="session")
 def graz(reference_data, tmp_path_factory):
     """The station file of the FHW plant, with its May imported. It is made once for all workers: only read it."""
     folder = tmp_path_factory.getbasetemp()
-    folder = folder.parent if "PYTEST_XDIST_WORKER" in os.environ else folder
+    if "PYTEST_XDIST_WORKER" in os.environ:
+        folder = folder.parent
+    file = folder / "graz.toml"
     with history_lock(folder / "making", wait=True):
-        if not (file := folder / "graz.toml").exists():
+        if not file.exists():
             sites.daq(sites.fhw(file), "import", reference_data / "collector/fhw_2017-05.csv.gz", "--stamps", "start")
     return file
 
 
 @pytest.fixture(autouse=True)
-def _own_folder(tmp_path, monkeypatch):
+def _isolated(tmp_path, monkeypatch):
+    """Run each test in an empty folder, and keep what the commands do to their process away from the next test."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(
-        "daq.common.system.be_nice", lambda: None
-    )  # a command that gives way would slow this worker for good
+    monkeypatch.setattr("daq.common.system.be_nice", lambda: None)  # it would slow this worker for good
     for name in (
         "DAQ_CONFIG",
         "NOTIFY_SOCKET",
@@ -77,6 +85,10 @@ def _own_folder(tmp_path, monkeypatch):
         "COLUMNS",
         "LINES",
         "DAQ_WEB_PASSWORD",
+        "DAQ_MQTT_PASSWORD",
         "PGPASSWORD",
     ):
         monkeypatch.delenv(name, raising=False)
+    thresholds = gc.get_threshold()
+    yield
+    gc.set_threshold(*thresholds)

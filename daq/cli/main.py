@@ -23,8 +23,12 @@ from daq.cli.output import say
 from daq.cli.stations import config_option
 from daq.common.errors import DaqError
 
+_BULK_GC_THRESHOLD = 50_000  # new objects between two collections of garbage
+
 
 class _Commands(click.Group):
+    """Ends a command that fails with one sentence and its exit status, and no traceback."""
+
     def invoke(self, context: click.Context) -> object:
         try:
             return super().invoke(context)
@@ -43,28 +47,49 @@ class _Commands(click.Group):
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
 @click.version_option(package_name="solardaq")
 @config_option
-def daq() -> None:
+@click.pass_context
+def daq(context: click.Context) -> None:
     """Log a solar test station, with measured beside predicted, live.
 
     Try `daq demo`. For your own station: `daq init`, `daq check`, `daq run`, `daq status`.
     """
+    # Bulk work makes many objects and few cycles, so it is faster if garbage is seldom collected. The daemon keeps
+    # Python's frequent, short collections, since a long one would hold up a scan.
+    if context.invoked_subcommand != running.run.name:
+        gc.set_threshold(_BULK_GC_THRESHOLD)
 
 
 for _command in (
-    *(setup.init, setup.check, setup.scan, setup.service),
-    *(running.run, running.status, running.demo, running.simulate),
-    *(exporting.export, exporting.backup, importing.import_),
-    *(correcting.calibrate, correcting.note, correcting.recompute, correcting.events),
-    *(predicting.predict, predicting.compare, predicting.power_check),
-    *(fitting.fit, fitting.forecast, diagnosing.diagnose),
-    *(sharing.web, sharing.report, publishing.publish),
+    setup.init,
+    setup.check,
+    setup.scan,
+    setup.service,
+    running.run,
+    running.status,
+    running.demo,
+    running.simulate,
+    exporting.export,
+    exporting.backup,
+    importing.import_,
+    correcting.calibrate,
+    correcting.note,
+    correcting.recompute,
+    correcting.events,
+    predicting.predict,
+    predicting.compare,
+    predicting.power_check,
+    fitting.fit,
+    fitting.forecast,
+    diagnosing.diagnose,
+    sharing.web,
+    sharing.report,
+    publishing.publish,
 ):
     daq.add_command(_command)
 
 
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads would only cost memory and start-up
-    gc.set_threshold(50_000)  # imports and bulk work make many objects, and few cycles
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
     daq(prog_name="daq")

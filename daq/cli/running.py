@@ -2,6 +2,7 @@
 
 import math
 import sys
+import threading
 import time
 from contextlib import ExitStack
 from pathlib import Path
@@ -13,8 +14,11 @@ from daq.cli.output import log_to_stderr, say, terminal
 from daq.cli.stations import config_option, the_station
 from daq.common.errors import InputError
 
-_SOUND_AT_FIRST = 60  # s before a channel of `daq simulate` goes wrong
-_DEMO_WITHOUT_TERMINAL = 10  # s
+_SWITCH_INTERVAL_S = 0.001  # between the daemon's threads: a poll that is due must not wait long for the writer
+_FAULT_DELAY_S = 60  # before a channel of `daq simulate` goes wrong
+_DEMO_WITHOUT_TERMINAL_S = 10
+_DEMO_TICK_S = 0.1
+_SIMULATE_TICK_S = 0.2
 
 _fault_option = click.option(
     "--fault",
@@ -43,12 +47,11 @@ def run(seconds: float) -> None:
     for warning in station.warnings():
         logging.getLogger("daq").warning(warning)
     wake_promptly()
-    sys.setswitchinterval(0.001)  # a poll that is due must not wait long for the thread that writes
+    sys.setswitchinterval(_SWITCH_INTERVAL_S)
     daemon = Daemon(station, SystemClock())
     on_hangup(daemon.reload)
     with on_stop_signal(daemon.stop), daemon:
-        gc.freeze()  # a long collection would hold up a scan
-        gc.set_threshold(700)
+        gc.freeze()  # or a full collection would go through all that was imported, and hold up a scan
         daemon.run(seconds)
 
 
@@ -96,9 +99,12 @@ def demo(seconds: float, folder: Path | None, faults: tuple[str, ...], web: bool
         raise InputError(f"{folder} is not empty. Name a new folder with --dir.")
     logging.getLogger("daq").addHandler(logging.NullHandler())  # the console shows it all
     say("Starting the simulators and recording the morning so far …")
-    live, stopped = sys.stdout.isatty(), []
+    live = sys.stdout.isatty()
+    if math.isinf(seconds) and not live and not web:
+        seconds = _DEMO_WITHOUT_TERMINAL_S
+    stopped = threading.Event()
     with (
-        on_stop_signal(lambda: stopped.append(True)),
+        on_stop_signal(stopped.set),
         TemporaryDirectory(prefix="solardaq-demo-") as scratch,
         demo_station(folder or Path(scratch), SystemClock(), faults) as (rig, daemon),
         ExitStack() as page,
@@ -108,20 +114,21 @@ def demo(seconds: float, folder: Path | None, faults: tuple[str, ...], web: bool
             from daq.views.web.app import Page
             from daq.views.web.serving import serving
 
-            note = "  " + page.enter_context(serving(Page([rig.station], SystemClock()), "127.0.0.1", port))
-            say(f"The page is at {note.strip()}")
-        deadline = time.monotonic() + (seconds if live or web or math.isfinite(seconds) else _DEMO_WITHOUT_TERMINAL)
+            url = page.enter_context(serving(Page([rig.station], SystemClock()), "127.0.0.1", port))
+            say(f"The page is at {url}")
+            note = f"  {url}"
+        deadline = time.monotonic() + seconds
         reader = StatusReader(rig.station, SystemClock())
 
         def is_over() -> bool:
             rig.tick()
-            return bool(stopped) or daemon.done() or time.monotonic() >= deadline
+            return stopped.is_set() or daemon.done() or time.monotonic() >= deadline
 
         if live:
             watch(terminal(), reader, note, is_over)
         else:
             while not is_over():
-                time.sleep(0.1)
+                time.sleep(_DEMO_TICK_S)
             terminal().print(Screen(reader.read(), fit=False, note="  simulated"))
     if folder:
         say(f"Try: daq export --config {rig.station.file} --every hour")
@@ -145,17 +152,18 @@ def simulate(seconds: float, folder: Path, replay: Path | None, faults: tuple[st
     from daq.simulation.rig import Rig
     from daq.simulation.world import SimulatedWorld
 
-    station, stopped = the_station(), []
+    station = the_station()
+    stopped = threading.Event()
     chosen = parse_faults(station, faults)
     weather = read_recording(replay, station) if replay else SimulatedWorld(station)
-    world = FaultyWorld(station, weather, chosen, SystemClock().now() + _SOUND_AT_FIRST)
+    world = FaultyWorld(station, weather, chosen, SystemClock().now() + _FAULT_DELAY_S)
     deadline = time.monotonic() + seconds
-    with on_stop_signal(lambda: stopped.append(True)), Rig(station, folder, world, SystemClock()) as rig:
+    with on_stop_signal(stopped.set), Rig(station, folder, world, SystemClock()) as rig:
         rig.inject(chosen)
         for name, port in rig.ports.items():
             say(f"Simulating {name} on {port}")
         say("Give this file to `daq check`, `daq run` and `daq status` with --config. Ctrl-C stops.")
         click.echo(rig.station.file)
-        while not stopped and time.monotonic() < deadline:
-            time.sleep(0.2)
+        while not stopped.is_set() and time.monotonic() < deadline:
+            time.sleep(_SIMULATE_TICK_S)
             rig.tick()

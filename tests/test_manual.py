@@ -25,17 +25,21 @@ RUN_UNTIL_STOPPED = ("web", "demo")
 SLOW = {"demo", "--figures"}  # and run by other tests too
 # The headings under which each table's keys are listed.
 SECTIONS = {
-    **{name: [f"`[{name}]`"] for name in ("station", "clear_sky", "alarms", "backup", "export")},
-    **{"channel": ["`[channels.NAME]`"], "channel alarm": ["A channel's `alarm`"]},
-    **{f"{kind} collector": ["`[collectors.NAME]`", f'`type = "{kind}"`'] for kind in ("storage", "flow")},
-    **{
-        f"{name} device": ["Keys for all", "Keys for a port", f"`{name}`"]
-        for name in ("dcon", "modbus", "scpi", "serial-line")
-    },
-    **{
-        f"{name} device": ["Keys for all", "Loggers with their own records", f"`{name}`"]
-        for name in ("campbell", "file")
-    },
+    "station": ["`[station]`"],
+    "clear_sky": ["`[clear_sky]`"],
+    "alarms": ["`[alarms]`"],
+    "backup": ["`[backup]`"],
+    "export": ["`[export]`"],
+    "channel": ["`[channels.NAME]`"],
+    "channel alarm": ["A channel's `alarm`"],
+    "storage collector": ["`[collectors.NAME]`", '`type = "storage"`'],
+    "flow collector": ["`[collectors.NAME]`", '`type = "flow"`'],
+    "dcon device": ["Keys for all", "Keys for a port", "`dcon`"],
+    "modbus device": ["Keys for all", "Keys for a port", "`modbus`"],
+    "scpi device": ["Keys for all", "Keys for a port", "`scpi`"],
+    "serial-line device": ["Keys for all", "Keys for a port", "`serial-line`"],
+    "campbell device": ["Keys for all", "Loggers with their own records", "`campbell`"],
+    "file device": ["Keys for all", "Loggers with their own records", "`file`"],
     "onewire device": ["Keys for all", "`onewire`"],
 }
 
@@ -62,11 +66,12 @@ def test_a_tables_keys_and_defaults_are_those_of_the_code(name):
     text = "".join(map(section, SECTIONS[name])).split("| Quantity")[0]
     listed = dict(re.findall(r"^\| `(\w+)` \|([^|]*)\|", text, re.MULTILINE))
     kinds = [tables[key] for key in (name, name.replace("device", "input")) if key in tables]
-    assert listed.keys() - {"driver"} - {"type"} == {key for kind in kinds for key in reference.keys_of(kind)} - {
-        "type"
-    }
+    keys = {key for kind in kinds for key in reference.keys_of(kind)}
+    assert listed.keys() - {"driver", "type"} == keys - {"type"}
     for kind in kinds:
-        for field in (field for field in dataclasses.fields(kind) if field.name in reference.keys_of(kind)):
+        for field in dataclasses.fields(kind):
+            if field.name not in reference.keys_of(kind):
+                continue
             stated = listed[field.name].strip(" `")
             if field.default is dataclasses.MISSING:
                 assert not stated, field.name
@@ -75,12 +80,17 @@ def test_a_tables_keys_and_defaults_are_those_of_the_code(name):
                 assert schema.parsers_of(kind)[field.name](value) == field.default, field.name
 
 
-def test_every_sensor_key_flag_and_public_function_is_in_the_manual():
+def test_every_sensor_key_is_in_the_manual():
     sensors = [kind for name, kind in reference.tables().items() if name.endswith("sensor")]
     assert [key for kind in sensors for key in reference.keys_of(kind) if f"`{key}`" not in section("Sensors")] == []
-    assert re.findall(r"^\| (\d+) \| `(.*?)`", page("data.md"), re.MULTILINE) == [
-        (str(bit), name) for bit, name in enumerate(flag_names(sum(Flag)))
-    ]
+
+
+def test_every_flag_is_in_the_manual_with_its_bit():
+    listed = re.findall(r"^\| (\d+) \| `(.*?)`", page("data.md"), re.MULTILINE)
+    assert listed == [(str(bit), name) for bit, name in enumerate(flag_names(sum(Flag)))]
+
+
+def test_every_kind_of_device_and_collector_has_its_section():
     assert {name for name in reference.tables() if name.endswith(("device", "collector"))} < SECTIONS.keys()
 
 
@@ -89,8 +99,9 @@ def test_links_lead_somewhere(file):
     for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", file.read_text("utf-8")):
         linked = file.parent / target if target else file
         assert linked.exists(), target
-        headings = re.findall("^#+ (.*)", linked.read_text("utf-8"), re.MULTILINE) if anchor else [""]
-        assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+        if anchor:
+            headings = re.findall("^#+ (.*)", linked.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
 
 
 def prepare_what_the_manual_names():
@@ -104,7 +115,8 @@ def prepare_what_the_manual_names():
     }
     tables["collectors"]["loop"] = plane | {"type": "flow", "inlet": "inlet", "outlet": "outlet", "flow": 5}
     Path("station.toml").write_text(tomli_w.dumps(tables), "utf-8")
-    weather = SimulatedWorld(station := load_station(Path("station.toml")))
+    station = load_station(Path("station.toml"))
+    weather = SimulatedWorld(station)
     times = np.arange(0, 6 * 86400, 600)
     times = np.concatenate([at(f"2026-{day}T00:10+03:00") + times for day in ("05-10", "06-18")])
     rows = [{name: weather(name, time - 300) for name in station.channels} for time in times]
@@ -124,7 +136,8 @@ def test_the_documented_commands_and_programs_run(program, monkeypatch, long):
     assert program("mosquitto")
     prepare_what_the_manual_names()
     monkeypatch.setenv("PGPASSWORD", Postgres.PASSWORD)
-    text, ran = "".join(file.read_text("utf-8") for file in PAGES), 0
+    text = "".join(file.read_text("utf-8") for file in PAGES)
+    ran = 0
     with Postgres() as postgres, Mosquitto() as broker:
         text = text.replace("postgresql://solar@db.example.org/solar", postgres.url())
         text = text.replace("broker.example.org", f"127.0.0.1:{broker.port}")
@@ -132,8 +145,11 @@ def test_the_documented_commands_and_programs_run(program, monkeypatch, long):
             name, *words = shlex.split(line, comments=True)
             if name == "daq" and words[0] not in NEED_HARDWARE and (long or not set(words) & SLOW):
                 assert "example.org" not in line
-                more = ["--for", "10ms", "--port", 0] if words[0] in RUN_UNTIL_STOPPED else []
-                daq(*words, *more, *["--config", f"new-{ran}.toml"] * (words[0] == "init"))
+                if words[0] in RUN_UNTIL_STOPPED:
+                    words += ["--for", "10ms", "--port", 0]
+                if words[0] == "init":
+                    words += ["--config", f"new-{ran}.toml"]
+                daq(*words)
                 ran += 1
     for example in blocks("python", text):
         exec(example, {"__name__": __name__})
@@ -145,7 +161,5 @@ def test_the_documented_commands_and_programs_run(program, monkeypatch, long):
         for every in ("record", "day")
         for name in export("--every", every, "--channels", "air")
     }
-    assert (
-        ran > 25,
-        [name for name in columns if f"`{name.replace('air_', 'CHANNEL_')}`" not in text and name != "air"],
-    ) == (True, [])
+    assert ran > 25
+    assert [name for name in columns - {"air"} if f"`{name.replace('air_', 'CHANNEL_')}`" not in text] == []

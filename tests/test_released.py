@@ -21,14 +21,16 @@ RELEASES = [FOLDER / str(version) for version in range(1, migrations.current_ver
 @pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
 def test_a_stored_station_opens_whole_and_goes_on(release):
     unpack(release)
-    expected, found = json.loads((release / "contents.json").read_text()), contents()
+    expected = json.loads((release / "contents.json").read_text())
+    found = contents()
     for name, values in expected.items():
         assert found[name] == approx(values), name
-    before, clock = export("--to", "2026-06-21T11:10").ghi, ManualClock(at("2026-06-21T11:15+03:00"))
+    before = export("--to", "2026-06-21T11:10").ghi
+    clock = ManualClock(at("2026-06-21T11:15+03:00"))
     with Daemon(load_station(Path("station.toml")), clock) as daemon:
         clock.advance(600)
         daemon.scan()
-    assert export("--stats").ghi_flags.iloc[-1].count("no-link")
+    assert "no-link" in export("--stats").ghi_flags.iloc[-1]
     daq("calibrate", "ghi", "--from", "2026-06-21T09:30", "--sensitivity", 13.9 / 1.02)
     assert export("--to", "2026-06-21T11:10").ghi.iloc[-1] == approx(1.02 * before.iloc[-1])
 
@@ -46,4 +48,5 @@ def test_a_change_of_the_schema_has_its_migration(release):
 def test_every_promised_name_is_still_there():
     found = reference.interface()
     gone = {owner: names - found.get(owner, set()) for owner, names in reference.promised().items()}
-    assert (len(gone) > 50, {owner: names for owner, names in gone.items() if names}) == (True, {})
+    assert len(gone) > 50
+    assert {owner: names for owner, names in gone.items() if names} == {}

@@ -33,6 +33,14 @@ def live(**site):
     return Bench(MORNING, CHANNELS, SIGNALS, bulk("10s") | site, collectors={"roof": HEATER})
 
 
+def fill(source, seconds):
+    """Store so many seconds of the morning, polled "live" or imported as "records"."""
+    if source == "live":
+        live().run(seconds)
+    else:
+        daq("import", log("a.csv", 0, seconds))
+
+
 def everything():
     return [export("--stats"), export("--every", "day"), export("--every", "sample", "--stats")]
 
@@ -89,18 +97,23 @@ def test_a_file_fills_the_gap_of_a_dead_sensor(step):
     assert "poa ← poa (no unit stated, taken as the raw signal" in daq("import", log("a.csv", 0, 600, step)).stderr
     daq("recompute")
     rows = export("--stats")
-    assert (rows.poa.count(), rows.roof_power_predicted.count(), rows.poa_flags.any()) == (10, 9, False)
+    assert rows.poa.count() == 10
+    assert rows.roof_power_predicted.count() == 9
+    assert not rows.poa_flags.any()
 
 
 @pytest.mark.parametrize("victim", [(records, "add"), (Recomputer, "_predict")])
 def test_an_interrupted_import_is_simply_run_again(monkeypatch, victim):
     heater()
     daq("import", log("a.csv", 0, 3 * 86400))
-    whole, calls, real = everything(), [], getattr(*victim)
+    whole = everything()
+    calls = []
+    real = getattr(*victim)
     start_again()
 
     def interrupted(*arguments, **keywords):
-        if calls.append(1) or len(calls) == 2:
+        calls.append(arguments)
+        if len(calls) == 2:
             raise KeyboardInterrupt
         return real(*arguments, **keywords)
 
@@ -132,11 +145,8 @@ def test_our_own_exports_import_back_unchanged(options):
 
 @pytest.mark.parametrize("source", ["live", "records"])
 def test_a_dated_calibration_gives_what_it_would_have_given_from_then(source):
-    def fill():
-        return live().run(7200) if source == "live" else daq("import", log("a.csv", 0, 7200))
-
     heater()
-    fill()
+    fill(source, 7200)
     old = export("--stats")
     assert "Revised 60 records" in daq("calibrate", "poa", "--from", "2026-06-21T10:00", "--sensitivity", 20).stderr
     new = export("--stats")
@@ -146,7 +156,7 @@ def test_a_dated_calibration_gives_what_it_would_have_given_from_then(source):
     assert daq("calibrate", "poa").stdout.count("sensitivity 20") == 2
     start_again()
     daq("calibrate", "poa", "--from", "2020-01-01", "--sensitivity", 20)
-    fill()
+    fill(source, 7200)
     assert_same(corrected, everything())
 
 
@@ -163,15 +173,12 @@ def test_a_gain_and_offset_correct_any_channel_and_can_be_taken_back():
 @pytest.mark.parametrize("source", ["live", "records"])
 def test_a_mask_rejects_its_span_and_is_reversible(source):
     heater()
-    live().run(1200) if source == "live" else daq("import", log("a.csv", 0, 1200))
+    fill(source, 1200)
     before = everything()
     daq("note", "Cleaned the dome", "--mask", "poa", "--from", "2026-06-21T09:05", "--to", "2026-06-21T09:10")
     rows = export("--stats")
-    assert (
-        rows.index[rows.poa.isna()].tolist()
-        == rows.index[rows.poa_flags == "rejected masked"].tolist()
-        == [5, 6, 7, 8, 9]
-    )
+    assert rows.index[rows.poa.isna()].tolist() == [5, 6, 7, 8, 9]
+    assert rows.index[rows.poa_flags == "rejected masked"].tolist() == [5, 6, 7, 8, 9]
     assert rows.roof_power_predicted[5:10].isna().all()
     assert export("--every", "day").poa_sum[0] == approx(before[1].poa_sum[0] * 0.75, rel=0.01)
     assert "Cleaned the dome  [masks poa]" in daq("note").stdout

@@ -22,9 +22,10 @@ def test_a_block_gives_back_every_bit(data, rows, numbers):
     time = np.sort(data.draw(arrays(np.int64, rows, elements=st.integers(0, 2**42))))
     values = data.draw(arrays(float, (rows, 3), elements=numbers))
     faults = data.draw(arrays(np.uint8, (rows, 3)))
-    back = blocks.unpack(blocks.pack(time, values, faults), 3)
-    assert (back[0].tolist(), back[2].tolist()) == (time.tolist(), faults.tolist())
-    assert repr(back[1].tolist()) == repr(values.tolist())
+    time_back, values_back, faults_back = blocks.unpack(blocks.pack(time, values, faults), 3)
+    assert time_back.tolist() == time.tolist()
+    assert repr(values_back.tolist()) == repr(values.tolist())
+    assert faults_back.tolist() == faults.tolist()
 
 
 @pytest.mark.parametrize("step", [1, 0.001, 1372 / 32767])
@@ -71,7 +72,8 @@ def test_channels_come_go_and_change_places_without_loss():
 def test_more_channels_than_one_row_holds():
     signals = {f"c{n}": n for n in range(20)}
     Bench(NOON, dict.fromkeys(signals, "other"), signals).run(60)
-    assert dict(sql("SELECT channel, value FROM readings")) == signals == export().iloc[0][list(signals)].to_dict()
+    assert dict(sql("SELECT channel, value FROM readings")) == signals
+    assert signals == export().iloc[0][list(signals)].to_dict()
 
 
 def test_a_channel_cannot_silently_change_its_unit():
@@ -103,10 +105,15 @@ def test_an_older_file_is_migrated_whole_or_not_at_all(monkeypatch):
     assert sql("PRAGMA user_version") == [(version + 1,)]
 
 
+def make_a_newer_file():
+    Database(Path("station.db"), writable=True).close()
+    sql("PRAGMA user_version = 99")
+
+
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (lambda: (Database(Path("station.db"), True).close(), sql("PRAGMA user_version = 99")), "Upgrade solardaq"),
+        (make_a_newer_file, "Upgrade solardaq"),
         (lambda: sql("CREATE TABLE archive (x)"), "another program's database"),
     ],
 )

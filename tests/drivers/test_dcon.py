@@ -1,12 +1,14 @@
 import math
+from functools import partial
 
 import pytest
 from pytest import approx
 
-from drivers.common.base import DeviceError, Fault
+from drivers.common.base import DeviceError, Fault, Sample
 from drivers.dcon.values import Format
 from drivers.simulators.dcon import DconInput, DconModule
 from drivers.simulators.servers import PtyServer, TcpServer
+from tests.drivers.support import poll_once
 from tests.support import Script, driver
 
 EIGHT = b">+05.123+04.153+07.234-02.356+10.000-05.133+02.345+08.234"  # from the I-7018 manual
@@ -18,14 +20,13 @@ def script(replies):
 
 def module(address, configuration, model, data, more=None):
     """A module with one range for all inputs, which refuses what it lacks."""
-    refusals = {b"$%s%s" % (address, query): b"?" + address for query in (b"3", b"B", *(b"8C%d" % n for n in range(8)))}
+    lacking = [b"3", b"B"] + [b"8C%d" % index for index in range(8)]
+    refusals = {b"$" + address + query: b"?" + address for query in lacking}
     known = {b"$%s2" % address: b"!" + address + configuration, b"$%sM" % address: b"!" + address + model}
     return script(refusals | known | {b"#" + address: data} | (more or {}))
 
 
-def poll(instrument, inputs, timeout=2, **keys):
-    with PtyServer([instrument]) as server, driver("dcon", inputs, port=server.port, **keys) as device:
-        return device.poll(timeout)
+poll = partial(poll_once, "dcon")
 
 
 def test_the_manuals_eight_channel_reply():
@@ -36,19 +37,19 @@ def test_the_manuals_eight_channel_reply():
 
 def test_the_manuals_cold_junction_reply():
     [junction] = poll(module(b"09", b"010600", b"7018", EIGHT, {b"$093": b">+0036.8"}), ["cold_junction"], address=9)
-    assert junction[:2] == (36.8, "°C")
+    assert junction == Sample(36.8, "°C")
 
 
 def test_checksum_mode_is_found_and_the_manuals_frame_is_read():
     frames = {b"$052BB": b"!05090640B9", b"$05MD6": b"!0570114F", b"$058C034": b"?05A4", b"#0588": b">+3.56719D"}
-    assert poll(script(frames), [0], 0.3, address=5)[0][:2] == (3.5671, "V")
+    assert poll(script(frames), [0], 0.3, address=5) == [Sample(3.5671, "V")]
     with pytest.raises(DeviceError, match="Damaged reply"):
         poll(script(frames | {b"#0588": b">+3.56819D"}), [0], 0.3, address=5)
 
 
 def test_type_k_with_checksum():
     frames = {b"$012B7": b"!010F0640C2", b"$01MD2": b"!0140184F", b"$018C030": b"?01A0", b"#0184": b">+0062.594"}
-    assert poll(script(frames), [0], 0.3)[0][:2] == (62.5, "°C")
+    assert poll(script(frames), [0], 0.3) == [Sample(62.5, "°C")]
 
 
 def test_the_simulator_writes_the_manuals_frames():
@@ -75,7 +76,8 @@ def test_the_simulator_writes_the_manuals_frames():
 def test_a_fault_code_is_no_number_and_leaves_its_neighbours_alone(model, code, fault):
     data = b">+0021.5" + code + b"+0000.0" + b"+0023.5" * 5
     first, broken, third = poll(module(b"01", b"0F0600", model, data), [0, 1, 2])
-    assert (first.value, third.value, third.fault) == (21.5, 0, Fault.NONE)
+    assert first == Sample(21.5, "°C")
+    assert third == Sample(0, "°C")
     assert math.isnan(broken.value)
     assert broken.fault == fault
 
@@ -95,6 +97,7 @@ def test_a_lost_or_wrong_character_gives_no_value(data):
         (b"7018", b"090602", b"1999", 1.0),  # ±5 V
         (b"7018", b"090602", b"CCCD", -2.0),
         (b"4018", b"100602", b"E000", -100),  # type T
+        (b"7018", b"100602", b"A99A", -270),  # type T
         (b"7018", b"0F0602", b"05D5", 62.51),  # type K
         (b"4017", b"080601", b"+040.00", 4.0),  # per cent of ±10 V
     ],
@@ -114,13 +117,17 @@ def test_each_input_has_its_own_range_in_every_format(model, form, checksum):
         *good, broken, junction, absent = device.poll(0.3)
     assert [sample.value for sample in good] == approx([13.41, 62.5, 12, -1.5], abs=0.03)
     assert [sample.unit for sample in good] == ["mV", "°C", "mA", "V"]
-    assert (broken.fault, junction.value, absent.fault) == (Fault.OPEN_INPUT, 25, Fault.REFUSED)
+    assert broken.fault == Fault.OPEN_INPUT
+    assert junction.value == 25
+    assert absent.fault == Fault.REFUSED
 
 
 def test_the_open_input_mask_voids_a_believable_value():
     more = {b"$018C0": b"!01C0R0F", b"$018C1": b"!01C1R0F", b"$01B": b"!0102"}
     sound, floating = poll(module(b"01", b"0F0600", b"4018P", b">" + b"+0021.5" * 8, more), [0, 1])
-    assert (sound.fault, floating.fault, floating.value) == (Fault.NONE, Fault.OPEN_INPUT, 21.5)
+    assert sound.fault == Fault.NONE
+    assert floating.fault == Fault.OPEN_INPUT
+    assert floating.value == 21.5
 
 
 def test_a_signal_beyond_the_range_is_an_overload():
@@ -128,15 +135,16 @@ def test_a_signal_beyond_the_range_is_an_overload():
 
 
 def test_a_plain_4017_is_not_asked_again_for_what_it_lacks():
-    replies = {b"$012": b"!010C0600", b"$01M": b"!014017", b"#01": b">" + b"+013.41" * 8}
+    plain = script({b"$012": b"!010C0600", b"$01M": b"!014017", b"#01": b">" + b"+013.41" * 8})
     with (
-        PtyServer([plain := script(replies)]) as server,
+        PtyServer([plain]) as server,
         driver("dcon", [0, 1, "cold_junction"], port=server.port) as device,
     ):
         device.poll(0.2)
         plain.heard.clear()
         first, _, junction = device.poll(0.2)
-    assert (first.value, first.unit, junction.fault) == (13.41, "mV", Fault.REFUSED)
+    assert first == Sample(13.41, "mV")
+    assert junction.fault == Fault.REFUSED
     assert plain.heard == [b"#01\r"]
 
 
@@ -148,13 +156,13 @@ def test_a_lost_range_reply_is_not_taken_for_a_common_range():
 def test_ranges_are_read_again_after_an_outage():
     simulated = DconModule({0: (0x01, lambda: 13.41)})
     with PtyServer([simulated]) as server, driver("dcon", [0], port=server.port) as device:
-        assert device.poll(2)[0][:2] == (13.41, "mV")
+        assert device.poll(2) == [Sample(13.41, "mV")]
         simulated.powered = False
         with pytest.raises(DeviceError, match="No reply"):
             device.poll(0.05)
         simulated.inputs[0] = DconInput(0x04, lambda: 0.0134)
         simulated.powered = True
-        assert device.poll(2)[0][:2] == (0.0134, "V")
+        assert device.poll(2) == [Sample(0.0134, "V")]
 
 
 def test_another_modules_late_reply_is_not_taken_for_ours():

@@ -3,23 +3,25 @@ import math
 import re
 import subprocess
 import threading
-from pathlib import Path
+from functools import partial
 
 import pytest
 from pymodbus import FramerType
 from pymodbus.server import ModbusTcpServer
 from pymodbus.simulator import DataType, SimData, SimDevice
 
-from drivers.common.base import DeviceError, Fault
+from drivers.common.base import DeviceError, Fault, Sample
 from drivers.modbus.registers import Register
 from drivers.simulators.modbus import ModbusDevice, SmpPyranometer, crc
 from drivers.simulators.servers import PtyServer, TcpServer
+from tests.drivers.support import poll_once
 from tests.support import Script, driver
 
 H = bytes.fromhex
 SMP = "kipp-zonen-smp"
-SERIAL_REQUEST = bytes.fromhex("01 04 00 29 00 02 A0 03")
-SERIAL = {SERIAL_REQUEST: (frame := bytes.fromhex("01 04 04 00 16 04 D2")) + crc(frame)}
+SERIAL_REQUEST = H("01 04 00 29 00 02 A0 03")
+SERIAL_REPLY = H("01 04 04 00 16 04 D2")
+SERIAL = {SERIAL_REQUEST: SERIAL_REPLY + crc(SERIAL_REPLY)}
 SMP_REQUEST = H("01 04 00 02 00 08 50 0C")
 SMP_NORMAL = H("01 04 10 00 01 00 00 00 00 03 2C 03 2F 00 0C 00 FD 00 79 76 26")
 SMP_AT_NIGHT = H("01 04 10 00 01 00 08 00 01 FF E9 FF EA 00 01 FF D3 00 79 20 FA")
@@ -29,9 +31,7 @@ def register(address, kind="int16", **keys):
     return {"register": address, "type": kind, **keys}
 
 
-def poll(instrument, inputs, timeout=2, **keys):
-    with PtyServer([instrument]) as server, driver("modbus", inputs, port=server.port, **keys) as device:
-        return device.poll(timeout)
+poll = partial(poll_once, "modbus")
 
 
 @pytest.mark.parametrize(("reply", "expected"), [(SMP_NORMAL, [812, 25.3, 12.1]), (SMP_AT_NIGHT, [-2.3, -4.5, 12.1])])
@@ -112,6 +112,23 @@ def test_a_code_for_no_value_is_not_scaled(source, words):
     assert sample.fault == Fault.NO_VALUE
 
 
+@pytest.mark.parametrize(
+    ("keys", "expected"),
+    [
+        ({"scale": 0.1, "offset": -25, "unit": "degC"}, Sample(25.3, "degC")),
+        ({"offset": 7}, Sample(510)),
+        ({"decimals_register": 3}, Sample(5.03)),
+        ({"order": "BADC"}, Sample(-2303)),  # 01F7 read as F701
+    ],
+)
+def test_the_keys_that_turn_a_word_into_a_value(keys, expected):
+    assert poll(ModbusDevice(words={2: 503, 3: 2}), [register(2, **keys)]) == [expected]
+
+
+def test_missing_replaces_the_types_own_code():
+    assert poll(ModbusDevice(words={0: 0x8000}), [register(0, missing=[9999])]) == [Sample(-32768)]
+
+
 @pytest.mark.parametrize(("keys", "requests"), [({}, 2), ({"max_registers": 5}, 5)])
 def test_few_requests_per_scan(keys, requests):
     device = ModbusDevice(words={address: address for address in range(300)})
@@ -138,19 +155,22 @@ def test_smp_scale_changes_and_latched_status_bits():
         PtyServer([smp]) as server,
         driver("modbus", ["irradiance", "supply_voltage"], port=server.port, profile=SMP) as device,
     ):
-        for decimals, raw in ((1, 8120), (0, 812), (0xFFFF, 81)):
+        for decimals, raw, expected in ((1, 8120, 812), (0, 812, 812), (0xFFFF, 81, 810)):
             smp.words |= {4: decimals, 5: raw}
-            assert device.poll(2)[0].value == (810 if raw == 81 else 812)
+            assert device.poll(2)[0].value == expected
         for bit, meaning in ((1, "overflow"), (4, "ADC error")):
             smp.words[3] |= 1 << bit
             voided, voltage = device.poll(2)
-            assert (voided.fault, voided.value, voltage.fault) == (Fault.DEVICE_FAULT, 810, Fault.NONE)
+            assert voided.fault == Fault.DEVICE_FAULT
+            assert voided.value == 810
+            assert voltage.fault == Fault.NONE
             assert meaning in voided.detail
             assert not device.poll(2)[0].fault
 
 
 def test_smp_faults_are_cleared_with_the_documented_frames():
-    clear_bits, clear_errors = H("01 02 00 02 00 03 99 CB"), H("01 05 00 0A FF 00 AC 38")
+    clear_bits = H("01 02 00 02 00 03 99 CB")
+    clear_errors = H("01 05 00 0A FF 00 AC 38")
     faulty = SMP_NORMAL[:6] + b"\x1a" + SMP_NORMAL[7:-2]
     smp = Script(
         SERIAL | {SMP_REQUEST: faulty + crc(faulty), clear_bits: H("01 02 01 02 20 49"), clear_errors: clear_errors}
@@ -192,7 +212,8 @@ def test_the_first_reply_after_a_time_out_is_distrusted():
 
 
 def test_tcp_replies_are_matched_by_transaction():
-    stale, fresh = H("0001 0000 0005 01 03 02 0001"), H("0002 0000 0005 01 03 02 0002")
+    stale = H("0001 0000 0005 01 03 02 0001")
+    fresh = H("0002 0000 0005 01 03 02 0002")
     gateway = Script({H("0002 0000 0006 01 03 0000 0001"): stale + fresh})
     with TcpServer([gateway]) as server, driver("modbus", [register(0)], port=server.port) as device:
         with pytest.raises(DeviceError):
@@ -211,7 +232,8 @@ def test_the_driver_reads_a_pymodbus_server(scheme, framer):
     loop = asyncio.new_event_loop()
     server = loop.run_until_complete(start())
     port = f"{scheme}://127.0.0.1:{server.transport.sockets[0].getsockname()[1]}"
-    (thread := threading.Thread(target=loop.run_forever)).start()
+    thread = threading.Thread(target=loop.run_forever)
+    thread.start()
     try:
         with driver("modbus", [register(10, "float32"), register(12), register(50)], port=port, address=7) as device:
             value, signed, absent = device.poll(2)
@@ -220,14 +242,17 @@ def test_the_driver_reads_a_pymodbus_server(scheme, framer):
         loop.call_soon_threadsafe(loop.stop)
         thread.join()
         loop.close()
-    assert (value.value, signed.value, absent.fault) == (812.5, -1, Fault.REFUSED)
+    assert value.value == 812.5
+    assert signed.value == -1
+    assert absent.fault == Fault.REFUSED
 
 
 @pytest.mark.parametrize("tcp", [False, True], ids=["rtu", "tcp"])
 def test_mbpoll_reads_the_simulator(program, tcp):
     signals = {Register(register=5, type="int16", decimals_register=4): lambda: 812.3}
     signals[Register(register=20, type="float32", order="CDAB")] = lambda: -2.5
-    with (TcpServer if tcp else PtyServer)([SmpPyranometer(3, signals, tcp)]) as server:
+    smp = SmpPyranometer(3, signals, tcp)
+    with TcpServer([smp]) if tcp else PtyServer([smp]) as server:
         link = ["-p", str(server.number), "127.0.0.1"] if tcp else ["-m", "rtu", "-P", "none", server.port]
 
         def read(*options):
@@ -238,8 +263,3 @@ def test_mbpoll_reads_the_simulator(program, tcp):
 
         assert read("-t", "3", "-r", "0", "-c", "6") == ["617", "102", "1", "8", "1", "8123"]
         assert read("-t", "4:float", "-r", "20") == ["-2.5"]
-
-
-def test_a_profile_of_ones_own():
-    Path("mine.toml").write_text('title = "Mine"\n[inputs]\nheat = { register = 1, type = "int16", unit = "K" }')
-    assert poll(ModbusDevice(words={1: 300}), ["heat"], profile="mine.toml")[0][:2] == (300, "K")

@@ -9,8 +9,12 @@ from drivers.simulators.servers import PtyServer, TcpServer
 from tests.support import Script
 
 
-def ping(link, timeout=2, take=lambda heard: heard if heard.endswith(b"\n") else None, **keys):
-    return link.exchange(b"ping", take, Line(parity="E"), timeout, **keys)
+def whole_line(heard):
+    return heard if heard.endswith(b"\n") else None
+
+
+def ping(link, timeout=2, take=whole_line):
+    return link.exchange(b"ping", take, Line(parity="E"), timeout)
 
 
 def pong():
@@ -42,7 +46,8 @@ def test_a_gateway_that_reboots_is_reconnected():
 
 def test_a_port_is_opened_exclusively():
     with PtyServer([pong()]) as server:
-        ping(first := SerialLink(server.port))
+        first = SerialLink(server.port)
+        ping(first)
         with pytest.raises(PortBusyError, match="in use by another program"):
             ping(SerialLink(server.port))
         first.close()
@@ -59,7 +64,9 @@ def test_a_reply_in_pieces_is_put_together():
         pieces = [b"on", b"g\n"]
 
         def take(heard):
-            return heard if heard.endswith(b"\n") else (pieces and server.send(pieces.pop(0))) or None
+            if pieces:
+                server.send(pieces.pop(0))
+            return whole_line(heard)
 
         assert ping(SerialLink(server.port), take=take) == b"pong\n"
 
@@ -77,7 +84,8 @@ def test_endless_chatter_does_not_hold_a_poll_for_ever():
             while not stop.wait(0.001):
                 server.send(b"\x55" * 20)
 
-        (thread := threading.Thread(target=chatter)).start()
+        thread = threading.Thread(target=chatter)
+        thread.start()
         try:
             with pytest.raises(DeviceError, match="baud rate"):
                 ping(SerialLink(server.port), 0.2)

@@ -1,0 +1,36 @@
+"""Each simulator gives, through its driver, the value that the world has."""
+
+from pathlib import Path
+
+import pytest
+
+from daq.common.clock import SystemClock
+from daq.simulation.rig import Rig
+from daq.station.load import load_station
+from tests.support import daq, write_station
+
+TYPE_T = {"sensor": {"type": "thermocouple", "kind": "T"}}
+
+
+@pytest.mark.parametrize(
+    ("device", "channel"),
+    [
+        ({"driver": "dcon", "port": "COM3", "address": 9}, {"input": 3} | TYPE_T),
+        ({"driver": "modbus", "port": "COM3", "profile": "adam-4000"}, {"input": 3}),
+        ({"driver": "modbus", "port": "COM3", "profile": "icpdas-m7019"}, {"input": 3} | TYPE_T),
+        ({"driver": "modbus", "port": "COM3", "profile": "xy-md02"}, {"input": "temperature"}),
+        ({"driver": "scpi", "port": "COM3"}, {"input": 305} | TYPE_T),
+        ({"driver": "serial-line", "port": "COM3", "fields": 4, "request": "?"}, {"input": 2}),
+        ({"driver": "onewire", "folder": "real"}, {"input": "28-0316a2791fff"}),
+    ],
+    ids=["dcon", "adam-4000", "icpdas-m7019", "xy-md02", "scpi", "serial-line", "onewire"],
+)
+def test_a_simulated_device_reads_the_worlds_temperature(device, channel):
+    channels = {"tank": {"device": "box", "quantity": "temperature"} | channel}
+    original = load_station(write_station(devices={"box": device}, channels=channels))
+    with Rig(original, Path("rig"), lambda name, time: 62.5, SystemClock(), ptys=False) as rig:
+        report = daq("check", "--config", rig.station.file).stdout
+    [row] = [line.split() for line in report.splitlines() if line.strip().startswith("tank ")]
+    *_, value, _unit, flags = row
+    assert float(value) == pytest.approx(62.5, abs=0.05)
+    assert flags == "ok"

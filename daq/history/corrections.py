@@ -19,7 +19,7 @@ from drivers.common import schema
 
 @contextmanager
 def open_history(station: Station, now: float) -> Iterator[Database]:
-    """The database, for a command that writes beside the daemon. Waits for any other such command."""
+    """Open the database for a command that writes beside the daemon. Waits for any other such command."""
     station.database.parent.mkdir(parents=True, exist_ok=True)
     with history_lock(station.database, wait=True), Database(station.database, writable=True) as database:
         with database.writing() as tx:
@@ -28,9 +28,11 @@ def open_history(station: Station, now: float) -> Iterator[Database]:
 
 
 def check_channels(tx: Transaction, station: Station, names: Iterable[str]) -> None:
+    """Refuse a name that neither the station file nor the database knows."""
     known = catalog.all_channels(tx, station)
-    for name in (name for name in names if name not in known):
-        raise InputError(f"There is no channel {schema.quoted(name)}. {schema.suggest(name, known)}")
+    for name in names:
+        if name not in known:
+            raise InputError(f"There is no channel {schema.quoted(name)}. {schema.suggest(name, known)}")
 
 
 def calibrate(
@@ -43,43 +45,58 @@ def calibrate(
     gain: float | None = None,
     offset: float | None = None,
 ) -> tuple[Calibration, float]:
-    """Amend what held at `start`, or with no figure apply the station file. Gives the result and its end."""
+    """Enter a calibration that holds from `start`. Gives it, and the time at which the next one takes over.
+
+    It is the one that held at `start`, with the figures that are given. With no figure, it is the station file's.
+    """
     check_channels(tx, station, [name])
     history = catalog.calibrations(tx)[name]
-    new = next(old for since, old in reversed(history) if since <= start)
-    if sensitivity is gain is offset is None:
-        if name not in station.channels:
+    channel = station.channels.get(name)
+    if sensitivity is None and gain is None and offset is None:
+        if channel is None:
             raise InputError(f"The station file no longer lists {name}. Give --sensitivity, --gain or --offset.")
-        new = station.channels[name].calibration
+        new = channel.calibration
+    else:
+        up_to_start = [calibration for since, calibration in history if since <= start]
+        new = up_to_start[-1]
     if sensitivity is not None:
-        listed = station.channels[name].sensor if name in station.channels else None
-        sensor = new.sensor or listed
+        sensor = new.sensor
+        if sensor is None and channel is not None:
+            sensor = channel.sensor
         recalibrated = sensor.with_sensitivity(sensitivity) if sensor else None
         if recalibrated is None:
             raise InputError(f"{name} has no pyranometer as its `sensor`. Correct it with --gain and --offset instead.")
         new = dataclasses.replace(new, sensor=recalibrated)
-    new = dataclasses.replace(new, gain=gain or new.gain, offset=new.offset if offset is None else offset)
+    if gain is not None:
+        new = dataclasses.replace(new, gain=gain)
+    if offset is not None:
+        new = dataclasses.replace(new, offset=offset)
     until = min((since for since, _ in history if since > start), default=math.inf)
-    catalog.add_calibration(tx, name, new, start, "daq calibrate", now)
+    catalog.add_calibration(tx, name, new, valid_from=start, source="daq calibrate", now=now)
     journal.add(tx, Event(now, "calibration", name, f"From {station.calendar.stamp(start)}, {name} is: {new}."))
     mark_changed(tx, station, start, until)
     return new, until
 
 
 def add_note(tx: Transaction, station: Station, note: Note) -> int:
+    """Store a note, log it as an event, and have its masks applied. Gives its number."""
     check_channels(tx, station, note.masks)
+    message = note.text
     if note.masks:
+        message += f" (masks {', '.join(note.masks)})"
         mark_changed(tx, station, note.start, note.until)
         catalog.revise(tx)
-    masks = f" (masks {', '.join(note.masks)})" * bool(note.masks)
-    journal.add(tx, Event(note.start, "note", "", note.text + masks, note.until if note.until > note.start else None))
+    until = note.until if note.until > note.start else None
+    journal.add(tx, Event(time=note.start, kind="note", subject="", message=message, until=until))
     return notes.add(tx, note)
 
 
 def lift_mask(tx: Transaction, station: Station, number: int, now: float) -> Note:
-    note = next((note for note in notes.read(tx) if note.id == number), None)
-    if not note or not note.masks or note.lifted is not None:
+    """Take the masks off the note with this number, and give that note."""
+    masking = {note.id: note for note in notes.read(tx) if note.masks and note.lifted is None}
+    if number not in masking:
         raise InputError(f"There is no note {number} with a mask in force. `daq note` lists the notes.")
+    note = masking[number]
     notes.lift(tx, number, now)
     mark_changed(tx, station, note.start, note.until)
     catalog.revise(tx)

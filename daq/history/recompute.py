@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from daq.common.constants import DAY_S, MS_PER_S
 from daq.history.revise import Reviser
 from daq.models.learning import MEMORY
 from daq.pipeline.readings import Pipeline
@@ -16,116 +17,165 @@ from daq.store import catalog, changes, derived, overview, records, samples
 from daq.store.database import Database, Transaction
 from daq.store.lock import daemon_is_running
 
-_LONGEST_TRANSACTION = 0.2  # s, after which no further step is begun
-_PAUSE = 0.06  # s between transactions, in which a waiting daemon gets its turn
+_LONGEST_TRANSACTION_S = 0.2  # after which no further step is begun
+_PAUSE_S = 0.06  # between transactions, in which a waiting daemon gets its turn
+_BEFORE_ANY_SAMPLE_MS = -(2**60)
 
 
 def mark_changed(tx: Transaction, station: Station, start: float, end: float, records_too: bool = True) -> None:
     """Enter (start, end] as changed. Without `records_too`, only the derived series must follow."""
-    stored = [channel for channel in catalog.channels(tx).values() if channel.last_record is not None]
-    first = [*(channel.first_record for channel in stored), (samples.first_after(tx, -(2**60)) or math.inf) / 1000]
-    last = [*(channel.last_record for channel in stored), (samples.newest(tx) or -math.inf) / 1000]
-    longest = catalog.state(tx).longest_record
-    start = max(start, min(filter(None, first)) - max(longest, 1))
-    end = min(end + max(longest, WATER_WINDOW + WARM_UP), max(filter(None, last)))
+    first_stamp, last_stamp = _extent_of_data(tx)
+    longest_record = catalog.state(tx).longest_record
+    start = max(start, first_stamp - max(longest_record, 1))
+    # Later records may reach back into the span, and later predictions depend on it.
+    end = min(end + max(longest_record, WATER_WINDOW + WARM_UP), last_stamp)
     if start < end:
         calendar = station.calendar
         changes.add(tx, calendar.start_of(start, "hour"), calendar.next_edge(math.ceil(end) - 1, "hour"), records_too)
 
 
+def _extent_of_data(tx: Transaction) -> tuple[float, float]:
+    """Give the times of the first and the last record or sample. With no data, they are +∞ and -∞."""
+    times: list[float] = []
+    for channel in catalog.channels(tx).values():
+        if channel.first_record is not None and channel.last_record is not None:
+            times += [channel.first_record, channel.last_record]
+    for sample_ms in (samples.first_after(tx, _BEFORE_ANY_SAMPLE_MS), samples.newest(tx)):
+        if sample_ms is not None:
+            times.append(sample_ms / MS_PER_S)
+    return min(times, default=math.inf), max(times, default=-math.inf)
+
+
+def make_way(database: Database) -> None:
+    """Give a running daemon time to write. Call this between the transactions of long work."""
+    if daemon_is_running(database.path):
+        time.sleep(_PAUSE_S)
+
+
 class Recomputer:
-    """Works through the pending changes. Hold the history lock while it does."""
+    """Works through the pending changes: first all their records, then their derived series.
+
+    Hold the history lock while it does.
+    """
 
     def __init__(self, database: Database, station: Station) -> None:
-        self._database, self._station, self._calendar = database, station, station.calendar
+        self._database = database
+        self._station = station
+        self._calendar = station.calendar
+        # These two are kept from step to step, for as long as each step goes on where the last one ended.
         self._reviser: Reviser | None = None
-        self._predictor: Predictor | None = None
-        self._predicted_until = 0
-        self._needs_samples = any(collector.needs_samples for collector in station.collectors.values())
+        self._replay: _Replay | None = None
         self.revised = 0  # records
-        self._left = self._most = 0  # s of history
+        self._seconds_left = 0  # of history to go through
+        self._most_seconds_left = 0
 
     def finish(self, progress: Callable[[float], None] = lambda _: None) -> None:
+        """Work until nothing is pending, and tell `progress` the share done."""
         while self.work():
-            progress(1 - self._left / max(self._most, 1))
+            progress(1 - self._seconds_left / max(self._most_seconds_left, 1))
             make_way(self._database)
 
     def work(self) -> bool:
-        """One transaction's worth. True if more may be left."""
-        deadline = time.monotonic() + _LONGEST_TRANSACTION
+        """Do one short transaction's worth of work. Returns whether more may be left."""
+        deadline = time.monotonic() + _LONGEST_TRANSACTION_S
         try:
             with self._database.writing() as tx:
-                while (more := self._step(tx)) and time.monotonic() < deadline:
-                    pass
+                did_work = self._step(tx)
+                while did_work and time.monotonic() < deadline:
+                    did_work = self._step(tx)
         except BaseException:
-            self._reviser = self._predictor = None
+            self._forget()  # what they remember has been rolled back
             raise
-        return more
+        return did_work
+
+    def _forget(self) -> None:
+        self._reviser = None
+        self._replay = None
 
     def _step(self, tx: Transaction) -> bool:
+        """Do the earliest piece of work. Returns whether there was any."""
         pending = changes.pending(tx)
-        self._left = sum(max(c.until - c.records_at, 0) + c.until - c.derived_at for c in pending)
-        self._most = max(self._most, self._left)
-        if unrevised := [change for change in pending if change.records_at < change.until]:
+        unrevised = [change for change in pending if change.records_at < change.until]
+        self._seconds_left = sum(change.until - change.records_at for change in unrevised)
+        self._seconds_left += sum(change.until - change.derived_at for change in pending)
+        self._most_seconds_left = max(self._most_seconds_left, self._seconds_left)
+        if unrevised:
             first = min(unrevised, key=lambda change: change.records_at)
             self._revise(tx, first.records_at, first.until)
         elif pending:
             first = min(pending, key=lambda change: change.derived_at)
             self._predict(tx, first.derived_at, first.until)
         else:
-            self._reviser = self._predictor = None
+            self._forget()
         return bool(pending)
 
     def _revise(self, tx: Transaction, start: int, until: int) -> None:
-        if not self._reviser or self._reviser.position != start:
+        if self._reviser is None or self._reviser.position != start:
             self._reviser = Reviser(self._station, tx, start)
-        # A running daemon records what comes after its own position.
-        is_running = daemon_is_running(self._database.path)
-        record_until = (catalog.state(tx).recorded_until or 0) if is_running else math.inf
+        record_until = math.inf
+        if daemon_is_running(self._database.path):  # it records what comes after its own position
+            record_until = catalog.state(tx).recorded_until or 0
         self.revised += self._reviser.step(tx, until, record_until)
         changes.advance(tx, "records_at", self._reviser.position)
-        self._predictor = None
+        self._replay = None
 
     def _predict(self, tx: Transaction, since: int, until: int) -> None:
-        """One day, in one transaction, since its totals run through it."""
-        calendar = self._calendar
-        start = calendar.start_of(since, "day")
-        following = records.first_after(tx, start)
-        if (resume := calendar.start_of(min(following - 1, until) if following else until, "day")) > start:
-            for kind in derived.KINDS:
-                derived.replace(tx, kind, start, resume, {})
-            overview.replace(tx, start, resume, np.zeros(0, np.int64), {})
-            changes.advance(tx, "derived_at", resume)
-            return
-        end = calendar.next_edge(start, "day")
-        if not self._predictor or self._predicted_until != start:
-            self._predictor = Predictor(self._station)
-            self._pipeline = Pipeline(self._station, tx, start - WARM_UP)
-            self._follow(tx, start - WARM_UP, start)
-        self._follow(tx, start, end)
-        self._predictor.store_totals(tx)
-        self._predicted_until = end
-        if self._predictor.has_learned:
-            newest = max(channel.last_record or 0 for channel in catalog.channels(tx).values())
-            changes.extend(tx, end, min(end + (MEMORY + 1) * 86400, newest))
+        """Remake the derived series of one day, whose totals run through it, or clear those of days with no records."""
+        start = self._calendar.start_of(since, "day")
+        next_record = records.first_after(tx, start)
+        empty_until = until if next_record is None else min(next_record - 1, until)
+        empty_days_end = self._calendar.start_of(empty_until, "day")
+        if empty_days_end > start:
+            self._clear_days(tx, start, empty_days_end)
+        else:
+            self._predict_day(tx, start, self._calendar.next_edge(start, "day"))
+
+    def _clear_days(self, tx: Transaction, start: int, end: int) -> None:
+        for kind in derived.KINDS:
+            derived.replace(tx, kind, start, end, series={})
+        overview.replace(tx, start, end, edges=np.zeros(0, np.int64), means={})
         changes.advance(tx, "derived_at", end)
-        if end + 86400 >= (catalog.state(tx).recorded_until or math.inf):
+
+    def _predict_day(self, tx: Transaction, start: int, end: int) -> None:
+        if self._replay is None or self._replay.position != start:
+            self._replay = _Replay(self._station, tx, start - WARM_UP)
+            self._replay.advance(tx, start)
+        self._replay.advance(tx, end)
+        self._replay.predictor.store_totals(tx)
+        if self._replay.predictor.has_learned:  # the clear sky of the following days depends on this one
+            newest = max(channel.last_record or 0 for channel in catalog.channels(tx).values())
+            changes.extend(tx, end, min(end + (MEMORY + 1) * DAY_S, newest))
+        changes.advance(tx, "derived_at", end)
+        recorded_until = catalog.state(tx).recorded_until
+        if recorded_until is not None and recorded_until <= end + DAY_S:  # a daemon may hold this day in memory
             catalog.revise(tx)
 
-    def _follow(self, tx: Transaction, start: int, end: int) -> None:
-        assert self._predictor
-        while start < end:
-            edge, readings = records.chunk_end(tx, start, end), {}
-            if self._needs_samples and (samples.first_after(tx, start * 1000) or math.inf) <= edge * 1000:
-                edge = min(self._calendar.next_edge(start, "hour"), end)
-                readings = self._pipeline.readings(samples.read(tx, start * 1000, edge * 1000))
-            elif edge < end:
-                edge = min(self._calendar.next_edge(edge - 1, "hour"), end)
-            self._predictor.advance(tx, start, edge, readings)
-            start = edge
+
+class _Replay:
+    """Feeds stored records to a predictor in the order of time, with their samples if a collector needs those."""
+
+    def __init__(self, station: Station, tx: Transaction, start: int) -> None:
+        self.position = start  # how far it has come
+        self.predictor = Predictor(station)
+        self._pipeline = Pipeline(station, tx, start)
+        self._calendar = station.calendar
+        self._needs_samples = any(collector.needs_samples for collector in station.collectors.values())
+
+    def advance(self, tx: Transaction, until: int) -> None:
+        """Go on to `until`: an hour at a time where samples are read, and else a chunk of whole hours."""
+        while self.position < until:
+            start = self.position
+            end = records.chunk_end(tx, start, until)
+            readings = {}
+            if self._needs_samples and _has_samples(tx, start, end):
+                end = min(self._calendar.next_edge(start, "hour"), until)
+                readings = self._pipeline.readings(samples.read(tx, start * MS_PER_S, end * MS_PER_S))
+            elif end < until:
+                end = min(self._calendar.next_edge(end - 1, "hour"), until)
+            self.predictor.advance(tx, start, end, readings)
+            self.position = end
 
 
-def make_way(database: Database) -> None:
-    """Call between the transactions of long work."""
-    if daemon_is_running(database.path):
-        time.sleep(_PAUSE)
+def _has_samples(tx: Transaction, start: int, end: int) -> bool:
+    first_ms = samples.first_after(tx, start * MS_PER_S)
+    return first_ms is not None and first_ms <= end * MS_PER_S

@@ -24,44 +24,69 @@ from drivers.scpi import ScpiInput
 from tests import support
 from tests.released import make
 
-COMMANDS, PROMISED = support.ROOT / "docs/commands.md", make.FOLDER / "interface.txt"
+COMMANDS = support.ROOT / "docs/commands.md"
+PROMISED = make.FOLDER / "interface.txt"
 GENERATED = "<!-- The rest is written by `python -m tests.reference`. -->\n"
 
 _SHARED = ("--config", "--server", "--station", "--from", "--to", "--for", "--json")
 
 
 def commands(group=command, path="daq"):
-    for name, own in group.commands.items():
-        yield from commands(own, f"{path} {name}") if isinstance(own, click.Group) else [(f"{path} {name}", own)]
+    """Give each command with the words that call it."""
+    for name, member in group.commands.items():
+        if isinstance(member, click.Group):
+            yield from commands(member, f"{path} {name}")
+        else:
+            yield f"{path} {name}", member
+
+
+def _cell(text):
+    return " ".join(text.split()).replace("|", "\\|").replace(" RANGE", "")
+
+
+def _options(member):
+    return [parameter for parameter in member.params if isinstance(parameter, click.Option)]
+
+
+def _section(path, member):
+    """Give the lines of the commands page for one command."""
+    context = click.Context(member)
+    arguments = [each.make_metavar(context) for each in member.params if isinstance(each, click.Argument)]
+    summary = _cell(member.help)
+    shared = [name for name in _SHARED if any(name in option.opts for option in _options(member))]
+    if shared:
+        summary += f" Takes {', '.join(f'`{name}`' for name in shared)}."
+    lines = ["", f"## `{' '.join([path, *arguments])}`", "", summary]
+    rows = [option.get_help_record(context) for option in _options(member) if set(option.opts).isdisjoint(shared)]
+    if rows:
+        lines += ["", "| Option | |", "|---|---|"]
+        lines += [f"| `{_cell(name)}` | {_cell(text)} |" for name, text in rows]
+    return lines
 
 
 def commands_page():
-    def cell(text):
-        return " ".join(text.split()).replace("|", "\\|").replace(" RANGE", "")
-
-    lines = []
-    for path, own in commands():
-        context = click.Context(own)
-        words = [p.make_metavar(context) for p in own.params if isinstance(p, click.Argument)]
-        options = [p for p in own.params if isinstance(p, click.Option)]
-        shared = [name for name in _SHARED if any(name in p.opts for p in options)]
-        takes = f" Takes {', '.join(f'`{name}`' for name in shared)}." if shared else ""
-        lines += ["", f"## `{' '.join([path, *words])}`", "", cell(own.help) + takes]
-        if rows := [p.get_help_record(context) for p in options if not set(p.opts) & set(shared)]:
-            lines += ["", "| Option | |", "|---|---|", *(f"| `{cell(name)}` | {cell(text)} |" for name, text in rows)]
-    return COMMANDS.read_text("utf-8").partition(GENERATED)[0] + GENERATED + "\n".join(lines) + "\n"
+    introduction, _, _ = COMMANDS.read_text("utf-8").partition(GENERATED)
+    lines = [line for path, member in commands() for line in _section(path, member)]
+    return introduction + GENERATED + "\n".join(lines) + "\n"
 
 
 def tables():
-    """The class behind each table of the station file."""
-    return {
-        **{"station": Site, "clear_sky": ClearSky, "channel": Channel, "channel alarm": Threshold},
-        **{"alarms": AlarmSettings, "backup": BackupSettings, "export": ExportSettings},
-        **{"modbus input": Register, "scpi input": ScpiInput},
-        **{f"{name} sensor": kind for name, kind in SENSORS.items()},
-        **{f"{name} collector": kind for name, kind in COLLECTORS.items()},
-        **{f"{name} device": registry.find(name).Settings for name in registry.names("dcon")},
+    """Give the class behind each table of the station file."""
+    found = {
+        "station": Site,
+        "clear_sky": ClearSky,
+        "channel": Channel,
+        "channel alarm": Threshold,
+        "alarms": AlarmSettings,
+        "backup": BackupSettings,
+        "export": ExportSettings,
+        "modbus input": Register,
+        "scpi input": ScpiInput,
     }
+    found |= {f"{name} sensor": kind for name, kind in SENSORS.items()}
+    found |= {f"{name} collector": kind for name, kind in COLLECTORS.items()}
+    found |= {f"{name} device": registry.find(name).Settings for name in registry.names("dcon")}
+    return found
 
 
 def keys_of(kind):
@@ -69,31 +94,36 @@ def keys_of(kind):
 
 
 def _json_keys(data, path=""):
-    for own in data if isinstance(data, list) else ():
-        yield from _json_keys(own, path)
-    for key, own in data.items() if isinstance(data, dict) else ():
-        yield path + key
-        yield from _json_keys(own, f"{path}{key}.")
+    if isinstance(data, list):
+        for item in data:
+            yield from _json_keys(item, path)
+    elif isinstance(data, dict):
+        for key, value in data.items():
+            yield path + key
+            yield from _json_keys(value, f"{path}{key}.")
 
 
 def _parameters(function):
-    """With the place of each that may be given by it."""
-    parameters = enumerate(inspect.signature(function).parameters.values())
-    return [own.name if own.kind == own.KEYWORD_ONLY else f"{own.name}@{place}" for place, own in parameters]
+    """Name a function's parameters, with the place of each that may be given by its place."""
+    names = []
+    for place, parameter in enumerate(inspect.signature(function).parameters.values()):
+        names.append(parameter.name if parameter.kind == parameter.KEYWORD_ONLY else f"{parameter.name}@{place}")
+    return names
 
 
 def interface():
-    """Names by what they belong to. Unpacks a station into the working folder."""
+    """Give the public names by what they belong to. Unpacks a station into the working folder."""
     found = {f"keys of {name}": keys_of(kind) for name, kind in tables().items()}
-    for path, own in commands():
-        found[path] = [name for p in own.params if isinstance(p, click.Option) for name in p.opts]
-        found[path] += [f"{p.opts[-1]}={choice}" for p in own.params for choice in getattr(p.type, "choices", ())]
+    for path, member in commands():
+        found[path] = [name for option in _options(member) for name in option.opts]
+        for parameter in member.params:
+            found[path] += [f"{parameter.opts[-1]}={choice}" for choice in getattr(parameter.type, "choices", ())]
     for module in (daq, daq.models):
         found[f"python {module.__name__}"] = module.__all__
     functions = [getattr(daq.models, name) for name in daq.models.__all__]
     functions += [daq.open_station, StationData.read, StationData.weather, daq.Sample, daq.Sample.missing]
     functions += [daq.DeviceError, daq.Driver, daq.Driver.poll, daq.PortDriver.exchange]
-    found |= {f"python {own.__qualname__}": _parameters(own) for own in functions if callable(own)}
+    found |= {f"python {each.__qualname__}": _parameters(each) for each in functions if callable(each)}
     found["JSON of a finding"] = [field.name for field in dataclasses.fields(Finding)]
     make.unpack(make.FOLDER / "1")
     for every in ("record", "day"):
@@ -104,13 +134,27 @@ def interface():
 
 
 def promised():
-    lines = PROMISED.read_text("utf-8").splitlines() if PROMISED.exists() else []
-    return {owner: set(names.split()) for owner, _, names in (line.partition(":") for line in lines)}
+    """Give the names that a release has promised, in the form of `interface`."""
+    if not PROMISED.exists():
+        return {}
+    found = {}
+    for line in PROMISED.read_text("utf-8").splitlines():
+        owner, _, names = line.partition(":")
+        found[owner] = set(names.split())
+    return found
+
+
+def main():
+    COMMANDS.write_text(commands_page(), "utf-8")
+    old = promised()
+    with TemporaryDirectory() as folder, chdir(folder):
+        new = interface()
+    lines = []
+    for owner in sorted(old | new):
+        names = sorted(old.get(owner, set()) | new.get(owner, set()))
+        lines.append(" ".join([f"{owner}:", *names]) + "\n")
+    PROMISED.write_text("".join(lines), "utf-8")
 
 
 if __name__ == "__main__":
-    COMMANDS.write_text(commands_page(), "utf-8")
-    with TemporaryDirectory() as folder, chdir(folder):
-        old, new = promised(), interface()
-    names = {owner: sorted(old.get(owner, set()) | new.get(owner, set())) for owner in sorted(old | new)}
-    PROMISED.write_text("".join(" ".join([f"{owner}:", *own]) + "\n" for owner, own in names.items()), "utf-8")
+    main()

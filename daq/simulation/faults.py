@@ -4,10 +4,11 @@ import math
 from collections.abc import Sequence
 
 from daq.common.errors import InputError
-from daq.common.quantities import IRRADIANCES, TEMPERATURES
+from daq.common.quantities import IRRADIANCES
 from daq.models import sun
 from daq.simulation.instruments import World
-from daq.station.station import Station
+from daq.station.channels import Channel
+from daq.station.station import Device, Station
 from drivers.common import schema
 from drivers.simulators.faults import WIRE_FAULTS
 
@@ -24,59 +25,91 @@ VALUE_FAULTS = {
     "ice": "frost on the dome adds a half to the morning",
     "glitch": "a pulse counter reads zero now and then",
 }
-_PREFERRED = {
-    "zero": TEMPERATURES[::-1],
-    "floating": TEMPERATURES[::-1],
-    "open": TEMPERATURES[::-1],
-    "glitch": ("flow",),
-}
+_THERMOMETER_FAULTS = ("zero", "floating", "open")
+_ICE_GAIN, _ICE_MELTS_AT = 1.5, 55  # the second is a zenith
+_UNSIGNED_EXCESS = 6553.6  # 65536 counts of a tenth
 
 
 def parse_faults(station: Station, texts: Sequence[str]) -> list[tuple[str, str]]:
-    """KIND or KIND:TARGET, as kinds and the devices or channels that have them."""
+    """Read each KIND or KIND:TARGET, as a kind and the device or channel that has it."""
+    known = DEVICE_FAULTS | VALUE_FAULTS
     found = []
-    for kind, _, target in (text.partition(":") for text in texts):
-        if kind not in DEVICE_FAULTS | VALUE_FAULTS:
-            kinds = "".join(f"\n  {name:10} {meaning}" for name, meaning in (DEVICE_FAULTS | VALUE_FAULTS).items())
+    for text in texts:
+        kind, _, target = text.partition(":")
+        if kind not in known:
+            kinds = "".join(f"\n  {name:10} {meaning}" for name, meaning in known.items())
             raise InputError(f"There is no fault {schema.quoted(kind)}. Choose from:{kinds}")
-        polled = [channel for channel in station.channels.values() if channel.device]
-        suited = [c.name for quantity in _PREFERRED.get(kind, IRRADIANCES) for c in polled if c.quantity == quantity]
-        names = list(station.devices) if kind in DEVICE_FAULTS else [channel.name for channel in polled]
-        if kind == "rescale":
-            names = [
-                n for n in names if "SMP" in getattr(getattr(station.devices[n].settings, "profile", None), "title", "")
-            ]
-        if kind == "glitch":
-            names = [name for name in suited if getattr(station.channels[name].sensor, "TYPE", "") == "pulse"]
-        usual = (
-            names if kind in DEVICE_FAULTS or kind == "glitch" else suited[:: -1 if kind == "floating" else 1] or names
-        )
-        if (target := target or next(iter(usual), "")) not in names:
-            cure = schema.suggest(target, names) if names else "This station has nothing that could."
+        possible = _possible_targets(station, kind)
+        if possible and not target:
+            target = _usual_target(station, kind) or possible[0]
+        if target not in possible:
+            cure = schema.suggest(target, possible) if possible else "This station has nothing that could."
             raise InputError(f"{schema.quoted(target)} cannot have the fault {kind}. {cure}")
         found.append((kind, target))
     return found
 
 
+def _possible_targets(station: Station, kind: str) -> list[str]:
+    if kind == "rescale":
+        return [name for name, device in station.devices.items() if _is_smp(device)]
+    if kind in DEVICE_FAULTS:
+        return list(station.devices)
+    polled = [channel for channel in station.channels.values() if channel.device]
+    if kind == "glitch":
+        return [channel.name for channel in polled if _counts_pulses(channel)]
+    return [channel.name for channel in polled]
+
+
+def _usual_target(station: Station, kind: str) -> str | None:
+    """Choose the channel on which a fault of values shows best."""
+    if kind in DEVICE_FAULTS or kind == "glitch":
+        return None
+    quantities = ("temperature", "temp_air") if kind in _THERMOMETER_FAULTS else IRRADIANCES
+    polled = [channel for channel in station.channels.values() if channel.device]
+    suited = [channel.name for quantity in quantities for channel in polled if channel.quantity == quantity]
+    if not suited:
+        return None
+    return suited[-1] if kind == "floating" else suited[0]  # a floating input needs one before it
+
+
+def _is_smp(device: Device) -> bool:
+    profile = getattr(device.settings, "profile", None)
+    return profile is not None and "SMP" in profile.title
+
+
+def _counts_pulses(channel: Channel) -> bool:
+    conversion = channel.sensor.conversion("", channel.stored_unit) if channel.sensor else None
+    return conversion is not None and conversion.fastest_count > 0
+
+
 class FaultyWorld:
-    """A world whose channels go wrong from `start` on."""
+    """Wraps a world, so that some of its channels go wrong from `start` on."""
 
     def __init__(self, station: Station, world: World, faults: Sequence[tuple[str, str]], start: float) -> None:
-        self._station, self._world, self._start = station, world, start
+        self._station = station
+        self._world = world
+        self._start = start
         self._kinds = {target: kind for kind, target in faults if kind in VALUE_FAULTS}
         self._frozen: dict[str, float] = {}
 
     def __call__(self, channel: str, time: float) -> float:
-        value, kind = self._world(channel, time), self._kinds.get(channel)
+        value = self._world(channel, time)
+        kind = self._kinds.get(channel)
         if kind == "ice":
-            site = self._station.site
-            zenith, azimuth = sun.sun_position(time, site.latitude, site.longitude)
-            return value * (1.5 if azimuth < 180 and zenith > 55 else 1)
+            zenith, azimuth = sun.sun_position(time, self._station.site.latitude, self._station.site.longitude)
+            is_early = azimuth < 180 and zenith > _ICE_MELTS_AT
+            return value * _ICE_GAIN if is_early else value
         if time < self._start:
             return value
+        if kind == "open":
+            return math.nan
+        if kind == "zero":
+            return 0.0
+        if kind == "unsigned":
+            return value + _UNSIGNED_EXCESS
         if kind == "frozen":
             return self._frozen.setdefault(channel, value)
         if kind == "floating":
             names = [other.name for other in self._station.channels_on(self._station.channels[channel].device or "")]
             return self._world(names[names.index(channel) - 1], time)
-        return {"open": math.nan, "zero": 0.0, "unsigned": value + 6553.6}.get(kind or "", value)
+        return value

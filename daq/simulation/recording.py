@@ -9,13 +9,14 @@ from pathlib import Path
 import numpy as np
 
 from daq.common.arrays import Floats
+from daq.common.constants import DAY_S
 from daq.common.errors import InputError
 from daq.station.station import Station
 from drivers.common.text import decode
 
 
 class Recording:
-    """Each value holds for the interval that ends at its time. A gap plays as a sensor with no value."""
+    """Plays measurements back. Each holds for the interval that ends at its time, and a gap plays as no value."""
 
     def __init__(self, time: Floats, values: Mapping[str, Floats]) -> None:
         order = np.argsort(time)
@@ -23,7 +24,7 @@ class Recording:
         self._values = {name: column[order] for name, column in values.items()}
         self._spacing = float(np.median(np.diff(self._time)))
         self._start = self._time[0] - self._spacing
-        self._length = 86400 * math.ceil((self._time[-1] - self._start) / 86400)
+        self._length = DAY_S * math.ceil((self._time[-1] - self._start) / DAY_S)
 
     def __call__(self, channel: str, time: float) -> float:
         """Outside its own dates the recording repeats, at the same times of day."""
@@ -35,12 +36,13 @@ class Recording:
 
 
 def read_recording(file: Path, station: Station) -> Recording:
-    """A CSV file like those of `daq export`."""
+    """Read a CSV file like those of `daq export`."""
     cure = "It needs a `time` column, columns named like channels, and two rows, as `daq export` writes them."
     try:
         rows = list(csv.DictReader(io.StringIO(decode(file.read_bytes()))))
-        names = [name for name in station.channels if len(rows) > 1 and name in rows[0]]
-        if not names or "time" not in rows[0]:
+        header = rows[0].keys() if len(rows) > 1 else ()
+        names = [name for name in station.channels if name in header]
+        if not names or "time" not in header:
             raise InputError(f"Cannot replay {file}. {cure}")
         time = np.array([station.calendar.parse(row["time"]) for row in rows])
         return Recording(time, {name: np.array([float(row[name] or "nan") for row in rows]) for name in names})

@@ -17,7 +17,7 @@ from daq.simulation.faults import VALUE_FAULTS, FaultyWorld, parse_faults
 from daq.simulation.world import SimulatedWorld
 from daq.station.load import load_station
 from drivers.modbus.registers import ORDERS
-from tests.collectors.test_heat import LOOP, LOOP_CHANNELS
+from tests.collectors.support import LOOP, LOOP_CHANNELS
 from tests.daemon.support import NOON
 from tests.support import CMP3, ROOT, Bench, Simulated, alarms, at, bulk, daq, events, export, samples, sql
 

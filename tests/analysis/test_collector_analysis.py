@@ -12,7 +12,7 @@ from pytest import approx
 from benchmarks import collector, outlook, sites
 from daq.common.clock import ManualClock
 from daq.views.status import StatusReader
-from tests.collectors.test_heat import LOOP, LOOP_CHANNELS
+from tests.collectors.support import LOOP, LOOP_CHANNELS
 from tests.support import HEATER, HEATER_CHANNELS, Bench, at, bulk, channels_of, daq, export, write_station
 
 STATION = Path("station.toml")

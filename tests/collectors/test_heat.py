@@ -9,16 +9,11 @@ import pytest
 from pytest import approx
 
 from daq.collectors.draws import DrawDetector
+from tests.collectors.support import LOOP, LOOP_CHANNELS
 from tests.support import HEATER, HEATER_CHANNELS, Bench, at, bulk, export
 
 MORNING = "2026-01-15T09:00+02:00"
 MJ_PER_KELVIN = 360 * 4186e-6
-LOOP = {
-    **{"type": "flow", "area": 2, "tilt": 30, "azimuth": 180, "eta0": 0.739, "kd": 0.91, "a1": 3.51, "a2": 0.017},
-    **{"inlet": "inlet", "outlet": "outlet", "flow": "flow", "ambient": "air", "irradiance": "poa"},
-    "fluid": {"density": [[0, 1000]], "heat_capacity": [[0, 4200]]},
-}
-LOOP_CHANNELS = {"inlet": "temperature", "outlet": "temperature", "flow": "flow", "air": "temp_air", "poa": "poa"}
 
 
 def ramp(*points):
@@ -42,7 +37,9 @@ def test_the_papers_january_day_in_giza():
     sun = ramp((8.99, 0), (9, 500), (15, 500), (15.01, 0))
     heater("2026-01-15T04:00+02:00", {"tank": tank, "poa": sun}).run(15 * 3600)
     day = today()
-    assert (day.c_q, day.c_solar_fraction, day.c_q_drawn) == approx((30.03, 0.4037, 0), abs=0.005)
+    assert day.c_q == approx(30.03, abs=0.005)
+    assert day.c_solar_fraction == approx(0.4037, abs=0.005)
+    assert day.c_q_drawn == approx(0, abs=0.005)
     assert day.c_efficiency == approx(30.03 / (7.56 * day.poa_sum), rel=1e-3)
     assert export().c_power[400] == approx(30.03e6 / (8 * 3600), rel=1e-3)
 
@@ -64,9 +61,9 @@ def test_the_tank_is_the_weighted_mean_of_its_sensors():
 def test_water_drawn_off_is_neither_a_loss_nor_a_fault(sample, record):
     def tank(now):  # follows the model, but for a shower that takes 6 K in ten minutes
         if now > state[0]:
-            rate = 7.56 * (480 - 5 * (state[1] - 25)) / (MJ_PER_KELVIN * 1e6) - 0.01 * (
-                1800 < now - at(MORNING) <= 2400
-            )
+            rate = 7.56 * (480 - 5 * (state[1] - 25)) / (MJ_PER_KELVIN * 1e6)
+            if 1800 < now - at(MORNING) <= 2400:
+                rate -= 0.01
             state[:] = now, state[1] + rate * (now - state[0])
         return state[1] + noise.normal(0, 0.02)
 
@@ -80,7 +77,8 @@ def test_water_drawn_off_is_neither_a_loss_nor_a_fault(sample, record):
 def test_a_covered_collector_is_not_excused_as_a_draw():
     heater(MORNING, {"tank": ramp((9, 50), (12, 47))}).run(3 * 3600)
     day = today()
-    assert (day.c_q, day.c_q_drawn) == (0, 0)
+    assert day.c_q == 0
+    assert day.c_q_drawn == 0
     assert day.c_q_predicted > 20
 
 
@@ -100,7 +98,8 @@ def test_without_irradiance_nothing_is_predicted_from_it():
     day = today()
     assert day.c_q == approx(5.9 * MJ_PER_KELVIN)
     assert day[["c_q_predicted", "c_efficiency", "poa_sum"]].isna().all()
-    assert (day.c_q_predicted_coverage, day.c_q_clear > 0) == (0, True)
+    assert day.c_q_predicted_coverage == 0
+    assert day.c_q_clear > 0
 
 
 def test_heat_gained_during_an_outage_counts_but_inflates_no_efficiency():
@@ -163,7 +162,11 @@ def test_flow_power_comes_from_samples_not_from_means():
     def pumping(now):
         return now % 60 < 30
 
-    signals = {"inlet": 20, "outlet": lambda now: 30 if pumping(now) else 20, "flow": lambda now: 6 * pumping(now)}
+    signals = {
+        "inlet": 20,
+        "outlet": lambda now: 30 if pumping(now) else 20,
+        "flow": lambda now: 6 if pumping(now) else 0,
+    }
     Bench(MORNING, LOOP_CHANNELS, signals | {"air": 20, "poa": 900}, collectors={"c": LOOP}).run(60)
     assert export().c_power[0] == approx(0.1 * 4200 * 10 / 2)  # the means would give half of it
 
@@ -175,12 +178,20 @@ def test_the_data_sheets_power_and_the_days_figures():
     Bench("2026-01-15T11:00+02:00", channels, signals, bulk(), collectors={"c": loop}).run(3600)
     assert export().c_power_predicted.to_numpy() == approx(2 * 511, abs=1)
     day = today()
-    assert (day.c_q, day.c_efficiency, day.c_solar_fraction) == approx((3.024, 0.42, 0.3024))
+    assert day.c_q == approx(3.024)
+    assert day.c_efficiency == approx(0.42)
+    assert day.c_solar_fraction == approx(0.3024)
     assert 0 < day.c_q_clear < day.c_q_predicted
 
 
 def test_negative_heat_counts_and_a_stalled_pump_shows():
-    signals = {"inlet": 30, "outlet": 29, "air": 20, "poa": 800, "flow": lambda now: 6 * (now <= at(MORNING) + 600)}
+    signals = {
+        "inlet": 30,
+        "outlet": 29,
+        "air": 20,
+        "poa": 800,
+        "flow": lambda now: 6 if now <= at(MORNING) + 600 else 0,
+    }
     Bench(MORNING, LOOP_CHANNELS, signals, bulk(), collectors={"c": LOOP}).run(1200)
     assert today().c_q == approx(-420 * 600 / 1e6)
     assert export().iloc[-1][["c_power", "c_power_predicted"]].tolist() == [0, approx(1097, abs=1)]

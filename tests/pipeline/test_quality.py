@@ -82,7 +82,10 @@ def test_a_rejected_sample_stays_out_of_its_record_and_a_flagged_one_stays_in():
     signal = {10: 6553.5, 20: 26, 30: math.nan}
     Bench(NOON, {"t": channel}, {"t": lambda now: signal.get(now % 60, 20)}).run(60)
     row = export("--stats").iloc[0]
-    assert (row.t, row.t_min, row.t_max, row.t_count) == approx(((57 * 20 + 26) / 58, 20, 26, 58))
+    assert row.t == approx((57 * 20 + 26) / 58)
+    assert row.t_min == approx(20)
+    assert row.t_max == approx(26)
+    assert row.t_count == approx(58)
     assert row.t_flags == "impossible range step no-value"
 
 

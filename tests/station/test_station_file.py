@@ -133,10 +133,10 @@ junk = st.recursive(
 def test_any_value_anywhere_loads_or_is_explained(tmp_path_factory, example, data, value):
     with schema.open_toml(ROOT / "config" / f"{example}.toml") as document:
         table = document
-        while isinstance(table[key := data.draw(st.sampled_from(sorted(table)))], dict) and data.draw(
-            st.integers(0, 5)
-        ):
+        key = data.draw(st.sampled_from(sorted(table)))
+        while isinstance(table[key], dict) and data.draw(st.integers(0, 5)):
             table = table[key]
+            key = data.draw(st.sampled_from(sorted(table)))
         table[key] = value
     file = write_station(tmp_path_factory.mktemp("junk") / "station.toml", **document)
     try:
@@ -214,7 +214,9 @@ def test_times_are_local_unless_they_carry_an_offset():
 def test_init_writes_a_valid_file_and_overwrites_nothing():
     daq("init", "--name", 'Cape "Town"', "--latitude", -33.9, "--longitude", 18.4, "--timezone", "Africa/Johannesburg")
     station = load_station(Path("station.toml"))
-    assert (station.site.name, station.site.latitude, station.database.name) == ('Cape "Town"', -33.9, "station.db")
+    assert station.site.name == 'Cape "Town"'
+    assert station.site.latitude == -33.9
+    assert station.database.name == "station.db"
     assert station.collectors["roof"].azimuth == 0
     assert "already exists" in daq("init", status=2).stderr
     assert "--latitude: must be from -90 to 90" in daq("init", "--config", "b.toml", "--latitude", 91, status=2).stderr

@@ -92,10 +92,14 @@ def trial(work, folder, seconds=None):
 if __name__ == "__main__":
     import alembic.operations  # noqa: F401
 
-    work, moments, kills = WORK[sys.argv[1]], random.Random(sys.argv[2]), 0
+    work_name, seed, count = sys.argv[1:]
+    work = WORK[work_name]
+    moments = random.Random(seed)
+    kills = 0
     length = trial(work, "whole")
-    while kills < int(sys.argv[3]):
+    while kills < int(count):
         if shorter := trial(work, f"killed-{kills}", moments.uniform(0, length)):
             shutil.rmtree(f"killed-{kills}")
             length = 0.9 * min(length, shorter)
-        kills += not shorter
+        else:
+            kills += 1

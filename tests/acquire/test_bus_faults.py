@@ -1,6 +1,6 @@
 """Faults of buses and values, from the simulators' wires to the database.
 
-Tests named `test_fault_NN` in this folder are the thirty of docs/unattended.md.
+Tests named `test_fault_NN` here and in the other folders are the thirty of docs/unattended.md.
 """
 
 import math
@@ -137,7 +137,8 @@ def test_fault_06_a_gateway_that_is_gone_for_long_is_retried_without_end(driver)
             station.rig.servers["box"].plug(is_in)
             station.scans(scans)
     assert set(assert_right_or_missing().a_flags[11:111]) == {"no-link"}
-    assert (len(events("device-offline")), len(events("device-ok"))) == (2, 2)
+    assert len(events("device-offline")) == 2
+    assert len(events("device-ok")) == 2
 
 
 def test_fault_08_pymodbus_is_bound_to_the_minor_version_that_is_tested():
@@ -195,7 +196,8 @@ def test_fault_11_a_broken_thermocouple_gives_no_power_however_long_it_lasts(bro
     bench.run(1800)  # the replay of this day does not reach back to the break
     daq("recompute", "--from", "2026-06-22T07:00")
     rows = export("--stats")
-    assert (rows.c_power.notna().sum(), rows.outlet_flags[2:].str.contains(flag).all()) == (2, True)
+    assert rows.c_power.notna().sum() == 2
+    assert rows.outlet_flags[2:].str.contains(flag).all()
     assert "value-stale outlet" in alarms()
 
 
@@ -238,7 +240,8 @@ def test_fault_15_the_night_offset_is_kept_a_frosty_morning_flagged_and_cleaning
         station.scans(144)
     rows = export("--stats").set_index("time")
     flagged = rows.index[rows.ghi_flags.str.contains("bright-morning")]
-    assert ("T07:30" < flagged[0][10:] < "T08:45", flagged[-1][11:16]) == (True, "08:55")
+    assert "T07:30" < flagged[0][10:] < "T08:45"
+    assert flagged[-1][11:16] == "08:55"
     assert export("--every", "day").night_offset[0] == approx(-3, abs=0.05)
     daq("note", "Wiped the dome", "--mask", "ghi", "--from", "2026-01-10T07:00", "--to", "2026-01-10T09:00")
     assert export().set_index("time").ghi[flagged].isna().all()
@@ -250,10 +253,12 @@ def test_each_fault_of_a_value_finds_a_channel_and_changes_it(kind):
     station, morning = load_station(ROOT / "config/giza.toml"), at("2026-01-10T08:00+02:00")
     [(_, target)] = faults = parse_faults(station, [kind])
     world = FaultyWorld(station, weather := SimulatedWorld(station), faults, morning)
-    assert [world(target, morning + n) for n in (0, 600)][1] != approx(weather(target, morning + 600), abs=0.01)
+    world(target, morning)  # a frozen channel keeps its first value
+    assert world(target, morning + 600) != approx(weather(target, morning + 600), abs=0.01)
 
 
 def test_the_demo_shows_injected_faults():
     screen = daq("demo", "--for", "3s", "--fault", "frozen", "--fault", "silent:smp").stdout
-    assert all(part in screen for part in ("stuck", "smp ● offline"))
+    assert "stuck" in screen
+    assert "smp ● offline" in screen
     assert "unplugged" in daq("demo", "--fault", "unpluged", status=2).stderr

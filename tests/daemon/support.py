@@ -25,10 +25,16 @@ def station_on(site=None, **ports):
     return write_station(site=site, devices=devices, channels=channels)
 
 
-def counting(tcp=False):
+def counting(tcp=False, on_poll=None):
     """A device whose value is the number of the request."""
     device = ModbusDevice(tcp=tcp)
-    device.signals[Register(**WORD)] = lambda: device.requests
+
+    def value():
+        if on_poll:
+            on_poll()
+        return device.requests
+
+    device.signals[Register(**WORD)] = value
     return device
 
 

@@ -24,7 +24,8 @@ from tests.support import HEATER, HEATER_CHANNELS, Bench, at, bulk, daq, export,
 def test_a_record_summarises_the_samples_up_to_its_stamp(sample, record, count):
     bench = counter(sample_interval=sample, record_interval=record)
     with bench.running():
-        bench.scan_for(seconds := bench.station.site.record_interval)
+        seconds = bench.station.site.record_interval
+        bench.scan_for(seconds)
     values = np.arange(1, count + 1) * seconds / count
     [row] = sql("SELECT time, duration, value, minimum, maximum, std, count, flags FROM readings")
     assert row == approx(
@@ -92,7 +93,8 @@ def test_fault_04_a_silent_device_costs_only_its_own_readings_and_returns_unaide
             "x": {"device": "sensor", "input": WORD, "quantity": "other"},
         }
         with Daemon(load_station(write_station(devices=devices, channels=channels)), clock) as daemon:
-            for module.powered, seconds in ((False, 4), (True, 6), (False, 10), (True, 10)):
+            for is_powered, seconds in ((False, 4), (True, 6), (False, 10), (True, 10)):
+                module.powered = is_powered
                 for _ in range(seconds):
                     clock.advance(1)
                     daemon.scan()
@@ -202,5 +204,7 @@ def test_fault_07_a_port_that_another_station_holds_is_refused():
 def test_a_record_of_a_few_seconds_does_not_count_as_a_whole_hour():
     Bench(NOON, {"ghi": "ghi"}, {"ghi": 1000}, {"record_interval": "1h"}).run(10)
     day = export("--every", "day").iloc[0]
-    assert (day.ghi, day.ghi_sum, day.ghi_coverage) == approx((1000, 0.01, 10 / 86400), abs=1e-6)
+    assert day.ghi == approx(1000, abs=1e-6)
+    assert day.ghi_sum == approx(0.01, abs=1e-6)
+    assert day.ghi_coverage == approx(10 / 86400, abs=1e-6)
     assert not math.isnan(day.ghi_clear_sum)

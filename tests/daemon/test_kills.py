@@ -52,7 +52,8 @@ def check_scans():
     with Daemon(load_station(Path("station.toml")), ManualClock(victim.START + 200)):
         pass
     assert sql("SELECT total(count) FROM readings") == [(len(found),)]
-    assert not 0 < done < 120 or "cut off" in events("gap")[0]
+    if 0 < done < 120:
+        assert "cut off" in events("gap")[0]
 
 
 @pytest.mark.parametrize("work", victim.WORK)

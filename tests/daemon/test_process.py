@@ -13,9 +13,8 @@ import pytest
 from daq.common.clock import SystemClock
 from daq.daemon.daemon import Daemon
 from daq.station.load import load_station
-from drivers.modbus.registers import Register
 from drivers.simulators.servers import Instrument, PtyServer, TcpServer
-from tests.daemon.support import WORD, counting, station_on, systemd, wait_for_scans
+from tests.daemon.support import counting, station_on, systemd, wait_for_scans
 from tests.support import DAQ, daq, export, sql
 
 
@@ -65,13 +64,15 @@ class Hanging(Instrument):
 
 
 def test_fault_28_a_stuck_port_starves_the_watchdog_and_holds_up_no_other(monkeypatch):
-    device, stuck, polled = counting(), Hanging(), threading.Semaphore(0)
-    device.signals[Register(**WORD)] = lambda: polled.release() or 1
+    polled = threading.Semaphore(0)
+    device = counting(on_poll=polled.release)
+    stuck = Hanging()
     with PtyServer([device]) as bus, systemd(monkeypatch) as listener:
         with TcpServer([stuck]) as other:
             file = station_on(x={"port": bus.port}, y={"port": other.port, "timeout": "60s"})
             daemon = Daemon(load_station(file), SystemClock()).__enter__()
-            (thread := threading.Thread(target=daemon.run)).start()
+            thread = threading.Thread(target=daemon.run)
+            thread.start()
             try:
                 assert all(polled.acquire(timeout=30) for _ in range(10))
                 assert listener.recv(999).startswith(b"READY=1")

@@ -27,7 +27,9 @@ def test_an_edit_is_taken_in_without_missing_a_scan_and_is_logged():
         edit("[channels.x]", "[channels.x]\nsensor = { type = 'linear', gain = 10 }")
         bench.scan_for(30)
     rows = samples()
-    assert (rows.x.tolist(), rows.y.count(), rows.z.count()) == ([1] * 32 + [10] * 28, 31, 29)
+    assert rows.x.tolist() == [1] * 32 + [10] * 28
+    assert rows.y.count() == 31
+    assert rows.z.count() == 29
     assert "channels.x.sensor.gain = 10" in events("station-file")[0]
     assert export("--stats").x_count.tolist() == [60]
 
@@ -48,7 +50,9 @@ def test_a_bad_edit_leaves_the_running_file_in_force(old, new, why):
         assert alarms() == ["station-file"]
         bench.scan_for(10)
         assert alarms() == []
-    assert (len(events("alarm")), why in events("alarm")[0], samples().x.count()) == (1, True, 20)
+    assert len(events("alarm")) == 1
+    assert why in events("alarm")[0]
+    assert samples().x.count() == 20
 
 
 def test_a_running_process_reloads_on_sighup_keeps_its_port_and_logs_for_the_journal(monkeypatch):
@@ -67,9 +71,11 @@ def test_a_running_process_reloads_on_sighup_keeps_its_port_and_logs_for_the_jou
                 process.terminate()
             log = process.communicate()[1].splitlines()
     rows = samples()
-    assert (rows.x.dropna().tolist(), rows.y.count() >= 3) == (list(range(1, device.requests + 1)), True)
+    assert rows.x.dropna().tolist() == list(range(1, device.requests + 1))
+    assert rows.y.count() >= 3
     assert set(np.diff([round(at(time) * 10) for time in rows.time])) == {1}
-    assert (all(line[:3] in ("<4>", "<6>") for line in log), len(log) < 8) == (True, True)
+    assert all(line[:3] in ("<4>", "<6>") for line in log)
+    assert len(log) < 8
 
 
 def test_each_gap_has_its_reason_in_the_exported_event_log():
@@ -81,4 +87,5 @@ def test_each_gap_has_its_reason_in_the_exported_event_log():
         bench.scan_for(1)
     log = pd.read_csv(io.StringIO(daq("events", "--kind", "gap", "--format", "csv").stdout))
     assert [(at(row.time) - at(NOON), at(row.until) - at(NOON)) for row in log.itertuples()] == [(5, 605), (607, 906)]
-    assert ("was stopped" in log.message[0], "stood still" in log.message[1]) == (True, True)
+    assert "was stopped" in log.message[0]
+    assert "stood still" in log.message[1]

@@ -50,8 +50,12 @@ def test_a_clear_day_in_tucson_as_cmp3_millivolts_over_dcon(reference_data):
 def test_two_days_of_the_fhw_plant_over_modbus(reference_data):
     plant = pd.read_csv(reference_data / "collector/fhw_2017-05-01_02.csv", sep=";")
     columns = {
-        **{"vf": ("flow", "m3/s"), "te_in": ("temperature", "K"), "te_out": ("temperature", "K")},
-        **{"te_amb": ("temp_air", "K"), "rd_gti": ("poa", "W/m2"), "rd_dti": ("poa_diffuse", "W/m2")},
+        "vf": ("flow", "m3/s"),
+        "te_in": ("temperature", "K"),
+        "te_out": ("temperature", "K"),
+        "te_amb": ("temp_air", "K"),
+        "rd_gti": ("poa", "W/m2"),
+        "rd_dti": ("poa_diffuse", "W/m2"),
     }
     array = tomllib.loads(fhw(Path("station.toml")).read_text())["collectors"]["array"]
     ends = at("2017-04-30T23:01Z") + 60 * plant.index.to_numpy(float)  # the file stamps the starts

@@ -95,10 +95,12 @@ def test_fault_29_soak(long, monkeypatch):
     for name in list(CHANNELS)[:4]:
         known = rows[name].notna().to_numpy()
         assert rows[name][known].tolist() == approx(truth(name, time[known]).tolist(), abs=0.2)
-        assert (rows[f"{name}_flags"][~known].all(), 0.7 < known.mean() < 1) == (True, True)
+        assert rows[f"{name}_flags"][~known].all()
+        assert 0.7 < known.mean() < 1
     absent = set(range(int(at(START)) + step, int(clock.now()), step)) - set(time)
     assert all(any(first <= slot <= last for first, last in gaps) for slot in absent)
-    assert (len(set(time)), len(absent) > 0) == (len(time), True)
+    assert len(set(time)) == len(time)
+    assert len(absent) > 0
     assert export().air.dropna().tolist() == [record["vals"][0] for record in rig.instruments["logger"].records()]
     measured = list(filter(None, footprints))
     early, late = measured[len(measured) // 3], measured[-1]

@@ -12,10 +12,8 @@ from daq.common.clock import SOFTWARE_DATE, SystemClock
 from daq.daemon.daemon import Daemon
 from daq.prediction.sky import Sky
 from daq.station.load import load_station
-from drivers.modbus.registers import Register
-from drivers.simulators.modbus import ModbusDevice
 from drivers.simulators.servers import TcpServer
-from tests.daemon.support import NOON, WORD, station_on
+from tests.daemon.support import NOON, counting, station_on
 from tests.support import Bench, alarms, at, bulk, channels_of, daq, events, export, samples, sql, write_station
 
 
@@ -29,7 +27,8 @@ def true_seconds(**site):
 
 def assert_dated_truly(count):
     rows = samples().dropna()
-    assert ([at(time) - at(NOON) for time in rows.time], len(rows)) == (rows.x.tolist(), count)
+    assert [at(time) - at(NOON) for time in rows.time] == rows.x.tolist()
+    assert len(rows) == count
 
 
 @pytest.mark.parametrize("back", [at(NOON) + 600, 900], ids=["to 1970", "to before the last scan"])
@@ -39,7 +38,8 @@ def test_fault_16_scans_of_a_clock_that_was_not_set_are_dated_when_it_is(back):
     bench.clock.step(-back)
     with bench.running():
         bench.scan_for(30)
-        assert (alarms(), len(samples())) == (["clock-unset"], 20)
+        assert alarms() == ["clock-unset"]
+        assert len(samples()) == 20
         bench.clock.step(back)
         bench.daemon.scan()
         bench.scan_for(30)
@@ -56,7 +56,8 @@ def test_fault_16_scans_that_are_never_dated_stay_apart_and_can_be_exported():
     bench = true_seconds()
     bench.clock.step(-at(NOON))
     bench.run(5)
-    assert (len(samples()), samples("--undated").x.tolist()) == (0, [1, 2, 3, 4, 5])
+    assert len(samples()) == 0
+    assert samples("--undated").x.tolist() == [1, 2, 3, 4, 5]
 
 
 def test_fault_16_a_clock_that_stays_behind_is_used_in_the_end_and_flagged():
@@ -87,10 +88,12 @@ class SteppingClock(SystemClock):
 
 @pytest.mark.parametrize("back", [120, 365 * 86400])
 def test_fault_17_polling_goes_on_when_the_clock_steps_back(back):
-    device, polled, clock = ModbusDevice(tcp=True), threading.Semaphore(0), SteppingClock()
-    device.signals[Register(**WORD)] = lambda: polled.release() or device.requests
+    polled = threading.Semaphore(0)
+    device = counting(tcp=True, on_poll=polled.release)
+    clock = SteppingClock()
     with TcpServer([device]) as bus, Daemon(load_station(station_on(x={"port": bus.port})), clock) as daemon:
-        (thread := threading.Thread(target=daemon.run)).start()
+        thread = threading.Thread(target=daemon.run)
+        thread.start()
         try:
             assert all(polled.acquire(timeout=30) for _ in range(3))
             clock.offset -= back
@@ -128,14 +131,20 @@ def test_fault_21_hourly_means_of_the_model_itself_leave_no_residual():
     bench.signals["ghi"] = lambda now: Sky(bench.station, np.array([int(now) - 30]), np.array([0])).ghi_clear[0]
     bench.run(4 * 3600)
     rows = export()
-    assert (rows.ghi.tolist(), rows.ghi.max() > 400) == (approx(rows.ghi_clear.tolist(), abs=0.01), True)
+    assert rows.ghi.tolist() == approx(rows.ghi_clear.tolist(), abs=0.01)
+    assert rows.ghi.max() > 400
 
 
 def test_fault_22_the_midnight_record_closes_its_day_and_records_count_by_their_length():
     midnight = at("2026-06-22T00:00+03:00")
-    signal = {"x": lambda now: 1000 if now == midnight else 10 if now <= midnight - 600 else 40}
-    Bench("2026-06-21T23:30+03:00", {"x": "other"}, signal, bulk("1min", "5min")).run(1200)
-    Bench("2026-06-21T23:50+03:00", {"x": "other"}, signal, bulk("1min", "1min")).run(720)
+
+    def x(now):
+        if now == midnight:
+            return 1000
+        return 10 if now <= midnight - 600 else 40
+
+    Bench("2026-06-21T23:30+03:00", {"x": "other"}, {"x": x}, bulk("1min", "5min")).run(1200)
+    Bench("2026-06-21T23:50+03:00", {"x": "other"}, {"x": x}, bulk("1min", "1min")).run(720)
     before = export("--every", "day", "--stats")
     assert before[["x", "x_max", "x_coverage"]].to_numpy() == approx(
         np.array([[52, 1000, 30 / 1440], [40, 40, 2 / 1440]]), abs=1e-5

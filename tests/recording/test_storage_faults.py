@@ -24,7 +24,7 @@ from tests.support import CMP3, DAQ, ROOT, Bench, alarms, at, bulk, daq, events,
 
 
 @pytest.fixture(autouse=True)
-def _impatient(monkeypatch):
+def _short_write_timeout(monkeypatch):
     monkeypatch.setattr("daq.recording.storage.WRITE_TIMEOUT_S", 0.005)
 
 
@@ -73,8 +73,10 @@ def test_fault_26_a_damaged_file_is_kept_and_recording_goes_on_by_the_last_calib
     assert "is damaged" in daq("backup", "copy.db", status=1).stderr
     bench.run(120)
     [kept] = Path().glob("station.damaged-*.db")
-    assert (kept.read_bytes() == damaged, Path("copy.db").exists()) == (True, False)
-    assert (export().ghi.tolist(), alarms()) == ([710 if table else 500] * 2, [f"database-damaged {kept}"])
+    assert kept.read_bytes() == damaged
+    assert not Path("copy.db").exists()
+    assert export().ghi.tolist() == [710 if table else 500] * 2
+    assert alarms() == [f"database-damaged {kept}"]
     kept.unlink()
     bench.run(120)
     assert alarms() == []
@@ -87,7 +89,8 @@ def test_fault_26_a_large_file_is_verified_beside_the_scans_after_a_power_cut(mo
     sql("UPDATE station SET is_open = 1")
     spoil(page_of("unread"))
     bench.run(5)
-    assert (len(list(Path().glob("*.damaged-*.db"))), samples().x.iloc[-1]) == (1, 10)
+    assert len(list(Path().glob("*.damaged-*.db"))) == 1
+    assert samples().x.iloc[-1] == 10
 
 
 def test_a_database_that_is_deleted_under_the_daemon_is_made_anew():
@@ -96,7 +99,8 @@ def test_a_database_that_is_deleted_under_the_daemon_is_made_anew():
         for file in Path().glob("station.db*"):
             file.unlink()
         bench.scan_for(20)
-    assert (samples().x.iloc[-1], "moved or replaced" in events("storage")[0]) == (22, True)
+    assert samples().x.iloc[-1] == 22
+    assert "moved or replaced" in events("storage")[0]
 
 
 def test_fault_27_with_the_disk_full_a_bounded_buffer_keeps_the_newest_and_losses_are_counted(monkeypatch, caplog):
@@ -108,7 +112,9 @@ def test_fault_27_with_the_disk_full_a_bounded_buffer_keeps_the_newest_and_losse
         bench.scan_for(31)
     assert samples().x.tolist() == [*range(1, 11), *range(41, 121)]
     [(first, last, message)] = sql("SELECT time, until, message FROM events WHERE kind = 'gap'")
-    assert (first - at(NOON), last - at(NOON), message[:18]) == (11, 40, "30 scans were lost")
+    assert first - at(NOON) == 11
+    assert last - at(NOON) == 40
+    assert message[:18] == "30 scans were lost"
     assert sum(record.levelno == logging.ERROR for record in caplog.records) == 1
 
 
@@ -127,7 +133,8 @@ def test_fault_27_low_space_and_a_growing_log_raise_alarms_and_the_log_shrinks_a
         reader.execute("SELECT * FROM readings").fetchall()
         bench.scan_for(700)
         sql("CREATE TABLE ballast AS SELECT zeroblob(9500000)")
-        assert (alarms(), Path("station.db-wal").stat().st_size > 9e6) == (["low-disk", "storage log"], True)
+        assert alarms() == ["low-disk", "storage log"]
+        assert Path("station.db-wal").stat().st_size > 9e6
         reader.rollback()
         bench.scan_for(60)
         assert Path("station.db-wal").stat().st_size < 9e6
@@ -145,33 +152,39 @@ def test_fault_27_a_day_of_failure_is_logged_once(caplog):
 
 
 def test_fault_28_a_read_that_never_returns_is_named_and_keeps_nothing_from_stopping(monkeypatch):
-    never, polled, poll = threading.Event(), threading.Semaphore(0), ModbusDriver.poll
+    never = threading.Event()
+    polled = threading.Semaphore(0)
+    real_poll = ModbusDriver.poll
+
+    def poll(driver, timeout):
+        if driver.settings.address == 2:
+            never.wait()
+        polled.release()
+        return real_poll(driver, timeout)
+
     monkeypatch.setattr("daq.daemon.watchdog._HUNG_AFTER_S", 0.3)
     monkeypatch.setattr("daq.daemon.watchdog._HUNG_AFTER_TIMEOUTS", 0)
     monkeypatch.setattr("daq.acquire.scheduler._STOP_TIMEOUT_S", 0.3)
-    monkeypatch.setattr(
-        ModbusDriver,
-        "poll",
-        lambda own, timeout: never.wait() if own.settings.address == 2 else polled.release() or poll(own, timeout),
-    )
+    monkeypatch.setattr(ModbusDriver, "poll", poll)
     with TcpServer([counting(tcp=True)]) as bus, TcpServer([]) as other:
         file = station_on(x={"port": bus.port}, y={"port": other.port, "address": 2})
         with Daemon(load_station(file), SystemClock()) as daemon:
-            (thread := threading.Thread(target=daemon.run)).start()
+            thread = threading.Thread(target=daemon.run)
+            thread.start()
             assert all(polled.acquire(timeout=30) for _ in range(10))
             daemon.stop()
             thread.join()
-    assert (any("Device y hangs" in message for message in events("device-offline")), samples().x.count() >= 9) == (
-        True,
-        True,
-    )
+    assert any("Device y hangs" in message for message in events("device-offline"))
+    assert samples().x.count() >= 9
 
 
 def test_fault_29_the_status_shows_memory_and_the_unit_limits_it():
     with counter().running() as bench:
         bench.scan_for(1)
         assert 30 < json.loads(daq("status", "--json").stdout)["memory_mib"] < 4000
-    assert all(line in (ROOT / "systemd/solardaq.service").read_text() for line in ("MemoryMax=", "Restart=always"))
+    unit = (ROOT / "systemd/solardaq.service").read_text()
+    assert "MemoryMax=" in unit
+    assert "Restart=always" in unit
 
 
 def test_a_bug_in_the_predictions_costs_no_sample(monkeypatch):
@@ -208,7 +221,8 @@ def test_scheduled_backups_rotate_survive_a_restart_and_alarm_when_they_fail():
     Path("disk/backups/mine.db").touch()
     bench.run(8 * 3600).run(8 * 3600)
     names = sorted(path.name for path in Path("disk/backups").iterdir())
-    assert (names, alarms()) == (["mine.db", "station-20260621T193000.db", "station-20260622T013000.db"], [])
+    assert names == ["mine.db", "station-20260621T193000.db", "station-20260622T013000.db"]
+    assert alarms() == []
     assert sql("SELECT count(*) FROM readings", file=f"disk/backups/{names[-1]}") == [(13,)]
 
 
@@ -216,6 +230,7 @@ def test_old_samples_are_thinned_out_and_their_records_can_still_be_recalibrated
     site = bulk("30min", "1h") | {"keep_samples": "2d", "timezone": "Asia/Kolkata"}
     Bench("2026-06-21T00:00+05:30", {"x": "other"}, {"x": lambda now: now // 1800 % 7}, site).run(3 * 86400)
     before = export().x
-    assert (len(before), samples().time[0]) == (72, "2026-06-21T23:00:00+05:30")
+    assert len(before) == 72
+    assert samples().time[0] == "2026-06-21T23:00:00+05:30"
     daq("calibrate", "x", "--from", "2026-06-20", "--gain", 2)
     assert export().x.tolist() == approx((2 * before).tolist())

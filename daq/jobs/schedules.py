@@ -10,10 +10,11 @@ from datetime import UTC, datetime
 from apscheduler.triggers.cron import CronTrigger
 from apscheduler.triggers.interval import IntervalTrigger
 
-from daq.common.constants import MINUTE_S
+from daq.common.constants import DAY_S, MINUTE_S
 from daq.station.calendar import Calendar
 
 _MINUTES_AFTER_MIDNIGHT = 10  # by which the day's last records are in
+_LONGEST_INTERVAL_S = 365_000 * DAY_S  # as good as never, and still within the dates that Python knows
 
 
 class Schedule(ABC):
@@ -34,7 +35,7 @@ class Every(Schedule):
     """A fixed time after each run."""
 
     def __init__(self, seconds: float) -> None:
-        self._trigger = IntervalTrigger(seconds=seconds, timezone=UTC)
+        self._trigger = IntervalTrigger(seconds=min(seconds, _LONGEST_INTERVAL_S), timezone=UTC)
 
     def next_run(self, last_run: float) -> float:
         last = datetime.fromtimestamp(last_run, UTC)

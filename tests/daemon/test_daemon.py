@@ -183,6 +183,20 @@ def test_commit_interval_holds_scans_back():
     assert sql("SELECT count(*) FROM scans") == [(15,)]
 
 
+def test_by_default_each_scan_is_committed_at_once():
+    with counter().running() as bench:
+        bench.scan_for(3)
+        assert sql("SELECT count(*) FROM scans") == [(3,)]
+
+
+def test_a_device_that_goes_offline_does_not_wait_for_the_commit_interval():
+    with counter(commit_interval="1h").running() as bench:
+        bench.scan_for(2)
+        bench.server.stop()
+        bench.scan_for(3)
+        assert sql("SELECT state FROM devices") == [("offline",)]
+
+
 def test_fault_07_a_second_daemon_is_refused():
     with counter().running():
         assert "Another daemon is already running" in daq("run", status=1).stderr

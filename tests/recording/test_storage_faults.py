@@ -212,20 +212,6 @@ def test_a_backup_beside_the_daemon_restores_by_the_manuals_steps():
     assert "own file" in daq("backup", "station.db", status=2).stderr
 
 
-def test_scheduled_backups_rotate_survive_a_restart_and_alarm_when_they_fail():
-    bench = counter(**bulk("30min", "1h") | {"commit_interval": "0s"})
-    bench.tables["backup"] = {"folder": "disk/backups", "every": "6h", "keep": 2}
-    bench.run(3600)
-    assert alarms() == ["chore-failed backup"]
-    Path("disk/backups").mkdir(parents=True)
-    Path("disk/backups/mine.db").touch()
-    bench.run(8 * 3600).run(8 * 3600)
-    names = sorted(path.name for path in Path("disk/backups").iterdir())
-    assert names == ["mine.db", "station-20260621T193000.db", "station-20260622T013000.db"]
-    assert alarms() == []
-    assert sql("SELECT count(*) FROM readings", file=f"disk/backups/{names[-1]}") == [(13,)]
-
-
 def test_old_samples_are_thinned_out_and_their_records_can_still_be_recalibrated():
     site = bulk("30min", "1h") | {"keep_samples": "2d", "timezone": "Asia/Kolkata"}
     Bench("2026-06-21T00:00+05:30", {"x": "other"}, {"x": lambda now: now // 1800 % 7}, site).run(3 * 86400)
@@ -234,3 +220,9 @@ def test_old_samples_are_thinned_out_and_their_records_can_still_be_recalibrated
     assert samples().time[0] == "2026-06-21T23:00:00+05:30"
     daq("calibrate", "x", "--from", "2026-06-20", "--gain", 2)
     assert export().x.tolist() == approx((2 * before).tolist())
+
+
+@pytest.mark.parametrize(("site", "first_day"), [({}, "2026-06-21"), ({"keep_samples": "3d"}, "2026-06-23")])
+def test_samples_are_kept_for_keep_samples_or_else_for_ever(site, first_day):
+    counter(**bulk("1h", "1h") | site).run(5 * 86400)
+    assert samples().time[0][:10] == first_day

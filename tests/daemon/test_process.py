@@ -1,7 +1,6 @@
 """The daemon as a process, on the real clock. The tests wait for its notifications, never for a set time."""
 
 import json
-import os
 import signal
 import subprocess
 import threading
@@ -93,26 +92,3 @@ def test_a_slow_station_asks_systemd_for_a_longer_watchdog(monkeypatch):
         station_on({"sample_interval": "5min", "record_interval": "5min"}, x={"port": bus.port})
         subprocess.run([*DAQ, "run", "--for", "10ms"], check=True)
         assert b"WATCHDOG_USEC=690000000" in listener.recv(999)
-
-
-def test_the_daemon_imports_no_heavy_library():
-    with TcpServer([counting(tcp=True)]) as bus:
-        station_on(x={"port": bus.port})
-        environment = os.environ | {"PYTHONPROFILEIMPORTTIME": "1"}
-        done = subprocess.run(
-            [*DAQ, "run", "--for", "200ms"], env=environment, capture_output=True, text=True, check=True
-        )
-    loaded = {line.rpartition("|")[2].strip().partition(".")[0] for line in done.stderr.splitlines()}
-    assert "numpy" in loaded
-    assert not loaded & {
-        "pandas",
-        "pvlib",
-        "scipy",
-        "alembic",
-        "rich",
-        "flask",
-        "matplotlib",
-        "pyarrow",
-        "psycopg",
-        "apprise",
-    }

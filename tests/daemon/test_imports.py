@@ -1,0 +1,88 @@
+"""What the daemon's own process imports."""
+
+import re
+import subprocess
+import sys
+import time
+import tomllib
+from importlib.metadata import packages_distributions
+from pathlib import Path
+
+from daq.common.clock import ManualClock
+from daq.daemon.daemon import Daemon
+from daq.station.load import load_station
+from drivers.simulators.servers import TcpServer
+from tests.daemon.support import WORD, counting, systemd
+from tests.servers import free_port
+from tests.support import ROOT, events, sql, write_station
+
+# `daq run`, which lists its modules as it ends.
+RUN = """
+import atexit, sys
+from daq.cli.main import main
+atexit.register(lambda: print(*sys.modules))
+sys.argv[1:] = ["run"]
+main()
+"""
+UNUSED_BY_THE_DAEMON = {"pandas", "pvlib", "alembic", "rich", "openpyxl"}
+
+
+def packages_of_extras():
+    """The names under which the libraries of every extra are imported."""
+    extras = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["optional-dependencies"]
+    libraries = set()
+    for extra, requirements in extras.items():
+        if extra != "all":
+            libraries |= {re.match(r"[\w-]+", requirement)[0].lower() for requirement in requirements}
+    packages = set()
+    for package, distributions in packages_distributions().items():
+        if libraries & {name.lower().replace("_", "-") for name in distributions}:
+            packages.add(package)
+    return packages
+
+
+def record_three_scans(file, start):
+    clock = ManualClock(start)
+    with Daemon(load_station(file), clock) as daemon:
+        for _ in range(3):
+            clock.advance(0.5)
+            daemon.scan()
+
+
+def test_the_daemon_imports_no_extra_while_it_backs_up_exports_diagnoses_and_notifies(monkeypatch):
+    with TcpServer([counting(tcp=True)]) as bus:
+        tables = {
+            "site": {"sample_interval": "500ms", "record_interval": "1s"},
+            "devices": {"box": {"driver": "modbus", "port": bus.port, "timeout": "5s"}},
+            "channels": {"x": {"device": "box", "input": WORD, "quantity": "other", "alarm": {"above": 0}}},
+        }
+        record_three_scans(write_station(**tables), time.time() - 5 * 86400)  # so that there is a history to diagnose
+        sql("INSERT INTO chores VALUES ('export', ?)", time.time() - 6 * 86400)
+        write_station(
+            backup={"folder": "copies"},
+            export={"folder": "days", "format": "parquet"},
+            alarms={"notify": [f"http://127.0.0.1:{free_port()}"], "low_disk": 1e9},
+            **tables,
+        )
+        with (
+            systemd(monkeypatch) as listener,
+            subprocess.Popen([sys.executable, "-c", RUN], stdout=subprocess.PIPE, text=True) as process,
+        ):
+            try:
+                for _ in range(240):  # scans
+                    listener.recv(999)
+                    done = sql("SELECT name FROM chores WHERE done > ? ORDER BY name", time.time() - 86400)
+                    if len(done) == 3 and events("notify"):
+                        break
+            finally:
+                process.terminate()
+            modules = set(process.communicate()[0].split())
+
+    assert done == [("backup",), ("diagnose",), ("export",)]
+    assert list(Path("days").glob("*.parquet"))
+    assert "did not take it" in events("notify")[0]
+    assert "daq.jobs.runner" in modules
+    extras = packages_of_extras()
+    assert {"apprise", "flask", "paho", "pyarrow", "scipy", "xlsxwriter"} <= extras
+    assert modules & (extras | UNUSED_BY_THE_DAEMON) == set()
+    assert modules & {"daq.exchange", "daq.diagnosis", "daq.analysis", "daq.views"} == set()

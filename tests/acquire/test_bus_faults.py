@@ -4,6 +4,7 @@ Tests named `test_fault_NN` here and in the other folders are the thirty of docs
 """
 
 import math
+import re
 import tomllib
 from importlib.metadata import version
 from pathlib import Path
@@ -142,13 +143,10 @@ def test_fault_06_a_gateway_that_is_gone_for_long_is_retried_without_end(driver)
 
 
 def test_fault_08_pymodbus_is_bound_to_the_minor_version_that_is_tested():
-    [bound] = (
-        line
-        for line in tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
-        if "modbus" in line
-    )
+    dependencies = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    [bound] = [line for line in dependencies if "modbus" in line]
     major, minor = map(int, version("pymodbus").split(".")[:2])
-    assert bound == f"pymodbus>={major}.{minor},<{major}.{minor + 1}"
+    assert re.fullmatch(rf"pymodbus>={major}\.{minor}(\.\d+)?,<{major}\.{minor + 1}", bound)
 
 
 def raw_registers(words, **inputs):

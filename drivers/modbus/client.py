@@ -5,6 +5,7 @@ pymodbus's clients would take a late reply for the next one, and cannot share a 
 
 import logging
 from collections.abc import Callable
+from functools import cache
 from typing import Any, NamedTuple
 
 from pymodbus.exceptions import ModbusException
@@ -59,6 +60,18 @@ class _Shape(NamedTuple):
     size: int
 
 
+@cache
+def _answer_shape(function: int, count: int) -> _Shape:
+    data_size = 2 * count if function in registers.REGISTER_FUNCTIONS else (count + 7) // 8
+    head = bytes((function, data_size))
+    return _Shape(head, len(head) + data_size)
+
+
+@cache
+def _refusal_shape(function: int) -> _Shape:
+    return _Shape(head=bytes((function | _EXCEPTION_BIT,)), size=2)
+
+
 class Client:
     """Sends requests to one Modbus device, and takes only the replies that fit them."""
 
@@ -72,12 +85,9 @@ class Client:
 
     def read(self, function: int, address: int, count: int, timeout: float) -> list[int]:
         """Read `count` registers or bits, whichever the `function` gives."""
-        gives_registers = function in registers.REGISTER_FUNCTIONS
-        data_size = 2 * count if gives_registers else (count + 7) // 8
-        head = bytes((function, data_size))
         request = _READS[function](address=address, count=count)
-        reply = self._transact(request, _Shape(head, len(head) + data_size), timeout)
-        if gives_registers:
+        reply = self._transact(request, _answer_shape(function, count), timeout)
+        if function in registers.REGISTER_FUNCTIONS:
             return list(reply.registers)
         return [int(bit) for bit in reply.bits[:count]]
 
@@ -89,7 +99,7 @@ class Client:
         self._transaction = self._framer.next_transaction_id(self._transaction)
         request.transaction_id = self._transaction
         request.dev_id = self._unit
-        refusal = _Shape(bytes((request.function_code | _EXCEPTION_BIT,)), 2)
+        refusal = _refusal_shape(request.function_code)
         frame = self._framer.buildFrame(request)
         body: bytes = self._exchange(frame, lambda heard: self._find(heard, (answer, refusal)), timeout)
         if body.startswith(refusal.head):

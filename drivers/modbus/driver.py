@@ -5,7 +5,7 @@ import time
 from collections.abc import Hashable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Annotated, NamedTuple
+from typing import Annotated
 
 from drivers.common import schema
 from drivers.common.base import COLD_JUNCTION, DeviceError, Fault, Sample
@@ -92,16 +92,19 @@ class ModbusSettings(PortSettings):
         return None if register.range_block else register.unit
 
 
-class _Input(NamedTuple):
-    register: Register
-    statuses: list[Status]  # those that can void its value
-
-
-class _Place(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class _Place:
     """Where a value's words are among the replies."""
 
     request: Block
     words: slice
+
+
+@dataclass(slots=True)
+class _Input:
+    register: Register
+    statuses: list[Status]  # those that can void its value
+    place: _Place | None = None  # if its value depends on no other register, so that a poll can take the quick way
 
 
 class ModbusDriver(PortDriver, HasRegisters):
@@ -128,15 +131,14 @@ class ModbusDriver(PortDriver, HasRegisters):
         self._cleared_at = -math.inf
         self._requests: list[Block] = []
         self._request_of: dict[Block, Block] = {}  # by needed block
-        self._plain_places: list[_Place | None] = []  # by input
         self._use_requests(self._first_requests(profile))
 
     def _needed_blocks(self) -> set[Block]:
         needed = {status.block for status in self._statuses}
-        for register, _ in self._inputs:
-            needed.add(register.block)
-            if register.range_block:
-                needed.add(register.range_block)
+        for source in self._inputs:
+            needed.add(source.register.block)
+            if source.register.range_block:
+                needed.add(source.register.range_block)
         return needed
 
     def _first_requests(self, profile: Profile) -> list[Block]:
@@ -154,11 +156,12 @@ class ModbusDriver(PortDriver, HasRegisters):
             for block in self._needed:
                 if request.holds(block):
                     self._request_of.setdefault(block, request)
-        self._plain_places = [self._plain_place(register, statuses) for register, statuses in self._inputs]
+        for source in self._inputs:
+            source.place = self._place_of(source)
 
-    def _plain_place(self, register: Register, statuses: list[Status]) -> _Place | None:
-        """Locate a value that depends on no other register. Most do not, and a poll decodes them the quick way."""
-        if statuses or register.range_block or register.decimals_register is not None:
+    def _place_of(self, source: _Input) -> _Place | None:
+        register = source.register
+        if source.statuses or register.range_block or register.decimals_register is not None:
             return None
         request = self._request_of[register.block]
         first = register.register - request.start
@@ -168,14 +171,16 @@ class ModbusDriver(PortDriver, HasRegisters):
         replies = self._fetch(timeout)
         self._clear_latched_faults(replies, timeout)
         samples = []
-        for (register, statuses), place in zip(self._inputs, self._plain_places, strict=True):
-            reply = replies[place.request] if place else None
-            if place and isinstance(reply, list):
-                raw = decode(reply[place.words], register.type, register.order)
-                if not register.is_missing(raw):
-                    samples.append(Sample(register.scaled(raw), register.unit))
-                    continue
-            samples.append(self._sample(register, statuses, replies))
+        for source in self._inputs:
+            register = source.register
+            if source.place:
+                reply = replies[source.place.request]
+                if isinstance(reply, list):
+                    raw = decode(reply[source.place.words], register.type, register.order)
+                    if not register.is_missing(raw):
+                        samples.append(Sample(register.scaled(raw), register.unit))
+                        continue
+            samples.append(self._sample(register, source.statuses, replies))
         return samples
 
     def _fetch(self, timeout: float) -> _Replies:

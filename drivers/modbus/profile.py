@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Annotated
 
@@ -45,7 +46,7 @@ class Status:
     optional: bool = False  # not every model has it
     open_input: bool = False  # its faults mean a broken wire, not a broken device
 
-    @property
+    @cached_property
     def block(self) -> Block:
         return Block(self.function, self.register, self.register + 1)
 

@@ -97,8 +97,9 @@ class Register:
         if not self.offset and not decimals:  # most values, and quicker than the way through text
             if self.scale == 1:
                 return raw
-            if self.scale in _DIVISORS and raw % 1 == 0:
-                return raw / _DIVISORS[self.scale]
+            divisor = _DIVISORS.get(self.scale)
+            if divisor and raw % 1 == 0:
+                return raw / divisor
         return float(f"{raw * self.scale / 10.0**decimals + self.offset:.12g}")
 
 

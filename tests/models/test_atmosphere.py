@@ -35,7 +35,14 @@ def test_the_driest_air_holds_a_millimetre():
 @pytest.mark.parametrize(
     ("latitude", "day", "celsius"),
     # At 30°, by hand: a mean of 27 − 28·0.5^2.2 = 20.906 °C, and a swing of 12·0.5^1.5 = 4.243 K.
-    [(0, 1, 27), (30, 205, 25.149), (30, 22.5, 16.663), (-30, 205, 16.663), (30, 296.25, 20.906), (90, 205, 11)],
+    [
+        (0, 1, 27),
+        (30, 205, 25.149),
+        (30, 22.5, 16.663),
+        (-30, 205, 16.663),
+        (30, 205 + 365 / 5, 20.906 + 4.243 * 0.309),
+        (90, 205, 11),
+    ],
 )
 def test_the_usual_water_follows_latitude_and_season(latitude, day, celsius):
     assert atmosphere.usual_water(latitude, day, 0) == approx(pvlib.atmosphere.gueymard94_pw(celsius, 72), rel=1e-4)

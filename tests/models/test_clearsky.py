@@ -78,7 +78,7 @@ def test_hottel_takes_a_climate_for_each_value():
 
 
 def test_summer_begins_at_the_equinox():
-    assert hottel_climate(30, np.array([80, 82])).tolist() == ["midlatitude-winter", "midlatitude-summer"]
+    assert hottel_climate(30, np.array([80.99, 81.01])).tolist() == ["midlatitude-winter", "midlatitude-summer"]
 
 
 @pytest.mark.parametrize(
@@ -111,4 +111,5 @@ def test_ineichen_is_held_above_4000_m():
 
 
 def test_ineichens_beam_never_exceeds_what_reaches_the_atmosphere():
-    assert models.ineichen(0, 1361, 8000, 0.5).dni <= 1361
+    assert models.ineichen(0, 1361, 4000, 0.1).dni <= 1361
+    assert models.ineichen(80, 1361, 4000, 0.1).dni <= 1361

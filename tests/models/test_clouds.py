@@ -86,6 +86,7 @@ def test_longer_steps_are_clear_when_bright_and_steady_for_half_an_hour(minutes,
     ("zenith", "day", "site", "threshold"),
     [
         (0, 182.5, {}, 0.67 * 1080),
+        (0, 73, {}, (0.73 + 0.06 * 0.309) * 1080),
         (60, 365, {}, 0.79 * 1080 * 0.42045),
         (0, 365, {"a": 0.6, "b": -0.1}, 0.5 * 1080),
     ],

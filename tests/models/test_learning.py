@@ -87,7 +87,7 @@ def test_clarity_moves_the_beam_as_aerosol_would(clarity, aerosol):
 
 
 def test_no_clarity_brings_more_light_than_there_is_or_leaves_none_diffuse():
-    assert models.adaptive(0, 1361, 0, 1.3, clarity=5).ghi == approx(1361)
+    assert models.adaptive(60, 1361, 0, 1.3, clarity=5).ghi == approx(1361 / 2, rel=0.001)
     dark = models.adaptive(0, 1361, 0, 1.3, clarity=-5)
     assert dark.dhi == approx(0.05 * dark.ghi)
 

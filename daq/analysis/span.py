@@ -1,33 +1,47 @@
 """The part of the history that an analysis reads, and reading it in short transactions."""
 
 import math
-from collections.abc import Collection
-from itertools import pairwise
+from collections.abc import Collection, Iterator
 
 import numpy as np
 
 from daq.common.arrays import Floats, Ints
+from daq.common.constants import MINUTE_S
 from daq.common.errors import InputError
+from daq.station.calendar import Calendar
 from daq.station.station import Station
-from daq.store import catalog, grid
+from daq.store import catalog, grid, records
+from daq.store.database import Transaction
 from daq.store.source import Source
 
 _STEPS_AT_ONCE = 10_000
 
 
 def stored_days(database: Source, station: Station, name: str, start: float, end: float) -> tuple[int, int]:
-    """(start, end], in whole minutes, cut to the days on which a channel has records."""
+    """Cut (start, end] to the days on which a channel has records, and widen it to whole minutes."""
     with database.reading() as tx:
         stored = catalog.channels(tx).get(name)
     if not stored or stored.first_record is None or stored.last_record is None:
         raise InputError(f"Channel {name} has no records yet. Collect some with `daq run` or `daq import`.")
     calendar = station.calendar
-    first = calendar.start_of(stored.first_record - 1, "day")
-    last = calendar.next_edge(stored.last_record - 1, "day")
+    first, last = whole_days(calendar, stored.first_record - 1, stored.last_record)
     if start >= last or end <= first:
         known = f"{calendar.day_of(stored.first_record)} to {calendar.day_of(stored.last_record)}"
         raise InputError(f"Channel {name} has no records in that span. It has them from {known}.")
-    return math.floor(max(start, first) / 60) * 60, math.ceil(min(end, last) / 60) * 60
+    return math.floor(max(start, first) / MINUTE_S) * MINUTE_S, math.ceil(min(end, last) / MINUTE_S) * MINUTE_S
+
+
+def whole_days(calendar: Calendar, start: float, end: float) -> tuple[int, int]:
+    """Widen (start, end] to midnights."""
+    return calendar.start_of(start, "day"), calendar.next_edge(end - 1, "day")
+
+
+def chunks(tx: Transaction, start: int, end: int) -> Iterator[tuple[int, int]]:
+    """Cut (start, end] into spans whose records can be read at once."""
+    while start < end:
+        chunk_end = records.chunk_end(tx, start, end)
+        yield start, chunk_end
+        start = chunk_end
 
 
 def midnights(station: Station, start: int, end: int) -> Ints:
@@ -36,9 +50,10 @@ def midnights(station: Station, start: int, end: int) -> Ints:
 
 
 def means(database: Source, edges: Ints, keys: Collection[grid.Key], least: float = 0.5) -> dict[grid.Key, Floats]:
-    """`grid.means` over a span of any length."""
-    parts = []
-    for first, last in pairwise([*range(0, len(edges) - 1, _STEPS_AT_ONCE), len(edges) - 1]):
+    """Read `grid.means` over a span of any length, in short transactions."""
+    step_count = len(edges) - 1
+    pieces = []
+    for first in range(0, step_count, _STEPS_AT_ONCE):
         with database.reading() as tx:
-            parts.append(grid.means(tx, edges[first : last + 1], keys, least))
-    return {key: np.concatenate([part[key] for part in parts]) for key in keys}
+            pieces.append(grid.means(tx, edges[first : first + _STEPS_AT_ONCE + 1], keys, least))
+    return {key: np.concatenate([piece[key] for piece in pieces]) for key in keys}

@@ -3,8 +3,10 @@
 from dataclasses import dataclass, field
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Finding:
+    """One fault of one channel or collector, with its span, its size and what to do."""
+
     kind: str
     subject: str  # a channel or collector
     start: int
@@ -23,10 +25,13 @@ class Finding:
 
 @dataclass
 class Diagnosis:
+    """All that the detectors found. Each adds to it in turn."""
+
     findings: list[Finding] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)  # what could not be judged, and why
     has_data: bool = True
 
 
 def days(count: int) -> str:
-    return f"{count} day{'s' * (count != 1)}"
+    """Write a number of days, like "1 day" or "3 days"."""
+    return "1 day" if count == 1 else f"{count} days"

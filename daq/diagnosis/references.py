@@ -1,73 +1,126 @@
 """What a pyranometer should have read: by the clear sky, by the sum of beam and diffuse, or by another pyranometer."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from daq.common.arrays import Bools, Floats, ratio
-from daq.diagnosis.history import Heavens, History
-from daq.models import plane
+from daq.diagnosis.baseline import BaselineSky
+from daq.diagnosis.history import History
 from daq.station.channels import Channel
 
-_CLEARNESS_KNOTS = (0.1, 0.35, 0.6, 0.8, 0.95, 1.1, 1.3)
+_CLEAR_SKY = "the clear sky"
+_MOST_ZENITH = 80
+_MOST_INCIDENCE = 80
+_LEAST_IRRADIANCE = 60  # W/m² on the reference
+_LEAST_SHARED = 0.25  # of the sensor's usable steps, which a reference must have too
+_LEAST_SHARED_STEPS = 50  # with another pyranometer
+
+# Transposing from one plane to another
+_MOST_ZENITH_ACROSS_PLANES = 62
+_CLEAR_KNOT = 0.95
+_INDEX_KNOTS = (0.1, 0.35, 0.6, 0.8, _CLEAR_KNOT, 1.1, 1.3)  # of the clear-sky index
+_LEAST_RATIO = 0.01  # keeps its logarithm finite
+_RIDGE = 0.01  # keeps a knot without data at zero
+_OUTLIER = 0.03  # a step that is so far off counts half
+_ITERATIONS = 12
 
 
 @dataclass
 class Reference:
-    name: str  # of its sensors; empty for the clear sky
-    total: Floats
+    """What a pyranometer should have read at each step, by one source."""
+
+    name: str  # of its sensors, or "the clear sky"
+    total: Floats  # W/m² in the pyranometer's plane
     dni: Floats
     usable: Bools
     is_exact: bool  # no model stands between it and the sensor
 
-
-def references(history: History, heavens: Heavens, channel: Channel, unfit: Mapping[str, Bools]) -> Iterator[Reference]:
-    """The best first, and the clear sky last."""
-    station = history.station
-    means = history.means
-    own = history.means[channel.name]
-
-    def sees_the_sun(sensor: Channel) -> Bools:
-        angle = plane.incidence(heavens.zenith, heavens.azimuth, *sensor.plane or (0, 0))
-        return np.asarray((heavens.zenith < 80) & (angle < 80) & np.isfinite(means[sensor.name]) & ~unfit[sensor.name])
-
-    usable = sees_the_sun(channel)
-    if channel.quantity == "ghi" and (dni := station.first("dni")) and (dhi := station.first("dhi")):
-        total = means[dni.name] * np.cos(np.radians(heavens.zenith)) + means[dhi.name]
-        if (both := usable & sees_the_sun(dni) & sees_the_sun(dhi) & (total > 60)).sum() > usable.sum() / 4:
-            yield Reference(f"{dni.name} and {dhi.name}", total, means[dni.name], both, True)
-    others = (other for other in station.channels.values() if other.plane and other is not channel)
-    for other in sorted(others, key=lambda other: other.plane != channel.plane):
-        index = ratio(means[other.name], heavens.clear[other.name])
-        if (both := usable & sees_the_sun(other) & (means[other.name] > 60)).sum() > max(usable.sum() / 4, 50):
-            total, is_alike = means[other.name], other.plane == channel.plane
-            if not is_alike:
-                both &= heavens.zenith < 62
-                total = total * _across_planes(
-                    history, ratio(own, total), index, ratio(*(heavens.clear[c.name] for c in (channel, other))), both
-                )
-            yield Reference(other.name, total, heavens.dni * index * heavens.is_clear(history, other), both, is_alike)
-    yield Reference("", heavens.clear[channel.name], heavens.dni, usable & heavens.is_clear(history, channel), False)
+    @property
+    def is_clear_sky(self) -> bool:
+        return self.name == _CLEAR_SKY
 
 
-def _across_planes(history: History, share: Floats, index: Floats, geometry: Floats, rows: Bools) -> Floats:
-    """The usual `share` of one plane's irradiance in another's, by how clear it is and by the clear sky's own share.
+def sky_reference(history: History, sky: BaselineSky, channel: Channel, unfit: Mapping[str, Bools]) -> Reference:
+    """Take the clear sky as the reference, in the steps that are clear."""
+    usable = _sees_the_sun(history, sky, channel, unfit) & sky.is_clear(history, channel)
+    return Reference(name=_CLEAR_SKY, total=sky.clear[channel.name], dni=sky.dni, usable=usable, is_exact=False)
 
-    It is learned from how the share moves within days, so that a drift from day to day stays out of it.
+
+def sensor_references(
+    history: History, sky: BaselineSky, channel: Channel, unfit: Mapping[str, Bools]
+) -> list[Reference]:
+    """List the references that the station's other sensors give, the best first."""
+    others = [other for other in history.station.channels.values() if other.plane and other is not channel]
+    others.sort(key=lambda other: other.plane != channel.plane)
+    candidates = [_component_sum(history, sky, channel, unfit)]
+    candidates += [_other_pyranometer(history, sky, channel, other, unfit) for other in others]
+    return [reference for reference in candidates if reference]
+
+
+def _sees_the_sun(history: History, sky: BaselineSky, sensor: Channel, unfit: Mapping[str, Bools]) -> Bools:
+    faces_it = (sky.zenith < _MOST_ZENITH) & (sky.incidence(sensor) < _MOST_INCIDENCE)
+    return np.asarray(faces_it & np.isfinite(history.means[sensor.name]) & ~unfit[sensor.name])
+
+
+def _component_sum(
+    history: History, sky: BaselineSky, channel: Channel, unfit: Mapping[str, Bools]
+) -> Reference | None:
+    dni = history.station.first("dni")
+    dhi = history.station.first("dhi")
+    if channel.quantity != "ghi" or not dni or not dhi:
+        return None
+    beam = history.means[dni.name]
+    total = beam * np.cos(np.radians(sky.zenith)) + history.means[dhi.name]
+    usable = _sees_the_sun(history, sky, channel, unfit)
+    shared = usable & (total > _LEAST_IRRADIANCE)
+    shared &= _sees_the_sun(history, sky, dni, unfit) & _sees_the_sun(history, sky, dhi, unfit)
+    if shared.sum() <= _LEAST_SHARED * usable.sum():
+        return None
+    return Reference(name=f"{dni.name} and {dhi.name}", total=total, dni=beam, usable=shared, is_exact=True)
+
+
+def _other_pyranometer(
+    history: History, sky: BaselineSky, channel: Channel, other: Channel, unfit: Mapping[str, Bools]
+) -> Reference | None:
+    total = history.means[other.name]
+    usable = _sees_the_sun(history, sky, channel, unfit)
+    shared = usable & _sees_the_sun(history, sky, other, unfit) & (total > _LEAST_IRRADIANCE)
+    if shared.sum() <= max(_LEAST_SHARED * usable.sum(), _LEAST_SHARED_STEPS):
+        return None
+    is_in_same_plane = other.plane == channel.plane
+    if not is_in_same_plane:
+        shared &= sky.zenith < _MOST_ZENITH_ACROSS_PLANES
+        total = total * _transposition_factor(history, sky, channel, other, shared)
+    dni = np.where(sky.is_clear(history, other), sky.dni * sky.clear_sky_index(history, other), 0)
+    return Reference(name=other.name, total=total, dni=dni, usable=shared, is_exact=is_in_same_plane)
+
+
+def _transposition_factor(history: History, sky: BaselineSky, channel: Channel, other: Channel, rows: Bools) -> Floats:
+    """Fit the usual ratio of `channel` to `other`, by the clear-sky index and by their ratio under a clear sky.
+
+    It is learned from how the ratio moves within days, so that a drift from day to day stays out of it.
     """
-    hats = [np.interp(index[rows], _CLEARNESS_KNOTS, peak) for peak in np.eye(len(_CLEARNESS_KNOTS))]
-    lean, usual = np.log(geometry[rows]), np.full(len(share), np.nan)
-    design = np.column_stack([*hats, *(hat * lean for hat in hats), hats[4] * lean**2])
-    target = np.log(np.maximum(share[rows], 0.01))
-    day = np.unique(history.day[rows], return_inverse=True)[1]
-    trust, daily = np.ones(len(target)), np.zeros(len(target))
-    for _ in range(12):
-        solution = np.linalg.solve(
-            design.T @ (design * trust[:, None]) + 0.01 * np.eye(design.shape[1]), design.T @ (trust * (target - daily))
-        )
+    index = sky.clear_sky_index(history, other)[rows]
+    clear_ratio = np.log(ratio(sky.clear[channel.name], sky.clear[other.name])[rows])
+    # Each of these is 1 at its knot, and falls to 0 at the next.
+    near_knots = [np.interp(index, _INDEX_KNOTS, peak) for peak in np.eye(len(_INDEX_KNOTS))]
+    slopes = [near_knot * clear_ratio for near_knot in near_knots]
+    curvature = near_knots[_INDEX_KNOTS.index(_CLEAR_KNOT)] * clear_ratio**2
+    design = np.column_stack([*near_knots, *slopes, curvature])
+    measured_ratio = ratio(history.means[channel.name], history.means[other.name])[rows]
+    target = np.log(np.maximum(measured_ratio, _LEAST_RATIO))
+
+    _, day = np.unique(history.day[rows], return_inverse=True)
+    weights = np.ones(len(target))
+    daily_drift = np.zeros(len(target))
+    for _ in range(_ITERATIONS):
+        normal = design.T @ (design * weights[:, None]) + _RIDGE * np.eye(design.shape[1])
+        solution = np.linalg.solve(normal, design.T @ (weights * (target - daily_drift)))
         residual = target - design @ solution
-        daily = (np.bincount(day, trust * residual) / np.bincount(day, trust))[day]
-        trust = 1 / (1 + ((residual - daily) / 0.03) ** 2)
-    usual[rows] = np.exp(design @ solution)
-    return usual
+        daily_drift = (np.bincount(day, weights * residual) / np.bincount(day, weights))[day]
+        weights = 1 / (1 + ((residual - daily_drift) / _OUTLIER) ** 2)
+    factor = np.full(len(rows), np.nan)
+    factor[rows] = np.exp(design @ solution)
+    return factor

@@ -1,0 +1,76 @@
+"""The clear sky that the detectors compare with."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from daq.common.arrays import Bools, Floats, ratio
+from daq.common.quantities import IRRADIANCES
+from daq.diagnosis.history import FINEST_STEP, History
+from daq.models import plane, sun
+from daq.prediction.sky import Air, Sky
+from daq.station.channels import Channel
+
+_STEPS_AT_ONCE = 10_000
+_LONGEST_INSTANT = 600  # s; up to this, the value at a step's middle stands for its mean
+
+# A clear step. The clear-sky index allows for a sensor that reads a third too little, or is some degrees off.
+_LEAST_CLEAR_INDEX = 0.65
+_MOST_CLEAR_INDEX = 1.35
+_MOST_CURVATURE = 0.012  # the index's second difference, between the finest steps
+_MOST_ROUGHNESS = 8  # W/m²
+_MOST_ZENITH = 80
+
+
+@dataclass
+class BaselineSky:
+    """The sun and the clear sky at each step's true time. It has learned nothing, so no fault has got into it."""
+
+    zenith: Floats
+    azimuth: Floats
+    hours_from_noon: Floats
+    dni: Floats
+    dhi: Floats
+    clear: dict[str, Floats]  # what each channel of irradiance would read
+
+    @classmethod
+    def of(cls, history: History, clock_ahead: Floats) -> Self:
+        """Compute it for a history whose stamps are `clock_ahead` seconds ahead of the sun."""
+        station = history.station
+        radiometers = {name: channel for name, channel in station.channels.items() if channel.quantity in IRRADIANCES}
+        duration = history.step if history.step > _LONGEST_INSTANT else 0
+        chunks = []
+        for rows in np.array_split(np.arange(len(clock_ahead)), len(clock_ahead) // _STEPS_AT_ONCE + 1):
+            middle = (history.middle[rows] - clock_ahead[rows]).astype(np.int64)
+            air = Air(water=history.water[rows])
+            sky = Sky(station, middle + duration // 2, np.full(len(rows), duration), air, "adaptive")
+            readings = [sky.clear_for(channel) for channel in radiometers.values()]
+            chunks.append([sky.zenith, sky.azimuth, sky.clear("dni"), sky.clear("dhi"), *readings])
+        zenith, azimuth, dni, dhi, *clear = np.hstack(chunks)
+        hours, _, _ = sun.solar_hours(sun.SunPosition(zenith, azimuth), station.site.latitude)
+        return cls(
+            zenith=zenith,
+            azimuth=azimuth,
+            hours_from_noon=hours,
+            dni=dni,
+            dhi=dhi,
+            clear=dict(zip(radiometers, clear, strict=True)),
+        )
+
+    def incidence(self, channel: Channel) -> Floats:
+        """Give the sun's angle of incidence on a sensor. One without a plane counts as horizontal."""
+        tilt, azimuth = channel.plane or (0, 0)
+        return plane.incidence(self.zenith, self.azimuth, tilt, azimuth)
+
+    def clear_sky_index(self, history: History, channel: Channel) -> Floats:
+        return ratio(history.means[channel.name], self.clear[channel.name])
+
+    def is_clear(self, history: History, channel: Channel) -> Bools:
+        """Tell in which steps a sensor's reading is bright and smooth."""
+        index = self.clear_sky_index(history, channel)
+        is_bright = (index > _LEAST_CLEAR_INDEX) & (index < _MOST_CLEAR_INDEX)
+        curvature = np.abs(np.diff(index, 2, prepend=np.nan, append=np.nan))
+        is_smooth = curvature < _MOST_CURVATURE * (history.step / FINEST_STEP) ** 0.5
+        flickers = history.roughness[channel.name] > _MOST_ROUGHNESS  # false where it is unknown
+        return np.asarray(is_bright & is_smooth & ~flickers & (self.zenith < _MOST_ZENITH))

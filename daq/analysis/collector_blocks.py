@@ -1,0 +1,120 @@
+"""A collector's records as means over steady blocks of time, which is what its parameters are fitted to."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from daq.analysis import span
+from daq.collectors.base import Collector, Measurements
+from daq.common.arrays import Bools, Floats, Ints
+from daq.common.constants import DAY_S, MINUTE_S
+from daq.common.errors import InputError
+from daq.models.sun import mean_solar_seconds
+from daq.prediction.sky import Sky
+from daq.station.station import Station
+from daq.store import grid
+from daq.store.source import Source
+
+LEAST_BLOCKS = 6
+_ENOUGH_BLOCKS = 40
+_BLOCK_SECONDS = (3600, 1800, 600)  # the longest of which there are enough is used
+_OVERLAP = 6  # blocks that share each moment, so that no choice of their edges matters
+_LEAST_COVERAGE = 0.9  # of a step
+
+
+class _Steps(NamedTuple):
+    """Means by record step, per m². Power is NaN in a step that is of no use."""
+
+    end: Ints
+    power: Floats
+    terms: dict[str, Floats]
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """Means per m² over blocks of time, which may overlap."""
+
+    seconds: int  # of each
+    overlap: float  # how many share each moment
+    day: Floats  # the number of each one's solar day
+    power: Floats
+    terms: dict[str, Floats]  # what each parameter multiplies; "kd" and "b0" are changes to "eta0"
+
+    @property
+    def independent_count(self) -> int:
+        """How many blocks there would be without overlap."""
+        return round(len(self.power) / self.overlap)
+
+    def select(self, rows: Bools) -> Self:
+        terms = {name: term[rows] for name, term in self.terms.items()}
+        return replace(self, day=self.day[rows], power=self.power[rows], terms=terms)
+
+
+def read_blocks(database: Source, station: Station, collector: Collector, start: float, end: float) -> Blocks:
+    """Read the longest blocks of which there are enough. Raises `InputError` if there are too few for a fit."""
+    sensor = collector.fluid_sensors[0]
+    first, last = span.stored_days(database, station, sensor, start, end)
+    with database.reading() as tx:
+        step = grid.usual_step(tx, sensor, first, last)
+    if not step:
+        raise InputError(f"{sensor} has no records of an hour or less in that span, which a fit needs.")
+    first += -first % step  # up to a whole step
+    last -= last % step
+    months = [
+        _read_steps(database, station, collector, np.arange(month_start // step * step, month_end + 1, step))
+        for month_start, month_end in station.calendar.spans(first, last, "month")
+    ]
+    steps = _Steps(
+        end=np.concatenate([month.end for month in months]),
+        power=np.concatenate([month.power for month in months]),
+        terms={name: np.concatenate([month.terms[name] for month in months]) for name in months[0].terms},
+    )
+    for seconds in _BLOCK_SECONDS:
+        if seconds % step == 0:
+            blocks = _cut_into_blocks(steps, step, seconds, station.site.longitude)
+            if blocks.independent_count >= _ENOUGH_BLOCKS:
+                break
+    if blocks.independent_count < LEAST_BLOCKS:
+        raise InputError(
+            f"There are only {blocks.independent_count} spans of {blocks.seconds // MINUTE_S} minutes with "
+            f"{collector.FIT_NEEDS} and all of {', '.join(collector.channels)} measured, and a fit needs "
+            f"{LEAST_BLOCKS}. Choose a longer span; if the collector is new in the station file, "
+            "run `daq recompute` first."
+        )
+    return blocks
+
+
+def _read_steps(database: Source, station: Station, collector: Collector, edges: Ints) -> _Steps:
+    power_key = (collector.name, "power")
+    fluid_key = (collector.name, "temperature")
+    mean = span.means(database, edges, [power_key, fluid_key, *collector.channels], least=_LEAST_COVERAGE)
+    sky = Sky(station, edges[1:], np.diff(edges))
+    total = mean[collector.irradiance]
+    diffuse = mean[collector.diffuse_channel] if collector.diffuse_channel else np.full(len(total), np.nan)
+    measured = Measurements(
+        seconds=np.diff(edges),
+        power=mean[power_key] / collector.area,
+        temperature=mean[fluid_key],
+        channels={name: mean[name] for name in collector.channels},
+        effective=lambda variant: sky.measured_on(variant, total, diffuse).effective,
+    )
+    power, terms = collector.fit_terms(measured)
+    return _Steps(end=edges[1:], power=power, terms=terms)
+
+
+def _cut_into_blocks(steps: _Steps, step: int, seconds: int, longitude: float) -> Blocks:
+    """Cut each run of usable steps into overlapping blocks."""
+    size = seconds // step
+    stride = max(size // _OVERLAP, 1)
+    usable = np.isfinite([steps.power, *steps.terms.values()]).all(axis=0)
+    runs = np.flatnonzero(np.diff(usable, prepend=False, append=False)).reshape(-1, 2)
+    first_rows = np.array([row for begin, stop in runs for row in range(begin, stop - size + 1, stride)], int)
+    rows = first_rows[:, None] + np.arange(size)  # a line for each block
+    return Blocks(
+        seconds=seconds,
+        overlap=size / stride,
+        day=mean_solar_seconds(steps.end[first_rows].astype(float), longitude) // DAY_S,
+        power=steps.power[rows].mean(axis=1),
+        terms={name: term[rows].mean(axis=1) for name, term in steps.terms.items()},
+    )

@@ -2,12 +2,15 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from daq.analysis import span
 from daq.common.arrays import Bools, Floats, Ints, ratio
+from daq.common.constants import DAY_S, HOUR_S, MINUTE_S
 from daq.common.errors import InputError
 from daq.models import sun
 from daq.models.clouds import clear_steps
@@ -24,13 +27,14 @@ from daq.store.source import Source
 FROM_PEAK = "el-adawi-peak"
 EL_ADAWI_CLAIM = 16  # % of misfit that the paper reports, away from sunrise and sunset
 
-_LOWEST_SUN = 80  # zenith; nearer the horizon, sensors and models are both poor
+_MOST_ZENITH = 80  # nearer the horizon, sensors and models are both poor
 _NOON = 1800  # s around solar noon whose mean is the day's peak
+_TRIAL_THICKNESSES = np.linspace(3, 0, 301)  # falling, so that their peaks rise
 
 
 @dataclass
 class Comparison:
-    """W/m² by step or period, of those that were chosen."""
+    """Measured and modelled irradiance in W/m², by step or period, of the steps that were chosen."""
 
     channel: Channel
     step: int  # s
@@ -40,29 +44,52 @@ class Comparison:
     optical_thickness: float  # that which gives El-Adawi's model the measured peaks of clear noons
 
     def ranking(self) -> list[tuple[str, dict[str, float]]]:
+        """List the models with their error statistics, the best first."""
         scores = {name: error_statistics(values, self.measured) for name, values in self.models.items()}
         if FROM_PEAK in self.models:
-            misfit = 100 * ratio(np.abs(self.measured - self.models[FROM_PEAK]), self.models[FROM_PEAK])
-            if len(misfit := misfit[np.isfinite(misfit)]):
-                within = 100 * float(np.mean(misfit <= EL_ADAWI_CLAIM))
-                scores[FROM_PEAK] |= {"misfit_median": float(np.median(misfit)), "misfit_within_16": within}
-        return sorted(scores.items(), key=lambda item: np.nan_to_num(item[1]["rmse"], nan=np.inf))
+            scores[FROM_PEAK] |= _misfit(self.measured, self.models[FROM_PEAK])
+        names = sorted(scores, key=lambda name: np.nan_to_num(scores[name]["rmse"], nan=np.inf))
+        return [(name, scores[name]) for name in names]
 
-    def by(self, edges: Ints) -> "Comparison":
-        """Means between `edges`, each model's over the steps that were chosen."""
-        periods, index = np.unique(np.searchsorted(edges, self.time), return_inverse=True)
+    def by(self, edges: Ints) -> Self:
+        """Take means between `edges`, each model's over the steps that were chosen."""
+        periods, period_of_step = np.unique(np.searchsorted(edges, self.time), return_inverse=True)
 
         def mean(values: Floats) -> Floats:
-            return np.bincount(index, values) / np.bincount(index)
+            return np.bincount(period_of_step, values) / np.bincount(period_of_step)
 
         models = {name: mean(values) for name, values in self.models.items()}
-        return Comparison(self.channel, self.step, edges[periods], mean(self.measured), models, self.optical_thickness)
+        return replace(self, time=edges[periods], measured=mean(self.measured), models=models)
+
+
+def _misfit(measured: Floats, modelled: Floats) -> dict[str, float]:
+    """Compute El-Adawi's own measure of error: the difference as a percentage of the model."""
+    with np.errstate(over="ignore"):  # at sunrise and sunset the curve is all but zero; such steps are left out
+        misfit = 100 * ratio(np.abs(measured - modelled), modelled)
+    misfit = misfit[np.isfinite(misfit)]
+    if not len(misfit):
+        return {}
+    return {
+        "misfit_median": float(np.median(misfit)),
+        "misfit_within_16": 100 * float(np.mean(misfit <= EL_ADAWI_CLAIM)),
+    }
+
+
+class _Month(NamedTuple):
+    """All the steps of a month, or of its days that are in the span."""
+
+    time: Ints
+    measured: Floats
+    models: dict[str, Floats]
+    is_clear: Bools
+    is_daylight: Bools
+    thicknesses: list[float]  # one for each clear noon
 
 
 def compare(
     database: Source, station: Station, channel: Channel, start: float, end: float, clear_only: bool
 ) -> Comparison:
-    """On clear steps with the sun over 10° high, or on all with the sun up."""
+    """Set the models beside a channel: on clear steps with the sun over 10° high, or on all with the sun up."""
     first, last = span.stored_days(database, station, channel.name, start, end)
     with database.reading() as tx:
         step = grid.usual_step(tx, channel.name, first, last)
@@ -70,47 +97,74 @@ def compare(
         raise InputError(
             f"{channel.name} has no records of an hour or less in that span. For daily values, use `daq fit radiation`."
         )
-    calendar, parts, thicknesses = station.calendar, [], []
-    whole_days = calendar.start_of(first, "day"), calendar.next_edge(last - 1, "day")
-    for month in calendar.spans(*whole_days, "month"):
-        edges = np.arange(month[0], month[1] + 1, step)
-        with database.reading() as tx:
-            measured = grid.means(tx, edges, [channel.name])[channel.name]
-            air = AirReader(station).read(tx, edges[1:])
-        skies = {name: Sky(station, edges[1:], np.diff(edges), air, name) for name in SKY_MODELS}
-        curves = {name: sky.clear_for(channel) for name, sky in skies.items()}
-        sky = skies["adaptive"]
-        clear = clear_steps(measured, curves["adaptive"], step / 60) & (sky.zenith < _LOWEST_SUN)
-        if channel.quantity == "ghi":
-            peaks = np.full(len(measured), np.nan)
-            for day, noon in _noons(station, edges, sky):
-                if len(known := noon[np.isfinite(measured[noon])]):
-                    peaks[day] = measured[known].mean()
-                if len(known) and clear[known].all():
-                    thicknesses.append(_thickness(station, peaks[noon[0]], sky.zenith[noon].min(), edges[noon[0]]))
-            curves[FROM_PEAK] = Sky(station, edges[1:], np.diff(edges), Air(peak=peaks), "el-adawi").ghi_clear
-        chosen: Bools = (clear if clear_only else sky.daylight) & np.isfinite(measured)
-        chosen &= (edges[1:] > first) & (edges[1:] <= last)
-        parts.append(np.array([edges[1:], measured, *curves.values()])[:, chosen])
-    time, measured, *modelled = np.hstack(parts)
-    thickness = float(np.median(thicknesses)) if thicknesses else math.nan
+    first_midnight, last_midnight = span.whole_days(station.calendar, first, last)
+    times = []
+    measured = []
+    models: dict[str, list[Floats]] = {}
+    thicknesses = []
+    for month_start, month_end in station.calendar.spans(first_midnight, last_midnight, "month"):
+        month = _read_month(database, station, channel, np.arange(month_start, month_end + 1, step))
+        suitable = month.is_clear if clear_only else month.is_daylight
+        chosen = suitable & np.isfinite(month.measured) & (month.time > first) & (month.time <= last)
+        times.append(month.time[chosen])
+        measured.append(month.measured[chosen])
+        for name, values in month.models.items():
+            models.setdefault(name, []).append(values[chosen])
+        thicknesses += month.thicknesses
     return Comparison(
-        channel, step, time.astype(np.int64), measured, dict(zip(curves, modelled, strict=True)), thickness
+        channel=channel,
+        step=step,
+        time=np.concatenate(times),
+        measured=np.concatenate(measured),
+        models={name: np.concatenate(months) for name, months in models.items()},
+        optical_thickness=float(np.median(thicknesses)) if thicknesses else math.nan,
+    )
+
+
+def _read_month(database: Source, station: Station, channel: Channel, edges: Ints) -> _Month:
+    time = edges[1:]
+    duration = np.diff(edges)
+    with database.reading() as tx:
+        measured = grid.means(tx, edges, [channel.name])[channel.name]
+        air = AirReader(station).read(tx, time)
+    skies = {name: Sky(station, time, duration, air, name) for name in SKY_MODELS}
+    models = {name: sky.clear_for(channel) for name, sky in skies.items()}
+    sky = skies["adaptive"]
+    is_clear = clear_steps(measured, models["adaptive"], int(duration[0]) / MINUTE_S) & (sky.zenith < _MOST_ZENITH)
+    thicknesses = []
+    if channel.quantity == "ghi":
+        peaks = np.full(len(measured), np.nan)
+        for day, noon in _noons(station, edges, sky):
+            known = noon[np.isfinite(measured[noon])]
+            if not len(known):
+                continue
+            peak = float(measured[known].mean())
+            peaks[day] = peak
+            if is_clear[known].all():
+                thicknesses.append(_thickness(station, peak, sky.zenith[noon].min(), edges[noon[0]]))
+        models[FROM_PEAK] = Sky(station, time, duration, Air(peak=peaks), "el-adawi").ghi_clear
+    return _Month(
+        time=time,
+        measured=measured,
+        models=models,
+        is_clear=is_clear,
+        is_daylight=sky.daylight,
+        thicknesses=thicknesses,
     )
 
 
 def _noons(station: Station, edges: Ints, sky: Sky) -> Iterator[tuple[slice, Ints]]:
-    """Each solar day's steps, and those around its noon."""
+    """Give each solar day's steps, and those around its noon."""
     middle = (edges[:-1] + edges[1:]) / 2
-    hours = sun.solar_hours(sun.SunPosition(sky.zenith, sky.azimuth), station.site.latitude)[0]
-    firsts = np.unique((middle + 240 * station.site.longitude) // 86400, return_index=True)[1]
-    for first, last in zip(firsts, [*firsts[1:], len(middle)], strict=True):
-        near = np.abs(hours[first:last]) * 3600 <= max(_NOON, edges[1] - edges[0]) / 2
-        yield slice(first, last), first + np.flatnonzero(near)
+    hours, _, _ = sun.solar_hours(sun.SunPosition(sky.zenith, sky.azimuth), station.site.latitude)
+    is_noon = np.abs(hours) * HOUR_S <= max(_NOON, edges[1] - edges[0]) / 2
+    _, first_rows = np.unique(sun.mean_solar_seconds(middle, station.site.longitude) // DAY_S, return_index=True)
+    for first, stop in pairwise([*first_rows, len(middle)]):
+        yield slice(first, stop), first + np.flatnonzero(is_noon[first:stop])
 
 
 def _thickness(station: Station, peak: float, noon_zenith: float, time: float) -> float:
+    """Find the optical thickness for which El-Adawi's model has this peak."""
     day = sun.solar_day_of_year(time, station.site.longitude)
-    trials = np.linspace(3, 0, 301)
-    peaks = el_adawi_peak(noon_zenith, sun.extraterrestrial_normal(day, station.clear_sky.solar_constant), trials)
-    return float(np.interp(peak, peaks, trials))
+    dni_extra = sun.extraterrestrial_normal(day, station.clear_sky.solar_constant)
+    return float(np.interp(peak, el_adawi_peak(noon_zenith, dni_extra, _TRIAL_THICKNESSES), _TRIAL_THICKNESSES))

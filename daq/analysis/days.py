@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from daq.analysis.span import midnights
+from daq.analysis import span
 from daq.common.arrays import Floats, Ints, ratio
+from daq.common.constants import HOUR_S, J_PER_MJ
 from daq.models import sun
 from daq.models.clouds import is_sunny
 from daq.station.station import Station
@@ -12,81 +13,94 @@ from daq.store.database import Transaction
 from daq.store.derived import SKY
 
 _STEP = 300  # s
-_NIGHT = 100  # zenith
+_NIGHT_ZENITH = 100
 _LEAST_DAYLIGHT = 0.9  # of a day's extraterrestrial irradiation that must be covered, to judge the day
 _LONGEST_RECORD = 900  # s; a longer mean hides when the sun shone
+_MOST_IN_LONG_RECORDS = HOUR_S  # of a day whose sunshine is still known
+_MEASURED = ("irradiation", "clear", "sunshine", "night", "night_seconds")
+
+# The Carpentras method's coefficients are those of southern France. Its seasonal term fades towards the equator.
+_CARPENTRAS_A = 0.73
+_CARPENTRAS_B = 0.06
+_CARPENTRAS_LATITUDE = 44
 
 
 def sky_by_day(tx: Transaction, station: Station, edges: Ints) -> dict[str, Floats]:
-    """For the days between the midnights `edges`. What was measured is NaN for a day with gaps in its daylight."""
-    site, channel = station.site, station.pyranometer
+    """Sum up the days between the midnights `edges`. What was measured is NaN for a day with gaps in its daylight."""
+    site = station.site
+    channel = station.pyranometer
     day = sun.solar_day_of_year((edges[:-1] + edges[1:]) / 2, site.longitude)
     found = {
         "g0": sun.daily_extraterrestrial(site.latitude, day, station.clear_sky.solar_constant),
         "day_length": sun.day_length(site.latitude, day),
     }
     if not channel or channel.quantity != "ghi":
-        return found | dict.fromkeys(
-            ("irradiation", "clear", "sunshine", "night", "night_seconds"), np.full(len(day), np.nan)
-        )
+        return found | {key: np.full(len(day), np.nan) for key in _MEASURED}
     steps = np.union1d(np.arange(edges[0], edges[-1], _STEP), edges)
-    first = np.searchsorted(steps, edges[:-1])
+    first_steps = np.searchsorted(steps, edges[:-1])
     clear_key = (SKY, "ghi_clear")
     measured, clear = grid.aggregates(tx, steps, [channel.name, clear_key]).values()
     zenith = sun.sun_position((steps[:-1] + steps[1:]) / 2, site.latitude, site.longitude).zenith
     light = np.maximum(np.cos(np.radians(zenith)), 0)
 
     def total(by_step: Floats) -> Floats:
-        return np.add.reduceat(np.nan_to_num(by_step), first)
+        return np.add.reduceat(np.nan_to_num(by_step), first_steps)
 
     is_whole = total(light * measured.seconds) >= _LEAST_DAYLIGHT * total(light * np.diff(steps))
     sums = {
         "irradiation": total(measured.irradiation),
-        "clear": total(clear.mean * measured.seconds) / 1e6,
+        "clear": total(clear.mean * measured.seconds) / J_PER_MJ,
         "sunshine": _sunshine(tx, station, channel.name, edges),
     }
-    dark = measured.seconds * (zenith > _NIGHT)
-    found |= {"night": total(measured.mean * dark), "night_seconds": total(dark)}
-    return found | {key: np.where(is_whole & (total(measured.seconds) > 0), sums[key], np.nan) for key in sums}
+    is_whole &= total(measured.seconds) > 0
+    dark_seconds = np.where(zenith > _NIGHT_ZENITH, measured.seconds, 0)
+    found |= {"night": total(measured.mean * dark_seconds), "night_seconds": total(dark_seconds)}
+    return found | {key: np.where(is_whole, by_day, np.nan) for key, by_day in sums.items()}
+
+
+def _sunshine_threshold(station: Station) -> tuple[float, ...]:
+    if station.clear_sky.sunshine_threshold:
+        return station.clear_sky.sunshine_threshold
+    return _CARPENTRAS_A, _CARPENTRAS_B * float(np.clip(station.site.latitude / _CARPENTRAS_LATITUDE, -1, 1))
 
 
 def _sunshine(tx: Transaction, station: Station, name: str, edges: Ints) -> Floats:
-    site, hours = station.site, np.zeros(len(edges) - 1)
-    a, b = station.clear_sky.sunshine_threshold or (0.73, 0.06 * float(np.clip(site.latitude / 44, -1, 1)))
-    start, last = int(edges[0]), int(edges[-1])
-    while start < last:
-        end = records.chunk_end(tx, start, last)
+    """Count each day's hours of sunshine."""
+    site = station.site
+    a, b = _sunshine_threshold(station)
+    hours = np.zeros(len(edges) - 1)
+    for start, end in span.chunks(tx, int(edges[0]), int(edges[-1])):
         table = records.read(tx, start, end, [name], ("value", "covered"), covering=True)
-        line, within = table.timeline(name), np.clip(edges, start, end)
-        middle = (line.start + line.end) / 2
+        timeline = table.timeline(name)
+        within = np.clip(edges, start, end)
+        middle = (timeline.start + timeline.end) / 2
         zenith = sun.sun_position(middle, site.latitude, site.longitude).zenith
-        sunny = is_sunny(line.value, zenith, sun.solar_day_of_year(middle, site.longitude), a, b)
-        hours += line.integral(within[:-1], within[1:], sunny / 3600)
-        coarse = line.integral(within[:-1], within[1:], (table.duration[line.rows] > _LONGEST_RECORD).astype(float))
-        hours[coarse > 3600] = np.nan
-        start = end
+        sunny = is_sunny(timeline.value, zenith, sun.solar_day_of_year(middle, site.longitude), a, b)
+        hours += timeline.integral(within[:-1], within[1:], sunny / HOUR_S)
+        is_long = table.duration[timeline.rows] > _LONGEST_RECORD
+        in_long_records = timeline.integral(within[:-1], within[1:], is_long.astype(float))
+        hours[in_long_records > _MOST_IN_LONG_RECORDS] = np.nan
     return hours
 
 
 def sky_totals(tx: Transaction, station: Station, edges: Ints) -> dict[str, Floats]:
-    """The `DAY_COLUMNS` for the days or months between `edges`."""
-    day_edges = midnights(station, int(edges[0]), int(edges[-1]))
+    """Compute the `DAY_COLUMNS` for the days or months between `edges`."""
+    day_edges = station.calendar.edges(int(edges[0]), int(edges[-1]), "day")
     days = sky_by_day(tx, station, day_edges)
-    first = np.searchsorted(day_edges, edges[:-1])
+    first_days = np.searchsorted(day_edges, edges[:-1])
     index = ratio(days["irradiation"], days["clear"])
-    judged = np.isfinite(days["irradiation"])
+    g0_of_whole_days = np.where(np.isfinite(days["irradiation"]), days["g0"], 0)
 
     def total(by_day: Floats) -> Floats:
-        return np.where(
-            np.add.reduceat(np.isfinite(by_day), first), np.add.reduceat(np.nan_to_num(by_day), first), np.nan
-        )
+        has_any = np.logical_or.reduceat(np.isfinite(by_day), first_days)
+        return np.where(has_any, np.add.reduceat(np.nan_to_num(by_day), first_days), np.nan)
 
     is_clear = np.where(np.isnan(index), np.nan, index >= station.clear_sky.clear_day_index)
     return {
         "g0": total(days["g0"]),
         "day_length": total(days["day_length"]) / total(np.ones(len(index))),
         "sunshine_duration": total(days["sunshine"]),
-        "clearness_index": ratio(total(days["irradiation"]), total(days["g0"] * judged)),
+        "clearness_index": ratio(total(days["irradiation"]), total(g0_of_whole_days)),
         "clear_sky_index": ratio(total(days["irradiation"]), total(days["clear"])),
         "night_offset": ratio(total(days["night"]), total(days["night_seconds"])),
         "clear_days": total(is_clear),

@@ -44,11 +44,6 @@ def chunks(tx: Transaction, start: int, end: int) -> Iterator[tuple[int, int]]:
         start = chunk_end
 
 
-def midnights(station: Station, start: int, end: int) -> Ints:
-    """The edges of the days in (start, end]."""
-    return np.array([start, *(edge for _, edge in station.calendar.spans(start, end, "day"))])
-
-
 def means(database: Source, edges: Ints, keys: Collection[grid.Key], least: float = 0.5) -> dict[grid.Key, Floats]:
     """Read `grid.means` over a span of any length, in short transactions."""
     step_count = len(edges) - 1

@@ -217,7 +217,7 @@ def station_weather(database: Source, station: Station, start: float, end: float
     first = calendar.start_of(first, "day")
     last = calendar.next_edge(last - 1, "day")
     months = [
-        _weather_of_days(database, station, span.midnights(station, month_start, month_end))
+        _weather_of_days(database, station, station.calendar.edges(month_start, month_end, "day"))
         for month_start, month_end in calendar.spans(first, last, "month")
     ]
     values = {name: np.concatenate([month[name] for month in months]) for name in months[0]}

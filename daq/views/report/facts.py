@@ -62,7 +62,7 @@ class Facts:
         first = start if math.isfinite(start) else self.end - 365 * 86400
         self.start = calendar.start_of(min(max(first, stored[0] + margin - 1), self.end - 1), "day")
         self.notes = [note for note in every_note if note.until >= self.start and note.start <= self.end]
-        self.days = span.midnights(station, self.start, self.end)
+        self.days = station.calendar.edges(self.start, self.end, "day")
         self.months = np.array([self.start, *(edge for _, edge in calendar.spans(self.start, self.end, "month"))])
         self.month_names = [f"{calendar.local(int(edge)):%Y-%m}" for edge in self.months[:-1]]
         with source.reading() as tx:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from daq.analysis import curves, span
+from daq.analysis import curves
 from daq.common.arrays import Floats, Ints
 from daq.prediction.predictor import plotted_series
 from daq.prediction.totals import collector_totals
@@ -72,7 +72,7 @@ def charts(tx: Transaction, station: Station, start: int, end: int, today: Today
     last = calendar.next_edge(end - 1, "day")
     if last - first > 2 * 86400:
         drawn[2:2] = [
-            _heat_by_day(tx, station, name, span.midnights(station, first, last)) for name in station.collectors
+            _heat_by_day(tx, station, name, station.calendar.edges(first, last, "day")) for name in station.collectors
         ]
     limits = [(edge + calendar.offset(edge)) * 1000 for edge in (start, end)]
     return {"charts": drawn, "range": limits, "zone": str(station.site.timezone)}

@@ -4,24 +4,31 @@ import json
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Self
 
 import numpy as np
 
-from daq.analysis.radiation import Fit
+from daq.analysis.radiation import Fit, starting_points
 from daq.analysis.weather import DailyWeather
 from daq.collectors.base import FORECAST_STEP, Collector
 from daq.common.arrays import Floats, ratio
+from daq.common.constants import DAY_S, HOUR_S, J_PER_MJ
 from daq.common.errors import InputError
 from daq.models.daily import MODELS
+from daq.models.sun import mean_solar_seconds
 from daq.prediction.sky import Sky
 from daq.station.station import Station
 from drivers.common.text import decode
 
 _FORMAT = "solardaq radiation models 1"
+_DAYS_TO_MID_MONTH = 14
+_WARMEST_SOLAR_TIME = 15 * HOUR_S
 
 
 @dataclass
 class SavedModels:
+    """The file that `daq fit radiation --save` writes: the site, and each model's coefficients."""
+
     latitude: float
     elevation: float
     solar_constant: float
@@ -34,14 +41,19 @@ class SavedModels:
         return json.dumps({"format": _FORMAT, **site, "models": models}, indent=2) + "\n"
 
     @classmethod
-    def load(cls, file: Path) -> "SavedModels":
+    def load(cls, file: Path) -> Self:
         try:
             saved = json.loads(decode(file.read_bytes()))
             models = {entry["model"]: list(map(float, entry["coefficients"].values())) for entry in saved["models"]}
-            sizes = (len(next(iter(MODELS[name].presets.values()), "abc")) == len(models[name]) for name in models)
-            if saved["format"] != _FORMAT or not all(sizes):
+            is_complete = all(len(models[name]) == len(starting_points(name)[0]) for name in models)
+            if saved["format"] != _FORMAT or not is_complete:
                 raise ValueError
-            return cls(float(saved["latitude"]), float(saved["elevation"]), float(saved["solar_constant"]), models)
+            return cls(
+                latitude=float(saved["latitude"]),
+                elevation=float(saved["elevation"]),
+                solar_constant=float(saved["solar_constant"]),
+                models=models,
+            )
         except OSError as error:
             raise InputError(
                 f"Cannot read {file}: {error.strerror}. Write it with `daq fit radiation --save`."
@@ -50,12 +62,13 @@ class SavedModels:
             raise InputError(f"{file} holds no fitted models. Write it with `daq fit radiation --save`.") from None
 
     def choose(self, weather: DailyWeather, wanted: str | None) -> str:
-        """The best for which the table has the columns."""
+        """Choose the best model for which the table has the columns."""
         if wanted and wanted not in self.models:
             raise InputError(f"The file has no model {wanted}. Choose from {', '.join(self.models)}.")
         names = [wanted] if wanted else list(self.models)
-        for name in (name for name in names if set(MODELS[name].needs) <= weather.values.keys()):
-            return name
+        for name in names:
+            if all(need in weather.values for need in MODELS[name].needs):
+                return name
         needs = "; ".join(f"{name} needs {' and '.join(MODELS[name].needs)}" for name in names)
         raise InputError(f"The table lacks columns: {needs}. Name them with --map COLUMN=NAME.")
 
@@ -67,20 +80,28 @@ class SavedModels:
 def daily_heat(
     station: Station, collector: Collector, weather: DailyWeather, irradiation: Floats, water: float | None
 ) -> Floats:
-    """MJ, with each day's irradiation spread as a clear sky's is, and the air warmest at 15:00.
+    """Predict each day's Q in MJ, with its irradiation spread as a clear sky's is, and the air warmest at 15:00.
 
     `water` is a tank's temperature at sunrise (default: the air's mean), or a loop's mean (default: 50 °C).
     """
-    values, heat = weather.values, np.full(len(irradiation), np.nan)
-    mean = values.get("temp_mean", heat.copy())
-    swing = np.nan_to_num((values.get("temp_max", mean) - values.get("temp_min", mean)) / 2)
-    for row in np.flatnonzero(np.isfinite(irradiation + mean)):
-        date = weather.dates[row].astype("M8[D]") + 14 * weather.is_monthly
-        solar_hour = np.arange(FORECAST_STEP, 86401, FORECAST_STEP) / 3600
-        end = (date.astype(np.int64) * 86400 + solar_hour * 3600 - 240 * station.site.longitude).astype(np.int64)
-        sky = Sky(station, end, np.full(len(end), FORECAST_STEP))
-        ghi = sky.ghi_clear * np.nan_to_num(ratio(irradiation[row] * 1e6, sky.ghi_clear.sum() * FORECAST_STEP))
-        sun = sky.from_horizontal(collector, ghi, np.full(len(end), np.nan)).effective[sky.daylight]
-        air = (mean[row] + swing[row] * np.cos(2 * np.pi * (solar_hour - 15) / 24))[sky.daylight]
-        heat[row] = collector.day_heat(sun, air, mean[row], water)
+    mean = weather.values.get("temp_mean", np.full(len(irradiation), np.nan))
+    amplitude = np.nan_to_num((weather.values.get("temp_max", mean) - weather.values.get("temp_min", mean)) / 2)
+    dates = weather.dates.astype("datetime64[D]")
+    if weather.is_monthly:
+        dates = dates + _DAYS_TO_MID_MONTH
+    solar_time = np.arange(FORECAST_STEP, DAY_S + 1, FORECAST_STEP)  # at each step's end
+    duration = np.full(len(solar_time), FORECAST_STEP)
+    solar_time_ahead_of_utc = mean_solar_seconds(0, station.site.longitude)
+    daily_wave = np.cos(2 * np.pi * (solar_time - _WARMEST_SOLAR_TIME) / DAY_S)
+    no_diffuse = np.full(len(solar_time), np.nan)
+
+    heat = np.full(len(irradiation), np.nan)
+    for row in np.flatnonzero(np.isfinite(irradiation) & np.isfinite(mean)):
+        end = dates[row].astype(np.int64) * DAY_S + solar_time - solar_time_ahead_of_utc
+        sky = Sky(station, end.astype(np.int64), duration)
+        clear_sky_index = ratio(irradiation[row] * J_PER_MJ, sky.ghi_clear.sum() * FORECAST_STEP)
+        ghi = sky.ghi_clear * np.nan_to_num(clear_sky_index)
+        effective = sky.from_horizontal(collector, ghi, no_diffuse).effective
+        air = mean[row] + amplitude[row] * daily_wave
+        heat[row] = collector.day_heat(effective[sky.daylight], air[sky.daylight], mean[row], water)
     return heat

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import click
 
@@ -14,9 +14,19 @@ from daq.cli.stations import config_option, optional_station, the_collector, the
 from daq.common.errors import InputError
 
 if TYPE_CHECKING:
+    from daq.analysis.radiation import RadiationFits
     from daq.analysis.weather import DailyWeather
+    from daq.station.station import Station
 
 Pairs = Sequence[tuple[str, str]]
+
+_SAME_CLIMATE_DEGREES = 2  # of latitude, between a station and the site of the models that it may use
+
+
+class _Site(NamedTuple):
+    latitude: float
+    elevation: float
+    solar_constant: float
 
 
 def _weather_options(command: F) -> F:
@@ -38,6 +48,47 @@ def _read(file: Path, pairs: Pairs, units: Pairs, **options: Any) -> "DailyWeath
         return read_table(file, ReadOptions(timezone=UTC, **options), pairs, dict(units), SystemClock().now())
     except TableError as error:
         raise InputError(f"Cannot read {file}. {explain_table_error(error)}") from None
+
+
+def _select_span(weather: "DailyWeather", start: str | None, end: str | None) -> "DailyWeather":
+    from daq.station.calendar import Calendar
+
+    first, last = parse_span(Calendar(UTC), start, end)
+    seconds = weather.dates.astype("datetime64[s]").astype(float)
+    return weather.select((seconds >= first) & (seconds < last))
+
+
+def _site(
+    station: "Station | None", latitude: float | None, elevation: float | None, solar_constant: float | None
+) -> _Site:
+    """Take what the options give, and the rest from the station or by default."""
+    from daq.models.sun import SOLAR_CONSTANT
+
+    default = _Site(latitude=0, elevation=0, solar_constant=SOLAR_CONSTANT)
+    if station:
+        default = _Site(station.site.latitude, station.site.elevation, station.clear_sky.solar_constant)
+    return _Site(
+        latitude=default.latitude if latitude is None else latitude,
+        elevation=default.elevation if elevation is None else elevation,
+        solar_constant=default.solar_constant if solar_constant is None else solar_constant,
+    )
+
+
+def _fits_as_json(result: "RadiationFits") -> list[dict[str, Any]]:
+    months = result.by_month()
+    return [
+        {
+            "model": model.name,
+            "coefficients": model.coefficients,
+            "train": model.train,
+            "test": model.test,
+            "regression": model.regression,
+            "notes": model.notes,
+            "presets": [vars(preset) for preset in model.presets],
+            "months": [month._asdict() | {"calculated": month.calculated[model.name]} for month in months],
+        }
+        for model in result.fits
+    ]
 
 
 @click.group()
@@ -81,17 +132,12 @@ def radiation(
     from daq.analysis.forecast import SavedModels
     from daq.analysis.radiation import RadiationFits
     from daq.analysis.weather import station_weather
-    from daq.models.sun import SOLAR_CONSTANT
-    from daq.station.calendar import Calendar
     from daq.store.source import open_source
     from daq.views import tables
 
     station = optional_station() if table and latitude is not None else the_station("Or give --table and --latitude.")
     if table:
-        weather = _read(table, **reading)
-        (first, last) = parse_span(Calendar(UTC), start, end)
-        seconds = weather.dates.astype("M8[s]").astype(float)
-        weather = weather.select((seconds >= first) & (seconds < last))
+        weather = _select_span(_read(table, **reading), start, end)
     else:
         assert station
         with open_source(station) as database:
@@ -101,43 +147,26 @@ def radiation(
         raise InputError(f"There is no day's irradiation to fit. {cure}")
     if daily and weather.is_monthly:
         raise InputError(f"{table} has one row a month. Leave out --daily.")
-    site = (
-        latitude if latitude is not None else station.site.latitude if station else 0,
-        elevation if elevation is not None else station.site.elevation if station else 0,
-        solar_constant or (station.clear_sky.solar_constant if station else SOLAR_CONSTANT),
-    )
+    site = _site(station, latitude, elevation, solar_constant)
     weather.place(*site)
     result = RadiationFits(
         weather if daily else weather.monthly(), np.datetime64(test_from, "D") if test_from else None
     )
     skipped = [f"Skipped {name}: {why}." for name, why in result.skipped.items()]
     if not result.fits:
-        raise InputError("\n".join(["No model can be fitted." + " Try --daily." * (not daily), *skipped]))
+        problem = "No model can be fitted." if daily else "No model can be fitted. Try --daily."
+        raise InputError("\n".join([problem, *skipped]))
     if as_json:
-        months = result.by_month()
-        print_json(
-            [
-                {
-                    "model": one.name,
-                    **{key: getattr(one, key) for key in ("coefficients", "train", "test", "regression", "notes")},
-                }
-                | {"presets": list(map(vars, one.presets))}
-                | {
-                    "months": [
-                        {"month": m, "period": p, "measured": g, "calculated": c[one.name]} for m, p, g, c in months
-                    ]
-                }
-                for one in result.fits
-            ]
-        )
+        print_json(_fits_as_json(result))
     else:
         terminal().print(*tables.radiation(result, all_months), sep="\n")
-    for line in (*weather.notes, *skipped):
+    for line in weather.notes + skipped:
         say(line)
     if not test_from:
         say("These errors are those of the fit itself. --test-from DATE tests it on a later period.")
     if save:
-        with output(save, keep=[table, *((station.file, station.database) if station else ())]) as out:
+        inputs = [table, station.file, station.database] if station else [table]
+        with output(save, keep=inputs) as out:
             out.write(SavedModels.text(*site, result.fits).encode())
         say(f"Saved {len(result.fits)} models. Apply them with: daq forecast TABLE --models {save}")
 
@@ -187,12 +216,13 @@ def forecast(table: Path, saved: Path, model: str | None, water: float | None, *
     weather.values.pop("irradiation", None)
     model = models.choose(weather, model)
     columns = {"irradiation": models.irradiation(model, weather)}
-    if station and abs(station.site.latitude - models.latitude) > 2:
+    if station and abs(station.site.latitude - models.latitude) > _SAME_CLIMATE_DEGREES:
         say(f"The models were fitted at latitude {models.latitude:g}, far from the station, so there is no Q.")
     elif station:
         for name, each in station.collectors.items():
             columns[f"{name}_q"] = daily_heat(station, each, weather, columns["irradiation"], water)
     show(",".join(["date", *columns]))
     for date, *values in zip(weather.dates, *columns.values(), strict=True):
-        show(",".join([str(date), *("" if math.isnan(value) else f"{value:.2f}" for value in values)]))
+        cells = ["" if math.isnan(value) else f"{value:.2f}" for value in values]
+        show(",".join([str(date), *cells]))
     say(" ".join([f"By the model {model}, in MJ/m² and MJ.", *weather.notes]))

@@ -13,7 +13,13 @@ from daq.cli.stations import config_option, source_options, the_station, the_sta
 from daq.common.errors import InputError
 
 if TYPE_CHECKING:
+    from daq.analysis.compare import Comparison
+    from daq.station.calendar import Calendar
+    from daq.station.channels import Channel
     from daq.station.station import Station
+
+_DEGREES_PER_HOUR = 15  # of longitude
+_FURTHEST_TIME = 2**34  # Unix seconds that stand in for an open end of a span
 
 
 class _LateChoice(click.Choice[str]):
@@ -40,8 +46,8 @@ def _climates() -> Iterable[str]:
     return CLIMATES
 
 
-def _site(place: dict[str, Any]) -> tuple["Station", bool]:
-    """The station, or a place without one. Also whether its history speaks of that place."""
+def _station_at(place: dict[str, Any]) -> "Station":
+    """Make a bare station at the place that the options give, or else apply them to the station file's site."""
     import dataclasses
 
     from daq.station.clear_sky import ClearSky
@@ -53,16 +59,29 @@ def _site(place: dict[str, Any]) -> tuple["Station", bool]:
         raise InputError("A place needs both --latitude and --longitude.")
     try:
         if "latitude" in given:
-            zone = f"{round(given['longitude'] / 15):+03}:00"
-            return Station(
-                Path(), schema.read(Site, {"name": "place", "timezone": zone} | given), ClearSky(), {}, {}, {}
-            ), False
+            zone = f"{round(given['longitude'] / _DEGREES_PER_HOUR):+03}:00"
+            site = schema.read(Site, {"name": "place", "timezone": zone} | given)
+            return Station(file=Path(), site=site, clear_sky=ClearSky(), devices={}, channels={}, collectors={})
         station = the_station("Or give --latitude and --longitude.")
         parsers = schema.parsers_of(Site)
         site = dataclasses.replace(station.site, **{key: parsers[key](value) for key, value in given.items()})
     except schema.SettingsError as error:
         raise InputError(str(error)) from None
-    return dataclasses.replace(station, site=site), True
+    return dataclasses.replace(station, site=site)
+
+
+def _model_for(settings: dict[str, Any], model: str | None) -> str | None:
+    """Find the model that the options ask for: one that only a certain model takes also chooses it."""
+    from daq.station.clear_sky import SKY_MODELS
+
+    for name, sky_model in SKY_MODELS.items():
+        for option in sky_model.options:
+            if option not in settings:
+                continue
+            if model and model != name:
+                raise InputError(f"--{option.replace('_', '-')} belongs to --model {name}, not to {model}.")
+            model = name
+    return model
 
 
 @click.command()
@@ -94,34 +113,35 @@ def predict(
     from daq.common.clock import SystemClock
     from daq.prediction.air import AirReader
     from daq.prediction.sky import Air, Sky
-    from daq.station.clear_sky import SKY_MODELS
     from daq.store.source import open_source
 
-    station, has_history = _site({key: given.pop(key) for key in ("latitude", "longitude", "elevation", "timezone")})
-    owners = {option: name for name, sky_model in SKY_MODELS.items() for option in sky_model.options}
+    place = {key: given.pop(key) for key in ("latitude", "longitude", "elevation", "timezone")}
+    station = _station_at(place)
+    has_history = place["latitude"] is None
     settings = {key: value for key, value in given.items() if value is not None}
-    for key in (key for key in owners if key in settings):
-        if (model := model or owners[key]) != owners[key]:
-            raise InputError(f"--{key.replace('_', '-')} belongs to --model {owners[key]}, not to {model}.")
+    model = _model_for(settings, model) or station.clear_sky.model
     if every < 1 or not every.is_integer() or (date and not 1900 <= date.year < 2200):
         raise InputError("Give --every in whole seconds or more, and a --date between the years 1900 and 2200.")
     air = Air(peak=settings.pop("peak", None))
-    model = model or station.clear_sky.model
     station = dataclasses.replace(station, clear_sky=dataclasses.replace(station.clear_sky, model=model, **settings))
     calendar = station.calendar
-    time = np.arange(*calendar.day_span(date.date() if date else calendar.day_of(SystemClock().now())), int(every))
+    day = date.date() if date else calendar.day_of(SystemClock().now())
+    day_start, day_end = calendar.day_span(day)
+    time = np.arange(day_start, day_end, int(every))
     if model == "adaptive" and has_history:
         with open_source(station) as database, database.reading() as tx:
             air = AirReader(station).read(tx, time + 1)
     if warning := station.model_warning():
         say(warning)
-    sky = Sky(station, time, 0 * time, air)
-    poa = sky.clear_on(tilt, 180 * (station.site.latitude >= 0) if azimuth is None else azimuth)
-    rows = np.column_stack([sky.zenith, *map(sky.clear, ("ghi", "dni", "dhi")), poa]).tolist()
-    lines = (
-        ",".join([calendar.stamp(t), *(f"{v:z.3f}" for v in row)]) for t, row in zip(time.tolist(), rows, strict=True)
-    )
-    click.echo("\n".join(["time,solar_zenith,ghi,dni,dhi,poa", *lines]))
+    if azimuth is None:
+        azimuth = 180 if station.site.latitude >= 0 else 0
+    sky = Sky(station, time, np.zeros_like(time), air)
+    columns = [sky.zenith, sky.clear("ghi"), sky.clear("dni"), sky.clear("dhi"), sky.clear_on(tilt, azimuth)]
+    lines = ["time,solar_zenith,ghi,dni,dhi,poa"]
+    for instant, row in zip(time.tolist(), np.column_stack(columns).tolist(), strict=True):
+        cells = [f"{value:z.3f}" for value in row]
+        lines.append(",".join([calendar.stamp(instant), *cells]))
+    click.echo("\n".join(lines))
 
 
 @click.command()
@@ -155,41 +175,69 @@ def _compare(
     every: str,
     as_json: bool,
 ) -> dict[str, Any]:
-    import numpy as np
-
+    """Compare at one station, and show the table unless `as_json`. Returns its JSON."""
     from daq.analysis import compare as analysis
     from daq.store.source import open_source
     from daq.views import tables
     from drivers.common import schema
 
-    suitable = {name: c for name, c in station.channels.items() if c.plane or c.quantity in ("dni", "dhi")}
-    if not (sensor := suitable.get(channel) if channel else station.pyranometer):
-        cure = schema.suggest(channel or "", suitable) if suitable else "Add one to the station file."
-        raise InputError(f"This needs a ghi, dni or dhi channel, or a poa channel with `tilt` and `azimuth`. {cure}")
+    sensor = _radiometer(station, channel)
     with open_source(station) as database:
         result = analysis.compare(database, station, sensor, *parse_span(station.calendar, start, end), clear_only)
-    calendar, labels = station.calendar, []
+    labels = []
     what = (
         f"at {station.site.name}, "
         f"on {'clear' if clear_only else 'all daylight'} means of {schema.spell_duration(result.step)}"
     )
     if every != "record" and len(result.time):
-        spans = calendar.spans(int(result.time[0]) - 1, int(result.time[-1]), every)
-        result = result.by(np.array([calendar.next_edge(first, every) for first, _ in spans]))
+        result = _by_period(result, station.calendar, every)
         what = f"{what}, by {every}"
-        size = {"day": 10, "month": 7}.get(every)
-        labels = [str(calendar.day_of(t))[:size] if size else calendar.stamp(t) for t in result.time.tolist()]
+        labels = [_label(station.calendar, time, every) for time in result.time.tolist()]
     if not len(result.time):
         say("There is no clear minute in that span. Try --all." if clear_only else "There is no daylight in that span.")
     elif not as_json:
         terminal().print(*tables.comparison(result, what, () if every == "hour" else labels), sep="\n")
-    periods = [
-        {"time": label, "measured": result.measured[row], **{name: own[row] for name, own in result.models.items()}}
-        for row, label in enumerate(labels)
-    ]
-    models = [{"model": name, **statistics} for name, statistics in result.ranking()]
-    about = {"station": station.site.name, "channel": sensor.name, "optical_thickness": result.optical_thickness}
-    return about | {"models": models, "periods": periods}
+
+    periods = []
+    for row, label in enumerate(labels):
+        modelled = {name: values[row] for name, values in result.models.items()}
+        periods.append({"time": label, "measured": result.measured[row]} | modelled)
+    return {
+        "station": station.site.name,
+        "channel": sensor.name,
+        "optical_thickness": result.optical_thickness,
+        "models": [{"model": name, **statistics} for name, statistics in result.ranking()],
+        "periods": periods,
+    }
+
+
+def _radiometer(station: "Station", name: str | None) -> "Channel":
+    """Find the channel of that name, or else the station's pyranometer, if the models can predict it."""
+    from drivers.common import schema
+
+    suitable = {
+        channel.name: channel
+        for channel in station.channels.values()
+        if channel.plane or channel.quantity in ("dni", "dhi")
+    }
+    sensor = suitable.get(name) if name else station.pyranometer
+    if not sensor:
+        cure = schema.suggest(name or "", suitable) if suitable else "Add one to the station file."
+        raise InputError(f"This needs a ghi, dni or dhi channel, or a poa channel with `tilt` and `azimuth`. {cure}")
+    return sensor
+
+
+def _by_period(comparison: "Comparison", calendar: "Calendar", period: str) -> "Comparison":
+    start = int(comparison.time[0]) - 1
+    end = calendar.next_edge(int(comparison.time[-1]) - 1, period)
+    return comparison.by(calendar.edges(start, end, period))
+
+
+def _label(calendar: "Calendar", end: int, period: str) -> str:
+    if period == "hour":
+        return calendar.stamp(end)
+    day = calendar.day_of(end)
+    return f"{day:%Y-%m}" if period == "month" else day.isoformat()
 
 
 @click.command("power-check")
@@ -207,26 +255,28 @@ def power_check(name: str | None, start: str | None, end: str | None, as_json: b
     from daq.store.source import open_source
 
     station = the_station()
-    loops = [own.name for own in station.collectors.values() if own.power_check]
+    loops = [collector.name for collector in station.collectors.values() if collector.power_check]
     only = loops[0] if len(loops) == 1 else None
     loop = the_collector(station, name or only)
     if not loop.power_check:
         raise InputError(f"The power check is for flow collectors. For {loop.name}, use `daq fit collector`.")
     with open_source(station) as database, database.reading() as tx:
-        found = check.power_check(
-            tx, loop, np.clip(parse_span(station.calendar, start, end), -(2**34), 2**34).astype(np.int64)
-        )
+        edges = np.clip(parse_span(station.calendar, start, end), -_FURTHEST_TIME, _FURTHEST_TIME)
+        found = check.power_check(tx, loop, edges.astype(np.int64))
     share = float(found["power_check"][0])
     hours = int(found["power_check_hours"][0])
     formula = 2 if loop.diffuse_channel else 1
     safety_factor = loop.power_check.safety_factor
     if as_json:
         figures = {
+            "collector": loop.name,
+            "formula": formula,
+            "hours": hours,
             "ratio": share,
             "ratio_without_safety": share * safety_factor,
             "safety_factor": safety_factor,
         }
-        print_json({"collector": loop.name, "formula": formula, "hours": hours, **figures})
+        print_json(figures)
     elif hours:
         show(
             f"{loop.name}: measured power is {share:.1%} of the estimate, in {hours} valid hours by formula {formula}."

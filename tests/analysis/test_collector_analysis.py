@@ -22,13 +22,16 @@ DRAWS = 40_000
 def import_heater(days, eta0=0.5, a1=4.0, shower=0.0, **keys):
     """A tank that follows the model with these parameters, whatever the station file says."""
     write_station(site={"timezone": "+02:00"}, channels=channels_of(**HEATER_CHANNELS), collectors={"c": HEATER | keys})
-    minute, random = np.arange(1, days * 1440 + 1), np.random.default_rng(0)
+    minute = np.arange(1, days * 1440 + 1)
+    random = np.random.default_rng(0)
     cloud = np.interp(minute, minute[::90], random.uniform(0.3, 1, len(minute[::90])))
     poa = np.maximum(-1000 * np.cos(minute * np.pi / 720) - 100, 0) * cloud
     air = 20 - 4 * np.cos(minute * np.pi / 720)
     tank = [20]
     for now, sun, ambient in zip(minute % 1440, poa, air, strict=True):
-        gain = 60 * 7.56 * (eta0 * sun - a1 * (tank[-1] - ambient)) / (360 * 4186) - shower / 10 * (780 <= now < 790)
+        gain = 60 * 7.56 * (eta0 * sun - a1 * (tank[-1] - ambient)) / (360 * 4186)
+        if 780 <= now < 790:
+            gain -= shower / 10
         tank.append(tank[-1] + gain if now else random.uniform(10, 40))
     time = pd.to_datetime(at("2026-03-01T00:00+02:00") + 60 * minute, unit="s", utc=True)
     middle = np.add(tank[1:], tank[:-1]) / 2 + random.normal(0, 0.03, len(minute))
@@ -49,10 +52,22 @@ def test_a_storage_heaters_parameters_come_back_within_their_intervals(shower):
     assert tomllib.loads(daq("fit", "collector").stdout) == approx(found["parameters"], rel=1e-3)
 
 
+def test_the_interval_allows_for_errors_that_last_all_day():
+    import_heater(8)
+    rows = pd.read_csv("in.csv")
+    rows["poa"] *= np.repeat([0.95, 1.05] * 4, 1440)
+    rows.to_csv("in.csv", index=False)
+    daq("import", "in.csv", "--replace")
+    low, high = fit()["intervals"]["eta0"]
+    # Eight days that are each 5 % off leave their mean uncertain by t(7) × 5 % / √8, or 4 %.
+    assert (high - low) / 2 > 0.04 * 0.5
+
+
 def test_a_fit_that_ends_on_a_bound_says_so():
     import_heater(4, area=3)
     found = fit()
-    assert (found["parameters"]["eta0"], "bound" in found["undetermined"]["eta0"]) == (1, True)
+    assert found["parameters"]["eta0"] == 1
+    assert "bound" in found["undetermined"]["eta0"]
 
 
 def steady_loop(hours, site=None, channels=LOOP_CHANNELS, **keys):
@@ -66,7 +81,8 @@ def test_one_operating_point_cannot_determine_the_losses():
     steady_loop(4)
     found = fit()
     assert {"a1", "a2", "a5", "kd"} <= found["undetermined"].keys()
-    assert (found["parameters"]["a1"], next(iter(found["intervals"]))) == (3.51, "eta0")
+    assert found["parameters"]["a1"] == 3.51
+    assert next(iter(found["intervals"])) == "eta0"
     assert "longer span" in daq("fit", "collector", "--to", "2026-06-21T10:20", status=2).stderr
     assert '"c"' in daq("fit", "collector", "d", status=2).stderr
 
@@ -84,17 +100,22 @@ def test_the_fhw_fit_predicts_the_rest_of_may_and_is_physical(reference_data, kn
 
 @pytest.mark.parametrize("formula", [pytest.param(1, marks=pytest.mark.long), 2])
 def test_the_power_check_agrees_with_sunpeek(reference_data, formula):
-    ours, (hours, slope) = collector.power_check(STATION, formula), collector.SUNPEEK[formula]
-    assert (ours["formula"], ours["hours"], ours["ratio"]) == (formula, approx(hours, abs=3), approx(slope, rel=0.005))
+    ours = collector.power_check(STATION, formula)
+    hours, slope = collector.SUNPEEK[formula]
+    assert ours["formula"] == formula
+    assert ours["hours"] == approx(hours, abs=3)
+    assert ours["ratio"] == approx(slope, rel=0.005)
     month = export("--every", "month").set_index("time").loc["2017-05"]
-    assert (month.array_power_check, month.array_power_check_hours) == approx((ours["ratio"], ours["hours"]))
+    assert month.array_power_check == approx(ours["ratio"])
+    assert month.array_power_check_hours == ours["hours"]
 
 
 def test_the_power_check_follows_as_hours_close():
     bench = steady_loop(2.5, {"commit_interval": "0s"})
     figures = StatusReader(bench.station, bench.clock).read().collectors["c"]
     estimate = 2 * (0.739 * 900 * (0.85 + 0.15 * 0.91) - 3.51 * 30 - 0.017 * 900)
-    assert (figures["power_check"], figures["power_check_hours"]) == (approx(1050 / estimate / 0.9), 2)
+    assert figures["power_check"] == approx(1050 / estimate / 0.9)
+    assert figures["power_check_hours"] == 2
     assert "asks for 20" in daq("power-check").stderr
 
 
@@ -118,7 +139,8 @@ def test_a_loops_uncertainty_equals_a_monte_carlo_run():
 
 def test_a_tanks_uncertainty_equals_a_monte_carlo_run_and_does_not_average_out_over_days():
     import_heater(3, tolerance="1%")
-    days, month = export("--every", "day"), export("--every", "month").iloc[0]
+    days = export("--every", "day")
+    month = export("--every", "month").iloc[0]
     shared, at_sunrise, at_peak, mass, sun = errors(2, 0.5 * 0.9**0.5, 0.5 * 0.1**0.5, 0.5 * 0.1**0.5, 0.01, 0.1)
     heat = sum((1 + mass) * (q + 1.507 * ((shared + at_peak) - (shared + at_sunrise))) for q in days.c_q)
     assert month.c_q_uncertainty == approx(half_interval(heat), rel=0.03)
@@ -132,7 +154,8 @@ def test_the_status_says_whether_the_target_will_be_reached(target, verdict):
     bench = Bench("2026-06-21T10:00+03:00", HEATER_CHANNELS, signals, bulk(), collectors=heater).run(5400)
     figures = StatusReader(bench.station, bench.clock).read().as_json()["collectors"]["c"]
     ahead = figures["outlook"]
-    assert (ahead["target"], ahead["sunset"][11:16]) == (verdict, "20:00")
+    assert ahead["target"] == verdict
+    assert ahead["sunset"][11:16] == "20:00"
     assert figures["q"] < ahead["q_low"] < ahead["q_high"]
     for later in (3600, 11 * 3600):  # with no readings, and at night
         assert not StatusReader(bench.station, ManualClock(bench.clock.now() + later)).read().outlooks["c"]
@@ -142,4 +165,7 @@ def test_the_range_for_sunset_holds_on_real_days(reference_data):
     count, q_held, temperature_held, width = outlook.replay(
         outlook.heater_in(STATION, sites.SITES["Golden, eight days"])
     )
-    assert (count > 50, q_held > 0.85, temperature_held > 0.85, width < 0.7) == (True, True, True, True)
+    assert count > 50
+    assert q_held > 0.85
+    assert temperature_held > 0.85
+    assert width < 0.7

@@ -4,6 +4,7 @@ import io
 import json
 import sys
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,14 +20,29 @@ TENTHS = [f"--unit={name}=0.1 C" for name in ("temp_mean", "temp_max", "temp_min
 NAMES = ("irradiation", "temp_max", "temp_min", "sunshine", "temp_mean", "relative_humidity")
 TOKYO = "TotalSolarRadiation MaximumTemperature MinimumTemperature SunshineDuration AverageTemperature AverageHumidity"
 CAIRO = "shortwave_radiation_sum temperature_2m_max temperature_2m_min sunshine_duration"
-REAL = {  # latitude, columns, options, rows, Ångström's a and b, Hargreaves's k
-    "knmi_debilt_2000_2019.txt.gz": (
-        *(52.10, "Q TX TN SQ TG UG", [*TENTHS, "--unit=irradiation=J/cm2", "--unit=sunshine=0.1 h"]),
-        *(7305, (0.1781, 0.5802), 0.1469),
+
+
+class Published(NamedTuple):
+    latitude: float
+    columns: str
+    rows: int
+    angstrom: tuple[float, float] | None  # a and b
+    hargreaves: float  # k
+    options: tuple[str, ...] = ()
+
+
+REAL = {
+    "knmi_debilt_2000_2019.txt.gz": Published(
+        latitude=52.10,
+        columns="Q TX TN SQ TG UG",
+        rows=7305,
+        angstrom=(0.1781, 0.5802),
+        hargreaves=0.1469,
+        options=(*TENTHS, "--unit=irradiation=J/cm2", "--unit=sunshine=0.1 h"),
     ),
-    "jma_tokyo_2013_2023.csv": (35.69, TOKYO, [], 3652, (0.1897, 0.5843), 0.1640),
-    "azmet_maricopa_2003_2020.wth": (33.069, "Srad Tmax Tmin", [], 6575, None, 0.1629),
-    "cairo_2009_2019.csv": (30.05, CAIRO, [], 3986, (0.0482, 0.6821), 0.1820),
+    "jma_tokyo_2013_2023.csv": Published(35.69, TOKYO, rows=3652, angstrom=(0.1897, 0.5843), hargreaves=0.1640),
+    "azmet_maricopa_2003_2020.wth": Published(33.069, "Srad Tmax Tmin", rows=6575, angstrom=None, hargreaves=0.1629),
+    "cairo_2009_2019.csv": Published(30.05, CAIRO, rows=3986, angstrom=(0.0482, 0.6821), hargreaves=0.1820),
 }
 
 
@@ -40,32 +56,33 @@ def fit(*options):
 
 def made_table(file="days.csv", days=1096):
     """Three years that follow Hargreaves with k = 0.17, and Ångström with 0.25 and 0.5."""
-    dates, random = pd.date_range("2020-01-01", periods=days), np.random.default_rng(0)
-    number, share = dates.day_of_year.to_numpy(), random.uniform(0, 1, days)
-    clearness, low = 0.25 + 0.5 * share, 14 - 8 * np.cos(number / 58) + random.normal(0, 2, days)
+    dates = pd.date_range("2020-01-01", periods=days)
+    random = np.random.default_rng(0)
+    number = dates.day_of_year.to_numpy()
+    share = random.uniform(0, 1, days)
+    clearness = 0.25 + 0.5 * share
+    low = 14 - 8 * np.cos(number / 58) + random.normal(0, 2, days)
     columns = {
         "date": dates,
         "irradiation": clearness * models.daily_extraterrestrial(30, number) + random.normal(0, 0.2, days),
-    }
-    columns |= {
         "sunshine": share * models.day_length(30, number),
         "temp_min": low,
         "temp_max": low + (clearness / 0.17) ** 2,
     }
-    (table := pd.DataFrame(columns)).to_csv(file, index=False)
+    table = pd.DataFrame(columns)
+    table.to_csv(file, index=False)
     return table
 
 
 @pytest.mark.parametrize("name", REAL)
 def test_real_files_give_the_published_fits(reference_data, name):
-    latitude, columns, options, rows, angstrom, hargreaves = REAL[name]
+    latitude, columns, rows, angstrom, hargreaves, options = REAL[name]
     found = fit("--table", reference_data / "daily" / name, "--latitude", latitude, "--daily", *maps(columns), *options)
-    assert (found["annandale"]["train"]["count"], found["annandale"]["coefficients"]["a"]) == (
-        rows,
-        approx(hargreaves, abs=0.001),
-    )
+    assert found["annandale"]["train"]["count"] == rows
+    assert found["annandale"]["coefficients"]["a"] == approx(hargreaves, abs=0.001)
     assert ("angstrom" in found) == bool(angstrom)
-    assert not angstrom or tuple(found["angstrom"]["coefficients"].values()) == approx(angstrom, abs=0.003)
+    if angstrom:
+        assert tuple(found["angstrom"]["coefficients"].values()) == approx(angstrom, abs=0.003)
 
 
 def test_the_agencys_own_download_goes_in_by_column_number(reference_data):
@@ -76,31 +93,29 @@ def test_the_agencys_own_download_goes_in_by_column_number(reference_data):
         "--daily",
         *maps("34 45 50 2 31 19"),
     )
-    assert (len(found), found["allen"]["train"]["mean"]) == (8, approx(13.435, abs=0.001))
+    assert len(found) == 8
+    assert found["allen"]["train"]["mean"] == approx(13.435, abs=0.001)
 
 
 def test_the_regression_table_equals_scipys_and_the_test_period_is_kept_out():
     table = made_table()
     found = fit("--table", "days.csv", "--latitude", 30, "--daily", "--test-from", "2022-01-01")
-    early, number = table[:731], table.date[:731].dt.day_of_year.to_numpy()
+    early = table[:731]
+    number = early.date.dt.day_of_year.to_numpy()
     line = stats.linregress(
         early.sunshine / models.day_length(30, number), early.irradiation / models.daily_extraterrestrial(30, number)
     )
     ours = found["angstrom"]["regression"]
     a, b = ours["coefficients"].values()
-    assert (
-        a["value"],
-        a["standard_error"],
-        b["value"],
-        b["standard_error"],
-        b["beta"],
-        ours["r"],
-        ours["f"],
-    ) == approx(
-        (line.intercept, line.intercept_stderr, line.slope, line.stderr, line.rvalue, line.rvalue, b["t"] ** 2),
-        rel=1e-5,
-    )
-    assert (found["angstrom"]["test"]["count"], found["angstrom"]["test"]["rmse"]) == (365, approx(0.2, abs=0.02))
+    assert a["value"] == approx(line.intercept, rel=1e-5)
+    assert a["standard_error"] == approx(line.intercept_stderr, rel=1e-5)
+    assert b["value"] == approx(line.slope, rel=1e-5)
+    assert b["standard_error"] == approx(line.stderr, rel=1e-5)
+    assert b["beta"] == approx(line.rvalue, rel=1e-5)
+    assert ours["r"] == approx(line.rvalue, rel=1e-5)
+    assert ours["f"] == approx(b["t"] ** 2, rel=1e-5)
+    assert found["angstrom"]["test"]["count"] == 365
+    assert found["angstrom"]["test"]["rmse"] == approx(0.2, abs=0.02)
     assert [entry["test"]["rmse"] for entry in found.values()] == sorted(
         entry["test"]["rmse"] for entry in found.values()
     )
@@ -113,7 +128,8 @@ def test_months_are_fitted_from_days_or_from_a_table_of_months():
     assert from_days["coefficients"] == approx(from_months["coefficients"])
     assert [month["measured"] for month in from_days["months"]] == approx(months.irradiation.tolist())
     shown = daq("fit", "radiation", "--table", "days.csv", "--latitude", 30)
-    assert all(part in shown.stdout for part in ("standard error", "matruh", "2022-12", "F(1, 34)"))
+    for text in ("standard error", "matruh", "2022-12", "F(1, 34)"):
+        assert text in shown.stdout
     assert "Skipped regression: it needs relative_humidity" in shown.stderr
 
 
@@ -146,7 +162,8 @@ def test_without_scipy_it_gives_the_command_that_installs_it(monkeypatch):
 def test_a_station_with_one_pyranometer_fits_the_sunshine_models_and_is_told_of_the_flattery(reference_data):
     sites.imported(Path("station.toml"), sites.SITES["Lyngby, May 2016"])
     found = fit("--daily")
-    assert (len(found), sum(found["angstrom"]["coefficients"].values())) == (8, approx(0.77, abs=0.05))
+    assert len(found) == 8
+    assert sum(found["angstrom"]["coefficients"].values()) == approx(0.77, abs=0.05)
     assert "flatters" in daq("fit", "radiation", "--daily").stderr
 
 

@@ -5,12 +5,13 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pvlib
 import pytest
 from pytest import approx
 
 from benchmarks import diagnosis, sites
 from tests.daemon.support import LIVE
-from tests.prediction.test_clear_sky import import_days
+from tests.prediction.clear_days import clear_days, import_days, import_rows
 from tests.support import (
     HEATER,
     Bench,
@@ -43,7 +44,8 @@ def test_a_fault_in_a_real_month_is_named_with_its_size_and_nothing_else_is(
 ):
     kind, change, _ = diagnosis.FAULTS[fault]
     found = diagnosis.findings(change(diagnosis.month(name), np.random.default_rng(1)), name, all_sensors)
-    assert [(own["kind"], abs(own["size"])) for own in found] == [(kind, approx(size, rel=0.3))]
+    assert [finding["kind"] for finding in found] == [kind]
+    assert abs(found[0]["size"]) == approx(size, rel=0.3)
 
 
 def test_the_untouched_plant_is_sound(graz):
@@ -53,7 +55,9 @@ def test_the_untouched_plant_is_sound(graz):
 def test_the_real_failure_at_the_end_of_march_2025_and_nothing_before_it(reference_data):
     sites.imported(Path("station.toml"), sites.SITES[MARCH], with_air=False)
     [found] = findings()
-    assert (found["kind"], found["start"][:10], found["end"][:10]) == ("sensor-failure", "2025-03-28", "2025-03-31")
+    assert found["kind"] == "sensor-failure"
+    assert found["start"][:10] == "2025-03-28"
+    assert found["end"][:10] == "2025-03-31"
     assert "darkness in daylight" in daq("diagnose").stdout.replace("\n  ", "")
 
 
@@ -63,8 +67,11 @@ def test_soiling_with_its_cleaning_and_shade_are_told_apart():
 
     import_days([day(n) for n in [1] * 4 + list(np.linspace(1, 0.86, 18)) + [1] * 4], step=300)
     shade, soiling = findings()
-    assert (shade["kind"], soiling["kind"], soiling["size"]) == ("shading", "soiling", approx(14, abs=1))
-    assert ("recovered by 2026-03-23" in soiling["message"], soiling["is_over"]) == (True, True)
+    assert shade["kind"] == "shading"
+    assert soiling["kind"] == "soiling"
+    assert soiling["size"] == approx(14, abs=1)
+    assert "recovered by 2026-03-23" in soiling["message"]
+    assert soiling["is_over"]
 
 
 def test_fault_20_summer_time_in_a_logger_is_found_and_the_daemon_alarms_on_it():
@@ -74,35 +81,93 @@ def test_fault_20_summer_time_in_a_logger_is_found_and_the_daemon_alarms_on_it()
     rows.to_csv("in.csv", index=False)
     daq("import", "in.csv", "--replace")
     [found] = findings()
-    assert (found["kind"], found["start"][:10], found["size"]) == ("clock-offset", "2026-03-07", approx(60, abs=2))
+    assert found["kind"] == "clock-offset"
+    assert found["start"][:10] == "2026-03-07"
+    assert found["size"] == approx(60, abs=2)
     assert "summer time" in found["message"]
     Bench("2026-03-13T01:00+02:00", {"ghi": "ghi"}, {"ghi": 0}, LIVE | {"timezone": "+02:00"}).run(180).run(180)
-    assert (alarms(), len(events("alarm"))) == (["finding clock-offset ghi"], 1)
+    assert alarms() == ["finding clock-offset ghi"]
+    assert len(events("alarm")) == 1
 
 
-@pytest.mark.parametrize(
-    ("eta0", "leak", "kinds"),
-    [(0.6, 0.005, []), (0.52, 0.005, ["collector-underperformance"]), (0.6, 0.02, ["night-loss"])],
-)
-def test_a_storage_heater_that_goes_wrong_on_its_sixth_day(eta0, leak, kinds):
-    time = pd.date_range("2026-03-01T00:10+02:00", periods=10 * 144, freq="10min")
-    import_days([1.0] * 10, step=600)
-    poa, tank = pd.read_csv("in.csv").ghi, [30.0]
-    Path("station.db").unlink()
-    for step, sun in enumerate(poa):
-        own = (0.6, 0.005) if step < 5 * 144 else (eta0, leak)
-        gain = 600 * 7.56 * (own[0] * sun - 5 * (tank[-1] - 15)) / (360 * 4186)
-        tank.append(30 if step % 144 == 36 else tank[-1] + (gain if sun > 100 else -own[1] / 6 * (tank[-1] - 15)))
-    pd.DataFrame(
-        {"time": time, "sun": poa, "air": 15 + np.arange(1440) % 2 / 10, "tank": np.add(tank[1:], tank[:-1]) / 2}
-    ).to_csv("in.csv", index=False)
-    write_station(
-        site={"timezone": "+02:00"},
-        channels=channels_of(sun="ghi", air="temp_air", tank="temperature"),
-        collectors={"c": HEATER | {"tilt": 0, "irradiance": "sun"}},
+def import_heater(later_eta0=0.6, later_leak=0.005, **keys):
+    """Ten days of a tank whose eta0 and hourly leak at night change on the sixth, from 0.6 and 0.005."""
+    rows = clear_days([1.0] * 10, step=600).rename(columns={"ghi": "sun"})
+    tank = [30.0]
+    for step, sun in enumerate(rows.sun):
+        eta0, leak = (0.6, 0.005) if step < 5 * 144 else (later_eta0, later_leak)
+        excess = tank[-1] - 15
+        if step % 144 == 36:  # refilled at 06:00
+            tank.append(30)
+        elif sun > 100:
+            tank.append(tank[-1] + 600 * 7.56 * (eta0 * sun - 5 * excess) / (360 * 4186))
+        else:
+            tank.append(tank[-1] - leak / 6 * excess)
+    import_rows(
+        rows.assign(air=15 + np.arange(1440) % 2 / 10, tank=np.add(tank[1:], tank[:-1]) / 2),
+        channels_of(sun="ghi", air="temp_air", tank="temperature"),
+        collectors={"c": HEATER | {"tilt": 0, "irradiance": "sun"} | keys},
     )
-    daq("import", "in.csv")
-    assert [(own["kind"], own["start"][:10]) for own in findings()] == [(kind, "2026-03-06") for kind in kinds]
+
+
+def test_a_sound_storage_heater_has_no_finding():
+    import_heater()
+    assert findings() == []
+
+
+def test_a_storage_heater_that_weakens_on_its_sixth_day():
+    import_heater(later_eta0=0.52)
+    [found] = findings()
+    assert found["kind"] == "collector-underperformance"
+    assert found["start"][:10] == "2026-03-06"
+    assert "less than it did" in found["summary"]
+    assert not found["is_over"]
+
+
+def test_a_collector_that_never_gave_what_its_parameters_promise():
+    import_heater(eta0=0.7)
+    [found] = findings()
+    assert found["start"][:10] == "2026-03-01"
+    assert "less than its parameters promise" in found["summary"]
+
+
+def test_a_tank_that_leaks_from_its_sixth_day():
+    import_heater(later_leak=0.02)
+    [found] = findings()
+    assert found["kind"] == "night-loss"
+    assert found["start"][:10] == "2026-03-06"
+    assert found["size"] == approx(0.02 * 360 * 4186 / 3600, rel=0.03)
+
+
+def test_night_loss_sets_what_is_accepted_of_a_tank():
+    import_heater(night_loss=1.5)  # it loses 2.1 W/K
+    [found] = findings()
+    assert found["kind"] == "night-loss"
+    assert "0.4 % is accepted" in found["evidence"]
+
+
+@pytest.mark.parametrize(("east", "north", "side"), [(3, 0, "east"), (-2, -2, "south-west")])
+def test_a_lean_is_named_with_its_side(east, north, side):
+    rows = clear_days([1.0] * 4, step=600)
+    sun = pvlib.solarposition.get_solarposition(pd.DatetimeIndex(rows.time) - pd.Timedelta("5min"), 30.033, 31.217)
+    tilt = np.hypot(east, north)
+    facing = pvlib.irradiance.aoi_projection(tilt, np.degrees(np.arctan2(east, north)), sun.zenith, sun.azimuth)
+    dhi = 0.15 * rows.ghi
+    dni = (rows.ghi - dhi) / np.maximum(np.cos(np.radians(sun.zenith.to_numpy())), 0.05)
+    leaning = dhi + dni * np.maximum(facing.to_numpy(), 0)
+    import_rows(rows.assign(ghi=leaning, dni=dni, dhi=dhi), channels_of(ghi="ghi", dni="dni", dhi="dhi"))
+    [found] = findings()
+    assert found["summary"].endswith(f"to the {side}.")
+    assert found["size"] == approx(tilt, rel=0.1)
+
+
+@pytest.mark.parametrize(("hours", "sizes"), [(4, []), (8, [8])])
+def test_a_sensor_without_values_has_failed_only_after_six_hours(hours, sizes):
+    rows = clear_days([1.0] * 3, step=600)
+    air = 20 + np.arange(len(rows)) % 5 / 10
+    air[144 : 144 + 6 * hours] = np.nan
+    import_rows(rows.assign(air=air), channels_of(ghi="ghi", air="temp_air"))
+    assert [found["size"] for found in findings()] == sizes
 
 
 def test_thin_data_is_called_thin():

@@ -1,4 +1,4 @@
-"""`daq predict`, `daq compare`, and what the adaptive model learns."""
+"""`daq predict`, the settings of the clear sky, and what the adaptive model learns."""
 
 import io
 import json
@@ -18,6 +18,7 @@ from daq import models
 from daq.prediction.sky import Air, Sky
 from daq.station.clear_sky import SKY_MODELS, ClearSky
 from daq.station.station import Site, Station
+from tests.prediction.clear_days import clear_days, import_days, import_rows, learned_from
 from tests.support import GIZA, Bench, at, bulk, channels_of, daq, export, write_station
 
 SHEBIN = ("--latitude", 30.54, "--longitude", 31, "--timezone", "+02:00")
@@ -32,25 +33,12 @@ def true_sky(time, water=1.5):
     return models.adaptive(zenith, models.extraterrestrial_normal(models.solar_day_of_year(time, 31)), 19, water).ghi
 
 
-def import_days(brightness, step=60, start="2026-03-01T00:00+02:00"):
-    """Days that are the station's prior times `brightness`, each a number or a function of the minute."""
-    write_station(site={"timezone": "+02:00"}, channels=channels_of(ghi="ghi"))
-    time = at(start) + np.arange(step, 86400 * len(brightness) + 1, step)
-    station = Station(Path(), Site(**GIZA), ClearSky(), {}, {}, {})
-    prior = Sky(station, time.astype(int), np.full(len(time), step)).ghi_clear
-    minutes = np.arange(0, 86400, step) / 60
-    factor = np.concatenate([day(minutes) if callable(day) else np.full(len(minutes), day) for day in brightness])
-    pd.DataFrame({"time": pd.to_datetime(time, unit="s", utc=True), "ghi": prior * factor}).to_csv(
-        "in.csv", index=False
-    )
-    daq("import", "in.csv")
-    return export("--every", "day").ghi_clear_sum / (prior.reshape(len(brightness), -1).sum(axis=1) * step / 1e6)
-
-
 def test_predict_gives_the_papers_noon_without_a_station():
     rows = predict(*SHEBIN, "--date", "2026-06-21", "--model", "hottel", "--every", "1min", "--solar-constant", 1353)
     assert list(rows) == ["time", "solar_zenith", "ghi", "dni", "dhi", "poa"]
-    assert (len(rows), rows.time[0], rows.ghi.max()) == (1440, "2026-06-21T00:00:00+02:00", approx(927.7, abs=0.2))
+    assert len(rows) == 1440
+    assert rows.time[0] == "2026-06-21T00:00:00+02:00"
+    assert rows.ghi.max() == approx(927.7, abs=0.2)
     assert rows.poa.tolist() == approx(rows.ghi.tolist(), abs=0.002)
 
 
@@ -69,7 +57,8 @@ def test_predict_on_a_southern_plane_equals_pvlib_and_a_short_day_is_short():
     sun = place.get_solarposition(times)
     sky = place.get_clearsky(times, linke_turbidity=4, dni_extra=1363.5)
     plane = pvlib.irradiance.get_total_irradiance(40, 0, sun.zenith, sun.azimuth, sky.dni, sky.ghi, sky.dhi, albedo=0.2)
-    assert (len(rows), rows.poa.tolist()) == (23 * 6, approx(plane.poa_global.tolist(), abs=1))
+    assert len(rows) == 23 * 6
+    assert rows.poa.tolist() == approx(plane.poa_global.tolist(), abs=1)
 
 
 @pytest.mark.parametrize(
@@ -88,17 +77,24 @@ def test_predict_explains_a_bad_call(options, cure):
 
 
 @given(
-    *(st.floats(-90, 90), st.floats(-180, 180), st.floats(-500, 9000), st.integers(-(10**9), 4 * 10**9)),
-    *(st.floats(0.01, 12) | st.just(math.nan), st.floats(-0.25, 0.25), st.floats(1, 10), st.floats(0, 5)),
+    latitude=st.floats(-90, 90),
+    longitude=st.floats(-180, 180),
+    elevation=st.floats(-500, 9000),
+    start=st.integers(-(10**9), 4 * 10**9),
+    water=st.floats(0.01, 12) | st.just(math.nan),
+    clarity=st.floats(-0.25, 0.25),
+    turbidity=st.floats(1, 10),
+    thickness=st.floats(0, 5),
 )
 def test_every_model_is_sane_anywhere(latitude, longitude, elevation, start, water, clarity, turbidity, thickness):
     site = Site(**GIZA | {"latitude": latitude, "longitude": longitude, "elevation": elevation})
-    station = Station(Path(), site, ClearSky(linke_turbidity=turbidity, optical_thickness=thickness), {}, {}, {})
+    clear_sky = ClearSky(linke_turbidity=turbidity, optical_thickness=thickness)
+    station = Station(file=Path(), site=site, clear_sky=clear_sky, devices={}, channels={}, collectors={})
     time = start + np.arange(0, 86400, 600)
     extra = models.extraterrestrial_normal(models.solar_day_of_year(time, longitude))
     for model in SKY_MODELS:
-        sky = Sky(station, time, 0 * time, Air(water, clarity), model)
-        values = np.array([*map(sky.clear, ("ghi", "dni", "dhi")), sky.clear_on(70, 90)])
+        sky = Sky(station, time, np.zeros_like(time), Air(water, clarity), model)
+        values = np.array([sky.clear("ghi"), sky.clear("dni"), sky.clear("dhi"), sky.clear_on(70, 90)])
         assert (values >= -1e-9).all()
         assert (values[1] <= extra + 1e-9).all()
         assert not values[:, sky.zenith >= 90].any()
@@ -115,7 +111,8 @@ def test_one_instant_has_one_answer_in_every_time_zone(latitude, longitude, date
     place = ("--latitude", latitude, "--longitude", longitude, "--date", date, "--model", model, "--every", "15min")
     one, other = (predict(*place, "--timezone", zone) for zone in ("Asia/Kathmandu", "America/New_York"))
     one, other = (rows.set_index(pd.to_datetime(rows.pop("time"), utc=True)) for rows in (one, other))
-    assert len(both := one.index.intersection(other.index)) > 50
+    both = one.index.intersection(other.index)
+    assert len(both) > 50
     assert one.loc[both].equals(other.loc[both])
 
 
@@ -133,17 +130,19 @@ def test_adaptive_on_real_skies(reference_data, name, most):
     assert with_air < most
     assert alone < hottel
     if "Lyngby" in name:
-        assert (with_air < atlas, alone < 1.05 * atlas) == (True, True)
+        assert with_air < atlas
+        assert alone < 1.05 * atlas
 
 
 @pytest.mark.parametrize("step", [60, 600, 3600])
 def test_it_learns_from_earlier_days_only(step):
-    learned = import_days([1.06] * 8, step)
-    assert (learned[0], learned[7]) == (approx(1), approx(1.06, abs=0.012))
+    learned = learned_from([1.06] * 8, step)
+    assert learned[0] == approx(1)
+    assert learned[7] == approx(1.06, abs=0.012)
 
 
 def test_it_learns_a_hazy_site_too():
-    assert import_days([0.92] * 30, 600).iloc[-1] == approx(0.92, abs=0.02)
+    assert learned_from([0.92] * 30, 600).iloc[-1] == approx(0.92, abs=0.02)
 
 
 @pytest.mark.parametrize(
@@ -156,11 +155,11 @@ def test_it_learns_a_hazy_site_too():
     ],
 )
 def test_it_is_not_dragged_along(later):
-    assert import_days([1.0] * 10 + later).iloc[-1] == approx(1, abs=0.015)
+    assert learned_from([1.0] * 10 + later).iloc[-1] == approx(1, abs=0.015)
 
 
 def test_a_correction_of_the_past_reaches_the_days_that_learned_from_it():
-    assert import_days([1.1] * 3 + [0.3] * 3).iloc[-1] > 1.06
+    assert learned_from([1.1] * 3 + [0.3] * 3).iloc[-1] > 1.06
     before = export("--from", "2026-03-06").ghi_clear
     daq("note", "wrong sensor", "--mask", "ghi", "--from", "2026-03-01", "--to", "2026-03-03")
     assert export("--from", "2026-03-06").ghi_clear.sum() == approx(before.sum() / 1.085, rel=0.02)
@@ -176,7 +175,8 @@ def test_live_and_recomputed_numbers_are_the_same_and_follow_the_humidity():
     site = bulk("10min", "10min") | {"commit_interval": "0s"}
     bench = Bench("2026-03-01T03:00+02:00", channels, signals, site).run(30 * 3600)
     bench.run(36 * 3600)
-    live, noon = export(), predict("--date", "2026-03-02", "--every", "5min").ghi.max()
+    live = export()
+    noon = predict("--date", "2026-03-02", "--every", "5min").ghi.max()
     daq("recompute")
     assert export().ghi_clear.tolist() == approx(live.ghi_clear.tolist(), abs=2e-6)
     peaks = live.groupby(live.time.str[:10]).ghi_clear.max()
@@ -184,36 +184,53 @@ def test_live_and_recomputed_numbers_are_the_same_and_follow_the_humidity():
     assert peaks.iloc[1] > 1.05 * peaks.iloc[2]
 
 
-def test_compare_ranks_the_models_and_agrees_with_pandas(reference_data):
-    sites.imported(Path("station.toml"), sites.SITES["Lyngby, May 2016"])
-    clear = json.loads(daq("compare", "--from", "2016-05-11", "--json").stdout)
-    scores = {entry["model"]: entry for entry in clear["models"]}
-    assert (clear["models"][0]["model"], clear["models"][-1]["model"]) == ("adaptive", "extraterrestrial")
-    assert scores["hottel"]["rmse_percent"] == approx(11.2, abs=0.5)
-    assert scores["el-adawi-peak"]["misfit_median"] < 16
-    rows = export("--to", "2016-05-09").query("ghi_clear > 0").dropna(subset="sun")
-    days = rows.groupby(rows.time.str[:10])[["sun", "ghi_clear"]].mean()
-    found = json.loads(daq("compare", "--all", "--every", "day", "--to", "2016-05-09", "--json").stdout)
-    assert [day["measured"] for day in found["periods"]] == approx(days.sun.tolist(), rel=0.002)
-    adaptive = next(entry for entry in found["models"] if entry["model"] == "adaptive")
-    assert (adaptive["count"], adaptive["mbe"]) == (9, approx((days.ghi_clear - days.sun).mean(), rel=0.002))
-    assert all(
-        word in daq("compare", "--every", "month").stdout for word in ("RMSE", "MAPE", "2016-05", "optical_thickness")
-    )
-    assert "2016-05-01 to" in daq("compare", "--from", "2020-01-01", status=2).stderr
+# The keys of [clear_sky]. Those for sunshine and clear days are in tests/analysis/test_days.py.
 
 
-def test_days_carry_sunshine_and_clearness_unless_daylight_is_missing():
-    import_days(
-        [1.0, 0.3, lambda minute: np.where(minute < 720, 1, 0.3), lambda minute: np.where(minute < 720, 1, np.nan)]
-    )
-    days, month = export("--every", "day"), export("--every", "month").iloc[0]
-    assert days.g0[0] == approx(models.daily_extraterrestrial(30.033, 60))
-    assert days.sunshine_duration.tolist() == approx([11, 0, 5.4, np.nan], abs=0.2, nan_ok=True)
-    assert days.clearness_index[:3].tolist() == approx((days.ghi_sum / days.g0)[:3].tolist(), abs=1e-5)
-    assert (month.clear_days, month.cloudy_days, month.sunshine_duration) == (
-        1,
-        2,
-        approx(days.sunshine_duration.sum()),
-    )
-    assert month.clearness_index == approx(days.ghi_sum[:3].sum() / days.g0[:3].sum(), abs=1e-5)
+def stored_noon(**clear_sky):
+    """Give the stored clear sky at solar noon on 1 March, and the cosine of the zenith then."""
+    import_days([1.0], step=600, clear_sky=clear_sky)
+    zenith = pvlib.solarposition.get_solarposition(pd.Timestamp("2026-03-01T12:05+02:00"), 30.033, 31.217).zenith
+    return export().ghi_clear.max(), math.cos(math.radians(zenith.iloc[0]))
+
+
+DISTANCE_FACTOR = 1.0185  # of extraterrestrial irradiance on 1 March, at 0.9909 astronomical units
+
+
+@pytest.mark.parametrize(("turbidity", "solar_constant"), [(5.5, 1361), (2, 1410)])
+def test_ineichen_takes_linke_turbidity_and_solar_constant(turbidity, solar_constant):
+    ghi, cosine = stored_noon(model="ineichen", linke_turbidity=turbidity, solar_constant=solar_constant)
+    zenith = math.degrees(math.acos(cosine))
+    air_mass = pvlib.atmosphere.get_relative_airmass(zenith)
+    expected = pvlib.clearsky.ineichen(zenith, air_mass, turbidity, 19, solar_constant * DISTANCE_FACTOR)["ghi"]
+    assert ghi == approx(expected, rel=0.003)
+
+
+@pytest.mark.parametrize(
+    ("climate", "r0", "r1", "rk"), [("tropical", 0.95, 0.98, 1.02), ("subarctic-summer", 0.99, 0.99, 1.01)]
+)
+def test_hottel_takes_the_climate(climate, r0, r1, rk):
+    ghi, cosine = stored_noon(model="hottel", climate=climate)
+    beam = r0 * 0.13001 + r1 * 0.75542 * math.exp(-rk * 0.38547 / cosine)  # Hottel's constants at 19 m
+    diffuse = 0.271 - 0.294 * beam
+    assert ghi == approx(1361 * DISTANCE_FACTOR * cosine * (beam + diffuse), rel=0.003)
+
+
+def test_compare_recovers_the_optical_thickness_that_el_adawi_was_given():
+    default, _ = stored_noon(model="el-adawi")
+    Path("station.db").unlink()
+    thin, _ = stored_noon(model="el-adawi", optical_thickness=0.3)
+    assert thin > 1.05 * default
+    rows = clear_days([1.0], step=600)
+    Path("station.db").unlink()
+    import_rows(rows.assign(ghi=rows.ghi * thin / rows.ghi.max()))
+    assert json.loads(daq("compare", "--json").stdout)["optical_thickness"] == approx(0.3, abs=0.02)
+
+
+def test_the_adaptive_model_learns_from_the_chosen_channel():
+    rows = clear_days([1.0] * 8, step=600)
+    channels = channels_of(ghi="ghi", bright="ghi")
+    import_rows(rows.assign(bright=1.06 * rows.ghi), channels, clear_sky={"channel": "bright"})
+    last_day = export("--every", "day").iloc[-1]
+    assert last_day.ghi_clear_sum / last_day.ghi_sum == approx(1.06, abs=0.012)
+    assert last_day.clearness_index == approx(last_day.bright_sum / last_day.g0, rel=0.001)

@@ -105,7 +105,7 @@ def test_every_model_is_sane_anywhere(latitude, longitude, elevation, start, wat
     st.integers(-90, 90),
     st.integers(-180, 180),
     st.dates().map(lambda day: f"2026-{day:%m}-15"),
-    st.sampled_from(SKY_MODELS),
+    st.sampled_from(list(SKY_MODELS)),
 )
 def test_one_instant_has_one_answer_in_every_time_zone(latitude, longitude, date, model):
     place = ("--latitude", latitude, "--longitude", longitude, "--date", date, "--model", model, "--every", "15min")

@@ -2,7 +2,9 @@
 
 import json
 import math
+import socket
 from contextlib import contextmanager
+from datetime import timedelta, timezone
 
 import pytest
 from pytest import approx
@@ -11,7 +13,8 @@ from daq.common.clock import ManualClock
 from daq.daemon.daemon import Daemon
 from daq.station.load import load_station
 from drivers.campbell.client import parse
-from drivers.common.base import Fault
+from drivers.campbell.replies import parse_time
+from drivers.common.base import DeviceError, Fault, Sample
 from drivers.simulators.campbell import CampbellLogger
 from drivers.simulators.modbus import ModbusDevice
 from drivers.simulators.servers import Instrument, TcpServer
@@ -27,10 +30,26 @@ REPLY = b"""{"head": {"transaction": 0, "signature": 55431,
 FIELDS = {"GHI": ("W/m^2", lambda t: 500 + t // 60 % 97), "TC(1)": ("Deg C", lambda t: 20 + t // 60 % 50 / 10)}
 
 
+class FixedReply(Instrument):
+    """Answers every request with one body, and keeps the last request."""
+
+    def __init__(self, body):
+        self.body = body
+        self.request = b""
+
+    def answer(self, heard):
+        self.request = bytes(heard)
+        return b"HTTP/1.1 200 OK\r\nContent-Length: %d\r\n\r\n%s" % (len(self.body), self.body)
+
+
 class Site:
-    def __init__(self, **keys):
-        self.clock, self.keys = ManualClock(START), {}
-        self.logger = CampbellLogger(FIELDS, self.clock.now, **{"clock_ahead": 7200, "page": 25} | keys)
+    """A simulated logger, and a station that collects from it on a manual clock."""
+
+    def __init__(self, clock_ahead=7200, page=25, **keys):
+        self.clock = ManualClock(START)
+        self.keys = {}
+        self.daemon = None
+        self.logger = CampbellLogger(FIELDS, self.clock.now, clock_ahead=clock_ahead, page=page, **keys)
         self.server = TcpServer([self.logger]).__enter__()
         self.others = {}
 
@@ -72,17 +91,18 @@ def stored():
 @pytest.fixture
 def site():
     sites = []
-    yield lambda **keys: sites.append(Site(**keys)) or sites[-1]
+
+    def make(**keys):
+        sites.append(Site(**keys))
+        return sites[-1]
+
+    yield make
     for made in sites:
         made.server.stop()
 
 
 def test_a_reply_in_the_shape_of_captured_ones():
-    class Fixed(Instrument):
-        def answer(self, heard):
-            self.request = bytes(heard)
-            return b"HTTP/1.1 200 OK\r\nContent-Length: %d\r\n\r\n%s" % (len(REPLY), REPLY)
-
+    fixed = FixedReply(REPLY)
     keys = {
         "table": "OneMin",
         "utc_offset": "+02:00",
@@ -91,14 +111,16 @@ def test_a_reply_in_the_shape_of_captured_ones():
         "password": "open sesame",
     }
     with (
-        TcpServer([fixed := Fixed()], "http") as server,
+        TcpServer([fixed], "http") as server,
         driver("campbell", ["GHI_Avg", "TC_Avg(1)", "GHI"], url=server.port, **keys) as made,
     ):
         ghi, couple, absent = made.poll(1)
         assert fixed.request.startswith(b"GET /?command=DataQuery&uri=dl:OneMin&mode=most-recent&p1=1&format=json ")
         assert b"Basic QWxhZGRpbjpvcGVuIHNlc2FtZQ==" in fixed.request  # RFC 7617's example
-        assert [row[:2] for row in made.collect({}, START + 70, 1).rows] == [(START + 60, 60)]
-    assert (ghi[:3], couple.fault, absent.fault) == ((812.3, "W/m^2", 0), Fault.NO_VALUE, Fault.REFUSED)
+        assert [(row.time, row.duration) for row in made.collect({}, START + 70, 1).rows] == [(START + 60, 60)]
+    assert ghi == Sample(812.3, "W/m^2")
+    assert couple.fault == Fault.NO_VALUE
+    assert absent.fault == Fault.REFUSED
     assert '"GHI_Avg"' in absent.detail
 
 
@@ -130,7 +152,9 @@ def test_after_the_link_and_then_the_daemon_stop_the_database_equals_the_loggers
         "cr: Collected 2880 records",
     ]
     assert "after 2026-06-01T13:05:00+03:00 wait" in events("gap-pending")[0]
-    assert not events("gap-lost") + events("conflict") + events("logger-reset")
+    assert not events("gap-lost")
+    assert not events("conflict")
+    assert not events("logger-reset")
 
 
 def test_records_that_come_on_time_need_no_recomputing(site):
@@ -140,7 +164,8 @@ def test_records_that_come_on_time_need_no_recomputing(site):
         before = sql("SELECT count(*) FROM changes")
         station.minutes(10)
         assert sql("SELECT count(*) FROM changes") == before
-        assert export().ghi_clear.count() == len(stored()) == 13
+        assert len(stored()) == 13
+        assert export().ghi_clear.count() == 13
 
 
 def test_fault_23_what_the_ring_memory_has_lost_is_listed(site):
@@ -187,7 +212,8 @@ def test_fault_24_a_new_program_costs_only_the_channels_whose_fields_changed(sit
     rows = export("--stats")[3:]
     assert rows[["duration", "t", "ghi_flags"]].to_numpy().tolist() == [[300, 20, "rejected wrong-unit"]] * 3
     assert "GHI is in 'mV'" in events("logger-program")[0]
-    text = (file := station.write()).read_text()
+    file = station.write()
+    text = file.read_text()
     file.write_text(text.replace('input = "GHI"', 'input = "GHI"\nsensor = { type = "pyranometer", sensitivity = 10 }'))
     daq("calibrate", "ghi", "--from", "2026-06-01")
     assert export().ghi[3:].tolist() == [900] * 3
@@ -198,7 +224,8 @@ def test_fault_19_and_23_a_damaged_and_a_future_record_are_reported_and_block_no
     station.clock.advance(600)
     records = station.logger.records()
     good = [row for n, row in enumerate(station.table()) if n not in (3, 9)]
-    records[3]["vals"], records[9]["time"] = [1], "2026-06-01T21:10:00"
+    records[3]["vals"] = [1]
+    records[9]["time"] = "2026-06-01T21:10:00"
     station.run(2)
     assert stored() == good + station.table()[10:]
     assert "number 3" in events("bad-record")[0]
@@ -249,4 +276,40 @@ def test_fault_18_a_logger_at_a_fixed_offset_is_collected_across_the_hosts_chang
     station.run(2)
     station.clock.advance(7200)
     station.run(1)
-    assert (stored(), export().time.is_unique) == (station.table(), True)
+    assert stored() == station.table()
+    assert export().time.is_unique
+
+
+@pytest.mark.parametrize("code", [b"7999", b"-7999", b"-2147483648", b"-9999", b'"INF"'])
+def test_a_loggers_code_is_no_value(code):
+    with (
+        TcpServer([FixedReply(REPLY.replace(b"812.3", code))], "http") as server,
+        driver("campbell", ["ghi_avg"], url=server.port, table="OneMin", utc_offset="UTC") as made,
+    ):
+        (sample,) = made.poll(5)
+    assert sample.fault == Fault.NO_VALUE
+
+
+def test_a_thermometers_code_is_no_temperature_but_may_be_an_irradiance(site):
+    station = site()
+    station.logger.load_program({"GHI": ("W/m^2", lambda t: 888.8), "TC(1)": ("Deg C", lambda t: 888.8)}, 60)
+    station.run(3)
+    rows = export("--stats")
+    assert rows.ghi.tolist() == [888.8] * 3
+    assert rows.t.isna().all()
+    assert all("no-value" in flags for flags in rows.t_flags)
+
+
+def test_midnight_may_be_stamped_24_00():
+    assert parse_time("2026-05-31T24:00:00", timezone(timedelta(hours=-5))) == at("2026-06-01T05:00Z")
+
+
+def test_a_logger_that_does_not_answer_in_time_names_the_timeout():
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        url = f"http://127.0.0.1:{silent.getsockname()[1]}"
+        with (
+            driver("campbell", ["GHI"], url=url, table="OneMin", utc_offset="UTC") as made,
+            pytest.raises(DeviceError, match="raise `timeout`") as raised,
+        ):
+            made.poll(0.05)
+    assert raised.value.fault == Fault.NO_REPLY

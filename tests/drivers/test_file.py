@@ -9,7 +9,8 @@ import pytest
 from daq.common.clock import ManualClock
 from daq.daemon.daemon import Daemon
 from daq.station.load import load_station
-from tests.support import at, daq, events, sql, write_station
+from drivers.common.base import DeviceError, Fault, Sample
+from tests.support import at, daq, driver, events, export, sql, write_station
 
 HEADER = (
     '"TOA5","roof","CR1000X","12345","CR1000X.Std.08.01","CPU:solar.CR1X","4062","OneMin"\r\n'
@@ -38,8 +39,10 @@ def following(path="log.dat", **keys):
             clock.advance(10)
             daemon.scan()
             found = sql("SELECT (time - ?) / 60, value, duration FROM readings ORDER BY time", int(NOON))
-            assert all(row == (row[0], 800.5 + row[0], 60) for row in found)
-            return [row[0] for row in found]
+            for minute, value, duration in found:
+                assert value == 800.5 + minute
+                assert duration == 60
+            return [minute for minute, _, _ in found]
 
         yield minutes_stored
 
@@ -86,10 +89,12 @@ def test_a_file_that_is_rewritten_in_place_adds_nothing_twice_and_a_damaged_line
 
 def test_a_pattern_follows_one_file_after_another():
     with following("day*.dat") as stored:
-        for number, minutes in enumerate([(1, 2), (3,), (4, 5)]):
-            write(HEADER + rows(*minutes), f"day{number}.dat")
-            found = stored() if number else []
-        assert found == stored() == [1, 2, 3, 4, 5]
+        write(HEADER + rows(1, 2), "day0.dat")
+        write(HEADER + rows(3), "day1.dat")
+        assert stored() == [1, 2, 3]
+        write(HEADER + rows(4, 5), "day2.dat")
+        assert stored() == [1, 2, 3, 4, 5]
+        assert stored() == [1, 2, 3, 4, 5]
     assert len(events("file-rotated")) == 2
 
 
@@ -100,3 +105,97 @@ def test_an_ambiguous_date_names_the_key_that_settles_it():
     assert "date_order = dmy" in events("device-offline")[-1]
     with following(date_order="dmy") as stored:
         assert stored() == [1, 2]
+
+
+def collect(cursor=None, **keys):
+    """One page of the column `x` of log.dat."""
+    with driver("file", ["x"], path="log.dat", **keys) as made:
+        return made.collect(cursor or {}, NOON + 3600, 1)
+
+
+def times(page):
+    return [row.time for row in page.rows]
+
+
+@pytest.mark.parametrize(
+    ("content", "keys", "cure"),
+    [
+        ("time,x\n2026-06-01 12:01,1\n", {}, "Set `utc_offset`."),
+        ("time\tx\n2026-06-01 12:01\t1,250\n", {"utc_offset": "UTC"}, "Say so with decimal = , or decimal = ."),
+        ("time,x\n" + "12:01,1\n" * 9, {"utc_offset": "UTC"}, "Have the logger write the date, too."),
+    ],
+    ids=["zone", "decimal", "date"],
+)
+def test_a_cure_is_worded_for_the_station_file(content, keys, cure):
+    write(content)
+    with pytest.raises(DeviceError) as raised:
+        collect(**keys)
+    assert str(raised.value).endswith(cure)
+    assert "--" not in str(raised.value)
+
+
+@pytest.mark.parametrize(("decimal", "values"), [(",", [1.25, 2.5]), (".", [1250, 2500])])
+def test_decimal_settles_what_the_numbers_do_not(decimal, values):
+    write("time\tx\n2026-06-01 12:01\t1,250\n2026-06-01 12:02\t2,500\n")
+    page = collect(utc_offset="+02:00", decimal=decimal)
+    assert [row.samples[0].value for row in page.rows] == values
+
+
+def test_the_first_row_waits_for_a_second_unless_table_interval_is_set():
+    write("time,x\n2026-06-01 12:10,1\n")
+    assert collect(utc_offset="+02:00").rows == []
+    (row,) = collect(utc_offset="+02:00", table_interval="10min").rows
+    assert row.duration == 600
+
+
+def test_utc_offset_overrules_the_zone_in_the_header():
+    write("time (GMT+03:00),x\n2026-06-01 12:01,1\n2026-06-01 12:02,2\n")
+    assert times(collect()) == [at("2026-06-01T09:01Z"), at("2026-06-01T09:02Z")]
+    assert times(collect(utc_offset="+05:30")) == [at("2026-06-01T06:31Z"), at("2026-06-01T06:32Z")]
+
+
+def test_the_header_settles_the_date_order_as_it_does_for_an_import():
+    write("time (mm/dd/yyyy),x\n01/06/2026 12:01,1\n01/06/2026 12:02,2\n")
+    assert times(collect(utc_offset="UTC")) == [at("2026-01-06T12:01Z"), at("2026-01-06T12:02Z")]
+
+
+def test_a_date_order_that_one_file_showed_holds_for_the_next():
+    write("time,x\n31/05/2026 23:58,1\n31/05/2026 23:59,2\n")
+    cursor = collect(utc_offset="UTC").cursor
+    Path("log.dat").write_text("time,x\n01/06/2026 00:00,3\n")
+    assert times(collect(cursor, utc_offset="UTC")) == [at("2026-06-01T00:00Z")]
+
+
+def test_a_row_whose_stamp_is_unlike_the_others_is_named_and_blocks_nothing():
+    write("time,x\n2026-06-01T10:01Z,1\n2026-06-01T10:02,2\n2026-06-01T10:03Z,3\n")
+    page = collect()
+    assert times(page) == [NOON + 60, NOON + 180]
+    assert page.events == [
+        ("bad-record", "Skipped line 3 of log.dat: its stamp, on '2026-06-01', is unlike the others.")
+    ]
+
+
+def test_a_poll_gives_the_last_row_of_a_long_file_with_a_sample_for_each_input():
+    write(HEADER + rows(1) * 3000 + '"2026-06-01 12:02:00",2,802.5,7999\r\n')
+    with driver("file", ["TC_Avg(1)", "wind", "GHI_Avg"], path="log.dat", utc_offset="+02:00") as made:
+        coded, absent, ghi = made.poll(1)
+    assert coded.fault == Fault.NO_VALUE
+    assert absent.fault == Fault.REFUSED
+    assert ghi == Sample(802.5, "W/m^2")
+
+
+def test_a_thermometers_code_is_no_temperature_but_may_be_an_irradiance():
+    write("time,sun,tank\n2026-06-01 12:01,888.8,888.8\n2026-06-01 12:02,888.8,61.5\n")
+    channels = {
+        "ghi": {"quantity": "ghi", "device": "log", "input": "sun"},
+        "tank": {"quantity": "temperature", "device": "log", "input": "tank"},
+    }
+    devices = {"log": {"driver": "file", "path": "log.dat", "utc_offset": "+02:00"}}
+    clock = ManualClock(NOON + 3600)
+    with Daemon(load_station(write_station(devices=devices, channels=channels)), clock) as daemon:
+        clock.advance(10)
+        daemon.scan()
+    found = export("--stats")
+    assert found.ghi.tolist() == [888.8, 888.8]
+    assert found.tank.dropna().tolist() == [61.5]
+    assert "no-value" in found.tank_flags[0]

@@ -14,6 +14,8 @@ import pytest
 from click.testing import CliRunner
 
 from daq.cli.main import daq as command
+from daq.common.clock import ManualClock
+from daq.common.constants import DAY_S, HOUR_S
 from daq.store import blocks
 from daq.store.database import DamagedError
 from drivers.campbell.client import Client, parse
@@ -24,19 +26,11 @@ from drivers.simulators.campbell import CampbellLogger
 from drivers.simulators.dcon import DconModule
 from drivers.simulators.modbus import SmpPyranometer
 from drivers.simulators.scpi import Keysight
-from tests.drivers.test_campbell import FIELDS, START
-from tests.exchange.test_import_formats import table, workbook
-from tests.support import channels_of, driver, write_station
+from tests.exchange.sample_table import table, workbook
+from tests.support import at, channels_of, driver, write_station
 
-PIECES = [
-    *(bytes([n]) for n in b'\0\xff\r\n,;.-+e"\t :/9'),
-    b"NAN",
-    b"1e999",
-    b"9" * 400,
-    b"\xef\xbb\xbf",
-    "²٣".encode(),
-    b"24:00",
-]
+SINGLE_BYTES = [bytes([byte]) for byte in b'\0\xff\r\n,;.-+e"\t :/9']
+PIECES = [*SINGLE_BYTES, b"NAN", b"1e999", b"9" * 400, b"\xef\xbb\xbf", "²٣".encode(), b"24:00"]
 ODD_VALUES = [
     None,
     True,
@@ -53,22 +47,30 @@ ODD_VALUES = [
     [[]],
     [{}],
 ]
-TOA5 = (
-    '"TOA5","a","CR1000"\n"TIMESTAMP","air","x"\n"TS","Deg C",""\n"","Avg","Smp"\n'
-    + table('"%Y-%m-%d %H:%M:%S"').partition("\n")[2]
-)
+TOA5_HEADER = '"TOA5","a","CR1000"\n"TIMESTAMP","air","x"\n"TS","Deg C",""\n"","Avg","Smp"'
+SOUND_FILES = {
+    "csv": lambda: table("%Y-%m-%dT%H:%M+02:00").encode(),
+    "semicolons": lambda: table("%d.%m.%Y %I:%M %p").replace(",", ";").encode(),
+    "toa5": lambda: table('"%Y-%m-%d %H:%M:%S"', TOA5_HEADER).encode(),
+    "utf-16": lambda: table("%Y,%j,%H%M", "year,doy,time,air,x").encode("utf-16"),
+    "gzip": lambda: gzip.compress(table().encode(), mtime=0),
+    "xlsx": workbook,
+}
 
 
 @pytest.fixture
 def rounds(long):
+    """A function that gives seeded dice for so many rounds, or for fifty times as many in the long tests."""
+    factor = 50 if long else 1
     faulthandler.dump_traceback_later(1500 if long else 40, exit=True)
-    yield lambda quick: (random.Random(seed) for seed in range(quick * (50 if long else 1)))
+    yield lambda quick: (random.Random(seed) for seed in range(quick * factor))
     faulthandler.cancel_dump_traceback_later()
 
 
 def damaged(data, dice):
     for _ in range(dice.choice([1, 1, 2, 8])):
-        place, size = dice.randrange(len(data) + 1), dice.choice([0, 1, 1, 3, 20, len(data)])
+        place = dice.randrange(len(data) + 1)
+        size = dice.choice([0, 1, 1, 3, 20, len(data)])
         piece = dice.choice(
             [b"", dice.randbytes(1), dice.choice(PIECES), dice.choice(PIECES), data[place // 2 : place]]
         )
@@ -87,7 +89,9 @@ def reshaped(value, dice):
 class NoisyLink(Link):
     def __init__(self, instrument, dice):
         super().__init__("fuzz")
-        self._instrument, self._dice, self._waiting = instrument, dice, b""
+        self._instrument = instrument
+        self._dice = dice
+        self._waiting = b""
 
     def open(self, line, timeout):
         pass
@@ -97,10 +101,13 @@ class NoisyLink(Link):
 
     def _send(self, data):
         reply = self._instrument.answer(bytearray(data))
-        self._waiting += damaged(reply, self._dice) if reply and self._dice.random() < 0.25 else reply
+        if reply and self._dice.random() < 0.25:
+            reply = damaged(reply, self._dice)
+        self._waiting += reply
 
     def _receive(self, wait):
-        data, self._waiting = self._waiting, b""
+        data = self._waiting
+        self._waiting = b""
         if wait and (line := self._instrument.unasked()):
             data += damaged(line * 3, self._dice)
         return data
@@ -129,7 +136,8 @@ def test_wire_protocols(rounds, name, inputs, keys, instrument):
             for _ in range(4):
                 with suppress(DeviceError):
                     found = made.poll(0.002)
-                    assert [isinstance(sample.value, float) for sample in found] == [True] * len(inputs)
+                    assert len(found) == len(inputs)
+                    assert all(isinstance(sample.value, float) for sample in found)
                     answered += 1
     assert answered
 
@@ -137,49 +145,49 @@ def test_wire_protocols(rounds, name, inputs, keys, instrument):
 def test_campbell_replies(rounds, monkeypatch):
     def ask(_, timeout, **query):
         reply = logger._reply({key: str(value) for key, value in query.items()})
-        return parse(
-            damaged(json.dumps(reply).encode(), dice)
-            if dice.random() < 0.2
-            else json.dumps(reshaped(reply, dice)).encode()
-        )
+        if dice.random() < 0.2:
+            return parse(damaged(json.dumps(reply).encode(), dice))
+        return parse(json.dumps(reshaped(reply, dice)).encode())
 
+    fields = {"GHI": ("W/m^2", lambda t: 500 + t // 60 % 97), "TC(1)": ("Deg C", lambda t: 20 + t // 60 % 50 / 10)}
     monkeypatch.setattr(Client, "ask", ask)
     rows = 0
     for dice in rounds(150):  # noqa: B007 - `ask` reads it
-        now, cursor = [START], {}
-        logger = CampbellLogger(FIELDS, lambda now=now: now[0], page=3)
+        clock = ManualClock(at("2026-06-01T10:00Z"))
+        cursor = {}
+        logger = CampbellLogger(fields, clock.now, page=3)
         with driver("campbell", ["GHI", "TC(1)"], url="http://192.0.2.1", table="OneMin", utc_offset="UTC") as made:
             for _ in range(4):
-                now[0] += 180
+                clock.advance(180)
                 with suppress(DeviceError):
-                    page = made.collect(cursor, now[0], 1)
-                    cursor, rows = json.loads(page.position), rows + len(page.rows)
-                    assert all(0 < row.duration <= 32 * 86400 and 0 < row.time < now[0] + 3600 for row in page.rows)
+                    page = made.collect(cursor, clock.now(), 1)
+                    cursor = json.loads(page.position)
+                    rows += len(page.rows)
+                    assert all(0 < row.duration <= 32 * DAY_S for row in page.rows)
+                    assert all(0 < row.time < clock.now() + HOUR_S for row in page.rows)
                     assert len(made.poll(1)) == 2
     assert rows
 
 
-@pytest.mark.parametrize("form", ["csv", "semicolons", "toa5", "utf-16", "gzip", "xlsx"])
+@pytest.mark.parametrize("form", SOUND_FILES)
 def test_import_formats(rounds, form):
     write_station(channels=channels_of(air="temp_air", x="other"))
-    sound = {
-        "csv": table("%Y-%m-%dT%H:%M+02:00").encode(),
-        "semicolons": table("%d.%m.%Y %I:%M %p").replace(",", ";").encode(),
-        "toa5": TOA5.encode(),
-        "utf-16": table("%Y,%j,%H%M", "year,doy,time,air,x").encode("utf-16"),
-        "gzip": gzip.compress(table().encode(), mtime=0),
-        "xlsx": form == "xlsx" and workbook(),
-    }[form]
+    sound = SOUND_FILES[form]()
     for dice in rounds(20):
         Path("file").write_bytes(damaged(sound, dice))
-        options = ["import", "file", "--timezone", "Africa/Cairo", *["--dry-run"] * (dice.random() < 0.7)]
+        options = ["import", "file", "--timezone", "Africa/Cairo"]
+        if dice.random() < 0.7:
+            options.append("--dry-run")
         result = CliRunner().invoke(command, options, catch_exceptions=False)
-        assert result.exit_code == 0 or (result.exit_code, "Error: Cannot import file. " in result.stderr) == (2, True)
+        if result.exit_code != 0:
+            assert result.exit_code == 2
+            assert "Error: Cannot import file. " in result.stderr
 
 
 def test_sample_blocks(rounds):
     values = np.random.default_rng(0).normal(size=(40, 3)).round(2)
-    block, refused = blocks.pack(np.arange(40) * 1000, values, np.zeros((40, 3), "u1")), 0
+    block = blocks.pack(np.arange(40) * 1000, values, np.zeros((40, 3), "u1"))
+    refused = 0
     for dice in rounds(400):
         inside = block[:1] + zlib.compress(damaged(zlib.decompress(block[1:]), dice))
         try:

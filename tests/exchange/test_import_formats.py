@@ -6,53 +6,21 @@ import zipfile
 from datetime import datetime, timedelta
 from pathlib import Path
 
-import openpyxl
 import pandas as pd
 import pytest
 
+from tests.exchange.sample_table import AIR, TIMES, ZONE, load, table, workbook, write_table_station
 from tests.support import channels_of, daq, export, sql, write_station
-
-TIMES = [datetime.fromisoformat("2025-03-14 23:00") + timedelta(minutes=10 * n) for n in range(12)]
-AIR = [round(10.25 + n / 2, 2) for n in range(12)]
-ZONE = ("--timezone", "+02:00")
 
 
 @pytest.fixture(autouse=True)
 def _station():
-    write_station(site={"timezone": "+02:00"}, channels=channels_of(air="temp_air", x="other"))
-
-
-def table(stamp="%Y-%m-%d %H:%M", header="time,air,x", air=str):
-    write = stamp if callable(stamp) else lambda time: time.strftime(stamp)
-    return (
-        "\n".join([header, *(f"{write(t)},{air(a)},{n}" for n, (t, a) in enumerate(zip(TIMES, AIR, strict=True)))])
-        + "\n"
-    )
-
-
-def load(content, *options, status=0):
-    Path("file").write_bytes(content if isinstance(content, bytes) else content.encode())
-    return daq("import", "file", *options, status=status).stderr
+    write_table_station()
 
 
 def rearranged(change):
     header, *rows = table().splitlines()
     return "\n".join([header, *change(rows)])
-
-
-def workbook(stamp=lambda time: [time], header=("time",)):
-    book = openpyxl.Workbook()
-    book.active.append(["Notes"])
-    sheet = book.create_sheet("log")
-    for row in [
-        ["Roof, March"],
-        [],
-        [*header, "Air [°C]", "x"],
-        *([*stamp(t), AIR[n], n] for n, t in enumerate(TIMES)),
-    ]:
-        sheet.append(row)
-    book.save("made.xlsx")
-    return Path("made.xlsx").read_bytes()
 
 
 BENCHLINK = (
@@ -103,10 +71,13 @@ SAME = {
 @pytest.mark.parametrize("form", SAME)
 def test_every_form_gives_the_same_records(form):
     content = SAME[form]() if callable(SAME[form]) else SAME[form]
-    said = load(content, *(() if form == "Unix time" else ZONE))
+    options = () if form == "Unix time" else ZONE
+    said = load(content, *options)
     rows = export("--stats")
     assert rows.time.tolist() == [f"{time.isoformat()}+02:00" for time in TIMES]
-    assert (rows.air.tolist(), rows.x.tolist(), set(rows.duration)) == (AIR, list(range(12)), {600})
+    assert rows.air.tolist() == AIR
+    assert rows.x.tolist() == list(range(12))
+    assert set(rows.duration) == {600}
     assert "Skipped" not in said
     assert "stamps are ends" in said
 
@@ -134,6 +105,9 @@ def test_codes_for_no_value_are_missing_and_damaged_rows_are_named():
         (table(), (*ZONE, "--map", "air=aire"), 'Did you mean "air"'),
         (table(header="time,air [m/s],x"), ZONE, "--unit air=UNIT"),
         (table("%H:%M"), ZONE, "No column holds dates"),
+        (table("%H:%M"), ZONE, "Name them with --time"),
+        (table(air=lambda _: "warm"), ZONE, "in line 2, 'warm' in air is no number. Check the mapped columns"),
+        (table("%d/%m/%Y %H:%M"), (*ZONE, "--date-order", "mdy"), "can be read mdy. Check --date-order."),
         (table() + table(header="time,x,air"), ZONE, "Line 14 heads a table with other columns"),
         ("", ZONE, "No table"),
         (random.Random(0).randbytes(9000), ZONE, "Cannot import"),
@@ -212,10 +186,9 @@ def test_a_gzip_file_that_is_cut_short_gives_its_whole_rows():
 def test_a_dry_run_says_what_it_understood_and_writes_nothing():
     Path("a.csv").write_text(table(header="time,air [K],spare", air=lambda a: a + 273.15))
     said = daq("import", "a.csv", *ZONE, "--dry-run").stdout
-    assert all(
-        part in said
-        for part in ("12 as records of 10min", "air ← air [K] (in K, converted to °C): 12 to add", "3 spare")
-    )
+    assert "12 as records of 10min" in said
+    assert "air ← air [K] (in K, converted to °C): 12 to add" in said
+    assert "3 spare" in said
     assert sorted(file.name for file in Path().iterdir()) == ["a.csv", "station.toml"]
 
 

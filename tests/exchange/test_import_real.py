@@ -52,7 +52,8 @@ def test_irradiance_files_give_their_sums(reference_data, name):
     site, options, rows, sums = IRRADIANCE[name]
     station_at(*site, ghi="ghi", dni="dni", dhi="dhi")
     daq("import", reference_data / "irradiance" / name, *options)
-    assert sql("SELECT count(*), min(duration), max(duration) FROM readings WHERE channel = 'ghi'") == [(rows, 60, 60)]
+    assert sql("SELECT count(*) FROM readings WHERE channel = 'ghi'") == [(rows,)]
+    assert sql("SELECT DISTINCT duration FROM readings WHERE channel = 'ghi'") == [(60,)]
     days = export("--every", "day")
     found = dict(zip(days.time.str[5:], days.ghi_sum / 3.6, strict=True)) | {"all": days.ghi_sum.sum() / 3.6}
     assert {key: found[key] for key in sums} == approx(sums, abs=0.0015)
@@ -63,7 +64,9 @@ def test_logger_files_give_their_means(reference_data, name, options, column, ro
     station_at(50, 10, "UTC", x="other")
     assert "Skipped" not in daq("import", reference_data / "loggers" / name, "--map", f"{column}=x", *options).stderr
     found = export()
-    assert (len(found), found.x.count(), found.x.mean()) == (rows, values, approx(mean, abs=0.0006))
+    assert len(found) == rows
+    assert found.x.count() == values
+    assert found.x.mean() == approx(mean, abs=0.0006)
     assert found.time[0].startswith(first)
 
 
@@ -77,7 +80,9 @@ def test_a_daily_tables_midnight_stamp_closes_the_day_before(reference_data):
     station_at(45, -93, "-06:00", peak="ghi")
     daq("import", reference_data / "loggers/toa5_cr1000_daily.dat", "--map", "SlrkW_Max=peak", "--timezone", "-06:00")
     days = export("--every", "day")
-    assert (days.time[0], days.peak[0], days.peak.max()) == ("2014-04-10", 872, 1246)
+    assert days.time[0] == "2014-04-10"
+    assert days.peak[0] == 872
+    assert days.peak.max() == 1246
 
 
 def test_the_fhw_month_gives_its_heat_and_the_short_file_adds_nothing(reference_data):
@@ -108,17 +113,22 @@ def test_condat_with_two_header_rows(reference_data):
         in daq("import", reference_data / "collector/condat_2020-06-16_25.csv.gz", *maps).stderr
     )
     days = export("--every", "day")
-    assert [days.ghi_sum.sum() / 3.6, days.poa_sum.sum() / 3.6] == approx([61.937, 70.953], abs=0.001)
+    assert days.ghi_sum.sum() / 3.6 == approx(61.937, abs=0.001)
+    assert days.poa_sum.sum() / 3.6 == approx(70.953, abs=0.001)
     assert export().power.sum() / 60 == approx(184059.5, abs=0.1)
 
 
 def test_the_small_plants_controller_keeps_no_summer_time(reference_data):
-    station_at(48, 8, "+01:00", **dict.fromkeys(["s1", "s2", "s3", "s5", "s6"], "temperature"))
+    station_at(
+        48, 8, "+01:00", s1="temperature", s2="temperature", s3="temperature", s5="temperature", s6="temperature"
+    )
     files = sorted(reference_data.glob("collector/small_plant_*"))
     maps = [f"--map=Temperatur Sensor {n}=s{n}" for n in (1, 2, 3, 5, 6)]
     refusal = daq("import", *files[:2], *maps, "--timezone", "Europe/Berlin", status=2).stderr
     assert refusal.count("--timezone +01:00") == 2
     daq("import", *files, *maps, "--timezone", "+01:00")
     rows = export()
-    assert (len(rows), rows.s5.count(), rows.s6.count()) == (5 * 1440, 0, 0)
+    assert len(rows) == 5 * 1440
+    assert rows.s5.count() == 0
+    assert rows.s6.count() == 0
     assert rows[rows.time.str.startswith("2018-07-15")][["s1", "s2", "s3"]].max().tolist() == [92.5, 61.8, 74.9]

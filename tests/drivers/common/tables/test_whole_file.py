@@ -47,8 +47,8 @@ def test_a_shuffled_file_of_many_blocks_gives_each_row_once_and_in_order():
         "time,x\n" + "".join(f"2026-01-01T{n // 3600:02}:{n // 60 % 60:02}:{n % 60:02}Z,{n}\n" for n in shuffled)
     )
     assert found.windows > 1
-    assert found.values.tolist() == seconds
-    assert found.times == [at("2026-01-01T00:00Z") + n for n in seconds]
+    assert_array_equal(found.values, seconds)
+    assert_array_equal(found.times, [at("2026-01-01T00:00Z") + n for n in seconds])
 
 
 def test_a_repeated_row_fills_a_gap_and_one_that_differs_is_skipped():

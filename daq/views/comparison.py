@@ -1,17 +1,42 @@
-"""The console's panel of measured beside predicted figures, as lines of 38 characters."""
+"""The console's panel of measured beside predicted figures, as lines of 38 characters.
+
+```
+Irradiance   measured clear sky
+ghi W/m²          603       912   66 %
+ today MJ/m²     4.52      5.90   77 %
+roof         measured predicted  clear
+power kW         2.51      2.60   3.71
+Q MJ ±1.2        18.1      19.0   25.3
+```
+
+Nothing is computed here: every figure comes from the `Status`.
+"""
 
 import math
-from collections.abc import Iterator
 
 from rich.text import Text
 
 from daq.collectors.base import Collector, Outlook
-from daq.common.arrays import ratio
 from daq.common.text import MISSING, cell, number, percent
-from daq.views.chart import CLEAR, MEASURED
-from daq.views.status import POWER_CHECK_DAYS, Status
+from daq.views.chart import CLEAR_STYLE, MEASURED_STYLE
+from daq.views.status import POWER_CHECK_DAYS, ChannelStatus, Status, Today
 
-_VERDICTS = {
+# The columns, in characters.
+_LABEL_WIDTH = 13
+_MEASURED_WIDTH = 8
+_PREDICTED_WIDTH = 10
+_LAST_WIDTH = 7
+_NAME_WIDTH = _LABEL_WIDTH - len(" W/m²")
+
+# Under a clear sky that gives no more than this, the measured share of it means nothing.
+_LEAST_IRRADIANCE = 20  # W/m²
+_LEAST_IRRADIATION = 0.01  # MJ/m²
+
+_FULL_COVERAGE = 0.98  # of the day so far; any less is pointed out
+_HORIZON_ZENITH = 90  # °
+_W_PER_KW = 1000
+
+_TARGET_VERDICTS = {  # words and their style, by `Outlook.target`
     "reached": ("reached", "green"),
     "yes": ("will be reached", "green"),
     "maybe": ("may be reached", "yellow"),
@@ -19,69 +44,136 @@ _VERDICTS = {
 }
 
 
-def _row(label: str, measured: str, predicted: str, last: str = "", *, heading: bool = False) -> Text:
-    styles = (MEASURED, CLEAR, "dim") if heading else ("bold", "", "")
-    cells = zip((measured, predicted, last), (8, 10, 7), styles, strict=True)
-    return Text.assemble(cell(label, 13, "bold" * heading), *((text.rjust(n), style) for text, n, style in cells))
-
-
-def _pair(label: str, measured: float, clear: float, decimals: int, least: float) -> Text:
-    share = percent(float(ratio(measured, clear))) if clear > least else ""
-    return _row(label, number(measured, decimals), number(clear, decimals), share)
-
-
 def comparison_lines(status: Status) -> list[Text]:
-    today = status.today
-    lines = [_row("Irradiance", "measured", "clear sky", heading=True)]
-    for name, channel in status.channels.items():
-        if math.isfinite(channel.clear_sky):
-            value = math.nan if "stale" in channel.flags else channel.value
-            lines.append(_pair(f"{name[:8]} W/m²", value, channel.clear_sky, 0, 20))
-        if name == today.channel:
-            lines.append(_pair(" today MJ/m²", today.irradiation, today.irradiation_clear, 2, 0.01))
-            if 0 < today.coverage < 0.98:
-                lines.append(Text.assemble((f" covers {percent(today.coverage)} of the day so far", "yellow")))
-    if len(lines) == 1:
-        lines.append(_row("sky W/m²", MISSING, number(status.ghi_clear, 0)))
+    """Set the irradiances beside the clear sky, and then each collector beside its model."""
+    lines = _irradiance_lines(status)
+    is_day = status.solar_zenith < _HORIZON_ZENITH
     for name, collector in status.station.collectors.items():
-        lines += _collector(collector, status.collectors[name], status.solar_zenith < 90)
-        if ahead := status.outlooks[name]:
-            lines += _outlook(collector, ahead)
+        lines += _collector_lines(collector, status.collectors[name], is_day)
+        if outlook := status.outlooks[name]:
+            lines += _outlook_lines(collector, outlook)
     return lines
 
 
-def _collector(collector: Collector, figures: dict[str, float], is_day: bool) -> Iterator[Text]:
-    lit = 1 if is_day else math.nan  # the model says nothing useful about the night
-    powers = (figures["power"], figures["power_predicted"] * lit, figures["power_clear"] * lit)
-    yield _row(collector.name, "measured", "predicted", "clear", heading=True)
-    yield _row("power kW", *(number(power / 1000, 2) for power in powers))
-    label = "est. Q MJ" if figures["q_drawn"] > 0 else "Q MJ"
-    spread = figures["q_uncertainty"]
-    label += f" ±{number(spread, int(spread < 10 and len(label) < 5))}" if math.isfinite(spread) else ""
-    yield _row(
-        label, *(number(q, int(not q >= 1000)) for q in map(figures.__getitem__, ("q", "q_predicted", "q_clear")))
+def _heading(label: str, measured: str, predicted: str, last: str = "") -> Text:
+    return Text.assemble(
+        cell(label, _LABEL_WIDTH, "bold"),
+        (measured.rjust(_MEASURED_WIDTH), MEASURED_STYLE),
+        (predicted.rjust(_PREDICTED_WIDTH), CLEAR_STYLE),
+        (last.rjust(_LAST_WIDTH), "dim"),
     )
+
+
+def _row(label: str, measured: str, predicted: str, last: str = "") -> Text:
+    return Text.assemble(
+        cell(label, _LABEL_WIDTH),
+        (measured.rjust(_MEASURED_WIDTH), "bold"),
+        predicted.rjust(_PREDICTED_WIDTH),
+        last.rjust(_LAST_WIDTH),
+    )
+
+
+# Irradiance
+
+
+def _irradiance_lines(status: Status) -> list[Text]:
+    rows = []
+    for name, channel in status.channels.items():
+        if math.isfinite(channel.clear_sky):
+            rows.append(_irradiance_row(name, channel))
+        if name == status.today.channel:
+            rows += _irradiation_rows(status.today)
+    if not rows:  # the station measures no irradiance
+        rows.append(_row("sky W/m²", MISSING, number(status.ghi_clear, 0)))
+    return [_heading("Irradiance", "measured", "clear sky"), *rows]
+
+
+def _irradiance_row(name: str, channel: ChannelStatus) -> Text:
+    measured = channel.current_value
+    clear = channel.clear_sky
+    share = percent(measured / clear) if clear > _LEAST_IRRADIANCE else ""
+    return _row(f"{name[:_NAME_WIDTH]} W/m²", number(measured, 0), number(clear, 0), share)
+
+
+def _irradiation_rows(today: Today) -> list[Text]:
+    measured = today.irradiation
+    clear = today.irradiation_clear
+    share = percent(measured / clear) if clear > _LEAST_IRRADIATION else ""
+    rows = [_row(" today MJ/m²", number(measured, 2), number(clear, 2), share)]
+    if 0 < today.coverage < _FULL_COVERAGE:
+        rows.append(Text.assemble((f" covers {percent(today.coverage)} of the day so far", "yellow")))
+    return rows
+
+
+# Collectors
+
+
+def _collector_lines(collector: Collector, figures: dict[str, float], is_day: bool) -> list[Text]:
+    if not is_day:  # the model says nothing useful about the night
+        figures = figures | {"power_predicted": math.nan, "power_clear": math.nan, "temperature_predicted": math.nan}
+    lines = [_heading(collector.name, "measured", "predicted", "clear"), _power_row(figures), _heat_row(figures)]
     if collector.storage:
-        yield _row("tank °C", number(figures["temperature"]), number(figures["temperature_predicted"] * lit))
-    efficiency = percent(figures["efficiency"])
-    if math.isfinite(spread := figures["efficiency_uncertainty"]):
-        efficiency = efficiency.replace(" ", f"±{100 * spread:.0f} ")
-    shares = [("efficiency ", ""), (efficiency, "bold")]
-    if math.isfinite(figures["solar_fraction"]):
-        shares += [(" solar fraction ", ""), (percent(figures["solar_fraction"]), "bold")]
-    yield Text.assemble(*shares)
-    if hours := figures.get("power_check_hours"):
-        check = (percent(figures["power_check"]), "bold")
-        yield Text.assemble("power check ", check, f" in {hours:.0f} h of {POWER_CHECK_DAYS} days")
+        lines.append(_row("tank °C", number(figures["temperature"]), number(figures["temperature_predicted"])))
+    lines.append(_efficiency_line(figures))
+    if figures.get("power_check_hours"):
+        lines.append(_power_check_line(figures))
+    return lines
 
 
-def _outlook(collector: Collector, ahead: Outlook) -> Iterator[Text]:
-    def between(low: float, high: float, unit: str) -> tuple[str, str]:
-        return f"{math.floor(max(low, 0) if unit == 'MJ' else low)}–{math.ceil(high)} {unit}", "bold"
+def _power_row(figures: dict[str, float]) -> Text:
+    def kilowatts(field: str) -> str:
+        return number(figures[field] / _W_PER_KW, 2)
 
-    line = Text.assemble("at sunset  Q ", between(ahead.q_low, ahead.q_high, "MJ"))
-    if collector.storage and ahead.target:
-        yield Text.assemble(line, ", tank ", between(ahead.temperature_low, ahead.temperature_high, "°C"))
-        yield Text.assemble(f"target of {collector.storage.target_temperature:g} °C ", _VERDICTS[ahead.target])
+    return _row("power kW", kilowatts("power"), kilowatts("power_predicted"), kilowatts("power_clear"))
+
+
+def _heat_row(figures: dict[str, float]) -> Text:
+    """Show today's Q, with its 95 % interval in the label. A decimal is left out where it would not fit."""
+
+    def megajoules(field: str) -> str:
+        decimals = 0 if figures[field] >= 1000 else 1
+        return number(figures[field], decimals)
+
+    is_estimate = figures["q_drawn"] > 0  # the heat in water that was drawn off is not measured
+    label = "est. Q MJ" if is_estimate else "Q MJ"
+    uncertainty = figures["q_uncertainty"]
+    if math.isfinite(uncertainty):
+        decimals = 0 if is_estimate or uncertainty >= 10 else 1
+        label += f" ±{number(uncertainty, decimals)}"
+    return _row(label, megajoules("q"), megajoules("q_predicted"), megajoules("q_clear"))
+
+
+def _efficiency_line(figures: dict[str, float]) -> Text:
+    efficiency = figures["efficiency"]
+    uncertainty = figures["efficiency_uncertainty"]
+    if math.isnan(efficiency) or not math.isfinite(uncertainty):
+        shown = percent(efficiency)
     else:
-        yield line
+        shown = f"{100 * efficiency:z.0f}±{100 * uncertainty:.0f} %"
+    line = Text.assemble("efficiency ", (shown, "bold"))
+    if math.isfinite(figures["solar_fraction"]):
+        line.append(" solar fraction ")
+        line.append(percent(figures["solar_fraction"]), "bold")
+    return line
+
+
+def _power_check_line(figures: dict[str, float]) -> Text:
+    basis = f" in {figures['power_check_hours']:.0f} h of {POWER_CHECK_DAYS} days"
+    return Text.assemble("power check ", (percent(figures["power_check"]), "bold"), basis)
+
+
+def _outlook_lines(collector: Collector, outlook: Outlook) -> list[Text]:
+    heat = _whole_range(max(outlook.q_low, 0), outlook.q_high)
+    at_sunset = Text.assemble("at sunset  Q ", (f"{heat} MJ", "bold"))
+    tank = collector.storage
+    if not tank or not outlook.target:
+        return [at_sunset]
+    at_sunset.append(", tank ")
+    at_sunset.append(f"{_whole_range(outlook.temperature_low, outlook.temperature_high)} °C", "bold")
+    verdict = Text.assemble(f"target of {tank.target_temperature:g} °C ", _TARGET_VERDICTS[outlook.target])
+    return [at_sunset, verdict]
+
+
+def _whole_range(low: float, high: float) -> str:
+    """Write a range in whole numbers, rounded outwards."""
+    return f"{math.floor(low)}–{math.ceil(high)}"

@@ -1,4 +1,9 @@
-"""The station at one moment, as the console and `daq status --json` show it."""
+"""The station at one moment, as the console, the page, MQTT and `daq status --json` show it.
+
+This is the last leg of a reading's way. The daemon has stored it as a raw sample. `StatusReader` reads that sample
+back, calibrates and flags it with the daemon's own `Pipeline`, and sets it beside the clear sky. It never asks the
+daemon or a device for anything, so it cannot hold up acquisition.
+"""
 
 import math
 from dataclasses import dataclass
@@ -6,204 +11,355 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from daq.collectors.base import Outlook
+from daq.collectors.base import Collector, Outlook
 from daq.common.arrays import Floats, Ints
 from daq.common.clock import Clock
+from daq.common.constants import DAY_S, J_PER_MJ, MINUTE_S, MS_PER_S
 from daq.common.flags import Flag, flag_names
-from daq.common.quantities import IRRADIANCES
-from daq.common.series import Readings, Timeline
+from daq.common.series import Readings, Scans, Timeline
 from daq.pipeline.readings import Pipeline
 from daq.prediction.air import AirReader
 from daq.prediction.outlook import outlook
 from daq.prediction.power_check import power_check
 from daq.prediction.sky import Sky
 from daq.prediction.totals import collector_totals
+from daq.station.channels import Channel
 from daq.station.station import Station
 from daq.store import catalog, derived, journal, records, samples
 from daq.store.database import Transaction
 from daq.store.journal import Alarm, Event, Health
-from daq.store.latest import latest_records
+from daq.store.latest import Latest, latest_records
 from daq.store.lock import daemon_is_running
 from daq.store.source import open_source
 
 POWER_CHECK_DAYS = 30
+EVENTS_SHOWN = 8
 
-_CURVE_STEP = 120  # s
-_CURVE_LIFE = 5  # s between readings of the day's records
-_GRACE = 3  # s that a value may be older than three of its intervals before it is stale
+_CURVE_STEP_S = 120  # between the points of today's clear-sky curve
+_REFRESH_S = 5  # for which today's curve and the outlooks are reused, as they take the whole day's records
+_SCANS_READ = 3  # of each device: the step and flat-line checks need the samples before the newest
+_STALE_AFTER_INTERVALS = 3
+_STORING_DELAY_S = 3  # allowed from a poll until its samples can be read here, besides `commit_interval`
+_PUBLISHING_DELAY_S = 300  # allowed until they can be read from a server
 
 
 class ChannelStatus(NamedTuple):
-    value: float
+    """Holds a channel's newest value, and says how far it can be trusted."""
+
+    value: float  # NaN if it is missing or rejected
     unit: str
     age_s: float
-    flags: list[str]
-    clear_sky: float = math.nan
+    flags: list[str]  # the value's own, and "stale" or "no-data"
+    clear_sky: float = math.nan  # W/m² that an irradiance channel would read now under a clear sky
+
+    @property
+    def is_stale(self) -> bool:
+        return "stale" in self.flags
+
+    @property
+    def current_value(self) -> float:
+        """The value, or NaN if it is too old to stand for the present."""
+        return math.nan if self.is_stale else self.value
 
 
 class Today(NamedTuple):
-    """One irradiance channel since midnight, beside the clear sky for the whole day."""
+    """Holds one irradiance channel since midnight, beside the clear sky for the whole day."""
 
     channel: str  # empty if the station measures none
     measured: Timeline
-    edges: Ints
-    clear: Floats  # between the edges
+    edges: Ints  # from midnight to midnight
+    clear: Floats  # W/m² between the edges
     irradiation: float  # MJ/m²
-    irradiation_clear: float  # over the time that was measured
-    coverage: float  # of the day so far
+    irradiation_clear: float  # MJ/m², over the time that was measured
+    coverage: float  # the share of the day so far that was measured
 
 
-@dataclass
+@dataclass(frozen=True, kw_only=True)
 class Status:
+    """Holds all that is shown of a station at one moment. A missing number is NaN."""
+
     station: Station
     now: float
-    running: bool
+    running: bool  # whether the daemon is recording
     channels: dict[str, ChannelStatus]
     devices: dict[str, Health]
-    collectors: dict[str, dict[str, float]]
-    outlooks: dict[str, Outlook | None]
+    collectors: dict[str, dict[str, float]]  # each one's present powers and temperatures, and today's totals
+    outlooks: dict[str, Outlook | None]  # by collector
     today: Today
-    solar_zenith: float
-    ghi_clear: float
-    events: list[Event]
-    alarms: list[Alarm]
+    solar_zenith: float  # °
+    ghi_clear: float  # W/m²
+    events: list[Event]  # the latest, oldest first
+    alarms: list[Alarm]  # those in force
     publications: dict[str, float | None]  # when each server last had everything
     memory: float  # MiB that the daemon takes
 
     def as_json(self) -> dict[str, Any]:
-        stamp, today = self.station.calendar.stamp, self.today
-        return {
-            "station": self.station.site.name,
-            "time": stamp(self.now),
-            "running": self.running,
-            "alarms": [
-                {"kind": alarm.kind, "subject": alarm.subject, "since": stamp(alarm.since), "message": alarm.message}
-                for alarm in self.alarms
-            ],
-            **_plain({"solar_zenith": self.solar_zenith, "ghi_clear": self.ghi_clear, "memory_mib": self.memory}),
-            "channels": {name: _plain(channel._asdict()) for name, channel in self.channels.items()},
-            "today": _plain(
-                {key: getattr(today, key) for key in ("irradiation", "irradiation_clear", "coverage")}
-                | {"channel": today.channel or None}
-            ),
-            "collectors": {
-                name: _plain(figures) | {"outlook": ahead and _plain(ahead._asdict() | {"sunset": stamp(ahead.sunset)})}
-                for (name, figures), ahead in zip(self.collectors.items(), self.outlooks.values(), strict=True)
-            },
-            "devices": {
-                name: {key: getattr(health, key) for key in Health._fields[1:]} | {"since": stamp(health.since)}
-                for name, health in self.devices.items()
-            },
+        """Give what `daq status --json` prints. Scripts rely on its keys."""
+        today = {
+            "irradiation": self.today.irradiation,
+            "irradiation_clear": self.today.irradiation_clear,
+            "coverage": self.today.coverage,
+            "channel": self.today.channel or None,
         }
+        return _for_json(
+            {
+                "station": self.station.site.name,
+                "time": self._stamp(self.now),
+                "running": self.running,
+                "alarms": [self._alarm_json(alarm) for alarm in self.alarms],
+                "solar_zenith": self.solar_zenith,
+                "ghi_clear": self.ghi_clear,
+                "memory_mib": self.memory,
+                "channels": {name: _for_json(channel._asdict()) for name, channel in self.channels.items()},
+                "today": _for_json(today),
+                "collectors": {name: self._collector_json(name) for name in self.collectors},
+                "devices": {name: self._device_json(health) for name, health in self.devices.items()},
+            }
+        )
+
+    def _stamp(self, instant: float) -> str:
+        return self.station.calendar.stamp(instant)
+
+    def _alarm_json(self, alarm: Alarm) -> dict[str, Any]:
+        since = self._stamp(alarm.since)
+        return {"kind": alarm.kind, "subject": alarm.subject, "since": since, "message": alarm.message}
+
+    def _collector_json(self, name: str) -> dict[str, Any]:
+        fields = _for_json(self.collectors[name])
+        fields["outlook"] = None
+        if expected := self.outlooks[name]:
+            fields["outlook"] = _for_json(expected._asdict())
+            fields["outlook"]["sunset"] = self._stamp(expected.sunset)
+        return fields
+
+    def _device_json(self, health: Health) -> dict[str, Any]:
+        fields = health._asdict()
+        del fields["name"]
+        fields["since"] = self._stamp(health.since)
+        return fields
 
 
-def _plain(values: dict[str, Any]) -> dict[str, Any]:
-    return {
-        key: (None if math.isnan(value) else float(f"{value:.9g}")) if isinstance(value, float) else value
-        for key, value in values.items()
-    }
+def _for_json(fields: dict[str, Any]) -> dict[str, Any]:
+    """Round each float to nine digits, and put None for NaN, which JSON lacks."""
+    converted = dict(fields)
+    for key, value in fields.items():
+        if isinstance(value, float):
+            converted[key] = None if math.isnan(value) else float(f"{value:.9g}")
+    return converted
 
 
 class StatusReader:
+    """Reads a station's `Status` from its database, as often as it is asked. One thread at a time may use it."""
+
     def __init__(self, station: Station, clock: Clock) -> None:
-        self._station, self._clock = station, clock
+        self._station = station
+        self._clock = clock
         self._today: Today | None = None
         self._outlooks: dict[str, Outlook | None] = {}
-        self._today_read_at = -math.inf
+        self._refreshed_at = -math.inf  # when those two were read
 
     def read(self) -> Status:
+        """Read the status in one transaction, so that all its figures are of the same moment."""
         station = self._station
-        running = not station.server and daemon_is_running(station.database)
+        runs_here = not station.server and daemon_is_running(station.database)
         with open_source(station) as source, source.reading() as tx:
-            now = self._clock.now() + (catalog.state(tx).clock_offset if running else 0)
-            if station.server:  # all that a server can know
-                running = now - (catalog.state(tx).recorded_until or 0) < 2 * station.site.record_interval + 300
-            second = np.array([math.ceil(now)])
-            sky = Sky(station, second, np.array([1]), AirReader(station).read(tx, second))
-            collectors = {name: self._collector(tx, name, now) for name in station.collectors}
-            if not self._today or abs(now - self._today_read_at) >= _CURVE_LIFE:
+            state = catalog.state(tx)
+            now = self._clock.now()
+            if runs_here:
+                now += state.clock_offset  # the time by which the daemon stamps its samples
+            running = _server_is_current(station, state, now) if station.server else runs_here
+
+            sky = _sky_now(tx, station, now)
+            collectors = {}
+            for name, collector in station.collectors.items():
+                present = _collector_now(tx, station, collector, now)
+                collectors[name] = present | _collector_today(tx, station, collector, now)
+            if self._today is None or abs(now - self._refreshed_at) >= _REFRESH_S:
                 self._outlooks = {
                     name: outlook(tx, station, collector, now, collectors[name]["q"])
                     for name, collector in station.collectors.items()
                 }
-                self._today, self._today_read_at = self._read_today(tx, now), now
-            health = journal.health(tx) if running else {}
+                self._today = _read_today(tx, station, now)
+                self._refreshed_at = now
+
             return Status(
                 station=station,
                 now=now,
                 running=running,
-                channels=self._channels(tx, now, sky),
-                devices={name: health.get(name) or Health(name, "not polled", now) for name in station.devices},
+                channels=_read_channels(tx, station, now, sky),
+                devices=_read_devices(tx, station, now, running),
                 collectors=collectors,
                 outlooks=self._outlooks,
                 today=self._today,
                 solar_zenith=float(sky.zenith[0]),
                 ghi_clear=float(sky.ghi_clear[0]),
-                events=journal.events(tx, 8),
+                events=journal.events(tx, EVENTS_SHOWN),
                 alarms=[alarm for alarm in journal.alarms(tx) if alarm.cleared is None],
                 publications=journal.publications(tx),
-                memory=catalog.state(tx).memory or math.nan if running else math.nan,
+                memory=state.memory if running and state.memory else math.nan,
             )
 
-    def _channels(self, tx: Transaction, now: float, sky: Sky) -> dict[str, ChannelStatus]:
-        scans = []
-        for device in self._station.devices.values():
-            if not device.settings.keeps_records and (newest := samples.newest(tx, device.name)):
-                scans += samples.read(tx, newest - round(device.interval * 3000), newest, device.name)
-        readings = Pipeline(self._station, tx).readings(scans)
-        latest = latest_records(tx, self._station)
-        found = {}
-        for name, channel in self._station.channels.items():
-            time, spacing, value, flags = latest.get(name, (math.nan, math.nan, math.nan, 0))
-            if name in readings and not readings[name].time_ms[-1] / 1000 < time - spacing:
-                time, spacing, value, flags = _newest(readings[name], flags)
-            age = max(now - time, 0.0) if math.isfinite(time) else math.nan
-            late = age > 3 * spacing + self._station.site.commit_interval + (300 if self._station.server else _GRACE)
-            names = ["no-data"] if math.isnan(time) else flag_names(flags) + ["stale"] * bool(late)
-            clear = sky.clear_for(channel)[0] if channel.quantity in IRRADIANCES else math.nan
-            found[name] = ChannelStatus(float(value), channel.stored_unit, round(float(age), 3), names, float(clear))
-        return found
 
-    def _collector(self, tx: Transaction, name: str, now: float) -> dict[str, float]:
-        calendar, interval = self._station.calendar, self._station.site.record_interval
-        start, end = calendar.day_span(calendar.day_of(now))
-        totals = collector_totals(
-            tx, self._station, name, np.array([start, end]), np.array([max(round(now - start), 1)])
-        )
-        totals |= power_check(tx, self._station.collectors[name], np.array([end - POWER_CHECK_DAYS * 86400, end]))
-        recent = int(now - 2 * interval - self._station.site.commit_interval - _GRACE)
-        latest = derived.read(tx, "records", [name], min(recent, int(now) - 60), int(now) + interval)
-        figures = {}
-        for field in derived.fields_of("records"):
-            # Powers are means of the last minute, because a tank's rise in a few seconds is mostly noise.
-            values = latest.get(name, field)[latest.time > latest.time.max(initial=0) - 60]
-            values = values[np.isfinite(values)][-1 if field.startswith("temperature") else 0 :]
-            figures[field] = float(values.mean()) if len(values) else math.nan
-        return figures | {
-            field: float(min(total[0], 1) if "coverage" in field else total[0]) for field, total in totals.items()
-        }
-
-    def _read_today(self, tx: Transaction, now: float) -> Today:
-        calendar = self._station.calendar
-        start, end = calendar.day_span(calendar.day_of(now))
-        channel = self._station.pyranometer or self._station.first("poa", "dni")
-        name = channel.name if channel else ""
-        edges = np.arange(start, end + 1, _CURVE_STEP)
-        air = AirReader(self._station).read(tx, np.minimum(edges[1:], math.ceil(now)))  # the air stays as it is now
-        sky = Sky(self._station, edges[1:], np.diff(edges), air)
-        clear = sky.clear_for(channel) if channel else sky.ghi_clear
-        line = records.read(tx, start, end, [name], ("value", "covered")).timeline(name)
-        same_time = np.interp((line.start + line.end) / 2, edges[1:] - _CURVE_STEP / 2, clear)
-        seconds, measured, expected = (
-            float(line.integral(edges[:1], edges[-1:], of)[0]) for of in (1.0, np.maximum(line.value, 0), same_time)
-        )
-        per_joule = 1e-6 if seconds else math.nan
-        elapsed = max(calendar.floor(now, self._station.site.record_interval) - start, seconds, 1)
-        return Today(name, line, edges, clear, measured * per_joule, expected * per_joule, seconds / elapsed)
+def _server_is_current(station: Station, state: catalog.State, now: float) -> bool:
+    """Say whether records still arrive at the server. That is all that it can know of the daemon."""
+    if state.recorded_until is None:
+        return False
+    return now - state.recorded_until < 2 * station.site.record_interval + _PUBLISHING_DELAY_S
 
 
-def _newest(readings: Readings, record_flags: int) -> tuple[float, float, float, int]:
-    """Time, spacing, value and flags. Those that take a longer past to show are the last record's."""
-    lasting = Flag.BROKEN_CIRCUIT | Flag.BRIGHT_MORNING | (Flag.STUCK if np.ptp(readings.value) == 0 else 0)
-    flags = int(readings.flags[-1]) | record_flags & lasting
-    return readings.time_ms[-1] / 1000, readings.interval_ms[-1] / 1000, readings.usable[-1], flags
+def _sky_now(tx: Transaction, station: Station, now: float) -> Sky:
+    """Compute the sun and the clear sky for the present second."""
+    end = np.array([math.ceil(now)])
+    duration = np.array([1])
+    return Sky(station, end, duration, AirReader(station).read(tx, end))
+
+
+def _read_devices(tx: Transaction, station: Station, now: float, running: bool) -> dict[str, Health]:
+    reported = journal.health(tx) if running else {}  # what a stopped daemon left no longer holds
+    return {name: reported.get(name, Health(name, state="not polled", since=now)) for name in station.devices}
+
+
+# Channels
+
+
+def _read_channels(tx: Transaction, station: Station, now: float, sky: Sky) -> dict[str, ChannelStatus]:
+    readings = Pipeline(station, tx).readings(_newest_scans(tx, station))
+    newest_records = latest_records(tx, station)
+    statuses = {}
+    for name, channel in station.channels.items():
+        newest = _newest_value(readings.get(name), newest_records.get(name))
+        statuses[name] = _channel_status(station, channel, newest, now, sky)
+    return statuses
+
+
+def _newest_scans(tx: Transaction, station: Station) -> list[Scans]:
+    """Read the last few scans of each device. A logger that keeps its own records has none."""
+    scans = []
+    for device in station.devices.values():
+        if device.settings.keeps_records:
+            continue
+        if newest_ms := samples.newest(tx, device.name):
+            span_ms = round(_SCANS_READ * MS_PER_S * device.interval)
+            scans += samples.read(tx, newest_ms - span_ms, newest_ms, device.name)
+    return scans
+
+
+def _newest_value(readings: Readings | None, record: Latest | None) -> Latest | None:
+    """Take a channel's last sample, or its last record if that began later, as an imported one may."""
+    if readings is None:
+        return record
+    time = readings.time_ms[-1] / MS_PER_S
+    flags = int(readings.flags[-1])
+    if record is not None:
+        if time < record.time - record.spacing:
+            return record
+        flags |= record.flags & _lasting_flags(readings)
+    return Latest(time=time, spacing=readings.interval_ms[-1] / MS_PER_S, value=readings.usable[-1], flags=flags)
+
+
+def _lasting_flags(readings: Readings) -> int:
+    """Name the flags that a few samples are too short to show, and that are taken over from the last record."""
+    flags = Flag.BROKEN_CIRCUIT | Flag.BRIGHT_MORNING
+    is_still_flat = np.ptp(readings.value) == 0
+    if is_still_flat:
+        flags |= Flag.STUCK
+    return flags
+
+
+def _channel_status(station: Station, channel: Channel, newest: Latest | None, now: float, sky: Sky) -> ChannelStatus:
+    unit = channel.stored_unit
+    clear_sky = float(sky.clear_for(channel)[0]) if channel.measurand.is_irradiance else math.nan
+    if newest is None:
+        return ChannelStatus(value=math.nan, unit=unit, age_s=math.nan, flags=["no-data"], clear_sky=clear_sky)
+
+    age_s = float(max(now - newest.time, 0))
+    flags = flag_names(newest.flags)
+    delay_s = _PUBLISHING_DELAY_S if station.server else _STORING_DELAY_S
+    if age_s > _STALE_AFTER_INTERVALS * newest.spacing + station.site.commit_interval + delay_s:
+        flags = [*flags, "stale"]
+    return ChannelStatus(value=float(newest.value), unit=unit, age_s=round(age_s, 3), flags=flags, clear_sky=clear_sky)
+
+
+# Collectors
+
+
+def _collector_now(tx: Transaction, station: Station, collector: Collector, now: float) -> dict[str, float]:
+    """Give a collector's present powers, irradiance and temperatures, or NaN if it has no recent record.
+
+    A temperature is the newest one. The rest are means of the last minute that was recorded, because a tank's rise
+    in a few seconds is mostly noise.
+    """
+    site = station.site
+    oldest_current = int(now - 2 * site.record_interval - site.commit_interval - _STORING_DELAY_S)
+    start = min(oldest_current, int(now) - MINUTE_S)
+    recent = derived.read(tx, "records", [collector.name], start, int(now) + site.record_interval)
+    in_last_minute = recent.time > recent.time.max(initial=0) - MINUTE_S
+
+    figures = {}
+    for field in derived.fields_of("records"):
+        values = recent.get(collector.name, field)[in_last_minute]
+        values = values[np.isfinite(values)]
+        if len(values) == 0:
+            figures[field] = math.nan
+        elif field in ("temperature", "temperature_predicted"):
+            figures[field] = float(values[-1])
+        else:
+            figures[field] = float(values.mean())
+    return figures
+
+
+def _collector_today(tx: Transaction, station: Station, collector: Collector, now: float) -> dict[str, float]:
+    """Give a collector's totals since midnight, and its power check over the last `POWER_CHECK_DAYS`."""
+    start, end = station.calendar.day_span(station.calendar.day_of(now))
+    elapsed_s = max(round(now - start), 1)
+    totals = collector_totals(tx, station, collector.name, np.array([start, end]), np.array([elapsed_s]))
+    totals |= power_check(tx, collector, np.array([end - POWER_CHECK_DAYS * DAY_S, end]))
+
+    figures = {field: float(by_period[0]) for field, by_period in totals.items()}
+    for field in ("q_coverage", "q_predicted_coverage"):
+        figures[field] = min(figures[field], 1.0)  # the last record may end after `now`
+    return figures
+
+
+# Today's irradiance
+
+
+def _read_today(tx: Transaction, station: Station, now: float) -> Today:
+    start, end = station.calendar.day_span(station.calendar.day_of(now))
+    channel = station.pyranometer or station.first("poa", "dni")
+    name = channel.name if channel else ""
+    measured = records.read(tx, start, end, [name], ("value", "covered")).timeline(name)
+    edges = np.arange(start, end + 1, _CURVE_STEP_S)
+    clear = _clear_sky_curve(tx, station, channel, edges, now)
+
+    def sum_over_measured_time(values: Floats | float) -> float:
+        return float(measured.integral(edges[:1], edges[-1:], values)[0])
+
+    measured_s = sum_over_measured_time(1.0)
+    irradiation = irradiation_clear = math.nan
+    if measured_s:
+        record_middles = (measured.start + measured.end) / 2
+        clear_by_record = np.interp(record_middles, edges[1:] - _CURVE_STEP_S / 2, clear)
+        without_night_offset = np.maximum(measured.value, 0)
+        irradiation = sum_over_measured_time(without_night_offset) / J_PER_MJ
+        irradiation_clear = sum_over_measured_time(clear_by_record) / J_PER_MJ
+
+    last_record_end = station.calendar.floor(now, station.site.record_interval)
+    elapsed_s = max(last_record_end - start, measured_s, 1)
+    return Today(
+        channel=name,
+        measured=measured,
+        edges=edges,
+        clear=clear,
+        irradiation=irradiation,
+        irradiation_clear=irradiation_clear,
+        coverage=measured_s / elapsed_s,
+    )
+
+
+def _clear_sky_curve(tx: Transaction, station: Station, channel: Channel | None, edges: Ints, now: float) -> Floats:
+    """Compute the clear sky between `edges`, in the channel's plane. For the future, the air stays as it is now."""
+    ends = edges[1:]
+    air = AirReader(station).read(tx, np.minimum(ends, math.ceil(now)))
+    sky = Sky(station, ends, np.diff(edges), air)
+    return sky.clear_for(channel) if channel else sky.ghi_clear

@@ -6,6 +6,7 @@ import ipaddress
 import threading
 from collections.abc import Sequence
 from functools import cache
+from http import HTTPStatus
 from pathlib import Path
 from tempfile import TemporaryFile
 from typing import Any
@@ -15,6 +16,7 @@ import orjson
 
 from daq.analysis.curves import extent
 from daq.common.clock import Clock
+from daq.common.constants import DAY_S, HOUR_S
 from daq.common.errors import DaqError, InputError
 from daq.common.extras import extra
 from daq.common.formats import EXTENSIONS, ROWS
@@ -32,10 +34,13 @@ _HEADERS = {
     "X-Content-Type-Options": "nosniff",
     "Referrer-Policy": "no-referrer",
 }
-_LONGEST_SPAN = 50 * 366 * 86400
+_MOST_DAYS = 50 * 366
+_SLIVER_S = 2 * HOUR_S  # of a day, as a change of zone or of summer time leaves it; it is not counted as a day
+_DOWNLOADS_AT_ONCE = 2  # so that they leave threads for the page
 
 
 def is_loopback(host: str) -> bool:
+    """Say whether a name or address can only be this computer's."""
     try:
         return host == "localhost" or ipaddress.ip_address(host).is_loopback
     except ValueError:
@@ -43,116 +48,151 @@ def is_loopback(host: str) -> bool:
 
 
 @cache
-def _plotly() -> bytes:
+def _gzipped_plotly() -> bytes:
     folder = Path(str(extra("web", "plotly").__file__)).parent
-    return gzip.compress((folder / "package_data" / "plotly.min.js").read_bytes(), 6)
+    return gzip.compress((folder / "package_data" / "plotly.min.js").read_bytes(), compresslevel=6)
 
 
 class Page:
-    """`app` is its WSGI application. Without a password it answers only to the names of this computer itself."""
+    """Serves the live page, as the WSGI application `app`.
+
+    Without a password it answers only to the names of this computer itself. In its routes, `number` is a station's
+    place in `stations`.
+    """
 
     def __init__(self, stations: Sequence[Station], clock: Clock, password: str = "") -> None:
         self._flask = extra("web", "flask")
-        self._stations = stations
         self._password = password
         self._readers = [(StatusReader(station, clock), threading.Lock()) for station in stations]
-        self._downloads = threading.Semaphore(2)  # so that they leave threads for the page
-        app = self.app = self._flask.Flask(__name__)
-        app.before_request(self._admit)
-        app.after_request(lambda response: (response.headers.update(_HEADERS), response)[1])
-        for kind in (DaqError, schema.SettingsError):
-            app.register_error_handler(kind, self._explain)
-        app.add_url_rule("/", "index", lambda: app.send_static_file("index.html"))
-        for rule, view in {
+        self._downloads = threading.Semaphore(_DOWNLOADS_AT_ONCE)
+        self.app = self._flask.Flask(__name__)
+        self.app.before_request(self._check_access)
+        self.app.after_request(_add_headers)
+        self.app.register_error_handler(DaqError, self._explain)
+        self.app.register_error_handler(schema.SettingsError, self._explain)
+        routes = {
+            "/": self._index,
             "/plotly.js": self._script,
             "/metrics": self._metrics,
-            "/api/status": self._statuses,
+            "/api/status": self._status_json,
             "/api/<int:number>/charts": self._charts,
             "/api/<int:number>/heat-map": self._heat_map,
             "/api/<int:number>/export": self._export,
-        }.items():
-            app.add_url_rule(rule, view_func=view)
+        }
+        for rule, view in routes.items():
+            self.app.add_url_rule(rule, view_func=view)
 
-    def _text(self, message: str, status: int, headers: dict[str, str] | None = None) -> Any:
+    # Replies
+
+    def _text(self, message: str, status: HTTPStatus, headers: dict[str, str] | None = None) -> Any:
         return self._flask.Response(message, status, headers, mimetype="text/plain")
 
     def _json(self, data: object) -> Any:
         body = orjson.dumps(data, option=orjson.OPT_SERIALIZE_NUMPY)
         return self._flask.Response(body, mimetype="application/json", headers={"Cache-Control": "no-store"})
 
-    def _admit(self) -> Any:
+    def _check_access(self) -> Any:
+        """Give a refusal, or None to let the request in."""
         request = self._flask.request
         if not self._password:
-            is_own = is_loopback(urlsplit(f"//{request.host}").hostname or "")
-            return None if is_own else self._text("Under another name than localhost, this page needs a password.", 403)
-        given = request.authorization.password or "" if request.authorization else ""
-        if hmac.compare_digest(given.encode(), self._password.encode()):
+            if is_loopback(urlsplit(f"//{request.host}").hostname or ""):
+                return None
+            return self._text("Under another name than localhost, this page needs a password.", HTTPStatus.FORBIDDEN)
+        given = request.authorization.password if request.authorization else None
+        if given and hmac.compare_digest(given.encode(), self._password.encode()):
             return None
-        return self._text(
-            "Give the password, with any user name.",
-            401,
-            {"WWW-Authenticate": 'Basic realm="solardaq", charset="UTF-8"'},
-        )
+        challenge = {"WWW-Authenticate": 'Basic realm="solardaq", charset="UTF-8"'}
+        return self._text("Give the password, with any user name.", HTTPStatus.UNAUTHORIZED, challenge)
 
     def _explain(self, error: Exception) -> Any:
-        return self._text(str(error), 400 if isinstance(error, InputError | schema.SettingsError) else 503)
+        if isinstance(error, InputError | schema.SettingsError):
+            return self._text(str(error), HTTPStatus.BAD_REQUEST)
+        return self._text(str(error), HTTPStatus.SERVICE_UNAVAILABLE)
 
-    def _script(self) -> Any:
-        packed = "gzip" in self._flask.request.accept_encodings
-        headers = {"Cache-Control": "max-age=86400", "Vary": "Accept-Encoding"}
-        headers |= {"Content-Encoding": "gzip"} if packed else {}
-        return self._flask.Response(
-            _plotly() if packed else gzip.decompress(_plotly()), headers=headers, mimetype="text/javascript"
-        )
+    # What a request asks for
 
     def _status(self, number: int) -> Status:
         if number >= len(self._readers):
-            self._flask.abort(404)
+            self._flask.abort(HTTPStatus.NOT_FOUND)
         reader, lock = self._readers[number]
         with lock:
             return reader.read()
 
-    def _statuses(self) -> Any:
-        return self._json([self._status(number).as_json() for number in range(len(self._stations))])
+    def _all_statuses(self) -> list[Status]:
+        return [self._status(number) for number in range(len(self._readers))]
 
-    def _metrics(self) -> Any:
-        text = Metrics([self._status(number) for number in range(len(self._stations))]).text()
-        return self._flask.Response(text, content_type="text/plain; version=0.0.4; charset=utf-8")
-
-    def _span(self, status: Status) -> tuple[int, int, bool]:
-        """From `from` to `to`, or the last `days` that have records; and whether that is the running day."""
-        asked, calendar = self._flask.request.args, status.station.calendar
+    def _span(self, status: Status) -> tuple[int, int]:
+        """Read the request's span: from `from` to `to`, or else the last `days` that have records."""
+        query = self._flask.request.args
+        calendar = status.station.calendar
         with open_source(status.station) as source, source.reading() as tx:
             oldest, newest = extent(tx) or (status.now, status.now)
-        today = calendar.day_span(calendar.day_of(status.now))
-        end = today[1] if status.running else calendar.next_edge(max(newest - 7200, oldest - 1), "day")
-        end = int(calendar.parse(asked["to"], whole_day=True)) if asked.get("to") else end
-        days = min(max(asked.get("days", 1, int), 1), _LONGEST_SPAN // 86400)
-        start = calendar.start_of(max(end - days * 86400 + 7200, min(oldest - 1, end - 1)), "day")
-        start = int(calendar.parse(asked["from"])) if asked.get("from") else start
-        if not 0 < end - start <= _LONGEST_SPAN:
+
+        if query.get("to"):
+            end = int(calendar.parse(query["to"], whole_day=True))
+        elif status.running:
+            _, end = _today(status)
+        else:
+            end = calendar.next_edge(max(newest - _SLIVER_S, oldest - 1), "day")
+
+        if query.get("from"):
+            start = int(calendar.parse(query["from"]))
+        else:
+            days = min(max(query.get("days", default=1, type=int), 1), _MOST_DAYS)
+            earliest = min(oldest, end) - 1
+            start = calendar.start_of(max(end - days * DAY_S + _SLIVER_S, earliest), "day")
+
+        if not 0 < end - start <= _MOST_DAYS * DAY_S:
             raise InputError("The span must begin before it ends, and last at most 50 years.")
-        return start, end, (start, end) == today
+        return start, end
+
+    # Routes
+
+    def _index(self) -> Any:
+        return self.app.send_static_file("index.html")
+
+    def _script(self) -> Any:
+        headers = {"Cache-Control": f"max-age={DAY_S}", "Vary": "Accept-Encoding"}
+        script = _gzipped_plotly()
+        if "gzip" in self._flask.request.accept_encodings:
+            headers["Content-Encoding"] = "gzip"
+        else:
+            script = gzip.decompress(script)
+        return self._flask.Response(script, headers=headers, mimetype="text/javascript")
+
+    def _status_json(self) -> Any:
+        return self._json([status.as_json() for status in self._all_statuses()])
+
+    def _metrics(self) -> Any:
+        text = Metrics(self._all_statuses()).text()
+        return self._flask.Response(text, content_type="text/plain; version=0.0.4; charset=utf-8")
 
     def _charts(self, number: int) -> Any:
-        start, end, is_today = self._span(status := self._status(number))
+        status = self._status(number)
+        start, end = self._span(status)
+        today = status.today if (start, end) == _today(status) else None
         with open_source(status.station) as source, source.reading() as tx:
-            found = plots.charts(tx, status.station, start, end, status.today if is_today else None)
+            charts = plots.charts(tx, status.station, start, end, today)
         stamp = status.station.calendar.stamp
-        return self._json(found | {"from": stamp(start), "to": stamp(end), "live": start <= status.now <= end})
+        return self._json(charts | {"from": stamp(start), "to": stamp(end), "live": start <= status.now <= end})
 
     def _heat_map(self, number: int) -> Any:
-        start, end, _ = self._span(status := self._status(number))
+        status = self._status(number)
+        start, end = self._span(status)
+        name = self._flask.request.args.get("name", "")
         with open_source(status.station) as source, source.reading() as tx:
-            return self._json(plots.heat_map(tx, status.station, self._flask.request.args.get("name", ""), start, end))
+            return self._json(plots.heat_map(tx, status.station, name, start, end))
 
     def _export(self, number: int) -> Any:
-        start, end, _ = self._span(status := self._status(number))
-        asked, station = self._flask.request.args, status.station
-        form = schema.choice(EXTENSIONS, "an export format")(asked.get("format", "csv"))
-        every = schema.choice(ROWS)(asked.get("every", "record"))
+        status = self._status(number)
+        station = status.station
+        start, end = self._span(status)
+        query = self._flask.request.args
+        form = schema.choice(EXTENSIONS, "an export format")(query.get("format", "csv"))
+        every = schema.choice(ROWS)(query.get("every", "record"))
         if not self._downloads.acquire(blocking=False):
-            return self._text("Two downloads are being made. Try again when they are done.", 503)
+            message = "Two downloads are being made. Try again when they are done."
+            return self._text(message, HTTPStatus.SERVICE_UNAVAILABLE)
         try:
             file = TemporaryFile()  # noqa: SIM115 - the response closes it
             with open_source(station) as source:
@@ -162,3 +202,13 @@ class Page:
         file.seek(0)
         name = f"{station.file.stem}-{station.calendar.day_of(start + 1)}-{every}{EXTENSIONS[form][0]}"
         return self._flask.send_file(file, as_attachment=True, download_name=" ".join(name.split()))
+
+
+def _add_headers(response: Any) -> Any:
+    response.headers.update(_HEADERS)
+    return response
+
+
+def _today(status: Status) -> tuple[int, int]:
+    calendar = status.station.calendar
+    return calendar.day_span(calendar.day_of(status.now))

@@ -4,9 +4,11 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from daq.common.constants import J_PER_MJ
 from daq.common.extras import extra
 from daq.views.status import Status
 
+_BYTES_PER_MIB = 2**20
 _HELP = {
     "running": "Whether the daemon is recording",
     "memory_bytes": "Resident memory of the daemon",
@@ -24,43 +26,45 @@ _HELP = {
 
 
 def _samples(status: Status) -> Iterator[tuple[str, dict[str, str], float]]:
-    yield from (
-        ("running", {}, status.running),
-        ("memory_bytes", {}, status.memory * 2**20),
-        ("alarms", {}, len(status.alarms)),
-    )
+    """Give each sample's metric, labels and value."""
+    yield "running", {}, status.running
+    yield "memory_bytes", {}, status.memory * _BYTES_PER_MIB
+    yield "alarms", {}, len(status.alarms)
     yield "clear_sky_ghi", {}, status.ghi_clear
     for name, channel in status.channels.items():
-        yield "value", {"channel": name, "unit": channel.unit}, math.nan if "stale" in channel.flags else channel.value
+        yield "value", {"channel": name, "unit": channel.unit}, channel.current_value
         yield "value_age_seconds", {"channel": name}, channel.age_s
     for name, health in status.devices.items():
-        figures = {"device_up": health.state == "ok", "polls_total": health.polls, "poll_errors_total": health.failures}
-        yield from ((metric, {"device": name}, value) for metric, value in figures.items())
-    for name, own in status.collectors.items():
+        yield "device_up", {"device": name}, health.state == "ok"
+        yield "polls_total", {"device": name}, health.polls
+        yield "poll_errors_total", {"device": name}, health.failures
+    for name, figures in status.collectors.items():
         for kind, suffix in (("measured", ""), ("predicted", "_predicted"), ("clear", "_clear")):
-            yield "collector_power_watts", {"collector": name, "kind": kind}, own[f"power{suffix}"]
-            yield "collector_heat_joules", {"collector": name, "kind": kind}, own[f"q{suffix}"] * 1e6
-    for address, time in status.publications.items():
-        yield "publish_lag_seconds", {"server": address}, max(status.now - time, 0) if time else math.inf
+            yield "collector_power_watts", {"collector": name, "kind": kind}, figures[f"power{suffix}"]
+            yield "collector_heat_joules", {"collector": name, "kind": kind}, figures[f"q{suffix}"] * J_PER_MJ
+    for address, complete_at in status.publications.items():
+        lag_s = max(status.now - complete_at, 0) if complete_at else math.inf
+        yield "publish_lag_seconds", {"server": address}, lag_s
 
 
 class Metrics:
+    """Presents stations' statuses as a collector in the sense of `prometheus_client`."""
+
     def __init__(self, statuses: Sequence[Status]) -> None:
         self._statuses = statuses
 
     def collect(self) -> list[Any]:
+        """Give the metric families. `prometheus_client` calls this."""
         core = extra("web", "prometheus_client.core")
-        families = {
-            name: (core.CounterMetricFamily if name.endswith("_total") else core.GaugeMetricFamily)(
-                f"solardaq_{name}", text
-            )
-            for name, text in _HELP.items()
-        }
+        families = {}
+        for name, help_text in _HELP.items():
+            family_type = core.CounterMetricFamily if name.endswith("_total") else core.GaugeMetricFamily
+            families[name] = family_type(f"solardaq_{name}", help_text)
         for status in self._statuses:
-            for name, labels, value in (sample for sample in _samples(status) if not math.isnan(sample[2])):
-                families[name].add_sample(
-                    f"solardaq_{name}", {"station": status.station.site.name, **labels}, float(value)
-                )
+            station_label = {"station": status.station.site.name}
+            for name, labels, value in _samples(status):
+                if not math.isnan(value):
+                    families[name].add_sample(f"solardaq_{name}", station_label | labels, float(value))
         return list(families.values())
 
     def text(self) -> bytes:

@@ -4,20 +4,28 @@ import logging
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 from daq.common.errors import DaqError
 from daq.common.extras import extra
 from daq.views.web.app import Page
 
+_THREADS = 6
+_LARGEST_BODY = 1024  # bytes; no route takes one
+_STOP_CHECK_S = 0.1
+
 
 @contextmanager
 def serving(page: Page, host: str, port: int) -> Iterator[str]:
-    """Gives the page's URL. Port 0 is any free one."""
-    waitress, sockets = extra("web", "waitress"), dict[int, object]()
-    extra("web", "plotly")
+    """Serve the page from a thread while the context lasts, and give its URL. Port 0 is any free one."""
+    waitress = extra("web", "waitress")
+    extra("web", "plotly")  # so that its lack is said now, and not at the first request
+    sockets: dict[int, object] = {}
     logging.getLogger("waitress").setLevel(logging.ERROR)
     try:
-        server = waitress.create_server(page.app, sockets, host=host, port=port, threads=6, max_request_body_size=1024)
+        server = waitress.create_server(
+            page.app, sockets, host=host, port=port, threads=_THREADS, max_request_body_size=_LARGEST_BODY
+        )
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or error
         raise DaqError(
@@ -28,14 +36,23 @@ def serving(page: Page, host: str, port: int) -> Iterator[str]:
 
     def serve() -> None:
         while not stopped.is_set():
-            loop.loop(0.1, map=sockets, count=1)
+            loop.loop(_STOP_CHECK_S, map=sockets, count=1)
 
-    (thread := threading.Thread(target=serve, name="web", daemon=True)).start()
+    thread = threading.Thread(target=serve, name="web", daemon=True)
+    thread.start()
     try:
-        port = getattr(server, "effective_port", None) or server.effective_listen[0][1]
-        yield f"http://{f'[{host}]' if ':' in host else host}:{port}/"
+        yield _url(server, host)
     finally:
         stopped.set()
         thread.join()
         server.task_dispatcher.shutdown(timeout=1)
         loop.close_all(sockets)
+
+
+def _url(server: Any, host: str) -> str:
+    if hasattr(server, "effective_port"):
+        port = server.effective_port
+    else:  # the name has several addresses
+        _, port = server.effective_listen[0]
+    is_ipv6 = ":" in host
+    return f"http://[{host}]:{port}/" if is_ipv6 else f"http://{host}:{port}/"

@@ -4,123 +4,163 @@ import io
 import math
 import re
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from daq.common.arrays import Floats
 from daq.common.extras import extra
 from daq.common.text import number, printable
-from daq.views.report.facts import Facts
+from daq.views.report.facts import CollectorFacts, Facts
 from daq.views.report.figures import STYLE, figures
-from daq.views.tables import AGREEMENT, ERRORS
-from daq.views.tables import figures as statistics_cells
+from daq.views.tables import AGREEMENT, ERRORS, statistics_cells
 
-Group = tuple[str, list[tuple[str, Floats, int]]]  # a heading over columns, each with its values and decimals
-
-
-def _monthly_tables(facts: Facts) -> Iterator[tuple[str, list[Group]]]:
-    def spread(by_day: Floats) -> list[tuple[str, Floats, int]]:
-        return [(reduce, facts.by_month(by_day, reduce), 1) for reduce in ("mean", "max", "min")]
-
-    sky = facts.sky_by_month
-    yield (
-        "Sun and air",
-        [
-            (
-                "Irradiation, MJ/m² a day",
-                [*spread(facts.irradiation), ("G0", facts.by_month(facts.sky_by_day["g0"], "mean"), 1)],
-            ),
-            (
-                "Mean",
-                [("clearness", sky["clearness_index"], 2), ("air, °C", facts.air, 1), ("day, h", sky["day_length"], 1)],
-            ),
-            ("Days", [("clear", sky["clear_days"], 0), ("cloudy", sky["cloudy_days"], 0)]),
-        ],
-    )
-    for own in facts.collectors:
-        month = own.by_month
-        more = [("efficiency", 100 * month["efficiency"], 1), ("solar fraction", 100 * month["solar_fraction"], 1)]
-        more += [("power check", 100 * month["power_check"], 1)] if "power_check" in month else []
-        yield (
-            "Collected energy",
-            [
-                (f"{own.collector.name}: Q, MJ a day", spread(own.by_day["q"])),
-                (
-                    "Q, MJ",
-                    [
-                        ("total", month["q"], 0),
-                        ("±95 %", month["q_uncertainty"], 0),
-                        ("predicted", month["q_predicted"], 0),
-                    ],
-                ),
-                ("%", [*more, ("covered", 100 * month["q_coverage"], 0)]),
-                *([("°C", [("Tmax", facts.by_month(own.by_day["peak"], "mean"), 1)])] if "peak" in own.by_day else []),
-            ],
-        )
+_STATIONS_IN_A_TABLE = 2  # as many as fit across a page
+_NAME_IN_FILE_NAMES = 40  # characters of a station's name
+_EMBEDDED_DPI = 150  # of the clouds of dots, which are bitmaps
+_SAVED_DPI = 300
+_NO_METADATA = {"Date": None, "Creator": None, "Format": None, "Type": None}
 
 
-def _side_by_side(stations: Sequence[Facts]) -> list[dict[str, Any]]:
-    """A table of each kind, with the stations' columns beside each other."""
-    kinds: dict[tuple[str, int], list[tuple[Facts, list[Group]]]] = {}
-    for facts in stations:
-        for place, (title, groups) in enumerate(_monthly_tables(facts)):
-            kinds.setdefault((title, place), []).append((facts, groups))
-    tables = []
-    for (title, _), parts in (
-        (kind, own[first : first + 2]) for kind, own in kinds.items() for first in range(0, len(own), 2)
-    ):
-        months = sorted({month for facts, _ in parts for month in facts.month_names})
-        columns = [
-            (label, dict(zip(facts.month_names, (number(value, decimals) for value in values.tolist()), strict=True)))
-            for facts, groups in parts
-            for _, own in groups
-            for label, values, decimals in own
-        ]
-        heads = [(facts.station.site.name, sum(len(own) for _, own in groups)) for facts, groups in parts]
-        spans = [(heading, len(own)) for _, groups in parts for heading, own in groups]
-        tables.append({"title": title, "stations": heads, "groups": spans, "columns": columns, "months": months})
-    return tables
+class _Column(NamedTuple):
+    label: str
+    by_month: Floats
+    decimals: int = 1
 
 
-def _figures(facts: Facts, folder: Path | None, form: str, prefix: str) -> Iterator[tuple[str, str]]:
-    with extra("report", "matplotlib").rc_context(STYLE | {"svg.hashsalt": prefix}), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph")
-        for name, caption, figure in figures(facts):
-            figure.savefig(
-                svg := io.StringIO(),
-                format="svg",
-                dpi=150,
-                metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")),
-            )
-            if folder:
-                figure.savefig(folder / (re.sub(r"[^\w-]+", "_", prefix + name) + f".{form}"), dpi=300)
-            yield caption, "<svg" + svg.getvalue().partition("<svg")[2]
+class _MonthlyTable(NamedTuple):
+    """Holds one station's share of a monthly table."""
+
+    title: str
+    facts: Facts
+    groups: dict[str, list[_Column]]  # by the heading over them
 
 
 def report(stations: Sequence[Facts], now: float, folder: Path | None = None, form: str = "svg") -> str:
-    """With a `folder`, each figure is also saved there as "svg" or "png"."""
+    """Write the report as HTML. With a `folder`, each figure is also saved there, as "svg" or "png"."""
     jinja = extra("report", "jinja2")
     environment = jinja.Environment(
         loader=jinja.FileSystemLoader(Path(__file__).parent),
         autoescape=True,
-        finalize=lambda value: printable(value) if type(value) is str else value,
+        finalize=_without_control_characters,
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    prefixes = [f"{n}-{facts.station.site.name[:40]}-" * (len(stations) > 1) for n, facts in enumerate(stations, 1)]
-    return str(
-        environment.get_template("report.html").render(
-            stations=stations,
-            tables=_side_by_side(stations),
-            drawings=[
-                list(_figures(facts, folder, form, prefix)) for facts, prefix in zip(stations, prefixes, strict=True)
-            ],
-            statistics=ERRORS | AGREEMENT,
-            cells=statistics_cells,
-            now=now,
-            inf=math.inf,
-            version=version("solardaq"),
-        )
+    drawings = []
+    for place, facts in enumerate(stations, start=1):
+        prefix = f"{place}-{facts.station.site.name[:_NAME_IN_FILE_NAMES]}-" if len(stations) > 1 else ""
+        drawings.append(_draw(facts, folder, form, prefix))
+    html = environment.get_template("report.html").render(
+        stations=stations,
+        tables=_monthly_tables(stations),
+        drawings=drawings,
+        statistics=ERRORS | AGREEMENT,
+        cells=statistics_cells,
+        now=now,
+        inf=math.inf,
+        version=version("solardaq"),
     )
+    return str(html)
+
+
+def _without_control_characters(value: object) -> object:
+    is_plain_text = type(value) is str  # and not Jinja's subclass for HTML that is already safe
+    return printable(str(value)) if is_plain_text else value
+
+
+def _draw(facts: Facts, folder: Path | None, form: str, prefix: str) -> list[tuple[str, str]]:
+    """Give each figure's caption and SVG element. `prefix` keeps stations' file names and SVG ids distinct."""
+    drawings = []
+    with extra("report", "matplotlib").rc_context(STYLE | {"svg.hashsalt": prefix}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # the browser's fonts draw the text, not Matplotlib's
+        for name, caption, figure in figures(facts):
+            buffer = io.StringIO()
+            figure.savefig(buffer, format="svg", dpi=_EMBEDDED_DPI, metadata=_NO_METADATA)
+            svg = buffer.getvalue()
+            drawings.append((caption, svg[svg.index("<svg") :]))
+            if folder:
+                stem = re.sub(r"[^\w-]+", "_", prefix + name)
+                figure.savefig(folder / f"{stem}.{form}", dpi=_SAVED_DPI)
+    return drawings
+
+
+def _monthly_tables(stations: Sequence[Facts]) -> list[dict[str, Any]]:
+    """Set the stations' tables beside each other: those of the sky, then of their first collectors, and so on."""
+    by_place: dict[int, list[_MonthlyTable]] = {}
+    for facts in stations:
+        tables = [_sky_table(facts)] + [_collector_table(facts, collector) for collector in facts.collectors]
+        for place, table in enumerate(tables):
+            by_place.setdefault(place, []).append(table)
+    joined = []
+    for tables in by_place.values():
+        for first in range(0, len(tables), _STATIONS_IN_A_TABLE):
+            joined.append(_side_by_side(tables[first : first + _STATIONS_IN_A_TABLE]))
+    return joined
+
+
+def _side_by_side(tables: list[_MonthlyTable]) -> dict[str, Any]:
+    """Join tables into what the template draws. Each heading comes with the number of columns under it."""
+    stations = []
+    groups = []
+    columns = []
+    months = set()
+    for table in tables:
+        month_names = table.facts.month_names
+        months.update(month_names)
+        stations.append((table.facts.station.site.name, sum(map(len, table.groups.values()))))
+        for heading, group in table.groups.items():
+            groups.append((heading, len(group)))
+            for column in group:
+                cells = [number(value, column.decimals) for value in column.by_month.tolist()]
+                columns.append((column.label, dict(zip(month_names, cells, strict=True))))
+    title = tables[0].title
+    return {"title": title, "stations": stations, "groups": groups, "columns": columns, "months": sorted(months)}
+
+
+def _mean_and_extremes(facts: Facts, by_day: Floats) -> list[_Column]:
+    return [
+        _Column("mean", facts.by_month(by_day, np.mean)),
+        _Column("max", facts.by_month(by_day, np.max)),
+        _Column("min", facts.by_month(by_day, np.min)),
+    ]
+
+
+def _sky_table(facts: Facts) -> _MonthlyTable:
+    sky = facts.sky_by_month
+    g0 = _Column("G0", facts.by_month(facts.sky_by_day["g0"], np.mean))
+    groups = {
+        "Irradiation, MJ/m² a day": [*_mean_and_extremes(facts, facts.irradiation), g0],
+        "Mean": [
+            _Column("clearness", sky["clearness_index"], decimals=2),
+            _Column("air, °C", facts.air),
+            _Column("day, h", sky["day_length"]),
+        ],
+        "Days": [_Column("clear", sky["clear_days"], decimals=0), _Column("cloudy", sky["cloudy_days"], decimals=0)],
+    }
+    return _MonthlyTable("Sun and air", facts, groups)
+
+
+def _collector_table(facts: Facts, totals: CollectorFacts) -> _MonthlyTable:
+    month = totals.by_month
+    percentages = [
+        _Column("efficiency", 100 * month["efficiency"]),
+        _Column("solar fraction", 100 * month["solar_fraction"]),
+    ]
+    if totals.collector.power_check:
+        percentages.append(_Column("power check", 100 * month["power_check"]))
+    percentages.append(_Column("covered", 100 * month["q_coverage"], decimals=0))
+    groups = {
+        f"{totals.collector.name}: Q, MJ a day": _mean_and_extremes(facts, totals.by_day["q"]),
+        "Q, MJ": [
+            _Column("total", month["q"], decimals=0),
+            _Column("±95 %", month["q_uncertainty"], decimals=0),
+            _Column("predicted", month["q_predicted"], decimals=0),
+        ],
+        "%": percentages,
+    }
+    if totals.collector.storage:
+        groups["°C"] = [_Column("Tmax", facts.by_month(totals.by_day["peak"], np.mean))]
+    return _MonthlyTable("Collected energy", facts, groups)

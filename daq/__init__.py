@@ -25,7 +25,7 @@ __all__ = [
     "models",
     "open_station",
 ]
-_HOMES = {
+_NAMES_BY_MODULE = {
     "daq.api": ("open_station",),
     "daq.common.errors": ("DaqError",),
     "drivers.common.base": ("DeviceError", "DeviceSettings", "Driver", "Fault", "Sample"),
@@ -36,9 +36,9 @@ _HOMES = {
 def __getattr__(name: str) -> object:
     if name == "models":
         return import_module("daq.models")
-    for home, names in _HOMES.items():
+    for module, names in _NAMES_BY_MODULE.items():
         if name in names:
-            return getattr(import_module(home), name)
+            return getattr(import_module(module), name)
     raise AttributeError(f"module 'daq' has no attribute {name!r}")
 
 

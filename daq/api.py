@@ -14,6 +14,7 @@ from daq.common.extras import extra
 from daq.common.formats import ROWS
 from daq.common.quantities import QUANTITIES
 from daq.exchange.binary_formats import dates
+from daq.exchange.columns import DATED_ROWS
 from daq.exchange.export import Export
 from daq.exchange.text_formats import flag_words
 from daq.station.load import find_station_file, load_station
@@ -25,19 +26,23 @@ Moment = str | date | None
 
 
 def open_station(file: str | os.PathLike[str] | None = None) -> "StationData":
-    """By its station file, which is otherwise found as the commands find it. Raises `DaqError`."""
-    if not (found := find_station_file(Path(file) if file else None)):
+    """Open a station by its station file, or by the one that the commands would find. Raises `DaqError`."""
+    found = find_station_file(Path(file) if file else None)
+    if not found:
         raise InputError("There is no station file here. Give its path.")
     return StationData(load_station(found))
 
 
 class StationData:
-    """What `open_station` gives. It only reads, and holds nothing open."""
+    """Gives a station's data as pandas tables. `open_station` makes it. It only reads, and holds nothing open."""
 
     def __init__(self, station: Station) -> None:
-        self._station, site = station, station.site
-        self.name, self.timezone = site.name, site.timezone
-        self.latitude, self.longitude, self.elevation = site.latitude, site.longitude, site.elevation
+        self._station = station
+        self.name = station.site.name
+        self.timezone = station.site.timezone
+        self.latitude = station.site.latitude
+        self.longitude = station.site.longitude
+        self.elevation = station.site.elevation
 
     def read(
         self,
@@ -48,35 +53,36 @@ class StationData:
         channels: Sequence[str] = (),
         stats: bool = False,
     ) -> Any:
-        """A pandas DataFrame with the rows and columns of `daq export`, indexed by each interval's end, or by date."""
+        """Give a DataFrame with the rows and columns of `daq export`, indexed by each interval's end, or by date.
+
+        start, end: the station's local time unless they have an offset; a date as `end` includes that day.
+        every: "sample", "record", "hour", "day" or "month".  channels: only these.
+        stats: add each channel's minimum, maximum, standard deviation, count and flags.
+        """
         pandas = extra("pandas", "pandas")
-        calendar = self._station.calendar
         if every not in ROWS:
             raise InputError(f"`every` must be sample, record, hour, day or month, not {every!r}.")
-        try:
-            span = (
-                -math.inf if start is None else calendar.parse(str(start)),
-                math.inf if end is None else calendar.parse(str(end), True),
-            )
-        except SettingsError as error:
-            raise InputError(str(error)) from None
+        if isinstance(channels, str):
+            channels = [channels]
+        start_s, end_s = self._parse_span(start, end)
         with open_source(self._station) as source:
-            export = Export(
-                source, self._station, every, *span, [channels] if isinstance(channels, str) else channels, stats
-            )
+            export = Export(source, self._station, every, start_s, end_s, channels=channels, stats=stats)
             chunks = list(export)
-        time = np.concatenate([np.zeros(0, np.int64), *(chunk.time for chunk in chunks)])
-        index = pandas.to_datetime(time, unit="ms", utc=True).tz_convert(self.timezone)
-        if every in ("day", "month") and len(time):
-            index = pandas.DatetimeIndex(dates(export, time))
+
+        # Each join begins with an empty array, as there may be no chunk.
+        time_ms = np.concatenate([np.zeros(0, np.int64)] + [chunk.time_ms for chunk in chunks])
+        if every in DATED_ROWS and len(time_ms) > 0:
+            index = pandas.DatetimeIndex(dates(export, time_ms))
+        else:
+            index = pandas.to_datetime(time_ms, unit="ms", utc=True).tz_convert(self.timezone)
         columns = {}
         for place, column in enumerate(export.columns):
-            values = np.concatenate([np.zeros(0), *(chunk.values[place] for chunk in chunks)])
+            values = np.concatenate([np.zeros(0)] + [chunk.values[place] for chunk in chunks])
             columns[column.name] = flag_words(values) if column.kind == "flags" else values
         return pandas.DataFrame(columns, index.rename("time"))
 
     def weather(self, start: Moment = None, end: Moment = None) -> Any:
-        """As pvlib takes them: each quantity's first channel under pvlib's name, at each record's middle."""
+        """Give the records as pvlib takes them: each quantity's first channel under pvlib's name, at their middles."""
         names = {}
         for quantity in QUANTITIES.values():
             channel = self._station.first(quantity.name)
@@ -85,3 +91,12 @@ class StationData:
         rows = self.read(start, end, channels=list(names), stats=True)
         middles = rows.index - extra("pandas", "pandas").to_timedelta(rows["duration"].to_numpy() / 2, unit="s")
         return rows[list(names)].rename(columns=names).set_axis(middles.rename("time"))
+
+    def _parse_span(self, start: Moment, end: Moment) -> tuple[float, float]:
+        calendar = self._station.calendar
+        try:
+            start_s = -math.inf if start is None else calendar.parse(str(start))
+            end_s = math.inf if end is None else calendar.parse(str(end), whole_day=True)
+        except SettingsError as error:
+            raise InputError(str(error)) from None
+        return start_s, end_s

@@ -12,6 +12,8 @@ from daq.cli.stations import config_option, give_way, source_options, the_statio
 from daq.common.errors import InputError
 from daq.common.formats import EXTENSIONS, ROWS
 
+_BYTES_PER_MB = 1e6
+
 
 @click.command()
 @source_options
@@ -46,33 +48,37 @@ def export(
     from daq.store.source import open_source
 
     stations = the_stations()
-    file = None if file == Path("-") else file
-    form = form or (writing.format_of(file) if file else "csv")
+    if file == Path("-"):
+        file = None
+    if not form:
+        form = writing.format_of(file) if file else "csv"
     if (raw or undated) and every != "sample":
         raise InputError("Only samples are raw, or undated. Add --every sample.")
     if form in writing.BINARY and not file and sys.stdout.isatty():
         raise InputError(f"{form} is not for a terminal. Name a file with -o.")
     names = [name.strip() for name in channels.split(",") if name.strip()]
-    own_files = []
+    protected_files = []
     with ExitStack() as stack:
         exports = []
         for station in stations:
             give_way(station)
-            own_files += [station.database, station.file]
-            if not (source := stack.enter_context(open_source(station))).exists:
+            protected_files += [station.database, station.file]
+            source = stack.enter_context(open_source(station))
+            if not source.exists:
                 say(f"There is no data yet: {station.database} does not exist. Start the station with `daq run`.")
+            start_s, end_s = parse_span(station.calendar, start, end)
             exports.append(
-                Export(source, station, every, *parse_span(station.calendar, start, end), names, stats, raw, undated)
+                Export(source, station, every, start_s, end_s, channels=names, stats=stats, raw=raw, undated=undated)
             )
-        with (
-            progress_bar("Exporting", bool(file) or not sys.stdout.isatty()) as advance,
-            output(file, own_files) as out,
-        ):
-            rows = writing.write(SideBySide(exports) if len(exports) > 1 else exports[0], form, out, advance)
+        rows_go_to_terminal = not file and sys.stdout.isatty()
+        with progress_bar("Exporting", not rows_go_to_terminal) as advance, output(file, protected_files) as out:
+            combined = SideBySide(exports) if len(exports) > 1 else exports[0]
+            rows = writing.write(combined, form, out, advance)
     if not rows and source.exists:
         say("There is no data in that span.")
     elif rows and file:
-        say(f"Wrote {rows} row{'s' * (rows > 1)} to {file}.")
+        noun = "row" if rows == 1 else "rows"
+        say(f"Wrote {rows} {noun} to {file}.")
 
 
 @click.command()
@@ -88,6 +94,5 @@ def backup(file: Path) -> None:
     check_target(file, (station.database, station.file))
     with progress_bar("Copying") as advance:
         back_up(station.database, file, advance)
-    say(
-        f"Wrote and verified {file}, of {file.stat().st_size / 1e6:.1f} MB. Keep a copy of {station.file.name} with it."
-    )
+    size_mb = file.stat().st_size / _BYTES_PER_MB
+    say(f"Wrote and verified {file}, of {size_mb:.1f} MB. Keep a copy of {station.file.name} with it.")

@@ -3,7 +3,7 @@
 import math
 import re
 import shutil
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import timezone
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -12,22 +12,29 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from daq.common.arrays import Ints
+from daq.common.constants import DAY_S, HOUR_S, MS_PER_S
 from daq.common.extras import extra
 from daq.common.flags import Flag, flag_names
-from daq.common.quantities import QUANTITIES
-from daq.exchange.columns import Column
+from daq.exchange.columns import DATED_ROWS, Column
 from daq.exchange.export import Chunk
-from daq.exchange.text_formats import Rows, flag_words, stamps
+from daq.exchange.text_formats import Rows, flag_words, headings, stamps
 from daq.station.station import Site
 
 ROWS_IN_A_SHEET = 1_048_576
+
+_SPREADSHEET_DAY_OF_1970 = 25569  # spreadsheets count days from 1900
+_LEAST_COLUMN_WIDTH = 10  # characters
+_ABOUT_COLUMN_WIDTH = 28
+_PARQUET_GROUP_ROWS = 50_000
+_NETCDF_CHUNK_ROWS = 4096
 
 _CF_NAMES = {  # of computed columns
     "solar_zenith": "solar_zenith_angle",
     "ghi_clear": "surface_downwelling_shortwave_flux_in_air_assuming_clear_sky",
     "sunshine_duration": "duration_of_sunshine",
 }
-_CF_UNITS = {
+_CF_UNITS = {  # any other unit is written as it is
+    "": "1",
     "W/m²": "W m-2",
     "MJ/m²": "MJ m-2",
     "°C": "degree_Celsius",
@@ -39,158 +46,232 @@ _CF_UNITS = {
 _CF_METHODS = {"value": "mean", "minimum": "minimum", "maximum": "maximum", "std": "standard_deviation", "sum": "sum"}
 
 
+def dates(export: Rows, time_ms: Ints) -> Any:
+    """Give the dates of days, or of the first days of months, as a numpy array."""
+    resolution = "datetime64[M]" if export.every == "month" else "datetime64[D]"
+    return np.array(stamps(export, time_ms)).astype(resolution).astype("datetime64[D]")
+
+
 def _about(site: Site) -> dict[str, Any]:
-    place = {key: getattr(site, key) for key in ("latitude", "longitude", "elevation")}
-    return {"station": site.name, **place, "timezone": zone_name(site)}
+    return {
+        "station": site.name,
+        "latitude": site.latitude,
+        "longitude": site.longitude,
+        "elevation": site.elevation,
+        "timezone": _zone_name(site),
+    }
 
 
-def zone_name(site: Site) -> str:
+def _zone_name(site: Site) -> str:
+    """Name the zone as Arrow does: "Africa/Cairo", "UTC" or "+02:00"."""
     name = str(site.timezone)
-    return name.removeprefix("UTC") or name if isinstance(site.timezone, timezone) else name
+    if isinstance(site.timezone, timezone) and name != "UTC":
+        return name.removeprefix("UTC")
+    return name
 
 
-def dates(export: Rows, time: Ints) -> Any:
-    """Of days, or of the first days of months."""
-    return np.array(stamps(export, time)).astype("M8[M]" if export.every == "month" else "M8[D]").astype("M8[D]")
+# Workbooks
 
 
 def write_xlsx(export: Rows, chunks: Iterable[Chunk], out: BinaryIO) -> None:
-    """A spreadsheet has no time zones, so `time` is the local clock's, and the last column its offset in hours."""
-    book = extra("xlsx", "xlsxwriter").Workbook(out, {"constant_memory": True, "use_zip64": True})
-    shape = {"day": "yyyy-mm-dd", "month": "yyyy-mm"}.get(
-        export.every, "yyyy-mm-dd hh:mm:ss" + ".000" * export.has_fractions
-    )
-    date_format = book.add_format({"num_format": shape})
-    bold = book.add_format({"bold": True})
-    by_day = len(shape) <= 10
+    """Write a workbook. It has no time zones, so `time` is the local clock's, and the last column its offset in h."""
+    workbook = _Workbook(export, out)
+    for chunk in chunks:
+        workbook.add(chunk)
+    workbook.finish()
 
-    def add_sheet() -> Any:
-        sheet = book.add_worksheet(f"data {len(book.worksheets()) + 1}" if book.worksheets() else "data")
-        for place, title in enumerate(
-            ["time", *(column.name for column in export.columns), *["utc_offset"] * (not by_day)]
-        ):
-            sheet.set_column(place, place, max(len(title), 10 if place else len(shape)) + 2)
-            sheet.write_string(0, place, title, bold)
+
+class _Workbook:
+    """Fills one sheet after another with an export's rows."""
+
+    def __init__(self, export: Rows, out: BinaryIO) -> None:
+        self._export = export
+        self._book = extra("xlsx", "xlsxwriter").Workbook(out, {"constant_memory": True, "use_zip64": True})
+        self._time_pattern = _time_pattern(export)
+        self._time_format = self._book.add_format({"num_format": self._time_pattern})
+        self._bold = self._book.add_format({"bold": True})
+        self._sheet = self._add_sheet("data")
+        self._next_row = 1
+
+    def add(self, chunk: Chunk) -> None:
+        export = self._export
+        columns = [
+            flag_words(values) if column.kind == "flags" else values.tolist()
+            for column, values in zip(export.columns, chunk.values, strict=True)
+        ]
+        if export.every in DATED_ROWS:
+            days_since_1970 = dates(export, chunk.time_ms).astype(float)
+        else:
+            offsets_s = export.calendar.offsets(chunk.time_ms // MS_PER_S)
+            days_since_1970 = (chunk.time_ms / MS_PER_S + offsets_s) / DAY_S
+            columns.append((offsets_s / HOUR_S).tolist())
+        times = (days_since_1970 + _SPREADSHEET_DAY_OF_1970).tolist()
+        for time, *cells in zip(times, *columns, strict=True):
+            self._add_row(time, cells)
+
+    def finish(self) -> None:
+        """Add the sheet that describes the station and the units, and close the workbook."""
+        sheet = self._book.add_worksheet("about")
+        sheet.set_column(0, 1, _ABOUT_COLUMN_WIDTH)
+        entries = list(_about(self._export.site).items())
+        entries += [(column.name, column.unit) for column in self._export.columns if column.unit]
+        for row, (key, value) in enumerate(entries):
+            sheet.write_string(row, 0, key, self._bold)
+            if isinstance(value, str):
+                sheet.write_string(row, 1, value)
+            else:
+                sheet.write_number(row, 1, value)
+        self._book.close()
+
+    def _add_sheet(self, name: str) -> Any:
+        sheet = self._book.add_worksheet(name)
+        titles = headings(self._export)
+        if self._export.every not in DATED_ROWS:
+            titles.append("utc_offset")
+        for place, title in enumerate(titles):
+            cell_width = len(self._time_pattern) if place == 0 else _LEAST_COLUMN_WIDTH
+            sheet.set_column(place, place, max(len(title), cell_width) + 2)
+            sheet.write_string(0, place, title, self._bold)
         sheet.freeze_panes(1, 1)
         return sheet
 
-    sheet, row = add_sheet(), 0
-    for time, values, _ in chunks:
-        offsets = export.calendar.offsets(time // 1000)
-        days = (dates(export, time).astype(float) if by_day else (time / 1000 + offsets) / 86400) + 25569  # from 1900
-        cells = [
-            flag_words(own) if c.kind == "flags" else own.tolist()
-            for c, own in zip(export.columns, values, strict=True)
-        ]
-        for day, *line in zip(days.tolist(), *cells, *[(offsets / 3600).tolist()] * (not by_day), strict=True):
-            sheet, row = (sheet, row + 1) if row + 1 < ROWS_IN_A_SHEET else (add_sheet(), 1)
-            sheet.write_number(row, 0, day, date_format)
-            for place, cell in enumerate(line, 1):
-                if isinstance(cell, str):
-                    cell and sheet.write_string(row, place, cell)
-                elif math.isfinite(cell):
-                    sheet.write_number(row, place, cell)
-    about = book.add_worksheet("about")
-    about.set_column(0, 1, 28)
-    for row, (key, value) in enumerate(
-        [*_about(export.site).items(), *((c.name, c.unit) for c in export.columns if c.unit)]
-    ):
-        about.write_string(row, 0, key, bold)
-        (about.write_string if isinstance(value, str) else about.write_number)(row, 1, value)
-    book.close()
+    def _add_row(self, time: float, cells: Sequence[float | str]) -> None:
+        if self._next_row >= ROWS_IN_A_SHEET:
+            self._sheet = self._add_sheet(f"data {len(self._book.worksheets()) + 1}")
+            self._next_row = 1
+        sheet = self._sheet
+        row = self._next_row
+        sheet.write_number(row, 0, time, self._time_format)
+        for place, cell in enumerate(cells, start=1):
+            if isinstance(cell, str):
+                if cell:
+                    sheet.write_string(row, place, cell)
+            elif math.isfinite(cell):
+                sheet.write_number(row, place, cell)
+        self._next_row += 1
+
+
+def _time_pattern(export: Rows) -> str:
+    if export.every == "month":
+        return "yyyy-mm"
+    if export.every == "day":
+        return "yyyy-mm-dd"
+    if export.has_fractions:
+        return "yyyy-mm-dd hh:mm:ss.000"
+    return "yyyy-mm-dd hh:mm:ss"
+
+
+# Parquet
 
 
 def write_parquet(export: Rows, chunks: Iterable[Chunk], out: BinaryIO) -> None:
+    """Write Parquet, with the station and each column's unit as metadata."""
     arrow = extra("parquet", "pyarrow")
     parquet = extra("parquet", "pyarrow.parquet")
-    by_day = export.every in ("day", "month")
-    kinds = {"flags": arrow.string(), "count": arrow.int64()}
-    fields = [
-        arrow.field(c.name, kinds.get(c.kind, arrow.float64()), metadata={"unit": c.unit}) for c in export.columns
-    ]
-    time_kind = arrow.date32() if by_day else arrow.timestamp("ms", zone_name(export.site))
-    layout = arrow.schema(
-        [("time", time_kind), *fields], {key: str(value) for key, value in _about(export.site).items()}
-    )
-    with parquet.ParquetWriter(out, layout, compression="zstd") as writer:
-        waiting = []
-        for time, values, _ in chunks:
-            cells = [
-                arrow.array(flag_words(own) if c.kind == "flags" else own, from_pandas=True).cast(field.type)
-                for c, own, field in zip(export.columns, values, fields, strict=True)
-            ]
-            waiting.append(
-                arrow.record_batch(
-                    [arrow.array(dates(export, time) if by_day else time, time_kind), *cells], schema=layout
-                )
-            )
-            if sum(map(len, waiting)) > 50_000:
-                writer.write_table(arrow.Table.from_batches(waiting))
-                waiting = []
-        writer.write_table(arrow.Table.from_batches(waiting, layout))
+    schema = _arrow_schema(arrow, export)
+    with parquet.ParquetWriter(out, schema, compression="zstd") as writer:
+        group = []
+        for chunk in chunks:
+            group.append(_arrow_batch(arrow, schema, export, chunk))
+            if sum(map(len, group)) > _PARQUET_GROUP_ROWS:
+                writer.write_table(arrow.Table.from_batches(group))
+                group = []
+        writer.write_table(arrow.Table.from_batches(group, schema))
+
+
+def _arrow_schema(arrow: Any, export: Rows) -> Any:
+    time_type = arrow.date32() if export.every in DATED_ROWS else arrow.timestamp("ms", _zone_name(export.site))
+    types = {"measure": arrow.float64(), "any": arrow.float64(), "count": arrow.int64(), "flags": arrow.string()}
+    fields = [arrow.field("time", time_type)]
+    for column in export.columns:
+        fields.append(arrow.field(column.name, types[column.kind], metadata={"unit": column.unit}))
+    return arrow.schema(fields, {key: str(value) for key, value in _about(export.site).items()})
+
+
+def _arrow_batch(arrow: Any, schema: Any, export: Rows, chunk: Chunk) -> Any:
+    time_type, *column_types = schema.types
+    times = dates(export, chunk.time_ms) if export.every in DATED_ROWS else chunk.time_ms
+    arrays = [arrow.array(times, time_type)]
+    for column, values, column_type in zip(export.columns, chunk.values, column_types, strict=True):
+        cells = flag_words(values) if column.kind == "flags" else values
+        arrays.append(arrow.array(cells, from_pandas=True).cast(column_type))  # `from_pandas` makes NaN null
+    return arrow.record_batch(arrays, schema=schema)
+
+
+# NetCDF
 
 
 def write_netcdf(export: Rows, chunks: Iterable[Chunk], out: BinaryIO) -> None:
-    """A CF time series. `time` is each interval's end, in UTC."""
-    netcdf, site = extra("netcdf", "netCDF4"), export.site
+    """Write a CF time series. `time` is each interval's end, in UTC."""
+    netcdf = extra("netcdf", "netCDF4")
     with TemporaryDirectory() as folder:
-        with netcdf.Dataset(file := Path(folder, "export.nc"), "w") as data:
-            data.setncatts(
-                {"Conventions": "CF-1.8", "featureType": "timeSeries", "title": site.name, "source": "solardaq"}
-            )
-            data.createDimension("time", None)
-            time = data.createVariable("time", "f8", ["time"], chunksizes=[4096])
-            time.setncatts(
-                {
-                    "standard_name": "time",
-                    "units": "seconds since 1970-01-01 00:00:00",
-                    "calendar": "standard",
-                    "axis": "T",
-                }
-            )
-            time.comment = "The end of the interval"
-            for name, standard, unit in (
-                ("lat", "latitude", "degrees_north"),
-                ("lon", "longitude", "degrees_east"),
-                ("alt", "altitude", "m"),
-            ):
-                (place := data.createVariable(name, "f8")).setncatts({"standard_name": standard, "units": unit})
-                place[...] = getattr(site, "elevation" if name == "alt" else standard)
-            (station := data.createVariable("station", str)).cf_role = "timeseries_id"
-            station[...] = np.array(site.name, object)
-            variables = [_cf_variable(data, column, export.every) for column in export.columns]
-            for ends, values, _ in chunks:
-                rows = slice(len(time), len(time) + len(ends))
-                time[rows] = ends / 1000
-                for variable, column, own in zip(variables, export.columns, values, strict=True):
-                    variable[rows] = np.nan_to_num(own).astype("i4") if column.kind == "flags" else own
+        file = Path(folder, "export.nc")  # the library cannot write to a stream
+        with netcdf.Dataset(file, "w") as dataset:
+            _fill_dataset(dataset, export, chunks)
         with file.open("rb") as written:
             shutil.copyfileobj(written, out)
 
 
-def _cf_variable(data: Any, column: Column, every: str) -> Any:
+def _fill_dataset(dataset: Any, export: Rows, chunks: Iterable[Chunk]) -> None:
+    title = export.site.name
+    dataset.setncatts({"Conventions": "CF-1.8", "featureType": "timeSeries", "title": title, "source": "solardaq"})
+    time = _add_time(dataset)
+    _add_site(dataset, export.site)
+    variables = [_add_column(dataset, column, export.every) for column in export.columns]
+    for chunk in chunks:
+        rows = slice(len(time), len(time) + len(chunk.time_ms))
+        time[rows] = chunk.time_ms / MS_PER_S
+        for variable, column, values in zip(variables, export.columns, chunk.values, strict=True):
+            variable[rows] = np.nan_to_num(values).astype("i4") if column.kind == "flags" else values
+
+
+def _add_time(dataset: Any) -> Any:
+    dataset.createDimension("time", None)
+    time = dataset.createVariable("time", "f8", ["time"], chunksizes=[_NETCDF_CHUNK_ROWS])
+    units = "seconds since 1970-01-01 00:00:00"
+    time.setncatts({"standard_name": "time", "units": units, "calendar": "standard", "axis": "T"})
+    time.comment = "The end of the interval"
+    return time
+
+
+def _add_site(dataset: Any, site: Site) -> None:
+    for name, standard_name, unit, value in (
+        ("lat", "latitude", "degrees_north", site.latitude),
+        ("lon", "longitude", "degrees_east", site.longitude),
+        ("alt", "altitude", "m", site.elevation),
+    ):
+        coordinate = dataset.createVariable(name, "f8")
+        coordinate.setncatts({"standard_name": standard_name, "units": unit})
+        coordinate[...] = value
+    station = dataset.createVariable("station", str)
+    station.cf_role = "timeseries_id"
+    station[...] = np.array(site.name, object)
+
+
+def _add_column(dataset: Any, column: Column, every: str) -> Any:
     name = re.sub(r"\W", "_", column.name)
-    is_flags = column.kind == "flags"
-    while name in data.variables:
+    while name in dataset.variables:
         name += "_"
-    variable = data.createVariable(
+    is_flags = column.kind == "flags"
+    variable = dataset.createVariable(
         name,
-        "i4" if is_flags else "f8",
-        ["time"],
-        "zlib",
-        1,
-        chunksizes=[4096],
+        datatype="i4" if is_flags else "f8",
+        dimensions=["time"],
+        compression="zlib",
+        chunksizes=[_NETCDF_CHUNK_ROWS],
         fill_value=None if is_flags else np.nan,
     )
     variable.setncatts({"long_name": column.name, "coordinates": "lat lon alt station"})
     if is_flags:
         variable.setncatts({"flag_masks": np.array(list(Flag), "i4"), "flag_meanings": " ".join(flag_names(sum(Flag)))})
         return variable
-    if column.unit or column.kind != "any":
-        variable.units = _CF_UNITS.get(column.unit, column.unit or "1")
-    standard_name = QUANTITIES[column.quantity].cf_name if column.quantity else _CF_NAMES.get(column.field)
-    if standard_name:
+
+    unit_is_unknown = column.kind == "any" and not column.unit
+    if not unit_is_unknown:
+        variable.units = _CF_UNITS.get(column.unit, column.unit)
+    if standard_name := _CF_NAMES.get(column.field, column.cf_name):
         variable.standard_name = standard_name
     if column.field in _CF_METHODS:
-        variable.cell_methods = f"time: {'point' if every == 'sample' else _CF_METHODS[column.field]}"
+        method = "point" if every == "sample" else _CF_METHODS[column.field]
+        variable.cell_methods = f"time: {method}"
     return variable

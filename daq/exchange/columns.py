@@ -1,76 +1,106 @@
 """An export's columns, and what the formats that describe their data say of each."""
 
-from collections.abc import Iterator, Mapping
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Literal, NamedTuple
 
 from daq.collectors.base import POWERS
 from daq.common.aggregate import STATS_FIELDS
 from daq.common.formats import DAY_COLUMNS
-from daq.common.quantities import IRRADIANCES
 from daq.station.channels import Channel
 from daq.station.station import Station
 from daq.store.derived import SKY
 
 SKY_FIELDS = ("solar_zenith", "ghi_clear")
+DATED_ROWS = ("day", "month")  # these are labelled with a date, and have totals
+
+# How a column's cells are written: to six decimals, to seven digits whatever their size, whole, or as flags' names.
+Kind = Literal["measure", "any", "count", "flags"]
 
 _STATS_SUFFIXES = dict(zip(STATS_FIELDS, ("min", "max", "std", "count", "flags"), strict=True))
-_UNITS = {
-    **dict.fromkeys(("ghi_clear", "night_offset"), "W/m²"),
-    **dict.fromkeys(("sum", "ghi_clear_sum", "g0"), "MJ/m²"),
-    **dict.fromkeys(("q", "q_predicted", "q_clear", "q_drawn", "q_uncertainty"), "MJ"),
-    **dict.fromkeys(("day_length", "sunshine_duration", "power_check_hours"), "h"),
-    **dict.fromkeys(POWERS, "W"),
-    **{"solar_zenith": "°", "duration": "s"},
+_COMPUTED_UNITS = {
+    "solar_zenith": "°",
+    "ghi_clear": "W/m²",
+    "night_offset": "W/m²",
+    "sum": "MJ/m²",
+    "ghi_clear_sum": "MJ/m²",
+    "g0": "MJ/m²",
+    "power": "W",
+    "power_predicted": "W",
+    "q": "MJ",
+    "q_predicted": "MJ",
+    "q_clear": "MJ",
+    "q_drawn": "MJ",
+    "q_uncertainty": "MJ",
+    "day_length": "h",
+    "sunshine_duration": "h",
+    "power_check_hours": "h",
+    "duration": "s",
 }
+_COMPUTED_COUNTS = ("clear_days", "cloudy_days", "power_check_hours", "duration")
 
 
 class Column(NamedTuple):
-    name: str
-    series: str
-    field: str
-    kind: str = "measure"  # or "any" for numbers of unknown size, "count" or "flags"
+    """Describes one column of an export."""
+
+    name: str  # its heading
+    series: str  # the channel, the collector or `SKY` that it comes from …
+    field: str  # … and which of its values it is
+    kind: Kind = "measure"
     unit: str = ""
-    quantity: str = ""  # of a channel's mean, minimum or maximum
+    cf_name: str = ""  # the standard name of a channel's quantity, if it has one
 
 
-def _computed(name: str, series: str, field: str) -> Column:
-    is_count = field.endswith(("_days", "_hours")) or field == "duration"
-    return Column(name, series, field, "count" if is_count else "measure", _UNITS.get(field, ""))
+def columns_of(station: Station, channels: Mapping[str, Channel], every: str, stats: bool, raw: bool) -> list[Column]:
+    """List the columns after `time`, in their order."""
+    values = [_value_column(name, channel, raw) for name, channel in channels.items()]
+    columns = list(values)
+    if every in DATED_ROWS:
+        columns += _total_columns(station, channels)
+    elif every != "sample":
+        columns += [_sky_column(field) for field in SKY_FIELDS]
+        for name in station.collectors:
+            columns += [_computed_column(name, field) for field in POWERS]
 
-
-def columns_of(
-    station: Station, channels: Mapping[str, Channel], every: str, stats: bool, raw: bool
-) -> Iterator[Column]:
-    by_day = every in ("day", "month")
-    own = {
-        name: Column(
-            name,
-            name,
-            "value",
-            "any" if c.quantity == "other" or raw else "measure",
-            *(("", "") if raw else (c.stored_unit, c.quantity)),
-        )
-        for name, c in channels.items()
-    }
-    yield from own.values()
-    if by_day:
-        yield from (_computed(f"{name}_sum", name, "sum") for name, c in channels.items() if c.quantity in IRRADIANCES)
-    if every != "sample":
-        yield from (
-            _computed(field, SKY, field) for field in (("ghi_clear_sum", *DAY_COLUMNS) if by_day else SKY_FIELDS)
-        )
-        for name, collector in station.collectors.items():
-            fields = collector.day_columns if by_day else POWERS
-            yield from (_computed(f"{name}_{field}", name, field) for field in fields)
-    if by_day or (every == "hour" and stats):
-        yield from (_computed(f"{name}_coverage", name, "coverage") for name in own)
+    if every in DATED_ROWS or (every == "hour" and stats):
+        columns += [_computed_column(name, "coverage") for name in channels]
     if stats and every == "record":
-        yield _computed("duration", SKY, "duration")
-    for name, column in own.items() if stats else ():
-        for field in ("flags",) if every == "sample" else STATS_FIELDS:
-            title = f"{name}_{_STATS_SUFFIXES[field]}"
-            yield (
-                Column(title, name, field, field)
-                if field in ("count", "flags")
-                else column._replace(name=title, field=field)
-            )
+        columns.append(_sky_column("duration"))
+    if stats:
+        fields = ("flags",) if every == "sample" else STATS_FIELDS
+        for value in values:
+            columns += [_statistic_column(value, field) for field in fields]
+    return columns
+
+
+def _total_columns(station: Station, channels: Mapping[str, Channel]) -> list[Column]:
+    columns = [_computed_column(name, "sum") for name, channel in channels.items() if channel.measurand.is_irradiance]
+    columns += [_sky_column(field) for field in ("ghi_clear_sum", *DAY_COLUMNS)]
+    for name, collector in station.collectors.items():
+        columns += [_computed_column(name, field) for field in collector.day_columns]
+    return columns
+
+
+def _value_column(name: str, channel: Channel, raw: bool) -> Column:
+    if raw:
+        return Column(name, series=name, field="value", kind="any")
+    quantity = channel.measurand
+    kind: Kind = "measure" if quantity.unit else "any"  # in a unit of the user's, values may be of any size
+    return Column(name, series=name, field="value", kind=kind, unit=channel.stored_unit, cf_name=quantity.cf_name)
+
+
+def _statistic_column(value: Column, field: str) -> Column:
+    name = f"{value.name}_{_STATS_SUFFIXES[field]}"
+    if field == "count":
+        return Column(name, series=value.series, field=field, kind="count")
+    if field == "flags":
+        return Column(name, series=value.series, field=field, kind="flags")
+    return value._replace(name=name, field=field)
+
+
+def _computed_column(series: str, field: str) -> Column:
+    kind: Kind = "count" if field in _COMPUTED_COUNTS else "measure"
+    return Column(f"{series}_{field}", series=series, field=field, kind=kind, unit=_COMPUTED_UNITS.get(field, ""))
+
+
+def _sky_column(field: str) -> Column:
+    return _computed_column(SKY, field)._replace(name=field)

@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -12,37 +13,60 @@ from daq.analysis.days import sky_totals
 from daq.collectors.base import POWERS
 from daq.common.aggregate import STATS_FIELDS
 from daq.common.arrays import Floats, Ints
+from daq.common.constants import HOUR_S, MS_PER_S
 from daq.common.errors import InputError
 from daq.common.series import Readings
-from daq.exchange.columns import SKY_FIELDS, columns_of
+from daq.exchange.columns import DATED_ROWS, SKY_FIELDS, columns_of
 from daq.pipeline import quality
 from daq.pipeline.readings import Pipeline
 from daq.prediction.totals import collector_totals
+from daq.station.channels import Channel
 from daq.station.station import Station
 from daq.store import catalog, derived, grid, records, samples
+from daq.store.database import Transaction
 from daq.store.derived import SKY
 from daq.store.source import Source
 from drivers.common import schema
 
-REPEATS = 256  # rows that one time may have
+_REPEATS = 256  # rows that one time may have, as when the clock has stepped back
+_FARTHEST_S = 2**40  # from 1970; it stands for an open end of the span
 
-_EVER = 2**40  # s
+_Values = dict[tuple[str, str], Floats]  # columns, by series and field
 
 
 class Chunk(NamedTuple):
-    time: Ints  # Unix ms, at the end
+    """Holds some consecutive rows of an export."""
+
+    time_ms: Ints  # of each row's end
     values: Sequence[Floats]  # by column
-    progress: float  # 0 to 1
+    progress: float  # of the whole export, from 0 to 1
 
 
-def distinct(time: Ints) -> Ints:
-    """A key for each of these sorted times, also where they repeat. Divided by `REPEATS` it is the time again."""
-    repeat: Ints = np.arange(len(time)) - np.searchsorted(time, time)
-    return time * REPEATS + np.minimum(repeat, REPEATS - 1)
+class _Derived(NamedTuple):
+    """Names the derived series that an export takes from one table."""
+
+    table: str
+    names: list[str]
+    fields: tuple[str, ...]
+
+
+def keys_of_times(time_ms: Ints) -> Ints:
+    """Give each of these sorted times a key of its own, also where they repeat."""
+    repeat: Ints = np.arange(len(time_ms)) - np.searchsorted(time_ms, time_ms)
+    return time_ms * _REPEATS + np.minimum(repeat, _REPEATS - 1)
+
+
+def times_of_keys(keys: Ints) -> Ints:
+    """Undo `keys_of_times`."""
+    return keys // _REPEATS
 
 
 class Export:
-    """Reads in short transactions, so it neither waits for the daemon nor holds it up."""
+    """Gives a station's rows in (start, end] as `Chunk`s, when it is iterated over.
+
+    The arguments are the options of `daq export`. It reads in short transactions, so it neither waits for the
+    daemon nor holds it up.
+    """
 
     def __init__(
         self,
@@ -56,35 +80,46 @@ class Export:
         raw: bool = False,
         undated: bool = False,
     ) -> None:
-        self._database = database
-        self._station = station
-        self._stats = stats
-        self._raw = raw
-        self._undated, self.site = undated, station.site
         if every == "sample" and station.server:
             raise InputError("Samples are not published. Export records, or run this on the station.")
-        self.every, self.calendar = every, station.calendar
-        self._start, self._end = max(start, -_EVER), min(end, _EVER)
+        self._database = database
+        self._station = station
+        self._start = max(start, -_FARTHEST_S)
+        self._end = min(end, _FARTHEST_S)
+        self._stats = stats
+        self._raw = raw
+        self._undated = undated
+        self.every = every
+        self.site = station.site
+        self.calendar = station.calendar
         with database.reading() as tx:
-            known = catalog.all_channels(tx, station)
-            stored = catalog.channels(tx)
-            self.has_fractions = every == "sample" and samples.has_fractions(tx)
-        for name in (name for name in channels if name not in known):
-            raise InputError(f"There is no channel {schema.quoted(name)}. {schema.suggest(name, known)}")
-
-        def has_records(name: str) -> bool:
-            first, last = stored[name].first_record, stored[name].last_record
-            return first is not None and last is not None and first - 3600 <= self._end and last > self._start
-
-        names = dict.fromkeys(channels) or [name for name in known if name in station.channels or has_records(name)]
-        self._channels = {name: known[name] for name in names}
-        self.columns = list(columns_of(station, self._channels, every, stats, raw))
+            self._channels = self._choose_channels(tx, channels)
+            self.has_fractions = every == "sample" and samples.has_fractions(tx)  # of a second, in its times
+        self.columns = columns_of(station, self._channels, every, stats, raw)
         for name, count in Counter(column.name for column in self.columns).items():
             if count > 1:
                 raise InputError(f"Channel {name} has the name of a computed column. Leave it out with --channels.")
 
+    def _choose_channels(self, tx: Transaction, asked: Sequence[str]) -> dict[str, Channel]:
+        """Take those asked for, or else the station file's and any former ones with records in the span."""
+        known = catalog.all_channels(tx, self._station)
+        for name in asked:
+            if name not in known:
+                raise InputError(f"There is no channel {schema.quoted(name)}. {schema.suggest(name, known)}")
+        if asked:
+            return {name: known[name] for name in asked}
+        stored = catalog.channels(tx)
+
+        def has_records(name: str) -> bool:
+            first, last = stored[name].first_record, stored[name].last_record
+            if first is None or last is None:
+                return False
+            return first - HOUR_S <= self._end and last > self._start  # the first may begin an hour before its stamp
+
+        return {name: known[name] for name in known if name in self._station.channels or has_records(name)}
+
     def __iter__(self) -> Iterator[Chunk]:
-        """The next chunk is read while the caller writes this one."""
+        """Give the chunks. The next one is read in another thread while the caller writes this one."""
         chunks = self._chunks()
         with ThreadPoolExecutor(1) as reader:
             coming = reader.submit(next, chunks, None)
@@ -93,111 +128,151 @@ class Export:
                 yield chunk
 
     def _chunks(self) -> Iterator[Chunk]:
-        if self.every == "sample":
-            yield from self._undated_samples() if self._undated else self._samples()
-            return
-        start, end = math.floor(self._start), math.floor(self._end)
-        if self.every != "record":  # whole hours, or whole days
-            unit = "hour" if self.every == "hour" else "day"
-            start = self.calendar.start_of(start, unit) if start > -_EVER else start
-            end = self.calendar.next_edge(math.ceil(self._end) - 1, unit) if end < _EVER else end
+        if self.every == "sample" and self._undated:
+            yield from self._undated_samples()
+        elif self.every == "sample":
+            yield from self._samples()
+        elif self.every == "record":
+            yield from self._records()
+        else:
+            yield from self._periods()
+
+    def _chunk(self, time_ms: Ints, values: _Values, progress: float) -> Chunk:
+        absent = np.full(len(time_ms), np.nan)
+        return Chunk(time_ms, [values.get((column.series, column.field), absent) for column in self.columns], progress)
+
+    def _stored_span(self, start: int, end: int) -> tuple[int, int] | None:
+        """Narrow a span down to the records in it. Gives None if there are none."""
         with self._database.reading() as tx:
             stored = records.span(tx, start, end)
-        if stored:
-            rows = self._records if self.every == "record" else self._periods
-            yield from rows(max(start, stored[0]), stored[1])
+        if not stored:
+            return None
+        first, last = stored
+        return max(start, first), last
 
-    def _chunk(self, time: Ints, values: dict[tuple[str, str], Floats], progress: float) -> Chunk:
-        absent = np.full(len(time), np.nan)
-        return Chunk(time, [values.get((column.series, column.field), absent) for column in self.columns], progress)
+    def _derived(self) -> list[_Derived]:
+        if self.every in DATED_ROWS:
+            return [_Derived("sky", [SKY], ("ghi_clear",))]
+        return [_Derived("sky", [SKY], SKY_FIELDS), _Derived("records", list(self._station.collectors), POWERS)]
 
-    def _derived_series(self) -> dict[str, tuple[list[str], tuple[str, ...]]]:
-        """Names and fields, by table."""
-        if self.every in ("day", "month"):
-            return {"sky": ([SKY], ("ghi_clear",))}
-        return {"sky": ([SKY], SKY_FIELDS), "records": (list(self._station.collectors), POWERS)}
+    # Records
 
-    def _records(self, first: int, last: int) -> Iterator[Chunk]:
+    def _records(self) -> Iterator[Chunk]:
+        span = self._stored_span(math.floor(self._start), math.floor(self._end))
+        if span is None:
+            return
+        first, last = span
         fields = ("value", *STATS_FIELDS) if self._stats else ("value",)
         for start, end in records.chunks(self._database, first, last):
             with self._database.reading() as tx:
                 table = records.read(tx, start, end, self._channels, fields)
-                values = {**table.columns, (SKY, "duration"): table.duration.astype(float)}
-                for kind, (names, some) in self._derived_series().items():
-                    values |= derived.read(tx, kind, names, start, end, some).aligned_to(table)
-            yield self._chunk(table.time * 1000, values, (end - first) / (last - first))
+                values = dict(table.columns)
+                values[SKY, "duration"] = table.duration.astype(float)
+                for series in self._derived():
+                    values |= derived.read(tx, series.table, series.names, start, end, series.fields).aligned_to(table)
+            yield self._chunk(table.time * MS_PER_S, values, (end - first) / (last - first))
 
-    def _periods(self, first: int, last: int) -> Iterator[Chunk]:
+    # Hours, days and months
+
+    def _periods(self) -> Iterator[Chunk]:
+        span = self._stored_span(*self._widen(self._start, self._end))
+        if span is None:
+            return
         calendar = self.calendar
-        unit = "hour" if self.every == "hour" else "day"
-        first = calendar.start_of(first, unit)
-        last = calendar.next_edge(last - 1, unit)
+        first, last = self._widen(*span)
         for start, end in calendar.spans(first, last, "month"):
-            edges = np.array([start, *(edge for _, edge in calendar.spans(start, end, self.every))])
-            length = np.diff(edges)
+            edges = calendar.edges(start, end, self.every)
+            length_s = np.diff(edges)
             if self.every == "month":  # coverage is of the whole month, also where only a part is asked for
-                length[0] = calendar.next_edge(start, "month") - calendar.start_of(start, "month")
-            yield self._chunk(edges[1:] * 1000, self._totals(edges, length), (end - first) / (last - first))
+                length_s[0] = calendar.next_edge(start, "month") - calendar.start_of(start, "month")
+            yield self._chunk(edges[1:] * MS_PER_S, self._totals(edges, length_s), (end - first) / (last - first))
 
-    def _totals(self, edges: Ints, length: Ints) -> dict[tuple[str, str], Floats]:
+    def _widen(self, start: float, end: float) -> tuple[int, int]:
+        """Widen a span to whole hours, or for days and months to whole days. An open end stays open."""
+        period = "hour" if self.every == "hour" else "day"
+        if start > -_FARTHEST_S:
+            start = self.calendar.start_of(math.floor(start), period)
+        if end < _FARTHEST_S:
+            end = self.calendar.next_edge(math.ceil(end) - 1, period)
+        return int(start), int(end)
+
+    def _totals(self, edges: Ints, length_s: Ints) -> _Values:
         station = self._station
-        computed = [
-            (name, field) for names, some in self._derived_series().values() for name in names for field in some
-        ]
+        derived_keys: list[tuple[str, str]] = []
+        for series in self._derived():
+            derived_keys += list(product(series.names, series.fields))
+        totals = {}  # by series, then by field
         with self._database.reading() as tx:
-            found = grid.aggregates(tx, edges, [*self._channels, *computed], STATS_FIELDS if self._stats else ())
-            values = {key: found[key].mean for key in computed}
-            totals = (
-                {name: collector_totals(tx, station, name, edges, length) for name in station.collectors}
-                if self.every != "hour"
-                else {}
-            )
-            if self.every != "hour":
+            found = grid.aggregates(tx, edges, [*self._channels, *derived_keys], STATS_FIELDS if self._stats else ())
+            if self.every in DATED_ROWS:
+                for name in station.collectors:
+                    totals[name] = collector_totals(tx, station, name, edges, length_s)
                 totals[SKY] = sky_totals(tx, station, edges) | {"ghi_clear_sum": found[SKY, "ghi_clear"].irradiation}
-        values |= {(name, field): column for name, own in totals.items() for field, column in own.items()}
+
+        values = {key: found[key].mean for key in derived_keys}
+        for name, columns in totals.items():
+            for field, column in columns.items():
+                values[name, field] = column
         for name in self._channels:
-            part = found[name]
-            own = {"value": part.mean, "sum": part.irradiation, "coverage": part.seconds / length}
-            values |= {(name, field): column for field, column in (own | part.stats()).items()}
+            aggregate = found[name]
+            values[name, "value"] = aggregate.mean
+            values[name, "sum"] = aggregate.irradiation
+            values[name, "coverage"] = aggregate.seconds / length_s
+            for field, column in aggregate.stats().items():
+                values[name, field] = column
         return values
 
+    # Samples
+
     def _samples(self) -> Iterator[Chunk]:
-        first, last = round(self._start * 1000), round(self._end * 1000)
-        position = first - quality.memory(self._station) * 1000  # so that the flags are those of the daemon
+        start_ms = round(self._start * MS_PER_S)
+        end_ms = round(self._end * MS_PER_S)
+        # The quality checks are given the samples before the span too, so that the flags are those of the daemon.
+        position_ms = start_ms - quality.memory(self._station) * MS_PER_S
         with self._database.reading() as tx:
-            pipeline = Pipeline(self._station, tx, position // 1000)
-            last = min(last, samples.newest(tx) or first)
-            begin = max(first, samples.first_after(tx, position) or first)
-        while position < last:
+            pipeline = Pipeline(self._station, tx, position_ms // MS_PER_S)
+            first_ms = max(start_ms, samples.first_after(tx, position_ms) or start_ms)
+            last_ms = min(end_ms, samples.newest(tx) or start_ms)
+        while position_ms < last_ms:
             with self._database.reading() as tx:
-                if (following := samples.first_after(tx, position)) is None or following > last:
+                next_ms = samples.first_after(tx, position_ms)
+                if next_ms is None or next_ms > last_ms:
                     return
-                end = min(samples.end_of_hour(following), last)
-                scans = samples.read(tx, position, end)
-            readings = {name: part for name, part in pipeline.readings(scans).items() if name in self._channels}
-            position = end
-            if readings and end > first:
-                yield self._sample_rows(readings, first, (end - begin) / max(last - begin, 1))
+                until_ms = min(samples.end_of_hour(next_ms), last_ms)
+                scans = samples.read(tx, position_ms, until_ms)
+            readings = self._exported(pipeline.readings(scans))
+            position_ms = until_ms
+            if readings and until_ms > start_ms:
+                progress = (until_ms - first_ms) / max(last_ms - first_ms, 1)
+                yield self._sample_rows(readings, start_ms, progress)
 
     def _undated_samples(self) -> Iterator[Chunk]:
-        position = -_EVER * 1000
+        position_ms = -_FARTHEST_S * MS_PER_S
         calibrator = Pipeline(self._station).calibrator
         while True:
             with self._database.reading() as tx:
-                if not (scans := samples.read_undated(tx, position)):
-                    return
-            if readings := {name: part for name, part in calibrator.readings(scans).items() if name in self._channels}:
-                yield self._sample_rows(readings, position, 0)
-            position = max(int(part.time_ms[-1]) for part in scans)
+                scans = samples.read_undated(tx, position_ms)
+            if not scans:
+                return
+            if readings := self._exported(calibrator.readings(scans)):
+                yield self._sample_rows(readings, position_ms, progress=0)
+            position_ms = max(int(device_scans.time_ms[-1]) for device_scans in scans)
 
-    def _sample_rows(self, readings: dict[str, Readings], after: int, progress: float) -> Chunk:
-        keys = {name: distinct(part.time_ms) for name, part in readings.items()}  # the clock may have stepped back
-        rows = np.unique(np.concatenate(list(keys.values())))
-        keep = rows // REPEATS > after
+    def _exported(self, readings: dict[str, Readings]) -> dict[str, Readings]:
+        return {name: readings[name] for name in readings if name in self._channels}
+
+    def _sample_rows(self, readings: dict[str, Readings], after_ms: int, progress: float) -> Chunk:
+        """Set the channels' samples after `after_ms` side by side, with a row for each time that any of them has."""
+        keys = {name: keys_of_times(channel.time_ms) for name, channel in readings.items()}
+        row_keys = np.unique(np.concatenate(list(keys.values())))
+        time_ms = times_of_keys(row_keys)
+        is_wanted = time_ms > after_ms
         values = {}
-        for name, part in readings.items():
-            for field, column in (("value", part.raw if self._raw else part.usable), ("flags", part.flags)):
-                cells = np.full(len(rows), np.nan)
-                cells[np.searchsorted(rows, keys[name])] = column
-                values[name, field] = cells[keep]
-        return self._chunk(rows[keep] // REPEATS, values, progress)
+        for name, channel in readings.items():
+            rows = np.searchsorted(row_keys, keys[name])
+            fields = {"value": channel.raw if self._raw else channel.usable, "flags": channel.flags}
+            for field, column in fields.items():
+                cells = np.full(len(row_keys), np.nan)
+                cells[rows] = column
+                values[name, field] = cells[is_wanted]
+        return self._chunk(time_ms[is_wanted], values, progress)

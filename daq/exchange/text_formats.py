@@ -1,4 +1,4 @@
-"""An export as CSV, JSON Lines or TOA5. Numbers are formatted a whole chunk at a time."""
+"""An export as CSV, JSON Lines or TOA5. For speed, numbers are formatted thousands of rows at a time."""
 
 from collections.abc import Iterable, Iterator
 from importlib.metadata import version
@@ -7,129 +7,188 @@ from typing import BinaryIO, TypeAlias
 
 import numpy as np
 import orjson
+from numpy.typing import NDArray
 
 from daq.common.arrays import Floats, Ints
+from daq.common.constants import MINUTE_S, MS_PER_S
 from daq.common.flags import flag_names
 from daq.common.text import inert
+from daq.exchange.columns import DATED_ROWS, Column, Kind
 from daq.exchange.export import Chunk, Export
 from daq.exchange.side_by_side import SideBySide
 
 Rows: TypeAlias = Export | SideBySide
+_Cells: TypeAlias = list[bytes]  # the text of one column, or of several with commas between, by row
 
 _DECIMALS = 6
+_SMALLEST_ROUNDED_EXPONENT = -15  # numbers of unknown size are written in full outside these two
+_LARGEST_ROUNDED = 1e9
 _ROWS_AT_ONCE = 4000
-_PROCESSING = {"minimum": "Min", "maximum": "Max", "std": "Std", "sum": "Tot", "flags": "Smp", "count": "Tot"}
-
-
-def _pieces(export: Rows, chunks: Iterable[Chunk], apart: bool = False) -> Iterator[tuple[Ints, list[list[bytes]]]]:
-    """Times, and cells by column. Unless they are wanted `apart`, neighbouring numbers are joined by commas."""
-    for chunk in chunks:
-        for first in range(0, len(chunk.time), _ROWS_AT_ONCE):
-            rows, cells = slice(first, first + _ROWS_AT_ONCE), []
-            pairs = zip(export.columns, chunk.values, strict=True)
-            for (kind, _), group in groupby(pairs, key=lambda pair: (pair[0].kind, pair[0].name * apart)):
-                cells += _cells(kind, [values[rows] for _, values in group])
-            yield chunk.time[rows], cells
+_TO_DECIMAL_COMMAS = bytes.maketrans(b",.", b";,")
+_JANUARY = 1767225600  # of 2026; in one of these two, every zone is on standard time
+_JULY = 1782864000
+_TOA5_PROCESSING = {"minimum": "Min", "maximum": "Max", "std": "Std", "sum": "Tot", "flags": "Smp", "count": "Tot"}
 
 
 def write_csv(export: Rows, chunks: Iterable[Chunk], out: BinaryIO) -> None:
-    """Names hold no comma or quote, so nothing needs quoting."""
-    out.write(",".join(["time", *(column.name for column in export.columns)]).encode() + b"\n")
-    for time, cells in _pieces(export, chunks):
-        out.write(b"\n".join(map(b",".join, zip(stamps(export, time), *cells, strict=True))) + b"\n")
+    """Write plain CSV. Names hold no comma or quote, so nothing needs quoting."""
+    out.write(",".join(headings(export)).encode() + b"\n")
+    for batch in _batches(chunks):
+        cells = _joined_cells(export.columns, batch)
+        out.write(_join_rows(b",", stamps(export, batch.time_ms), *cells) + b"\n")
 
 
 def write_semicolons(export: Rows, chunks: Iterable[Chunk], out: BinaryIO) -> None:
-    """With decimal commas, and the byte-order mark by which spreadsheets know UTF-8."""
-    out.write(";".join(["time", *(column.name for column in export.columns)]).encode("utf-8-sig") + b"\n")
-    for time, cells in _pieces(export, chunks):
-        lines = (
-            b"\n".join(map(b",".join, zip(*cells, strict=True))).translate(bytes.maketrans(b",.", b";,")).split(b"\n")
-        )
-        out.write(b"\n".join(map(b";".join, zip(stamps(export, time), lines, strict=True))) + b"\n")
+    """Write CSV with decimal commas, and the byte-order mark by which spreadsheets know UTF-8."""
+    out.write(";".join(headings(export)).encode("utf-8-sig") + b"\n")
+    for batch in _batches(chunks):
+        with_points = _join_rows(b",", *_joined_cells(export.columns, batch))
+        with_commas = with_points.translate(_TO_DECIMAL_COMMAS).split(b"\n")
+        out.write(_join_rows(b";", stamps(export, batch.time_ms), with_commas) + b"\n")
 
 
 def write_json_lines(export: Rows, chunks: Iterable[Chunk], out: BinaryIO) -> None:
-    keys = (
-        orjson.dumps(column.name).replace(b"%", b"%%") + (b':"%b"' if column.kind == "flags" else b":%b")
-        for column in export.columns
-    )
-    line = b'{"time":"%b",' + b",".join(keys) + b"}\n"
-    for time, cells in _pieces(export, chunks, apart=True):
-        cells = [
-            own if c.kind == "flags" else [cell or b"null" for cell in own]
-            for c, own in zip(export.columns, cells, strict=True)
-        ]
-        out.write(b"".join(line % row for row in zip(stamps(export, time), *cells, strict=True)))
+    """Write an object for each row."""
+    members = []
+    for column in export.columns:
+        key = orjson.dumps(column.name).replace(b"%", b"%%")
+        members.append(key + b":" + _placeholder(column))
+    template = b'{"time":"%b",' + b",".join(members) + b"}\n"
+    for batch in _batches(chunks):
+        cells = _separate_cells(export.columns, batch, missing=b"null")
+        rows = zip(stamps(export, batch.time_ms), *cells, strict=True)
+        out.write(b"".join(template % row for row in rows))
 
 
 def write_toa5(export: Rows, chunks: Iterable[Chunk], out: BinaryIO) -> None:
-    """As a logger would: on standard time all year, which the first line states."""
-    offset = min(export.calendar.offset(instant) for instant in (1767225600, 1782864000))  # in a January and a July
-    zone, columns = f"UTC{_offset_text(offset // 60)}", export.columns
-    usual = "Smp" if export.every == "sample" else "Avg"
-    for row in (
-        ("TOA5", export.site.name, "solardaq", "0", version("solardaq"), f"Time zone {zone}", "0", export.every),
-        ("TIMESTAMP", "RECORD", *(column.name for column in columns)),
-        (
-            "TS",
-            "RN",
-            *(column.unit.replace("°C", "Deg C").replace("²", "^2").replace("°", "degrees") for column in columns),
-        ),
-        ("", "", *(_PROCESSING.get(column.field, usual) for column in columns)),
-    ):
-        out.write(
-            ",".join('"' + inert(" ".join(cell.split())).replace('"', '""') + '"' for cell in row).encode() + b"\r\n"
-        )
-    line = b'"%b",%d,' + b",".join(b'"%b"' if c.kind == "flags" else b"%b" for c in columns) + b"\r\n"
-    number = 0
-    for time, cells in _pieces(export, chunks, apart=True):
-        local = (time + offset * 1000).astype("M8[ms]").astype("M8[ms]" if export.has_fractions else "M8[s]")
-        cells = [
-            own if c.kind == "flags" else [cell or b'"NAN"' for cell in own]
-            for c, own in zip(columns, cells, strict=True)
-        ]
-        rows = zip(
-            np.char.replace(local.astype("S"), b"T", b" ").tolist(),
-            range(number, number := number + len(time)),
-            *cells,
-            strict=True,
-        )
-        out.write(b"".join(line % row for row in rows))
+    """Write as a Campbell logger would: on standard time all year, which the first line states."""
+    offset_s = min(export.calendar.offset(_JANUARY), export.calendar.offset(_JULY))
+    for line in _toa5_header(export, offset_s):
+        out.write(",".join(map(_toa5_text, line)).encode() + b"\r\n")
+    template = b'"%b",%d,' + b",".join(map(_placeholder, export.columns)) + b"\r\n"
+    written = 0
+    for batch in _batches(chunks):
+        iso_times = _iso_times(export, batch.time_ms + offset_s * MS_PER_S)
+        times = np.char.replace(iso_times, b"T", b" ").tolist()
+        record_numbers = range(written, written + len(times))
+        cells = _separate_cells(export.columns, batch, missing=b'"NAN"')
+        out.write(b"".join(template % row for row in zip(times, record_numbers, *cells, strict=True)))
+        written += len(times)
 
 
-def _offset_text(minutes: int) -> str:
-    return f"{'-' if minutes < 0 else '+'}{abs(minutes) // 60:02}:{abs(minutes) % 60:02}"
+def _toa5_header(export: Rows, offset_s: int) -> list[list[str]]:
+    zone = f"Time zone UTC{_offset_text(offset_s // MINUTE_S)}"
+    usual_processing = "Smp" if export.every == "sample" else "Avg"
+    names = ["TIMESTAMP", "RECORD"]
+    units = ["TS", "RN"]
+    processing = ["", ""]
+    for column in export.columns:
+        names.append(column.name)
+        units.append(column.unit.replace("°C", "Deg C").replace("²", "^2").replace("°", "degrees"))
+        processing.append(_TOA5_PROCESSING.get(column.field, usual_processing))
+    logger = ["TOA5", export.site.name, "solardaq", "0", version("solardaq"), zone, "0", export.every]
+    return [logger, names, units, processing]
 
 
-def stamps(export: Rows, time: Ints) -> list[bytes]:
-    if export.every in ("day", "month"):
-        length = 10 if export.every == "day" else 7
-        return [export.calendar.day_of(end / 1000).isoformat()[:length].encode() for end in time.tolist()]
-    offsets = export.calendar.offsets(time // 1000) // 60
-    local = (time + offsets * 60_000).astype("M8[ms]").astype("M8[ms]" if export.has_fractions else "M8[s]")
-    suffix = {n: _offset_text(n).encode() for n in np.unique(offsets).tolist()}
-    return [stamp + suffix[n] for stamp, n in zip(local.astype("S").tolist(), offsets.tolist(), strict=True)]
+def _toa5_text(text: str) -> str:
+    one_line = " ".join(text.split())
+    return '"' + inert(one_line).replace('"', '""') + '"'
+
+
+def _placeholder(column: Column) -> bytes:
+    return b'"%b"' if column.kind == "flags" else b"%b"
+
+
+def headings(export: Rows) -> list[str]:
+    return ["time"] + [column.name for column in export.columns]
+
+
+def stamps(export: Rows, time_ms: Ints) -> list[bytes]:
+    """Write the rows' times in ISO 8601: as dates, as months, or as local times with their offset."""
+    if export.every in DATED_ROWS:
+        length = len("2026-06-21") if export.every == "day" else len("2026-06")
+        days = [export.calendar.day_of(end_ms / MS_PER_S) for end_ms in time_ms.tolist()]
+        return [day.isoformat()[:length].encode() for day in days]
+    offsets_min = export.calendar.offsets(time_ms // MS_PER_S) // MINUTE_S
+    times = _iso_times(export, time_ms + offsets_min * (MINUTE_S * MS_PER_S)).tolist()
+    suffixes = {offset: _offset_text(offset).encode() for offset in np.unique(offsets_min).tolist()}
+    return [time + suffixes[offset] for time, offset in zip(times, offsets_min.tolist(), strict=True)]
+
+
+def _iso_times(export: Rows, local_ms: Ints) -> NDArray[np.bytes_]:
+    resolution = "datetime64[ms]" if export.has_fractions else "datetime64[s]"
+    return local_ms.astype("datetime64[ms]").astype(resolution).astype("S")
+
+
+def _offset_text(offset_min: int) -> str:
+    sign = "-" if offset_min < 0 else "+"
+    hours, minutes = divmod(abs(offset_min), 60)
+    return f"{sign}{hours:02}:{minutes:02}"
 
 
 def flag_words(column: Floats) -> list[str]:
+    """Name each row's flags, with spaces between them."""
     flags = np.nan_to_num(column).astype(int).tolist()
     names = {bits: " ".join(flag_names(bits)) for bits in set(flags)}
     return [names[bits] for bits in flags]
 
 
-def _cells(kind: str, columns: list[Floats]) -> list[list[bytes]]:
-    """Neighbouring columns of one kind, as one or more lists of text by row."""
-    if kind == "flags":
-        return [[words.encode() for words in flag_words(column)] for column in columns]
+def _batches(chunks: Iterable[Chunk]) -> Iterator[Chunk]:
+    """Cut chunks down to a size whose text takes little memory."""
+    for chunk in chunks:
+        for first in range(0, len(chunk.time_ms), _ROWS_AT_ONCE):
+            rows = slice(first, first + _ROWS_AT_ONCE)
+            yield Chunk(chunk.time_ms[rows], [values[rows] for values in chunk.values], chunk.progress)
+
+
+def _join_rows(separator: bytes, *columns: _Cells) -> bytes:
+    return b"\n".join(map(separator.join, zip(*columns, strict=True)))
+
+
+def _joined_cells(columns: list[Column], batch: Chunk) -> list[_Cells]:
+    """Format a batch for CSV. Neighbouring columns of one kind are formatted together, which is much faster."""
+    cells = []
+    for kind, places in groupby(range(len(columns)), key=lambda place: columns[place].kind):
+        neighbours = [batch.values[place] for place in places]
+        if kind == "flags":
+            cells += [_flag_cells(values) for values in neighbours]
+        else:
+            cells.append(_number_cells(kind, neighbours))
+    return cells
+
+
+def _separate_cells(columns: list[Column], batch: Chunk, missing: bytes) -> list[_Cells]:
+    """Format each column of a batch by itself, with `missing` where there is no number."""
+    cells = []
+    for column, values in zip(columns, batch.values, strict=True):
+        if column.kind == "flags":
+            cells.append(_flag_cells(values))
+        else:
+            cells.append([text or missing for text in _number_cells(column.kind, [values])])
+    return cells
+
+
+def _flag_cells(values: Floats) -> _Cells:
+    return [words.encode() for words in flag_words(values)]
+
+
+def _number_cells(kind: Kind, columns: list[Floats]) -> _Cells:
+    """Format columns of one kind, with commas between them and nothing for NaN.
+
+    orjson is the fastest formatter that we have. It writes `[[1.5,null],[2.5,3.0]]`, which is cut into rows.
+    """
     block = np.stack(columns, axis=1)
-    if kind == "any":  # seven digits at least, however small
-        size = np.floor(np.log10(np.clip(np.abs(np.nan_to_num(block)), 1e-15, 1)))
-        scale = 10.0 ** (_DECIMALS - size)
-        block = np.where((np.abs(block) < 1e9) & (size > -15), np.rint(block * scale) / scale, block)
-    else:
-        block = np.round(block, _DECIMALS)
-    text = orjson.dumps(block + 0.0, option=orjson.OPT_SERIALIZE_NUMPY)
+    block = _round_to_seven_digits(block) if kind == "any" else np.round(block, _DECIMALS)
+    block += 0.0  # turns -0.0 into 0.0
+    text = orjson.dumps(block, option=orjson.OPT_SERIALIZE_NUMPY)
     if kind == "count":
         text = text.replace(b".0", b"")
-    return [text[2:-2].replace(b"null", b"").split(b"],[")]
+    return text[2:-2].replace(b"null", b"").split(b"],[")
+
+
+def _round_to_seven_digits(block: Floats) -> Floats:
+    """Round to `_DECIMALS`, and to one more for each place that a number's first digit lies after the point."""
+    exponent = np.floor(np.log10(np.clip(np.abs(np.nan_to_num(block)), 10.0**_SMALLEST_ROUNDED_EXPONENT, 1)))
+    scale = 10.0 ** (_DECIMALS - exponent)
+    is_rounded = (np.abs(block) < _LARGEST_ROUNDED) & (exponent > _SMALLEST_ROUNDED_EXPONENT)
+    return np.where(is_rounded, np.rint(block * scale) / scale, block)

@@ -25,23 +25,26 @@ _WRITERS = BINARY | {
 
 
 def format_of(file: Path) -> str:
-    for name in (name for name, extensions in EXTENSIONS.items() if file.suffix.lower() in extensions):
-        return name
+    """Name the format that a file's extension stands for."""
+    for name, extensions in EXTENSIONS.items():
+        if file.suffix.lower() in extensions:
+            return name
     known = ", ".join(dict.fromkeys(extensions[0] for extensions in EXTENSIONS.values()))
     raise InputError(f"There is no export format for {file.suffix} files. Use {known}, or add --format.")
 
 
 def write(export: Rows, form: str, out: BinaryIO, progress: Callable[[float], None] = lambda _: None) -> int:
-    """Returns the number of rows."""
+    """Write an export in the format `form`, and report the share that is done. Returns the number of rows."""
     rows = 0
 
     def chunks() -> Generator[Chunk, None, None]:
         nonlocal rows
-        for chunk in (chunk for chunk in export if len(chunk.time)):
-            progress(chunk.progress)
-            rows += len(chunk.time)
-            yield chunk
+        for chunk in export:
+            if len(chunk.time_ms) > 0:
+                progress(chunk.progress)
+                rows += len(chunk.time_ms)
+                yield chunk
 
-    with closing(chunks()) as reading:  # before the database is
+    with closing(chunks()) as reading:  # so that the reading thread ends before the database is closed
         _WRITERS[form](export, reading, out)
     return rows

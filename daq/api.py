@@ -24,6 +24,9 @@ from drivers.common.schema import SettingsError
 
 Moment = str | date | None
 
+# The order of the columns of `weather`, on which scripts may rely. Any other quantity follows these.
+_WEATHER_ORDER = ("ghi", "dni", "dhi", "temp_air", "relative_humidity", "wind_speed", "poa_diffuse", "poa")
+
 
 def open_station(file: str | os.PathLike[str] | None = None) -> "StationData":
     """Open a station by its station file, or by the one that the commands would find. Raises `DaqError`."""
@@ -84,7 +87,9 @@ class StationData:
     def weather(self, start: Moment = None, end: Moment = None) -> Any:
         """Give the records as pvlib takes them: each quantity's first channel under pvlib's name, at their middles."""
         names = {}
-        for quantity in QUANTITIES.values():
+        others = [name for name in QUANTITIES if name not in _WEATHER_ORDER]
+        for name in [*_WEATHER_ORDER, *others]:
+            quantity = QUANTITIES[name]
             channel = self._station.first(quantity.name)
             if channel and quantity.pvlib_name:
                 names[channel.name] = quantity.pvlib_name

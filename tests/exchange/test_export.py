@@ -1,5 +1,6 @@
 import math
 import subprocess
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 from pytest import approx
 
 from daq.common.series import Timeline
+from daq.store import records
 from tests.support import DAQ, HEATER, HEATER_CHANNELS, Bench, at, bulk, daq, export, write_station
 
 NOON = "2026-06-21T12:00+03:00"
@@ -40,28 +42,41 @@ def test_a_25_hour_day_and_the_record_at_midnight():
     Bench("2026-10-24T23:00+02:00", {"x": "other"}, signal, site).run(27 * 3600)
     days = export("--every", "day", "--stats")
     assert days.time.tolist() == ["2026-10-24", "2026-10-25", "2026-10-26"]
-    assert (days.x[1], days.x_max[1], days.x_count[1], days.x_coverage[1]) == (2, 151, 150, 1)
+    assert days.x[1] == 2
+    assert days.x_max[1] == 151
+    assert days.x_count[1] == 150
+    assert days.x_coverage[1] == 1
     hours = export("--every", "hour", "--from", "2026-10-25", "--to", "2026-10-25")
     assert hours.time[1:3].tolist() == ["2026-10-25T02:00:00+02:00", "2026-10-25T02:00:00+01:00"]
-    assert (len(hours), hours.time.iloc[-1]) == (25, "2026-10-26T00:00:00+01:00")
+    assert len(hours) == 25
+    assert hours.time.iloc[-1] == "2026-10-26T00:00:00+01:00"
 
 
 def test_statistics_of_an_hour_are_those_of_its_samples():
     noise = np.random.default_rng(0)
     Bench(NOON, {"x": "other"}, {"x": lambda now: 1000 + noise.normal() + now % 600 / 50}, bulk("10s")).run(3600)
     samples, hour = export("--every", "sample").x, export("--every", "hour", "--stats").iloc[0]
-    expected = (samples.mean(), samples.min(), samples.max(), samples.std(ddof=0), 360)
-    assert (hour.x, hour.x_min, hour.x_max, hour.x_std, hour.x_count) == approx(expected, abs=1e-5)
+    assert hour.x == approx(samples.mean(), abs=1e-5)
+    assert hour.x_min == approx(samples.min(), abs=1e-5)
+    assert hour.x_max == approx(samples.max(), abs=1e-5)
+    assert hour.x_std == approx(samples.std(ddof=0), abs=1e-5)
+    assert hour.x_count == 360
 
 
 def test_night_offsets_count_as_zero_in_sums_only_and_gaps_as_nothing():
     def ghi(now):
         hour = (now - at("2026-06-21T00:00+03:00")) / 3600
-        return 500 if 10 < hour <= 12 else math.nan if 12 < hour <= 18 else -5
+        if 10 < hour <= 12:
+            return 500
+        if 12 < hour <= 18:
+            return math.nan
+        return -5
 
     Bench("2026-06-21T00:00+03:00", {"ghi": "ghi"}, {"ghi": ghi}, bulk("10min", "10min")).run(86400)
     day = export("--every", "day").iloc[0]
-    assert (day.ghi_sum, day.ghi, day.ghi_coverage) == approx((3.6, (1000 - 80) / 18, 0.75))
+    assert day.ghi_sum == approx(3.6)
+    assert day.ghi == approx((1000 - 80) / 18)
+    assert day.ghi_coverage == approx(0.75)
     assert export("--every", "hour").ghi.isna().sum() == 6
     assert "2026-06-21T13:00:00+03:00,," in daq("export").stdout
 
@@ -81,7 +96,7 @@ def test_the_size_of_the_chunks_changes_nothing(monkeypatch):
     signals = {"poa": lambda now: 600 + now % 97, "tank": lambda now: now % 86400 / 2000, "air": 25}
     Bench(NOON, HEATER_CHANNELS, signals, bulk(), collectors={"roof": HEATER}).run(3 * 3600)
     whole = [export("--stats", "--every", every) for every in ("record", "hour", "day")]
-    monkeypatch.setattr("daq.store.records._PER_CHUNK", 17)
+    monkeypatch.setattr(records, "chunk_end", partial(records.chunk_end, rows=17))
     for every, expected in zip(("record", "hour", "day"), whole, strict=True):
         pd.testing.assert_frame_equal(export("--stats", "--every", every), expected, atol=2e-6)
 
@@ -134,4 +149,10 @@ def test_to_a_file_and_into_a_pipe_that_closes():
     with subprocess.Popen([*DAQ, "export"], stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
         process.stdout.readline()
         process.stdout.close()
-        assert (process.stderr.read(), process.wait()) == (b"", 0)
+        assert process.stderr.read() == b""
+        assert process.wait() == 0
+
+
+def test_a_months_coverage_is_of_the_whole_month():
+    Bench(NOON, {"x": "other"}, {"x": 1}, bulk("1h", "1h")).run(3 * 3600)
+    assert export("--every", "month").x_coverage[0] == approx(3 / (30 * 24), abs=1e-6)

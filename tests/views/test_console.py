@@ -13,26 +13,8 @@ from daq.views.console import Screen
 from daq.views.status import StatusReader
 from drivers.simulators.dcon import DconModule
 from drivers.simulators.servers import PtyServer, TcpServer
-from tests.support import CMP3, HEATER, HEATER_CHANNELS, Bench, at, bulk, daq, write_station
-
-MORNING = "2026-06-21T09:00+03:00"
-
-
-def heater(extra=0, **site):
-    channels = {"ghi": "ghi"} | HEATER_CHANNELS | {f"extra{n}": "temperature" for n in range(extra)}
-    signals = dict.fromkeys(channels, 25) | {"ghi": lambda now: 600 + now % 7, "poa": lambda now: 650 + now % 7}
-    signals["tank"] = lambda now: 20 + (now - at(MORNING)) / 600
-    return Bench(
-        MORNING,
-        channels,
-        signals,
-        {"sample_interval": "5min", "record_interval": "5min"} | site,
-        collectors={"roof": HEATER},
-    )
-
-
-def status_of(bench):
-    return StatusReader(bench.station, bench.clock).read()
+from tests.support import CMP3, Bench, at, bulk, daq, write_station
+from tests.views.support import MORNING, heater, status_of
 
 
 def draw(status, width=80, height=24, encoding="utf-8", **keys):
@@ -47,14 +29,17 @@ def test_measured_stands_beside_predicted():
         bench.scan_for(7500)
         status = status_of(bench)
     figures, screen = status.as_json(), draw(status)
-    assert (figures["running"], figures["alarms"]) == (True, [])
+    assert figures["running"] is True
+    assert figures["alarms"] == []
     assert figures["channels"]["tank"] == {"value": 32.5, "unit": "°C", "age_s": 0, "flags": [], "clear_sky": None}
     roof = figures["collectors"]["roof"]
-    assert (roof["q"], roof["power"]) == approx((12 * 1.50696, 2511.6))
+    assert roof["q"] == approx(12 * 1.50696)
+    assert roof["power"] == approx(2511.6)
     assert figures["today"]["irradiation"] == approx(603 * 7500e-6, rel=0.002)
     assert f"18.1 {roof['q_predicted']:9.1f}" in screen
     assert f"{figures['channels']['ghi']['value']:.0f} {figures['ghi_clear']:9.0f}" in screen
-    assert all(part in screen for part in ("recording", "box ● ok", "█", "⠒", "12:00", "covers 19 %"))
+    for expected in ("recording", "box ● ok", "█", "⠒", "12:00", "covers 19 %"):
+        assert expected in screen
 
 
 @pytest.mark.parametrize("extra", [0, 12, 60])
@@ -66,9 +51,11 @@ def test_the_screen_fills_any_terminal_exactly(extra):
     for status in [*statuses, status_of(bench)]:
         for width, height in ((80, 24), (100, 30), (200, 60)):
             lines = draw(status, width, height).splitlines()
-            assert (len(lines), max(map(len, lines))) == (height, width)
+            assert len(lines) == height
+            assert max(map(len, lines)) == width
             assert "Q MJ" in "".join(lines)
-            assert not extra or "no-value" in "".join(lines)
+            if extra:
+                assert "no-value" in "".join(lines)
         assert draw(status, fit=False).count("extra") == extra + len(status.alarms)
         assert max(map(len, draw(status, 50, 10).splitlines())) == 50
 
@@ -77,14 +64,20 @@ def test_a_stopped_daemon_is_said_plainly_and_old_values_go_stale():
     bench = heater().run(600)
     bench.clock.advance(3600)
     status = status_of(bench)
-    assert (status.running, status.channels["air"][:4]) == (False, (25, "°C", 3600, ["stale"]))
+    assert status.running is False
+    assert status.channels["air"].value == 25
+    assert status.channels["air"].unit == "°C"
+    assert status.channels["air"].age_s == 3600
+    assert status.channels["air"].flags == ["stale"]
     assert "The daemon is not running" in draw(status)
 
 
 def test_before_the_first_run_there_is_no_data_and_no_database():
     write_station(channels={"ghi": {"quantity": "ghi"}})
     channel = json.loads(daq("status", "--json").stdout)["channels"]["ghi"]
-    assert (channel["value"], channel["age_s"], channel["flags"]) == (None, None, ["no-data"])
+    assert channel["value"] is None
+    assert channel["age_s"] is None
+    assert channel["flags"] == ["no-data"]
     assert "not running" in daq("status", "--once").stdout
     assert not Path("station.db").exists()
 
@@ -96,7 +89,8 @@ def test_a_silent_device_shows_no_old_value():
         bench.scan_for(180)
         status = status_of(bench)
     figures = status.as_json()
-    assert (figures["channels"]["x"]["value"], figures["channels"]["x"]["flags"]) == (None, ["no-link"])
+    assert figures["channels"]["x"]["value"] is None
+    assert figures["channels"]["x"]["flags"] == ["no-link"]
     assert [(alarm["kind"], alarm["subject"]) for alarm in figures["alarms"]] == [("device-silent", "box")]
     assert "box: Cannot connect" in draw(status)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from daq.common.constants import DAY_S, MS_PER_S
 from daq.history.revise import Reviser
-from daq.models.learning import MEMORY
+from daq.models.learning import MEMORY_DAYS
 from daq.pipeline.readings import Pipeline
 from daq.prediction.air import WATER_WINDOW
 from daq.prediction.predictor import WARM_UP, Predictor
@@ -144,7 +144,7 @@ class Recomputer:
         self._replay.predictor.store_totals(tx)
         if self._replay.predictor.has_learned:  # the clear sky of the following days depends on this one
             newest = max(channel.last_record or 0 for channel in catalog.channels(tx).values())
-            changes.extend(tx, end, min(end + (MEMORY + 1) * DAY_S, newest))
+            changes.extend(tx, end, min(end + (MEMORY_DAYS + 1) * DAY_S, newest))
         changes.advance(tx, "derived_at", end)
         recorded_until = catalog.state(tx).recorded_until
         if recorded_until is not None and recorded_until <= end + DAY_S:  # a daemon may hold this day in memory

@@ -12,7 +12,7 @@ from daq.models.atmosphere import apparent_altitude, relative_pressure
 from daq.models.clearsky import Irradiance
 from daq.models.sun import zero_at_night
 
-MEMORY = 90  # days
+MEMORY_DAYS = 90  # after which a clear day is forgotten
 
 # The range in which the simplified Solis model is used.
 _LEAST_WATER = 0.2  # cm
@@ -163,7 +163,7 @@ def learned_clarity(age: Floats, clarity: Floats, weight: Floats) -> float:
     It is their weighted median, drawn towards 0 the fewer they are and the more they disagree. Once eight full days
     are known, it falls by at most 0.0004 a day.
 
-    age: of each day. Those over `MEMORY` are left out [d].
+    age: of each day. Those over `MEMORY_DAYS` are left out [d].
     clarity: of each day, from `day_clarity` [1].
     weight: of each day, from `day_clarity` [0 to 1].
     Returns: the clarity for `adaptive`, which is 0 with no days [1].
@@ -174,7 +174,7 @@ def learned_clarity(age: Floats, clarity: Floats, weight: Floats) -> float:
     >>> print(f"{learned_clarity(age=np.array([1]), clarity=np.array([0.05]), weight=np.array([1])):.3f}")
     0.030
     """
-    used = np.flatnonzero((weight > 0) & (age <= MEMORY))
+    used = np.flatnonzero((weight > 0) & (age <= MEMORY_DAYS))
     if not len(used):
         return 0.0
     used = used[np.argsort(clarity[used], kind="stable")]

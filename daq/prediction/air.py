@@ -68,7 +68,7 @@ class AirReader:
 
     def _clarity_on(self, tx: Transaction, midnight: int) -> float:
         if self._clarity_midnight != midnight:
-            days = derived.read(tx, "sky_days", [SKY], midnight - (learning.MEMORY + 1) * DAY_S, midnight)
+            days = derived.read(tx, "sky_days", [SKY], midnight - (learning.MEMORY_DAYS + 1) * DAY_S, midnight)
             age = np.rint((midnight - days.time) / DAY_S) + 1
             self._clarity = learning.learned_clarity(age, days.get(SKY, "clarity"), days.get(SKY, "weight"))
             self._clarity_midnight = midnight

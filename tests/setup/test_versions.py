@@ -15,7 +15,7 @@ from packaging.requirements import Requirement
 from tests.support import ROOT
 
 # Between them, these folders use every dependency and every extra.
-TESTED_FOLDERS = ("alarms", "analysis", "daemon", "drivers", "exchange", "models", "publish", "store", "views")
+TESTED_FOLDERS = ("alarms", "analysis", "daemon", "drivers", "exchange", "jobs", "models", "publish", "store", "views")
 NEWER_PYTHONS = ("3.14", "3.13")
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
 

@@ -24,10 +24,10 @@ LOOP = {
 LOOP_CHANNELS = {"inlet": "temperature", "outlet": "temperature", "flow": "flow", "air": "temp_air", "poa": "poa"}
 
 
-def import_minutes(start, count, channels, values, site=None, **tables):
-    """Import a record for each minute after `start`. Returns the middles of the records."""
+def import_minutes(start, count, channels, values, site=None, step=1, **tables):
+    """Import `count` minutes after `start`, in records of `step` minutes. Returns the middles of the records."""
     write_station(site=site, channels=channels_of(**channels), **tables)
-    time = pd.to_datetime(at(start) + 60 * np.arange(1, count + 1), unit="s", utc=True)
+    time = pd.to_datetime(at(start) + 60 * np.arange(step, count + 1, step), unit="s", utc=True)
     pd.DataFrame({"time": time} | values).to_csv("minutes.csv", index=False)
     daq("import", "minutes.csv")
-    return time - pd.Timedelta("30s")
+    return time - pd.Timedelta(minutes=step / 2)

@@ -1,14 +1,16 @@
 """Each key of a collector, away from its default. The truth is pvlib's, a handbook's, or worked by hand."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import pvlib
 import pytest
 from pytest import approx
 
+from daq.station.load import load_station
 from tests.collectors.support import LOOP, LOOP_CHANNELS, import_minutes
-from tests.support import GIZA, HEATER, HEATER_CHANNELS, daq, export
+from tests.support import GIZA, HEATER, HEATER_CHANNELS, Bench, bulk, daq, export
 
 MORNING, NOON = "2026-06-21T08:00+03:00", "2026-06-21T12:00+03:00"
 AT_AIR_TEMPERATURE = {"inlet": 20, "outlet": 30, "flow": 1, "air": 25}
@@ -183,3 +185,58 @@ def test_a_months_solar_fraction_is_weighted_by_each_days_demand():
     values = {"tank": np.append(first, second), "air": 20, "poa": np.nan}
     import_minutes("2026-06-21T00:00+03:00", 2880, HEATER_CHANNELS, values, collectors={"c": HEATER})
     assert export("--every", "month").c_solar_fraction[0] == approx(20 / 50)
+
+
+def test_an_hourly_mean_of_ghi_is_shared_out_as_the_clear_sky_is():
+    middles = loop("2026-06-21T06:00+03:00", 120, AT_AIR_TEMPERATURE | {"poa": 0}, {"poa": "ghi"})
+    place = pvlib.location.Location(GIZA["latitude"], GIZA["longitude"])
+    ghi = place.get_clearsky(middles, "simplified_solis").ghi.to_numpy()
+    heat = []
+    for step in (1, 60):
+        values = AT_AIR_TEMPERATURE | {"poa": ghi.reshape(-1, step).mean(axis=1)}
+        tables = {"site": {"database": f"{step}.db"}, "collectors": {"c": LOOP | {"tilt": 60, "azimuth": 90}}}
+        import_minutes("2026-06-21T06:00+03:00", 120, LOOP_CHANNELS | {"poa": "ghi"}, values, step=step, **tables)
+        heat.append(day().c_q_predicted)
+    assert heat[1] == approx(heat[0], rel=0.03)
+
+
+def test_efficiency_counts_only_the_heat_of_minutes_that_have_irradiance():
+    loop(NOON, 10, STEADY | {"poa": [900] * 5 + [np.nan] * 5})
+    assert day().c_q == approx(1050 * 600e-6)
+    assert day().c_efficiency == approx(1050 / 1800)
+
+
+def test_a_record_that_is_mostly_missing_counts_only_for_its_samples():
+    signals = STEADY | {"inlet": lambda now: 45 if 0 < now % 60 <= 20 else np.nan}
+    Bench(NOON, LOOP_CHANNELS, signals, bulk("10s"), collectors={"c": LOOP}).run(60)
+    assert day().c_q == approx(1050 * 20e-6)
+
+
+def test_no_warming_is_taken_across_a_gap():
+    for start, shift in ((NOON, 0), ("2026-06-21T12:30+03:00", 20)):
+        loop(
+            start,
+            3,
+            {"inlet": 20 + shift, "outlet": 30 + shift, "air": 25 + shift, "poa": 800, "flow": 1},
+            kd=1,
+            a5=7000,
+        )
+    assert export().c_power_predicted.tolist() == approx([2 * 0.739 * 800] * 6)
+
+
+def test_each_probe_adds_its_own_tolerance_by_its_weight():
+    channels = HEATER_CHANNELS | {"low": {"quantity": "temperature", "tolerance": 4}}
+    heater = HEATER | {"tank": ["tank", "low"], "tank_weights": [3, 1], "tolerance": "0%"}
+    import_minutes(NOON, 5, channels, {"tank": 30, "low": 30, "air": 30, "poa": 0}, collectors={"c": heater})
+    assert day().c_q_uncertainty == approx(1.507 * np.hypot(0.375, 1) * 0.2**0.5, rel=1e-3)
+
+
+def test_a_poa_sensor_without_a_plane_takes_its_collectors():
+    loop(NOON, 3, STEADY, tilt=45, azimuth=200)
+    assert load_station(Path("station.toml")).channels["poa"].plane == (45, 200)
+
+
+@pytest.mark.parametrize(("step", "hours"), [(6, 1), (10, 0)])
+def test_the_power_check_needs_ten_records_an_hour(step, hours):
+    import_minutes(NOON, 60, LOOP_CHANNELS, STEADY, step=step, collectors={"c": LOOP})
+    assert day().c_power_check_hours == hours

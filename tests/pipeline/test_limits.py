@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 from tests.collectors.support import import_minutes
-from tests.support import Bench, at, export, samples
+from tests.support import Bench, at, daq, export, samples
 
 NOON = "2026-06-21T12:00+03:00"
 
@@ -114,3 +114,9 @@ def test_a_count_that_is_faster_than_max_flow_is_no_flow(keys, flow):
 def test_a_current_loop_fails_at_namurs_levels(milliamps, flags):
     Bench(NOON, {"x": {"quantity": "other", "sensor": {"type": "4-20mA", "range": [0, 16]}}}, {"x": milliamps}).run(1)
     assert samples().x_flags[0] == flags
+
+
+def test_a_mask_rejects_each_imported_mean_that_it_touches():
+    import_minutes(NOON, 40, {"x": "other"}, {"x": [1, 2, 3, 4]}, step=10)
+    daq("note", "Cleaned", "--from", "2026-06-21T12:12", "--to", "2026-06-21T12:23", "--mask", "x")
+    assert export().x.tolist() == approx([1, math.nan, math.nan, 4], nan_ok=True)

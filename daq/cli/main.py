@@ -4,26 +4,57 @@ import gc
 import io
 import os
 import sys
+from collections.abc import Iterator, Mapping
+from pkgutil import resolve_name
 
 import click
 
-from daq.cli import (
-    correcting,
-    diagnosing,
-    exporting,
-    fitting,
-    importing,
-    predicting,
-    publishing,
-    running,
-    setup,
-    sharing,
-)
 from daq.cli.output import say
 from daq.cli.stations import config_option
 from daq.common.errors import DaqError
 
 _BULK_GC_THRESHOLD = 50_000  # new objects between two collections of garbage
+
+_COMMANDS = {  # where in `daq.cli` each is defined
+    "init": "setup:init",
+    "check": "setup:check",
+    "scan": "setup:scan",
+    "service": "setup:service",
+    "run": "running:run",
+    "status": "running:status",
+    "demo": "running:demo",
+    "simulate": "running:simulate",
+    "export": "exporting:export",
+    "backup": "exporting:backup",
+    "import": "importing:import_",
+    "calibrate": "correcting:calibrate",
+    "note": "correcting:note",
+    "recompute": "correcting:recompute",
+    "events": "correcting:events",
+    "predict": "predicting:predict",
+    "compare": "predicting:compare",
+    "power-check": "predicting:power_check",
+    "fit": "fitting:fit",
+    "forecast": "fitting:forecast",
+    "diagnose": "diagnosing:diagnose",
+    "web": "sharing:web",
+    "report": "sharing:report",
+    "publish": "publishing:publish",
+}
+
+
+class _ImportedWhenNeeded(Mapping[str, click.Command]):
+    """The commands by name. Only the one that is called is imported, which keeps the daemon small."""
+
+    def __getitem__(self, name: str) -> click.Command:
+        command: click.Command = resolve_name(f"daq.cli.{_COMMANDS[name]}")
+        return command
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(_COMMANDS)
+
+    def __len__(self) -> int:
+        return len(_COMMANDS)
 
 
 class _Commands(click.Group):
@@ -44,7 +75,11 @@ class _Commands(click.Group):
             context.exit(1)
 
 
-@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.group(
+    cls=_Commands,
+    commands=_ImportedWhenNeeded(),
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
 @click.version_option(package_name="solardaq")
 @config_option
 @click.pass_context
@@ -55,37 +90,8 @@ def daq(context: click.Context) -> None:
     """
     # Bulk work makes many objects and few cycles, so it is faster if garbage is seldom collected. The daemon keeps
     # Python's frequent, short collections, since a long one would hold up a scan.
-    if context.invoked_subcommand != running.run.name:
+    if context.invoked_subcommand != "run":
         gc.set_threshold(_BULK_GC_THRESHOLD)
-
-
-for _command in (
-    setup.init,
-    setup.check,
-    setup.scan,
-    setup.service,
-    running.run,
-    running.status,
-    running.demo,
-    running.simulate,
-    exporting.export,
-    exporting.backup,
-    importing.import_,
-    correcting.calibrate,
-    correcting.note,
-    correcting.recompute,
-    correcting.events,
-    predicting.predict,
-    predicting.compare,
-    predicting.power_check,
-    fitting.fit,
-    fitting.forecast,
-    diagnosing.diagnose,
-    sharing.web,
-    sharing.report,
-    publishing.publish,
-):
-    daq.add_command(_command)
 
 
 def main() -> None:

@@ -85,8 +85,9 @@ class Postgres(_Server):
             "",
             "-c",
             "max_connections=120",
-            *["-F"] * (not self._durable),
         ]
+        if not self._durable:
+            options.append("-F")
         self._launch([find("postgres"), "-D", self.folder / "data", *options], "ready to accept", user=self._USER)
 
     def url(self, database="postgres"):

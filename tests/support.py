@@ -28,8 +28,16 @@ DAQ = (sys.executable, "-m", "daq")
 GIZA = {"name": "Test", "latitude": 30.033, "longitude": 31.217, "elevation": 19, "timezone": "Africa/Cairo"}
 CMP3 = {"type": "pyranometer", "model": "CMP3", "sensitivity": 14.2}
 HEATER = {
-    **{"type": "storage", "area": 7.56, "tilt": 30, "azimuth": 180, "water_mass": 360, "eta0": 0.6, "a1": 5.0},
-    **{"tank": ["tank"], "ambient": "air", "irradiance": "poa"},
+    "type": "storage",
+    "area": 7.56,
+    "tilt": 30,
+    "azimuth": 180,
+    "water_mass": 360,
+    "eta0": 0.6,
+    "a1": 5.0,
+    "tank": ["tank"],
+    "ambient": "air",
+    "irradiance": "poa",
 }
 HEATER_CHANNELS = {"poa": {"quantity": "poa", "tilt": 30, "azimuth": 180}, "tank": "temperature", "air": "temp_air"}
 
@@ -79,7 +87,9 @@ class Script(Instrument):
         heard.clear()
         self.heard.append(request)
         reply = self.replies.get(request, b"")
-        return reply if isinstance(reply, bytes) else reply.pop(0) if len(reply) > 1 else reply[0]
+        if isinstance(reply, bytes):
+            return reply
+        return reply.pop(0) if len(reply) > 1 else reply[0]
 
 
 class Bench:

@@ -51,7 +51,7 @@ class JobRunner:
         self.has_unsaved_changes = True
 
     def save(self, tx: Transaction) -> None:
-        journal.set_chores(tx, self._last_runs)
+        journal.set_job_runs(tx, self._last_runs)
 
     def mark_saved(self) -> None:
         self.has_unsaved_changes = False

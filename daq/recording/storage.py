@@ -168,5 +168,5 @@ def _read_state(tx: Transaction, station: Station, is_verified: bool) -> StoredS
         last_event=journal.last_number(tx),
         serials={name: health.serial for name, health in healths.items() if health.serial and name in station.devices},
         alarms=journal.alarms(tx),
-        job_runs=journal.chores(tx),
+        job_runs=journal.job_runs(tx),
     )

@@ -111,12 +111,12 @@ def set_alarms(tx: Transaction, alarms: Iterable[Alarm]) -> None:
     tx.insert_many(schema.alarms, alarms, on_conflict="REPLACE")
 
 
-def chores(tx: Transaction) -> dict[str, float]:
+def job_runs(tx: Transaction) -> dict[str, float]:
     """Give the time at which each scheduled job was last done."""
     return dict(tx.rows(select(schema.chores)))
 
 
-def set_chores(tx: Transaction, done: Mapping[str, float]) -> None:
+def set_job_runs(tx: Transaction, done: Mapping[str, float]) -> None:
     tx.insert_many(schema.chores, done.items(), on_conflict="REPLACE")
 
 

@@ -123,7 +123,7 @@ class Bench:
         step = self.station.site.sample_interval
         for _ in range(math.ceil(seconds / step)):
             self.clock.advance(step)
-            self.daemon.scan()
+            self.daemon.run_due()
 
     def run(self, seconds):
         with self.running():
@@ -174,4 +174,4 @@ class Simulated:
         for _ in range(count):
             self.clock.advance(self.rig.station.site.sample_interval)
             self.rig.tick()
-            self.daemon.scan()
+            self.daemon.run_due()

@@ -29,7 +29,7 @@ def test_a_stored_station_opens_whole_and_goes_on(release):
     clock = ManualClock(at("2026-06-21T11:15+03:00"))
     with Daemon(load_station(Path("station.toml")), clock) as daemon:
         clock.advance(600)
-        daemon.scan()
+        daemon.run_due()
     assert "no-link" in export("--stats").ghi_flags.iloc[-1]
     daq("calibrate", "ghi", "--from", "2026-06-21T09:30", "--sensitivity", 13.9 / 1.02)
     assert export("--to", "2026-06-21T11:10").ghi.iloc[-1] == approx(1.02 * before.iloc[-1])

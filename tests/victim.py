@@ -38,7 +38,7 @@ def scan():
         with Daemon(load_station(Path("live.toml")), clock) as daemon:
             for second in range(1, 121):
                 clock.advance(1)
-                daemon.scan()
+                daemon.run_due()
                 print(second, file=done)
 
 

@@ -34,9 +34,9 @@ class _ClockEpoch(NamedTuple):
 class Bus:
     """The devices that share one port.
 
-    One thread owns it, and calls `scan` and `close`. The main thread reads `devices`, `current_poll` and the
-    questions, and calls `set_devices`, `start_clock_epoch` and `stop`. Each of those three replaces one value, which
-    the owner takes up between two polls.
+    One thread owns it, and calls `poll_due` and `close`. Other threads read `devices` and `current_poll`, and call
+    `next_slot` and `is_due`, which change nothing. The main thread also calls `set_devices`, `start_clock_epoch` and
+    `stop`. Each of those replaces one value, which the owner takes up between two polls.
     """
 
     def __init__(self, devices: list[PolledDevice], clock: Clock) -> None:
@@ -62,7 +62,7 @@ class Bus:
         return min(device.next_slot(now) for device in self.devices)
 
     def is_due(self, now: float) -> bool:
-        """Tell whether `scan` has something to do: a poll, or a step of the clock to take up."""
+        """Tell whether `poll_due` has something to do: a poll, or a step of the clock to take up."""
         return any(device.is_due(now) or device.is_ahead_of(now) for device in self.devices)
 
     def claim_serial_port(self) -> None:
@@ -77,7 +77,7 @@ class Bus:
         except DeviceError:
             pass
 
-    def scan(self, deliver: Callable[[list[Report]], None]) -> None:
+    def poll_due(self, deliver: Callable[[list[Report]], None]) -> None:
         """Poll until nothing is due. A sample is stamped with the slot in which its poll was due."""
         while not self.is_stopped:
             if self._polled is not self.devices:
@@ -96,12 +96,12 @@ class Bus:
 
     def _poll_if_due(self, device: PolledDevice) -> list[Report]:
         epoch = self._clock_epoch
-        device.enter_clock_epoch(epoch.number, epoch.start)
+        device.resume_after_clock_step(epoch.number, epoch.start)
         now = self._clock.now()
         if not device.is_due(now):
             return []
         self.current_poll = Poll(device, since=self._clock.monotonic())
-        reports = device.scan(now, self._timeout_s(device, now))
+        reports = device.poll_slot(now, self._timeout_s(device, now))
         self.current_poll = None
         return reports
 
@@ -125,9 +125,9 @@ class Bus:
             if device.name in previous:
                 device.take_over(previous[device.name])
             else:
-                device.join_clock_epoch(self._clock_epoch.number)
+                device.adopt_clock_epoch(self._clock_epoch.number)
             if isinstance(device.driver, PortDriver):
-                device.driver.link = links[0]
+                device.driver.link = links[0]  # the earlier devices come first, so this is the one that is open
         for old in self._polled:
             if old not in devices and not isinstance(old.driver, PortDriver):
                 old.driver.close()

@@ -33,6 +33,8 @@ _EARLY_WAKE_MS = 1  # a thread that wakes this much before a slot counts as on t
 class PolledDevice:
     """A device that is sampled once in each slot. A slot is a multiple of its interval, in Unix milliseconds.
 
+    A clock epoch is the time between two steps of the clock, and each scan carries the number of its own.
+
     The thread of its bus owns it. Other threads read its attributes and properties, and call only the methods
     that say so.
     """
@@ -66,6 +68,7 @@ class PolledDevice:
 
     @property
     def gets_full_timeout(self) -> bool:
+        """Tell whether it answers, or is at failure 10, 74, 138 and so on, in case it is only slow."""
         return self.is_answering or self._failures % _FULL_TIMEOUT_EVERY == _FIRST_FULL_TIMEOUT
 
     @property
@@ -80,11 +83,14 @@ class PolledDevice:
 
     @property
     def needs_cursor(self) -> bool:
-        """Tell whether it is a logger that waits for `set_cursor`."""
+        """Tell whether it is a logger that waits for `collect_from`."""
         return False
 
-    def set_cursor(self, cursor: str | None) -> None:
-        """Tell a logger where collecting goes on, or with None that it is to wait. Any thread may call this."""
+    def collect_from(self, cursor: str) -> None:
+        """Tell a logger where collecting goes on. Any thread may call this."""
+
+    def pause_collecting(self) -> None:
+        """Tell a logger to wait for a cursor. Any thread may call this."""
 
     def slot_ms(self, now: float) -> int:
         """Return the last slot that has begun."""
@@ -101,7 +107,7 @@ class PolledDevice:
         """Tell whether its last poll lies in the future, as it does after the clock has stepped back."""
         return self.slot_ms(now) < self._last_slot_ms
 
-    def enter_clock_epoch(self, number: int, start: float) -> None:
+    def resume_after_clock_step(self, number: int, start: float) -> None:
         """Go on from the next slot of a clock that has stepped. After a small step no slot is polled twice."""
         if number == self._clock_epoch:
             return
@@ -109,7 +115,7 @@ class PolledDevice:
         if abs(self.slot_ms(start) - self._last_slot_ms) > self.interval_ms:
             self._last_slot_ms = self.slot_ms(start)
 
-    def join_clock_epoch(self, number: int) -> None:
+    def adopt_clock_epoch(self, number: int) -> None:
         """Join a bus in its present epoch, as a device that has seen no earlier one."""
         self._clock_epoch = number
 
@@ -119,7 +125,7 @@ class PolledDevice:
         self._clock_epoch = old._clock_epoch
         self.health = old.health
 
-    def scan(self, now: float, timeout_s: float) -> list[Report]:
+    def poll_slot(self, now: float, timeout_s: float) -> list[Report]:
         """Poll for the present slot. Returns its scan, those missed before it, and any change of state."""
         slot_ms = self.slot_ms(now)
         reports = self._missed_before(slot_ms)
@@ -150,7 +156,10 @@ class PolledDevice:
             return Scan(self.layout, time_ms=0, values=values, faults=bytes(faults), clock_epoch=self._clock_epoch)
 
     def declare_hung(self, seconds: float) -> list[Report]:
-        """Put it offline. The main thread calls this, but only while the thread of the bus is stuck in a poll."""
+        """Put it offline. The main thread calls this, but only while the thread of the bus is stuck in a poll.
+
+        Should that poll return at this very moment, the device is online again with its next answer.
+        """
         message = f"Its poll has held up its port for {seconds:.0f} s. Restart the daemon, and report it."
         return self._enter_state("offline", message, f"Device {self.name} hangs. {message}")
 

@@ -57,16 +57,20 @@ class PolledLogger(PolledDevice):
     def needs_cursor(self) -> bool:
         return self._cursor is None
 
-    def set_cursor(self, cursor: str | None) -> None:
+    def collect_from(self, cursor: str) -> None:
         self._cursor = cursor
-        self._is_behind = cursor is not None
+        self._is_behind = True
+
+    def pause_collecting(self) -> None:
+        self._cursor = None
+        self._is_behind = False
 
     def take_over(self, old: PolledDevice) -> None:
         super().take_over(old)
-        if isinstance(old, PolledLogger):
-            self.set_cursor(old._cursor)
+        if isinstance(old, PolledLogger) and old._cursor is not None:
+            self.collect_from(old._cursor)
 
-    def scan(self, now: float, timeout_s: float) -> list[Report]:
+    def poll_slot(self, now: float, timeout_s: float) -> list[Report]:
         """Collect one page. Returns it, and any change of state."""
         self._last_slot_ms = self.slot_ms(now)
         cursor = self._cursor

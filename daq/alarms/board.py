@@ -7,7 +7,7 @@ from typing import NamedTuple
 from daq.alarms.conditions import Condition
 from daq.common.clock import Clock
 from daq.common.constants import HOUR_S
-from daq.recording.storage import StoredState
+from daq.recording.database_handle import StoredState
 from daq.store import journal
 from daq.store.database import Transaction
 from daq.store.journal import Alarm, Event

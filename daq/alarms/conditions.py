@@ -71,14 +71,14 @@ def device_conditions(devices: Iterable[Health]) -> Iterator[Condition]:
 
 
 def computer_conditions(
-    station: Station, failure: StoreError | None, is_clock_believed: bool, damaged_files: Iterable[str]
+    station: Station, failure: StoreError | None, can_date_scans: bool, damaged_files: Iterable[str]
 ) -> Iterator[Condition]:
     """Yield the conditions of the database, the clock and the disk. `damaged_files` are those that have an alarm."""
     database = station.database
     yield Condition("storage", "", bool(failure), f"{failure} Scans wait in memory.", after=_UNWRITABLE_AFTER_S)
 
     message = "The computer's clock is earlier than it can be. Set it: until then scans are stored undated."
-    yield Condition("clock-unset", "", not is_clock_believed, message)
+    yield Condition("clock-unset", "", not can_date_scans, message)
 
     free_mb = math.nan
     log_mb = 0.0

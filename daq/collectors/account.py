@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from daq.common.arrays import Bools, Floats, Ints
+from daq.common.constants import J_PER_MJ
 from daq.common.series import Readings, Table, Timeline
 
 
@@ -100,7 +101,7 @@ class HeatAccount(ABC):
     def advance(self, records: Table, rows: Ints, exposure: Exposure, samples: Mapping[str, Readings]) -> Table:
         """Take in `own_rows`, of which there must be some. Returns the collector's series for them."""
         batch = self._next_batch(records, rows, exposure, samples)
-        series = self._series(batch)
+        series = self.take_in(batch)
         series["irradiance"] = exposure.measured.irradiance
         self.has_records_today = True
         self.day.measured_seconds += batch.seconds[np.isfinite(series["power"])].sum()
@@ -130,6 +131,21 @@ class HeatAccount(ABC):
         self._last_was_whole = is_whole[-1]
         return batch
 
+    def add_powers(self, batch: Batch, series: Mapping[str, Floats], area: float, watts_per_kelvin: Floats) -> None:
+        """Add a batch to `day`, for a type whose Q is the plain sum of its power."""
+        day, power = self.day, series["power"]
+        mj_per_watt = batch.seconds / J_PER_MJ
+        day.q = add_known(day.q, power * mj_per_watt)
+        day.q_predicted = add_known(day.q_predicted, series["power_predicted"] * mj_per_watt)
+        day.q_clear = add_known(day.q_clear, series["power_clear"] * mj_per_watt)
+        day.q_per_kelvin = add_known(day.q_per_kelvin, watts_per_kelvin * mj_per_watt)
+
+        sun = area * batch.exposure.measured.irradiance
+        paired = np.isfinite(power) & np.isfinite(sun)
+        day.paired_heat = add_known(day.paired_heat, (power * mj_per_watt)[paired])
+        day.paired_per_kelvin = add_known(day.paired_per_kelvin, (watts_per_kelvin * mj_per_watt)[paired])
+        day.paired_irradiation = add_known(day.paired_irradiation, (sun * mj_per_watt)[paired])
+
     @abstractmethod
-    def _series(self, batch: Batch) -> dict[str, Floats]:
+    def take_in(self, batch: Batch) -> dict[str, Floats]:
         """Add the batch to `day`. Returns "power", "power_predicted", "power_clear" and "temperature" by record."""

@@ -110,7 +110,7 @@ class FitTerms(NamedTuple):
     """A collector's power as a sum of terms, each of which a parameter multiplies. All are per m²."""
 
     power: Floats  # NaN in a step that is of no use
-    terms: dict[str, Floats]  # by parameter; those of "kd" and "b0" are changes to that of "eta0"
+    terms: dict[str, Floats]  # by parameter; "kd" and "b0" have the derivatives of effective irradiance
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -118,7 +118,7 @@ class Collector(ABC):
     """A `[collectors.NAME]` table, and the behaviour of its type. A subclass's fields are its further keys."""
 
     TYPE: ClassVar[str]
-    FIT_NEEDS: ClassVar[str]  # the state in which it can be fitted, in words
+    FIT_NEEDS: ClassVar[str] = "sun"  # the state in which it can be fitted, in words
     FIT_DROPS_OUTLIERS: ClassVar[bool] = False
 
     name: str
@@ -155,7 +155,10 @@ class Collector(ABC):
 
     @abstractmethod
     def day_heat(self, effective: Floats, air: Floats, mean_air: float, water: float | None) -> float:
-        """Predict a day's Q in MJ from its weather by `FORECAST_STEP`, and the `water` temperature that a user gave."""
+        """Predict a day's Q in MJ from its weather by `FORECAST_STEP`.
+
+        `water` is the temperature from `daq forecast --water`, if given. Each type says when its fluid has it.
+        """
 
     @abstractmethod
     def fit_terms(self, measured: Measurements) -> FitTerms:
@@ -187,7 +190,7 @@ class Collector(ABC):
         return False
 
     @property
-    def storage(self) -> Tank | None:
+    def water_tank(self) -> Tank | None:
         return None
 
     @property

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from daq.collectors.account import Batch, HeatAccount, OnPlane, add_known
+from daq.collectors.account import Batch, HeatAccount, OnPlane
 from daq.collectors.base import (
     FORECAST_STEP,
     USUAL_B0,
@@ -194,7 +194,7 @@ class _LoopAccount(HeatAccount):
         self._fluid = loop.fluid or water_with_glycol()
         self._last_mean = math.nan
 
-    def _series(self, batch: Batch) -> dict[str, Floats]:
+    def take_in(self, batch: Batch) -> dict[str, Floats]:
         loop = self._loop
         inlet = batch.values(loop.inlet)
         outlet = batch.values(loop.outlet)
@@ -216,7 +216,10 @@ class _LoopAccount(HeatAccount):
             "power_clear": self._predicted(batch.exposure.clear, excess, warming, pump_off),
             "temperature": mean,
         }
-        self._add_to_day(batch, series, watts_per_kelvin=self._power(flow, mean - 0.5, mean + 0.5))
+        self.add_powers(batch, series, loop.area, watts_per_kelvin=self._power(flow, mean - 0.5, mean + 0.5))
+        if loop.daily_demand:
+            self.day.demand = loop.daily_demand
+            self.day.solar_fraction = float(np.clip(self.day.q / loop.daily_demand, 0, 1))
         return series
 
     def _power(self, flow: Values, inlet: Floats, outlet: Floats) -> Floats:
@@ -245,21 +248,3 @@ class _LoopAccount(HeatAccount):
         # With the pump off the sensors sit in cooling pipes, and the collector takes no heat from the loop.
         # What it could give still counts, so that a stalled pump shows.
         return np.where(pump_off, np.maximum(steady, 0), steady - loop.area * loop.a5 * warming)
-
-    def _add_to_day(self, batch: Batch, series: Mapping[str, Floats], watts_per_kelvin: Floats) -> None:
-        day, power = self.day, series["power"]
-        mj_per_watt = batch.seconds / J_PER_MJ
-        day.q = add_known(day.q, power * mj_per_watt)
-        day.q_predicted = add_known(day.q_predicted, series["power_predicted"] * mj_per_watt)
-        day.q_clear = add_known(day.q_clear, series["power_clear"] * mj_per_watt)
-        day.q_per_kelvin = add_known(day.q_per_kelvin, watts_per_kelvin * mj_per_watt)
-
-        sun = self._loop.area * batch.exposure.measured.irradiance
-        paired = np.isfinite(power) & np.isfinite(sun)
-        day.paired_heat = add_known(day.paired_heat, (power * mj_per_watt)[paired])
-        day.paired_per_kelvin = add_known(day.paired_per_kelvin, (watts_per_kelvin * mj_per_watt)[paired])
-        day.paired_irradiation = add_known(day.paired_irradiation, (sun * mj_per_watt)[paired])
-
-        if self._loop.daily_demand:
-            day.demand = self._loop.daily_demand
-            day.solar_fraction = float(np.clip(day.q / day.demand, 0, 1))

@@ -73,7 +73,7 @@ class StorageCollector(Collector):
         return self.water_mass * WATER_HEAT_CAPACITY
 
     @property
-    def storage(self) -> Tank:
+    def water_tank(self) -> Tank:
         return Tank(self.heat_capacity, self.target_temperature, self.night_loss)
 
     def open_account(self) -> HeatAccount:
@@ -274,7 +274,7 @@ class _TankAccount(HeatAccount):
         super().new_day()
         self._today = _TankDay(self._heater)
 
-    def _series(self, batch: Batch) -> dict[str, Floats]:
+    def take_in(self, batch: Batch) -> dict[str, Floats]:
         heater, exposure = self._heater, batch.exposure
         tank = np.average([batch.values(name) for name in heater.tank], axis=0, weights=heater.tank_weights)
         columns = (  # in the order of a `_Record`

@@ -43,9 +43,9 @@ class _Delivery(NamedTuple):
 
 
 class Daemon:
-    """Runs a station. Enter it to take the database and the ports, then `run` it, or `scan` on a manual clock.
+    """Runs a station. Enter it to take the database and the ports, then `run` it, or `run_due` on a manual clock.
 
-    The thread that calls `run` or `scan` is the main thread, and owns it. The threads of the buses only put their
+    The thread that calls `run` or `run_due` is the main thread, and owns it. The threads of the buses only put their
     reports into its inbox. `stop` and `reload` are safe from any thread, and from a signal handler.
     """
 
@@ -107,7 +107,7 @@ class Daemon:
     def run(self, seconds: float = math.inf) -> None:
         """Poll and record on the real clock, until `stop` is called or the time is up."""
         deadline = self._clock.monotonic() + seconds
-        self._poll_scheduler = PollScheduler(self._clock, self._scan_bus)
+        self._poll_scheduler = PollScheduler(self._clock, self._poll_bus)
         try:
             self._poll_scheduler.schedule(self._buses.values())
             self._watchdog.announce_ready(len(self._station.channels))
@@ -124,12 +124,12 @@ class Daemon:
             notify_systemd("STOPPING=1")
             self._poll_scheduler.stop()
 
-    def scan(self) -> None:
+    def run_due(self) -> None:
         """Do all that is due at the clock's present time, jobs included. The calling thread polls."""
         self._check_for_changes()
         while True:
             for bus in self._buses.values():
-                self._scan_bus(bus)
+                self._poll_bus(bus)
             self._take_reports(timeout_s=0)
             while self._work():
                 pass
@@ -153,9 +153,9 @@ class Daemon:
     def _add_event(self, event: Event) -> None:
         self._writer.add([event])
 
-    def _scan_bus(self, bus: Bus) -> None:
+    def _poll_bus(self, bus: Bus) -> None:
         """Poll a bus into the inbox. Under `run`, the thread of that bus calls this."""
-        bus.scan(lambda reports: self._inbox.put(_Delivery(bus, reports)))
+        bus.poll_due(lambda reports: self._inbox.put(_Delivery(bus, reports)))
 
     def _take_reports(self, timeout_s: float) -> None:
         """Take the first reports to come, and those of the other buses' same scan, which then share its commit."""
@@ -179,7 +179,7 @@ class Daemon:
     def _work(self) -> bool:
         """Do one step of writing, and review the alarms and jobs. Returns whether more is waiting."""
         has_more = self._writer.work()
-        self._supervisor.review([device.health for device in self._devices()], self._clock_monitor.is_believed)
+        self._supervisor.review([device.health for device in self._devices()], self._clock_monitor.can_date_scans)
         return has_more or self._writer.has_urgent_commit
 
     def _check_for_changes(self) -> None:

@@ -43,7 +43,7 @@ class Supervisor:
         self._notifier.task.forget_failures()
         self._review_at = -math.inf
 
-    def review(self, healths: Sequence[Health], is_clock_believed: bool) -> None:
+    def review(self, healths: Sequence[Health], can_date_scans: bool) -> None:
         """Judge the alarms and start what is due: every few seconds, and at once on a new state or record."""
         monotonic = self._clock.monotonic()
         states = [health.state for health in healths]
@@ -56,7 +56,7 @@ class Supervisor:
         self._reviewed_records = latest
 
         self._board.judge(conditions.device_conditions(healths), conditions.DEVICE_KINDS)
-        self._judge_computer(is_clock_believed)
+        self._judge_computer(can_date_scans)
         is_up_to_date = latest is not None and not self._writer.failure
         if latest is not None and is_up_to_date and has_new_records:
             by_name = {health.name: health for health in healths}
@@ -65,7 +65,7 @@ class Supervisor:
 
         self._take_outcomes()
         self._notifier.start_sending(self._station)
-        if is_up_to_date and is_clock_believed:
+        if is_up_to_date and can_date_scans:
             self._jobs.start_due()
 
     def wait_for_tasks(self, timeout_s: float) -> None:
@@ -73,15 +73,15 @@ class Supervisor:
         wait_for([self._notifier.task, *self._jobs.tasks.values()], timeout_s)
         self._take_outcomes()
 
-    def _judge_computer(self, is_clock_believed: bool) -> None:
+    def _judge_computer(self, can_date_scans: bool) -> None:
         monotonic = self._clock.monotonic()
         failure = self._writer.failure
-        is_all_well = is_clock_believed and not failure and not self._board.has_alarms
+        is_all_well = can_date_scans and not failure and not self._board.has_alarms
         if is_all_well and monotonic < self._check_disk_at:
             return
         self._check_disk_at = monotonic + _CHECK_DISK_EVERY_S
         damaged_files = self._board.subjects("database-damaged")
-        found = conditions.computer_conditions(self._station, failure, is_clock_believed, damaged_files)
+        found = conditions.computer_conditions(self._station, failure, can_date_scans, damaged_files)
         self._board.judge(found, conditions.COMPUTER_KINDS)
 
     def _take_outcomes(self) -> None:

@@ -120,5 +120,5 @@ def _judge_collectors(history: History, sky: BaselineSky, failed: Mapping[str, B
     for collector in history.station.collectors.values():
         any_failed = np.any([failed[name] for name in collector.channels], axis=0)
         collectors.find_underperformance(history, collector, any_failed, result)
-        if collector.storage:
-            night_loss.find_night_loss(history, sky, collector, collector.storage, any_failed, result)
+        if collector.water_tank:
+            night_loss.find_night_loss(history, sky, collector, collector.water_tank, any_failed, result)

@@ -220,7 +220,7 @@ class _Writer:
         rows = rows.select(is_first_in_its_second)
         end = _whole_seconds(rows.end_ms)
         duration = np.maximum(end - _whole_seconds(rows.end_ms - rows.duration_ms), 1)
-        by_channel = self._pipeline.records(self._scans(end * MS_PER_S, duration * MS_PER_S, rows.values))
+        by_channel = self._pipeline.logger_records(self._scans(end * MS_PER_S, duration * MS_PER_S, rows.values))
         quality.compare_components(self._station, by_channel)
         self._statistics.restore(by_channel, rows.statistics)
         for name, records in by_channel.items():

@@ -142,7 +142,7 @@ class Recomputer:
             self._replay.advance(tx, start)
         self._replay.advance(tx, end)
         self._replay.predictor.store_totals(tx)
-        if self._replay.predictor.has_learned:  # the clear sky of the following days depends on this one
+        if self._replay.predictor.later_days_are_stale:  # the clear sky of the following days depends on this one
             newest = max(channel.last_record or 0 for channel in catalog.channels(tx).values())
             changes.extend(tx, end, min(end + (MEMORY_DAYS + 1) * DAY_S, newest))
         changes.advance(tx, "derived_at", end)

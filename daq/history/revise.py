@@ -179,7 +179,7 @@ def _recalibrated(pipeline: Pipeline, stored: Mapping[str, Records]) -> dict[str
         for name, old in channels.items():
             yield from _raw_signals(name, pipeline.calibrator.channels[name].stored_unit, old, field)
 
-    remade = pipeline.records(raw_signals(stored, "value"))
+    remade = pipeline.logger_records(raw_signals(stored, "value"))
     remade = {name: new.select(np.argsort(new.keys)) for name, new in remade.items()}
     summaries = {name: old for name, old in stored.items() if not np.isnan(old.count).all()}
     minima = pipeline.calibrator.readings(raw_signals(summaries, "minimum"))

@@ -14,7 +14,7 @@ from daq.jobs.daily_export import export_days
 from daq.jobs.diagnosis import current_findings
 from daq.jobs.process import run_in_subprocess
 from daq.jobs.schedules import Every, Nightly, Schedule
-from daq.recording.storage import StoredState
+from daq.recording.database_handle import StoredState
 from daq.station.station import Station
 from daq.store import journal
 from daq.store.database import Transaction

@@ -32,7 +32,7 @@ class _Method(NamedTuple):
     """How one calibration treats signals in one unit."""
 
     conversion: Conversion | None  # None if the unit does not suit it
-    origin: str | None  # what a record keeps of it
+    origin: str | None  # the calibration and the signal's unit as JSON, which each record keeps
     signal_is_value: bool  # the source has done the converting, so it may write its quantity's codes for no value
 
 
@@ -53,7 +53,7 @@ def _method(calibration: Calibration, stated_unit: str, stored_unit: str) -> _Me
         unit = "Hz"
     if unit or not conversion:
         signal_is_value = units.conversion(unit, stored_unit) is not None
-    else:
+    else:  # no unit is known, so a gain near 1 is taken as the sign of a value that is converted already
         signal_is_value = not conversion.curve and _LEAST_CORRECTION < conversion.before.gain < _MOST_CORRECTION
     return _Method(conversion, dataclasses.replace(calibration, unit=unit).to_json(), signal_is_value)
 

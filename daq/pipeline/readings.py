@@ -52,7 +52,7 @@ class Pipeline:
         self._watch_circuits(by_channel, averaged=False)
         return by_channel
 
-    def records(self, rows: Iterable[Scans]) -> dict[str, Records]:
+    def logger_records(self, rows: Iterable[Scans]) -> dict[str, Records]:
         """Calibrate and flag a logger's own records, each of which lasts its layout's interval."""
         by_channel = self.calibrator.readings(rows)
         self._watch_circuits(by_channel, averaged=True)

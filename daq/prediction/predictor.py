@@ -52,7 +52,7 @@ def _exposure(collector: Collector, table: Table, rows: Ints, sky: Sky) -> Expos
 
 
 class Predictor:
-    """Computes and stores the clear sky and each collector's series, as records come in.
+    """Computes and stores the derived series as records come in: the clear sky, and measured and predicted heat.
 
     It stores nothing until it has passed a midnight, because a day's totals need the whole day.
     """
@@ -63,7 +63,7 @@ class Predictor:
         self._inputs = {name for collector in station.collectors.values() for name in collector.channels}
         self._day: tuple[int, int] | None = None
         self._air = AirReader(station)
-        self.has_learned = False  # something new from the last day, so that the following ones must be predicted again
+        self.later_days_are_stale = False  # the last day has changed what they learn from
 
     def advance(self, tx: Transaction, start: int, end: int, samples: Mapping[str, Readings]) -> None:
         """Follow the records stamped in (start, end], which lies within one local day."""
@@ -88,7 +88,7 @@ class Predictor:
             self._close_hours(tx, first_hour, last_hour, preloaded)
         day_start, day_end = self._day
         if end == day_end:
-            self.has_learned = self._air.learn(tx, day_start, day_end)
+            self.later_days_are_stale = self._air.learn(tx, day_start, day_end)
 
     def _compute(
         self, tx: Transaction, table: Table, due: Ints, samples: Mapping[str, Readings]

@@ -84,7 +84,7 @@ class ClockMonitor:
         return ClockState.TRUSTED
 
     @property
-    def is_believed(self) -> bool:
+    def can_date_scans(self) -> bool:
         return self.state is not ClockState.UNTRUSTED
 
     @property
@@ -103,11 +103,11 @@ class ClockMonitor:
         now = self._clock.now()
         is_behind = newest_data is not None and now < newest_data - _BEHIND_TOLERANCE_S
         is_wrong = now < self._clock.earliest or (is_behind and not self._clock.is_synchronised())
-        if is_wrong and self.is_believed:
+        if is_wrong and self.can_date_scans:
             self._distrust()
 
     def note_polling_start(self) -> None:
-        if self.is_believed:  # else `store_corrections` dates the start
+        if self.can_date_scans:  # else `store_corrections` dates the start
             self.polling_start = self._clock.now()
 
     def check(self) -> Event | None:
@@ -132,7 +132,7 @@ class ClockMonitor:
     def accept_unset_clock(self) -> Event | None:
         """Believe a clock that is only behind the stored data. Returns an event if a new epoch has begun."""
         now = self._clock.now()
-        if self.is_believed or now < self._clock.earliest:
+        if self.can_date_scans or now < self._clock.earliest:
             return None
         self._doubts.append(_Doubt(self._epoch.start, now, has_records=False))
         self._end_epoch(now)
@@ -179,7 +179,7 @@ class ClockMonitor:
         self._end_epoch(now - step)
         if now < self._clock.earliest:
             self._distrust()
-        elif not self.is_believed:
+        elif not self.can_date_scans:
             self._untrusted_since = None
         elif abs(step) >= _DOUBTFUL_STEP_S:
             self._doubt_before_step(old, now, step)

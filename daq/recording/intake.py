@@ -29,7 +29,7 @@ class LoggerIntake:
         if self._pipeline is None:
             self._pipeline = Reviser(self._station, tx, self._station.calendar.start_of(start, "hour")).pipeline
         self._pipeline.refresh(tx)
-        new = self._pipeline.records(page.rows)
+        new = self._pipeline.logger_records(page.rows)
         quality.compare_components(self._station, new)
 
         merge = Merge()

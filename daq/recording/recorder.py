@@ -34,8 +34,8 @@ class _Progress:
 class Recorder:
     """Closes each record when its interval has ended. The main thread owns it.
 
-    It keeps nothing that the database lacks. After a start, a failed write or a change to the past, it replays the day
-    from the stored samples, which carries on the open record, the flat-line checks and the day's totals.
+    All its state can be rebuilt from the stored samples. After a start, a failed write or a change to the past, it
+    replays the day, which carries on the open record, the flat-line checks and the day's totals.
     """
 
     def __init__(self, database: Database, station: Station, now: float) -> None:

@@ -14,9 +14,9 @@ from daq.common.system import resident_memory
 from daq.recording.arrivals import Arrivals
 from daq.recording.backlog import Backlog
 from daq.recording.clock_monitor import ClockMonitor, ClockState
+from daq.recording.database_handle import DatabaseHandle, DatabaseState, StoredState
 from daq.recording.intake import LoggerIntake
 from daq.recording.processor import ScanProcessor
-from daq.recording.storage import DatabaseState, Storage, StoredState
 from daq.station.station import Station
 from daq.store import catalog, journal, samples
 from daq.store.database import DamagedError, StoreError, Transaction, UnavailableError
@@ -29,7 +29,7 @@ _RETRY_AFTER_S = 1.0
 _HEALTH_EVERY_S = 10.0
 _COMMIT_EARLY_S = 0.05  # so that the scan which ends a `commit_interval` is not held back for one more
 _URGENT_PAGES = 4  # of loggers, which do not wait for the `commit_interval`
-_FIRST_CURSOR = "{}"
+_FIRST_CURSOR = "{}"  # from the logger's oldest record
 _WARNING_KINDS = ("device-offline", "gap", "gap-lost", "clock-step", "clock-unset", "clock-skew", "alarm")
 
 
@@ -79,7 +79,7 @@ class Writer:
         self._serials = serials
         self._persistent = persistent
         self._on_damaged = on_damaged
-        self._storage = Storage()
+        self._database = DatabaseHandle()
         self._backlog = Backlog()
         self._arrivals = Arrivals()
         self._intake = LoggerIntake(station)
@@ -91,7 +91,7 @@ class Writer:
     @property
     def failure(self) -> StoreError | None:
         """Return why the database cannot be written, if it cannot."""
-        return self._storage.failure
+        return self._database.failure
 
     @property
     def latest(self) -> Mapping[str, Latest] | None:
@@ -100,12 +100,12 @@ class Writer:
 
     @property
     def can_write(self) -> bool:
-        return self._storage.state is DatabaseState.WRITABLE and self._clock_monitor.is_believed
+        return self._database.state is DatabaseState.WRITABLE and self._clock_monitor.can_date_scans
 
     @property
     def has_urgent_commit(self) -> bool:
         """Tell whether something waits that the `commit_interval` must not hold back."""
-        state = self._storage.state
+        state = self._database.state
         if state is DatabaseState.FAILING:
             return False
         return (
@@ -132,7 +132,7 @@ class Writer:
 
     def note_damage(self, error: DamagedError) -> None:
         """Have the database set aside, since a job has found it damaged."""
-        self._storage.note_damage(error)
+        self._database.note_damage(error)
 
     def start_clock_epoch(self) -> None:
         """Expect scans from now on. Call this at the start, and after the clock has stepped."""
@@ -141,7 +141,7 @@ class Writer:
 
     def change_station(self, station: Station, devices: Sequence[PolledDevice]) -> None:
         """Go on by an edited station file. Raises, with nothing changed, if the database does not take it."""
-        with self._storage.database.writing() as tx:
+        with self._database.database.writing() as tx:
             last_event = journal.last_number(tx)
             catalog.register(tx, station, self._clock.now())
             cursors = journal.cursors(tx)
@@ -150,7 +150,7 @@ class Writer:
             log.info(event.message)
         for device in devices:
             if device not in self._devices:
-                device.set_cursor(cursors.get(device.name, _FIRST_CURSOR))
+                device.collect_from(cursors.get(device.name, _FIRST_CURSOR))
             self._backlog.add(device.health)
         self._station = station
         self._devices = devices
@@ -172,23 +172,23 @@ class Writer:
         """Store all that is left, and mark the stop as orderly. Raises if the last scans cannot be stored."""
         self._store_health_at = -math.inf
         self._attempt(self._commit, tolerated=StoreError)
-        if self._backlog.scans or not self._storage.is_open:
+        if self._backlog.scans or not self._database.is_open:
             lost = len(self._backlog.scans) + self._backlog.lost_scans
             raise StoreError(f"{self.failure} The last {lost} scans are lost.")
-        if self._clock_monitor.is_believed:
+        if self._clock_monitor.can_date_scans:
             self._current_processor().finish()
-        with self._storage.database.writing() as tx:
+        with self._database.database.writing() as tx:
             catalog.set_state(tx, is_open=False)
 
     def close(self) -> None:
-        self._storage.close()
+        self._database.close()
         self._processor = None
 
     def _attempt(self, action: Callable[[], bool | None], tolerated: type[StoreError]) -> bool:
         """Do `action`, and again in a new file if this one is damaged. Returns whether it has left more to do."""
         try:
             try:
-                self._storage.raise_noted_damage()
+                self._database.raise_noted_damage()
                 return bool(action())
             except DamagedError as error:
                 self._set_aside(error)
@@ -196,13 +196,13 @@ class Writer:
         except tolerated as error:
             if not self.failure:
                 log.error("%s Polling goes on, and scans are kept in memory until it can be written.", error)
-            self._storage.note_failure(error)
+            self._database.note_failure(error)
             self._commit_at = self._clock.monotonic() + _RETRY_AFTER_S
             return False
 
     def _set_aside(self, error: DamagedError) -> None:
         self.close()
-        kept = self._storage.set_aside(self._station, self._clock.now(), error)
+        kept = self._database.set_aside(self._station, self._clock.now(), error)
         message = (
             f"The database was damaged ({error.cause}). It is kept as {kept.name}, and recording goes on in a new one. "
             "Restore a backup, check the disk, and then move that file away."
@@ -212,17 +212,17 @@ class Writer:
     def _commit_and_process(self) -> bool:
         self._commit()
         has_more = False
-        if self._clock_monitor.is_believed:
+        if self._clock_monitor.can_date_scans:
             has_more = self._current_processor().step(self._arrivals.complete_until(self._clock.now()))
         if self.failure:
             self._add_storage_event(f"The database can be written again. {self.failure}")
-            self._storage.note_recovery()
+            self._database.note_recovery()
         return has_more
 
     def _current_processor(self) -> ScanProcessor:
         if self._processor is None:
             start = self._clock_monitor.recording_start
-            self._processor = ScanProcessor(self._storage.database, self._station, self._clock, start)
+            self._processor = ScanProcessor(self._database.database, self._station, self._clock, start)
         return self._processor
 
     def _add_storage_event(self, message: str) -> None:
@@ -235,10 +235,10 @@ class Writer:
 
     def _commit(self) -> None:
         monotonic = self._clock.monotonic()
-        if self._storage.is_open and monotonic >= self._store_health_at and not self._storage.is_in_place():
+        if self._database.is_open and monotonic >= self._store_health_at and not self._database.is_in_place():
             self.close()
             self._add_storage_event("The database's file was moved or replaced under the daemon.")
-        if not self._storage.is_open:
+        if not self._database.is_open:
             self._open()
         is_health_due = monotonic >= self._store_health_at
         if not self._backlog.is_empty or is_health_due or self._has_unsaved_state():
@@ -248,13 +248,13 @@ class Writer:
         self._set_cursors()
 
     def _open(self) -> None:
-        stored = self._storage.open(self._station, self._clock.now())
+        stored = self._database.open(self._station, self._clock.now())
         self._clock_monitor.compare_with_database(stored.newest_data, stored.last_event)
         self._serials.remember(stored.serials)
         for item in self._persistent:
             item.restore(stored)
         for device in self._devices:
-            device.set_cursor(None)  # until this database's own has been read
+            device.pause_collecting()  # until this database's own has been read
         self._downtime = _Downtime(stored.polled_until, stored.was_cut_off) if stored.polled_until else None
         self._intake = LoggerIntake(self._station)
         self._store_health_at = -math.inf
@@ -263,7 +263,7 @@ class Writer:
         """Write all that waits in one transaction. Nothing is forgotten before that is committed."""
         clock_state = self._clock_monitor.state
         last_event = 0
-        with self._storage.database.writing() as tx:
+        with self._database.database.writing() as tx:
             were_late = [self._intake.store(tx, page, self._clock.now()) for page in self._backlog.pages]
             self._store_scans(tx, clock_state)
             for event in self._backlog.events:
@@ -296,7 +296,7 @@ class Writer:
         self._backlog = Backlog()
         for item in self._persistent:
             item.mark_saved()
-        if self._clock_monitor.is_believed:
+        if self._clock_monitor.can_date_scans:
             self._downtime = None
 
     def _store_scans(self, tx: Transaction, clock_state: ClockState) -> None:
@@ -317,7 +317,7 @@ class Writer:
     def _gaps(self) -> list[Event]:
         """Return the events for the time before this run, and for scans that the backlog has dropped."""
         gaps = []
-        if self._downtime and self._clock_monitor.is_believed:
+        if self._downtime and self._clock_monitor.can_date_scans:
             since = self._downtime.since
             until = self._clock_monitor.polling_start
             shortest_interval = min((device.interval_ms for device in self._devices), default=math.inf) / MS_PER_S
@@ -333,17 +333,17 @@ class Writer:
 
     def _set_cursors(self) -> None:
         """Let loggers collect, but not by a wrong clock: their records would seem to lie in the future."""
-        if not self._clock_monitor.is_believed:
+        if not self._clock_monitor.can_date_scans:
             for device in self._devices:
-                device.set_cursor(None)
+                device.pause_collecting()
             return
         waiting = [device for device in self._devices if device.needs_cursor]
         if not waiting:
             return
-        with self._storage.database.reading() as tx:
+        with self._database.database.reading() as tx:
             cursors = journal.cursors(tx)
         for device in waiting:
-            device.set_cursor(cursors.get(device.name, _FIRST_CURSOR))
+            device.collect_from(cursors.get(device.name, _FIRST_CURSOR))
 
 
 def _log(event: Event) -> None:

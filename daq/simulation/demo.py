@@ -28,7 +28,7 @@ def record_span(rig: Rig, start: int, end: int, every: int) -> None:
         while clock.now() < end:
             clock.advance(every)
             rig.tick()
-            daemon.scan()
+            daemon.run_due()
 
 
 @contextmanager

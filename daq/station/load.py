@@ -210,7 +210,10 @@ class _Reader:
         kind = COLLECTORS[type_name]
         if "iam" in keys and "b0" in keys:
             self._errors.add(f"collectors.{name}.b0", "says the same as `iam`. Keep one of them.")
-        return schema.read(kind, keys, kind.channel_parsers(self._channel_tables, keys), name=name)
+        collector = schema.read(kind, keys, kind.channel_parsers(self._channel_tables, keys), name=name)
+        for channel in collector.channels:  # also those whose keys its type has no parser for
+            self._channel_tables.measuring(*QUANTITIES)(channel)
+        return collector
 
     def _check_addresses(self, devices: Iterable[Device]) -> None:
         taken: dict[object, Device] = {}

@@ -112,7 +112,7 @@ def _collector_lines(collector: Collector, figures: dict[str, float], is_day: bo
     if not is_day:  # the model says nothing useful about the night
         figures = figures | {"power_predicted": math.nan, "power_clear": math.nan, "temperature_predicted": math.nan}
     lines = [_heading(collector.name, "measured", "predicted", "clear"), _power_row(figures), _heat_row(figures)]
-    if collector.storage:
+    if collector.water_tank:
         lines.append(_row("tank °C", number(figures["temperature"]), number(figures["temperature_predicted"])))
     lines.append(_efficiency_line(figures))
     if figures.get("power_check_hours"):
@@ -165,7 +165,7 @@ def _power_check_line(figures: dict[str, float]) -> Text:
 def _outlook_lines(collector: Collector, outlook: Outlook) -> list[Text]:
     heat = _whole_range(max(outlook.q_low, 0), outlook.q_high)
     at_sunset = Text.assemble("at sunset  Q ", (f"{heat} MJ", "bold"))
-    tank = collector.storage
+    tank = collector.water_tank
     if not tank or not outlook.target:
         return [at_sunset]
     at_sunset.append(", tank ")

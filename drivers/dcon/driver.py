@@ -88,7 +88,8 @@ class DconDriver(PortDriver):
             if not self._module:
                 self._module = self._identify(timeout)
             elif self._link_failures != self.link.failures:
-                # Data replies carry no address. One that does clears the line of another module's late one.
+                # A data reply has no address, so another module's late one could pass for ours. After a failure, first
+                # ask for the configuration: its reply has an address, and all that comes before it is skipped.
                 self._ask(_READ_CONFIGURATION, timeout)
             samples = self._read(self._module, timeout)
             if self._link_openings != self.link.openings:  # replugged, perhaps to another module

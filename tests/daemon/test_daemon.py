@@ -97,7 +97,7 @@ def test_fault_04_a_silent_device_costs_only_its_own_readings_and_returns_unaide
                 module.powered = is_powered
                 for _ in range(seconds):
                     clock.advance(1)
-                    daemon.scan()
+                    daemon.run_due()
     rows = export("--every", "sample", "--stats")
     assert rows.x.tolist() == [7] * 30
     assert rows.t[5:10].eq(40).all()
@@ -114,10 +114,10 @@ def test_fault_06_a_port_that_is_missing_at_the_start_is_picked_up():
     file = write_station(devices=devices, channels={"x": {"device": "box", "input": WORD, "quantity": "other"}})
     with Daemon(load_station(file), clock) as daemon:
         clock.advance(1)
-        daemon.scan()
+        daemon.run_due()
         with PtyServer([ModbusDevice(words={0: 7})], Path("later")):
             clock.advance(1)
-            daemon.scan()
+            daemon.run_due()
     assert export("--every", "sample", "--stats").fillna({"x": 0}).to_numpy()[:, 1:].tolist() == [
         [0, "no-link"],
         [7, ""],
@@ -132,7 +132,7 @@ def test_each_device_keeps_its_own_interval():
         with Daemon(load_station(write_station(devices=devices, channels=channels)), clock) as daemon:
             for _ in range(8):
                 clock.advance(1)
-                daemon.scan()
+                daemon.run_due()
     rows = export("--every", "sample")
     assert [time[17:19] for time in rows.time] == ["02", "04", "06", "08"]
     assert rows.x2.notna().tolist() == [False, True, False, True]
@@ -158,7 +158,7 @@ def test_fault_17_a_clock_that_steps_back_overwrites_nothing():
         bench.scan_for(90)
         bench.clock.step(-60)
         bench.signals["x"] = -1
-        bench.daemon.scan()
+        bench.daemon.run_due()
         bench.scan_for(150)
     assert len(export("--every", "sample")) == 240
     assert export().x[[0, 2]].tolist() == [30.5, -1]
@@ -166,7 +166,7 @@ def test_fault_17_a_clock_that_steps_back_overwrites_nothing():
 
 
 def test_fault_25_scans_wait_in_memory_while_another_program_holds_the_database(monkeypatch):
-    monkeypatch.setattr("daq.recording.storage.WRITE_TIMEOUT_S", 0.01)
+    monkeypatch.setattr("daq.recording.database_handle.WRITE_TIMEOUT_S", 0.01)
     with counter().running() as bench, closing(sqlite3.connect("station.db")) as other:
         bench.scan_for(50)
         other.execute("BEGIN IMMEDIATE")

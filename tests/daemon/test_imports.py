@@ -46,7 +46,7 @@ def record_three_scans(file, start):
     with Daemon(load_station(file), clock) as daemon:
         for _ in range(3):
             clock.advance(0.5)
-            daemon.scan()
+            daemon.run_due()
 
 
 def test_the_daemon_imports_no_extra_while_it_backs_up_exports_diagnoses_and_notifies(monkeypatch):

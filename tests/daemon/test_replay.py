@@ -38,7 +38,7 @@ def test_a_clear_day_in_tucson_as_cmp3_millivolts_over_dcon(reference_data):
         with Daemon(load_station(file), clock) as daemon:
             for _ in ghi:
                 clock.advance(60)
-                daemon.scan()
+                daemon.run_due()
     day, rows = export("--every", "day", "--from", "2018-10-18").iloc[0], export("--stats")
     assert day.ghi_sum / 3.6 == approx(5.523, rel=0.002)
     assert rows.ghi.to_numpy() == approx(ghi.to_numpy(), abs=0.04)

@@ -52,7 +52,7 @@ LARGEST_GROWTH = 1000  # bytes for each poll; caches that are still filling take
 
 @pytest.fixture(autouse=True)
 def _quick_and_quiet(monkeypatch):
-    monkeypatch.setattr("daq.recording.storage.WRITE_TIMEOUT_S", 0.002)
+    monkeypatch.setattr("daq.recording.database_handle.WRITE_TIMEOUT_S", 0.002)
     monkeypatch.setattr(logging.getLogger("daq"), "disabled", True)  # pytest would keep every line
 
 

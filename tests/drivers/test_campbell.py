@@ -74,7 +74,7 @@ class Site:
     def minutes(self, count):
         for _ in range(3 * count):
             self.clock.advance(20)
-            self.daemon.scan()
+            self.daemon.run_due()
 
     def run(self, minutes):
         with self.running():

@@ -37,7 +37,7 @@ def following(path="log.dat", **keys):
 
         def minutes_stored():
             clock.advance(10)
-            daemon.scan()
+            daemon.run_due()
             found = sql("SELECT (time - ?) / 60, value, duration FROM readings ORDER BY time", int(NOON))
             for minute, value, duration in found:
                 assert value == 800.5 + minute
@@ -194,7 +194,7 @@ def test_a_thermometers_code_is_no_temperature_but_may_be_an_irradiance():
     clock = ManualClock(NOON + 3600)
     with Daemon(load_station(write_station(devices=devices, channels=channels)), clock) as daemon:
         clock.advance(10)
-        daemon.scan()
+        daemon.run_due()
     found = export("--stats")
     assert found.ghi.tolist() == [888.8, 888.8]
     assert found.tank.dropna().tolist() == [61.5]

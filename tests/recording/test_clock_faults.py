@@ -41,7 +41,7 @@ def test_fault_16_scans_of_a_clock_that_was_not_set_are_dated_when_it_is(back):
         assert alarms() == ["clock-unset"]
         assert len(samples()) == 20
         bench.clock.step(back)
-        bench.daemon.scan()
+        bench.daemon.run_due()
         bench.scan_for(30)
         assert alarms() == []
     assert_dated_truly(80)
@@ -74,7 +74,7 @@ def test_fault_16_a_step_flags_the_scans_before_it_unless_the_clock_was_synchron
     with bench.running():
         bench.scan_for(20)
         bench.clock.step(300)
-        bench.daemon.scan()
+        bench.daemon.run_due()
         bench.scan_for(20)
     assert export("--stats").x_flags.tolist() == ["" if synchronised else "clock-doubt"] * 2 + [""] * 2
     assert sql("SELECT until - time FROM events WHERE kind = 'clock-step'") == [(300,)]

@@ -25,7 +25,7 @@ from tests.support import CMP3, DAQ, ROOT, Bench, alarms, at, bulk, daq, events,
 
 @pytest.fixture(autouse=True)
 def _short_write_timeout(monkeypatch):
-    monkeypatch.setattr("daq.recording.storage.WRITE_TIMEOUT_S", 0.005)
+    monkeypatch.setattr("daq.recording.database_handle.WRITE_TIMEOUT_S", 0.005)
 
 
 @contextmanager
@@ -83,7 +83,7 @@ def test_fault_26_a_damaged_file_is_kept_and_recording_goes_on_by_the_last_calib
 
 
 def test_fault_26_a_large_file_is_verified_beside_the_scans_after_a_power_cut(monkeypatch):
-    monkeypatch.setattr("daq.recording.storage.VERIFY_AT_ONCE_BYTES", 0)
+    monkeypatch.setattr("daq.recording.database_handle.VERIFY_AT_ONCE_BYTES", 0)
     bench = counter().run(5)
     sql("CREATE TABLE unread (x)")
     sql("UPDATE station SET is_open = 1")

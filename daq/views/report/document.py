@@ -161,6 +161,6 @@ def _collector_table(facts: Facts, totals: CollectorFacts) -> _MonthlyTable:
         ],
         "%": percentages,
     }
-    if totals.collector.storage:
+    if totals.collector.water_tank:
         groups["°C"] = [_Column("Tmax", facts.by_month(totals.by_day["peak"], np.mean))]
     return _MonthlyTable("Collected energy", facts, groups)

@@ -107,7 +107,7 @@ class Facts:
             by_month = collector_totals(tx, self.station, name, self.months, np.diff(self.months))
         for key in ("q", "q_predicted", "q_clear", "solar_fraction"):  # half a day's heat is not a day's
             by_day[key] = np.where(by_day["q_coverage"] >= _LEAST_COVERAGE, by_day[key], np.nan)
-        if collector.storage:
+        if collector.water_tank:
             by_day["peak"] = self._daily_peak(name)
 
         hours = np.arange(self.start, self.end + 1, HOUR_S)

@@ -118,7 +118,7 @@ def _line_charts(tx: Transaction, station: Station, start: int, end: int, today:
 
 def _series_by_finest_step(station: Station) -> dict[int, list[Series]]:
     """Group the series by the shortest step, in seconds, over which they are averaged."""
-    has_tank = any(collector.storage for collector in station.collectors.values())
+    has_tank = any(collector.water_tank for collector in station.collectors.values())
     groups: dict[int, list[Series]] = {}
     for series in plotted_series(station):
         is_noisy = has_tank and _axes_of(station, series) == _POWER

@@ -49,7 +49,7 @@ class StoredState:
     job_runs: dict[str, float]  # when each job last succeeded
 
 
-class Storage:
+class DatabaseHandle:
     """The daemon's connection to its database, with its `DatabaseState`.
 
     The main thread owns it. Jobs open the file for themselves, and only read.

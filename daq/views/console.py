@@ -233,9 +233,9 @@ class _Panels:
         if hidden <= 0:
             return _panel(_COMPARISON_TITLE, lines, width, height)
         # The collectors come last, and matter most. If there is room, so do the heading and the first irradiance.
-        kept = lines[hidden + 2 :]
+        kept = lines[hidden:]
         if room > 3:
-            kept = lines[:2] + kept
+            kept = lines[:2] + kept[2:]
         return _panel(f"{_COMPARISON_TITLE} ({hidden} hidden)", kept, width, height)
 
     def _event_lines(self, count: int) -> list[Text]:

@@ -166,7 +166,7 @@ class PollCounter:
         self.count = 0
         self._changed = threading.Condition()
         leaked = []
-        scan = PolledDevice.scan
+        scan = PolledDevice.poll_slot
 
         def counted_scan(device, *arguments):
             if leak_bytes:
@@ -176,7 +176,7 @@ class PollCounter:
                 self._changed.notify()
             return scan(device, *arguments)
 
-        monkeypatch.setattr(PolledDevice, "scan", counted_scan)
+        monkeypatch.setattr(PolledDevice, "poll_slot", counted_scan)
 
     def wait_for(self, polls):
         target = self.count + polls

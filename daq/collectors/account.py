@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -11,6 +11,8 @@ import numpy as np
 from daq.common.arrays import Bools, Floats, Ints
 from daq.common.constants import J_PER_MJ
 from daq.common.series import Readings, Table, Timeline
+
+MEMORY_DAYS = 14  # before today, from which an account may learn
 
 
 @dataclass
@@ -31,6 +33,13 @@ class DayTotals:
     # By how much an error of 1 K in the temperature difference would move Q, and the paired heat.
     q_per_kelvin: float = math.nan
     paired_per_kelvin: float = math.nan
+    q_backup: float = math.nan
+    q_compared: float = math.nan  # the part of Q from the time that has a prediction
+    q_doubt: float = 0  # half the 95 % interval of all that was estimated, beyond the sensors' tolerances
+    basis: int = 0  # the reasons, as bits of `Basis`
+    # Later days learn from these two, and from `basis`.
+    night_loss: float = math.nan  # W/K of a tank, before sunrise
+    working_temperature: float = math.nan  # °C of a loop's fluid, weighted by its heat
 
 
 class OnPlane(NamedTuple):
@@ -86,9 +95,19 @@ class HeatAccount(ABC):
         self.day = DayTotals()
         self.has_records_today = False
 
-    def new_day(self) -> None:
+    def new_day(self, earlier: Sequence[DayTotals]) -> None:
+        """Start a day. `earlier` are the stored ones of the last `MEMORY_DAYS`, oldest first."""
         self.day = DayTotals()
         self.has_records_today = False
+
+    def teaches_as(self, stored: Sequence[DayTotals]) -> bool:
+        """Tell whether later days learn the same from today as from what was `stored` for it."""
+
+        def lessons(day: DayTotals) -> tuple[float, ...]:
+            return day.night_loss, day.working_temperature, day.basis
+
+        before = stored[0] if stored else DayTotals()
+        return bool(np.allclose(lessons(self.day), lessons(before), rtol=0, atol=1e-8, equal_nan=True))
 
     def own_rows(self, records: Table, due: Ints) -> Ints:
         """Choose from the rows `due` those of its fluid's sensors. Where records overlap, the finer ones count."""

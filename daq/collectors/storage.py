@@ -1,13 +1,13 @@
 """A storage heater: heat from the tank's temperature, beside two model tanks."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
-from daq.collectors.account import Batch, HeatAccount, add_known
+from daq.collectors.account import Batch, DayTotals, HeatAccount, add_known
 from daq.collectors.base import (
     FORECAST_STEP,
     ChannelNames,
@@ -270,8 +270,8 @@ class _TankAccount(HeatAccount):
         self._today = _TankDay(heater)
         self._last_temperature = math.nan
 
-    def new_day(self) -> None:
-        super().new_day()
+    def new_day(self, earlier: Sequence[DayTotals]) -> None:
+        super().new_day(earlier)
         self._today = _TankDay(self._heater)
 
     def take_in(self, batch: Batch) -> dict[str, Floats]:

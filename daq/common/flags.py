@@ -34,6 +34,7 @@ class Flag(IntFlag):
     BROKEN_CIRCUIT = 1 << 23
     BRIGHT_MORNING = 1 << 24
     CLOCK_DOUBT = 1 << 25
+    DIP = 1 << 26  # of a tank's probe, which fell and came back
 
 
 FAULTS = sum(flag for flag in Flag if Flag.NO_LINK <= flag <= Flag.DRIVER_ERROR)

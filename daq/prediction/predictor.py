@@ -5,15 +5,16 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from daq.collectors.account import Exposure
+from daq.collectors.account import MEMORY_DAYS, Exposure
 from daq.collectors.base import POWERS, Collector
 from daq.common.arrays import Ints
-from daq.common.constants import HOUR_S
+from daq.common.constants import DAY_S, HOUR_S
 from daq.common.flags import Flag
 from daq.common.series import Readings, Table
 from daq.prediction.air import AirReader
 from daq.prediction.power_check import valid_hours
 from daq.prediction.sky import Sky
+from daq.prediction.totals import stored_days
 from daq.station.station import Station
 from daq.store import derived, grid, overview, records
 from daq.store.database import Transaction
@@ -70,8 +71,8 @@ class Predictor:
         calendar = self._station.calendar
         if start == calendar.start_of(start, "day"):
             self._day = (start, calendar.next_edge(start, "day"))
-            for account in self._accounts.values():
-                account.new_day()
+            for name, account in self._accounts.items():
+                account.new_day(stored_days(tx, name, start - MEMORY_DAYS * DAY_S, start))
         inputs = records.read(tx, start, end, self._inputs, ("value", "flags", "covered"), covering=True)
         table = _without_broken_circuits(inputs).with_rows(records.intervals(tx, start, end))
         sky_series, collector_series = self._compute(tx, table, np.flatnonzero(table.time <= end), samples)
@@ -134,6 +135,8 @@ class Predictor:
         start, end = self._day
         days = {}
         for name, account in self._accounts.items():
+            if not account.teaches_as(stored_days(tx, name, start, end)):
+                self.later_days_are_stale = True
             if account.has_records_today:
                 totals = dataclasses.asdict(account.day)
                 columns = {(name, field): np.array([value], float) for field, value in totals.items()}

@@ -2,7 +2,10 @@
 
 import numpy as np
 
+from daq.collectors.account import DayTotals
+from daq.collectors.basis import Basis, graded
 from daq.common.arrays import Floats, Ints, ratio
+from daq.common.series import Table
 from daq.prediction.power_check import power_check
 from daq.prediction.uncertainty import efficiency_uncertainty, heat_uncertainty
 from daq.station.station import Station
@@ -10,6 +13,18 @@ from daq.store import derived
 from daq.store.database import Transaction
 
 _LEAST_DEMAND = 1e-9  # MJ; a tank that starts at its target needs nothing, and has all of it
+
+
+def stored_days(tx: Transaction, name: str, start: int, end: int) -> list[DayTotals]:
+    """Read a collector's days that end in (start, end], oldest first."""
+    days = derived.read(tx, "days", [name], start, end)
+    columns = {field: days.get(name, field).tolist() for field in derived.fields_of("days")}
+    columns["basis"] = _reasons(days, name).tolist()
+    return [DayTotals(**{field: values[row] for field, values in columns.items()}) for row in range(len(days.time))]
+
+
+def _reasons(days: Table, name: str) -> Ints:
+    return np.nan_to_num(days.get(name, "basis"), nan=Basis.UNCHECKED).astype(np.int64)
 
 
 def collector_totals(tx: Transaction, station: Station, name: str, edges: Ints, length: Ints) -> dict[str, Floats]:
@@ -43,4 +58,9 @@ def collector_totals(tx: Transaction, station: Station, name: str, edges: Ints, 
             station, collector, total("paired_heat"), total("paired_per_kelvin"), total("paired_irradiation")
         ),
     }
+    reasons = np.zeros(len(edges) - 1, np.int64)
+    np.bitwise_or.at(reasons, period, _reasons(days, name))
+    has_q = np.isfinite(totals["q"]).tolist()
+    totals["q_backup"] = total("q_backup")
+    totals["q_basis"] = np.array(list(map(graded, reasons.tolist(), has_q)), float)
     return totals | power_check(tx, collector, edges)

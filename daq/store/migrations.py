@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-from sqlalchemy import Connection
+from sqlalchemy import Column, Connection, Float
 
 from daq.store import schema
 
@@ -12,8 +12,15 @@ if TYPE_CHECKING:
 
 APPLICATION_ID = 0x53444151  # "SDAQ"
 
+
+def _add_the_energy_balance(operations: "Operations") -> None:
+    operations.add_column("collector_records", Column("power_estimated", Float))
+    for name in ("q_backup", "q_compared", "q_doubt", "basis", "night_loss", "working_temperature"):
+        operations.add_column("collector_days", Column(name, Float))
+
+
 # STEPS[0] takes version 1 to 2, and so on. Only ever append.
-STEPS: list[Callable[["Operations"], None]] = []
+STEPS: list[Callable[["Operations"], None]] = [_add_the_energy_balance]
 
 
 def current_version() -> int:

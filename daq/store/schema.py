@@ -231,6 +231,7 @@ collector_records = Table(
     metadata,
     *_key("time", "duration", "collector"),
     *_floats("irradiance", "power", "power_predicted", "power_clear", "temperature", "temperature_predicted"),
+    *_floats("power_estimated"),  # the part of `power` that was not measured
     sqlite_with_rowid=False,
 )
 
@@ -249,6 +250,7 @@ collector_days = Table(  # energies in MJ
     *_floats("q", "q_predicted", "q_clear", "q_drawn", "solar_fraction", "demand"),
     *_floats("paired_heat", "paired_irradiation", "measured_seconds", "predicted_seconds"),
     *_floats("q_per_kelvin", "paired_per_kelvin"),
+    *_floats("q_backup", "q_compared", "q_doubt", "basis", "night_loss", "working_temperature"),
     sqlite_with_rowid=False,
 )
 

@@ -128,6 +128,14 @@ _ALL = (
         limits=Limits(lowest=-1e6, highest=1e6, rests_between=(-math.inf, 0)),
         tolerance=0.03,
     ),
+    Quantity(
+        name="power",
+        unit="W",
+        title="Power",
+        limits=Limits(lowest=-1e9, highest=1e9),
+        tolerance=0.02,
+        full_scale=5000,
+    ),
     Quantity(name="other", unit="", title="Other"),
 )
 

@@ -102,11 +102,19 @@ class Reviser:
         for name in readings:
             new[name] = _with_missing(new.get(name), readings[name], edges[edges <= record_until])
         quality.compare_components(self._station, new)
+        for name, stored in old.items():
+            _keep_dips(stored, new[name])
         return old, new
 
 
 def _at_most(time: int | None, limit: int) -> int:
     return limit if time is None else min(time, limit)
+
+
+def _keep_dips(old: Records, new: Records) -> None:
+    """Carry over the flag that no check gives. The predictor sets and clears it, once the records are revised."""
+    dips = old.keys[old.flags & Flag.DIP != 0]
+    new.flags[np.isin(new.keys, dips)] |= Flag.DIP
 
 
 def _differs(new: Records, old: Records | None) -> Bools:

@@ -153,6 +153,34 @@ def remove(tx: Transaction, name: str, old: Records) -> None:
     tx.execute_many(f"DELETE FROM records WHERE {is_this_row} AND NOT {_holds_any(range(BANK_SIZE))}", keys)
 
 
+def set_flag(
+    tx: Transaction, name: str, flag: Flag, start: int, end: int, spans: Iterable[tuple[float, float]]
+) -> None:
+    """Of a channel's records stamped in (start, end], flag those in one of the (after, until] `spans`, and no other."""
+    channel = catalog.channels(tx).get(name)
+    if channel is None:
+        return
+    bank, slot = _bank_and_slot(channel)
+    rows = np.array(tx.rows(_select_flags(slot), bank=bank, start=start, end=end), np.int64).reshape(-1, 3)
+    time, duration, old_flags = rows.T
+    new_flags = old_flags & ~int(flag)
+    for after, until in spans:
+        new_flags[(time > after) & (time <= until)] |= int(flag)
+    changed = new_flags != old_flags
+    tx.touch(time[changed])
+    tx.execute_many(
+        f"UPDATE records SET flags_{slot} = ? WHERE time = ? AND duration = ? AND bank = {bank}",
+        np.column_stack([new_flags, time, duration])[changed].tolist(),
+    )
+
+
+@lru_cache(maxsize=BANK_SIZE)
+def _select_flags(slot: int) -> Select[Any]:
+    flags = records.c[f"flags_{slot}"]
+    has_record = (records.c.bank == bindparam("bank"), flags.is_not(None))
+    return select(records.c.time, records.c.duration, flags).where(*has_record, *_in_span)
+
+
 def _holds_any(slots: Iterable[int]) -> str:
     """Write SQL that says whether a row has a record in any of these slots."""
     flags = ", ".join(f"flags_{slot}" for slot in slots)

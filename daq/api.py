@@ -81,7 +81,7 @@ class StationData:
         columns = {}
         for place, column in enumerate(export.columns):
             values = np.concatenate([np.zeros(0)] + [chunk.values[place] for chunk in chunks])
-            columns[column.name] = flag_words(values) if column.kind == "flags" else values
+            columns[column.name] = flag_words(column, values) if column.kind == "flags" else values
         return pandas.DataFrame(columns, index.rename("time"))
 
     def weather(self, start: Moment = None, end: Moment = None) -> Any:

@@ -43,6 +43,7 @@ def export(
 ) -> None:
     """Write the logs, also while the daemon runs."""
     from daq.exchange import writing
+    from daq.exchange.columns import DATED_ROWS
     from daq.exchange.export import Export
     from daq.exchange.side_by_side import SideBySide
     from daq.store.source import open_source
@@ -66,6 +67,9 @@ def export(
             source = stack.enter_context(open_source(station))
             if not source.exists:
                 say(f"There is no data yet: {station.database} does not exist. Start the station with `daq run`.")
+            if every in DATED_ROWS:
+                for warning in station.column_warnings():
+                    say(f"Warning: {warning}")
             start_s, end_s = parse_span(station.calendar, start, end)
             exports.append(
                 Export(source, station, every, start_s, end_s, channels=names, stats=stats, raw=raw, undated=undated)

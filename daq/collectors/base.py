@@ -31,6 +31,9 @@ TOTALS = (
     "efficiency_uncertainty",
 )
 POWER_CHECK = ("power_check", "power_check_hours")
+# A channel may have the name of one of these, and then takes its place.
+BACKUP_COLUMN = "q_backup"
+BASIS_COLUMN = "q_basis"
 
 FORECAST_STEP = 600  # s between the values from which heat is forecast
 USUAL_B0 = 0.1  # a fit's terms are linear about it
@@ -215,9 +218,12 @@ class Collector(ABC):
     @property
     def day_columns(self) -> tuple[str, ...]:
         """Its columns in exports by day and month."""
+        columns = list(TOTALS)
         if self.power_check:
-            return TOTALS + POWER_CHECK
-        return TOTALS
+            columns += POWER_CHECK
+        if self.water_tank:
+            columns.append(BACKUP_COLUMN)
+        return (*columns, BASIS_COLUMN)
 
     @property
     def capacity_tolerance(self) -> float:

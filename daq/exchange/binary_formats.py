@@ -14,7 +14,6 @@ import numpy as np
 from daq.common.arrays import Ints
 from daq.common.constants import DAY_S, HOUR_S, MS_PER_S
 from daq.common.extras import extra
-from daq.common.flags import Flag, flag_names
 from daq.exchange.columns import DATED_ROWS, Column
 from daq.exchange.export import Chunk
 from daq.exchange.text_formats import Rows, flag_words, headings, stamps
@@ -96,7 +95,7 @@ class _Workbook:
     def add(self, chunk: Chunk) -> None:
         export = self._export
         columns = [
-            flag_words(values) if column.kind == "flags" else values.tolist()
+            flag_words(column, values) if column.kind == "flags" else values.tolist()
             for column, values in zip(export.columns, chunk.values, strict=True)
         ]
         if export.every in DATED_ROWS:
@@ -193,7 +192,7 @@ def _arrow_batch(arrow: Any, schema: Any, export: Rows, chunk: Chunk) -> Any:
     times = dates(export, chunk.time_ms) if export.every in DATED_ROWS else chunk.time_ms
     arrays = [arrow.array(times, time_type)]
     for column, values, column_type in zip(export.columns, chunk.values, column_types, strict=True):
-        cells = flag_words(values) if column.kind == "flags" else values
+        cells = flag_words(column, values) if column.kind == "flags" else values
         arrays.append(arrow.array(cells, from_pandas=True).cast(column_type))  # `from_pandas` makes NaN null
     return arrow.record_batch(arrays, schema=schema)
 
@@ -263,7 +262,8 @@ def _add_column(dataset: Any, column: Column, every: str) -> Any:
     )
     variable.setncatts({"long_name": column.name, "coordinates": "lat lon alt station"})
     if is_flags:
-        variable.setncatts({"flag_masks": np.array(list(Flag), "i4"), "flag_meanings": " ".join(flag_names(sum(Flag)))})
+        variable.flag_masks = np.array(list(column.bits), "i4")
+        variable.flag_meanings = " ".join(column.names_of(sum(column.bits)))
         return variable
 
     unit_is_unknown = column.kind == "any" and not column.unit

@@ -1,10 +1,13 @@
 """An export's columns, and what the formats that describe their data say of each."""
 
 from collections.abc import Mapping
+from enum import IntFlag
 from typing import Literal, NamedTuple
 
-from daq.collectors.base import POWERS
+from daq.collectors.base import BACKUP_COLUMN, BASIS_COLUMN, POWERS
+from daq.collectors.basis import Basis
 from daq.common.aggregate import STATS_FIELDS
+from daq.common.flags import Flag
 from daq.common.formats import DAY_COLUMNS
 from daq.station.channels import Channel
 from daq.station.station import Station
@@ -30,6 +33,7 @@ _COMPUTED_UNITS = {
     "q_predicted": "MJ",
     "q_clear": "MJ",
     "q_drawn": "MJ",
+    "q_backup": "MJ",
     "q_uncertainty": "MJ",
     "day_length": "h",
     "sunshine_duration": "h",
@@ -48,6 +52,11 @@ class Column(NamedTuple):
     kind: Kind = "measure"
     unit: str = ""
     cf_name: str = ""  # the standard name of a channel's quantity, if it has one
+    bits: type[IntFlag] = Flag  # what the cells of the kind "flags" are made of
+
+    def names_of(self, cell: int) -> list[str]:
+        """Name the bits of a cell as users see them, such as "no-reply"."""
+        return [str(bit.name).lower().replace("_", "-") for bit in self.bits(cell)]
 
 
 def columns_of(station: Station, channels: Mapping[str, Channel], every: str, stats: bool, raw: bool) -> list[Column]:
@@ -76,7 +85,12 @@ def _total_columns(station: Station, channels: Mapping[str, Channel]) -> list[Co
     columns = [_computed_column(name, "sum") for name, channel in channels.items() if channel.measurand.is_irradiance]
     columns += [_sky_column(field) for field in ("ghi_clear_sum", *DAY_COLUMNS)]
     for name, collector in station.collectors.items():
-        columns += [_computed_column(name, field) for field in collector.day_columns]
+        for field in collector.day_columns:
+            column = _computed_column(name, field)
+            is_a_channel = column.name in channels or column.name in station.channels
+            gives_way = is_a_channel and field in (BACKUP_COLUMN, BASIS_COLUMN)
+            if not gives_way:
+                columns.append(column)
     return columns
 
 
@@ -98,6 +112,8 @@ def _statistic_column(value: Column, field: str) -> Column:
 
 
 def _computed_column(series: str, field: str) -> Column:
+    if field == BASIS_COLUMN:
+        return Column(f"{series}_{field}", series=series, field=field, kind="flags", bits=Basis)
     kind: Kind = "count" if field in _COMPUTED_COUNTS else "measure"
     return Column(f"{series}_{field}", series=series, field=field, kind=kind, unit=_COMPUTED_UNITS.get(field, ""))
 

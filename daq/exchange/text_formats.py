@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 
 from daq.common.arrays import Floats, Ints
 from daq.common.constants import MINUTE_S, MS_PER_S
-from daq.common.flags import flag_names
 from daq.common.text import inert
 from daq.exchange.columns import DATED_ROWS, Column, Kind
 from daq.exchange.export import Chunk, Export
@@ -27,7 +26,7 @@ _ROWS_AT_ONCE = 4000
 _TO_DECIMAL_COMMAS = bytes.maketrans(b",.", b";,")
 _JANUARY = 1767225600  # of 2026; in one of these two, every zone is on standard time
 _JULY = 1782864000
-_TOA5_PROCESSING = {"minimum": "Min", "maximum": "Max", "std": "Std", "sum": "Tot", "flags": "Smp", "count": "Tot"}
+_TOA5_PROCESSING = {"minimum": "Min", "maximum": "Max", "std": "Std", "sum": "Tot", "count": "Tot"}
 
 
 def write_csv(export: Rows, chunks: Iterable[Chunk], out: BinaryIO) -> None:
@@ -85,7 +84,7 @@ def _toa5_header(export: Rows, offset_s: int) -> list[list[str]]:
     for column in export.columns:
         names.append(column.name)
         units.append(column.unit.replace("°C", "Deg C").replace("²", "^2").replace("°", "degrees"))
-        processing.append(_TOA5_PROCESSING.get(column.field, usual_processing))
+        processing.append("Smp" if column.kind == "flags" else _TOA5_PROCESSING.get(column.field, usual_processing))
     logger = ["TOA5", export.site.name, "solardaq", "0", version("solardaq"), zone, "0", export.every]
     return [logger, names, units, processing]
 
@@ -126,10 +125,10 @@ def _offset_text(offset_min: int) -> str:
     return f"{sign}{hours:02}:{minutes:02}"
 
 
-def flag_words(column: Floats) -> list[str]:
+def flag_words(column: Column, values: Floats) -> list[str]:
     """Name each row's flags, with spaces between them."""
-    flags = np.nan_to_num(column).astype(int).tolist()
-    names = {bits: " ".join(flag_names(bits)) for bits in set(flags)}
+    flags = np.nan_to_num(values).astype(int).tolist()
+    names = {bits: " ".join(column.names_of(bits)) for bits in set(flags)}
     return [names[bits] for bits in flags]
 
 
@@ -149,11 +148,10 @@ def _joined_cells(columns: list[Column], batch: Chunk) -> list[_Cells]:
     """Format a batch for CSV. Neighbouring columns of one kind are formatted together, which is much faster."""
     cells = []
     for kind, places in groupby(range(len(columns)), key=lambda place: columns[place].kind):
-        neighbours = [batch.values[place] for place in places]
         if kind == "flags":
-            cells += [_flag_cells(values) for values in neighbours]
+            cells += [_flag_cells(columns[place], batch.values[place]) for place in places]
         else:
-            cells.append(_number_cells(kind, neighbours))
+            cells.append(_number_cells(kind, [batch.values[place] for place in places]))
     return cells
 
 
@@ -162,14 +160,14 @@ def _separate_cells(columns: list[Column], batch: Chunk, missing: bytes) -> list
     cells = []
     for column, values in zip(columns, batch.values, strict=True):
         if column.kind == "flags":
-            cells.append(_flag_cells(values))
+            cells.append(_flag_cells(column, values))
         else:
             cells.append([text or missing for text in _number_cells(column.kind, [values])])
     return cells
 
 
-def _flag_cells(values: Floats) -> _Cells:
-    return [words.encode() for words in flag_words(values)]
+def _flag_cells(column: Column, values: Floats) -> _Cells:
+    return [words.encode() for words in flag_words(column, values)]
 
 
 def _number_cells(kind: Kind, columns: list[Floats]) -> _Cells:

@@ -115,10 +115,20 @@ class Station:
             return f"Hottel's clear sky holds up to {HOTTEL_HIGHEST} m, so it is computed for that height."
         return None
 
+    def column_warnings(self) -> list[str]:
+        """Name the computed columns that exports leave out, because a channel has their name."""
+        columns = [f"{name}_{field}" for name, collector in self.collectors.items() for field in collector.day_columns]
+        return [
+            f"Channel {column} takes the place of the computed column of that name in exports by day and month. "
+            "Give the channel another name to get both."
+            for column in columns
+            if column in self.channels
+        ]
+
     def warnings(self) -> list[str]:
         """List what is allowed, but is probably not what the user wants or knows."""
         site = self.site
-        found = []
+        found = self.column_warnings()
         if warning := self.model_warning():
             found.append(warning)
         zone_ahead_of_sun = (self.calendar.offset(_NEW_YEAR) - SECONDS_PER_DEGREE * site.longitude) / HOUR_S

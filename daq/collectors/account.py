@@ -151,16 +151,21 @@ class HeatAccount(ABC):
         return batch
 
     def add_powers(self, batch: Batch, series: Mapping[str, Floats], area: float, watts_per_kelvin: Floats) -> None:
-        """Add a batch to `day`, for a type whose Q is the plain sum of its power."""
+        """Add a batch to `day`, for a type whose Q is the plain sum of its power.
+
+        A prediction counts only where the power was measured, so that the two totals cover the same time.
+        """
         day, power = self.day, series["power"]
         mj_per_watt = batch.seconds / J_PER_MJ
         day.q = add_known(day.q, power * mj_per_watt)
-        day.q_predicted = add_known(day.q_predicted, series["power_predicted"] * mj_per_watt)
-        day.q_clear = add_known(day.q_clear, series["power_clear"] * mj_per_watt)
+        is_measured = np.isfinite(power)
+        day.q_predicted = add_known(day.q_predicted, (series["power_predicted"] * mj_per_watt)[is_measured])
+        day.q_clear = add_known(day.q_clear, (series["power_clear"] * mj_per_watt)[is_measured])
+        day.q_compared = add_known(day.q_compared, (power * mj_per_watt)[np.isfinite(series["power_predicted"])])
         day.q_per_kelvin = add_known(day.q_per_kelvin, watts_per_kelvin * mj_per_watt)
 
         sun = area * batch.exposure.measured.irradiance
-        paired = np.isfinite(power) & np.isfinite(sun)
+        paired = is_measured & np.isfinite(sun)
         day.paired_heat = add_known(day.paired_heat, (power * mj_per_watt)[paired])
         day.paired_per_kelvin = add_known(day.paired_per_kelvin, (watts_per_kelvin * mj_per_watt)[paired])
         day.paired_irradiation = add_known(day.paired_irradiation, (sun * mj_per_watt)[paired])

@@ -20,6 +20,7 @@ from daq.collectors.base import (
     PowerCheck,
     RestOfDay,
 )
+from daq.collectors.basis import Basis
 from daq.collectors.fluid import parse_fluid
 from daq.common.arrays import Bools, Floats, Ints, Values, ratio
 from daq.common.constants import J_PER_MJ, MS_PER_S
@@ -217,6 +218,8 @@ class _LoopAccount(HeatAccount):
             "temperature": mean,
         }
         self.add_powers(batch, series, loop.area, watts_per_kelvin=self._power(flow, mean - 0.5, mean + 0.5))
+        if not isinstance(loop.flow, str):
+            self.day.basis |= Basis.DECLARED_FLOW
         if loop.daily_demand:
             self.day.demand = loop.daily_demand
             self.day.solar_fraction = float(np.clip(self.day.q / loop.daily_demand, 0, 1))

@@ -1,13 +1,13 @@
 """A pumped collector: power from flow and temperature rise, beside the ISO 9806 equation."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Annotated, Any
 
 import numpy as np
 
-from daq.collectors.account import Batch, HeatAccount, OnPlane
+from daq.collectors.account import Batch, DayTotals, HeatAccount, OnPlane
 from daq.collectors.base import (
     FORECAST_STEP,
     USUAL_B0,
@@ -35,9 +35,10 @@ _PUMP_OFF_FLOW = 0.01  # L/min for each m²; low-flow systems run at 0.15 and mo
 _STEADY_FLOW = 0.05  # L/min for each m², above which a step is fitted
 _DECLARED_FLOW_TOLERANCE = 0.10
 _USUAL_TEMPERATURE = 50  # °C of the fluid, in a forecast
+_RUNNING_POWER = 20  # W/m², above which the loop has been at work
+_FLUSHING_TURNOVERS = 2  # of the collector's heat capacity, after which no stagnant fluid passes the sensors
 
 # For the outlook.
-_RUNNING_POWER = 20  # W/m², above which the loop has been at work
 _RECENT_STEPS = 3
 _USUAL_EXCESS = 30  # K of the fluid over the air, before the loop has been at work
 _TEMPERATURE_DOUBT = 5  # K by which the fluid may run warmer or colder
@@ -188,12 +189,61 @@ class FlowCollector(Collector):
         return FitTerms(np.where(is_usable, measured.power, np.nan), terms)
 
 
+class _Warming:
+    """Tells how fast a collector warms, from the sensors in its pipes.
+
+    When the pump starts, the fluid that stood in the pipes and the collector passes them in hot and cold slugs.
+    Until those are flushed out, the collector follows the sensors only as fast as the flow can carry heat to it.
+    """
+
+    def __init__(self, capacity: float) -> None:
+        self._capacity = capacity  # J/K
+        self._last_mean = math.nan
+        self._turnovers = math.inf  # since the pump started
+        self._lag = 0.0  # K by which the collector is behind the sensors
+
+    def forget_start(self) -> None:
+        """Take the loop as flushed, so that a day does not depend on how much of the day before was followed."""
+        self._turnovers = math.inf
+        self._lag = 0.0
+
+    def follow(self, batch: Batch, mean: Floats, watts_per_kelvin: Floats, pump_off: Bools) -> Floats:
+        """Give the warming in K/s by record, from the sensors' `mean` and the heat that the flow carries."""
+        if not self._capacity:
+            return np.zeros(len(mean))
+        rise = np.diff(mean, prepend=self._last_mean)
+        rise = np.where(batch.follows_on & np.isfinite(rise), rise, 0)
+        self._last_mean = mean[-1]
+        turnovers = np.nan_to_num(watts_per_kelvin) * batch.seconds / self._capacity
+        kelvins = list(map(self._step, rise.tolist(), turnovers.tolist(), pump_off.tolist()))
+        return np.array(kelvins) / batch.elapsed
+
+    def _step(self, rise: float, turnovers: float, pump_off: bool) -> float:
+        """Give the K by which the collector warms in a record in which the sensors `rise`."""
+        if pump_off:
+            self._turnovers = 0.0
+            self._lag = 0.0
+            return 0.0
+        at_once = rise
+        if self._turnovers < _FLUSHING_TURNOVERS:
+            self._lag += rise
+            at_once = 0.0
+        self._turnovers += turnovers
+        caught_up = self._lag * (1 - math.exp(-turnovers))
+        self._lag -= caught_up
+        return at_once + caught_up
+
+
 class _LoopAccount(HeatAccount):
     def __init__(self, loop: FlowCollector) -> None:
         super().__init__(loop.name, loop.fluid_sensors)
         self._loop = loop
         self._fluid = loop.fluid or water_with_glycol()
-        self._last_mean = math.nan
+        self._warming = _Warming(loop.a5 * loop.area)
+
+    def new_day(self, earlier: Sequence[DayTotals]) -> None:
+        super().new_day(earlier)
+        self._warming.forget_start()
 
     def take_in(self, batch: Batch) -> dict[str, Floats]:
         loop = self._loop
@@ -205,19 +255,17 @@ class _LoopAccount(HeatAccount):
         power = np.where(np.isfinite(from_means) & np.isfinite(from_samples), from_samples, from_means)
 
         mean = (inlet + outlet) / 2
-        rise = np.diff(mean, prepend=self._last_mean)
-        warming = np.where(batch.follows_on & np.isfinite(rise), rise / batch.elapsed, 0)
-        self._last_mean = mean[-1]
-
         excess = mean - batch.exposure.ambient
         pump_off = flow < loop.least_flow
+        watts_per_kelvin = self._power(flow, mean - 0.5, mean + 0.5)
+        warming = self._warming.follow(batch, mean, watts_per_kelvin, pump_off)
         series = {
             "power": power,
             "power_predicted": self._predicted(batch.exposure.measured, excess, warming, pump_off),
             "power_clear": self._predicted(batch.exposure.clear, excess, warming, pump_off),
             "temperature": mean,
         }
-        self.add_powers(batch, series, loop.area, watts_per_kelvin=self._power(flow, mean - 0.5, mean + 0.5))
+        self.add_powers(batch, series, loop.area, watts_per_kelvin)
         if not isinstance(loop.flow, str):
             self.day.basis |= Basis.DECLARED_FLOW
         if loop.daily_demand:

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from daq.collectors.account import Batch, DayTotals, HeatAccount, OnPlane
+from daq.collectors.account import Batch, DayTotals, Exposure, HeatAccount, OnPlane
 from daq.collectors.base import (
     FORECAST_STEP,
     USUAL_B0,
@@ -34,8 +34,9 @@ from drivers.common.schema import SettingsError
 _PUMP_OFF_FLOW = 0.01  # L/min for each m²; low-flow systems run at 0.15 and more
 _STEADY_FLOW = 0.05  # L/min for each m², above which a step is fitted
 _DECLARED_FLOW_TOLERANCE = 0.10
-_USUAL_TEMPERATURE = 50  # °C of the fluid, in a forecast
+_USUAL_TEMPERATURE = 50  # °C of the fluid, where nothing better is known
 _RUNNING_POWER = 20  # W/m², above which the loop has been at work
+_WORKING_DAY_HEAT = 1.0  # MJ/m², from which a day shows the temperature at which the loop works
 _FLUSHING_TURNOVERS = 2  # of the collector's heat capacity, after which no stagnant fluid passes the sensors
 
 # For the outlook.
@@ -216,7 +217,7 @@ class _Warming:
         self._last_mean = mean[-1]
         turnovers = np.nan_to_num(watts_per_kelvin) * batch.seconds / self._capacity
         kelvins = list(map(self._step, rise.tolist(), turnovers.tolist(), pump_off.tolist()))
-        return np.array(kelvins) / batch.elapsed
+        return ratio(np.array(kelvins), batch.elapsed)
 
     def _step(self, rise: float, turnovers: float, pump_off: bool) -> float:
         """Give the K by which the collector warms in a record in which the sensors `rise`."""
@@ -240,10 +241,17 @@ class _LoopAccount(HeatAccount):
         self._loop = loop
         self._fluid = loop.fluid or water_with_glycol()
         self._warming = _Warming(loop.a5 * loop.area)
+        self._usual_temperature = math.nan  # at which the loop has worked on earlier days
+        self._working_heat = 0.0  # MJ today, from the records in which it was at work
+        self._weighted_temperature = 0.0  # the sum of their heat times their temperature
 
     def new_day(self, earlier: Sequence[DayTotals]) -> None:
         super().new_day(earlier)
         self._warming.forget_start()
+        known = [day.working_temperature for day in earlier if math.isfinite(day.working_temperature)]
+        self._usual_temperature = float(np.median(known)) if known else math.nan
+        self._working_heat = 0.0
+        self._weighted_temperature = 0.0
 
     def take_in(self, batch: Batch) -> dict[str, Floats]:
         loop = self._loop
@@ -259,10 +267,11 @@ class _LoopAccount(HeatAccount):
         pump_off = flow < loop.least_flow
         watts_per_kelvin = self._power(flow, mean - 0.5, mean + 0.5)
         warming = self._warming.follow(batch, mean, watts_per_kelvin, pump_off)
+        so_far_today = self._add_working_temperature(batch, power, mean)
         series = {
             "power": power,
             "power_predicted": self._predicted(batch.exposure.measured, excess, warming, pump_off),
-            "power_clear": self._predicted(batch.exposure.clear, excess, warming, pump_off),
+            "power_clear": self._under_clear_sky(batch.exposure, so_far_today),
             "temperature": mean,
         }
         self.add_powers(batch, series, loop.area, watts_per_kelvin)
@@ -292,6 +301,27 @@ class _LoopAccount(HeatAccount):
         last = np.searchsorted(time_ms[known], batch.time * MS_PER_S, side="right")
         running_sum = np.append(0, np.cumsum(power[known]))
         return ratio(running_sum[last] - running_sum[first], (last - first).astype(float))
+
+    def _add_working_temperature(self, batch: Batch, power: Floats, mean: Floats) -> Floats:
+        """Add a batch to today's working temperature. Returns it as of each record: NaN until the loop has worked."""
+        is_at_work = power > _RUNNING_POWER * self._loop.area
+        heat = np.where(is_at_work, power * batch.seconds / J_PER_MJ, 0)
+        heat_so_far = self._working_heat + np.cumsum(heat)
+        weighted_so_far = self._weighted_temperature + np.cumsum(np.where(is_at_work, heat * mean, 0))
+        self._working_heat = heat_so_far[-1]
+        self._weighted_temperature = weighted_so_far[-1]
+        if self._working_heat >= _WORKING_DAY_HEAT * self._loop.area:
+            self.day.working_temperature = float(self._weighted_temperature / self._working_heat)
+        return ratio(weighted_so_far, heat_so_far)
+
+    def _under_clear_sky(self, exposure: Exposure, so_far_today: Floats) -> Floats:
+        """Give the power at the temperature at which the loop works in the sun, with a pump that runs when it gains."""
+        temperature: Values = self._usual_temperature
+        if math.isnan(self._usual_temperature):
+            temperature = np.nan_to_num(so_far_today, nan=_USUAL_TEMPERATURE)
+        per_area = self._loop.power_per_area(exposure.clear.effective, temperature - exposure.ambient)
+        is_gaining = exposure.daylight & (per_area > 0)
+        return np.where(is_gaining | np.isnan(per_area), self._loop.area * per_area, 0)
 
     def _predicted(self, sun: OnPlane, excess: Floats, warming: Floats, pump_off: Bools) -> Floats:
         loop = self._loop

@@ -8,7 +8,19 @@ from tempfile import TemporaryDirectory
 
 import click
 
-NAMES = ("daemon", "load", "export", "importing", "publish", "models", "accuracy", "collector", "outlook", "diagnosis")
+NAMES = (
+    "daemon",
+    "load",
+    "export",
+    "importing",
+    "publish",
+    "models",
+    "accuracy",
+    "collector",
+    "outlook",
+    "heater",
+    "diagnosis",
+)
 HEADER = ("Measure", "solardaq", "Peer", "Ratio", "Target", "")
 
 

@@ -8,6 +8,7 @@ import threading
 from typing import Any, NamedTuple, Self
 from urllib.parse import unquote, urlsplit
 
+from daq.collectors.base import Collector
 from daq.common.clock import Clock
 from daq.common.errors import InputError, PassingError
 from daq.common.extras import extra
@@ -24,7 +25,8 @@ _DEVICE_CLASSES = {  # Home Assistant's, by unit
     "L/min": "volume_flow_rate",
     "W": "power",
 }
-_COLLECTOR_UNITS = {"power": "W", "power_predicted": "W", "q": "MJ", "q_predicted": "MJ"}
+_COLLECTOR_UNITS = {"power": "W", "power_predicted": "W", "q": "MJ", "q_predicted": "MJ", "q_uncertainty": "MJ"}
+_TANK_UNITS = {"q_drawn": "MJ", "q_backup": "MJ", "solar_fraction": ""}
 _MARK_LENGTH = 6  # hex digits
 
 _PORT = 1883
@@ -175,6 +177,13 @@ def _collector_path(name: str, key: str) -> str:
     return f"collectors/{slug(name)}/{key}"
 
 
+def _units_of(collector: Collector) -> dict[str, str]:
+    """Give the unit of each number that is sent of a collector, by key."""
+    if collector.water_tank:
+        return _COLLECTOR_UNITS | _TANK_UNITS
+    return _COLLECTOR_UNITS
+
+
 def _state_messages(status: Status, topic: str) -> dict[str, str]:
     """Give the payloads of a status, by topic. A missing value is "None", which Home Assistant takes for unknown."""
     state = status.as_json()
@@ -183,8 +192,12 @@ def _state_messages(status: Status, topic: str) -> dict[str, str]:
         value = None if "stale" in channel["flags"] else channel["value"]
         payloads[_channel_path(name)] = str(value)
     for name, collector in state["collectors"].items():
-        for key in _COLLECTOR_UNITS:
+        for key in _units_of(status.station.collectors[name]):
             payloads[_collector_path(name, key)] = str(collector[key])
+        payloads[_collector_path(name, "q_basis")] = " ".join(collector["q_basis"]) or "None"
+        payloads[_collector_path(name, "q_note")] = (
+            " ".join([collector["q_note"], *collector["advice"]]).strip() or "None"
+        )
     payloads["ghi_clear"] = str(state["ghi_clear"])
     payloads["alarm"] = "ON" if status.alarms else "OFF"
     payloads["alarms"] = json.dumps({"alarms": state["alarms"]})
@@ -212,9 +225,10 @@ def _sensor(path: str, name: str, unit: str) -> _Entity:
 def _entities(station: Station, topic: str) -> list[_Entity]:
     entities = [_sensor(_channel_path(name), name, channel.stored_unit) for name, channel in station.channels.items()]
     entities.append(_sensor("ghi_clear", "clear sky", "W/m²"))
-    for name in station.collectors:
-        for key, unit in _COLLECTOR_UNITS.items():
+    for name, collector in station.collectors.items():
+        for key, unit in _units_of(collector).items():
             entities.append(_sensor(_collector_path(name, key), f"{name} {key}", unit))
+        entities.append(_Entity("sensor", _collector_path(name, "q_basis"), {"name": f"{name} q_basis"}))
     alarm = {"name": "alarm", "device_class": "problem", "json_attributes_topic": f"{topic}/alarms"}
     entities.append(_Entity("binary_sensor", "alarm", alarm))
     return entities

@@ -17,9 +17,11 @@ import math
 from rich.text import Text
 
 from daq.collectors.base import Collector, Outlook
+from daq.collectors.basis import Basis
 from daq.common.text import MISSING, cell, number, percent
 from daq.views.chart import CLEAR_STYLE, MEASURED_STYLE
 from daq.views.status import POWER_CHECK_DAYS, ChannelStatus, Status, Today
+from daq.views.verdict import Verdict
 
 # The columns, in characters.
 _LABEL_WIDTH = 13
@@ -49,7 +51,7 @@ def comparison_lines(status: Status) -> list[Text]:
     lines = _irradiance_lines(status)
     is_day = status.solar_zenith < _HORIZON_ZENITH
     for name, collector in status.station.collectors.items():
-        lines += _collector_lines(collector, status.collectors[name], is_day)
+        lines += _collector_lines(collector, status.collectors[name], status.verdicts[name], is_day)
         if outlook := status.outlooks[name]:
             lines += _outlook_lines(collector, outlook)
     return lines
@@ -65,9 +67,10 @@ def _heading(label: str, measured: str, predicted: str, last: str = "") -> Text:
 
 
 def _row(label: str, measured: str, predicted: str, last: str = "") -> Text:
+    """Lay out a row. A long label takes the room that the measured figure leaves."""
     return Text.assemble(
-        cell(label, _LABEL_WIDTH),
-        (measured.rjust(_MEASURED_WIDTH), "bold"),
+        cell(label, _LABEL_WIDTH + _MEASURED_WIDTH - len(measured) - 1),
+        (f" {measured}", "bold"),
         predicted.rjust(_PREDICTED_WIDTH),
         last.rjust(_LAST_WIDTH),
     )
@@ -108,10 +111,12 @@ def _irradiation_rows(today: Today) -> list[Text]:
 # Collectors
 
 
-def _collector_lines(collector: Collector, figures: dict[str, float], is_day: bool) -> list[Text]:
+def _collector_lines(collector: Collector, figures: dict[str, float], verdict: Verdict, is_day: bool) -> list[Text]:
     if not is_day:  # the model says nothing useful about the night
         figures = figures | {"power_predicted": math.nan, "power_clear": math.nan, "temperature_predicted": math.nan}
-    lines = [_heading(collector.name, "measured", "predicted", "clear"), _power_row(figures), _heat_row(figures)]
+    lines = [_heading(collector.name, "measured", "predicted", "clear"), _power_row(figures)]
+    lines.append(_heat_row(figures, verdict))
+    lines += _drawn_and_backup_lines(figures)
     if collector.water_tank:
         lines.append(_row("tank °C", number(figures["temperature"]), number(figures["temperature_predicted"])))
     lines.append(_efficiency_line(figures))
@@ -127,20 +132,34 @@ def _power_row(figures: dict[str, float]) -> Text:
     return _row("power kW", kilowatts("power"), kilowatts("power_predicted"), kilowatts("power_clear"))
 
 
-def _heat_row(figures: dict[str, float]) -> Text:
-    """Show today's Q, with its 95 % interval in the label. A decimal is left out where it would not fit."""
+def _megajoules(heat: float) -> str:
+    return number(heat, 0 if heat >= 1000 else 1)
 
-    def megajoules(field: str) -> str:
-        decimals = 0 if figures[field] >= 1000 else 1
-        return number(figures[field], decimals)
 
-    is_estimate = figures["q_drawn"] > 0  # the heat in water that was drawn off is not measured
-    label = "est. Q MJ" if is_estimate else "Q MJ"
+def _heat_row(figures: dict[str, float], verdict: Verdict) -> Text:
+    """Show today's Q, with its grade and its 95 % interval. A decimal is left out where it would not fit."""
+    label = "Q MJ"
+    measured = _megajoules(figures["q"])
+    if Basis.ESTIMATED in verdict.basis:
+        label = "est. Q MJ"
+    elif Basis.PARTIAL in verdict.basis:
+        label = "part Q MJ"
+    elif Basis.LOWER_BOUND in verdict.basis:
+        measured = f"≥{measured}"
     uncertainty = figures["q_uncertainty"]
     if math.isfinite(uncertainty):
-        decimals = 0 if is_estimate or uncertainty >= 10 else 1
+        decimals = 0 if uncertainty >= 10 else 1
         label += f" ±{number(uncertainty, decimals)}"
-    return _row(label, megajoules("q"), megajoules("q_predicted"), megajoules("q_clear"))
+    return _row(label, measured, _megajoules(figures["q_predicted"]), _megajoules(figures["q_clear"]))
+
+
+def _drawn_and_backup_lines(figures: dict[str, float]) -> list[Text]:
+    parts = []
+    if figures["q_drawn"] > 0:
+        parts.append(Text.assemble(" drawn ", (f"{_megajoules(figures['q_drawn'])} MJ", "bold")))
+    if math.isfinite(figures["q_backup"]):
+        parts.append(Text.assemble(" backup ", (f"{_megajoules(figures['q_backup'])} MJ", "bold")))
+    return [Text(" ").join(parts)] if parts else []
 
 
 def _efficiency_line(figures: dict[str, float]) -> Text:

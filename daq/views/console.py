@@ -12,6 +12,7 @@ from rich.panel import Panel
 from rich.table import Table
 from rich.text import Text
 
+from daq.collectors.basis import Basis
 from daq.common.text import age, cell, number, printable
 from daq.store.database import StoreError
 from daq.views.chart import CLEAR_STYLE, MEASURED_STYLE, day_chart
@@ -33,6 +34,7 @@ _STACKED_CHART_HEIGHT = 12
 _UNFITTED_CHART_HEIGHT = 13
 _GOOD_CHART_HEIGHT = 18  # events get half of the lines beyond it
 _DEVICES_SHARE = 6  # they get at most one line in so many
+_NOTES_SHARE = 5  # likewise
 _ALARMS_SHOWN = 2
 
 _REDRAW_AT_S = 0.3  # into each second, which is just after a scan
@@ -56,7 +58,7 @@ def watch(console: Console, reader: StatusReader, note: str = "", until: Callabl
 
 
 class Screen:
-    """Lays out a status for Rich: a heading with the alarms, the panels, and a line of devices.
+    """Lays out a status for Rich: a heading with the alarms, the panels, notes on Q, and a line of devices.
 
     With `fit` it is exactly as high as the terminal, and otherwise as high as it takes to show everything.
     `note` follows the station's name.
@@ -71,12 +73,14 @@ class Screen:
         width = max(options.max_width, _LEAST_WIDTH)
         heading = [self._title_line(width), *self._warning_lines(width)]
         devices = _device_lines(self._status, console, width)
+        notes = _note_lines(self._status, console, width, console.height // _NOTES_SHARE if self._fit else None)
         height = None
         if self._fit:
             devices = devices[: max(console.height // _DEVICES_SHARE, 1)]
-            height = (options.height or console.height) - len(heading) - len(devices)
+            height = (options.height or console.height) - len(heading) - len(notes) - len(devices)
         yield from heading
         yield from _Panels(self._status, options.ascii_only).arrange(width, height)
+        yield from notes
         yield from devices
 
     def _title_line(self, width: int) -> Text:
@@ -127,7 +131,7 @@ class _Panels:
         lists_height = max(math.ceil(self._channel_count / columns), len(self._comparison_lines)) + _FRAME
         if not height:
             height = lists_height + _UNFITTED_CHART_HEIGHT
-        if height - lists_height >= _LEAST_CHART_HEIGHT + _FRAME:
+        if height - lists_height >= _LEAST_CHART_HEIGHT:
             return self._chart_on_top(width, height, lists_height)
         return self._channels_at_full_height(width, height)
 
@@ -261,6 +265,27 @@ def _beside(left: RenderableType, right: RenderableType) -> Table:
     grid = Table.grid()
     grid.add_row(left, right)
     return grid
+
+
+def _note_lines(status: Status, console: Console, width: int, room: int | None) -> list[Text]:
+    """Say what each Q rests on, and then give advice. In too little `room`, the reasons are cut short first."""
+
+    def wrapped(notes: list[Text]) -> list[Text]:
+        return [Text(" ") + line for note in notes for line in note.wrap(console, width - 1)]
+
+    verdicts = []
+    advice = []
+    for name, verdict in status.verdicts.items():
+        if verdict.sentence:
+            style = "" if verdict.basis & (Basis.MEASURED | Basis.ESTIMATED) else "yellow"
+            verdicts.append(Text.assemble((name, "bold"), ": ", (verdict.sentence, style)))
+        advice += [Text.assemble((name, "bold"), ": ", (sentence, "yellow")) for sentence in status.advice(name)]
+    lines = wrapped(verdicts + advice)
+    if room is None or len(lines) <= room:
+        return lines
+    for note in verdicts:
+        note.truncate(width - 1, overflow="ellipsis")
+    return wrapped(verdicts + advice)[:room]
 
 
 def _device_lines(status: Status, console: Console, width: int) -> list[Text]:

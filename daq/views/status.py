@@ -31,6 +31,7 @@ from daq.store.journal import Alarm, Event, Health
 from daq.store.latest import Latest, latest_records
 from daq.store.lock import daemon_is_running
 from daq.store.source import open_source
+from daq.views.verdict import Verdict
 
 POWER_CHECK_DAYS = 30
 EVENTS_SHOWN = 8
@@ -84,6 +85,7 @@ class Status:
     channels: dict[str, ChannelStatus]
     devices: dict[str, Health]
     collectors: dict[str, dict[str, float]]  # each one's present powers and temperatures, and today's totals
+    verdicts: dict[str, Verdict]  # on each collector's Q today
     outlooks: dict[str, Outlook | None]  # by collector
     today: Today
     solar_zenith: float  # °
@@ -117,6 +119,11 @@ class Status:
             }
         )
 
+    def advice(self, name: str) -> list[str]:
+        """List what the owner of a collector could do next."""
+        sentences = [self.verdicts[name].advice(self.station.collectors[name])]
+        return [sentence for sentence in sentences if sentence]
+
     def _stamp(self, instant: float) -> str:
         return self.station.calendar.stamp(instant)
 
@@ -126,6 +133,12 @@ class Status:
 
     def _collector_json(self, name: str) -> dict[str, Any]:
         fields = _for_json(self.collectors[name])
+        verdict = self.verdicts[name]
+        fields["q_basis"] = verdict.names
+        fields["q_grade"] = verdict.grade or None
+        fields["q_so_far"] = verdict.so_far
+        fields["q_note"] = verdict.sentence
+        fields["advice"] = self.advice(name)
         fields["outlook"] = None
         if expected := self.outlooks[name]:
             fields["outlook"] = _for_json(expected._asdict())
@@ -171,9 +184,13 @@ class StatusReader:
 
             sky = _sky_now(tx, station, now)
             collectors = {}
+            verdicts = {}
             for name, collector in station.collectors.items():
                 present = _collector_now(tx, station, collector, now)
-                collectors[name] = present | _collector_today(tx, station, collector, now)
+                totals = _collector_today(tx, station, collector, now)
+                is_being_measured = math.isfinite(present["power"]) or math.isfinite(present["temperature"])
+                verdicts[name] = Verdict.of(totals.pop("q_basis"), is_being_measured)
+                collectors[name] = present | totals
             if self._today is None or abs(now - self._refreshed_at) >= _REFRESH_S:
                 self._outlooks = {
                     name: outlook(tx, station, collector, now, collectors[name]["q"])
@@ -189,6 +206,7 @@ class StatusReader:
                 channels=_read_channels(tx, station, now, sky),
                 devices=_read_devices(tx, station, now, running),
                 collectors=collectors,
+                verdicts=verdicts,
                 outlooks=self._outlooks,
                 today=self._today,
                 solar_zenith=float(sky.zenith[0]),

@@ -10,11 +10,13 @@ import paho.mqtt.client as mqtt
 import pytest
 from pytest import approx
 
+from daq.collectors.basis import Basis
 from daq.common.clock import ManualClock, SystemClock
-from daq.publish.mqtt import slug
+from daq.publish.mqtt import Broadcaster, slug
 from tests.daemon.support import NOON
 from tests.servers import Mosquitto, free_port
-from tests.support import DAQ, Bench, daq, samples, write_station
+from tests.support import DAQ, Bench, daq, samples, sql, write_station
+from tests.views.support import heater, judge_days, status_of
 
 
 @contextmanager
@@ -131,3 +133,19 @@ def test_a_bad_url_is_refused(url):
 def test_names_that_differ_keep_different_topics():
     assert slug("Tank top") == "tank_top"
     assert len({slug("tank_top"), slug("tank/top"), slug("tank+top")}) == 3
+
+
+def test_mqtt_says_what_q_rests_on(program):
+    program("mosquitto")
+    bench = heater().run(900)
+    judge_days(Basis.DRAWS)
+    sql("UPDATE collector_days SET q_backup = 7.5")
+    with Mosquitto() as broker, Broadcaster(f"mqtt://127.0.0.1:{broker.port}", bench.station) as broadcaster:
+        broadcaster.send(status_of(bench))
+        broadcaster.flush()
+        with listening(broker) as wait_for:
+            entity = json.loads(wait_for("homeassistant/sensor/solardaq_test/collectors_roof_q_basis/config"))
+            assert "state_class" not in entity  # Home Assistant would demand a number
+            assert wait_for(entity["state_topic"]) == "estimated draws"
+            assert "without a meter" in wait_for("solardaq/test/collectors/roof/q_note")
+            assert wait_for("solardaq/test/collectors/roof/q_backup") == "7.5"

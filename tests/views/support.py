@@ -1,11 +1,15 @@
 """Stations for the tests of the console, the page and the report."""
 
+import numpy as np
+
 from daq.views.status import StatusReader
+from tests.collectors.support import import_minutes
 from tests.daemon.support import NOON
-from tests.support import HEATER, HEATER_CHANNELS, Bench, at, bulk
+from tests.support import HEATER, HEATER_CHANNELS, Bench, at, bulk, sql
 
 NASTY = "<script>alert(1)</script> [bold] =1+1 $x^$ <b>"
 MORNING = "2026-06-21T09:00+03:00"
+DAYS_END = "2026-06-21T13:00+03:00"
 
 
 def heater(extra=0, **site):
@@ -19,6 +23,23 @@ def heater(extra=0, **site):
         {"sample_interval": "5min", "record_interval": "5min"} | site,
         collectors={"roof": HEATER},
     )
+
+
+def sunny_days(count, table=HEATER, **temperatures):
+    """Import a heater's days in records of 10 minutes. The last is cut off at `DAYS_END`."""
+    minutes = (count - 1) * 1440 + 13 * 60
+    hour = np.arange(5, minutes, 10) / 60 % 24
+    angle = np.pi * np.clip((hour - 6) / 14, 0, 1)
+    values = {"poa": 900 * np.sin(angle), "tank": np.where(hour < 22, 45 - 25 * np.cos(angle), 20), "air": 25}
+    channels = HEATER_CHANNELS | dict.fromkeys(temperatures, "temperature")
+    start = f"2026-06-{22 - count:02}T00:00+03:00"
+    import_minutes(start, minutes, channels, values | temperatures, step=10, collectors={"roof": table})
+
+
+def judge_days(*reasons):
+    """Give each stored day a Q of 20 MJ, and its own reasons."""
+    for (time,), basis in zip(sql("SELECT time FROM collector_days ORDER BY time"), reasons, strict=True):
+        sql("UPDATE collector_days SET q = 20, basis = ? WHERE time = ?", int(basis), time)
 
 
 def status_of(bench):

@@ -11,12 +11,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from daq.common.arrays import Floats
+from daq.collectors.basis import Basis
+from daq.common.arrays import Bools, Floats
 from daq.common.extras import extra
-from daq.common.text import number, printable
+from daq.common.text import MISSING, number, printable
 from daq.views.report.facts import CollectorFacts, Facts
 from daq.views.report.figures import STYLE, figures
 from daq.views.tables import AGREEMENT, ERRORS, statistics_cells
+from daq.views.verdict import GRADES, Verdict
 
 _STATIONS_IN_A_TABLE = 2  # as many as fit across a page
 _NAME_IN_FILE_NAMES = 40  # characters of a station's name
@@ -27,8 +29,13 @@ _NO_METADATA = {"Date": None, "Creator": None, "Format": None, "Type": None}
 
 class _Column(NamedTuple):
     label: str
-    by_month: Floats
+    by_month: Floats | list[str]
     decimals: int = 1
+
+    def cells(self) -> list[str]:
+        if isinstance(self.by_month, list):
+            return self.by_month
+        return [number(value, self.decimals) for value in self.by_month.tolist()]
 
 
 class _MonthlyTable(NamedTuple):
@@ -91,7 +98,9 @@ def _monthly_tables(stations: Sequence[Facts]) -> list[dict[str, Any]]:
     """Set the stations' tables beside each other: those of the sky, then of their first collectors, and so on."""
     by_place: dict[int, list[_MonthlyTable]] = {}
     for facts in stations:
-        tables = [_sky_table(facts)] + [_collector_table(facts, collector) for collector in facts.collectors]
+        tables = [_sky_table(facts)]
+        for collector in facts.collectors:
+            tables += [_collector_table(facts, collector), _basis_table(facts, collector)]
         for place, table in enumerate(tables):
             by_place.setdefault(place, []).append(table)
     joined = []
@@ -114,8 +123,7 @@ def _side_by_side(tables: list[_MonthlyTable]) -> dict[str, Any]:
         for heading, group in table.groups.items():
             groups.append((heading, len(group)))
             for column in group:
-                cells = [number(value, column.decimals) for value in column.by_month.tolist()]
-                columns.append((column.label, dict(zip(month_names, cells, strict=True))))
+                columns.append((column.label, dict(zip(month_names, column.cells(), strict=True))))
     title = tables[0].title
     return {"title": title, "stations": stations, "groups": groups, "columns": columns, "months": sorted(months)}
 
@@ -152,15 +160,34 @@ def _collector_table(facts: Facts, totals: CollectorFacts) -> _MonthlyTable:
     if totals.collector.power_check:
         percentages.append(_Column("power check", 100 * month["power_check"]))
     percentages.append(_Column("covered", 100 * month["q_coverage"], decimals=0))
+    whole_days = np.where(totals.days_with(Basis.PARTIAL), np.nan, totals.by_day["q"])
     groups = {
-        f"{totals.collector.name}: Q, MJ a day": _mean_and_extremes(facts, totals.by_day["q"]),
+        f"{totals.collector.name}: Q, MJ a day": _mean_and_extremes(facts, whole_days),
         "Q, MJ": [
             _Column("total", month["q"], decimals=0),
             _Column("±95 %", month["q_uncertainty"], decimals=0),
-            _Column("predicted", month["q_predicted"], decimals=0),
+            _Column("is", [Verdict.of(basis).grade or MISSING for basis in month["q_basis"]]),
         ],
         "%": percentages,
     }
     if totals.collector.water_tank:
         groups["°C"] = [_Column("Tmax", facts.by_month(totals.by_day["peak"], np.mean))]
     return _MonthlyTable("Collected energy", facts, groups)
+
+
+def _basis_table(facts: Facts, totals: CollectorFacts) -> _MonthlyTable:
+    def count(label: str, days: Bools) -> _Column:
+        return _Column(label, facts.by_month(days.astype(float), np.sum), decimals=0)
+
+    month = totals.by_month
+    counts = [count(words, totals.days_with(grade)) for grade, words in GRADES.items()]
+    groups = {f"{totals.collector.name}: days on which Q is": [*counts, count("left empty", totals.days_without_q)]}
+    for label, key in (("drawn", "q_drawn"), ("backup", "q_backup")):
+        if np.isfinite(month[key]).any():
+            groups.setdefault("Heat, MJ", []).append(_Column(label, month[key], decimals=0))
+    if np.isfinite(month["paired_q"]).any():
+        groups["Days with a prediction, MJ"] = [
+            _Column("Q", month["paired_q"], decimals=0),
+            _Column("predicted", month["paired_q_predicted"], decimals=0),
+        ]
+    return _MonthlyTable("What Q rests on", facts, groups)

@@ -13,7 +13,8 @@ from daq.analysis.compare import Comparison, compare
 from daq.analysis.curves import extent
 from daq.analysis.days import sky_totals
 from daq.collectors.base import Collector
-from daq.common.arrays import Floats, Ints, ratio
+from daq.collectors.basis import Basis
+from daq.common.arrays import Bools, Floats, Ints, ratio
 from daq.common.constants import DAY_S, HOUR_S, MINUTE_S
 from daq.common.errors import InputError
 from daq.common.flags import Flag, flag_names
@@ -22,6 +23,7 @@ from daq.prediction.totals import collector_totals
 from daq.station.station import Station
 from daq.store import catalog, grid, notes, records
 from daq.store.source import Source
+from daq.views.verdict import GRADES, REASONS, Verdict, listed
 
 STRONG_SUN = 500  # W/m², for a point of the efficiency curve
 
@@ -36,10 +38,40 @@ class CollectorFacts:
     """Holds a collector's totals, and the points of its measured efficiency curve."""
 
     collector: Collector
-    by_day: dict[str, Floats]
+    by_day: dict[str, Floats]  # Q and the solar fraction are NaN on a day of which too little was measured
     by_month: dict[str, Floats]
-    reduced_temperature: Floats  # of sunny hours, in m² K/W
+    reduced_temperature: Floats  # of sunny hours without estimated heat, in m² K/W
     efficiency: Floats  # in those hours
+
+    def days_with(self, basis: Basis) -> Bools:
+        """Tell which days have any of these grades or reasons."""
+        return np.asarray(self.by_day["q_basis"].astype(np.int64) & basis != 0)
+
+    @property
+    def days_without_q(self) -> Bools:
+        """The days whose Q was left empty for a reason."""
+        return np.array(
+            [bool(verdict.sentence) and not verdict.grade for verdict in map(Verdict.of, self.by_day["q_basis"])]
+        )
+
+    def explanation(self) -> str:
+        """Say on how many days Q has each grade and each reason, and what to do about an element."""
+
+        def count(chosen: Bools) -> str:
+            return "1 day" if chosen.sum() == 1 else f"{chosen.sum()} days"
+
+        grades = {words: self.days_with(grade) for grade, words in GRADES.items()} | {"left empty": self.days_without_q}
+        shares = [f"{words} on {count(days)}" for words, days in grades.items() if days.any()]
+        if not shares:
+            return "There is no Q in this span."
+        sentences = [f"Q is {listed(shares)}."]
+        of_any_day = Basis(0)
+        for reason, words in REASONS.items():
+            if self.days_with(reason).any():
+                sentences.append(f"On {count(self.days_with(reason))}, {words}.")
+                of_any_day |= reason
+        sentences.append(Verdict(of_any_day).advice(self.collector))
+        return " ".join(sentences).strip()
 
 
 @dataclass
@@ -105,6 +137,9 @@ class Facts:
         with self._source.reading() as tx:
             by_day = collector_totals(tx, self.station, name, self.days, np.diff(self.days))
             by_month = collector_totals(tx, self.station, name, self.months, np.diff(self.months))
+        has_both = np.isfinite(by_day["q"]) & np.isfinite(by_day["q_predicted"])
+        for key in ("q", "q_predicted"):
+            by_month[f"paired_{key}"] = self.by_month(np.where(has_both, by_day[key], np.nan), np.sum)
         for key in ("q", "q_predicted", "q_clear", "solar_fraction"):  # half a day's heat is not a day's
             by_day[key] = np.where(by_day["q_coverage"] >= _LEAST_COVERAGE, by_day[key], np.nan)
         if collector.water_tank:
@@ -113,13 +148,15 @@ class Facts:
         hours = np.arange(self.start, self.end + 1, HOUR_S)
         keys: list[grid.Key] = [(name, "power"), (name, "irradiance"), (name, "temperature"), collector.ambient]
         power, irradiance, fluid, air = span.means(self._source, hours, keys, _LEAST_COVERAGE).values()
-        is_sunny = (irradiance > STRONG_SUN) & (power > 0)
+        [estimated] = span.means(self._source, hours, [(name, "power_estimated")], least=0).values()
+        is_measured = np.isclose(np.nan_to_num(estimated), 0)
+        is_usable = (irradiance > STRONG_SUN) & (power > 0) & is_measured
         return CollectorFacts(
             collector=collector,
             by_day=by_day,
             by_month=by_month,
-            reduced_temperature=ratio(fluid - air, irradiance)[is_sunny],
-            efficiency=ratio(power, irradiance * collector.area)[is_sunny],
+            reduced_temperature=ratio(fluid - air, irradiance)[is_usable],
+            efficiency=ratio(power, irradiance * collector.area)[is_usable],
         )
 
     def _daily_peak(self, name: str) -> Floats:

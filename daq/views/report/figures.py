@@ -6,10 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from daq.analysis.compare import FROM_PEAK, Comparison
+from daq.collectors.basis import Basis
 from daq.common.arrays import Floats, Ints
 from daq.common.constants import DAY_S, HOUR_S
 from daq.common.extras import extra
 from daq.views.report.facts import STRONG_SUN, CollectorFacts, Facts
+from daq.views.verdict import GRADES
 
 STYLE = {
     "font.size": 9,
@@ -31,6 +33,17 @@ _MODEL_STYLES = {"adaptive": (_MODEL_COLOR, "-"), "hottel": ("#1b8a5a", "--"), F
 _MANY_DOTS = {"s": 3, "alpha": 0.25, "linewidths": 0, "color": _MEASURED_COLOR, "rasterized": True}
 _HOUR_DOTS = _MANY_DOTS | {"s": 10, "alpha": 0.6}
 _DAY_DOTS = _MANY_DOTS | {"s": 14, "alpha": 0.8, "rasterized": False}
+_GRADE_BARS: dict[Basis, dict[str, Any]] = {
+    Basis.MEASURED: {},
+    Basis.ESTIMATED: {"hatch": "////", "edgecolor": "white", "linewidth": 0},
+    Basis.LOWER_BOUND: {"hatch": "...", "edgecolor": "white", "linewidth": 0},
+    Basis.PARTIAL: {"alpha": 0.35},
+}
+_GRADE_DOTS: dict[Basis, dict[str, Any]] = {
+    Basis.MEASURED: {},
+    Basis.ESTIMATED: {"facecolors": "none", "linewidths": 0.8},
+    Basis.LOWER_BOUND: {"marker": "^"},
+}
 _HOUR_TICK_STEPS = [1, 2, 3, 6]
 _CROWDED_DAYS = 70  # from so many on, the bars touch and the dots are small
 
@@ -47,6 +60,12 @@ class Drawn(NamedTuple):
     name: str
     caption: str
     figure: Any
+
+
+class _Bars(NamedTuple):
+    label: str
+    heights: Floats
+    style: dict[str, Any]
 
 
 def figures(facts: Facts) -> Iterator[Drawn]:
@@ -71,12 +90,20 @@ def _collector_figures(facts: Facts, totals: CollectorFacts) -> Iterator[Drawn]:
     name = totals.collector.name
     by_day = totals.by_day
     models = {"predicted": by_day["q_predicted"], "clear sky": by_day["q_clear"]}
-    yield Drawn(f"{name}-heat", f"Heat Q of {name} by day.", _by_day(facts, "Q (MJ)", by_day["q"], models))
-    caption = f"{name}: measured against predicted Q, and its efficiency in hours with over {STRONG_SUN} W/m²."
-    yield Drawn(f"{name}-efficiency", caption, _performance(totals))
+    figure = _by_day(facts, "Q (MJ)", _bars_by_grade(totals, by_day["q"]), models)
+    yield Drawn(f"{name}-heat", f"Heat Q of {name} by day.", figure)
+    yield Drawn(f"{name}-efficiency", *_performance(totals))
     if np.isfinite(by_day["solar_fraction"]).any():
-        figure = _by_day(facts, "Solar fraction (%)", 100 * by_day["solar_fraction"], models={})
+        figure = _by_day(facts, "Solar fraction (%)", _bars_by_grade(totals, 100 * by_day["solar_fraction"]), models={})
         yield Drawn(f"{name}-solar-fraction", f"Solar fraction of {name} by day.", figure)
+
+
+def _bars_by_grade(totals: CollectorFacts, heights: Floats) -> list[_Bars]:
+    """Split a figure's days by the grade of their Q."""
+    return [
+        _Bars(GRADES[grade], np.where(totals.days_with(grade), heights, np.nan), style)
+        for grade, style in _GRADE_BARS.items()
+    ]
 
 
 def _new_figure(panels: int = 1, height: float = 2.7, sharey: bool = False) -> tuple[Any, Any]:
@@ -98,24 +125,28 @@ def _drawn_models(data: Comparison) -> list[str]:
 def _irradiation_by_day(facts: Facts) -> Any:
     clear = facts.irradiation / np.maximum(facts.sky_by_day["clear_sky_index"], _LEAST_CLEAR_SKY_INDEX)
     models = {"clear sky": clear, "G0": facts.sky_by_day["g0"]}
-    return _by_day(facts, "Irradiation (MJ/m²)", facts.irradiation, models)
+    return _by_day(facts, "Irradiation (MJ/m²)", [_Bars("measured", facts.irradiation, style={})], models)
 
 
-def _by_day(facts: Facts, axis_label: str, measured: Floats, models: dict[str, Floats]) -> Any:
+def _by_day(facts: Facts, axis_label: str, bars: list[_Bars], models: dict[str, Floats]) -> Any:
     """Draw a bar for each day, and up to two models as dots."""
     figure, [axes] = _new_figure(height=2.4)
-    days = np.datetime64(facts.station.calendar.day_of(facts.start + 1)) + np.arange(len(measured))
+    days = np.datetime64(facts.station.calendar.day_of(facts.start + 1)) + np.arange(len(facts.days) - 1)
     is_crowded = len(days) >= _CROWDED_DAYS
     bar_width = np.timedelta64(24 if is_crowded else 20, "h")
-    axes.bar(days, measured, bar_width, color=_MEASURED_COLOR, label="measured")
+    for label, heights, style in bars:
+        is_known = np.isfinite(heights)
+        if is_known.any():
+            axes.bar(days[is_known], heights[is_known], bar_width, color=_MEASURED_COLOR, label=label, **style)
     for (label, values), color in zip(models.items(), (_MODEL_COLOR, _SECOND_MODEL_COLOR), strict=False):
-        axes.plot(days, values, ".", color=color, markersize=2 if is_crowded else 5, label=label)
+        if np.isfinite(values).any():
+            axes.plot(days, values, ".", color=color, markersize=2 if is_crowded else 5, label=label)
     dates = extra("report", "matplotlib.dates")
     locator = dates.AutoDateLocator(minticks=2, maxticks=12)
     axes.xaxis.set_major_locator(locator)
     axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, show_offset=False))
     axes.set(xlabel=f"{days[0]} to {days[-1]}", ylabel=axis_label, xlim=(days[0] - 1, days[-1] + 1))
-    figure.legend(loc="outside upper right", ncols=3)
+    figure.legend(loc="outside upper right", ncols=len(bars) + len(models))
     return figure
 
 
@@ -157,10 +188,10 @@ def _day_curves(facts: Facts, data: Comparison) -> Any:
     return figure
 
 
-def _one_to_one(axes: Any, predicted: Floats, measured: Floats, unit: str, dots: dict[str, Any]) -> None:
+def _one_to_one(axes: Any, predicted: Floats, measured: Floats, unit: str) -> None:
+    """Frame dots of these values, and draw the line on which they would agree."""
     top = 1.05 * np.nanmax([1, *measured, *predicted])
     bottom = np.nanmin([0, *measured])
-    axes.scatter(predicted, measured, **dots)
     axes.plot([0, top], [0, top], color="black", linewidth=0.8, label="1:1")
     axes.set(xlabel=f"Predicted ({unit})", ylabel=f"Measured ({unit})", xlim=(0, top), ylim=(bottom, top))
     axes.legend(loc="upper left")
@@ -170,7 +201,8 @@ def _against_models(data: Comparison) -> Any:
     names = _drawn_models(data)
     figure, panels = _new_figure(len(names))
     for axes, name in zip(panels, names, strict=True):
-        _one_to_one(axes, data.models[name], data.measured, "W/m²", _MANY_DOTS)
+        axes.scatter(data.models[name], data.measured, **_MANY_DOTS)
+        _one_to_one(axes, data.models[name], data.measured, "W/m²")
         axes.set_title(name)
     return figure
 
@@ -197,10 +229,31 @@ def _residuals(facts: Facts, data: Comparison) -> Any:
     return figure
 
 
-def _performance(totals: CollectorFacts) -> Any:
+def _performance(totals: CollectorFacts) -> tuple[str, Any]:
+    """Draw the efficiency curve, beside Q against its prediction if there is one. Gives a caption too."""
+    name = totals.collector.name
+    efficiency = f"efficiency in hours with over {STRONG_SUN} W/m² and no estimated heat"
+    if not np.isfinite(totals.by_day["q_predicted"]).any():
+        figure, [curve] = _new_figure()
+        _efficiency_curve(curve, totals)
+        return f"{name}: its {efficiency}.", figure
     figure, (heat, curve) = _new_figure(2)
-    _one_to_one(heat, totals.by_day["q_predicted"], totals.by_day["q"], "MJ a day", _DAY_DOTS)
+    _heat_against_prediction(heat, totals)
+    _efficiency_curve(curve, totals)
+    return f"{name}: Q against its prediction, without partial days, and its {efficiency}.", figure
 
+
+def _heat_against_prediction(axes: Any, totals: CollectorFacts) -> None:
+    predicted = totals.by_day["q_predicted"]
+    measured = totals.by_day["q"]
+    for grade, style in _GRADE_DOTS.items():
+        days = totals.days_with(grade) & np.isfinite(predicted) & np.isfinite(measured)
+        if days.any():
+            axes.scatter(predicted[days], measured[days], **_DAY_DOTS | style, label=GRADES[grade])
+    _one_to_one(axes, predicted, measured, "MJ a day")
+
+
+def _efficiency_curve(curve: Any, totals: CollectorFacts) -> None:
     measured_at = totals.reduced_temperature
     curve.scatter(measured_at, totals.efficiency, **_HOUR_DOTS, label="measured hours")
     reduced = np.linspace(np.nanmin([0, *measured_at]), np.nanmax([_CURVE_REACH, *measured_at]))
@@ -209,4 +262,3 @@ def _performance(totals: CollectorFacts) -> Any:
     curve.plot(reduced, power / _CURVE_IRRADIANCE, color=_MODEL_COLOR, label=label)
     curve.set(xlabel="Reduced temperature (T − Ta)/G (m² K/W)", ylabel="Efficiency", ylim=(0, 1))
     curve.legend(loc="upper right")
-    return figure

@@ -172,7 +172,7 @@ class Page:
         start, end = self._span(status)
         today = status.today if (start, end) == _today(status) else None
         with open_source(status.station) as source, source.reading() as tx:
-            charts = plots.charts(tx, status.station, start, end, today)
+            charts = plots.charts(tx, status, start, end, today)
         stamp = status.station.calendar.stamp
         return self._json(charts | {"from": stamp(start), "to": stamp(end), "live": start <= status.now <= end})
 

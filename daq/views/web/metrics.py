@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from daq.collectors.basis import Basis, basis_names
 from daq.common.constants import J_PER_MJ
 from daq.common.extras import extra
 from daq.views.status import Status
@@ -20,6 +21,11 @@ _HELP = {
     "poll_errors_total": "Failed polls since the daemon started",
     "collector_power_watts": "A collector's power",
     "collector_heat_joules": "A collector's Q today",
+    "collector_heat_basis": "Whether a grade or a reason holds for a collector's Q today",
+    "collector_heat_uncertainty_joules": "Half the 95 % interval of a collector's Q today",
+    "collector_drawn_joules": "The part of a heater's Q today that was drawn off",
+    "collector_backup_joules": "The heat from a heater's backup today",
+    "collector_solar_fraction": "A heater's solar fraction today",
     "alarms": "Alarms in force",
     "publish_lag_seconds": "Time since a server last had everything",
 }
@@ -42,6 +48,12 @@ def _samples(status: Status) -> Iterator[tuple[str, dict[str, str], float]]:
         for kind, suffix in (("measured", ""), ("predicted", "_predicted"), ("clear", "_clear")):
             yield "collector_power_watts", {"collector": name, "kind": kind}, figures[f"power{suffix}"]
             yield "collector_heat_joules", {"collector": name, "kind": kind}, figures[f"q{suffix}"] * J_PER_MJ
+        yield "collector_heat_uncertainty_joules", {"collector": name}, figures["q_uncertainty"] * J_PER_MJ
+        yield "collector_drawn_joules", {"collector": name}, figures["q_drawn"] * J_PER_MJ
+        yield "collector_backup_joules", {"collector": name}, figures["q_backup"] * J_PER_MJ
+        yield "collector_solar_fraction", {"collector": name}, figures["solar_fraction"]
+        for basis in basis_names(sum(Basis)):
+            yield "collector_heat_basis", {"collector": name, "basis": basis}, basis in status.verdicts[name].names
     for address, complete_at in status.publications.items():
         lag_s = max(status.now - complete_at, 0) if complete_at else math.inf
         yield "publish_lag_seconds", {"server": address}, lag_s

@@ -1,10 +1,13 @@
 """What the page draws, as JSON. Times are the station's wall clock, in ms, because a plot knows no zones."""
 
+from textwrap import wrap
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from daq.analysis import curves
+from daq.collectors.base import Collector
+from daq.collectors.basis import Basis
 from daq.common.arrays import Floats, Ints
 from daq.common.constants import DAY_S, MS_PER_S
 from daq.common.quantities import QUANTITIES
@@ -14,7 +17,8 @@ from daq.station.station import Station
 from daq.store.database import Transaction
 from daq.store.derived import SKY
 from daq.store.overview import Series
-from daq.views.status import Today
+from daq.views.status import Status, Today
+from daq.views.verdict import Verdict
 from drivers.common.schema import spell_duration
 
 
@@ -35,20 +39,27 @@ _MODEL_FIELDS = ("ghi_clear", "power_predicted")
 _TANK_STEP_S = 600  # over less, a tank's power is mostly its thermometers' noise
 _LEAST_COVERAGE = 0.1  # of a day, for its Q to be drawn at all …
 _FULL_COVERAGE = 0.9  # … and in full colour
+_BAR_PATTERNS = {  # Plotly's, and what each means
+    Basis.MEASURED: ("", "Solid days are measured."),
+    Basis.ESTIMATED: ("/", "Hatched days are estimated."),
+    Basis.LOWER_BOUND: (".", "Dotted days are a lower bound."),
+}
+_HOVER_WIDTH = 36  # characters, which fit on a phone
 _LONGEST_WITHOUT_HEAT_S = 2 * DAY_S  # a longer span also gets Q by day
 _SHORTEST_MAP_S = 7 * DAY_S  # for a shorter span, the map shows …
 _USUAL_MAP_S = 31 * DAY_S  # … this much
 
 
-def charts(tx: Transaction, station: Station, start: int, end: int, today: Today | None) -> dict[str, Any]:
+def charts(tx: Transaction, status: Status, start: int, end: int, today: Today | None) -> dict[str, Any]:
     """Give the charts of a span. With `today`, the clear sky runs on to the evening."""
+    station = status.station
     calendar = station.calendar
     drawn = _line_charts(tx, station, start, end, today)
     first_midnight = calendar.start_of(start, "day")
     last_midnight = calendar.next_edge(end - 1, "day")
     if last_midnight - first_midnight > _LONGEST_WITHOUT_HEAT_S:
         days = calendar.edges(first_midnight, last_midnight, "day")
-        heat = [_heat_by_day(tx, station, name, days) for name in station.collectors]
+        heat = [_heat_by_day(tx, status, name, days) for name in station.collectors]
         drawn = drawn[:_CHARTS_BEFORE_HEAT] + heat + drawn[_CHARTS_BEFORE_HEAT:]
     range_ms = [(edge + calendar.offset(edge)) * MS_PER_S for edge in (start, end)]
     return {"charts": drawn, "range": range_ms, "zone": str(station.site.timezone)}
@@ -126,12 +137,53 @@ def _series_by_finest_step(station: Station) -> dict[int, list[Series]]:
     return groups
 
 
-def _heat_by_day(tx: Transaction, station: Station, name: str, days: Ints) -> dict[str, Any]:
+def _heat_by_day(tx: Transaction, status: Status, name: str, days: Ints) -> dict[str, Any]:
+    """Give a bar for each day's Q, with the look and the sentence of its grade."""
+    station = status.station
     totals = collector_totals(tx, station, name, days, np.diff(days))
-    is_shown = totals["q_coverage"] >= _LEAST_COVERAGE
-    is_partial = totals["q_coverage"] < _FULL_COVERAGE
+    verdicts = [Verdict.of(basis) for basis in totals["q_basis"]]
+    coverage = totals["q_coverage"]
+    if days[0] < status.now <= days[-1]:
+        today = int(np.searchsorted(days, status.now)) - 1
+        verdicts[today] = status.verdicts[name]
+        coverage[today] = status.collectors[name]["q_coverage"]  # of the day so far
+    is_shown = coverage >= _LEAST_COVERAGE
+    is_pale = (coverage < _FULL_COVERAGE) | np.array([Basis.PARTIAL in verdict.basis for verdict in verdicts])
+    shown = [verdict for verdict, is_drawn in zip(verdicts, is_shown, strict=True) if is_drawn]
+
     lines = []
-    for field, label in (("q", "measured"), ("q_predicted", "predicted"), ("q_clear", "clear sky")):
-        lines.append(_line(station, label, days, np.where(is_shown, totals[field], np.nan), is_model=field != "q"))
-    note = "pale days were measured in part" if (is_partial & is_shown).any() else ""
-    return {"title": f"Q of {name}, by day", "unit": "MJ", "note": note, "lines": lines, "pale": is_partial}
+    for field, label in (("q", "Q"), ("q_predicted", "predicted"), ("q_clear", "clear sky")):
+        if field == "q" or np.isfinite(totals[field]).any():
+            lines.append(_line(station, label, days, np.where(is_shown, totals[field], np.nan), is_model=field != "q"))
+    return {
+        "title": f"Q of {name}, by day",
+        "unit": "MJ",
+        "note": _key_to_bars(station.collectors[name], shown, has_pale=bool((is_pale & is_shown).any())),
+        "lines": lines,
+        "pale": is_pale,
+        "patterns": [_pattern(verdict) for verdict in verdicts],
+        "sentences": ["\n".join(wrap(verdict.sentence, _HOVER_WIDTH)) for verdict in verdicts],
+    }
+
+
+def _pattern(verdict: Verdict) -> str:
+    for grade, (pattern, _) in _BAR_PATTERNS.items():
+        if grade in verdict.basis:
+            return pattern
+    return ""
+
+
+def _key_to_bars(collector: Collector, verdicts: list[Verdict], has_pale: bool) -> str:
+    """Explain the looks that occur among these days, and why any has no Q."""
+    of_any_day = Basis(0)
+    for verdict in verdicts:
+        of_any_day |= verdict.basis
+    sentences = [meaning for grade, (_, meaning) in _BAR_PATTERNS.items() if grade in of_any_day]
+    if has_pale:
+        sentences.append("Pale days were measured in part.")
+    if any(verdict.so_far for verdict in verdicts):
+        sentences.append("Today's is Q so far.")
+    if any(verdict.sentence and not verdict.grade for verdict in verdicts):
+        sentences.append("Days with too much heat that was not solar have no Q.")
+    sentences.append(Verdict(of_any_day).advice(collector))
+    return " ".join(sentences).strip()

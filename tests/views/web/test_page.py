@@ -7,13 +7,14 @@ from playwright.sync_api import expect
 from prometheus_client.parser import text_string_to_metric_families
 from pytest import approx
 
+from daq.collectors.basis import Basis
 from daq.common.clock import ManualClock
 from daq.station.load import load_station
 from daq.views.web.app import Page
 from daq.views.web.serving import serving
 from tests.daemon.support import NOON
-from tests.support import at, daq
-from tests.views.support import NASTY, nasty_station
+from tests.support import at, daq, sql
+from tests.views.support import NASTY, heater, judge_days, nasty_station
 
 LINES = "[...document.querySelectorAll('.charts .plot')].map(plot => plot.data)"
 
@@ -87,3 +88,14 @@ def test_metrics_have_values_ages_and_poll_errors():
     assert found["solardaq_poll_errors_total", None].value == 1
     assert found["solardaq_value_age_seconds", "air"].value == 0
     assert ("solardaq_value", "air") not in found
+
+
+def test_the_page_says_what_q_rests_on(phone):
+    with heater().running() as bench, serving(Page([bench.station], bench.clock), "127.0.0.1", 0) as url:
+        bench.scan_for(900)
+        judge_days(Basis.UNFINISHED | Basis.ONE_PROBE | Basis.ELEMENT)
+        sql("UPDATE collector_days SET q_backup = 7.5")
+        phone.goto(url)
+        expect(phone.locator(".cards")).to_contain_text("Q of roof so far, a lower bound≥ 20.0 MJ")
+        expect(phone.locator(".cards")).to_contain_text("Backup of roof today7.5 MJ")
+        expect(phone.locator(".notes")).to_contain_text("An element seems to be at work")

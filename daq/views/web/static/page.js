@@ -52,6 +52,11 @@ function element(tag, content, className = "") {
   return made;
 }
 
+// Gives the pieces of a sentence, with what stands in backquotes as code.
+function withCode(sentence) {
+  return sentence.split("`").map((piece, place) => (place % 2 ? element("code", piece) : piece));
+}
+
 // The server
 
 async function get(path, query = {}) {
@@ -97,8 +102,12 @@ function heatCard(name, collector) {
     const decimals = collector.q_uncertainty < 100 ? 1 : 0;
     uncertainty = ` ±${number(collector.q_uncertainty, decimals)}`;
   }
-  const models = `predicted ${number(collector.q_predicted)}, clear sky ${number(collector.q_clear)}`;
-  return card(`Q of ${name} today`, [`${number(collector.q)} MJ`, element("span", uncertainty)], models);
+  const hasModel = collector.q_predicted != null || collector.q_clear != null;
+  const models = hasModel ? `predicted ${number(collector.q_predicted)}, clear sky ${number(collector.q_clear)}` : "";
+  let title = `Q of ${name} ${collector.q_so_far ? "so far" : "today"}`;
+  if (collector.q_grade) title += `, ${collector.q_grade}`;
+  const bound = collector.q_basis.includes("lower-bound") ? "≥ " : "";
+  return card(title, [`${bound}${number(collector.q)} MJ`, element("span", uncertainty)], models);
 }
 
 function efficiencyCard(name, collector) {
@@ -106,6 +115,13 @@ function efficiencyCard(name, collector) {
     ? `power check ${percent(collector.power_check)}`
     : `solar fraction ${percent(collector.solar_fraction)}`;
   return card(`Efficiency of ${name}`, percent(collector.efficiency), note);
+}
+
+function drawnAndBackupCards(name, collector) {
+  const all = [];
+  if (collector.q_drawn > 0) all.push(card(`Drawn from ${name} today`, `${number(collector.q_drawn)} MJ`, "counted in Q"));
+  if (collector.q_backup != null) all.push(card(`Backup of ${name} today`, `${number(collector.q_backup)} MJ`, "not counted in Q"));
+  return all;
 }
 
 function outlookCard(name, outlook) {
@@ -119,8 +135,18 @@ function cards(status) {
   if (!status.running) return [];
   const all = irradianceCards(status);
   for (const [name, collector] of Object.entries(status.collectors)) {
-    all.push(heatCard(name, collector), efficiencyCard(name, collector));
+    all.push(heatCard(name, collector), efficiencyCard(name, collector), ...drawnAndBackupCards(name, collector));
     if (collector.outlook) all.push(outlookCard(name, collector.outlook));
+  }
+  return all;
+}
+
+function notes(status) {
+  const all = [];
+  for (const [name, collector] of Object.entries(status.collectors)) {
+    const todaysNote = status.running ? collector.q_note : ""; // it goes with the cards
+    const text = [todaysNote, ...collector.advice].join(" ").trim();
+    if (text) all.push(element("p", [element("b", name), ": ", ...withCode(text)]));
   }
   return all;
 }
@@ -150,6 +176,7 @@ function fillSection(section, status) {
   fill(".state", [state, element("span", toTheSecond(status.time).replace("T", " "), "quiet")]);
   fill(".alarms", status.alarms.map((alarm) => element("p", alarm.message, "alarm")));
   fill(".cards", cards(status));
+  fill(".notes", notes(status));
   fill(".channels", Object.entries(status.channels).map(([name, channel]) => channelRow(name, channel)));
 }
 
@@ -191,7 +218,16 @@ function traceStyle(chart, line, color) {
   const isByDay = "pale" in chart;
   if (!isByDay) return curveStyle(line.y);
   if (line.model) return { mode: "markers", marker: { color, size: 5 } };
-  return { type: "bar", marker: { color, opacity: chart.pale.map((isPale) => (isPale ? 0.4 : 1)) } };
+  return {
+    type: "bar",
+    hovertext: chart.sentences.map((sentence) => escaped(sentence).replaceAll("\n", "<br>")),
+    hovertemplate: "%{y} MJ<br>%{hovertext}<extra></extra>",
+    marker: {
+      color,
+      opacity: chart.pale.map((isPale) => (isPale ? 0.4 : 1)),
+      pattern: { shape: chart.patterns, fillmode: "overlay", fgcolor: "#fff", fgopacity: 0.9, size: 6 },
+    },
+  };
 }
 
 function trace(chart, line) {
@@ -210,7 +246,7 @@ function trace(chart, line) {
 async function drawChart(figure, chart, data) {
   const [caption, plot] = figure.children;
   const isNew = !plot.data;
-  caption.replaceChildren(chart.title, element("small", chart.note));
+  caption.replaceChildren(chart.title, element("small", withCode(chart.note)));
   const xaxis = { range: data.range, title: { text: escaped(`Time (${data.zone})`), standoff: 4 } };
   const yaxis = { title: { text: escaped(chart.unit) }, hoverformat: ".4~r" };
   const traces = chart.lines.map((line) => trace(chart, line));

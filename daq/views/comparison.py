@@ -5,7 +5,7 @@ Irradiance   measured clear sky
 ghi W/m²          603       912   66 %
  today MJ/m²     4.52      5.90   77 %
 roof         measured predicted  clear
-power kW         2.51      2.60   3.71
+power kW 10min   2.51      2.60   3.71
 Q MJ ±1.2        18.1      19.0   25.3
 ```
 
@@ -22,6 +22,7 @@ from daq.common.text import MISSING, cell, number, percent
 from daq.views.chart import CLEAR_STYLE, MEASURED_STYLE
 from daq.views.status import POWER_CHECK_DAYS, ChannelStatus, Status, Today
 from daq.views.verdict import Verdict
+from drivers.common.schema import spell_duration
 
 # The columns, in characters.
 _LABEL_WIDTH = 13
@@ -112,8 +113,8 @@ def _irradiation_rows(today: Today) -> list[Text]:
 
 
 def _collector_lines(collector: Collector, figures: dict[str, float], verdict: Verdict, is_day: bool) -> list[Text]:
-    if not is_day:  # the model says nothing useful about the night
-        figures = figures | {"power_predicted": math.nan, "power_clear": math.nan, "temperature_predicted": math.nan}
+    if not is_day and not collector.water_tank:  # only a model tank says something useful about the night
+        figures = figures | {"power_predicted": math.nan, "power_clear": math.nan}
     lines = [_heading(collector.name, "measured", "predicted", "clear"), _power_row(figures)]
     lines.append(_heat_row(figures, verdict))
     lines += _drawn_and_backup_lines(figures)
@@ -129,7 +130,10 @@ def _power_row(figures: dict[str, float]) -> Text:
     def kilowatts(field: str) -> str:
         return number(figures[field] / _W_PER_KW, 2)
 
-    return _row("power kW", kilowatts("power"), kilowatts("power_predicted"), kilowatts("power_clear"))
+    label = "power kW"
+    if math.isfinite(figures["power_span_s"]):
+        label += f" {spell_duration(figures['power_span_s'])}"
+    return _row(label, kilowatts("power"), kilowatts("power_predicted"), kilowatts("power_clear"))
 
 
 def _megajoules(heat: float) -> str:

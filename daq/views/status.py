@@ -35,6 +35,7 @@ from daq.views.verdict import Verdict
 
 POWER_CHECK_DAYS = 30
 EVENTS_SHOWN = 8
+TANK_POWER_SPAN_S = 600  # over less, a tank's power is mostly its thermometers' noise
 
 _CURVE_STEP_S = 120  # between the points of today's clear-sky curve
 _REFRESH_S = 5  # for which today's curve and the outlooks are reused, as they take the whole day's records
@@ -304,25 +305,36 @@ def _channel_status(station: Station, channel: Channel, newest: Latest | None, n
 def _collector_now(tx: Transaction, station: Station, collector: Collector, now: float) -> dict[str, float]:
     """Give a collector's present powers, irradiance and temperatures, or NaN if it has no recent record.
 
-    A temperature is the newest one. The rest are means of the last minute that was recorded, because a tank's rise
-    in a few seconds is mostly noise.
+    A temperature is the newest one. The rest are means over the same records, which last `power_span_s` together.
     """
     site = station.site
+    span_s = TANK_POWER_SPAN_S if collector.water_tank else MINUTE_S
     oldest_current = int(now - 2 * site.record_interval - site.commit_interval - _STORING_DELAY_S)
-    start = min(oldest_current, int(now) - MINUTE_S)
-    recent = derived.read(tx, "records", [collector.name], start, int(now) + site.record_interval)
-    in_last_minute = recent.time > recent.time.max(initial=0) - MINUTE_S
+    oldest_current = min(oldest_current, int(now) - MINUTE_S)
+    recent = derived.read(tx, "records", [collector.name], oldest_current - span_s, int(now) + site.record_interval)
+    newest = recent.time.max(initial=0)
+    is_current = recent.time > max(newest - MINUTE_S, oldest_current)
 
-    figures = {}
-    for field in derived.fields_of("records"):
-        values = recent.get(collector.name, field)[in_last_minute]
-        values = values[np.isfinite(values)]
-        if len(values) == 0:
-            figures[field] = math.nan
-        elif field in ("temperature", "temperature_predicted"):
-            figures[field] = float(values[-1])
+    figures = dict.fromkeys(derived.fields_of("records"), math.nan)
+    averaged = {}
+    counts = recent.time > newest - span_s
+    for field in figures:
+        values = recent.get(collector.name, field)
+        current = values[is_current & np.isfinite(values)]
+        if len(current) == 0:
+            continue
+        if field in ("temperature", "temperature_predicted"):
+            figures[field] = float(current[-1])
         else:
-            figures[field] = float(values.mean())
+            averaged[field] = values
+            counts &= np.isfinite(values)
+
+    figures["power_span_s"] = math.nan
+    if averaged and counts.any():
+        seconds = recent.duration[counts]
+        figures["power_span_s"] = float(seconds.sum())
+        for field, values in averaged.items():
+            figures[field] = float(np.average(values[counts], weights=seconds))
     return figures
 
 

@@ -17,7 +17,7 @@ from daq.station.station import Station
 from daq.store.database import Transaction
 from daq.store.derived import SKY
 from daq.store.overview import Series
-from daq.views.status import Status, Today
+from daq.views.status import TANK_POWER_SPAN_S, Status, Today
 from daq.views.verdict import Verdict
 from drivers.common.schema import spell_duration
 
@@ -36,7 +36,6 @@ _FIRST_CHARTS = (_IRRADIANCE, _TEMPERATURE, _POWER)  # any others follow in the 
 _CHARTS_BEFORE_HEAT = 2
 
 _MODEL_FIELDS = ("ghi_clear", "power_predicted")
-_TANK_STEP_S = 600  # over less, a tank's power is mostly its thermometers' noise
 _LEAST_COVERAGE = 0.1  # of a day, for its Q to be drawn at all …
 _FULL_COVERAGE = 0.9  # … and in full colour
 _BAR_PATTERNS = {  # Plotly's, and what each means
@@ -133,7 +132,7 @@ def _series_by_finest_step(station: Station) -> dict[int, list[Series]]:
     groups: dict[int, list[Series]] = {}
     for series in plotted_series(station):
         is_noisy = has_tank and _axes_of(station, series) == _POWER
-        groups.setdefault(_TANK_STEP_S if is_noisy else 1, []).append(series)
+        groups.setdefault(TANK_POWER_SPAN_S if is_noisy else 1, []).append(series)
     return groups
 
 

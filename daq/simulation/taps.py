@@ -48,6 +48,12 @@ def flush(hour: float, tank_litres: float) -> tuple[Draw, ...]:
     return (Draw(hour, litres, rate=litres / 30, hour_spread=0, litres_spread=0),)
 
 
+def scaled(draws: Sequence[Draw], daily_litres: float) -> tuple[Draw, ...]:
+    """Give the same habits, of the same lengths, to a household that uses another amount."""
+    factor = daily_litres / sum(draw.litres for draw in draws)
+    return tuple(draw._replace(litres=factor * draw.litres, rate=factor * draw.rate) for draw in draws)
+
+
 def drawn_in_day(draws: Sequence[Draw], edges: Floats, random: np.random.Generator) -> Floats:
     """Give the litres that are drawn between each two of `edges`, which are seconds after midnight."""
     so_far = np.zeros(len(edges))

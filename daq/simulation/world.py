@@ -2,7 +2,7 @@
 
 import random
 from collections.abc import Callable
-from datetime import date
+from datetime import date, timedelta
 from typing import Any
 
 import numpy as np
@@ -11,19 +11,20 @@ from daq import models
 from daq.collectors.flow import FlowCollector
 from daq.collectors.storage import StorageCollector
 from daq.common.arrays import Floats
-from daq.common.constants import DAY_S, HOUR_S, MINUTE_S
+from daq.common.constants import DAY_S, HOUR_S, MINUTE_S, SECONDS_PER_DEGREE
 from daq.models.atmosphere import usual_water
 from daq.models.clearsky import Irradiance
-from daq.models.collector import WATER_HEAT_CAPACITY
 from daq.models.plane import beam_on_plane
 from daq.models.sun import mean_solar_seconds, solar_day_of_year
+from daq.simulation.household import Surroundings, heater_channels
 from daq.station.channels import Channel
 from daq.station.station import Station
 
 _STEP = 20  # s
 _NOISE = {"temp_air": 0.03, "temperature": 0.02, "relative_humidity": 0.2, "wind_speed": 0.1, "flow": 0, "other": 0.05}
 _USUAL_NOISE = 0.4
-_WEAR = 0.96  # the collectors do a little worse than their data sheets
+_WEAR = 0.96  # a pumped collector does a little worse than its data sheet
+_MAINS_EXCESS = 2  # K over the day's mean air
 _NIGHT_OFFSET = -1.5  # W/m² of a thermopile
 _WARMEST_HOUR = 15
 _LONGEST_DAY = DAY_S + HOUR_S
@@ -46,76 +47,91 @@ class SimulatedWorld:
         return float(np.interp(time, self._day.time, self._day.values[channel])) + noise
 
 
-class _Day:
+class _Weather:
+    """One day's sky and air. The air's temperature joins that of the next day."""
+
     def __init__(self, station: Station, day: date) -> None:
         site = station.site
         start, end = station.calendar.day_span(day)
         self.time = np.arange(start, end + 1, _STEP, dtype=float)
         self._random = np.random.default_rng(day.toordinal())
-        self._sun = models.sun_position(self.time, site.latitude, site.longitude)
+        self.sun = models.sun_position(self.time, site.latitude, site.longitude)
         number = solar_day_of_year(self.time, site.longitude)
         water = usual_water(site.latitude, number, site.elevation)
-        clear = models.adaptive(self._sun.zenith, models.extraterrestrial_normal(number), site.elevation, water)
-        cloud = 1 / (1 + np.exp(-7 * (self._wander(1500) + 0.45 * self._wander(240) - 0.6)))
+        clear = models.adaptive(self.sun.zenith, models.extraterrestrial_normal(number), site.elevation, water)
+        cloud = 1 / (1 + np.exp(-7 * (self.wander(1500) + 0.45 * self.wander(240) - 0.6)))
         dni = clear.dni * (0.985 - 0.8 * cloud)
         dhi = clear.dhi * (1 + 0.7 * cloud)
-        self._sky = Irradiance(dni * np.cos(np.radians(self._sun.zenith)) + dhi, dni, dhi)
+        self.sky = Irradiance(dni * np.cos(np.radians(self.sun.zenith)) + dhi, dni, dhi)
         solar_hour = mean_solar_seconds(self.time, site.longitude) % DAY_S / HOUR_S
-        self._warmth = np.cos(2 * np.pi * (solar_hour - _WARMEST_HOUR) / 24)
-        season = 0.62 * float(models.daily_extraterrestrial(site.latitude, number.mean()))
-        self._air = 12 + season - 0.3 * abs(site.latitude) + 5 * self._warmth + 0.15 * self._wander(600)
+        self.warmth = np.cos(2 * np.pi * (solar_hour - _WARMEST_HOUR) / 24)
+        share = (self.time - start) / (end - start)
+        season = 0.62 * np.interp(share, [0, 1], models.daily_extraterrestrial(site.latitude, number[[0, -1]]))
+        self.mean_air = 12 + season - 0.3 * abs(site.latitude)
+        self.air = self.mean_air + 5 * self.warmth + 0.15 * self.wander(600) * np.sin(np.pi * share)
+
+    def wander(self, seconds: float) -> Floats:
+        """Make smooth noise of about unit size that changes over `seconds`."""
+        knots = self._random.normal(size=int(_LONGEST_DAY / seconds) + 2)
+        index, share = np.divmod((self.time - self.time[0]) / seconds, 1)
+        return np.asarray(np.interp(index + share * share * (3 - 2 * share), np.arange(len(knots)), knots))
+
+    def on_plane(self, tilt: float, azimuth: float) -> Floats:
+        return models.liu_jordan(self.sky, models.incidence(*self.sun, tilt, azimuth), tilt)
+
+
+class _Day:
+    """Each channel's values through one day."""
+
+    def __init__(self, station: Station, day: date) -> None:
+        self._station = station
+        self._date = day
+        self._weather = _Weather(station, day)
+        self.time = self._weather.time
         self.values = {name: self._plain(channel) for name, channel in station.channels.items()}
         simulators: dict[str, Callable[[Any], None]] = {"storage": self._heat_tank, "flow": self._heat_loop}
         for collector in station.collectors.values():
             if collector.TYPE in simulators:
                 simulators[collector.TYPE](collector)
 
-    def _wander(self, seconds: float) -> Floats:
-        """Make smooth noise of about unit size that changes over `seconds`."""
-        knots = self._random.normal(size=int(_LONGEST_DAY / seconds) + 2)
-        index, share = np.divmod((self.time - self.time[0]) / seconds, 1)
-        return np.asarray(np.interp(index + share * share * (3 - 2 * share), np.arange(len(knots)), knots))
-
-    def _on_plane(self, tilt: float, azimuth: float) -> Floats:
-        return models.liu_jordan(self._sky, models.incidence(*self._sun, tilt, azimuth), tilt)
-
     def _plain(self, channel: Channel) -> Floats:
         """Give a channel's values, as they are if no collector has it."""
+        weather = self._weather
         tilt, azimuth = channel.tilt or 0, channel.azimuth or 0
         if channel.quantity == "poa":
-            return self._on_plane(tilt, azimuth) + _NIGHT_OFFSET
+            return weather.on_plane(tilt, azimuth) + _NIGHT_OFFSET
         if channel.quantity == "poa_diffuse":
-            beam = beam_on_plane(self._sky.dni, models.incidence(*self._sun, tilt, azimuth))
-            return self._on_plane(tilt, azimuth) - beam + _NIGHT_OFFSET
+            beam = beam_on_plane(weather.sky.dni, models.incidence(*weather.sun, tilt, azimuth))
+            return weather.on_plane(tilt, azimuth) - beam + _NIGHT_OFFSET
         if channel.quantity in Irradiance._fields:
-            return np.asarray(getattr(self._sky, channel.quantity) + _NIGHT_OFFSET)
+            return np.asarray(getattr(weather.sky, channel.quantity) + _NIGHT_OFFSET)
         usual: dict[str, Floats] = {
-            "temp_air": self._air,
-            "relative_humidity": 55 - 20 * self._warmth,
-            "wind_speed": 1 + np.abs(2 + self._warmth + self._wander(90)),
-            "flow": np.where(self._sky.ghi > 150, 5.0, 0),
-            "other": 12 + 0.3 * self._warmth,
+            "temp_air": weather.air,
+            "relative_humidity": 55 - 20 * weather.warmth,
+            "wind_speed": 1 + np.abs(2 + weather.warmth + weather.wander(90)),
+            "flow": np.where(weather.sky.ghi > 150, 5.0, 0),
+            "other": 12 + 0.3 * weather.warmth,
         }
-        return usual.get(channel.quantity, self._air + 4)
+        return usual.get(channel.quantity, weather.air + 4)
 
     def _heat_tank(self, heater: StorageCollector) -> None:
-        cold = float(self._air.mean()) + 2
-        tank = [cold]
-        rate = _STEP * heater.area / (heater.water_mass * WATER_HEAT_CAPACITY)
-        sun = _WEAR * heater.eta0 * self._on_plane(heater.tilt, heater.azimuth)
-        for absorbed, air in zip(sun[1:].tolist(), self._air[1:].tolist(), strict=True):
-            # A thermosiphon does not run backwards. After dark the household uses up the hot water.
-            gain = max(absorbed - heater.a1 * (tank[-1] - air), 0) * rate
-            tank.append(tank[-1] + gain - (tank[-1] - cold) * _STEP / (200_000 if absorbed > 0 else 4000))
-        mean = np.array(tank)
-        layers = np.linspace(0.12, -0.12, len(heater.tank))
-        for name, layer in zip(heater.tank, layers - np.average(layers, weights=heater.tank_weights), strict=True):
-            self.values[name] = mean + layer * (mean - cold)
+        """Run the heater from the day before, whose evening draws wipe out how it started."""
+        days = (_Weather(self._station, self._date - timedelta(days=1)), self._weather)
+        time = np.concatenate([day.time for day in days])
+        surroundings = Surroundings(
+            time=time,
+            solar_time=time + self._station.site.longitude * SECONDS_PER_DEGREE,
+            irradiance=np.concatenate([day.on_plane(heater.tilt, heater.azimuth) for day in days]),
+            air=np.concatenate([day.air for day in days]),
+            mains=np.concatenate([day.mean_air for day in days]) + _MAINS_EXCESS,
+        )
+        self.values |= heater_channels(heater, surroundings, self.time)
 
     def _heat_loop(self, loop: FlowCollector) -> None:
-        sun = self._on_plane(loop.tilt, loop.azimuth)
-        inlet = self._air + 10 + 12 * (1 + self._warmth)
-        gain = models.collector_power(sun, 0, inlet + 3 - self._air, eta0=_WEAR * loop.eta0, a1=loop.a1, a2=loop.a2)
+        weather = self._weather
+        sun = weather.on_plane(loop.tilt, loop.azimuth)
+        inlet = weather.air + 10 + 12 * (1 + weather.warmth)
+        gain = models.collector_power(sun, 0, inlet + 3 - weather.air, eta0=_WEAR * loop.eta0, a1=loop.a1, a2=loop.a2)
         rate = _LOOP_FLOW * loop.area if isinstance(loop.flow, str) else loop.flow  # L/min
         self.values[loop.inlet] = inlet
         self.values[loop.outlet] = inlet + loop.area * np.maximum(gain, 0) / (rate / MINUTE_S * _LOOP_HEAT_CAPACITY)

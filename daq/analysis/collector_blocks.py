@@ -87,14 +87,18 @@ def read_blocks(database: Source, station: Station, collector: Collector, start:
 
 def _read_steps(database: Source, station: Station, collector: Collector, edges: Ints) -> _Steps:
     power_key = (collector.name, "power")
+    estimated_key = (collector.name, "power_estimated")
     fluid_key = (collector.name, "temperature")
-    mean = span.means(database, edges, [power_key, fluid_key, *collector.channels], least=_LEAST_COVERAGE)
+    mean = span.means(
+        database, edges, [power_key, estimated_key, fluid_key, *collector.channels], least=_LEAST_COVERAGE
+    )
     sky = Sky(station, edges[1:], np.diff(edges))
     total = mean[collector.irradiance]
     diffuse = mean[collector.diffuse_channel] if collector.diffuse_channel else np.full(len(total), np.nan)
     measured = Measurements(
         seconds=np.diff(edges),
         power=mean[power_key] / collector.area,
+        estimated=np.nan_to_num(mean[estimated_key]) / collector.area,
         temperature=mean[fluid_key],
         channels={name: mean[name] for name in collector.channels},
         effective=lambda variant: sky.measured_on(variant, total, diffuse).effective,

@@ -2,17 +2,20 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from daq.common.arrays import Bools, Floats, Ints
-from daq.common.constants import J_PER_MJ
+from daq.collectors.basis import Basis
+from daq.common.arrays import Bools, Floats, Ints, ratio
+from daq.common.constants import J_PER_MJ, MS_PER_S
 from daq.common.series import Readings, Table, Timeline
 
 MEMORY_DAYS = 14  # before today, from which an account may learn
+
+_NEGLIGIBLE_SUN = 0.03  # of a clear day's, which may go unmeasured
 
 
 @dataclass
@@ -40,6 +43,33 @@ class DayTotals:
     # Later days learn from these two, and from `basis`.
     night_loss: float = math.nan  # W/K of a tank, before sunrise
     working_temperature: float = math.nan  # °C of a loop's fluid, weighted by its heat
+
+
+def teach_alike(one: DayTotals, other: DayTotals) -> bool:
+    """Tell whether later days learn the same from two versions of a day."""
+
+    def lessons(day: DayTotals) -> tuple[float, ...]:
+        return day.night_loss, day.working_temperature, day.basis & Basis.ELEMENT
+
+    return bool(np.allclose(lessons(one), lessons(other), rtol=0, atol=1e-8, equal_nan=True))
+
+
+class Dip(NamedTuple):
+    """The records of a channel that are stamped in (after, until], which were off its course."""
+
+    channel: str
+    after: int
+    until: int
+
+
+class ClearDay(NamedTuple):
+    """The sun that a clear day brings a collector, by which gaps in its records are weighed."""
+
+    edges: Ints
+    share: Floats  # of the day's sun that has come by each edge
+
+    def share_by(self, time: Ints) -> Floats:
+        return np.asarray(np.interp(time, self.edges, self.share))
 
 
 class OnPlane(NamedTuple):
@@ -71,8 +101,40 @@ class Batch(NamedTuple):
     exposure: Exposure
     samples: Mapping[str, Readings]  # behind these records, where they are still kept
 
-    def values(self, channel: str) -> Floats:
-        return self.records.on_rows(channel, self.rows)
+    def values(self, source: str | float) -> Floats:
+        """Give a channel's mean in each record, or a constant that stands in its place."""
+        if isinstance(source, str):
+            return self.records.on_rows(source, self.rows)
+        return np.full(len(self.rows), source)
+
+    def has_samples(self, channel: str) -> Bools:
+        if channel not in self.samples:
+            return np.zeros(len(self.rows), bool)
+        first, last = self._bounds(self.samples[channel].time_ms)
+        return last > first
+
+    def mean_of(self, function: Callable[..., Floats], *sources: str | float) -> Floats:
+        """Give each record's mean of a function of some channels and constants.
+
+        It is taken sample by sample where there are samples, since the product of two means is wrong while a flow
+        starts and stops. Elsewhere it is the function of the records' means.
+        """
+        from_means = function(*map(self.values, sources))
+        names = [source for source in sources if isinstance(source, str)]
+        if not all(name in self.samples for name in names):
+            return from_means
+        time_ms = max((self.samples[name].time_ms for name in names), key=len)  # of the one that is polled most often
+        by_sample = function(*[self.samples[one].at(time_ms) if isinstance(one, str) else one for one in sources])
+        known = np.isfinite(by_sample)
+        first, last = self._bounds(time_ms[known])
+        running_sum = np.append(0, np.cumsum(by_sample[known]))
+        from_samples = ratio(running_sum[last] - running_sum[first], (last - first).astype(float))
+        return np.where(np.isfinite(from_means) & np.isfinite(from_samples), from_samples, from_means)
+
+    def _bounds(self, time_ms: Ints) -> tuple[Ints, Ints]:
+        """Find where each record's samples begin and end, among samples with these times."""
+        first = np.searchsorted(time_ms, (self.time - self.duration) * MS_PER_S, side="right")
+        return first, np.searchsorted(time_ms, self.time * MS_PER_S, side="right")
 
 
 def add_known(total: float, amounts: Floats) -> float:
@@ -92,22 +154,40 @@ class HeatAccount(ABC):
         self._last_end = -math.inf
         self._last_duration = 1
         self._last_was_whole = False
+        self._clear_day = ClearDay(np.zeros(1, np.int64), np.zeros(1))
+        self._measured_from: int | None = None
+        self._measured_until = 0
+        self._measured_sun = 0.0  # as a share of the clear day's
         self.day = DayTotals()
+        self.dips: list[Dip] = []  # of today
         self.has_records_today = False
 
     def new_day(self, earlier: Sequence[DayTotals]) -> None:
         """Start a day. `earlier` are the stored ones of the last `MEMORY_DAYS`, oldest first."""
+        self._measured_from = None
+        self._measured_sun = 0.0
         self.day = DayTotals()
+        self.dips = []
         self.has_records_today = False
 
-    def teaches_as(self, stored: Sequence[DayTotals]) -> bool:
-        """Tell whether later days learn the same from today as from what was `stored` for it."""
+    def expect(self, clear_day: ClearDay) -> None:
+        """Take the course of the sun for the day that has just been started."""
+        self._clear_day = clear_day
 
-        def lessons(day: DayTotals) -> tuple[float, ...]:
-            return day.night_loss, day.working_temperature, day.basis
-
-        before = stored[0] if stored else DayTotals()
-        return bool(np.allclose(lessons(self.day), lessons(before), rtol=0, atol=1e-8, equal_nan=True))
+    def totals(self) -> DayTotals:
+        """Give the day so far, with what its gaps do to it."""
+        day = replace(self.day)
+        if self._measured_from is None:
+            return day
+        before, by_now = self._clear_day.share_by(np.array([self._measured_from, self._measured_until]))
+        in_between = max(by_now - before - self._measured_sun, 0)
+        if before + in_between > _NEGLIGIBLE_SUN:
+            day.basis |= Basis.GAP
+        if self._clear_day.share[-1] - by_now > _NEGLIGIBLE_SUN:
+            day.basis |= Basis.UNFINISHED
+        if in_between > 1e-9 and self._measured_sun > 0:  # as much heat as the same sun gave while it was measured
+            day.q_doubt = abs(day.q) * in_between / self._measured_sun
+        return day
 
     def own_rows(self, records: Table, due: Ints) -> Ints:
         """Choose from the rows `due` those of its fluid's sensors. Where records overlap, the finer ones count."""
@@ -123,9 +203,21 @@ class HeatAccount(ABC):
         series = self.take_in(batch)
         series["irradiance"] = exposure.measured.irradiance
         self.has_records_today = True
-        self.day.measured_seconds += batch.seconds[np.isfinite(series["power"])].sum()
-        self.day.predicted_seconds += batch.seconds[np.isfinite(series["power_predicted"])].sum()
+        is_measured = np.isfinite(series["power"])
+        self.day.measured_seconds += batch.seconds[is_measured].sum()
+        self.day.predicted_seconds += batch.seconds[is_measured & np.isfinite(series["power_predicted"])].sum()
+        self._note_measured_sun(batch, is_measured)
         return Table(batch.time, batch.duration, {(self._name, field): values for field, values in series.items()})
+
+    def _note_measured_sun(self, batch: Batch, is_measured: Bools) -> None:
+        end, duration = batch.time[is_measured], batch.duration[is_measured]
+        if not len(end):
+            return
+        sun = self._clear_day.share_by(end) - self._clear_day.share_by(end - duration)
+        self._measured_sun += float(np.sum(sun * batch.seconds[is_measured] / duration))
+        if self._measured_from is None:
+            self._measured_from = int(end[0] - duration[0])
+        self._measured_until = int(end[-1])
 
     def _next_batch(self, records: Table, rows: Ints, exposure: Exposure, samples: Mapping[str, Readings]) -> Batch:
         time = records.time[rows]

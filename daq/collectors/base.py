@@ -35,6 +35,9 @@ POWER_CHECK = ("power_check", "power_check_hours")
 BACKUP_COLUMN = "q_backup"
 BASIS_COLUMN = "q_basis"
 
+ETA0 = schema.number(0, 1)
+A1 = schema.number(0, 100, "W/(m² K)")
+
 FORECAST_STEP = 600  # s between the values from which heat is forecast
 USUAL_B0 = 0.1  # a fit's terms are linear about it
 NO_ANGLE_MODIFIER = (1.0,) * 9
@@ -58,6 +61,11 @@ class Tank(NamedTuple):
     heat_capacity: float  # J/K
     target_temperature: float  # °C
     night_loss: float | None  # W/K that are accepted
+    probes: tuple[str, ...]
+    is_metered: bool  # its draws
+    has_backup: bool  # that is declared
+    inlet: str | None  # of its collector, to be shown
+    outlet: str | None
 
 
 class PowerCheck(NamedTuple):
@@ -104,6 +112,7 @@ class Measurements(NamedTuple):
 
     seconds: Ints  # of each step
     power: Floats  # W/m²
+    estimated: Floats  # the part of it that was not measured
     temperature: Floats  # of the fluid
     channels: Mapping[str, Floats]
     effective: Callable[["Collector"], Floats]  # the effective irradiance that a collector with other parameters gets
@@ -130,8 +139,8 @@ class Collector(ABC):
     azimuth: Annotated[float, AZIMUTH]
     ambient: str
     irradiance: str
-    eta0: Annotated[float, schema.number(0, 1)]
-    a1: Annotated[float, schema.number(0, 100, "W/(m² K)")]
+    eta0: Annotated[float, ETA0]
+    a1: Annotated[float, A1]
     iam: Annotated[tuple[float, ...], schema.list_of(schema.number(0, 3), 9)] = NO_ANGLE_MODIFIER
     b0: Annotated[float, schema.number(0, 1)] = 0.0
     kd: Annotated[float, schema.number(0, 3)] = 1.0
@@ -145,7 +154,7 @@ class Collector(ABC):
         """The channels that measure its fluid's temperature. Its series follow their records."""
 
     @abstractmethod
-    def open_account(self) -> HeatAccount:
+    def open_account(self, uncertainty_of: Callable[[str], float]) -> HeatAccount:
         """Make the object that follows its records, and keeps the day's totals."""
 
     @abstractmethod
@@ -224,6 +233,11 @@ class Collector(ABC):
         if self.water_tank:
             columns.append(BACKUP_COLUMN)
         return (*columns, BASIS_COLUMN)
+
+    @property
+    def has_parameters(self) -> bool:
+        """Whether `eta0` and `a1` are known. Without them nothing is predicted."""
+        return not math.isnan(self.eta0)
 
     @property
     def capacity_tolerance(self) -> float:

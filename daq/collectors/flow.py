@@ -124,7 +124,7 @@ class FlowCollector(Collector):
             return readings[self.flow].at(time_ms) > self.least_flow
         return super().is_pumping(readings, time_ms)
 
-    def open_account(self) -> HeatAccount:
+    def open_account(self, uncertainty_of: Callable[[str], float]) -> HeatAccount:
         return _LoopAccount(self)
 
     def power_per_area(self, effective: Values, excess: Values, warming: Values = 0) -> Floats:

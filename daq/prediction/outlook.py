@@ -31,6 +31,8 @@ _CLEAR, _BRIGHTEST = 1.05, 1.15
 
 def outlook(tx: Transaction, station: Station, collector: Collector, now: float, q: float) -> Outlook | None:
     """Look ahead from today's heat `q` so far. Gives None at night, or without the present temperatures."""
+    if not collector.has_parameters:
+        return None
     start, end = station.calendar.day_span(station.calendar.day_of(now))
     edges = np.arange(start, end + 1, FORECAST_STEP)
     steps_gone = int((now - start) // FORECAST_STEP)

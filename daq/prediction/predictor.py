@@ -5,8 +5,9 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from daq.collectors.account import MEMORY_DAYS, Exposure
+from daq.collectors.account import MEMORY_DAYS, ClearDay, DayTotals, Exposure, teach_alike
 from daq.collectors.base import POWERS, Collector
+from daq.collectors.basis import Basis
 from daq.common.arrays import Ints
 from daq.common.constants import DAY_S, HOUR_S
 from daq.common.flags import Flag
@@ -21,6 +22,8 @@ from daq.store.database import Transaction
 from daq.store.derived import SKY
 
 WARM_UP = HOUR_S  # before midnight from which to start, so that a day's first record has one before it
+
+_CLEAR_DAY_STEP = 900  # s
 
 
 def plotted_series(station: Station) -> list[tuple[str, str]]:
@@ -52,6 +55,14 @@ def _exposure(collector: Collector, table: Table, rows: Ints, sky: Sky) -> Expos
     )
 
 
+def _clear_day(station: Station, collector: Collector, start: int, end: int) -> ClearDay:
+    edges = np.arange(start, end + 1, _CLEAR_DAY_STEP)
+    middles = edges[1:] - _CLEAR_DAY_STEP // 2
+    sun = Sky(station, middles, np.zeros_like(middles)).clear_on_collector(collector).effective
+    total = np.append(0, np.cumsum(sun))
+    return ClearDay(edges, share=total / max(total[-1], 1e-9))
+
+
 class Predictor:
     """Computes and stores the derived series as records come in: the clear sky, and measured and predicted heat.
 
@@ -60,7 +71,10 @@ class Predictor:
 
     def __init__(self, station: Station) -> None:
         self._station = station
-        self._accounts = {name: collector.open_account() for name, collector in station.collectors.items()}
+        self._accounts = {
+            name: collector.open_account(lambda channel: station.channels[channel].uncertainty)
+            for name, collector in station.collectors.items()
+        }
         self._inputs = {name for collector in station.collectors.values() for name in collector.channels}
         self._day: tuple[int, int] | None = None
         self._air = AirReader(station)
@@ -73,6 +87,7 @@ class Predictor:
             self._day = (start, calendar.next_edge(start, "day"))
             for name, account in self._accounts.items():
                 account.new_day(stored_days(tx, name, start - MEMORY_DAYS * DAY_S, start))
+                account.expect(_clear_day(self._station, self._station.collectors[name], *self._day))
         inputs = records.read(tx, start, end, self._inputs, ("value", "flags", "covered"), covering=True)
         table = _without_broken_circuits(inputs).with_rows(records.intervals(tx, start, end))
         sky_series, collector_series = self._compute(tx, table, np.flatnonzero(table.time <= end), samples)
@@ -135,10 +150,16 @@ class Predictor:
         start, end = self._day
         days = {}
         for name, account in self._accounts.items():
-            if not account.teaches_as(stored_days(tx, name, start, end)):
+            totals = account.totals()
+            [stored, *_] = stored_days(tx, name, start, end) or [DayTotals()]
+            if not teach_alike(totals, stored):
                 self.later_days_are_stale = True
             if account.has_records_today:
-                totals = dataclasses.asdict(account.day)
-                columns = {(name, field): np.array([value], float) for field, value in totals.items()}
+                fields = dataclasses.asdict(totals)
+                columns = {(name, field): np.array([value], float) for field, value in fields.items()}
                 days[name] = Table(np.array([end]), np.array([end - start]), columns)
+            if (totals.basis | stored.basis) & Basis.DIP:
+                for channel in self._station.collectors[name].fluid_sensors:
+                    spans = [(dip.after, dip.until) for dip in account.dips if dip.channel == channel]
+                    records.set_flag(tx, channel, Flag.DIP, start, end, spans)
         derived.replace(tx, "days", start, end, days)

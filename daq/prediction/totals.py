@@ -3,8 +3,10 @@
 import numpy as np
 
 from daq.collectors.account import DayTotals
+from daq.collectors.base import Collector
 from daq.collectors.basis import Basis, graded
 from daq.common.arrays import Floats, Ints, ratio
+from daq.common.constants import DAY_S
 from daq.common.series import Table
 from daq.prediction.power_check import power_check
 from daq.prediction.uncertainty import efficiency_uncertainty, heat_uncertainty
@@ -13,6 +15,10 @@ from daq.store import derived
 from daq.store.database import Transaction
 
 _LEAST_DEMAND = 1e-9  # MJ; a tank that starts at its target needs nothing, and has all of it
+_LEAST_COMPARED = 0.75  # of Q that has a prediction, for the two to stand side by side
+_LEAST_SUN = 8  # MJ/m² on a collector, for a day to help a fit
+
+DAYS_FOR_A_FIT = 7
 
 
 def stored_days(tx: Transaction, name: str, start: int, end: int) -> list[DayTotals]:
@@ -42,25 +48,58 @@ def collector_totals(tx: Transaction, station: Station, name: str, edges: Ints, 
     def total(field: str) -> Floats:
         return sum_by_period(days.get(name, field))
 
+    has_q = np.isfinite(days.get(name, "q"))
+    q = total("q")
+    doubt = sum_by_period(np.where(has_q, np.nan_to_num(days.get(name, "q_doubt")), np.nan))
+    efficiency = ratio(total("paired_heat"), total("paired_irradiation"))
+    efficiency[efficiency > 1] = np.nan  # a sensor or the area is wrong
+    efficiency_doubt = efficiency_uncertainty(
+        station, collector, total("paired_heat"), total("paired_per_kelvin"), doubt, total("paired_irradiation")
+    )
     solar_fraction = days.get(name, "solar_fraction")
     demand = np.where(np.isnan(solar_fraction), np.nan, np.maximum(days.get(name, "demand"), _LEAST_DEMAND))
+    # Days from before format 2 do not say how much of Q had a prediction.
+    is_unchecked = np.isnan(days.get(name, "basis"))
+    compared = sum_by_period(np.where(is_unchecked, days.get(name, "q"), days.get(name, "q_compared")))
+
+    reasons = np.zeros(len(edges) - 1, np.int64)
+    np.bitwise_or.at(reasons, period, _reasons(days, name))
+    days_with_q = np.bincount(period[has_q], minlength=len(edges) - 1)
+    reasons[(days_with_q > 0) & (days_with_q < np.rint(length / DAY_S))] |= Basis.GAP
+
     totals = {
-        "q": total("q"),
-        "q_predicted": total("q_predicted"),
-        "q_clear": total("q_clear"),
-        "efficiency": ratio(total("paired_heat"), total("paired_irradiation")),
+        "q": q,
+        "q_predicted": _over_the_same_time(total("q_predicted"), compared, q),
+        "q_clear": sum_by_period(np.where(has_q | is_unchecked, days.get(name, "q_clear"), np.nan)),
+        "efficiency": efficiency,
         "solar_fraction": ratio(sum_by_period(solar_fraction * demand), sum_by_period(demand)),
         "q_drawn": total("q_drawn"),
         "q_coverage": np.nan_to_num(total("measured_seconds")) / length,
         "q_predicted_coverage": np.nan_to_num(total("predicted_seconds")) / length,
-        "q_uncertainty": heat_uncertainty(station, collector, total("q"), total("q_per_kelvin")),
-        "efficiency_uncertainty": efficiency_uncertainty(
-            station, collector, total("paired_heat"), total("paired_per_kelvin"), total("paired_irradiation")
+        "q_uncertainty": heat_uncertainty(
+            station, collector, q, sum_by_period(np.where(has_q, days.get(name, "q_per_kelvin"), np.nan)), doubt
         ),
+        "efficiency_uncertainty": np.where(np.isnan(efficiency), np.nan, efficiency_doubt),
+        "q_backup": total("q_backup"),
+        "q_basis": np.array(list(map(graded, reasons.tolist(), np.isfinite(q).tolist())), float),
     }
-    reasons = np.zeros(len(edges) - 1, np.int64)
-    np.bitwise_or.at(reasons, period, _reasons(days, name))
-    has_q = np.isfinite(totals["q"]).tolist()
-    totals["q_backup"] = total("q_backup")
-    totals["q_basis"] = np.array(list(map(graded, reasons.tolist(), has_q)), float)
     return totals | power_check(tx, collector, edges)
+
+
+def _over_the_same_time(predicted: Floats, compared: Floats, q: Floats) -> Floats:
+    """Stretch a prediction for a part of Q's time over all of it, so that their ratio is that of the shared time.
+
+    It is withheld where that part is too small.
+    """
+    is_whole = np.isclose(compared, q, rtol=1e-6, atol=1e-9)
+    share = ratio(compared, q)
+    is_enough = (share >= _LEAST_COMPARED) & (share <= 1 / _LEAST_COMPARED)
+    return np.where(is_whole, predicted, np.where(is_enough, ratio(predicted, share), np.nan))
+
+
+def days_fit_for_fitting(tx: Transaction, collector: Collector, end: int) -> int:
+    """Count the sunny days of the year before `end` whose Q is whole and has no undeclared element in it."""
+    unfit = Basis.GAP | Basis.UNFINISHED | Basis.ELEMENT | Basis.ELEMENT_LATELY
+    days = derived.read(tx, "days", [collector.name], end - 365 * DAY_S, end, ["paired_irradiation", "basis"])
+    is_sunny = days.get(collector.name, "paired_irradiation") >= _LEAST_SUN * collector.area
+    return int(np.count_nonzero(is_sunny & (_reasons(days, collector.name) & unfit == 0)))

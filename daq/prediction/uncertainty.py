@@ -1,4 +1,4 @@
-"""95 % intervals of Q and efficiency, from the sensors' tolerances.
+"""95 % intervals of Q and efficiency, from the sensors' tolerances and the doubt of what was estimated.
 
 A tolerance is taken as the 95 % bound of a normal error that stays the same all day and all month.
 """
@@ -14,18 +14,21 @@ from daq.station.station import Station
 _TRANSPOSITION = 0.05  # of irradiance that is measured on the horizontal, and computed for a tilted plane
 
 
-def heat_uncertainty(station: Station, collector: Collector, heat: Floats, per_kelvin: Floats) -> Floats:
-    """Give half the interval of `heat`, in MJ. `per_kelvin` is by how much an error of 1 K would move it."""
+def heat_uncertainty(station: Station, collector: Collector, heat: Floats, per_kelvin: Floats, doubt: Floats) -> Floats:
+    """Give half the interval of `heat`, in MJ.
+
+    `per_kelvin` is by how much an error of 1 K would move it, and `doubt` is half the interval of what was estimated.
+    """
     errors = collector.heat_errors(lambda name: station.channels[name].uncertainty)
-    return np.hypot(heat * errors.share, per_kelvin * errors.kelvins)
+    return np.hypot(np.hypot(heat * errors.share, per_kelvin * errors.kelvins), doubt)
 
 
 def efficiency_uncertainty(
-    station: Station, collector: Collector, heat: Floats, per_kelvin: Floats, irradiation: Floats
+    station: Station, collector: Collector, heat: Floats, per_kelvin: Floats, doubt: Floats, irradiation: Floats
 ) -> Floats:
     """Give half the interval of `heat` over `irradiation`."""
     pyranometer = station.channels[collector.irradiance]
     sun_share = pyranometer.uncertainty
     if pyranometer.quantity == "ghi" and collector.tilt > 0:
         sun_share = math.hypot(sun_share, _TRANSPOSITION)
-    return ratio(np.hypot(heat_uncertainty(station, collector, heat, per_kelvin), heat * sun_share), irradiation)
+    return ratio(np.hypot(heat_uncertainty(station, collector, heat, per_kelvin, doubt), heat * sun_share), irradiation)

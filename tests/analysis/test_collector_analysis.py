@@ -20,8 +20,11 @@ DRAWS = 40_000
 
 
 def import_heater(days, eta0=0.5, a1=4.0, shower=0.0, **keys):
-    """A tank that follows the model with these parameters, whatever the station file says."""
-    write_station(site={"timezone": "+02:00"}, channels=channels_of(**HEATER_CHANNELS), collectors={"c": HEATER | keys})
+    """A mixed tank that follows the model with these parameters, whatever the station file says."""
+    channels = channels_of(**HEATER_CHANNELS, low="temperature")
+    write_station(
+        site={"timezone": "+02:00"}, channels=channels, collectors={"c": HEATER | {"tank": ["tank", "low"]} | keys}
+    )
     minute = np.arange(1, days * 1440 + 1)
     random = np.random.default_rng(0)
     cloud = np.interp(minute, minute[::90], random.uniform(0.3, 1, len(minute[::90])))
@@ -35,7 +38,7 @@ def import_heater(days, eta0=0.5, a1=4.0, shower=0.0, **keys):
         tank.append(tank[-1] + gain if now else random.uniform(10, 40))
     time = pd.to_datetime(at("2026-03-01T00:00+02:00") + 60 * minute, unit="s", utc=True)
     middle = np.add(tank[1:], tank[:-1]) / 2 + random.normal(0, 0.03, len(minute))
-    pd.DataFrame({"time": time, "poa": poa, "air": air, "tank": middle}).to_csv("in.csv", index=False)
+    pd.DataFrame({"time": time, "poa": poa, "air": air, "tank": middle, "low": middle}).to_csv("in.csv", index=False)
     daq("import", "in.csv")
 
 
@@ -141,7 +144,10 @@ def test_a_tanks_uncertainty_equals_a_monte_carlo_run_and_does_not_average_out_o
     import_heater(3, tolerance="1%")
     days = export("--every", "day")
     month = export("--every", "month").iloc[0]
-    shared, at_sunrise, at_peak, mass, sun = errors(2, 0.5 * 0.9**0.5, 0.5 * 0.1**0.5, 0.5 * 0.1**0.5, 0.01, 0.1)
+    probes = 0.5 / 2**0.5  # K, of the mean of two
+    shared, at_sunrise, at_peak, mass, sun = errors(
+        2, probes * 0.9**0.5, probes * 0.1**0.5, probes * 0.1**0.5, 0.01, 0.1
+    )
     heat = sum((1 + mass) * (q + 1.507 * ((shared + at_peak) - (shared + at_sunrise))) for q in days.c_q)
     assert month.c_q_uncertainty == approx(half_interval(heat), rel=0.03)
     assert month.c_efficiency_uncertainty == approx(half_interval(heat / (7.56 * month.poa_sum * (1 + sun))), rel=0.03)

@@ -27,7 +27,7 @@ LOOP_CHANNELS = {"inlet": "temperature", "outlet": "temperature", "flow": "flow"
 def import_minutes(start, count, channels, values, site=None, step=1, **tables):
     """Import `count` minutes after `start`, in records of `step` minutes. Returns the middles of the records."""
     write_station(site=site, channels=channels_of(**channels), **tables)
-    time = pd.to_datetime(at(start) + 60 * np.arange(step, count + 1, step), unit="s", utc=True)
+    time = pd.to_datetime(at(start) + round(60 * step) * np.arange(1, round(count / step) + 1), unit="s", utc=True)
     pd.DataFrame({"time": time} | values).to_csv("minutes.csv", index=False)
     daq("import", "minutes.csv")
     return time - pd.Timedelta(minutes=step / 2)

@@ -8,8 +8,7 @@ import pvlib
 import pytest
 from pytest import approx
 
-from daq.collectors.draws import DrawDetector
-from tests.collectors.support import LOOP, LOOP_CHANNELS
+from tests.collectors.support import LOOP, LOOP_CHANNELS, import_minutes
 from tests.support import HEATER, HEATER_CHANNELS, Bench, at, bulk, export
 
 MORNING = "2026-01-15T09:00+02:00"
@@ -88,9 +87,10 @@ def test_a_covered_collector_is_not_excused_as_a_draw():
 def test_noise_and_coarse_sensors_draw_no_water(noise, resolution, step):
     time = np.arange(0, 8 * 3600, step)
     tank = 45 + 5 * np.sin(time / 7000) + np.random.default_rng(3).normal(0, noise, len(time))
-    detector = DrawDetector()
     readings = np.round(tank / resolution) * resolution
-    assert sum(detector.step(t, step, value, 5e-4, 0) for t, value in zip(time, readings, strict=True)) == 0
+    values = {"tank": readings, "air": 25, "poa": 500}
+    import_minutes("2026-01-15T08:00+02:00", 480, HEATER_CHANNELS, values, step=step / 60, collectors={"c": HEATER})
+    assert today().c_q_drawn == 0
 
 
 def test_without_irradiance_nothing_is_predicted_from_it():
@@ -141,7 +141,7 @@ def test_horizontal_irradiance_is_transposed_anywhere(latitude, longitude, zone,
 def test_polar_day_and_polar_night(date, gain):
     start = f"{date}T00:00Z"
     site = {"latitude": 80, "longitude": 0, "timezone": "UTC"} | bulk("30min", "30min")
-    heater(start, {"tank": lambda now: 10 + (now - at(start)) / 3600, "poa": 20}, site).run(86400)
+    heater(start, {"tank": lambda now: 10 + (now - at(start)) / 3600, "poa": 200}, site).run(86400)
     day = today()
     assert day.c_q == approx(gain * MJ_PER_KELVIN)
     assert (day.ghi_clear_sum > 0) == bool(gain)

@@ -179,12 +179,11 @@ def test_a_tanks_mass_target_and_losses():
 
 
 def test_a_months_solar_fraction_is_weighted_by_each_days_demand():
-    first, second = np.full(1440, 20.0), np.full(1440, 50.0)
-    first[720:] = 30
-    second[720:] = 60
-    values = {"tank": np.append(first, second), "air": 20, "poa": np.nan}
+    hours = np.arange(1, 2881) / 60
+    tank = np.interp(hours, [9, 15, 20, 23, 33, 39], [20, 30, 30, 30, 30, 60])
+    values = {"tank": tank, "air": 20, "poa": np.nan}
     import_minutes("2026-06-21T00:00+03:00", 2880, HEATER_CHANNELS, values, collectors={"c": HEATER})
-    assert export("--every", "month").c_solar_fraction[0] == approx(20 / 50)
+    assert export("--every", "month").c_solar_fraction[0] == approx((10 + 30) / (40 + 30))
 
 
 def test_an_hourly_mean_of_ghi_is_shared_out_as_the_clear_sky_is():

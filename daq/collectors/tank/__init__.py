@@ -1,0 +1,1 @@
+"""The energy balance of a storage heater: what its meters show, and what must be estimated where it has none."""

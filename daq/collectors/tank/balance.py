@@ -1,0 +1,258 @@
+"""One day's energy balance of a tank, a step at a time. Heat is in kelvins of the whole tank, unless it says not."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from daq.collectors.tank.design import USUAL_A1, USUAL_ETA0, Design
+from daq.collectors.tank.draws import Change, DrawEstimator
+from daq.collectors.tank.element import ElementWatch
+from daq.collectors.tank.night import NightWatch
+from daq.collectors.tank.steps import Step
+from daq.common.constants import MINUTE_S
+
+_USUAL_EXCESS = 40  # K of the tank over the air, where the air's temperature is missing
+_COLDEST_MAINS = 5  # °C
+_DARK = 30  # W/m² on the collector, under which no loop runs
+_AFTERGLOW = 30 * MINUTE_S  # for which a collector may still give up heat
+_BRIGHTEST = 1.2  # of the clear sky, where irradiance is missing
+_LEAST_METERED = 50  # W; less is a meter's zero error, and disturbs no layer
+_STIRRING = 4.0  # K of solar rise, in which the loop evens out most of what a draw or the element did to the layers
+
+
+class Peak:
+    """A sum of gains, and the highest that it has been. A day with two sunrises adds the peaks of both."""
+
+    def __init__(self) -> None:
+        self.highest = 0.0
+        self.now = 0.0
+
+    def restart(self) -> None:
+        self.now = self.highest
+
+    def add(self, gain: float, may_rise: bool) -> bool:
+        """Returns whether this is a new peak."""
+        self.now += gain
+        if not may_rise or self.now <= self.highest:
+            return False
+        self.highest = self.now
+        return True
+
+
+@dataclass
+class _ModelTank:
+    """A tank that has the real one's draws and backup heat, and the model's gain."""
+
+    peak: Peak
+    lead: float = 0.0  # K over the real one
+
+
+class Sums(NamedTuple):
+    """What Q's doubt follows from, since sunrise."""
+
+    seen_draws: float = 0  # without a meter, as the probes showed them at once
+    estimated_draws: float = 0  # with the part that followed
+    drawn_doubt: float = 0  # of metered draws, by their sensors' tolerances
+    backup: float = 0
+    unsettled: float = 0  # what the meters and the probes still disagree by
+    probes: tuple[float, ...] = ()
+    cold: float = math.nan  # °C of the mains, or a guess at it
+
+
+class Gains(NamedTuple):
+    """One step's heat. All are NaN after a gap."""
+
+    solar: float = math.nan
+    estimated: float = math.nan  # the part of `solar` that the probes and meters did not show
+    predicted: float = math.nan
+    clear: float = math.nan
+
+
+class Balance:
+    """Follows a tank from one midnight on, and sorts its changes into sun, draws and backup heat."""
+
+    def __init__(self, design: Design, earlier_losses: Sequence[float], last: Step | None) -> None:
+        """`last` is the step before midnight."""
+        self._design = design
+        has_parameters = not math.isnan(design.eta0)
+        self._usual = design if has_parameters else replace(design, eta0=USUAL_ETA0, a1=USUAL_A1)
+        self._last = last
+        self._is_first = True
+        self._sun_was_up = False
+        self._sun_seen_at = -math.inf
+        self._draws = DrawEstimator()
+        self._element = ElementWatch(design)
+        self._unsettled = 0.0
+        self._sums = Sums()
+        self.night = NightWatch(design, earlier_losses)
+        self.has_risen = False
+        self.solar = Peak()
+        self.paired = Peak()  # over the steps that have irradiance
+        self.compared = Peak()  # over the steps that have a prediction
+        self.expected = Peak()  # by the model, at the real tank's temperatures
+        self.predicted = _ModelTank(Peak())
+        self.clear = _ModelTank(Peak())
+        self.at_sunrise = Sums()
+        self.at_peak = Sums()
+        self.drawn_in_daylight = 0.0  # as estimated
+        self.highest = -math.inf  # °C since sunrise
+        self.element_by_day = False
+        self.element_by_night = False
+
+    def mean(self, step: Step) -> float:
+        return sum(map(float.__mul__, step.probes, self._design.weights))
+
+    def step(self, step: Step) -> Gains:
+        last = self._last
+        if self._is_first and not step.follows_on:  # a gap is bridged only within a day
+            last = None
+        self._last = step
+        self._is_first = False
+        if step.sun_up and not self._sun_was_up:
+            self._sunrise(last if last and step.follows_on else step)
+            if not step.follows_on:
+                last = None
+        self._sun_was_up = step.sun_up
+        if self.has_risen:
+            self.highest = max(self.highest, self.mean(step))
+        if last is None:
+            return Gains()
+        return self._follow(last, step)
+
+    def _sunrise(self, step: Step) -> None:
+        if not self.has_risen:
+            self.at_sunrise = self.at_peak = Sums(probes=step.probes, cold=_mains(step))
+            self.highest = self.mean(step)
+        self.has_risen = True
+        self.predicted.lead = self.clear.lead = 0
+        for peak in (self.solar, self.paired, self.compared, self.expected, self.predicted.peak, self.clear.peak):
+            peak.restart()
+
+    def _follow(self, last: Step, step: Step) -> Gains:
+        design = self._design
+        seconds = step.middle - last.middle
+        tank = self.mean(last)
+        rise = self.mean(step) - tank
+        sun = _BRIGHTEST * step.clear_irradiance if math.isnan(step.irradiance) else step.irradiance
+        if max(sun, step.clear_irradiance) > _DARK:
+            self._sun_seen_at = step.end
+        loop_may_run = step.end - self._sun_seen_at <= _AFTERGLOW or (self.has_risen and not step.follows_on)
+
+        # A mean stands for its step's middle, so half of each step's metered heat lies between the two.
+        drawn = backup = expected = math.nan
+        if step.follows_on:
+            drawn = (last.drawn * last.duration + step.drawn * step.duration) / 2 / design.heat_capacity
+            backup = (last.backup * last.duration + step.backup * step.duration) / 2 / design.heat_capacity
+            expected = self._usual.warming(seconds, step.effective, tank, min(last.probes), step.air, self.night.loss)
+
+        is_element = False
+        if math.isnan(backup):
+            backup = 0.0
+            is_element = step.follows_on and self._element.is_at_work(seconds, rise, sun, last.probes, loop_may_run)
+        seen_before = self._draws.seen
+        estimated = 0.0
+        if math.isnan(drawn):
+            drawn = 0.0
+            estimated = self._draws.step(self._change(last, step, rise - backup, expected))
+        seen = self._draws.seen - seen_before
+        is_metering = max(drawn, backup) * design.heat_capacity > _LEAST_METERED * seconds
+        solar = self._settled(rise + drawn + estimated - backup, expected, is_metering)
+
+        if seen or is_metering or is_element:
+            self.night.disturb()
+        elif step.follows_on and expected < 0 and not loop_may_run:
+            self.night.step(seconds, -solar, tank - step.air, not self.has_risen)
+        else:
+            self.night.skip()
+        if is_element:
+            self.element_by_day |= step.sun_up and sun > _DARK
+            self.element_by_night = True
+        if step.sun_up:
+            self.drawn_in_daylight += estimated
+        if self.has_risen:
+            self._book(step, solar, expected, step.sun_up and loop_may_run, seen, estimated, drawn, backup)
+        if not step.follows_on:
+            self.clear.peak.add(solar, step.sun_up)
+            return Gains()
+
+        predicted = self._follow_model(self.predicted, step.effective, last, step, solar)
+        clear = self._follow_model(self.clear, step.clear_effective, last, step, solar)
+        if self.has_risen and not math.isnan(predicted):
+            self.compared.add(solar, step.sun_up)
+        if self.has_risen and not math.isnan(step.irradiance):
+            self.paired.add(solar, step.sun_up)
+        return Gains(solar, estimated, predicted, clear)
+
+    def _change(self, last: Step, step: Step, rise: float, expected: float) -> Change:
+        design = self._usual
+        seconds = step.middle - last.middle
+        lowest = last.probes.index(min(last.probes))
+        excess = _USUAL_EXCESS if math.isnan(step.air) else max(self.mean(step) - step.air, 0)
+        conductance = max(design.area * design.a1, self.night.loss)  # a batch heater loses through its collector
+        return Change(
+            seconds=seconds,
+            mean=rise,
+            bottom=step.probes[lowest] - last.probes[lowest],
+            expected=0 if math.isnan(expected) else expected,
+            cooling=conductance * excess * seconds / design.heat_capacity,
+            below_probes=design.weights[lowest] / 2 * max(last.probes[lowest] - _mains(step), 0),
+        )
+
+    def _settled(self, balance: float, expected: float, is_metering: bool) -> float:
+        """Give the solar part of a step's balance.
+
+        A few probes misjudge the layers that a metered draw or the element leaves. That error is no sun, so it is held
+        back, and let in again as the loop evens the layers out and the probes undo it.
+        """
+        if math.isnan(expected):
+            expected = balance
+        if is_metering:
+            self._unsettled += balance - expected
+            balance = expected
+        if expected <= 0:
+            return balance
+        released = -self._unsettled * math.expm1(-expected / _STIRRING)
+        self._unsettled -= released
+        return balance + released
+
+    def _book(
+        self,
+        step: Step,
+        solar: float,
+        expected: float,
+        may_rise: bool,
+        seen: float,
+        estimated: float,
+        drawn: float,
+        backup: float,
+    ) -> None:
+        sums = self._sums
+        if seen or estimated or drawn or backup:
+            sums = self._sums = Sums(
+                seen_draws=sums.seen_draws + seen,
+                estimated_draws=sums.estimated_draws + estimated,
+                drawn_doubt=sums.drawn_doubt + (drawn * step.drawn_tolerance if drawn else 0),
+                backup=sums.backup + backup,
+            )
+        self.expected.add(solar if math.isnan(expected) else expected, may_rise)
+        if self.solar.add(solar, may_rise):
+            self.at_peak = sums._replace(unsettled=self._unsettled, probes=step.probes, cold=_mains(step))
+
+    def _follow_model(self, model: _ModelTank, effective: float, last: Step, step: Step, solar: float) -> float:
+        tank = self.mean(last) + model.lead
+        bottom = min(last.probes) + model.lead
+        gain = self._design.warming(step.middle - last.middle, effective, tank, bottom, step.air, self.night.loss)
+        if self.has_risen and not math.isnan(gain):
+            model.peak.add(gain, step.sun_up)
+            model.lead += gain - solar
+        return gain
+
+
+def _mains(step: Step) -> float:
+    """Give the cold water's temperature: as metered, or else as a guess from the air's."""
+    if not math.isnan(step.cold):
+        return step.cold
+    if math.isnan(step.air):
+        return min(step.probes) - _USUAL_EXCESS
+    return min(max(step.air - 5, _COLDEST_MAINS), *step.probes)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from daq.common.arrays import Bools, Floats
-from daq.common.constants import HOUR_S
+from daq.common.constants import HOUR_S, MINUTE_S
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,6 +19,8 @@ class Limits:
     step_per_second: float = 0  # … and this much more for each second between them
     stuck_after: float = math.inf  # s of one unchanging value
     rests_between: tuple[float, float] = (math.inf, math.inf)  # values at which a flat line is normal
+    fastest_total: float = 0  # the highest rate at which a meter's running total is believed to rise …
+    coarsest_total: float = 0  # … and the step that it may make at once, in the stored unit times seconds
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -125,14 +127,20 @@ _ALL = (
         name="flow",
         unit="L/min",
         title="Flow",
-        limits=Limits(lowest=-1e6, highest=1e6, rests_between=(-math.inf, 0)),
+        limits=Limits(
+            lowest=-1e6,
+            highest=1e6,
+            rests_between=(-math.inf, 0),
+            fastest_total=1e4,
+            coarsest_total=100 * MINUTE_S,
+        ),
         tolerance=0.03,
     ),
     Quantity(
         name="power",
         unit="W",
         title="Power",
-        limits=Limits(lowest=-1e9, highest=1e9),
+        limits=Limits(lowest=-1e12, highest=1e12, fastest_total=1e6, coarsest_total=1000 * HOUR_S),
         tolerance=0.02,
         full_scale=5000,
     ),

@@ -87,6 +87,7 @@ class Readings(_Columns):
     flags: Ints
     cold_junction: Floats  # °C, of a thermocouple
     origin: NDArray[np.object_]  # the calibration that was applied, as JSON
+    counted_ms: Ints  # in which a meter's running total rose by this value times the interval; 0 for other signals
 
     @property
     def usable(self) -> Floats:
@@ -115,7 +116,7 @@ class Records(_Columns):
     std: Floats
     count: Floats  # of samples; NaN for a record that a logger made
     flags: Ints
-    covered: Floats  # seconds sampled, where that is under half of the duration; else NaN
+    covered: Floats  # seconds sampled, where that is under half of the duration or a meter missed some; else NaN
     cold_junction: Floats  # °C, of a thermocouple
     origin: NDArray[np.object_]  # the raw unit and calibration, as JSON; None for a final value
 

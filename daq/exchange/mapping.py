@@ -1,5 +1,6 @@
 """Which of a file's columns goes to which channel, and in what unit."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -13,6 +14,8 @@ from drivers.common.tables.columns import Column
 from drivers.common.tables.errors import TableError
 from drivers.common.tables.shape import Shape
 from drivers.common.units import Affine
+
+_LAST_WORD = re.compile(r"[ _(\[]([^ _(\[\])]+)[\])]?$")  # as in "Element (kWh)", "Element, kWh" or "element_kWh"
 
 
 class MappedColumn(NamedTuple):
@@ -66,7 +69,7 @@ def _named_like(channel: Channel, free: list[Column], station: Station) -> list[
 def _map_column(column: Column, channel: Channel, given_unit: str | None, calibrated: bool) -> MappedColumn:
     stored_unit = channel.stored_unit
     calibration = Calibration() if calibrated else channel.calibration
-    file_unit = given_unit or calibration.source_unit(column.unit)
+    file_unit = given_unit or calibration.source_unit(column.unit or _total_in_title(column, channel, calibrated))
     to_energy = units.conversion(file_unit, "J/m²") if channel.measurand.is_irradiance else None
     signal_unit = stored_unit if to_energy else file_unit
     conversion = calibration.conversion(signal_unit, stored_unit)
@@ -75,6 +78,11 @@ def _map_column(column: Column, channel: Channel, given_unit: str | None, calibr
         raise TableError(
             f"Column {column} cannot go to {channel.name}: {problem} "
             f"If the unit is wrong, give it with --unit {channel.name}=UNIT; a raw signal needs the channel's `sensor`."
+        )
+    if calibrated and conversion.per_total:
+        raise TableError(
+            f"Column {column} is a running total in {file_unit}, and not yet in {stored_unit}. "
+            "Import it without --calibrated."
         )
     if to_energy:
         to_signal = to_energy
@@ -95,6 +103,17 @@ def _map_column(column: Column, channel: Channel, given_unit: str | None, calibr
     )
 
 
+def _total_in_title(column: Column, channel: Channel, calibrated: bool) -> str:
+    """Find the unit with which a column's title ends, if it is that of a total whose rate the channel measures."""
+    if calibrated and column.title == channel.name:  # as in our own export
+        return ""
+    word = _LAST_WORD.search(column.title)
+    if word is None or not units.to_rate(word[1], channel.stored_unit):
+        return ""
+    is_mere_suffix = len(word[1]) == 1 and column.title.endswith(word[1])  # "flow_L" may be the left one
+    return "" if is_mere_suffix else word[1]
+
+
 def _describe_unit(calibration: Calibration, file_unit: str, signal_unit: str, stored_unit: str) -> str:
     stated = f"in {units.symbol(file_unit)}" if file_unit else "no unit stated"
     sensor = calibration.sensor
@@ -102,6 +121,8 @@ def _describe_unit(calibration: Calibration, file_unit: str, signal_unit: str, s
         without_sensor = Calibration().conversion(signal_unit, stored_unit)
         if calibration.conversion(signal_unit, stored_unit) != without_sensor:
             return f"{stated}, taken as the raw signal of its {sensor.TYPE} sensor"
+    if units.to_rate(signal_unit, stored_unit):
+        return f"{stated}, taken as a running total whose rate is in {stored_unit}"
     if stored_unit and not file_unit:
         return f"{stated}, taken as {stored_unit}"
     if units.is_known(stored_unit) and units.symbol(file_unit) != units.symbol(stored_unit):

@@ -9,11 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from daq.common.arrays import Floats
+from daq.common.arrays import Floats, Ints
 from daq.common.constants import MS_PER_S
 from daq.common.flags import Flag
 from daq.common.series import ABSENT, FINAL, Readings, Scans
 from daq.pipeline.counter import Counter
+from daq.pipeline.running_total import Bounds, RunningTotal
 from daq.station.calibration import Calibration
 from daq.station.channels import Channel
 from daq.station.conversion import Conversion
@@ -26,6 +27,7 @@ JUNCTION_COLUMN = ":cold junction"  # a device's own, under a name that no chann
 
 _FLAG_OF_FAULT = np.array([Flag[fault.name] if fault else 0 for fault in Fault])
 _LEAST_CORRECTION, _MOST_CORRECTION = 0.5, 2  # a gain between these corrects a value; any other scales a raw signal
+_LONGEST_STEP = 1.5  # intervals; a longer step between two totals holds a gap
 
 
 class _Method(NamedTuple):
@@ -34,6 +36,7 @@ class _Method(NamedTuple):
     conversion: Conversion | None  # None if the unit does not suit it
     origin: str | None  # the calibration and the signal's unit as JSON, which each record keeps
     signal_is_value: bool  # the source has done the converting, so it may write its quantity's codes for no value
+    source_unit: str = ""
 
 
 class _Column(NamedTuple):
@@ -43,19 +46,24 @@ class _Column(NamedTuple):
     place: int
 
 
+# Running totals wait until all of a channel's scans are in order of time, since rows of unequal length come in groups.
+_TimesOfTotals = dict[_Method, list[Ints]]
+
+
 @lru_cache(maxsize=1024)
 def _method(calibration: Calibration, stated_unit: str, stored_unit: str) -> _Method:
     if stated_unit == FINAL:
         return _Method(Conversion(Affine()), origin=None, signal_is_value=True)
     conversion = calibration.conversion(stated_unit, stored_unit)
-    unit = calibration.source_unit(stated_unit)
-    if conversion and conversion.fastest_count:
-        unit = "Hz"
+    source_unit = unit = calibration.source_unit(stated_unit)
+    if conversion and (conversion.fastest_count or conversion.per_total):
+        # A record holds no count, but its rate. So that is the signal from which it is recalibrated.
+        unit = stored_unit if conversion.per_total and units.is_total(unit) else "Hz"
     if unit or not conversion:
         signal_is_value = units.conversion(unit, stored_unit) is not None
     else:  # no unit is known, so a gain near 1 is taken as the sign of a value that is converted already
         signal_is_value = not conversion.curve and _LEAST_CORRECTION < conversion.before.gain < _MOST_CORRECTION
-    return _Method(conversion, dataclasses.replace(calibration, unit=unit).to_json(), signal_is_value)
+    return _Method(conversion, dataclasses.replace(calibration, unit=unit).to_json(), signal_is_value, source_unit)
 
 
 class Calibrator:
@@ -65,6 +73,7 @@ class Calibrator:
         self.channels: Mapping[str, Channel] = {}
         self._histories: dict[str, History] = {}
         self._counters: dict[str, Counter] = defaultdict(Counter)
+        self._totals: dict[tuple[str, str], RunningTotal] = defaultdict(RunningTotal)  # by channel and unit
         self.update(channels, histories)
 
     def update(self, channels: Mapping[str, Channel], histories: Mapping[str, History]) -> None:
@@ -85,13 +94,18 @@ class Calibrator:
         done: dict[str, Readings] = {}
         for name in sorted(columns, key=self._needs_another_channel):  # cold junctions first
             in_order = sorted(columns[name], key=lambda column: column.scans.time_ms[0])
-            done[name] = _joined([self._calibrate(name, _without_absent(column), done) for column in in_order])
+            totals: _TimesOfTotals = defaultdict(list)
+            done[name] = _joined([self._calibrate(name, _without_absent(column), done, totals) for column in in_order])
+            for method, times_ms in totals.items():
+                rows = np.flatnonzero(np.isin(done[name].time_ms, np.concatenate(times_ms)))
+                self._convert_totals(name, method, done[name], rows)
         return {name: readings for name, readings in done.items() if len(readings.time_ms)}
 
     def _needs_another_channel(self, name: str) -> bool:
         return any(isinstance(calibration.cold_junction_source, str) for _, calibration in self._histories[name])
 
-    def _calibrate(self, name: str, column: _Column, done: Mapping[str, Readings]) -> Readings:
+    def _calibrate(self, name: str, column: _Column, done: Mapping[str, Readings], totals: _TimesOfTotals) -> Readings:
+        """Convert one column, but for its running totals, which are entered in `totals`."""
         scans, place = column
         _, stated_unit = scans.layout.columns[place]
         readings = _uncalibrated(column)
@@ -105,7 +119,10 @@ class Calibrator:
             rows = slice(start, stop)
             if method.conversion and method.conversion.needs_cold_junction:
                 readings.cold_junction[rows] = _cold_junction(calibration, scans, done)[rows]
-            self._convert(name, method, readings, rows)
+            if method.conversion and method.conversion.per_total:
+                totals[method].append(readings.time_ms[rows])
+            else:
+                self._convert(name, method, readings, rows)
         return readings
 
     def _convert(self, name: str, method: _Method, readings: Readings, rows: slice) -> None:
@@ -132,6 +149,29 @@ class Calibrator:
         readings.value[rows], raised = method.conversion.apply(signal, readings.cold_junction[rows])
         flags |= raised
 
+    def _convert_totals(self, name: str, method: _Method, readings: Readings, rows: Ints) -> None:
+        """Fill in these rows so that each value, times its interval, is what the meter counted since the last value."""
+        conversion = method.conversion
+        assert conversion
+        totals = np.where(readings.flags[rows] == 0, readings.raw[rows], np.nan)
+        intervals = readings.interval_ms[rows] / MS_PER_S
+        rises, seconds = self._totals[name, method.source_unit].rises(
+            readings.time_ms[rows] / MS_PER_S, totals, intervals, _bounds(self.channels[name], conversion.per_total)
+        )
+        readings.value[rows], flags = conversion.apply(rises / intervals, readings.cold_junction[rows])
+        flags[np.isnan(rises) & ~np.isnan(totals)] |= Flag.COUNTER_BREAK
+        flags[seconds > _LONGEST_STEP * intervals] |= Flag.COUNTER_BREAK  # it holds the rise of the gap too
+        readings.flags[rows] |= flags
+        readings.counted_ms[rows] = np.rint(np.nan_to_num(seconds) * MS_PER_S)
+        readings.origin[rows] = method.origin
+
+
+def _bounds(channel: Channel, per_total: float) -> Bounds:
+    """Say how much the channel's meter can rise. It may always move by one of its own units."""
+    limits = channel.measurand.limits
+    fastest = channel.range[1] if channel.range else limits.fastest_total
+    return Bounds(per_second=fastest / per_total, step=max(limits.coarsest_total / per_total, 1))
+
 
 def _without_absent(column: _Column) -> _Column:
     scans, place = column
@@ -155,6 +195,7 @@ def _uncalibrated(column: _Column) -> Readings:
         flags=flags,
         cold_junction=np.full(len(raw), np.nan),
         origin=np.empty(len(raw), object),
+        counted_ms=np.zeros(len(raw), np.int64),
     )
 
 

@@ -32,8 +32,19 @@ def summarise(readings: Readings, edges: Ints) -> Records:
     minimum = np.fmin.reduceat(values, first)
     maximum = np.fmax.reduceat(values, first)
     value = np.clip(mean(values), minimum, maximum)  # rounding must not take it outside
-    covered = np.add.reduceat(np.where(used, readings.interval_ms, 0), first) / MS_PER_S
+    std = np.sqrt(mean((values - np.repeat(value, sizes)) ** 2))
+    is_counted = used & (readings.counted_ms > 0)
+    sampled_ms = np.where(is_counted, readings.counted_ms, readings.interval_ms)
+    covered = np.add.reduceat(np.where(used, sampled_ms, 0), first) / MS_PER_S
     is_partial = (count > 0) & (covered < duration / 2)
+    states_coverage = is_partial
+    if is_counted.any():  # a meter's record, times the time that it covers, is exactly what the meter counted
+        is_of_meter = np.logical_or.reduceat(is_counted, first)
+        rise = np.add.reduceat(np.where(used, values * readings.interval_ms, 0), first) / MS_PER_S
+        value = np.where(is_of_meter, ratio(rise, np.minimum(covered, duration)), value)
+        minimum = np.minimum(minimum, value)
+        maximum = np.maximum(maximum, value)
+        states_coverage = is_partial | (is_of_meter & (covered < duration))
 
     flags = np.bitwise_or.reduceat(readings.flags, first) & ~int(Flag.REJECTED)
     flags[is_partial] |= Flag.PARTIAL
@@ -45,10 +56,10 @@ def summarise(readings: Readings, edges: Ints) -> Records:
         value=value,
         minimum=minimum,
         maximum=maximum,
-        std=np.sqrt(mean((values - np.repeat(value, sizes)) ** 2)),
+        std=std,
         count=count.astype(float),
         flags=flags,
-        covered=np.where(is_partial, covered, np.nan),
+        covered=np.where(states_coverage, covered, np.nan),
         cold_junction=mean(readings.cold_junction),
         origin=readings.origin[np.maximum(last_used, first)],
     )

@@ -33,6 +33,10 @@ World = Callable[[str, float], float]  # a channel's physical value at a time
 
 TERMINALS = 27.4  # °C inside the logger
 
+_FIRST_TOTAL = 100.0  # that a meter shows, in its own unit
+_TOTAL_STEP = 5  # s
+_TOTAL_DECIMALS = 9
+
 # Range codes of an ADAM module.
 _TYPE_T_RANGE = 0x10
 _CURRENT_RANGE = 0x06
@@ -59,6 +63,8 @@ class Wiring:
 
     def signal(self, channel: Channel, unit: str) -> Signal:
         """Make the raw signal, in `unit`, that the channel's calibration turns into the world's value."""
+        if total := _running_total(channel, unit, self.world):
+            return lambda: total(self.now())
         junction_source = channel.calibration.cold_junction_source
 
         def signal() -> float:
@@ -84,6 +90,39 @@ def _raw(channel: Channel, unit: str, value: float, junction: float = TERMINALS)
     if not conversion:
         return 0.0
     return float(conversion.invert(value, junction))
+
+
+class _RunningTotal:
+    """A meter's total at any time. It adds up the `rate` per second in fixed steps, so it can also be asked again."""
+
+    def __init__(self, rate: Callable[[float], float]) -> None:
+        self._rate = rate
+        self._step: int | None = None  # the one at whose start the meter shows `_total`
+        self._total = _FIRST_TOTAL
+
+    def __call__(self, time: float) -> float:
+        step, seconds_into_step = divmod(time, _TOTAL_STEP)
+        if self._step is None:
+            self._step = int(step)
+        while self._step < step:
+            self._total += self._rate_in(self._step) * _TOTAL_STEP
+            self._step += 1
+        while self._step > step:
+            self._step -= 1
+            self._total -= self._rate_in(self._step) * _TOTAL_STEP
+        return round(self._total + self._rate_in(self._step) * seconds_into_step, _TOTAL_DECIMALS)
+
+    def _rate_in(self, step: int) -> float:
+        rate = self._rate(step * _TOTAL_STEP)
+        return rate if rate > 0 else 0
+
+
+def _running_total(channel: Channel, unit: str, world: World) -> _RunningTotal | None:
+    """Make the channel's meter, if its signal in `unit` is a running total."""
+    conversion = channel.calibration.conversion(unit, channel.stored_unit)
+    if conversion and conversion.per_total:
+        return _RunningTotal(lambda time: _raw(channel, unit, world(channel.name, time)))
+    return None
 
 
 def _range_code(channel: Channel) -> int:
@@ -175,6 +214,8 @@ def _logger_field(channel: Channel, world: World) -> tuple[str, Callable[[float]
         unit = ""
     else:
         unit = channel.stored_unit
+    if total := _running_total(channel, unit, world):
+        return unit, total
     return unit, lambda time: _raw(channel, unit, world(channel.name, time))
 
 

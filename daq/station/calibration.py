@@ -42,7 +42,7 @@ class Calibration:
 
     def source_unit(self, stated: str) -> str:
         """Give the signal's unit. One that the source has `stated` wins, if it can be converted."""
-        if units.is_known(stated):
+        if units.is_known(stated) or (units.is_total(stated) and units.is_total(self.unit)):
             return stated
         return self.unit or stated
 
@@ -57,6 +57,8 @@ class Calibration:
             return Conversion(correction)
         if to_stored_unit := units.conversion(unit or stored_unit, stored_unit):  # the source gives the value itself
             return Conversion(to_stored_unit.then(correction))
+        if to_rate := units.to_rate(unit, stored_unit):
+            return Conversion(to_rate.then(correction), per_total=to_rate.gain)
         return None
 
     def mismatch(self, unit: str, stored_unit: str) -> Mismatch:
@@ -64,7 +66,7 @@ class Calibration:
         signal_unit = unit or self.unit
         problem = f"the signal is in {schema.quoted(signal_unit)}, which does not give {stored_unit}."
         if not units.is_known(signal_unit):
-            valid = units.convertible_to(stored_unit)
+            valid = units.convertible_to(stored_unit) + units.totals_of(stored_unit)
             if self.sensor:
                 valid += units.convertible_to("mV")
             cure = schema.suggest(signal_unit, valid)

@@ -53,9 +53,8 @@ class Channel:
             errors.add("device", "is missing. An `input` belongs to a device.")
         if self.device is not None and self.input is None:
             errors.add("input", "is missing. Say which of the device's inputs this is.")
-        if self.sensor and self.quantity not in self.sensor.QUANTITIES:
-            cure = schema.suggest("", self.sensor.QUANTITIES)
-            errors.add("quantity", f'a {self.sensor.TYPE} does not measure "{self.quantity}". {cure}')
+        if self.sensor and (problem := self.sensor.why_not_for(self.quantity)):
+            errors.add("quantity", problem)
         elif not self.calibration.conversion("", self.stored_unit):
             errors.add("unit", str(self.calibration.mismatch("", self.stored_unit)))
         errors.raise_if_any()

@@ -34,6 +34,7 @@ class Conversion:
     after: Affine = _UNCHANGED
     healthy_signals: tuple[float, float] | None = None  # at or below the first is an open input; the second, overload
     fastest_count: float = 0  # Hz; if set, the raw signal is a counter, and its rate is what is converted
+    per_total: float = 0  # if set, the raw signal is a running total, and one a second is this rate before correction
 
     @property
     def needs_cold_junction(self) -> bool:

@@ -24,6 +24,7 @@ _THERMOCOUPLE_TOLERANCES = {"T": 1.0, "E": 1.7, "J": 2.2, "K": 2.2, "N": 2.2, "R
 _LOOP_ZERO, _LOOP_FULL = 4, 20  # mA
 _LOOP_OPEN, _LOOP_OVERLOAD = 3.6, 21  # mA; NAMUR NE 43 keeps these, and all beyond them, for failures
 _MICROVOLTS_PER_MV = 1000
+_JOULES_PER_KWH = 3.6e6
 _FASTEST_PULSES = 2000  # Hz
 
 
@@ -69,6 +70,12 @@ class Sensor:
     def cure_for_wrong_signal(self) -> str:
         """Tell the user what to do when `conversion` gives None."""
         return f"A {self.TYPE} sensor needs {self.SIGNAL}: check the input and its range."
+
+    def why_not_for(self, quantity: str) -> str:
+        """Tell the user why it cannot measure this quantity. Gives "" if it can."""
+        if quantity in self.QUANTITIES:
+            return ""
+        return f'a {self.TYPE} does not measure "{quantity}". {schema.suggest("", self.QUANTITIES)}'
 
     def device_input(self, settings: DeviceSettings, source: Any) -> Any:
         """Give the input as the driver is to read it. Some devices must be told what is wired to them."""
@@ -269,23 +276,44 @@ class Linear(Sensor):
 
 @dataclass(frozen=True, kw_only=True)
 class PulseMeter(Sensor):
-    """A flow meter that gives pulses, read as their frequency or as a running count."""
+    """A flow meter or an S0 energy meter that gives pulses, read as their frequency or as a running count."""
 
     TYPE = "pulse"
     SIGNAL = "a running count, or Hz"
-    QUANTITIES = ("flow",)
+    QUANTITIES = ("flow", "power")
 
-    pulses_per_litre: Annotated[float, schema.positive]
+    pulses_per_litre: Annotated[float | None, schema.positive] = None
     max_flow: Annotated[float | None, schema.positive] = None  # L/min
+    pulses_per_kwh: Annotated[float | None, schema.positive] = None
+
+    def __post_init__(self) -> None:
+        if (self.pulses_per_litre is None) == (self.pulses_per_kwh is None):
+            raise SettingsError("give either `pulses_per_litre` for a flow, or `pulses_per_kwh` for a power.")
+        if self.pulses_per_kwh and self.max_flow:
+            raise SettingsError("is for a flow meter. Give the highest power in the channel's `range`.", "max_flow")
+
+    def why_not_for(self, quantity: str) -> str:
+        key, measured = ("pulses_per_kwh", "power") if self.pulses_per_kwh else ("pulses_per_litre", "flow")
+        if quantity in self.QUANTITIES and quantity != measured:
+            return f'a meter with `{key}` measures "{measured}". Change the quantity, or that key.'
+        return super().why_not_for(quantity)
 
     def conversion(self, unit: str, stored_unit: str) -> Conversion | None:
-        from_hertz = Affine(MINUTE_S / self.pulses_per_litre)
-        if not units.is_known(unit):
-            fastest = self.max_flow / from_hertz.gain if self.max_flow else _FASTEST_PULSES
-            return Conversion(from_hertz, fastest_count=fastest)
         if to_hertz := units.conversion(unit, "Hz"):
-            return Conversion(to_hertz.then(from_hertz))
-        return None
+            return Conversion(to_hertz.then(self._from_hertz))
+        if units.is_known(unit):
+            return None
+        if self.pulses_per_kwh:
+            return None if units.is_total(unit) else Conversion(self._from_hertz, per_total=self._from_hertz.gain)
+        fastest = self.max_flow / self._from_hertz.gain if self.max_flow else _FASTEST_PULSES
+        return Conversion(self._from_hertz, fastest_count=fastest)
+
+    @property
+    def _from_hertz(self) -> Affine:
+        if self.pulses_per_kwh:
+            return Affine(_JOULES_PER_KWH / self.pulses_per_kwh)
+        assert self.pulses_per_litre
+        return Affine(MINUTE_S / self.pulses_per_litre)
 
 
 SENSORS = {kind.TYPE: kind for kind in (Pyranometer, Thermocouple, CurrentLoop, Linear, PulseMeter)}

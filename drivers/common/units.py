@@ -72,6 +72,20 @@ UNITS = (
     Unit("kW", "W", Affine(1000)),
 )
 
+# A meter's running totals. Each conversion takes a rise of the total in one second to the rate that is its base.
+# They stand apart from `UNITS`, since in most titles an "L" or a "J" is no unit.
+_TOTALS = (
+    Unit("Wh", "W", Affine(3600)),
+    Unit("kWh", "W", Affine(3.6e6)),
+    Unit("MWh", "W", Affine(3.6e9)),
+    Unit("J", "W", Affine(1)),
+    Unit("kJ", "W", Affine(1e3)),
+    Unit("MJ", "W", Affine(1e6)),
+    Unit("L", "L/min", Affine(60), "litre litres liter liters"),
+    Unit("m³", "L/min", Affine(60_000)),
+)
+_MILLI = ("mWh", "mJ")  # which only their case tells from MWh and MJ
+
 # A degree sign or a raised two that went through the wrong code page is still in its place.
 _GARBLED_DEGREE_SIGN = re.compile(r"^\s*(?:[^ -~]{1,3}|[?*])\s?(?=[CF]\s*$)")
 _GARBLED_SQUARE = re.compile(r"(?<=/m)(?:Â²|[ý?\ufffd])$")
@@ -89,18 +103,23 @@ def _normalized(spelling: str) -> str:
     return _PUNCTUATION.sub("", plain.replace("−", "-").replace("μ", "u"))
 
 
-_BY_SPELLING = {_normalized(spelling): unit for unit in UNITS for spelling in [unit.symbol, *unit.spellings.split()]}
+def _by_spelling(units: tuple[Unit, ...]) -> dict[str, Unit]:
+    return {_normalized(spelling): unit for unit in units for spelling in [unit.symbol, *unit.spellings.split()]}
 
 
-def _parse(spelling: str) -> Unit:
+_BY_SPELLING = _by_spelling(UNITS)
+_TOTALS_BY_SPELLING = _by_spelling(_TOTALS)
+
+
+def _parse(spelling: str, known: dict[str, Unit] = _BY_SPELLING) -> Unit:
     """Find a known unit, perhaps with a multiplier. Any other becomes a unit that converts only to itself."""
-    if unit := _BY_SPELLING.get(_normalized(spelling)):
+    if unit := known.get(_normalized(spelling)):
         return unit
     if power := _TIMES_POWER_OF_TEN.fullmatch(spelling.strip()):
-        return _parse(f"1e{power['exponent']} {power['unit']}")._replace(symbol=spelling)
+        return _parse(f"1e{power['exponent']} {power['unit']}", known)._replace(symbol=spelling)
     if multiple := _MULTIPLE.fullmatch(spelling):
         factor = float(multiple["factor"])
-        unit = _BY_SPELLING.get(_normalized(multiple["unit"]))
+        unit = known.get(_normalized(multiple["unit"]))
         if unit and factor > 0:
             return Unit(symbol=spelling, base=unit.base, to_base=Affine(factor).then(unit.to_base))
     return Unit(symbol=spelling, base=spelling, to_base=Affine())
@@ -122,6 +141,19 @@ def is_known(spelling: str) -> bool:
     return _normalized(_parse(spelling).base) in _BY_SPELLING
 
 
+def is_total(spelling: str) -> bool:
+    """Tell whether this is a unit in which a meter counts energy or water."""
+    return _parse(spelling, _TOTALS_BY_SPELLING).base != spelling and not spelling.strip().endswith(_MILLI)
+
+
+def to_rate(total: str, rate: str) -> Affine | None:
+    """Return the conversion from a total's rise in one second to the unit `rate`, or None if it gives no such rate."""
+    unit = _parse(total, _TOTALS_BY_SPELLING)
+    if is_total(total) and unit.base == rate:
+        return unit.to_base
+    return None
+
+
 def symbol(spelling: str) -> str:
     """Return the proper symbol of a known unit, and any other spelling as it is."""
     return _parse(spelling).symbol
@@ -130,3 +162,8 @@ def symbol(spelling: str) -> str:
 def convertible_to(target: str) -> list[str]:
     """List the symbols of the units that measure the same thing as `target`."""
     return [unit.symbol for unit in UNITS if conversion(unit.symbol, target)]
+
+
+def totals_of(rate: str) -> list[str]:
+    """List the symbols of the running totals that give a rate in this unit."""
+    return [unit.symbol for unit in _TOTALS if unit.base == rate]

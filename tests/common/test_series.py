@@ -44,6 +44,7 @@ def test_a_sample_holds_for_one_interval_unless_it_is_rejected():
         flags=np.array([0, Flag.REJECTED]),
         cold_junction=np.zeros(2),
         origin=np.full(2, None),
+        counted_ms=np.zeros(2, np.int64),
     )
     found = readings.at(np.array([999, 1000, 1999, 2000, 5000]))
     assert found.tolist() == approx([nan, 7, 7, nan, nan], nan_ok=True)

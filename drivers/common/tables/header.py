@@ -108,8 +108,13 @@ def sort_header(header: list[Row], sample: list[Row], table_format: Format) -> H
 def _holds_units(row: Row, stamp_place: int) -> bool:
     """Tell whether at least a third of a row's cells are units, or stand in brackets."""
     filled = [cell for place, cell in enumerate(row) if cell and place != stamp_place]
-    stated = [cell for cell in filled if units.is_known(cell.strip("[]() ")) or cell.startswith(("[", "("))]
+    stated = [cell for cell in filled if _is_unit(cell.strip("[]() ")) or cell.startswith(("[", "("))]
     return bool(stated) and len(stated) >= len(filled) / 3
+
+
+def _is_unit(cell: str) -> bool:
+    """Tell whether a cell is a unit. A lone "L" or "J" is more often a name."""
+    return units.is_known(cell) or (len(cell) > 1 and units.is_total(cell))
 
 
 def _merit_as_names(row: Row, stamp_place: int) -> tuple[bool, bool, bool]:

@@ -265,7 +265,7 @@ def power_check(name: str | None, start: str | None, end: str | None, as_json: b
         found = check.power_check(tx, loop, edges.astype(np.int64))
     share = float(found["power_check"][0])
     hours = int(found["power_check_hours"][0])
-    formula = 2 if loop.diffuse_channel else 1
+    formula = 2 if loop.diffuse_channel and not station.has_stray_diffuse(loop) else 1
     safety_factor = loop.power_check.safety_factor
     if as_json:
         figures = {

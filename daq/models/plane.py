@@ -2,13 +2,15 @@
 
 import numpy as np
 
-from daq.common.arrays import Floats, Values
+from daq.common.arrays import Floats, Values, ratio
 from daq.models.clearsky import Irradiance
 
 ALBEDO = 0.2
 
 _HIGHEST_BEAM_ZENITH = 87  # °
 _LOWEST_COS_ZENITH = 0.065  # in the clearness index, as in pvlib
+_HIGHEST_CLEARNESS = 1.2  # at the bright edge of a cloud
+_HALVINGS = 24  # of the range of global irradiance, which leave 0.0001 W/m²
 
 
 def incidence(zenith: Values, sun_azimuth: Values, tilt: Values, azimuth: Values) -> Floats:
@@ -86,6 +88,75 @@ def liu_jordan(irradiance: Irradiance, angle: Values, tilt: Values, albedo: floa
     >>> print(f"{liu_jordan(Irradiance(ghi=800, dni=700, dhi=100), angle=60, tilt=90, albedo=0.5):.0f}")
     600
     """
-    sky_view = (1 + np.cos(np.radians(tilt))) / 2
-    diffuse = irradiance.dhi * sky_view + irradiance.ghi * albedo * (1 - sky_view)
+    view = sky_view(tilt)
+    diffuse = irradiance.dhi * view + irradiance.ghi * albedo * (1 - view)
     return np.asarray(beam_on_plane(irradiance.dni, angle) + diffuse)
+
+
+def sky_from_global(
+    poa: Values, angle: Values, tilt: Values, zenith: Values, dni_extra: Values, albedo: float = ALBEDO
+) -> Irradiance:
+    """Find the sky that gives a global irradiance on a tilted plane. With the sun grazing it, several may.
+
+    poa: global irradiance on the plane, from 0 up [W/m²].
+    angle: of incidence, from `incidence` [°].
+    tilt: of the plane, from horizontal [°].
+    zenith: the sun's true zenith angle [°].
+    dni_extra: the irradiance above the atmosphere, facing the sun [W/m²].
+    albedo: the share of the light that the ground reflects [0 to 1].
+    Returns: ghi, dni and dhi. If no sky is bright enough they are NaN, or beyond a zenith of 87° the highest [W/m²].
+    Source: `erbs` and `liu_jordan`, solved for ghi by bisection.
+
+    >>> print(np.round(sky_from_global(poa=1109, angle=0, tilt=60, zenith=60, dni_extra=1361)))
+    [ 601. 1004.   99.]
+    """
+
+    def on_plane(ghi: Floats) -> Floats:
+        return liu_jordan(erbs(ghi, zenith, dni_extra), angle, tilt, albedo)
+
+    high = _HIGHEST_CLEARNESS * dni_extra * np.maximum(np.cos(np.radians(zenith)), _LOWEST_COS_ZENITH)
+    low = np.zeros_like(high)
+    is_too_bright = (poa > on_plane(high)) & np.less_equal(zenith, _HIGHEST_BEAM_ZENITH)
+    for _ in range(_HALVINGS):
+        middle = (low + high) / 2
+        is_too_dull = on_plane(middle) < poa
+        low = np.where(is_too_dull, middle, low)
+        high = np.where(is_too_dull, high, middle)
+    return erbs(np.where(is_too_bright | np.isnan(poa), np.nan, low), zenith, dni_extra)
+
+
+def sky_from_parts(
+    beam: Values, diffuse: Values, angle: Values, tilt: Values, zenith: Values, albedo: float = ALBEDO
+) -> Irradiance:
+    """Find the sky that gives a beam and a diffuse irradiance on a tilted plane.
+
+    beam: on the plane [W/m²].
+    diffuse: on the plane, from the sky and the ground [W/m²].
+    angle: of incidence, from `incidence` [°].
+    tilt: of the plane, from horizontal [°].
+    zenith: the sun's true zenith angle [°].
+    albedo: the share of the light that the ground reflects [0 to 1].
+    Returns: ghi, dni and dhi, which are NaN with the sun behind the plane [W/m²].
+    Source: `liu_jordan`, solved for dni and dhi.
+
+    >>> print(np.round(sky_from_parts(beam=350, diffuse=162.5, angle=60, tilt=90, zenith=60, albedo=0.5)))
+    [450. 700. 100.]
+    """
+    dni = ratio(np.asarray(beam, dtype=float), beam_on_plane(1, angle))
+    level_beam = beam_on_plane(dni, zenith)
+    from_ground = albedo * (1 - sky_view(tilt))
+    dhi = np.maximum(ratio(diffuse - level_beam * from_ground, sky_view(tilt) + from_ground), 0)
+    return Irradiance(ghi=level_beam + dhi, dni=dni, dhi=dhi)
+
+
+def sky_view(tilt: Values) -> Floats:
+    """Compute the share of an isotropic sky that a plane sees.
+
+    tilt: of the plane, from horizontal [°].
+    Returns: the share. The rest of its view is ground [0 to 1].
+    Source: Liu and Jordan (1963), Solar Energy 7(2), 53-74.
+
+    >>> print(f"{sky_view(tilt=60):.2f}")
+    0.75
+    """
+    return np.asarray((1 + np.cos(np.radians(tilt))) / 2)

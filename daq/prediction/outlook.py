@@ -54,10 +54,7 @@ def outlook(tx: Transaction, station: Station, collector: Collector, now: float,
         return None
 
     clear = sky.clear_on_collector(collector)
-    is_horizontal = station.channels[collector.irradiance].quantity == "ghi"
-    dullest, brightest = _clearness_range(
-        past[collector.irradiance], sky.ghi_clear if is_horizontal else clear.irradiance
-    )
+    dullest, brightest = _clearness_range(past[collector.irradiance], sky.clear_on(*station.sensor_plane(collector)))
     performance = _performance(past[power], past[predicted], collector.area)
     coming = clear.effective[steps_gone:dusk].copy()
     coming[0] *= (edges[steps_gone + 1] - now) / FORECAST_STEP

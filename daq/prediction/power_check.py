@@ -55,8 +55,8 @@ def valid_hours(
     sky = Sky(station, edges[1:], np.diff(edges))
     total = steps[collector.irradiance].mean
     diffuse = steps[collector.diffuse_channel].mean if collector.diffuse_channel else np.full(len(total), np.nan)
-    sun_seconds = steps[collector.irradiance].seconds
     on_plane = sky.measured_on(collector, total, diffuse)
+    sun_seconds = np.where(np.isfinite(on_plane.irradiance), steps[collector.irradiance].seconds, 0)
     warming = _warming(tx, collector, hours, preloaded)
     excess = mean[fluid] - mean[collector.ambient]
     estimated = collector.area * collector.power_per_area(
@@ -64,7 +64,7 @@ def valid_hours(
     )
 
     valid = np.isfinite(estimated) & np.isfinite(mean[power])
-    if collector.diffuse_channel:
+    if collector.diffuse_channel and not station.has_stray_diffuse(collector):
         beam_only = dataclasses.replace(collector, iam=NO_ANGLE_MODIFIER, b0=0, kd=0)
         beam = _hourly_mean(sky.measured_on(beam_only, total, diffuse).effective, sun_seconds)
         valid &= (beam >= _LEAST_BEAM) & np.isfinite(mean[collector.diffuse_channel])

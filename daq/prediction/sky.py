@@ -18,6 +18,8 @@ from daq.station.station import Station
 _STEP = 60  # s; a longer interval is averaged over steps of this size
 _BEAM_SHARE = 0.85  # of in-plane irradiance whose diffuse part is not measured, as in ISO 24194
 _LOW_SUN = 87  # zenith beyond which the beam cannot be told from a difference of two sensors
+_GRAZING = 1 / 3  # of the beam on the collector or the ground, below which a sensor's share says too little of it
+_HARMLESS_BEAM = 50  # W/m² on a collector, which a sensor may miss
 
 
 class Air(NamedTuple):
@@ -117,9 +119,17 @@ class Sky:
 
     def measured_on(self, collector: Collector, total: Floats, diffuse: Floats) -> OnPlane:
         """Give the sun on a collector, from the values of its `irradiance` and `diffuse` channels."""
-        if self._station.channels[collector.irradiance].quantity == "ghi":
+        station = self._station
+        if station.channels[collector.irradiance].quantity == "ghi":
             return self.from_horizontal(collector, total, diffuse)
-        return self._from_plane(collector, total, diffuse)
+        if station.has_stray_diffuse(collector):
+            diffuse = np.full(len(total), np.nan)
+        if not station.is_transposed(collector):
+            return self._from_plane(collector, total, diffuse)
+        tilt, azimuth = station.sensor_plane(collector)
+        if tilt == 0:
+            return self.from_horizontal(collector, total, diffuse)
+        return self._from_other_plane(collector, total, diffuse, tilt, azimuth)
 
     def from_horizontal(self, collector: Collector, ghi: Floats, dhi: Floats) -> OnPlane:
         """Transpose measured global irradiance to a collector. Where `dhi` is NaN, Erbs's correlation splits it."""
@@ -145,6 +155,32 @@ class Sky:
         total = np.maximum(poa, 0)
         beam = np.where(np.isnan(diffuse), _BEAM_SHARE * total, total - np.clip(diffuse, 0, total))
         return OnPlane(total, effective=beam * kb + (total - beam) * collector.kd)
+
+    def _from_other_plane(
+        self, collector: Collector, poa: Floats, diffuse: Floats, tilt: float, azimuth: float
+    ) -> OnPlane:
+        """Transpose from a sensor with this tilt and azimuth. The result is NaN where that says too little."""
+        zenith = self._sun.zenith
+        angle = self._incidence(tilt, azimuth)
+        clear = plane.liu_jordan(self._clear, angle, tilt, self._albedo)
+        total = self._shaped(np.maximum(poa, 0), clear)
+        scattered = np.clip(self._shaped(diffuse, clear - plane.beam_on_plane(self._clear.dni, angle)), 0, total)
+        measured = plane.sky_from_parts(total - scattered, scattered, angle, tilt, zenith, self._albedo)
+        estimated = plane.sky_from_global(total, angle, tilt, zenith, self._dni_extra, self._albedo)
+        is_measured = (measured.dni <= self._dni_extra) & (np.maximum(zenith, angle) <= _LOW_SUN)
+        found = np.where(is_measured, measured, estimated)
+        found[:, self._is_blind(collector, angle, tilt)] = np.nan
+        return self._transposed(collector, Irradiance(*found))
+
+    def _is_blind(self, collector: Collector, angle: Floats, tilt: float) -> Bools:
+        """Say in which steps a sensor cannot tell a clear sky from a dull one, and that matters to the collector."""
+        on_sensor = plane.beam_on_plane(self._clear.dni, angle)
+        on_ground = plane.beam_on_plane(self._clear.dni, self._sun.zenith)
+        on_collector = plane.beam_on_plane(self._clear.dni, self._incidence(collector.tilt, collector.azimuth))
+        is_grazing = on_sensor < _GRAZING * np.maximum(on_collector, on_ground)
+        taken_for_diffuse = ratio(on_sensor * plane.sky_view(collector.tilt), plane.sky_view(tilt))
+        is_harmless = np.abs(on_collector - taken_for_diffuse) <= _HARMLESS_BEAM
+        return np.asarray(is_grazing & ~is_harmless)
 
     def _incidence(self, tilt: float, azimuth: float) -> Floats:
         return plane.incidence(self._sun.zenith, self._sun.azimuth, tilt, azimuth)

@@ -11,7 +11,7 @@ from daq.collectors.base import Collector
 from daq.common.arrays import Floats, ratio
 from daq.station.station import Station
 
-_TRANSPOSITION = 0.05  # of irradiance that is measured on the horizontal, and computed for a tilted plane
+_TRANSPOSITION = 0.05  # of irradiance that is measured in one plane, and computed for another
 
 
 def heat_uncertainty(station: Station, collector: Collector, heat: Floats, per_kelvin: Floats, doubt: Floats) -> Floats:
@@ -29,6 +29,6 @@ def efficiency_uncertainty(
     """Give half the interval of `heat` over `irradiation`."""
     pyranometer = station.channels[collector.irradiance]
     sun_share = pyranometer.uncertainty
-    if pyranometer.quantity == "ghi" and collector.tilt > 0:
+    if station.is_transposed(collector):
         sun_share = math.hypot(sun_share, _TRANSPOSITION)
     return ratio(np.hypot(heat_uncertainty(station, collector, heat, per_kelvin, doubt), heat * sun_share), irradiation)

@@ -262,7 +262,6 @@ def _with_collector_planes(channels: Mapping[str, Channel], collectors: Iterable
     for collector in collectors:
         pyranometer = completed[collector.irradiance]
         if pyranometer.quantity == "poa" and pyranometer.tilt is None:
-            completed[pyranometer.name] = dataclasses.replace(
-                pyranometer, tilt=collector.tilt, azimuth=collector.azimuth
-            )
+            azimuth = collector.azimuth if pyranometer.azimuth is None else pyranometer.azimuth
+            completed[pyranometer.name] = dataclasses.replace(pyranometer, tilt=collector.tilt, azimuth=azimuth)
     return completed

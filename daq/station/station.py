@@ -10,7 +10,7 @@ from typing import Annotated, Any
 from daq.collectors.base import Collector
 from daq.common.constants import DAY_S, HOUR_S, SECONDS_PER_DEGREE
 from daq.models.clearsky import HOTTEL_HIGHEST
-from daq.models.plane import ALBEDO
+from daq.models.plane import ALBEDO, incidence
 from daq.station.calendar import Calendar, parse_zone
 from daq.station.channels import Channel
 from daq.station.clear_sky import ClearSky
@@ -21,6 +21,7 @@ from drivers.common.schema import SettingsError, spell_duration
 
 _NEW_YEAR = 1767225600  # 2026-01-01, on which the zone's offset is compared with the longitude
 _LARGEST_NOON_OFFSET = 4  # h
+_SAME_PLANE = 0.01  # ° between two normals
 
 
 def _record_interval(value: object) -> int:
@@ -110,6 +111,25 @@ class Station:
                 return channel
         return None
 
+    def sensor_plane(self, collector: Collector) -> tuple[float, float]:
+        """Give the tilt and azimuth of a collector's pyranometer. What that leaves unsaid is its first collector's."""
+        sensor = self.channels[collector.irradiance]
+        if sensor.plane:
+            return sensor.plane
+        first = next((one for one in self.collectors.values() if one.irradiance == sensor.name), collector)
+        return _plane_of(sensor, first.tilt, first.azimuth)
+
+    def is_transposed(self, collector: Collector) -> bool:
+        """Tell whether the sun on a collector is computed from a sensor in another plane."""
+        return _planes_differ(self.sensor_plane(collector), (collector.tilt, collector.azimuth))
+
+    def has_stray_diffuse(self, collector: Collector) -> bool:
+        """Tell whether a collector's `diffuse` sensor states another plane than that of its `poa` sensor."""
+        if not collector.diffuse_channel or self.channels[collector.irradiance].quantity != "poa":
+            return False
+        plane = self.sensor_plane(collector)
+        return _planes_differ(plane, _plane_of(self.channels[collector.diffuse_channel], *plane))
+
     def model_warning(self) -> str | None:
         if self.site.elevation > HOTTEL_HIGHEST and self.clear_sky.model == "hottel":
             return f"Hottel's clear sky holds up to {HOTTEL_HIGHEST} m, so it is computed for that height."
@@ -146,4 +166,33 @@ class Station:
                     f"Device {device.name} is polled less often than records are made, so most of its records "
                     "will be empty and its totals incomplete. Lower its `interval`, or raise `record_interval`."
                 )
+        for collector in self.collectors.values():
+            found += self._plane_warnings(collector)
         return found
+
+    def _plane_warnings(self, collector: Collector) -> list[str]:
+        found = []
+        sensor = self.channels[collector.irradiance]
+        if sensor.quantity == "poa" and self.is_transposed(collector):
+            tilt, azimuth = self.sensor_plane(collector)
+            found.append(
+                f"Channel {sensor.name} is taken to have tilt {tilt:g} and azimuth {azimuth:g}, but collector "
+                f"{collector.name} has {collector.tilt:g} and {collector.azimuth:g}. Its readings are transposed, "
+                "which is less exact, and gives nothing while the sun misses the sensor. If it lies in another "
+                "plane than that, set its `tilt` and `azimuth`."
+            )
+        if self.has_stray_diffuse(collector):
+            found.append(
+                f"Channel {collector.diffuse_channel} is not in the plane of {sensor.name}, so collector "
+                f"{collector.name} does not use it. If they are in one plane, give them the same `tilt` and `azimuth`."
+            )
+        return found
+
+
+def _plane_of(sensor: Channel, tilt: float, azimuth: float) -> tuple[float, float]:
+    """Give a sensor's tilt and azimuth, with these in place of what it does not state."""
+    return tilt if sensor.tilt is None else sensor.tilt, azimuth if sensor.azimuth is None else sensor.azimuth
+
+
+def _planes_differ(one: tuple[float, float], other: tuple[float, float]) -> bool:
+    return one != other and bool(incidence(*one, *other) > _SAME_PLANE)

@@ -95,10 +95,10 @@ def test_glycol_carries_less_heat(glycol, density, heat_capacity):  # 40 % by ma
 
 def test_heat_capacity_takes_power_while_the_fluid_warms_but_not_with_the_pump_off():
     rise = 0.6 * np.arange(6)  # 0.01 K/s
-    values = {"inlet": 20 + rise, "outlet": 30 + rise, "air": 25 + rise, "poa": 800, "flow": [1, 1, 1, 1, 0.019, 0.021]}
+    values = {"inlet": 20 + rise, "outlet": 30 + rise, "air": 25 + rise, "poa": 800, "flow": [1, 1, 1, 1, 0.021, 0.019]}
     loop(NOON, 6, values, kd=1, a5=7000)
     steady, warming = 2 * 0.739 * 800, 2 * (0.739 * 800 - 70)
-    assert export().c_power_predicted.tolist() == approx([steady, warming, warming, warming, steady, warming])
+    assert export().c_power_predicted.tolist() == approx([steady, warming, warming, warming, warming, steady])
 
 
 def test_a_pump_that_is_off_is_predicted_no_loss():

@@ -15,7 +15,7 @@ from tests.support import GIZA, channels_of, daq, export, sql, write_station
 
 START = "2026-03-20T05:00+02:00"
 MINUTES = 14 * 60
-STEADY = {"inlet": 40, "outlet": 50, "flow": 1.2, "air": 20}
+STEADY = {"inlet": 40, "outlet": 50, "flow": 0.3, "air": 20}
 
 
 def pvlib_day(tilt, azimuth, clearness=0.7):

@@ -58,11 +58,18 @@ class Verdict(NamedTuple):
         return basis_names(self.basis)
 
     @property
+    def is_left_empty(self) -> bool:
+        """Whether there were measurements, but no Q can be told from them."""
+        return not self.grade and bool(self.basis & (_ELEMENT | Basis.DIP))
+
+    @property
     def sentence(self) -> str:
         """The grade with its reasons, or why there is no Q. It is "" where there is nothing to say."""
+        if self.is_left_empty:
+            causes = self.basis & _ELEMENT if self.basis & _ELEMENT else Basis.DIP
+            return f"There is no Q{_because(causes)}."
         if not self.grade:
-            causes = _because(self.basis & _ELEMENT)
-            return f"There is no Q{causes}." if causes else ""
+            return ""
         subject = "Q so far" if self.so_far else "Q"
         return f"{subject} is {self.grade}{_because(self.basis)}."
 
@@ -70,8 +77,13 @@ class Verdict(NamedTuple):
         """Say what to do about heat that was not the sun's, or "" if there was none."""
         if not self.basis & _ELEMENT:
             return ""
-        if not collector.water_tank:
+        tank = collector.water_tank
+        if not tank:
             return "Check whether the pyranometer reads too low."
+        if tank.has_backup:
+            return (
+                "An element seems to give more heat than `backup` says, or the pyranometer reads too low. Check both."
+            )
         return (
             "An element seems to be at work, or the pyranometer reads too low. "
             'Declare an element with `backup = "its power channel"` in the collector\'s table.'

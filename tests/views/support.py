@@ -25,15 +25,19 @@ def heater(extra=0, **site):
     )
 
 
-def sunny_days(count, table=HEATER, **temperatures):
-    """Import a heater's days in records of 10 minutes. The last is cut off at `DAYS_END`."""
+def sunny_days(count, table=HEATER, **further):
+    """Import a heater's days in records of 10 minutes. The last is cut off at `DAYS_END`.
+
+    Each further channel is given as its quantity and its value.
+    """
     minutes = (count - 1) * 1440 + 13 * 60
     hour = np.arange(5, minutes, 10) / 60 % 24
     angle = np.pi * np.clip((hour - 6) / 14, 0, 1)
     values = {"poa": 900 * np.sin(angle), "tank": np.where(hour < 22, 45 - 25 * np.cos(angle), 20), "air": 25}
-    channels = HEATER_CHANNELS | dict.fromkeys(temperatures, "temperature")
+    channels = HEATER_CHANNELS | {name: quantity for name, (quantity, _) in further.items()}
+    values |= {name: value for name, (_, value) in further.items()}
     start = f"2026-06-{22 - count:02}T00:00+03:00"
-    import_minutes(start, minutes, channels, values | temperatures, step=10, collectors={"roof": table})
+    import_minutes(start, minutes, channels, values, step=10, collectors={"roof": table})
 
 
 def judge_days(*reasons):

@@ -19,7 +19,7 @@ from daq.views.report.facts import Facts
 from daq.views.status import StatusReader
 from daq.views.verdict import GRADES, REASONS
 from daq.views.web.app import Page
-from tests.support import at, daq, sql
+from tests.support import HEATER, at, daq, sql
 from tests.views.support import DAYS_END, judge_days, sunny_days
 
 
@@ -127,3 +127,18 @@ def test_the_efficiency_figure_leaves_out_hours_with_estimated_heat():
     every_hour = efficiencies()
     sql("UPDATE collector_records SET power_estimated = 50 WHERE time = ?", at(DAYS_END))
     assert efficiencies() == approx(every_hour[:-1])
+
+
+def test_a_q_that_a_failing_probe_left_empty_blames_no_element():
+    sunny_days(1)
+    judge_days(Basis.DIP | Basis.DRAWS)
+    sql("UPDATE collector_days SET q = NULL")
+    roof = status_at(DAYS_END).as_json()["collectors"]["roof"]
+    assert roof["q_note"] == "There is no Q, because a probe fell and came back."
+    assert roof["advice"] == []
+
+
+def test_a_declared_element_is_not_asked_for_again():
+    sunny_days(1, HEATER | {"backup": {"on": "relay", "power": 2000}}, relay=("other", 0))
+    judge_days(Basis.ELEMENT)
+    assert "more heat than `backup` says" in screen_text(status_at(DAYS_END))

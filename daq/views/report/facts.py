@@ -50,9 +50,7 @@ class CollectorFacts:
     @property
     def days_without_q(self) -> Bools:
         """The days whose Q was left empty for a reason."""
-        return np.array(
-            [bool(verdict.sentence) and not verdict.grade for verdict in map(Verdict.of, self.by_day["q_basis"])]
-        )
+        return np.array([Verdict.of(basis).is_left_empty for basis in self.by_day["q_basis"]])
 
     def explanation(self) -> str:
         """Say on how many days Q has each grade and each reason, and what to do about an element."""

@@ -182,7 +182,7 @@ def _key_to_bars(collector: Collector, verdicts: list[Verdict], has_pale: bool) 
         sentences.append("Pale days were measured in part.")
     if any(verdict.so_far for verdict in verdicts):
         sentences.append("Today's is Q so far.")
-    if any(verdict.sentence and not verdict.grade for verdict in verdicts):
-        sentences.append("Days with too much heat that was not solar have no Q.")
+    if empty := sum(verdict.is_left_empty for verdict in verdicts):
+        sentences.append(f"Q could not be told on {empty} of these days.")
     sentences.append(Verdict(of_any_day).advice(collector))
     return " ".join(sentences).strip()

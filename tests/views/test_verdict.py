@@ -103,15 +103,14 @@ def test_the_daily_bars_have_the_look_of_their_grade():
     assert "Hatched days are estimated." in bars["note"]
 
 
-def test_the_report_counts_the_grades_and_pairs_q_with_its_prediction():
+def test_the_report_counts_the_grades_and_adds_up_drawn_and_backup_heat():
     sunny_days(4)
     judge_days(0, Basis.DRAWS, Basis.DRAWS, Basis.ELEMENT)
-    sql("UPDATE collector_days SET q_predicted = 22, q_drawn = 1, q_backup = 3")
+    sql("UPDATE collector_days SET q_drawn = 1, q_backup = 3")
     sql("UPDATE collector_days SET q = NULL WHERE basis = ?", int(Basis.ELEMENT))
-    sql("UPDATE collector_days SET q_predicted = NULL WHERE basis = 0")
     daq("report", "-o", "report.html")
     text = " ".join(re.sub("<[^>]+>", " ", Path("report.html").read_text()).split())
-    assert "left empty drawn backup Q predicted 2026-06 1 2 0 0 1 4 12 40 44" in text
+    assert "left empty drawn backup 2026-06 partial 1 2 0 0 1 4 12" in text
     assert "Q is measured on 1 day, estimated on 2 days and left empty on 1 day." in text
     assert "On 2 days, water was drawn without a meter. An element seems to be at work" in text
 

@@ -166,7 +166,7 @@ def _collector_table(facts: Facts, totals: CollectorFacts) -> _MonthlyTable:
         "Q, MJ": [
             _Column("total", month["q"], decimals=0),
             _Column("±95 %", month["q_uncertainty"], decimals=0),
-            _Column("is", [Verdict.of(basis).grade or MISSING for basis in month["q_basis"]]),
+            _Column("predicted", month["q_predicted"], decimals=0),
         ],
         "%": percentages,
     }
@@ -181,13 +181,12 @@ def _basis_table(facts: Facts, totals: CollectorFacts) -> _MonthlyTable:
 
     month = totals.by_month
     counts = [count(words, totals.days_with(grade)) for grade, words in GRADES.items()]
-    groups = {f"{totals.collector.name}: days on which Q is": [*counts, count("left empty", totals.days_without_q)]}
+    grades = [Verdict.of(basis).grade or MISSING for basis in month["q_basis"]]
+    groups = {
+        totals.collector.name: [_Column("the month's Q is", grades)],
+        "Days on which Q is": [*counts, count("left empty", totals.days_without_q)],
+    }
     for label, key in (("drawn", "q_drawn"), ("backup", "q_backup")):
         if np.isfinite(month[key]).any():
             groups.setdefault("Heat, MJ", []).append(_Column(label, month[key], decimals=0))
-    if np.isfinite(month["paired_q"]).any():
-        groups["Days with a prediction, MJ"] = [
-            _Column("Q", month["paired_q"], decimals=0),
-            _Column("predicted", month["paired_q_predicted"], decimals=0),
-        ]
     return _MonthlyTable("What Q rests on", facts, groups)

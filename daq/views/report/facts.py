@@ -135,9 +135,6 @@ class Facts:
         with self._source.reading() as tx:
             by_day = collector_totals(tx, self.station, name, self.days, np.diff(self.days))
             by_month = collector_totals(tx, self.station, name, self.months, np.diff(self.months))
-        has_both = np.isfinite(by_day["q"]) & np.isfinite(by_day["q_predicted"])
-        for key in ("q", "q_predicted"):
-            by_month[f"paired_{key}"] = self.by_month(np.where(has_both, by_day[key], np.nan), np.sum)
         for key in ("q", "q_predicted", "q_clear", "solar_fraction"):  # half a day's heat is not a day's
             by_day[key] = np.where(by_day["q_coverage"] >= _LEAST_COVERAGE, by_day[key], np.nan)
         if collector.water_tank:

@@ -23,7 +23,7 @@ _HELP = {
     "collector_heat_joules": "A collector's Q today",
     "collector_heat_basis": "Whether a grade or a reason holds for a collector's Q today",
     "collector_heat_uncertainty_joules": "Half the 95 % interval of a collector's Q today",
-    "collector_drawn_joules": "The part of a heater's Q today that was drawn off",
+    "collector_drawn_joules": "The heat that was drawn from a heater today",
     "collector_backup_joules": "The heat from a heater's backup today",
     "collector_solar_fraction": "A heater's solar fraction today",
     "alarms": "Alarms in force",

@@ -119,7 +119,7 @@ function efficiencyCard(name, collector) {
 
 function drawnAndBackupCards(name, collector) {
   const all = [];
-  if (collector.q_drawn > 0) all.push(card(`Drawn from ${name} today`, `${number(collector.q_drawn)} MJ`, "counted in Q"));
+  if (collector.q_drawn > 0) all.push(card(`Drawn from ${name} today`, `${number(collector.q_drawn)} MJ`, "as hot water"));
   if (collector.q_backup != null) all.push(card(`Backup of ${name} today`, `${number(collector.q_backup)} MJ`, "not counted in Q"));
   return all;
 }

@@ -22,7 +22,7 @@ from daq.prediction.air import AirReader
 from daq.prediction.outlook import outlook
 from daq.prediction.power_check import power_check
 from daq.prediction.sky import Sky
-from daq.prediction.totals import collector_totals
+from daq.prediction.totals import DAYS_FOR_A_FIT, collector_totals, days_fit_for_fitting
 from daq.station.channels import Channel
 from daq.station.station import Station
 from daq.store import catalog, derived, journal, records, samples
@@ -87,6 +87,7 @@ class Status:
     devices: dict[str, Health]
     collectors: dict[str, dict[str, float]]  # each one's present powers and temperatures, and today's totals
     verdicts: dict[str, Verdict]  # on each collector's Q today
+    good_days: dict[str, int]  # for a fit, of each collector that has no parameters
     outlooks: dict[str, Outlook | None]  # by collector
     today: Today
     solar_zenith: float  # °
@@ -123,6 +124,8 @@ class Status:
     def advice(self, name: str) -> list[str]:
         """List what the owner of a collector could do next."""
         sentences = [self.verdicts[name].advice(self.station.collectors[name])]
+        if name in self.good_days:
+            sentences.append(_progress_to_a_fit(self.good_days[name]))
         return [sentence for sentence in sentences if sentence]
 
     def _stamp(self, instant: float) -> str:
@@ -139,6 +142,7 @@ class Status:
         fields["q_grade"] = verdict.grade or None
         fields["q_so_far"] = verdict.so_far
         fields["q_note"] = verdict.sentence
+        fields["good_days"] = self.good_days.get(name)
         fields["advice"] = self.advice(name)
         fields["outlook"] = None
         if expected := self.outlooks[name]:
@@ -151,6 +155,12 @@ class Status:
         del fields["name"]
         fields["since"] = self._stamp(health.since)
         return fields
+
+
+def _progress_to_a_fit(good_days: int) -> str:
+    if good_days < DAYS_FOR_A_FIT:
+        return f"It has {good_days} of the {DAYS_FOR_A_FIT} good sunny days needed to fit `eta0` and `a1`."
+    return f"{good_days} good sunny days are enough to fit `eta0` and `a1`: run `daq fit collector`."
 
 
 def _for_json(fields: dict[str, Any]) -> dict[str, Any]:
@@ -186,12 +196,15 @@ class StatusReader:
             sky = _sky_now(tx, station, now)
             collectors = {}
             verdicts = {}
+            good_days = {}
             for name, collector in station.collectors.items():
                 present = _collector_now(tx, station, collector, now)
                 totals = _collector_today(tx, station, collector, now)
                 is_being_measured = math.isfinite(present["power"]) or math.isfinite(present["temperature"])
                 verdicts[name] = Verdict.of(totals.pop("q_basis"), is_being_measured)
                 collectors[name] = present | totals
+                if not collector.has_parameters:
+                    good_days[name] = days_fit_for_fitting(tx, collector, math.ceil(now))
             if self._today is None or abs(now - self._refreshed_at) >= _REFRESH_S:
                 self._outlooks = {
                     name: outlook(tx, station, collector, now, collectors[name]["q"])
@@ -208,6 +221,7 @@ class StatusReader:
                 devices=_read_devices(tx, station, now, running),
                 collectors=collectors,
                 verdicts=verdicts,
+                good_days=good_days,
                 outlooks=self._outlooks,
                 today=self._today,
                 solar_zenith=float(sky.zenith[0]),

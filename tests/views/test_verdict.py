@@ -22,6 +22,8 @@ from daq.views.web.app import Page
 from tests.support import HEATER, at, daq, sql
 from tests.views.support import DAYS_END, judge_days, sunny_days
 
+HOME_BUILT = {key: value for key, value in HEATER.items() if key not in ("eta0", "a1")}
+
 
 def status_at(time):
     return StatusReader(load_station(Path("station.toml")), ManualClock(at(time))).read()
@@ -141,3 +143,20 @@ def test_a_declared_element_is_not_asked_for_again():
     sunny_days(1, HEATER | {"backup": {"on": "relay", "power": 2000}}, relay=("other", 0))
     judge_days(Basis.ELEMENT)
     assert "more heat than `backup` says" in screen_text(status_at(DAYS_END))
+
+
+def test_every_screen_works_without_parameters_and_counts_the_days_to_a_fit():
+    sunny_days(3, HOME_BUILT)
+    judge_days(0, Basis.ELEMENT, Basis.UNFINISHED)
+    assert "It has 1 of the 7 good sunny days needed" in screen_text(status_at(DAYS_END))
+    charts = page_client().get("/api/0/charts?from=2026-06-19&to=2026-06-21").json["charts"]
+    assert [line["name"] for chart in charts[2:] for line in chart["lines"]] == ["Q", "roof measured"]
+    assert "solardaq_collector_heat_joules" in page_client().get("/metrics").text
+    daq("report", "-o", "report.html")
+    assert "roof: its efficiency in hours" in Path("report.html").read_text()
+
+
+def test_enough_good_days_call_for_a_fit():
+    sunny_days(8, HOME_BUILT)
+    judge_days(*[0] * 7, Basis.UNFINISHED)
+    assert "run `daq fit collector`" in screen_text(status_at(DAYS_END))

@@ -256,9 +256,10 @@ def _heat_against_prediction(axes: Any, totals: CollectorFacts) -> None:
 def _efficiency_curve(curve: Any, totals: CollectorFacts) -> None:
     measured_at = totals.reduced_temperature
     curve.scatter(measured_at, totals.efficiency, **_HOUR_DOTS, label="measured hours")
-    reduced = np.linspace(np.nanmin([0, *measured_at]), np.nanmax([_CURVE_REACH, *measured_at]))
-    power = totals.collector.power_per_area(_CURVE_IRRADIANCE, excess=_CURVE_IRRADIANCE * reduced)
-    label = f"station file, at {_CURVE_IRRADIANCE} W/m²"
-    curve.plot(reduced, power / _CURVE_IRRADIANCE, color=_MODEL_COLOR, label=label)
+    if totals.collector.has_parameters:
+        reduced = np.linspace(np.nanmin([0, *measured_at]), np.nanmax([_CURVE_REACH, *measured_at]))
+        power = totals.collector.power_per_area(_CURVE_IRRADIANCE, excess=_CURVE_IRRADIANCE * reduced)
+        label = f"station file, at {_CURVE_IRRADIANCE} W/m²"
+        curve.plot(reduced, power / _CURVE_IRRADIANCE, color=_MODEL_COLOR, label=label)
     curve.set(xlabel="Reduced temperature (T − Ta)/G (m² K/W)", ylabel="Efficiency", ylim=(0, 1))
     curve.legend(loc="upper right")

@@ -131,6 +131,9 @@ def _series_by_finest_step(station: Station) -> dict[int, list[Series]]:
     has_tank = any(collector.water_tank for collector in station.collectors.values())
     groups: dict[int, list[Series]] = {}
     for series in plotted_series(station):
+        name, field = series
+        if field == "power_predicted" and not station.collectors[name].has_parameters:
+            continue
         is_noisy = has_tank and _axes_of(station, series) == _POWER
         groups.setdefault(TANK_POWER_SPAN_S if is_noisy else 1, []).append(series)
     return groups

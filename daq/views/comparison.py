@@ -20,7 +20,7 @@ from daq.collectors.base import Collector, Outlook
 from daq.collectors.basis import Basis
 from daq.common.text import MISSING, cell, number, percent
 from daq.views.chart import CLEAR_STYLE, MEASURED_STYLE
-from daq.views.status import POWER_CHECK_DAYS, ChannelStatus, Status, Today
+from daq.views.status import POWER_CHECK_DAYS, ChannelStatus, Status, Today, heater_pipes
 from daq.views.verdict import Verdict
 from drivers.common.schema import spell_duration
 
@@ -120,6 +120,9 @@ def _collector_lines(collector: Collector, figures: dict[str, float], verdict: V
     lines += _drawn_and_backup_lines(figures)
     if collector.water_tank:
         lines.append(_row("tank °C", number(figures["temperature"]), number(figures["temperature_predicted"])))
+    pipes = [Text.assemble(f" {end} ", (f"{number(figures[end])} °C", "bold")) for end in heater_pipes(collector)]
+    if pipes:
+        lines.append(Text(" ").join(pipes))
     lines.append(_efficiency_line(figures))
     if figures.get("power_check_hours"):
         lines.append(_power_check_line(figures))

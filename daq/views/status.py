@@ -194,6 +194,7 @@ class StatusReader:
             running = _server_is_current(station, state, now) if station.server else runs_here
 
             sky = _sky_now(tx, station, now)
+            channels = _read_channels(tx, station, now, sky)
             collectors = {}
             verdicts = {}
             good_days = {}
@@ -202,7 +203,8 @@ class StatusReader:
                 totals = _collector_today(tx, station, collector, now)
                 is_being_measured = math.isfinite(present["power"]) or math.isfinite(present["temperature"])
                 verdicts[name] = Verdict.of(totals.pop("q_basis"), is_being_measured)
-                collectors[name] = present | totals
+                pipes = {end: channels[channel].current_value for end, channel in heater_pipes(collector).items()}
+                collectors[name] = present | pipes | totals
                 if not collector.has_parameters:
                     good_days[name] = days_fit_for_fitting(tx, collector, math.ceil(now))
             if self._today is None or abs(now - self._refreshed_at) >= _REFRESH_S:
@@ -217,7 +219,7 @@ class StatusReader:
                 station=station,
                 now=now,
                 running=running,
-                channels=_read_channels(tx, station, now, sky),
+                channels=channels,
                 devices=_read_devices(tx, station, now, running),
                 collectors=collectors,
                 verdicts=verdicts,
@@ -314,6 +316,14 @@ def _channel_status(station: Station, channel: Channel, newest: Latest | None, n
 
 
 # Collectors
+
+
+def heater_pipes(collector: Collector) -> dict[str, str]:
+    """Give the channels that a heater names as its collector's "inlet" and "outlet"."""
+    tank = collector.water_tank
+    if not tank:
+        return {}
+    return {end: channel for end, channel in (("inlet", tank.inlet), ("outlet", tank.outlet)) if channel}
 
 
 def _collector_now(tx: Transaction, station: Station, collector: Collector, now: float) -> dict[str, float]:

@@ -160,3 +160,12 @@ def test_enough_good_days_call_for_a_fit():
     sunny_days(8, HOME_BUILT)
     judge_days(*[0] * 7, Basis.UNFINISHED)
     assert "run `daq fit collector`" in screen_text(status_at(DAYS_END))
+
+
+def test_a_heaters_inlet_and_outlet_are_shown_and_plotted_with_it():
+    sunny_days(1, HEATER | {"inlet": "down", "outlet": "up"}, down=("temperature", 31), up=("temperature", 47))
+    assert "inlet 31.0 °C outlet 47.0 °C" in screen_text(status_at(DAYS_END))
+    chart = page_client().get("/api/0/charts").json["charts"][-1]
+    assert chart["title"] == "Temperatures of roof"
+    assert [line["name"] for line in chart["lines"]] == ["tank (tank)", "down (inlet)", "up (outlet)"]
+    assert set(chart["lines"][-1]["y"]) - {None} == {47}

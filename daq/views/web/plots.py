@@ -17,7 +17,7 @@ from daq.station.station import Station
 from daq.store.database import Transaction
 from daq.store.derived import SKY
 from daq.store.overview import Series
-from daq.views.status import TANK_POWER_SPAN_S, Status, Today
+from daq.views.status import TANK_POWER_SPAN_S, Status, Today, heater_pipes
 from daq.views.verdict import Verdict
 from drivers.common.schema import spell_duration
 
@@ -54,6 +54,9 @@ def charts(tx: Transaction, status: Status, start: int, end: int, today: Today |
     station = status.station
     calendar = station.calendar
     drawn = _line_charts(tx, station, start, end, today)
+    for collector in station.collectors.values():
+        if heater_pipes(collector):
+            drawn.append(_heater_temperatures(tx, station, collector, start, end))
     first_midnight = calendar.start_of(start, "day")
     last_midnight = calendar.next_edge(end - 1, "day")
     if last_midnight - first_midnight > _LONGEST_WITHOUT_HEAT_S:
@@ -109,7 +112,6 @@ def _line_charts(tx: Transaction, station: Station, start: int, end: int, today:
     notes = {}
     for finest_step_s, group in _series_by_finest_step(station).items():
         edges, means = curves.curves(tx, station, group, start, end, finest_step_s)
-        step_s = int(np.median(np.diff(edges)))
         for series in group:
             name, field = series
             if name == SKY and today and today_is_horizontal:
@@ -118,7 +120,7 @@ def _line_charts(tx: Transaction, station: Station, start: int, end: int, today:
                 line = _line(station, _label(series), edges, means[series], is_model=field in _MODEL_FIELDS)
             axes = _axes_of(station, series)
             lines.setdefault(axes, []).append(line)
-            notes[axes] = f"means of {spell_duration(step_s)}"
+            notes[axes] = _step_note(edges)
     return [
         {"title": axes.title, "unit": axes.unit, "lines": lines[axes], "note": notes[axes]}
         for axes in lines
@@ -137,6 +139,27 @@ def _series_by_finest_step(station: Station) -> dict[int, list[Series]]:
         is_noisy = has_tank and _axes_of(station, series) == _POWER
         groups.setdefault(TANK_POWER_SPAN_S if is_noisy else 1, []).append(series)
     return groups
+
+
+def _heater_temperatures(
+    tx: Transaction, station: Station, collector: Collector, start: int, end: int
+) -> dict[str, Any]:
+    """Draw a heater's inlet and outlet with the probes of its tank."""
+    labels = {channel: f"{channel} (tank)" for channel in collector.fluid_sensors}
+    labels |= {channel: f"{channel} ({pipe})" for pipe, channel in heater_pipes(collector).items()}
+    edges, means = curves.curves(tx, station, [(channel, "value") for channel in labels], start, end, 1)
+    return {
+        "title": f"Temperatures of {collector.name}",
+        "unit": _TEMPERATURE.unit,
+        "note": _step_note(edges),
+        "lines": [
+            _line(station, label, edges, means[channel, "value"], is_model=False) for channel, label in labels.items()
+        ],
+    }
+
+
+def _step_note(edges: Ints) -> str:
+    return f"means of {spell_duration(int(np.median(np.diff(edges))))}"
 
 
 def _heat_by_day(tx: Transaction, status: Status, name: str, days: Ints) -> dict[str, Any]:

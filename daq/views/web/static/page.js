@@ -124,6 +124,13 @@ function drawnAndBackupCards(name, collector) {
   return all;
 }
 
+function pipeCards(name, collector) {
+  const ends = ["inlet", "outlet"].filter((end) => end in collector);
+  if (ends.length === 0) return [];
+  const temperatures = ends.map((end) => number(collector[end])).join(" → ");
+  return [card(`Collector of ${name}`, temperatures, `${ends.join(" → ")}, °C`)];
+}
+
 function outlookCard(name, outlook) {
   const range = (low, high) => `${number(low, 0)}–${number(high, 0)}`;
   const verdict = TARGET_VERDICTS[outlook.target];
@@ -136,6 +143,7 @@ function cards(status) {
   const all = irradianceCards(status);
   for (const [name, collector] of Object.entries(status.collectors)) {
     all.push(heatCard(name, collector), efficiencyCard(name, collector), ...drawnAndBackupCards(name, collector));
+    all.push(...pipeCards(name, collector));
     if (collector.outlook) all.push(outlookCard(name, collector.outlook));
   }
   return all;

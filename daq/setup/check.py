@@ -21,6 +21,7 @@ from daq.common.series import Readings, Scans
 from daq.common.text import number, printable
 from daq.pipeline.calibrate import JUNCTION_COLUMN
 from daq.pipeline.readings import Pipeline
+from daq.setup.advice import possible_gains
 from daq.station.channels import Channel
 from daq.station.station import Station
 from daq.store import catalog
@@ -108,9 +109,13 @@ class Check:
                 yield _decodings_table(result)
 
     def report(self) -> Iterator[RenderableType]:
-        """Describe each device, and end with a count of what works."""
+        """Describe each device and what each heater could gain, and end with a count of what works."""
         for device in self._devices:
             yield from self._describe(device)
+        for name, collector in self._station.collectors.items():
+            if tank := collector.water_tank:
+                yield Text.assemble("\n", (name, "bold"), " (heater): what would make its Q surer")
+                yield from [_indented(gain, "") for gain in possible_gains(tank)]
         answered = len(self._devices) - len(self._errors)
         good = len([reading for reading in self._readings.values() if np.isfinite(reading.usable[0])])
         polled = len([channel for channel in self._station.channels.values() if channel.device is not None])

@@ -189,8 +189,8 @@ def _power_check_line(figures: dict[str, float]) -> Text:
 
 
 def _outlook_lines(collector: Collector, outlook: Outlook) -> list[Text]:
-    heat = _whole_range(max(outlook.q_low, 0), outlook.q_high)
-    at_sunset = Text.assemble("at sunset  Q ", (f"{heat} MJ", "bold"))
+    heat = MISSING if math.isnan(outlook.q_low) else f"{_whole_range(max(outlook.q_low, 0), outlook.q_high)} MJ"
+    at_sunset = Text.assemble("at sunset  Q ", (heat, "bold"))
     tank = collector.water_tank
     if not tank or not outlook.target:
         return [at_sunset]

@@ -209,7 +209,7 @@ class StatusReader:
                     good_days[name] = days_fit_for_fitting(tx, collector, math.ceil(now))
             if self._today is None or abs(now - self._refreshed_at) >= _REFRESH_S:
                 self._outlooks = {
-                    name: outlook(tx, station, collector, now, collectors[name]["q"])
+                    name: _outlook(tx, station, collector, now, collectors[name]["q"], verdicts[name])
                     for name, collector in station.collectors.items()
                 }
                 self._today = _read_today(tx, station, now)
@@ -373,6 +373,16 @@ def _collector_today(tx: Transaction, station: Station, collector: Collector, no
     for field in ("q_coverage", "q_predicted_coverage"):
         figures[field] = min(figures[field], 1.0)  # the last record may end after `now`
     return figures
+
+
+def _outlook(
+    tx: Transaction, station: Station, collector: Collector, now: float, q: float, verdict: Verdict
+) -> Outlook | None:
+    """Foretell sunset. A Q that cannot be told now cannot be told for then either."""
+    expected = outlook(tx, station, collector, now, q)
+    if expected and verdict.is_left_empty:
+        return expected._replace(q_low=math.nan, q_high=math.nan)
+    return expected
 
 
 # Today's irradiance

@@ -169,3 +169,10 @@ def test_a_heaters_inlet_and_outlet_are_shown_and_plotted_with_it():
     assert chart["title"] == "Temperatures of roof"
     assert [line["name"] for line in chart["lines"]] == ["tank (tank)", "down (inlet)", "up (outlet)"]
     assert set(chart["lines"][-1]["y"]) - {None} == {47}
+
+
+def test_a_q_that_is_left_empty_is_not_foretold():
+    sunny_days(1)
+    judge_days(Basis.ELEMENT)
+    sql("UPDATE collector_days SET q = NULL")
+    assert "at sunset Q –, tank" in screen_text(status_at(DAYS_END))

@@ -135,7 +135,8 @@ function outlookCard(name, outlook) {
   const range = (low, high) => `${number(low, 0)}–${number(high, 0)}`;
   const verdict = TARGET_VERDICTS[outlook.target];
   const tank = verdict ? `tank ${range(outlook.temperature_low, outlook.temperature_high)} °C; the target ${verdict}` : "";
-  return card(`Q of ${name} at sunset`, `${range(Math.max(outlook.q_low, 0), outlook.q_high)} MJ`, tank);
+  const heat = outlook.q_low == null ? MISSING : range(Math.max(outlook.q_low, 0), outlook.q_high);
+  return card(`Q of ${name} at sunset`, `${heat} MJ`, tank);
 }
 
 function cards(status) {

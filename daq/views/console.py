@@ -29,7 +29,8 @@ _ROOMY_CHANNEL_WIDTH = 42
 _READING_WIDTH = 25  # what follows a channel's name
 _LEAST_NAME_WIDTH = 6
 _FULL_LEGEND_WIDTH = 51
-_LEAST_CHART_HEIGHT = 7
+_LEAST_CHART_HEIGHT = 5
+_FAIR_CHART_HEIGHT = 9
 _STACKED_CHART_HEIGHT = 12
 _UNFITTED_CHART_HEIGHT = 13
 _GOOD_CHART_HEIGHT = 18  # events get half of the lines beyond it
@@ -128,10 +129,12 @@ class _Panels:
         if width_for_channels < _CHANNEL_WIDTH:
             return self._stacked(width)
         columns = max((width_for_channels - _FRAME) // (_CHANNEL_WIDTH + _PADDING), 1)
-        lists_height = max(math.ceil(self._channel_count / columns), len(self._comparison_lines)) + _FRAME
+        channel_rows = math.ceil(self._channel_count / columns)
+        lists_height = max(channel_rows, len(self._comparison_lines)) + _FRAME
         if not height:
             height = lists_height + _UNFITTED_CHART_HEIGHT
-        if height - lists_height >= _LEAST_CHART_HEIGHT:
+        is_higher_beside_channels = channel_rows > len(self._comparison_lines)
+        if height - lists_height >= (_FAIR_CHART_HEIGHT if is_higher_beside_channels else _LEAST_CHART_HEIGHT):
             return self._chart_on_top(width, height, lists_height)
         return self._channels_at_full_height(width, height)
 

@@ -159,8 +159,8 @@ class Status:
 
 def _progress_to_a_fit(good_days: int) -> str:
     if good_days < DAYS_FOR_A_FIT:
-        return f"It has {good_days} of the {DAYS_FOR_A_FIT} good sunny days needed to fit `eta0` and `a1`."
-    return f"{good_days} good sunny days are enough to fit `eta0` and `a1`: run `daq fit collector`."
+        return f"It has {good_days} of the {DAYS_FOR_A_FIT} good days needed to fit `eta0` and `a1`."
+    return f"{good_days} good days are enough for `eta0` and `a1`: run `daq fit collector`."
 
 
 def _for_json(fields: dict[str, Any]) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 import io
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -148,7 +149,7 @@ def test_a_declared_element_is_not_asked_for_again():
 def test_every_screen_works_without_parameters_and_counts_the_days_to_a_fit():
     sunny_days(3, HOME_BUILT)
     judge_days(0, Basis.ELEMENT, Basis.UNFINISHED)
-    assert "It has 1 of the 7 good sunny days needed" in screen_text(status_at(DAYS_END))
+    assert "It has 1 of the 7 good days needed" in screen_text(status_at(DAYS_END))
     charts = page_client().get("/api/0/charts?from=2026-06-19&to=2026-06-21").json["charts"]
     assert [line["name"] for chart in charts[2:] for line in chart["lines"]] == ["Q", "roof measured"]
     assert "solardaq_collector_heat_joules" in page_client().get("/metrics").text
@@ -176,3 +177,10 @@ def test_a_q_that_is_left_empty_is_not_foretold():
     judge_days(Basis.ELEMENT)
     sql("UPDATE collector_days SET q = NULL")
     assert "at sunset Q –, tank" in screen_text(status_at(DAYS_END))
+
+
+def test_the_notes_push_no_figure_off_a_small_console():
+    sunny_days(1, ghi=("ghi", 700))
+    judge_days(Basis.UNFINISHED | Basis.DRAWS | Basis.LAYERING)
+    sql("UPDATE collector_days SET q_drawn = 3.5")
+    assert "hidden" not in screen_text(replace(status_at(DAYS_END), running=True))

@@ -45,7 +45,7 @@ def test_every_format_has_them():
         assert read(file).roof_q_basis.tolist() == [WORDS], file
         assert read(file).roof_q_backup.tolist() == [7.25], file
     assert f";7,25;{WORDS};" in daq("export", "--every", "day", "--format", "csv-semicolon").stdout
-    assert package.open_station().read(every="month").roof_q_basis.tolist() == [WORDS]
+    assert package.open_station().read(every="day").roof_q_basis.tolist() == [WORDS]
 
     daq("export", "--every", "day", "-o", "a.nc")
     with h5py.File("a.nc") as found:

@@ -41,7 +41,7 @@ class DayTotals:
     q_doubt: float = 0  # half the 95 % interval of all that was estimated, beyond the sensors' tolerances
     basis: int = 0  # the reasons, as bits of `Basis`
     # Later days learn from these two, and from `basis`.
-    night_loss: float = math.nan  # W/K of a tank, before sunrise
+    night_loss: float = math.nan  # W/K of a tank, in the dark
     working_temperature: float = math.nan  # °C of a loop's fluid, weighted by its heat
 
 

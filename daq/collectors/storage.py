@@ -126,7 +126,8 @@ class StorageCollector(Collector):
             weights=tuple(weight / sum(weights) for weight in weights),
             eta0=self.eta0,
             a1=self.a1,
-            usual_loss=self.night_loss or _LOSS_PER_ROOT_KG * math.sqrt(self.water_mass),
+            usual_loss=_LOSS_PER_ROOT_KG * math.sqrt(self.water_mass),
+            stated_loss=self.night_loss,
         )
 
     def open_account(self, uncertainty_of: Callable[[str], float]) -> HeatAccount:

@@ -19,8 +19,7 @@ from daq.common.constants import J_PER_MJ, MINUTE_S
 from daq.models.collector import solar_fraction
 
 _MOST_DIPS = 20  # in a day; a probe that has more cannot be followed
-_LONGEST_STEP_FOR_DRAWS = 15 * MINUTE_S
-_SMALLEST_DRAW = 0.02  # of Q; less leaves it measured
+_LONGEST_STEP_FOR_DRAWS = 5 * MINUTE_S
 _LAYERING_NOTED = 0.10  # of Q, and …
 _LAYERING_NOTED_K = 2.0  # … kelvins, beyond which layering makes it an estimate
 _ABOVE_THE_MODEL = 1.15  # beside an element that works by night, a higher Q may hold its heat too
@@ -190,7 +189,7 @@ class TankAccount(HeatAccount):
             Basis.ONE_PROBE: is_blind and len(self._probes) == 1,
             Basis.LONG_RECORDS: is_blind and any(step.duration > _LONGEST_STEP_FOR_DRAWS for step in self._steps),
             Basis.SLOW_DRAWS: is_blind and balance.night.has_slow_draws,
-            Basis.DRAWS: balance.at_peak.seen_draws > _SMALLEST_DRAW * q,
+            Basis.DRAWS: doubt.has_draws(balance),
             Basis.DIP: bool(self.dips),
             Basis.LAYERING: doubts.layering > max(_LAYERING_NOTED * q, _LAYERING_NOTED_K) and len(self._probes) > 1,
             Basis.ELEMENT: balance.element_by_night or self._exceeds_the_sun(day),

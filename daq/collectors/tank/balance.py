@@ -14,11 +14,11 @@ from daq.common.constants import MINUTE_S
 
 _USUAL_EXCESS = 40  # K of the tank over the air, where the air's temperature is missing
 _COLDEST_MAINS = 5  # °C
+_LEAST_GRADIENT = 5  # K from the tank's bottom to its top
 _DARK = 30  # W/m² on the collector, under which no loop runs
 _AFTERGLOW = 30 * MINUTE_S  # for which a collector may still give up heat
-_BRIGHTEST = 1.2  # of the clear sky, where irradiance is missing
 _LEAST_METERED = 50  # W; less is a meter's zero error, and disturbs no layer
-_STIRRING = 4.0  # K of solar rise, in which the loop evens out most of what a draw or the element did to the layers
+_STIRRING = 2.0  # K of solar rise, in which the loop evens out most of what a draw or the element did to the layers
 
 
 class Peak:
@@ -81,7 +81,7 @@ class Balance:
         self._is_first = True
         self._sun_was_up = False
         self._sun_seen_at = -math.inf
-        self._draws = DrawEstimator()
+        self._draws = DrawEstimator(trusts_model=has_parameters)
         self._element = ElementWatch(design)
         self._unsettled = 0.0
         self._sums = Sums()
@@ -134,7 +134,7 @@ class Balance:
         seconds = step.middle - last.middle
         tank = self.mean(last)
         rise = self.mean(step) - tank
-        sun = _BRIGHTEST * step.clear_irradiance if math.isnan(step.irradiance) else step.irradiance
+        sun = step.most_sun
         if max(sun, step.clear_irradiance) > _DARK:
             self._sun_seen_at = step.end
         loop_may_run = step.end - self._sun_seen_at <= _AFTERGLOW or (self.has_risen and not step.follows_on)
@@ -144,12 +144,12 @@ class Balance:
         if step.follows_on:
             drawn = (last.drawn * last.duration + step.drawn * step.duration) / 2 / design.heat_capacity
             backup = (last.backup * last.duration + step.backup * step.duration) / 2 / design.heat_capacity
-            expected = self._usual.warming(seconds, step.effective, tank, min(last.probes), step.air, self.night.loss)
+            expected = self._usual.warming(seconds, step.effective, tank, min(last.probes), step.air, self.night.losses)
 
         is_element = False
         if math.isnan(backup):
             backup = 0.0
-            is_element = step.follows_on and self._element.is_at_work(seconds, rise, sun, last.probes, loop_may_run)
+            is_element = step.follows_on and self._element.is_at_work(last, step, rise, is_dark=not loop_may_run)
         seen_before = self._draws.seen
         estimated = 0.0
         if math.isnan(drawn):
@@ -162,7 +162,7 @@ class Balance:
         if seen or is_metering or is_element:
             self.night.disturb()
         elif step.follows_on and expected < 0 and not loop_may_run:
-            self.night.step(seconds, -solar, tank - step.air, not self.has_risen)
+            self.night.step(seconds, -solar, tank - step.air)
         else:
             self.night.skip()
         if is_element:
@@ -189,13 +189,16 @@ class Balance:
         seconds = step.middle - last.middle
         lowest = last.probes.index(min(last.probes))
         excess = _USUAL_EXCESS if math.isnan(step.air) else max(self.mean(step) - step.air, 0)
-        conductance = max(design.area * design.a1, self.night.loss)  # a batch heater loses through its collector
+        conductance = max(
+            design.area * design.a1, self.night.losses.standing
+        )  # a batch heater loses through its collector
         return Change(
             seconds=seconds,
             mean=rise,
             bottom=step.probes[lowest] - last.probes[lowest],
             expected=0 if math.isnan(expected) else expected,
             cooling=conductance * excess * seconds / design.heat_capacity,
+            hidden_per_seen=_hidden_per_seen(last),
             below_probes=design.weights[lowest] / 2 * max(last.probes[lowest] - _mains(step), 0),
         )
 
@@ -242,11 +245,22 @@ class Balance:
     def _follow_model(self, model: _ModelTank, effective: float, last: Step, step: Step, solar: float) -> float:
         tank = self.mean(last) + model.lead
         bottom = min(last.probes) + model.lead
-        gain = self._design.warming(step.middle - last.middle, effective, tank, bottom, step.air, self.night.loss)
+        gain = self._design.warming(step.middle - last.middle, effective, tank, bottom, step.air, self.night.losses)
         if self.has_risen and not math.isnan(gain):
             model.peak.add(gain, step.sun_up)
             model.lead += gain - solar
         return gain
+
+
+def _hidden_per_seen(step: Step) -> float:
+    """Say how much more a small draw takes than the probes show.
+
+    It lifts all layers, so each probe falls by the tank's gradient. But it swaps the hottest water for the mains'.
+    """
+    count = len(step.probes)
+    top = max(step.probes)
+    gradient = (top - min(step.probes)) * count / (count - 1) if count > 1 else 0
+    return max((top - _mains(step)) / max(gradient, _LEAST_GRADIENT) - 1, 0)
 
 
 def _mains(step: Step) -> float:

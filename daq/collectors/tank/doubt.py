@@ -10,8 +10,11 @@ from typing import NamedTuple
 from daq.collectors.tank.balance import Balance, Sums
 
 _STEP_SHARE = 0.2
-_ONE_PROBE_SHARE = 0.4
-_SEEN_SHARE = 0.6
+_ONE_PROBE_SHARE = 0.15
+_ESTIMATE_SHARE = 0.3
+_SHORTFALL_MARGIN = 1.2
+_SMALLEST_DRAW = 0.005  # of Q; less leaves it measured
+_PROFILE_SHARE = 0.025
 _UNSETTLED_SHARE = 0.5
 
 
@@ -26,10 +29,28 @@ class Doubts(NamedTuple):
 def of(balance: Balance, backup_tolerance: float) -> Doubts:
     peak = balance.at_peak
     return Doubts(
-        layering=math.hypot(_layering(balance.at_sunrise), _layering(peak), _UNSETTLED_SHARE * peak.unsettled),
-        draws=_SEEN_SHARE * max(peak.seen_draws, peak.estimated_draws),
+        layering=math.hypot(
+            _layering(balance.at_sunrise),
+            _layering(peak),
+            _UNSETTLED_SHARE * peak.unsettled,
+            _PROFILE_SHARE * balance.solar.highest,
+        ),
+        draws=_draws(balance),
         meters=math.hypot(peak.drawn_doubt, backup_tolerance * peak.backup),
     )
+
+
+def _draws(balance: Balance) -> float:
+    """Where draws are seen, smaller ones go unseen. They may make up all that the tank falls short of the model."""
+    peak = balance.at_peak
+    if not has_draws(balance):
+        return peak.seen_draws
+    shortfall = max(balance.expected.highest - balance.solar.highest, 0) if len(peak.probes) > 1 else 0
+    return math.hypot(_ESTIMATE_SHARE * peak.estimated_draws, _SHORTFALL_MARGIN * shortfall)
+
+
+def has_draws(balance: Balance) -> bool:
+    return balance.at_peak.seen_draws > _SMALLEST_DRAW * balance.solar.highest
 
 
 def _layering(sums: Sums) -> float:

@@ -6,17 +6,19 @@ from typing import NamedTuple
 from daq.common.constants import HOUR_S, MINUTE_S
 
 _SLOWEST = 1 / HOUR_S  # K/s beyond the tank's losses; a slower fall is no draw
-_SLOWEST_AT_BOTTOM = 6 / HOUR_S  # the same for the lowest probe, which cold water below it also cools
-_SMALLEST, _SMALLEST_AT_BOTTOM = 0.25, 0.5  # K
-_LEAST_DEVIATIONS = 7  # of the noise, and …
+_SLOWEST_AT_BOTTOM = 3 / HOUR_S  # the same for the lowest probe, which cold water below it also cools
+_SMALLEST, _SMALLEST_AT_BOTTOM = 0.25, 0.2  # K
+_LEAST_DEVIATIONS = 6  # of the noise, and …
 _LEAST_DIGITS = 1.5  # … of the probes' resolution, for a fall to be a draw
 _NOISE_MEMORY = 30  # steps
 _MEAN_BEND = 1.95  # of white noise, in standard deviations
 _PACE_MEMORY = 20 * MINUTE_S  # over which the tank's pace is compared with the model's
+_TREND_MEMORY = 3 * MINUTE_S
+_TREND_SHARE = 0.7
 _CLOUD_SHARE = 0.7  # of the expected rise, by which a step may fall short without a draw
 _TRUST_IN_MODEL = 6.0  # K of undisturbed rise that count as much as the model
 _SETTLING = 4.0  # K of expected rise, in which the loop takes up the cold water of a draw
-_HIDDEN_PER_SEEN = 2.0  # at the most
+_MARGIN = 1.5  # on what a draw is thought to hide
 _TAKEN_BACK = 0.5  # at the most, of what was seen
 
 
@@ -28,6 +30,7 @@ class Change(NamedTuple):
     bottom: float  # K of the lowest probe
     expected: float  # K by the model
     cooling: float  # K; the most that losses could have taken
+    hidden_per_seen: float  # of a small draw's heat
     below_probes: float  # K; the most that cold water could take without reaching the lowest probe
 
 
@@ -60,7 +63,9 @@ class DrawEstimator:
     while the loop takes that water up. So for that time, and within bounds, the model stands in for the probes.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, trusts_model: bool) -> None:
+        self._trusts_model = trusts_model
+        self._bottom_trend = 0.0  # K/s of late
         self.seen = 0.0  # of all draws so far, the part that the probes showed at once
         self._mean_noise = _Noise()
         self._bottom_noise = _Noise()
@@ -76,7 +81,9 @@ class DrawEstimator:
 
     @property
     def performance(self) -> float:
-        """The tank's rise over the model's, in today's undisturbed sun."""
+        """The tank's rise over the model's, in today's undisturbed sun, if the model is only a usual one."""
+        if self._trusts_model:
+            return 1.0
         return max(self._quiet_rise + _TRUST_IN_MODEL, 0) / (self._quiet_expected + _TRUST_IN_MODEL)
 
     def step(self, change: Change) -> float:
@@ -87,7 +94,7 @@ class DrawEstimator:
         if seen:
             self.seen += seen
             self._settling = _SETTLING
-            self._may_add = min(self._may_add + _HIDDEN_PER_SEEN * seen, change.below_probes)
+            self._may_add = min(self._may_add + _MARGIN * change.hidden_per_seen * seen, change.below_probes)
             self._may_take_back += _TAKEN_BACK * seen
             return seen
         if change.expected <= 0:
@@ -104,8 +111,12 @@ class DrawEstimator:
         shortfall = self._pace * sun + min(change.expected, 0) - change.mean
         allowed = _CLOUD_SHARE * sun + change.cooling + _SLOWEST * change.seconds
         self._mean_evidence = max(self._mean_evidence + shortfall - allowed, 0)
+        # The lowest probe is judged against its own rise of late, since that is steadier than the sun.
+        bottom_shortfall = _TREND_SHARE * max(self._bottom_trend, 0) * change.seconds - change.bottom
         allowed_at_bottom = change.cooling + _SLOWEST_AT_BOTTOM * change.seconds
-        self._bottom_evidence = max(self._bottom_evidence - change.bottom - allowed_at_bottom, 0)
+        self._bottom_evidence = max(self._bottom_evidence + bottom_shortfall - allowed_at_bottom, 0)
+        if change.seconds <= _TREND_MEMORY:
+            self._bottom_trend += (change.bottom - self._bottom_trend * change.seconds) / _TREND_MEMORY
         has_evidence = self._mean_evidence > 0 or self._bottom_evidence > 0
         self._unbooked = self._unbooked + shortfall if has_evidence else 0
 

@@ -1,6 +1,10 @@
 """Notices heat that the sun cannot have given."""
 
+import math
+
 from daq.collectors.tank.design import Design
+from daq.collectors.tank.steps import Step
+from daq.common.constants import HOUR_S, MINUTE_S
 
 _BEST_EFFICIENCY = 0.9
 _SMALLEST_ELEMENT = 300  # W; less is the probes' drift, or a pyranometer that reads low
@@ -9,6 +13,14 @@ _LEAST_IN_THE_SUN = 4.0  # K
 _LOOP_LIFT = 15  # K by which the sun may make the top of a tank warmer than the rest
 _ONE_PROBE_LIFT = 25  # K by which a lone probe may run ahead of the tank
 _LAYER_SHARE = 0.7  # of a step between two probes, that its passing may add to their mean
+
+_DARK = 30  # W/m² on the collector, under which no loop runs
+_AFTERGLOW = 30 * MINUTE_S  # for which a collector may still give up heat
+_LEAST_A1_SHARE = 0.7  # of the stated losses, that a collector surely has
+_LEAST_A1 = 1.0  # W/(m² K), where none is stated
+_DRIFT = 1 / HOUR_S  # K/s
+_LEAST_AT_THE_TOP = 2.0  # K
+_BOTTOM_SHARE = 0.25  # of the top's rise; if the bottom rises by more, the loop runs
 
 
 def layering_allowance(probes: tuple[float, ...]) -> float:
@@ -19,21 +31,46 @@ def layering_allowance(probes: tuple[float, ...]) -> float:
 
 
 class ElementWatch:
-    """Sums the tank's rise beyond all that the sunlight could give, for as long as that sum stays above zero."""
+    """Looks for a tank that gains more than all its sunlight, or whose top warms beyond the collector's reach."""
 
     def __init__(self, design: Design) -> None:
         self._design = design
-        self._excess = 0.0  # K
+        self._least_a1 = _LEAST_A1 if math.isnan(design.a1) else _LEAST_A1_SHARE * design.a1
+        self._excess = 0.0  # K of the tank, summed while it stays above zero
         self._allowance = 0.0
+        self._reached_at = -math.inf  # when the collector could last be as hot as the top
+        self._top_rise = 0.0  # K since then, likewise
+        self._bottom_rise = 0.0
 
-    def is_at_work(
-        self, seconds: float, rise: float, sun: float, probes_before: tuple[float, ...], loop_may_run: bool
-    ) -> bool:
-        """Take in a step's `rise` in K, under `sun` in W/m²."""
-        most_power = _BEST_EFFICIENCY * self._design.area * sun + _SMALLEST_ELEMENT
+    def is_at_work(self, last: Step, step: Step, rise: float, is_dark: bool) -> bool:
+        """Take in a step in which the tank rose by so many kelvins."""
+        beyond_sunlight = self._is_beyond_the_sunlight(last, step, rise, is_dark)
+        beyond_reach = self._is_beyond_reach(last, step)
+        return (beyond_sunlight or beyond_reach) and rise > 0
+
+    def _is_beyond_the_sunlight(self, last: Step, step: Step, rise: float, is_dark: bool) -> bool:
+        most_power = _BEST_EFFICIENCY * self._design.area * step.most_sun + _SMALLEST_ELEMENT
+        most_rise = most_power * (step.middle - last.middle) / self._design.heat_capacity
         if self._excess == 0:
             self._allowance = _LEAST_IN_THE_DARK
-        self._excess = max(self._excess + rise - most_power * seconds / self._design.heat_capacity, 0)
-        if self._excess > 0 and loop_may_run:
-            self._allowance = max(self._allowance, layering_allowance(probes_before))
-        return self._excess > self._allowance and rise > 0
+        self._excess = max(self._excess + rise - most_rise, 0)
+        if self._excess > 0 and not is_dark:
+            self._allowance = max(self._allowance, layering_allowance(last.probes))
+        return self._excess > self._allowance
+
+    def _is_beyond_reach(self, last: Step, step: Step) -> bool:
+        top = max(last.probes)
+        # With one probe, nothing would show that the loop runs while the pyranometer is in shade.
+        sun = step.most_sun if len(step.probes) > 1 else max(step.most_sun, step.clear_irradiance)
+        needed = _DARK if math.isnan(step.air) else self._least_a1 * (top - step.air) / _BEST_EFFICIENCY
+        if sun > needed:
+            self._reached_at = step.end
+        if step.end - self._reached_at <= _AFTERGLOW:
+            self._top_rise = 0
+        else:
+            self._top_rise = max(self._top_rise + max(step.probes) - top - _DRIFT * (step.middle - last.middle), 0)
+        if self._top_rise == 0 or len(step.probes) == 1:
+            self._bottom_rise = 0
+        else:
+            self._bottom_rise += min(step.probes) - min(last.probes)
+        return self._top_rise > _LEAST_AT_THE_TOP and self._bottom_rise < _BOTTOM_SHARE * self._top_rise

@@ -1,5 +1,6 @@
 """What a tank shows while no sun reaches it: its own loss, and water that is drawn off slowly."""
 
+import math
 import statistics
 from collections.abc import Sequence
 
@@ -17,13 +18,13 @@ class NightWatch:
     """Sums up each quiet hour without sun."""
 
     def __init__(self, design: Design, earlier_losses: Sequence[float]) -> None:
-        self._capacity = design.heat_capacity
+        self._design = design
         self._earlier_losses = earlier_losses
         self._hourly_losses: list[float] = []
         self._quiet_s = float(_QUIET_FOR)
         self._seconds = self._fall = self._excess_seconds = 0.0  # of the present hour
-        self.measured_loss = float("nan")  # W/K before sunrise today
-        self.loss = statistics.median(earlier_losses or [design.usual_loss])  # W/K, as best known
+        self.measured_loss = math.nan  # W/K, today
+        self.losses = design.losses(statistics.median(earlier_losses) if earlier_losses else math.nan)
         self.has_slow_draws = False
 
     def disturb(self) -> None:
@@ -35,7 +36,7 @@ class NightWatch:
         """Note sun, or a gap."""
         self._seconds = self._fall = self._excess_seconds = 0
 
-    def step(self, seconds: float, fall: float, excess: float, is_before_sunrise: bool) -> None:
+    def step(self, seconds: float, fall: float, excess: float) -> None:
         """Take in a step in which the tank, `excess` K over the air, fell by so many kelvins."""
         self._quiet_s += seconds
         if self._quiet_s < _QUIET_FOR:
@@ -44,16 +45,16 @@ class NightWatch:
         self._fall += fall
         self._excess_seconds += excess * seconds
         if self._seconds >= HOUR_S:
-            self._close_hour(is_before_sunrise)
+            self._close_hour()
             self.skip()
 
-    def _close_hour(self, is_before_sunrise: bool) -> None:
+    def _close_hour(self) -> None:
         knows_its_loss = len(self._hourly_losses) >= _LEAST_HOURS or self._earlier_losses
-        by_loss = self.loss * max(self._excess_seconds, 0) / self._capacity
+        by_loss = self.losses.standing * max(self._excess_seconds, 0) / self._design.heat_capacity
         if knows_its_loss and self._fall > _LOSS_MARGIN * by_loss + _FALL_MARGIN * self._seconds / HOUR_S:
             self.has_slow_draws = True
-        if is_before_sunrise and self._excess_seconds >= _LEAST_EXCESS * self._seconds:
-            self._hourly_losses.append(max(self._fall, 0) * self._capacity / self._excess_seconds)
+        if self._excess_seconds >= _LEAST_EXCESS * self._seconds:
+            self._hourly_losses.append(max(self._fall, 0) * self._design.heat_capacity / self._excess_seconds)
             if len(self._hourly_losses) >= _LEAST_HOURS:
                 self.measured_loss = statistics.median(self._hourly_losses)
-                self.loss = statistics.median([*self._earlier_losses, self.measured_loss])
+                self.losses = self._design.losses(statistics.median([*self._earlier_losses, self.measured_loss]))

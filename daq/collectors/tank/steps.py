@@ -7,6 +7,8 @@ from daq.common.constants import MINUTE_S
 
 SHORTEST_STEP = MINUTE_S  # over less, a tank's rise is mostly its probes' noise
 
+_BRIGHTEST = 1.2  # of the clear sky
+
 
 class Step(NamedTuple):
     """Means over a span of time. A meter's heat is NaN where it has no meter, or no reading."""
@@ -29,6 +31,11 @@ class Step(NamedTuple):
     @property
     def middle(self) -> float:
         return self.end - self.duration / 2
+
+    @property
+    def most_sun(self) -> float:
+        """The irradiance, or where it is missing the most that it can have been."""
+        return _BRIGHTEST * self.clear_irradiance if math.isnan(self.irradiance) else self.irradiance
 
 
 def joined(records: list[Step]) -> Step:

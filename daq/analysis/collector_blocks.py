@@ -13,7 +13,7 @@ from daq.common.errors import InputError
 from daq.models.sun import mean_solar_seconds
 from daq.prediction.sky import Sky
 from daq.station.station import Station
-from daq.store import grid
+from daq.store import derived, grid
 from daq.store.source import Source
 
 LEAST_BLOCKS = 6
@@ -29,6 +29,7 @@ class _Steps(NamedTuple):
     end: Ints
     power: Floats
     terms: dict[str, Floats]
+    basis: Ints  # the reasons of each step's day
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,7 @@ class Blocks:
     """Means per m² over blocks of time, which may overlap."""
 
     seconds: int  # of each
+    basis: int  # the reasons of all the days that they are from
     overlap: float  # how many share each moment
     day: Floats  # the number of each one's solar day
     power: Floats
@@ -68,6 +70,7 @@ def read_blocks(database: Source, station: Station, collector: Collector, start:
     steps = _Steps(
         end=np.concatenate([month.end for month in months]),
         power=np.concatenate([month.power for month in months]),
+        basis=np.concatenate([month.basis for month in months]),
         terms={name: np.concatenate([month.terms[name] for month in months]) for name in months[0].terms},
     )
     for seconds in _BLOCK_SECONDS:
@@ -95,7 +98,14 @@ def _read_steps(database: Source, station: Station, collector: Collector, edges:
     sky = Sky(station, edges[1:], np.diff(edges))
     total = mean[collector.irradiance]
     diffuse = mean[collector.diffuse_channel] if collector.diffuse_channel else np.full(len(total), np.nan)
+    with database.reading() as tx:
+        days = derived.read(tx, "days", [collector.name], int(edges[0]), int(edges[-1]), covering=True)
+    reasons = np.append(np.nan_to_num(days.get(collector.name, "basis")), 0).astype(np.int64)
+    basis = reasons[np.searchsorted(days.time, edges[1:])]
+    losses = days.get(collector.name, "night_loss")
     measured = Measurements(
+        basis=basis,
+        night_loss=float(np.nanmedian(losses)) if np.isfinite(losses).any() else np.nan,
         seconds=np.diff(edges),
         power=mean[power_key] / collector.area,
         estimated=np.nan_to_num(mean[estimated_key]) / collector.area,
@@ -104,7 +114,7 @@ def _read_steps(database: Source, station: Station, collector: Collector, edges:
         effective=lambda variant: sky.measured_on(variant, total, diffuse).effective,
     )
     power, terms = collector.fit_terms(measured)
-    return _Steps(end=edges[1:], power=power, terms=terms)
+    return _Steps(end=edges[1:], power=power, terms=terms, basis=basis)
 
 
 def _cut_into_blocks(steps: _Steps, step: int, seconds: int, longitude: float) -> Blocks:
@@ -117,6 +127,7 @@ def _cut_into_blocks(steps: _Steps, step: int, seconds: int, longitude: float) -
     rows = first_rows[:, None] + np.arange(size)  # a line for each block
     return Blocks(
         seconds=seconds,
+        basis=int(np.bitwise_or.reduce(steps.basis[first_rows])),
         overlap=size / stride,
         day=mean_solar_seconds(steps.end[first_rows].astype(float), longitude) // DAY_S,
         power=steps.power[rows].mean(axis=1),

@@ -3,6 +3,7 @@
 The fit works on each parameter's change from an origin: the value at which its term in `Blocks` vanishes.
 """
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -11,6 +12,7 @@ import numpy as np
 
 from daq.analysis.collector_blocks import LEAST_BLOCKS, Blocks, read_blocks
 from daq.collectors.base import USUAL_B0, Collector
+from daq.collectors.tank.design import USUAL_A1, USUAL_ETA0
 from daq.common.arrays import Floats
 from daq.common.extras import extra
 from daq.models.statistics import error_statistics
@@ -86,15 +88,19 @@ def fit_collector(database: Source, station: Station, collector: Collector, star
     blocks = read_blocks(database, station, collector, start, end)
     origin = dict.fromkeys(blocks.terms, 0.0) | {"kd": collector.kd, "b0": USUAL_B0}
     given = {name: getattr(collector, name) - origin[name] for name in blocks.terms}
+    stated = dict(given)
+    if not collector.has_parameters:
+        given |= {"eta0": USUAL_ETA0, "a1": USUAL_A1}
     held: dict[str, float] = {}
     reasons: dict[str, str] = {}
+    kept = "the station file's" if collector.has_parameters else "only a usual value"
     while True:
         estimate = _estimate(blocks, held)
         if collector.FIT_DROPS_OUTLIERS and estimate.changes and (fewer := _without_outliers(blocks, estimate.power)):
             blocks = fewer
             continue
         values = {name: origin[name] + change for name, change in estimate.changes.items()}
-        hold = _next_to_hold(values, estimate.half_widths)
+        hold = _next_to_hold(values, estimate.half_widths, kept)
         if not hold:
             break
         reasons[hold.name] = hold.reason
@@ -102,7 +108,10 @@ def fit_collector(database: Source, station: Station, collector: Collector, star
 
     changes = estimate.changes | held
     parameters = {name: float(origin[name] + changes[name]) for name in _STATION_FILE_ORDER if name in changes}
-    widths = estimate.half_widths
+    widths = dict(estimate.half_widths)
+    if "eta0" in widths:
+        doubt = collector.fit_doubt(blocks.basis, lambda name: station.channels[name].uncertainty)
+        widths["eta0"] = math.hypot(widths["eta0"], doubt * parameters["eta0"])
     intervals = {name: (mid - widths[name], mid + widths[name]) for name, mid in parameters.items() if name in widths}
     measured = blocks.power * collector.area
     return CollectorFit(
@@ -113,7 +122,7 @@ def fit_collector(database: Source, station: Station, collector: Collector, star
         block_seconds=blocks.seconds,
         days=len(np.unique(blocks.day)),
         statistics=error_statistics(estimate.power * collector.area, measured),
-        statistics_before=error_statistics(_power(blocks, given) * collector.area, measured),
+        statistics_before=error_statistics(_power(blocks, stated) * collector.area, measured),
     )
 
 
@@ -195,12 +204,12 @@ def _without_outliers(blocks: Blocks, fitted: Floats) -> Blocks | None:
     return kept
 
 
-def _next_to_hold(values: Mapping[str, float], half_widths: Mapping[str, float]) -> _Hold | None:
-    """Find the first parameter that is undetermined, or else the first that is not physical."""
+def _next_to_hold(values: Mapping[str, float], half_widths: Mapping[str, float], kept: str) -> _Hold | None:
+    """Find the first parameter that is undetermined, or else the first that is not physical. `kept` words its value."""
     free = {name: limits for name, limits in _LIMITS.items() if name in values}
     for name, limits in free.items():
         if np.isnan(half_widths[name]) or half_widths[name] > limits.widest:
-            return _Hold(name, f"The data cannot determine it, so it is the station file's. It takes {limits.needs}.")
+            return _Hold(name, f"The data cannot determine it, so it is {kept}. It takes {limits.needs}.")
     for name, limits in free.items():
         value = values[name]
         if limits.lowest <= value <= limits.highest:
@@ -211,5 +220,5 @@ def _next_to_hold(values: Mapping[str, float], half_widths: Mapping[str, float])
                 "Check the area, the water's mass or flow, and the sensors."
             )
             return _Hold(name, reason, bound=min(max(value, limits.lowest), limits.highest))
-        return _Hold(name, f"Left free it runs to {value:.3g}, which is not physical, so it is the station file's.")
+        return _Hold(name, f"Left free it runs to {value:.3g}, which is not physical, so it is {kept}.")
     return None

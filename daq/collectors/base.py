@@ -115,6 +115,8 @@ class Measurements(NamedTuple):
     estimated: Floats  # the part of it that was not measured
     temperature: Floats  # of the fluid
     channels: Mapping[str, Floats]
+    basis: Ints  # the reasons of each step's day
+    night_loss: float  # W/K, as the days have shown it
     effective: Callable[["Collector"], Floats]  # the effective irradiance that a collector with other parameters gets
 
 
@@ -182,6 +184,10 @@ class Collector(ABC):
     def channel_parsers(cls, channels: ChannelNames, table: Mapping[str, Any]) -> dict[str, schema.Parser[Any]]:
         """Give a parser for each key that names channels."""
         return {"ambient": channels.measuring(*TEMPERATURES), "irradiance": channels.measuring("poa", "ghi")}
+
+    def fit_doubt(self, basis: int, uncertainty_of: Callable[[str], float]) -> float:
+        """Give the share by which a fitted `eta0` may be wrong on all days alike, from these days' reasons."""
+        return 0.0
 
     @property
     def channels(self) -> tuple[str, ...]:

@@ -21,13 +21,14 @@ from daq.collectors.base import (
     RestOfDay,
     Tank,
 )
+from daq.collectors.basis import Basis
 from daq.collectors.tank.account import TankAccount
-from daq.collectors.tank.design import Design
+from daq.collectors.tank.design import LOOP_RISE, Design
 from daq.collectors.tank.meters import Backup, DrawMeter
 from daq.common.arrays import Floats
 from daq.common.constants import J_PER_MJ
 from daq.common.quantities import TEMPERATURES
-from daq.models.collector import WATER_HEAT_CAPACITY, stored_heat, tank_response
+from daq.models.collector import WATER_HEAT_CAPACITY, stored_heat
 from drivers.common import schema
 from drivers.common.schema import SettingsError
 
@@ -36,7 +37,12 @@ _SAME_SENSOR = 0.9  # correlation of one sensor's errors at sunrise and at the p
 _AIR_DOUBT = 2  # K by which the rest of the day may be warmer or colder
 _COLDEST_FILL = 4  # °C
 _LEAST_SUN = 150  # W/m²; below it, a thermosiphon stands still
-_DRAWN_POWER, _DRAWN_SHARE = 100, 0.3  # W/m² and share of the power, beyond which a step has a draw
+
+# For a fit.
+_UNFIT_DAYS = Basis.ELEMENT | Basis.ELEMENT_LATELY | Basis.SLOW_DRAWS | Basis.DIP
+_DAYS_WITH_UNSEEN_DRAWS = Basis.DRAWS | Basis.ONE_PROBE | Basis.LONG_RECORDS
+_MODEL_ERROR = 0.04  # of eta0, since the model knows nothing of the loop's flow or the collector's own heat
+_UNSEEN_DRAWS = 0.2
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,7 +50,7 @@ class StorageCollector(Collector):
     """A collector with a tank of its own, such as a thermosiphon or a batch heater."""
 
     TYPE = "storage"
-    FIT_NEEDS = "sun and no water drawn off"
+    FIT_NEEDS = "sun, no undeclared element, no unmetered water drawn off"
     FIT_DROPS_OUTLIERS = True  # small draws, and a thermosiphon that has stopped
 
     eta0: Annotated[float, ETA0] = math.nan
@@ -143,7 +149,7 @@ class StorageCollector(Collector):
         peak = np.nanmax(np.append(rest.past_temperature[rest.sunrise_step :], rest.temperature))
         air = np.full(len(rest.dull), rest.air)
         low = self._course(rest.temperature, rest.dull, air - _AIR_DOUBT)
-        high = self._course(rest.temperature, rest.bright, air + _AIR_DOUBT, never_cools=True)
+        high = self._course(rest.temperature, rest.bright, air + _AIR_DOUBT, colder_bottom=2 * LOOP_RISE)
         if peak >= self.target_temperature:
             verdict = "reached"
         elif low.max() >= self.target_temperature:
@@ -169,26 +175,30 @@ class StorageCollector(Collector):
             water = max(mean_air, _COLDEST_FILL)
         return float(stored_heat(self.water_mass, water, self._course(water, effective, air).max()))
 
-    def _course(self, start: float, effective: Floats, ambient: Floats, never_cools: bool = False) -> Floats:
-        """Give the tank's temperature at first, and after each `FORECAST_STEP`."""
-        response = float(tank_response(FORECAST_STEP, self.area, self.water_mass, self.a1))
+    def _course(self, start: float, effective: Floats, ambient: Floats, colder_bottom: float = 0) -> Floats:
+        """Give the tank's temperature at first and after each `FORECAST_STEP`. Its bottom is so many K colder."""
+        design = self.design
+        losses = design.losses(math.nan)
         course = [start]
         for sun, air in zip(effective.tolist(), ambient.tolist(), strict=True):
-            gain = self.eta0 * sun - self.a1 * (course[-1] - air)
-            if never_cools:
-                gain = max(gain, 0)
-            course.append(course[-1] + response * gain)
+            gain = design.warming(FORECAST_STEP, sun, course[-1], course[-1] - colder_bottom, air, losses)
+            course.append(course[-1] + gain)
         return np.array(course)
 
     def fit_terms(self, measured: Measurements) -> FitTerms:
         effective = measured.effective(self)
-        excess = measured.temperature - measured.channels[self.ambient]
-        # What differs from the tank's own rise is a draw, whose heat was estimated with the old parameters.
-        rise = np.diff(measured.temperature, prepend=np.nan) / measured.seconds * self.heat_capacity / self.area
-        has_no_draw = measured.power - rise < np.maximum(_DRAWN_POWER, _DRAWN_SHARE * np.abs(measured.power))
-        is_usable = has_no_draw & (effective >= _LEAST_SUN)
-        terms = {"eta0": _between_middles(effective), "a1": _between_middles(-excess)}
-        return FitTerms(np.where(is_usable, rise, np.nan), terms)
+        air = measured.channels[self.ambient]
+        bottom = np.min([measured.channels[name] for name in self.tank], axis=0)
+        fluid = np.minimum(measured.temperature, bottom + LOOP_RISE)
+        own_loss = self.design.losses(measured.night_loss).collecting * (measured.temperature - air) / self.area
+        # What was estimated rests on the old parameters, and so does the time in which a draw settles.
+        is_usable = (measured.estimated == 0) & (effective >= _LEAST_SUN) & (measured.basis & _UNFIT_DAYS == 0)
+        terms = {"eta0": _between_middles(effective), "a1": _between_middles(air - fluid)}
+        return FitTerms(np.where(is_usable, measured.power + own_loss, np.nan), terms)
+
+    def fit_doubt(self, basis: int, uncertainty_of: Callable[[str], float]) -> float:
+        unseen_draws = _UNSEEN_DRAWS if basis & _DAYS_WITH_UNSEEN_DRAWS else 0
+        return math.hypot(uncertainty_of(self.irradiance), self.capacity_tolerance, _MODEL_ERROR, unseen_draws)
 
 
 def _between_middles(means: Floats) -> Floats:

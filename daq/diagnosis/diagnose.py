@@ -7,7 +7,7 @@ import numpy as np
 from daq.analysis import span
 from daq.common.arrays import Bools, Floats
 from daq.common.quantities import IRRADIANCES
-from daq.diagnosis import clock, collectors, failures, night_loss, shading, soiling, tilt
+from daq.diagnosis import clock, collectors, failures, heater_days, night_loss, shading, soiling, tilt
 from daq.diagnosis.baseline import BaselineSky
 from daq.diagnosis.finding import Diagnosis
 from daq.diagnosis.history import History, read_history
@@ -121,4 +121,5 @@ def _judge_collectors(history: History, sky: BaselineSky, failed: Mapping[str, B
         any_failed = np.any([failed[name] for name in collector.channels], axis=0)
         collectors.find_underperformance(history, collector, any_failed, result)
         if collector.water_tank:
+            heater_days.find_element(history, collector, result)
             night_loss.find_night_loss(history, sky, collector, collector.water_tank, any_failed, result)

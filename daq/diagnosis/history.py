@@ -11,10 +11,11 @@ from daq.common.arrays import Bools, Floats, Ints
 from daq.common.constants import DAY_S, HOUR_S, MINUTE_S
 from daq.common.flags import Flag
 from daq.common.quantities import IRRADIANCES
+from daq.common.series import Table
 from daq.models import sun
 from daq.prediction.air import AirReader
 from daq.station.station import Station
-from daq.store import grid, records
+from daq.store import derived, grid, records
 from daq.store.database import Transaction
 from daq.store.source import Source
 
@@ -47,6 +48,7 @@ class History:
     hour_edges: Ints
     coverage: dict[str, Floats]  # the share of each hour in which a channel has a value
     flagged: dict[tuple[str, Flag], Floats]  # the share of each hour in which a channel has a flag
+    collector_days: dict[str, Table]  # as they are stored
 
     @property
     def step(self) -> int:
@@ -116,6 +118,8 @@ def read_history(database: Source, station: Station, start: int, end: int, recor
     keys: set[grid.Key] = {collector.ambient for collector in station.collectors.values()}
     keys |= {(name, series) for name in station.collectors for series in _COLLECTOR_SERIES}
     radiometers = [name for name, channel in station.channels.items() if channel.quantity in IRRADIANCES]
+    with database.reading() as tx:
+        collector_days = {name: derived.read(tx, "days", [name], start, end + HOUR_S) for name in station.collectors}
     history = History(
         station=station,
         edges=edges,
@@ -125,6 +129,7 @@ def read_history(database: Source, station: Station, start: int, end: int, recor
         hour_edges=np.arange(start, end + 1, HOUR_S),
         coverage={name: np.zeros(hour_count) for name in station.channels},
         flagged={(name, flag): np.zeros(hour_count) for name in station.channels for flag in WATCHED_FLAGS},
+        collector_days=collector_days,
     )
     for first in range(start, end, _READ_AT_ONCE):
         last = min(first + _READ_AT_ONCE, end)

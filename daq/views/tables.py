@@ -167,7 +167,8 @@ def collector_lines(name: str, fit: CollectorFit) -> Iterator[str]:
     yield f"# From {fit.blocks} spans of {spell_duration(fit.block_seconds)} on {fit.days} {days}."
     after = fit.statistics["rmse_percent"]
     before = fit.statistics_before["rmse_percent"]
-    yield f"# RMSE {after:.1f} % of the mean power; with the station file's parameters, {before:.1f} %."
+    compared = "" if math.isnan(before) else f"; with the station file's parameters, {before:.1f} %"
+    yield f"# RMSE {after:.1f} % of the mean power{compared}."
     table_name = name if name.isascii() and name.isidentifier() else quoted(name)
     yield f"# Put these into [collectors.{table_name}], then run `daq recompute`:"
     for key, value in fit.parameters.items():

@@ -15,10 +15,11 @@ from daq.common.constants import MINUTE_S
 _USUAL_EXCESS = 40  # K of the tank over the air, where the air's temperature is missing
 _COLDEST_MAINS = 5  # °C
 _LEAST_GRADIENT = 5  # K from the tank's bottom to its top
+_SLOWEST_TAP, _LONGEST_TAP = 0.2 / MINUTE_S, 3 * MINUTE_S  # K/s and s
 _DARK = 30  # W/m² on the collector, under which no loop runs
 _AFTERGLOW = 30 * MINUTE_S  # for which a collector may still give up heat
 _LEAST_METERED = 50  # W; less is a meter's zero error, and disturbs no layer
-_STIRRING = 2.0  # K of solar rise, in which the loop evens out most of what a draw or the element did to the layers
+_STIRRING = 1.2  # K of solar rise, in which the loop evens out most of what a draw or the element did to the layers
 
 
 class Peak:
@@ -157,12 +158,14 @@ class Balance:
             estimated = self._draws.step(self._change(last, step, rise - backup, expected))
         seen = self._draws.seen - seen_before
         is_metering = max(drawn, backup) * design.heat_capacity > _LEAST_METERED * seconds
-        solar = self._settled(rise + drawn + estimated - backup, expected, is_metering)
+        shown = rise + drawn - backup  # by the probes and meters
+        solar = self._settled(shown + estimated, expected, is_metering)
 
-        if seen or is_metering or is_element:
+        is_tap = seen > 0 and backup - rise > _SLOWEST_TAP * min(seconds, _LONGEST_TAP)
+        if is_tap or is_metering or is_element:
             self.night.disturb()
-        elif step.follows_on and expected < 0 and not loop_may_run:
-            self.night.step(seconds, -solar, tank - step.air)
+        elif step.follows_on and expected < 0 and sun < _DARK:
+            self.night.step(seconds, -rise, max(last.probes) - max(step.probes), tank - step.air)
         else:
             self.night.skip()
         if is_element:

@@ -9,12 +9,13 @@ from typing import NamedTuple
 
 from daq.collectors.tank.balance import Balance, Sums
 
-_STEP_SHARE = 0.2
+_STEP_SHARE = 0.17
 _ONE_PROBE_SHARE = 0.15
 _ESTIMATE_SHARE = 0.3
+_OVERESTIMATE_SHARE = 0.1
 _SHORTFALL_MARGIN = 1.2
 _SMALLEST_DRAW = 0.005  # of Q; less leaves it measured
-_PROFILE_SHARE = 0.025
+_PROFILE_SHARE = 0.03
 _UNSETTLED_SHARE = 0.5
 
 
@@ -26,7 +27,8 @@ class Doubts(NamedTuple):
     meters: float
 
 
-def of(balance: Balance, backup_tolerance: float) -> Doubts:
+def of(balance: Balance, backup_tolerance: float, is_lower_bound: bool) -> Doubts:
+    """Of a lower bound, only what may have made it too high counts."""
     peak = balance.at_peak
     return Doubts(
         layering=math.hypot(
@@ -35,7 +37,7 @@ def of(balance: Balance, backup_tolerance: float) -> Doubts:
             _UNSETTLED_SHARE * peak.unsettled,
             _PROFILE_SHARE * balance.solar.highest,
         ),
-        draws=_draws(balance),
+        draws=_OVERESTIMATE_SHARE * peak.estimated_draws if is_lower_bound else _draws(balance),
         meters=math.hypot(peak.drawn_doubt, backup_tolerance * peak.backup),
     )
 
@@ -45,7 +47,7 @@ def _draws(balance: Balance) -> float:
     peak = balance.at_peak
     if not has_draws(balance):
         return peak.seen_draws
-    shortfall = max(balance.expected.highest - balance.solar.highest, 0) if len(peak.probes) > 1 else 0
+    shortfall = max(balance.expected.highest - balance.solar.highest, 0)
     return math.hypot(_ESTIMATE_SHARE * peak.estimated_draws, _SHORTFALL_MARGIN * shortfall)
 
 

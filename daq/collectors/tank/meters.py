@@ -18,7 +18,7 @@ from drivers.common.schema import SettingsError
 
 _USUAL_TAP_RISE = 35  # K of hot water over cold
 _DECLARED_COLD_TOLERANCE = 3  # K by which the mains differ from a constant
-_DECLARED_POWER_TOLERANCE = 0.07  # an element's power follows the square of the mains' voltage
+_DECLARED_POWER_TOLERANCE = 0.06  # an element's power follows the square of the mains' voltage
 _MEANS_TOLERANCE = 0.25  # of drawn heat, where flow and temperatures are known only as means over …
 _LONGEST_EXACT_MEAN = 2 * MINUTE_S  # … more than this
 _RELAY_ON = 0.5  # and above, of a relay's samples

@@ -42,6 +42,8 @@ class SimulatedWorld:
     def __call__(self, channel: str, time: float) -> float:
         if not self._day or not self._day.time[0] <= time <= self._day.time[-1]:
             self._day = _Day(self._station, self._station.calendar.day_of(time))
+        if channel in self._day.meters:
+            return float(self._day.values[channel][np.searchsorted(self._day.time, time)])
         deviation = _NOISE.get(self._station.channels[channel].quantity, _USUAL_NOISE)
         noise = random.Random(f"{channel} {time:.1f}").gauss(0, deviation)
         return float(np.interp(time, self._day.time, self._day.values[channel])) + noise
@@ -89,6 +91,7 @@ class _Day:
         self._weather = _Weather(station, day)
         self.time = self._weather.time
         self.values = {name: self._plain(channel) for name, channel in station.channels.items()}
+        self.meters: set[str] = set()  # the channels that switch, without noise or values in between
         simulators: dict[str, Callable[[Any], None]] = {"storage": self._heat_tank, "flow": self._heat_loop}
         for collector in station.collectors.values():
             if collector.TYPE in simulators:
@@ -126,6 +129,10 @@ class _Day:
             mains=np.concatenate([day.mean_air for day in days]) + _MAINS_EXCESS,
         )
         self.values |= heater_channels(heater, surroundings, self.time)
+        if heater.draw:
+            self.meters.add(heater.draw.flow)
+        if heater.backup:
+            self.meters.add(heater.backup.channel)
 
     def _heat_loop(self, loop: FlowCollector) -> None:
         weather = self._weather

@@ -15,6 +15,7 @@ from benchmarks.collector import MONTH
 from benchmarks.sites import SITES, Site, daq, export, fhw, imported, write
 from daq.common.constants import J_PER_MJ, MINUTE_S
 from daq.prediction.outlook import outlook
+from daq.simulation.heater import Conditions, Heater, run_heater
 from daq.station.load import load_station
 from daq.station.station import Station
 from daq.store.database import Database, Transaction
@@ -22,7 +23,9 @@ from daq.store.database import Database, Transaction
 HEADER = ("Range for sunset", "Times asked", "Q held", "Temperature held", "Width of Q, of the day's mean")
 HEATER = {"type": "storage", "area": 4.22, "tilt": 35, "azimuth": 180, "water_mass": 219, "eta0": 0.6, "a1": 5.0}
 TRUE_ETA0 = 0.54
+PROBES = {"top": 5 / 6, "middle": 1 / 2, "low": 1 / 6}  # their heights
 AIR = 15.0  # °C
+FLUSH_ZENITH, FLUSH_RATE = 98, 5.0  # ° and L/min
 Q_TOLERANCE = 0.01  # MJ
 
 
@@ -44,17 +47,19 @@ class Score(NamedTuple):
     width: float
 
 
-def simulate_tank(poa: pd.Series, zenith: pd.Series) -> list[float]:
-    """Give the tank's temperature after each minute. It loses little by day, and is emptied in the night."""
-    heat_capacity = HEATER["water_mass"] * 4186
-    tank = AIR
-    temperatures = []
-    for irradiance, angle in zip(poa, zenith, strict=True):
-        power = HEATER["area"] * max(TRUE_ETA0 * irradiance - HEATER["a1"] * (tank - AIR), 0)
-        cooling_minutes = 3000 if angle < 95 else 30
-        tank += power * MINUTE_S / heat_capacity - (tank - AIR) / cooling_minutes
-        temperatures.append(tank)
-    return temperatures
+def simulate_tank(poa: pd.Series, zenith: pd.Series) -> dict[str, np.ndarray]:
+    """Give each probe's temperature in each minute. The tank is flushed with cold water in the night."""
+    conditions = Conditions(
+        step=MINUTE_S,
+        irradiance=poa.to_numpy(),
+        air=np.full(len(poa), AIR),
+        mains=np.full(len(poa), AIR),
+        drawn=np.where(zenith > FLUSH_ZENITH, FLUSH_RATE, 0),
+        timer=np.zeros(len(poa), dtype=bool),
+    )
+    heater = Heater(area=HEATER["area"], water_mass=HEATER["water_mass"], eta0=TRUE_ETA0, a1=HEATER["a1"])
+    books = run_heater(heater, conditions)
+    return {name: books.temperature_at(height) for name, height in PROBES.items()}
 
 
 def heater_in(file: Path, site: Site) -> Path:
@@ -65,9 +70,10 @@ def heater_in(file: Path, site: Site) -> Path:
         HEATER["tilt"], HEATER["azimuth"], sun.zenith, sun.azimuth, split.dni, rows.sun, split.dhi
     )
     table = file.with_suffix(".csv")
-    rows.assign(tank=simulate_tank(plane.poa_global.fillna(0), sun.zenith)).to_csv(table)
-    heater = HEATER | {"tank": ["tank"], "ambient": "air", "irradiance": "sun"}
-    write(file, site.place, {"sun": "ghi", "air": "temp_air", "tank": "temperature"}, collectors={"array": heater})
+    rows.assign(**simulate_tank(plane.poa_global.fillna(0), sun.zenith)).to_csv(table)
+    heater = HEATER | {"tank": list(PROBES), "ambient": "air", "irradiance": "sun"}
+    channels = {"sun": "ghi", "air": "temp_air"} | dict.fromkeys(PROBES, "temperature")
+    write(file, site.place, channels, collectors={"array": heater})
     daq(file, "import", table)
     return file
 
@@ -98,6 +104,8 @@ def trials_of_day(tx: Transaction, station: Station, day: pd.DataFrame) -> Itera
 def replay(file: Path) -> Score:
     station = load_station(file)
     rows = export(file)
+    if PROBES.keys() <= set(rows):
+        rows["tank"] = rows[list(PROBES)].mean(axis=1)
     dates = (rows.index - pd.Timedelta(seconds=1)).tz_convert(station.site.timezone).date
     trials = []
     with Database(station.database) as database, database.reading() as tx:

@@ -174,6 +174,10 @@ class HeatAccount(ABC):
         """Take the course of the sun for the day that has just been started."""
         self._clear_day = clear_day
 
+    @property
+    def day_start(self) -> int:
+        return int(self._clear_day.edges[0])
+
     def totals(self) -> DayTotals:
         """Give the day so far, with what its gaps do to it."""
         day = replace(self.day)

@@ -20,10 +20,12 @@ from daq.models.collector import solar_fraction
 
 _MOST_DIPS = 20  # in a day; a probe that has more cannot be followed
 _LONGEST_STEP_FOR_DRAWS = 5 * MINUTE_S
+_LONGEST_UNMETERED = 15 * MINUTE_S  # in a day, for which a declared meter may lack readings
 _LAYERING_NOTED = 0.10  # of Q, and …
 _LAYERING_NOTED_K = 2.0  # … kelvins, beyond which layering makes it an estimate
 _ABOVE_THE_MODEL = 1.15  # beside an element that works by night, a higher Q may hold its heat too
 _PROBE_ERROR = 1.5  # K by which a tank may seem to gain more than the sun brought
+_WHOLE_DAY = 0.95
 _COLD_FILL = 15  # K over the air, at the most
 
 
@@ -55,12 +57,14 @@ class TankAccount(HeatAccount):
         self._dip_finder = DipFinder()
         self._earlier_losses: list[float] = []
         self._had_element_lately = False
+        self._unmetered_s = 0.0
         self._balance = Balance(design, [], None)
 
     def new_day(self, earlier: Sequence[DayTotals]) -> None:
         super().new_day(earlier)
         self._before_midnight = self._steps[-1] if self._steps else None
         self._steps = []
+        self._unmetered_s = 0.0
         self._dip_finder = DipFinder()
         self._earlier_losses = [day.night_loss for day in earlier if not math.isnan(day.night_loss)]
         self._had_element_lately = not self._backup and any(day.basis & Basis.ELEMENT for day in earlier)
@@ -105,6 +109,9 @@ class TankAccount(HeatAccount):
         day.q_backup = add_known(day.q_backup, backup * mj_per_watt)
         if self._draw:
             day.q_drawn = add_known(day.q_drawn, drawn * mj_per_watt)
+            self._unmetered_s += batch.duration[np.isnan(drawn) & exposure.daylight].sum()
+        if self._backup:
+            self._unmetered_s += batch.duration[np.isnan(backup)].sum()
         return {
             "power": power,
             "power_estimated": estimated,
@@ -172,24 +179,35 @@ class TankAccount(HeatAccount):
         day.q_drawn = float(np.nan_to_num(day.q_drawn)) + balance.drawn_in_daylight * mj_per_kelvin
 
         backup_tolerance = self._backup.tolerance(self._uncertainty_of) if self._backup else 0
-        doubts = doubt.of(balance, backup_tolerance)
+        blindness = self._blindness()
+        doubts = doubt.of(balance, backup_tolerance, is_lower_bound=bool(blindness))
         day.q_doubt = math.hypot(day.q_doubt, math.hypot(*doubts) * mj_per_kelvin)
-        day.basis |= self._reasons(day, doubts)
+        day.basis |= blindness | self._reasons(day, doubts)
         if self._cannot_tell(day):
             day.q = day.paired_heat = day.paired_irradiation = day.q_predicted = day.q_compared = math.nan
         else:
             day.solar_fraction, day.demand = self._solar_fraction(day)
         return day
 
+    def _blindness(self) -> Basis:
+        """Give the reasons for which draws cannot be seen."""
+        found = Basis(0)
+        if self._draw:
+            return found
+        if len(self._probes) == 1:
+            found |= Basis.ONE_PROBE
+        if any(step.duration > _LONGEST_STEP_FOR_DRAWS for step in self._steps if step.sun_up):
+            found |= Basis.LONG_RECORDS
+        if self._balance.night.has_slow_draws:
+            found |= Basis.SLOW_DRAWS
+        return found
+
     def _reasons(self, day: DayTotals, doubts: doubt.Doubts) -> Basis:
         balance = self._balance
         q = balance.solar.highest
-        is_blind = any(step.sun_up and math.isnan(step.drawn) for step in self._steps) and not self._draw
         holds = {
-            Basis.ONE_PROBE: is_blind and len(self._probes) == 1,
-            Basis.LONG_RECORDS: is_blind and any(step.duration > _LONGEST_STEP_FOR_DRAWS for step in self._steps),
-            Basis.SLOW_DRAWS: is_blind and balance.night.has_slow_draws,
             Basis.DRAWS: doubt.has_draws(balance),
+            Basis.GAP: self._unmetered_s > _LONGEST_UNMETERED,
             Basis.DIP: bool(self.dips),
             Basis.LAYERING: doubts.layering > max(_LAYERING_NOTED * q, _LAYERING_NOTED_K) and len(self._probes) > 1,
             Basis.ELEMENT: balance.element_by_night or self._exceeds_the_sun(day),
@@ -219,6 +237,9 @@ class TankAccount(HeatAccount):
     def _solar_fraction(self, day: DayTotals) -> tuple[float, float]:
         """Give the solar fraction, and the demand in MJ by which it is weighted in a month."""
         if self._backup:
+            elapsed = self._steps[-1].end - self.day_start
+            if self._unmetered_s > _LONGEST_UNMETERED or day.measured_seconds < _WHOLE_DAY * elapsed:
+                return math.nan, math.nan  # the element may have worked unseen
             demand = day.q + day.q_backup
             return (day.q / demand if demand > 0 else math.nan), demand
         balance = self._balance

@@ -1,6 +1,6 @@
 """By how much a tank's Q may be wrong, beyond its probes' tolerances.
 
-Each doubt is half a 95 % interval, in kelvins of the whole tank.
+Each doubt is half a 95 % interval, in kelvins of the whole tank. The shares were chosen on a simulated heater.
 """
 
 import math
@@ -9,14 +9,15 @@ from typing import NamedTuple
 
 from daq.collectors.tank.balance import Balance, Sums
 
-_STEP_SHARE = 0.17
-_ONE_PROBE_SHARE = 0.15
-_ESTIMATE_SHARE = 0.3
-_OVERESTIMATE_SHARE = 0.1
+_STEP_SHARE = 0.17  # of the largest step between two probes, over their number
+_ONE_PROBE_SHARE = 0.35  # of a lone probe's excess over the mains …
+_ONE_PROBE_TOO_HIGH = 0.12  # … and the same for a lower bound
+_PROFILE_SHARE = 0.03  # of Q, for the water above and below the probes
+_UNSETTLED_SHARE = 0.5
+_ESTIMATE_SHARE = 0.3  # of the estimated draws …
+_ESTIMATE_TOO_HIGH = 0.1  # … and the same for a lower bound
 _SHORTFALL_MARGIN = 1.2
 _SMALLEST_DRAW = 0.005  # of Q; less leaves it measured
-_PROFILE_SHARE = 0.03
-_UNSETTLED_SHARE = 0.5
 
 
 class Doubts(NamedTuple):
@@ -28,18 +29,23 @@ class Doubts(NamedTuple):
 
 
 def of(balance: Balance, backup_tolerance: float, is_lower_bound: bool) -> Doubts:
-    """Of a lower bound, only what may have made it too high counts."""
+    """Weigh a day's balance. Of a lower bound, only what may have made it too high counts."""
     peak = balance.at_peak
+    layering = math.hypot(
+        _layering(balance.at_sunrise, is_lower_bound),
+        _layering(peak, is_lower_bound),
+        _UNSETTLED_SHARE * peak.unsettled,
+        _PROFILE_SHARE * balance.solar.highest,
+    )
     return Doubts(
-        layering=math.hypot(
-            _layering(balance.at_sunrise),
-            _layering(peak),
-            _UNSETTLED_SHARE * peak.unsettled,
-            _PROFILE_SHARE * balance.solar.highest,
-        ),
-        draws=_OVERESTIMATE_SHARE * peak.estimated_draws if is_lower_bound else _draws(balance),
+        layering=layering,
+        draws=_ESTIMATE_TOO_HIGH * peak.estimated_draws if is_lower_bound else _draws(balance),
         meters=math.hypot(peak.drawn_doubt, backup_tolerance * peak.backup),
     )
+
+
+def has_draws(balance: Balance) -> bool:
+    return balance.at_peak.seen_draws > _SMALLEST_DRAW * balance.solar.highest
 
 
 def _draws(balance: Balance) -> float:
@@ -51,14 +57,11 @@ def _draws(balance: Balance) -> float:
     return math.hypot(_ESTIMATE_SHARE * peak.estimated_draws, _SHORTFALL_MARGIN * shortfall)
 
 
-def has_draws(balance: Balance) -> bool:
-    return balance.at_peak.seen_draws > _SMALLEST_DRAW * balance.solar.highest
-
-
-def _layering(sums: Sums) -> float:
+def _layering(sums: Sums, is_lower_bound: bool) -> float:
     if not sums.probes:
         return 0.0
     if len(sums.probes) == 1:
-        return _ONE_PROBE_SHARE * max(sums.probes[0] - sums.cold, 0)
+        share = _ONE_PROBE_TOO_HIGH if is_lower_bound else _ONE_PROBE_SHARE
+        return share * max(sums.probes[0] - sums.cold, 0)
     steps = [warmer - colder for colder, warmer in pairwise(sorted(sums.probes))]
     return _STEP_SHARE * max(steps) / len(sums.probes)

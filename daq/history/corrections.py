@@ -10,7 +10,7 @@ from daq.history.recompute import mark_changed
 from daq.station.calibration import Calibration
 from daq.station.station import Station
 from daq.store import catalog, journal, notes
-from daq.store.database import Database, Transaction
+from daq.store.database import Database, Transaction, refuse_older_daemon
 from daq.store.journal import Event
 from daq.store.lock import history_lock
 from daq.store.notes import Note
@@ -21,6 +21,7 @@ from drivers.common import schema
 def open_history(station: Station, now: float) -> Iterator[Database]:
     """Open the database for a command that writes beside the daemon. Waits for any other such command."""
     station.database.parent.mkdir(parents=True, exist_ok=True)
+    refuse_older_daemon(station.database)
     with history_lock(station.database, wait=True), Database(station.database, writable=True) as database:
         with database.writing() as tx:
             catalog.register(tx, station, now)

@@ -78,7 +78,16 @@ class Transaction:
         self._driver: Any = connection.connection.driver_connection
         self.cache: dict[Any, Any] = {}  # of rows that never change; kept until a rollback
         self.is_on_server = connection.dialect.name != "sqlite"
+        self.version = migrations.current_version()  # of the format; a reader may have to take an older one as it is
         self._touched_hours: set[int] = set()
+
+    @property
+    def is_outdated(self) -> bool:
+        return self.version < migrations.current_version()
+
+    def column(self, table: Table, name: str) -> str:
+        """Write the SQL that reads a column which an older format may lack."""
+        return migrations.column_in(self.version, table.name, name)
 
     def touch(self, times: Ints | Sequence[int]) -> None:
         """Note that rows with these times are being written or removed, so that their hours are published again."""
@@ -132,7 +141,10 @@ class Transaction:
 
 
 class Database:
-    """Holds one connection to the file, for one thread at a time. Without `writable`, a missing file reads as empty."""
+    """Holds one connection to the file, for one thread at a time.
+
+    Without `writable`, a missing file reads as empty, and an older one that cannot be upgraded now is read as it is.
+    """
 
     def __init__(self, path: Path, writable: bool = False, timeout_s: float = 30) -> None:
         self.path = path
@@ -196,6 +208,8 @@ class Database:
         """Run a transaction on the driver itself: there is one for every scan, and SQLAlchemy's would add nothing."""
         try:
             self._driver.execute(statement)
+            if self._transaction.is_outdated:  # another program may upgrade the file at any time
+                self._transaction.version = self._version(self._transaction)
             yield self._transaction
             self._transaction.enter_touched()
             self._driver.commit()
@@ -237,14 +251,20 @@ class Database:
             version = self._version(transaction)
         if version == migrations.current_version():
             return
-        if version and not self._writable and daemon_is_running(self.path):
-            raise StoreError(f"An older version of the daemon is running on {self.path}. Restart it to upgrade.")
+        if version and not self._writable and not self._may_upgrade():
+            self._transaction.version = version
+            return
         with self._explained():
             self._driver.execute("PRAGMA journal_mode = WAL")
         with self.writing() as transaction:
             version = self._version(transaction)  # again, since another program may have been first
             if version < migrations.current_version():
                 migrations.upgrade(self._connection, version)
+
+    def _may_upgrade(self) -> bool:
+        """Tell whether a reader may upgrade the file. An older daemon could not write to it afterwards."""
+        may_write = os.access(self.path, os.W_OK) and os.access(self.path.parent, os.W_OK)
+        return may_write and not daemon_is_running(self.path)
 
     def _version(self, transaction: Transaction) -> int:
         """Give the version of the format, which is 0 for a new file. Refuses a foreign file, and a newer one."""
@@ -259,3 +279,12 @@ class Database:
                 f"{migrations.current_version()}. Upgrade solardaq; the file was not changed."
             )
         return int(version)
+
+
+def refuse_older_daemon(path: Path) -> None:
+    """Make sure that opening the file for writing will not upgrade it under a daemon that knows only its old format."""
+    if not daemon_is_running(path):
+        return
+    with Database(path) as database, database.reading() as tx:
+        if tx.is_outdated:
+            raise StoreError(f"An older version of the daemon is running on {path}. Restart it to upgrade.")

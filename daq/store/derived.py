@@ -89,6 +89,6 @@ def read(
     selections = []
     for name, condition in conditions.items():
         if name in names:
-            cells = {(name, field): bulk.Cell(field) for field in fields}
+            cells = {(name, field): bulk.Cell(tx.column(table, field)) for field in fields}
             selections.append(bulk.Selection(condition, cells))
     return bulk.read(tx, table, selections, start, end, covering)

@@ -12,11 +12,17 @@ if TYPE_CHECKING:
 
 APPLICATION_ID = 0x53444151  # "SDAQ"
 
+# The columns that format 2 added, by table. They hold floats, and come last. A server gets them too.
+ENERGY_BALANCE = {
+    "collector_records": ("power_estimated",),
+    "collector_days": ("q_backup", "q_compared", "q_doubt", "basis", "night_loss", "working_temperature"),
+}
+
 
 def _add_the_energy_balance(operations: "Operations") -> None:
-    operations.add_column("collector_records", Column("power_estimated", Float))
-    for name in ("q_backup", "q_compared", "q_doubt", "basis", "night_loss", "working_temperature"):
-        operations.add_column("collector_days", Column(name, Float))
+    for table, names in ENERGY_BALANCE.items():
+        for name in names:
+            operations.add_column(table, Column(name, Float))
 
 
 # STEPS[0] takes version 1 to 2, and so on. Only ever append.
@@ -25,6 +31,13 @@ STEPS: list[Callable[["Operations"], None]] = [_add_the_energy_balance]
 
 def current_version() -> int:
     return len(STEPS) + 1
+
+
+def column_in(version: int, table: str, name: str) -> str:
+    """Write the SQL that reads a column from a database of this format. One that it lacks reads as NULL."""
+    if version == 1 and name in ENERGY_BALANCE.get(table, ()):
+        return "CAST(NULL AS FLOAT)"
+    return name
 
 
 def upgrade(connection: Connection, version: int) -> None:

@@ -122,7 +122,10 @@ class ServerCopy:
 
     def _replace_numbers(self, tx: Transaction, table: Table, condition: str) -> None:
         """Stream rows that hold no text from the file to the server, in place of those that meet the condition."""
-        columns = "time, duration, series, '\\x' || hex(means)" if table is schema.overview else "*"
+        if table is schema.overview:
+            columns = "time, duration, series, '\\x' || hex(means)"
+        else:
+            columns = ", ".join(tx.column(table, column.name) for column in table.columns)
         query = f"SELECT {self.entry.id}, {columns} FROM {table.name} WHERE {condition}"
         cursor = tx.connection.exec_driver_sql(query).cursor
         self._delete(table, condition)

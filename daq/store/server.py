@@ -20,11 +20,11 @@ from daq.common.errors import InputError
 from daq.common.extras import extra
 from daq.station.load import described_station
 from daq.station.station import Station
-from daq.store import schema
+from daq.store import migrations, schema
 from daq.store.database import StoreError, Transaction, UnavailableError
 from daq.store.schema import BANK_SIZE, READINGS_FIELDS
 
-VERSION = 1
+VERSION = 2  # of the format, as in a file
 MONTHLY = (schema.records, schema.sky, schema.collector_records)  # by the length of their partitions
 YEARLY = (schema.sky_days, schema.collector_hours, schema.collector_days, schema.overview)
 PARTITIONED = MONTHLY + YEARLY  # these are sent by the hour
@@ -42,6 +42,7 @@ WHOLE = (  # these are small, and are sent whole when they change
 _PUBLISHED = (*PARTITIONED, *WHOLE, schema.events, schema.touched)
 
 _SCHEMA_LOCK = 0x53444151  # "SDAQ"
+_VERSION_QUERY = "SELECT version FROM daq.server"
 _DEFAULT_OPTIONS = {  # of libpq, which the URL may set otherwise
     "application_name": "solardaq",
     "connect_timeout": 10,  # s
@@ -127,6 +128,14 @@ def _definitions() -> Iterator[str]:
     yield _readings_view()
 
 
+def _upgrade() -> Iterator[str]:
+    """Give the statements that take a server from format 1 to 2. A table hands its new columns to its partitions."""
+    for name, columns in migrations.ENERGY_BALANCE.items():
+        yield f"ALTER TABLE daq.{name} " + ", ".join(f"ADD COLUMN {column} FLOAT" for column in columns)
+        yield _view_of_one_station(schema.metadata.tables[name])
+    yield f"UPDATE daq.server SET version = {VERSION}"
+
+
 def _column_types(table: Table) -> dict[str, str]:
     """Give each column's type in PostgreSQL, by its quoted name."""
     dialect = postgresql.dialect()  # type: ignore[no-untyped-call]
@@ -144,7 +153,7 @@ def _table_of_all_stations(table: Table) -> str:
 
 def _view_of_one_station(table: Table) -> str:
     return f"""
-        CREATE VIEW daq_station.{table.name} AS
+        CREATE OR REPLACE VIEW daq_station.{table.name} AS
         SELECT {", ".join(_column_types(table))} FROM daq.{table.name} AS t
         WHERE t.station = CAST(current_setting('daq.station') AS INTEGER)"""
 
@@ -172,7 +181,10 @@ def _readings_view() -> str:
 
 
 def identify(connection: Any, url: str, create: bool = False) -> str:
-    """Give the server's own id, once its tables are known to be ours. With `create`, a new server is set up."""
+    """Give the server's own id, once its tables are known to be ours.
+
+    With `create`, a new server is set up, and an older one is upgraded.
+    """
     with connection.transaction():
         if create:
             lock_schema(connection)
@@ -182,6 +194,9 @@ def identify(connection: Any, url: str, create: bool = False) -> str:
             for definition in _definitions():
                 connection.execute(definition)
         identity, version = connection.execute("SELECT id, version FROM daq.server").fetchone()
+        if create and version < VERSION:
+            for statement in _upgrade():
+                connection.execute(statement)
     if version > VERSION:
         raise StoreError(f"{address(url)} was set up by a newer solardaq. Upgrade this one; nothing was changed.")
     return str(identity)
@@ -211,12 +226,14 @@ class ServerReader:
         with explained(url):
             driver = connect(url)
             driver.execute(f"SET search_path = daq_station; SET daq.station = {station_id:d}; SET jit = off")
+            [version] = driver.execute(_VERSION_QUERY).fetchone()
             driver.autocommit = False
             engine = create_engine("postgresql+psycopg://", creator=lambda: driver, poolclass=NullPool)
             self._connection = engine.connect().execution_options(
                 isolation_level="REPEATABLE READ", postgresql_readonly=True
             )
         self._transaction = Transaction(self._connection)
+        self._transaction.version = version
 
     def __enter__(self) -> Self:
         return self
@@ -227,4 +244,6 @@ class ServerReader:
     @contextmanager
     def reading(self) -> Iterator[Transaction]:
         with explained(self._url), self._connection.begin():
+            if self._transaction.is_outdated:  # a publisher may upgrade the server at any time
+                self._transaction.version = self._connection.exec_driver_sql(_VERSION_QUERY).scalar_one()
             yield self._transaction

@@ -1,5 +1,6 @@
 """Publishing to a real PostgreSQL."""
 
+import gzip
 import shutil
 import subprocess
 from contextlib import chdir
@@ -14,9 +15,11 @@ from daq.common.errors import PassingError
 from daq.publish.postgres import connect
 from daq.publish.repeat import Repeater
 from daq.station.load import load_station
+from daq.store.lock import daemon_lock
 from daq.store.server import stations_on
 from daq.views.web.app import Page
 from tests.daemon.support import NOON, counter
+from tests.released.make import FOLDER, unpack
 from tests.servers import Postgres
 from tests.support import DAQ, HEATER, HEATER_CHANNELS, Bench, at, bulk, daq, export, samples, sql
 
@@ -228,3 +231,52 @@ def test_every_and_for_set_the_pace_of_the_command(url, monkeypatch):
     monkeypatch.setattr(Repeater, "pause", pause)
     daq("publish", url, "--every", "7min")
     assert pauses == [420]
+
+
+# A server of format 1. The dump is what `pg_dump --inserts` made of one to which that release had sent its station.
+
+
+@pytest.fixture
+def old_url(url):
+    unpack(FOLDER / "1")
+    with psycopg.connect(url) as link:
+        link.execute(gzip.decompress((FOLDER / "1/server.sql.gz").read_bytes()))
+    return url
+
+
+def layout(url):
+    query = """SELECT table_schema, table_name, ordinal_position, column_name, data_type FROM information_schema.columns
+        WHERE table_schema IN ('daq', 'daq_station', 'public') ORDER BY 1, 2, 3"""
+    return ask(url, query)
+
+
+def test_an_older_server_is_read_as_it_is(old_url):
+    assert export("--every", "day", "--server", old_url).equals(export("--every", "day"))
+    assert ask(old_url, "SELECT version FROM daq.server") == [(1,)]
+
+
+def test_an_older_server_is_upgraded_to_equal_a_new_one(old_url):
+    daq("recompute")
+    daq("publish", old_url, "--once", "--replace")
+    assert_equal(old_url, "Gîza")
+    upgraded = layout(old_url)
+    with psycopg.connect(old_url) as link:
+        link.execute("DROP SCHEMA daq, daq_station CASCADE")
+    daq("publish", old_url, "--once")
+    assert upgraded == layout(old_url)
+
+
+def test_an_upgrade_that_fails_halfway_leaves_the_server_as_it_was(old_url):
+    with psycopg.connect(old_url) as link:
+        link.execute("ALTER TABLE daq.collector_days ADD COLUMN night_loss TEXT")
+    before = layout(old_url)
+    daq("publish", old_url, "--once", status=1)
+    assert layout(old_url) == before
+
+
+def test_a_station_is_published_while_its_older_daemon_runs(old_url):
+    sql("UPDATE touched SET stamp = 1")
+    with daemon_lock(Path("station.db")):
+        daq("publish", old_url, "--once", "--replace")
+        assert_equal(old_url, "Gîza")
+    assert sql("PRAGMA user_version") == [(1,)]

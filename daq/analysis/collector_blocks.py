@@ -7,6 +7,7 @@ import numpy as np
 
 from daq.analysis import span
 from daq.collectors.base import Collector, Measurements
+from daq.collectors.basis import Basis
 from daq.common.arrays import Bools, Floats, Ints
 from daq.common.constants import DAY_S, MINUTE_S
 from daq.common.errors import InputError
@@ -17,8 +18,7 @@ from daq.store import derived, grid
 from daq.store.source import Source
 
 LEAST_BLOCKS = 6
-_ENOUGH_BLOCKS = 40
-_BLOCK_SECONDS = (3600, 1800, 600)  # the longest of which there are enough is used
+_RARE = 0.2  # of the blocks
 _OVERLAP = 6  # blocks that share each moment, so that no choice of their edges matters
 _LEAST_COVERAGE = 0.9  # of a step
 
@@ -37,7 +37,7 @@ class Blocks:
     """Means per m² over blocks of time, which may overlap."""
 
     seconds: int  # of each
-    basis: int  # the reasons of all the days that they are from
+    basis: int  # the reasons that many of their days have
     overlap: float  # how many share each moment
     day: Floats  # the number of each one's solar day
     power: Floats
@@ -73,10 +73,10 @@ def read_blocks(database: Source, station: Station, collector: Collector, start:
         basis=np.concatenate([month.basis for month in months]),
         terms={name: np.concatenate([month.terms[name] for month in months]) for name in months[0].terms},
     )
-    for seconds in _BLOCK_SECONDS:
+    for seconds, enough in collector.FIT_BLOCKS.items():
         if seconds % step == 0:
             blocks = _cut_into_blocks(steps, step, seconds, station.site.longitude)
-            if blocks.independent_count >= _ENOUGH_BLOCKS:
+            if blocks.independent_count >= enough:
                 break
     if blocks.independent_count < LEAST_BLOCKS:
         raise InputError(
@@ -117,6 +117,10 @@ def _read_steps(database: Source, station: Station, collector: Collector, edges:
     return _Steps(end=edges[1:], power=power, terms=terms, basis=basis)
 
 
+def _usual_reasons(basis: Ints) -> int:
+    return sum(reason for reason in Basis if np.count_nonzero(basis & reason) > _RARE * len(basis))
+
+
 def _cut_into_blocks(steps: _Steps, step: int, seconds: int, longitude: float) -> Blocks:
     """Cut each run of usable steps into overlapping blocks."""
     size = seconds // step
@@ -127,7 +131,7 @@ def _cut_into_blocks(steps: _Steps, step: int, seconds: int, longitude: float) -
     rows = first_rows[:, None] + np.arange(size)  # a line for each block
     return Blocks(
         seconds=seconds,
-        basis=int(np.bitwise_or.reduce(steps.basis[first_rows])),
+        basis=_usual_reasons(steps.basis[first_rows]),
         overlap=size / stride,
         day=mean_solar_seconds(steps.end[first_rows].astype(float), longitude) // DAY_S,
         power=steps.power[rows].mean(axis=1),

@@ -133,6 +133,7 @@ class Collector(ABC):
 
     TYPE: ClassVar[str]
     FIT_NEEDS: ClassVar[str] = "sun"  # the state in which it can be fitted, in words
+    FIT_BLOCKS: ClassVar[Mapping[int, int]] = {3600: 40, 1800: 40, 600: 40}  # lengths in s, and how many are enough
     FIT_DROPS_OUTLIERS: ClassVar[bool] = False
 
     name: str

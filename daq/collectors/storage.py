@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 
@@ -26,7 +26,7 @@ from daq.collectors.tank.account import TankAccount
 from daq.collectors.tank.design import LOOP_RISE, Design
 from daq.collectors.tank.meters import Backup, DrawMeter
 from daq.common.arrays import Floats
-from daq.common.constants import J_PER_MJ
+from daq.common.constants import HOUR_S, J_PER_MJ
 from daq.common.quantities import TEMPERATURES
 from daq.models.collector import WATER_HEAT_CAPACITY, stored_heat
 from drivers.common import schema
@@ -41,6 +41,7 @@ _LEAST_SUN = 150  # W/m²; below it, a thermosiphon stands still
 # For a fit.
 _UNFIT_DAYS = Basis.ELEMENT | Basis.ELEMENT_LATELY | Basis.SLOW_DRAWS | Basis.DIP
 _DAYS_WITH_UNSEEN_DRAWS = Basis.DRAWS | Basis.ONE_PROBE | Basis.LONG_RECORDS
+_SETTLING = HOUR_S
 _MODEL_ERROR = 0.04  # of eta0, since the model knows nothing of the loop's flow or the collector's own heat
 _UNSEEN_DRAWS = 0.2
 
@@ -51,6 +52,8 @@ class StorageCollector(Collector):
 
     TYPE = "storage"
     FIT_NEEDS = "sun, no undeclared element, no unmetered water drawn off"
+    # Over hours, the layers that pass the probes matter less.
+    FIT_BLOCKS: ClassVar[Mapping[int, int]] = {6 * HOUR_S: 10, 3 * HOUR_S: 12, HOUR_S: 20, 1800: 40, 600: 40}
     FIT_DROPS_OUTLIERS = True  # small draws, and a thermosiphon that has stopped
 
     eta0: Annotated[float, ETA0] = math.nan
@@ -189,10 +192,13 @@ class StorageCollector(Collector):
         effective = measured.effective(self)
         air = measured.channels[self.ambient]
         bottom = np.min([measured.channels[name] for name in self.tank], axis=0)
-        fluid = np.minimum(measured.temperature, bottom + LOOP_RISE)
+        fluid = (measured.temperature + np.minimum(measured.temperature, bottom + LOOP_RISE)) / 2
         own_loss = self.design.losses(measured.night_loss).collecting * (measured.temperature - air) / self.area
-        # What was estimated rests on the old parameters, and so does the time in which a draw settles.
-        is_usable = (measured.estimated == 0) & (effective >= _LEAST_SUN) & (measured.basis & _UNFIT_DAYS == 0)
+        # What was estimated rests on the old parameters, and a draw's cold water takes a while to show.
+        has_draw = measured.estimated != 0
+        settling = np.ones(max(_SETTLING // int(measured.seconds[0]), 1) + 1)
+        is_settled = np.convolve(has_draw, settling)[: len(has_draw)] == 0
+        is_usable = is_settled & (effective >= _LEAST_SUN) & (measured.basis & _UNFIT_DAYS == 0)
         terms = {"eta0": _between_middles(effective), "a1": _between_middles(air - fluid)}
         return FitTerms(np.where(is_usable, measured.power + own_loss, np.nan), terms)
 

@@ -60,14 +60,17 @@ class Verdict(NamedTuple):
     @property
     def is_left_empty(self) -> bool:
         """Whether there were measurements, but no Q can be told from them."""
-        return not self.grade and bool(self.basis & (_ELEMENT | Basis.DIP))
+        return not self.grade and bool(self.basis & (_ELEMENT | Basis.DIP | Basis.LAYERING))
 
     @property
     def sentence(self) -> str:
         """The grade with its reasons, or why there is no Q. It is "" where there is nothing to say."""
         if self.is_left_empty:
-            causes = self.basis & _ELEMENT if self.basis & _ELEMENT else Basis.DIP
-            return f"There is no Q{_because(causes)}."
+            if self.basis & _ELEMENT:
+                return f"There is no Q{_because(self.basis & _ELEMENT)}."
+            if Basis.LAYERING in self.basis:
+                return "There is no Q, because the probes show more heat than the measured sun brought."
+            return f"There is no Q{_because(Basis.DIP)}."
         if not self.grade:
             return ""
         subject = "Q so far" if self.so_far else "Q"

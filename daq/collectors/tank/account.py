@@ -210,21 +210,26 @@ class TankAccount(HeatAccount):
             Basis.GAP: self._unmetered_s > _LONGEST_UNMETERED,
             Basis.DIP: bool(self.dips),
             Basis.LAYERING: doubts.layering > max(_LAYERING_NOTED * q, _LAYERING_NOTED_K) and len(self._probes) > 1,
-            Basis.ELEMENT: balance.element_by_night or self._exceeds_the_sun(day),
+            Basis.ELEMENT: balance.element_by_night
+            or self._beyond_the_sun(day) > layering_allowance(self._steps[-1].probes),
             Basis.ELEMENT_LATELY: self._had_element_lately and not balance.element_by_night,
         }
-        if self._draw and len(self._probes) == 1:
+        if (self._draw and len(self._probes) == 1) or self._is_impossible(day):
             holds[Basis.LAYERING] = True
         return Basis(sum(reason for reason, is_so in holds.items() if is_so))
 
-    def _exceeds_the_sun(self, day: DayTotals) -> bool:
+    def _beyond_the_sun(self, day: DayTotals) -> float:
+        """Give the kelvins by which the heat is more than all that the sun brought."""
+        return (day.paired_heat - day.paired_irradiation) / day.q_per_kelvin
+
+    def _is_impossible(self, day: DayTotals) -> bool:
         """Tell whether there is more heat than the sun brought. Until the day is over, probes may run ahead."""
         allowance = layering_allowance(self._steps[-1].probes) if day.basis & Basis.UNFINISHED else _PROBE_ERROR
-        return day.paired_heat > day.paired_irradiation + allowance * day.q_per_kelvin
+        return self._beyond_the_sun(day) > allowance
 
     def _cannot_tell(self, day: DayTotals) -> bool:
         balance = self._balance
-        if len(self.dips) > _MOST_DIPS or balance.element_by_day or self._exceeds_the_sun(day):
+        if len(self.dips) > _MOST_DIPS or balance.element_by_day or self._is_impossible(day):
             return True
         if not day.basis & (Basis.ELEMENT | Basis.ELEMENT_LATELY):
             return False

@@ -16,6 +16,7 @@ _USUAL_EXCESS = 40  # K of the tank over the air, where the air's temperature is
 _COLDEST_MAINS = 5  # °C
 _LEAST_GRADIENT = 5  # K from the tank's bottom to its top
 _SLOWEST_TAP, _LONGEST_TAP = 0.2 / MINUTE_S, 3 * MINUTE_S  # K/s and s
+_STIRRED_FALL = 0.25 / MINUTE_S  # K/s of one probe, as the loop brings in cooler water
 _DARK = 30  # W/m² on the collector, under which no loop runs
 _AFTERGLOW = 30 * MINUTE_S  # for which a collector may still give up heat
 _LEAST_METERED = 50  # W; less is a meter's zero error, and disturbs no layer
@@ -201,6 +202,8 @@ class Balance:
             bottom=step.probes[lowest] - last.probes[lowest],
             expected=0 if math.isnan(expected) else expected,
             cooling=conductance * excess * seconds / design.heat_capacity,
+            is_one_probe=len(step.probes) == 1,
+            stirring=_STIRRED_FALL * min(seconds, _LONGEST_TAP) / len(step.probes) if step.most_sun > _DARK else 0,
             hidden_per_seen=_hidden_per_seen(last),
             below_probes=design.weights[lowest] / 2 * max(last.probes[lowest] - _mains(step), 0),
         )

@@ -46,7 +46,7 @@ class Design:
         self, seconds: float, effective: float, tank: float, bottom: float, air: float, losses: Losses
     ) -> float:
         """Predict by how many kelvins the tank warms in steady weather. Its loop runs only while that gains."""
-        fluid = min(tank, bottom + LOOP_RISE)
+        fluid = (tank + min(tank, bottom + LOOP_RISE)) / 2
         collected = self.area * (self.eta0 * effective - self.a1 * (fluid - air)) - losses.collecting * (tank - air)
         if math.isnan(collected):
             return math.nan

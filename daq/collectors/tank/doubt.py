@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 from daq.collectors.tank.balance import Balance, Sums
 
-_STEP_SHARE = 0.17  # of the largest step between two probes, over their number
+_STEP_SHARE = 0.115  # of the largest step between two probes, over the number of steps
 _ONE_PROBE_SHARE = 0.35  # of a lone probe's excess over the mains …
-_ONE_PROBE_TOO_HIGH = 0.12  # … and the same for a lower bound
+_ONE_PROBE_TOO_HIGH = 0.08  # … and the same for a lower bound
 _PROFILE_SHARE = 0.03  # of Q, for the water above and below the probes
+_ONE_PROBE_PROFILE_SHARE = 0.25
 _UNSETTLED_SHARE = 0.5
 _ESTIMATE_SHARE = 0.3  # of the estimated draws …
 _ESTIMATE_TOO_HIGH = 0.1  # … and the same for a lower bound
@@ -35,7 +36,7 @@ def of(balance: Balance, backup_tolerance: float, is_lower_bound: bool) -> Doubt
         _layering(balance.at_sunrise, is_lower_bound),
         _layering(peak, is_lower_bound),
         _UNSETTLED_SHARE * peak.unsettled,
-        _PROFILE_SHARE * balance.solar.highest,
+        (_PROFILE_SHARE if len(peak.probes) > 1 else _ONE_PROBE_PROFILE_SHARE) * balance.solar.highest,
     )
     return Doubts(
         layering=layering,
@@ -64,4 +65,4 @@ def _layering(sums: Sums, is_lower_bound: bool) -> float:
         share = _ONE_PROBE_TOO_HIGH if is_lower_bound else _ONE_PROBE_SHARE
         return share * max(sums.probes[0] - sums.cold, 0)
     steps = [warmer - colder for colder, warmer in pairwise(sorted(sums.probes))]
-    return _STEP_SHARE * max(steps) / len(sums.probes)
+    return _STEP_SHARE * max(steps) / len(steps)

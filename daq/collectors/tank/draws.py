@@ -26,10 +26,12 @@ class Change(NamedTuple):
     """What one step did to the tank."""
 
     seconds: float
+    is_one_probe: bool
     mean: float  # K, without a metered element's part
     bottom: float  # K of the lowest probe
     expected: float  # K by the model
     cooling: float  # K; the most that losses could have taken
+    stirring: float  # K; the most that the loop could have taken from the probes' mean, by moving the layers
     hidden_per_seen: float  # of a small draw's heat
     below_probes: float  # K; the most that cold water could take without reaching the lowest probe
 
@@ -109,11 +111,13 @@ class DrawEstimator:
     def _seen_draw(self, change: Change) -> float:
         sun = max(change.expected, 0)
         shortfall = self._pace * sun + min(change.expected, 0) - change.mean
-        allowed = _CLOUD_SHARE * sun + change.cooling + _SLOWEST * change.seconds
+        allowed = _CLOUD_SHARE * sun + change.cooling + change.stirring + _SLOWEST * change.seconds
         self._mean_evidence = max(self._mean_evidence + shortfall - allowed, 0)
         # The lowest probe is judged against its own rise of late, since that is steadier than the sun.
         bottom_shortfall = _TREND_SHARE * max(self._bottom_trend, 0) * change.seconds - change.bottom
         allowed_at_bottom = change.cooling + _SLOWEST_AT_BOTTOM * change.seconds
+        if change.is_one_probe:
+            allowed_at_bottom += change.stirring
         self._bottom_evidence = max(self._bottom_evidence + bottom_shortfall - allowed_at_bottom, 0)
         if change.seconds <= _TREND_MEMORY:
             self._bottom_trend += (change.bottom - self._bottom_trend * change.seconds) / _TREND_MEMORY

@@ -19,6 +19,7 @@ _AFTERGLOW = 30 * MINUTE_S  # for which a collector may still give up heat
 _LEAST_A1_SHARE = 0.7  # of the stated losses, that a collector surely has
 _LEAST_A1 = 1.0  # W/(m² K), where none is stated
 _DRIFT = 1 / HOUR_S  # K/s
+_ONE_PROBE_DRIFT = 3 / HOUR_S  # a lone probe may lie under hot water, which warms it
 _LEAST_AT_THE_TOP = 2.0  # K
 _BOTTOM_SHARE = 0.25  # of the top's rise; if the bottom rises by more, the loop runs
 
@@ -51,6 +52,8 @@ class ElementWatch:
     def _is_beyond_the_sunlight(self, last: Step, step: Step, rise: float, is_dark: bool) -> bool:
         most_power = _BEST_EFFICIENCY * self._design.area * step.most_sun + _SMALLEST_ELEMENT
         most_rise = most_power * (step.middle - last.middle) / self._design.heat_capacity
+        if len(step.probes) == 1:
+            most_rise += _ONE_PROBE_DRIFT * (step.middle - last.middle)
         if self._excess == 0:
             self._allowance = _LEAST_IN_THE_DARK
         self._excess = max(self._excess + rise - most_rise, 0)
@@ -63,12 +66,13 @@ class ElementWatch:
         # With one probe, nothing would show that the loop runs while the pyranometer is in shade.
         sun = step.most_sun if len(step.probes) > 1 else max(step.most_sun, step.clear_irradiance)
         needed = _DARK if math.isnan(step.air) else self._least_a1 * (top - step.air) / _BEST_EFFICIENCY
+        drift = _DRIFT if len(step.probes) > 1 else _ONE_PROBE_DRIFT
         if sun > needed:
             self._reached_at = step.end
         if step.end - self._reached_at <= _AFTERGLOW:
             self._top_rise = 0
         else:
-            self._top_rise = max(self._top_rise + max(step.probes) - top - _DRIFT * (step.middle - last.middle), 0)
+            self._top_rise = max(self._top_rise + max(step.probes) - top - drift * (step.middle - last.middle), 0)
         if self._top_rise == 0 or len(step.probes) == 1:
             self._bottom_rise = 0
         else:

@@ -90,23 +90,23 @@ def test_fault_20_summer_time_in_a_logger_is_found_and_the_daemon_alarms_on_it()
     assert len(events("alarm")) == 1
 
 
-def import_heater(later_eta0=0.6, later_leak=0.005, **keys):
+def import_heater(later_eta0=0.6, later_leak=0.005, probes=("top", "bottom"), step=300, **keys):
     """Ten days of a tank whose eta0 and hourly leak at night change on the sixth, from 0.6 and 0.005."""
-    rows = clear_days([1.0] * 10, step=600).rename(columns={"ghi": "sun"})
+    rows = clear_days([1.0] * 10, step).rename(columns={"ghi": "sun"})
     tank = [30.0]
-    for step, sun in enumerate(rows.sun):
-        eta0, leak = (0.6, 0.005) if step < 5 * 144 else (later_eta0, later_leak)
+    for second, sun in zip(range(0, 10 * 86400, step), rows.sun, strict=True):
+        eta0, leak = (0.6, 0.005) if second < 5 * 86400 else (later_eta0, later_leak)
         excess = tank[-1] - 15
-        if step % 144 == 36:  # refilled at 06:00
+        if second % 86400 == 6 * 3600:  # refilled at 06:00
             tank.append(30)
         elif sun > 100:
-            tank.append(tank[-1] + 600 * 7.56 * (eta0 * sun - 5 * excess) / (360 * 4186))
+            tank.append(tank[-1] + step * 7.56 * (eta0 * sun - 5 * excess) / (360 * 4186))
         else:
-            tank.append(tank[-1] - leak / 6 * excess)
+            tank.append(tank[-1] - leak * step / 3600 * excess)
     import_rows(
-        rows.assign(air=15 + np.arange(1440) % 2 / 10, tank=np.add(tank[1:], tank[:-1]) / 2),
-        channels_of(sun="ghi", air="temp_air", tank="temperature"),
-        collectors={"c": HEATER | {"tilt": 0, "irradiance": "sun"} | keys},
+        rows.assign(air=15 + np.arange(len(rows)) % 2 / 10, **dict.fromkeys(probes, np.add(tank[1:], tank[:-1]) / 2)),
+        channels_of(sun="ghi", air="temp_air", **dict.fromkeys(probes, "temperature")),
+        collectors={"c": HEATER | {"tilt": 0, "irradiance": "sun", "tank": probes} | keys},
     )
 
 
@@ -125,10 +125,20 @@ def test_a_storage_heater_that_weakens_on_its_sixth_day():
 
 
 def test_a_collector_that_never_gave_what_its_parameters_promise():
-    import_heater(eta0=0.7)
+    import_heater(eta0=0.75)  # it gives a fifth less
     [found] = findings()
     assert found["start"][:10] == "2026-03-01"
     assert "less than its parameters promise" in found["summary"]
+
+
+@pytest.mark.parametrize(
+    ("blindness", "note"), [({"probes": ["top"]}, "Add a second"), ({"step": 600}, "A `draw` meter")]
+)
+def test_a_heater_whose_draws_cannot_be_seen_is_not_accused(blindness, note):
+    import_heater(later_eta0=0.45, **blindness)
+    result = daq("diagnose")
+    assert "collector-underperformance" not in result.stdout
+    assert note in " ".join(result.stderr.split())
 
 
 def test_a_tank_that_leaks_from_its_sixth_day():

@@ -13,7 +13,7 @@ from benchmarks import collector, outlook, sites
 from daq.common.clock import ManualClock
 from daq.views.status import StatusReader
 from tests.collectors.support import LOOP, LOOP_CHANNELS
-from tests.support import HEATER, HEATER_CHANNELS, Bench, at, bulk, channels_of, daq, export, write_station
+from tests.support import HEATER, HEATER_CHANNELS, Bench, at, bulk, channels_of, daq, export, sql, write_station
 
 STATION = Path("station.toml")
 DRAWS = 40_000
@@ -145,10 +145,12 @@ def test_a_tanks_uncertainty_equals_a_monte_carlo_run_and_does_not_average_out_o
     days = export("--every", "day")
     month = export("--every", "month").iloc[0]
     probes = 0.5 / 2**0.5  # K, of the mean of two
-    shared, at_sunrise, at_peak, mass, sun = errors(
-        2, probes * 0.9**0.5, probes * 0.1**0.5, probes * 0.1**0.5, 0.01, 0.1
+    [(profile,)] = sql("SELECT sum(q_doubt) FROM collector_days")  # MJ, for the water that lies between the probes
+    assert 0 < profile < 0.1 * month.c_q
+    shared, at_sunrise, at_peak, mass, sun, layering = errors(
+        2, probes * 0.9**0.5, probes * 0.1**0.5, probes * 0.1**0.5, 0.01, 0.1, profile
     )
-    heat = sum((1 + mass) * (q + 1.507 * ((shared + at_peak) - (shared + at_sunrise))) for q in days.c_q)
+    heat = layering + sum((1 + mass) * (q + 1.507 * ((shared + at_peak) - (shared + at_sunrise))) for q in days.c_q)
     assert month.c_q_uncertainty == approx(half_interval(heat), rel=0.03)
     assert month.c_efficiency_uncertainty == approx(half_interval(heat / (7.56 * month.poa_sum * (1 + sun))), rel=0.03)
 

@@ -23,7 +23,6 @@ _USUAL_TANK_LOSS = 0.056  # W/K for each kg^(2/3), which is 2.5 W/K for 300 kg
 _END_LOSS = 0.08  # the share of the tank's loss that leaves by each of its ends
 _STIRRED_LAYERS = 4  # by the jet of cold water
 _STIRRING = 1.5  # kg that each kg of cold water stirs
-_RETURN_LAYER = 17  # into which the collector's pipe leads
 _SEGMENTS = 8  # of the collector, along its risers
 _COLLECTOR_RISE = 1.1  # m from its inlet to its outlet
 _TANK_RISE = 0.3  # m from there to the tank's bottom
@@ -54,6 +53,12 @@ class Heater:
     collector_capacity: float = 7000  # J/(m² K)
     tank_loss: float | None = None  # W/K; None is what is usual for its size
     element: Element | None = None
+    return_height: float = 0.72  # at which the collector's pipe leads into the tank
+    friction: float = 1  # of its loop, over that of a usual one. With more, the tank is more sharply layered
+
+    @property
+    def return_layer(self) -> int:
+        return min(int(self.return_height * LAYERS), LAYERS - 1)
 
 
 class Conditions(NamedTuple):
@@ -147,11 +152,12 @@ class _Collector:
 
     def flow(self, layers: list[float]) -> float:
         """Give the kg/s at which friction uses up the buoyancy of the rising leg over the sinking one."""
-        in_tank = _TANK_HEIGHT * (_RETURN_LAYER + 1) / LAYERS
+        swept = self._heater.return_layer + 1
+        in_tank = _TANK_HEIGHT * swept / LAYERS
         rising = _COLLECTOR_RISE * _lightness(self.segments) + (_TANK_RISE + in_tank) * _lightness(self.segments[-1:])
         sinking = (_COLLECTOR_RISE + _TANK_RISE) * _lightness(layers[:1])
-        sinking += in_tank * _lightness(layers[: _RETURN_LAYER + 1])
-        pressure = _GRAVITY * (rising - sinking)
+        sinking += in_tank * _lightness(layers[:swept])
+        pressure = _GRAVITY * (rising - sinking) / self._heater.friction
         if pressure <= 0 or self.segments[-1] <= layers[0]:
             return 0.0
         root = math.sqrt(_LAMINAR_FRICTION**2 + 4 * _BEND_FRICTION * pressure)
@@ -176,6 +182,7 @@ class _Tank:
     def __init__(self, heater: Heater, temperature: float, step: float) -> None:
         self.layers = [temperature] * LAYERS
         self._element = heater.element
+        self._swept = heater.return_layer + 1  # layers through which the loop's water sinks
         self._is_calling = False  # the thermostat
         self._step = step
         self._layer_mass = heater.water_mass / LAYERS
@@ -197,9 +204,9 @@ class _Tank:
             return 0.0
         heat = mass * SPECIFIC_HEAT * (returning - self.layers[0])
         share = mass / self._layer_mass
-        swept = self.layers[: _RETURN_LAYER + 1]
+        swept = self.layers[: self._swept]
         above = [*swept[1:], returning]
-        self.layers[: _RETURN_LAYER + 1] = [t + share * (new - t) for t, new in zip(swept, above, strict=True)]
+        self.layers[: self._swept] = [t + share * (new - t) for t, new in zip(swept, above, strict=True)]
         return heat
 
     def draw(self, mass: float, mains: float) -> float:

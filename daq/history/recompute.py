@@ -131,10 +131,18 @@ class Recomputer:
             self._predict_day(tx, start, self._calendar.next_edge(start, "day"))
 
     def _clear_days(self, tx: Transaction, start: int, end: int) -> None:
+        if len(derived.read(tx, "days", self._station.collectors, start, end, ["q"]).time):
+            self._extend_to_later_days(tx, end)
         for kind in derived.KINDS:
             derived.replace(tx, kind, start, end, series={})
         overview.replace(tx, start, end, edges=np.zeros(0, np.int64), means={})
         changes.advance(tx, "derived_at", end)
+
+    @staticmethod
+    def _extend_to_later_days(tx: Transaction, end: int) -> None:
+        """Have the days remade whose clear sky or collectors have learnt from the one that ends at `end`."""
+        newest = max(channel.last_record or 0 for channel in catalog.channels(tx).values())
+        changes.extend(tx, end, min(end + (MEMORY_DAYS + 1) * DAY_S, newest))
 
     def _predict_day(self, tx: Transaction, start: int, end: int) -> None:
         if self._replay is None or self._replay.position != start:
@@ -142,9 +150,8 @@ class Recomputer:
             self._replay.advance(tx, start)
         self._replay.advance(tx, end)
         self._replay.predictor.store_totals(tx)
-        if self._replay.predictor.later_days_are_stale:  # the clear sky of the following days depends on this one
-            newest = max(channel.last_record or 0 for channel in catalog.channels(tx).values())
-            changes.extend(tx, end, min(end + (MEMORY_DAYS + 1) * DAY_S, newest))
+        if self._replay.predictor.later_days_are_stale:
+            self._extend_to_later_days(tx, end)
         changes.advance(tx, "derived_at", end)
         recorded_until = catalog.state(tx).recorded_until
         if recorded_until is not None and recorded_until <= end + DAY_S:  # a daemon may hold this day in memory

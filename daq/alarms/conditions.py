@@ -19,7 +19,7 @@ DEVICE_KINDS = ("device-silent", "clock-skew")
 COMPUTER_KINDS = ("storage", "clock-unset", "low-disk", "database-damaged")
 VALUE_KINDS = ("value-stale", "threshold", "stagnation", "frost")
 
-_LINK_FAULTS = Flag.NO_LINK | Flag.NO_REPLY | Flag.BAD_REPLY | Flag.SKIPPED
+_PASSING_FAULTS = Flag.NO_LINK | Flag.NO_REPLY | Flag.BAD_REPLY | Flag.SKIPPED | Flag.COUNTER_BREAK
 _BYTES_PER_MB = 1e6
 _UNWRITABLE_AFTER_S = 30
 _LOW_DISK_HYSTERESIS = 0.2  # of the limit
@@ -128,7 +128,7 @@ def _stale_condition(name: str, record: Latest, device: Health, is_old: bool, lo
         return Condition("value-stale", name, holds=None, message="")
     is_stale = is_old or math.isnan(record.value) or bool(record.flags & (Flag.STUCK | Flag.BROKEN_CIRCUIT))
     why = "no new record" if is_old else ", ".join(flag_names(record.flags & ~int(Flag.REJECTED)))
-    may_pass = is_old or record.flags & _LINK_FAULTS
+    may_pass = is_old or record.flags & _PASSING_FAULTS
     message = f"{name} has no live value ({why}). Check its sensor and wires."
     return Condition("value-stale", name, is_stale, message, after=longest_age if may_pass else 0)
 

@@ -221,6 +221,8 @@ def forecast(table: Path, saved: Path, model: str | None, water: float | None, *
     elif station:
         for name, each in station.collectors.items():
             columns[f"{name}_q"] = daily_heat(station, each, weather, columns["irradiation"], water)
+            if not each.has_parameters:
+                say(f"{name} has no `eta0` and `a1`, so its Q is empty. `daq fit collector` finds them.")
     show(",".join(["date", *columns]))
     for date, *values in zip(weather.dates, *columns.values(), strict=True):
         cells = ["" if math.isnan(value) else f"{value:.2f}" for value in values]

@@ -10,6 +10,7 @@ USUAL_A1 = 5.0  # W/(m² K)
 
 LOOP_RISE = 5.0  # K by which a thermosiphon's fluid is, on average, warmer than the tank's bottom that feeds it
 _MOST_OWN_LOSS = 1.5  # times the usual one
+_UNINSULATED = 4  # likewise
 
 
 class Losses(NamedTuple):
@@ -38,6 +39,8 @@ class Design:
         """
         if math.isnan(measured):
             return Losses(standing=self.stated_loss or self.usual_loss)
+        if measured > _UNINSULATED * self.usual_loss:
+            return Losses(standing=measured)
         through_collector = self.area * (USUAL_A1 if math.isnan(self.a1) else self.a1)
         own = min(measured, _MOST_OWN_LOSS * self.usual_loss, max(through_collector - measured, 0))
         return Losses(standing=measured, collecting=own)

@@ -49,8 +49,9 @@ class _Noise:
         return max(_LEAST_DEVIATIONS * self._deviation, _LEAST_DIGITS * self._resolution)
 
     def learn(self, change: float) -> None:
-        if abs(change) > 1e-6:
-            self._resolution = min(self._resolution, abs(change))
+        for difference in (abs(change), abs(change - self._last_change)):
+            if difference > 1e-6:
+                self._resolution = min(self._resolution, difference)
         deviation = abs(change - self._last_change) / _MEAN_BEND
         if not math.isnan(deviation):
             largest = 3 * self._deviation + 0.02  # so that a draw does not pass for noise
@@ -122,7 +123,8 @@ class DrawEstimator:
         if change.seconds <= _TREND_MEMORY:
             self._bottom_trend += (change.bottom - self._bottom_trend * change.seconds) / _TREND_MEMORY
         has_evidence = self._mean_evidence > 0 or self._bottom_evidence > 0
-        self._unbooked = self._unbooked + shortfall if has_evidence else 0
+        # A draw that begins within a step shows too little in it to be evidence.
+        self._unbooked = self._unbooked + shortfall if has_evidence else max(shortfall, 0)
 
         mean_shows_it = self._mean_evidence > max(_SMALLEST, self._mean_noise.least_fall)
         bottom_shows_it = self._bottom_evidence > max(_SMALLEST_AT_BOTTOM, self._bottom_noise.least_fall)
@@ -130,7 +132,7 @@ class DrawEstimator:
             seen = max(self._unbooked, 0)
             self._mean_evidence = self._bottom_evidence = self._unbooked = 0
             return seen
-        if sun > 0:
+        if sun > 0 and not has_evidence:
             self._pace -= math.expm1(-change.seconds / _PACE_MEMORY) * (change.mean / sun - self._pace)
             self._pace = min(max(self._pace, 0), 1)
         return 0.0

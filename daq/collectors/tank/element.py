@@ -18,6 +18,7 @@ _DARK = 30  # W/m² on the collector, under which no loop runs
 _AFTERGLOW = 30 * MINUTE_S  # for which a collector may still give up heat
 _LEAST_A1_SHARE = 0.7  # of the stated losses, that a collector surely has
 _LEAST_A1 = 1.0  # W/(m² K), where none is stated
+_MOST_A1 = 8.0  # W/(m² K) by which warm air heats cold water through the collector
 _DRIFT = 1 / HOUR_S  # K/s
 _ONE_PROBE_DRIFT = 3 / HOUR_S  # a lone probe may lie under hot water, which warms it
 _LEAST_AT_THE_TOP = 2.0  # K
@@ -51,15 +52,20 @@ class ElementWatch:
 
     def _is_beyond_the_sunlight(self, last: Step, step: Step, rise: float, is_dark: bool) -> bool:
         most_power = _BEST_EFFICIENCY * self._design.area * step.most_sun + _SMALLEST_ELEMENT
+        is_air_warmer = step.air > min(last.probes)
+        if is_air_warmer:
+            most_power += _MOST_A1 * self._design.area * (step.air - min(last.probes))
         most_rise = most_power * (step.middle - last.middle) / self._design.heat_capacity
         if len(step.probes) == 1:
             most_rise += _ONE_PROBE_DRIFT * (step.middle - last.middle)
         if self._excess == 0:
             self._allowance = _LEAST_IN_THE_DARK
         self._excess = max(self._excess + rise - most_rise, 0)
-        if self._excess > 0 and not is_dark:
+        if self._excess > 0 and (is_air_warmer or not is_dark):
             self._allowance = max(self._allowance, layering_allowance(last.probes))
-        return self._excess > self._allowance
+        is_beyond = self._excess > self._allowance
+        self._excess = min(self._excess, self._allowance)  # so that it ends when the element stops
+        return is_beyond
 
     def _is_beyond_reach(self, last: Step, step: Step) -> bool:
         top = max(last.probes)

@@ -49,7 +49,7 @@ class NightWatch:
             self.skip()
 
     def _close_hour(self) -> None:
-        if self._fall - self._top_fall > _SLOW_DRAW * self._seconds:
+        if self._fall - max(self._top_fall, 0) > _SLOW_DRAW * self._seconds:
             self.has_slow_draws = True
         elif self._excess_seconds >= _LEAST_EXCESS * self._seconds:
             self._hourly_losses.append(max(self._fall, 0) * self._design.heat_capacity / self._excess_seconds)

@@ -75,6 +75,7 @@ class Use:
     has_gaps: bool = False
 
 
+_LAYERED = Heater(return_height=0.95, friction=4)
 _ELECTRIC = Heater(element=Element())
 _FAMILY = Use("A family", taps.FAMILY)
 _ELEMENT = Use("A family, undeclared element", taps.FAMILY, _ELECTRIC)
@@ -87,6 +88,7 @@ USES = {
     "family-20-probes": replace(_FAMILY, title="A family, 20 probes", probes=tuple(np.linspace(0.975, 0.025, 20))),
     "family-2-probes": replace(_FAMILY, title="A family, two probes", probes=(0.75, 0.25)),
     "family-small": replace(_FAMILY, title="A family, 2 m² and 200 L", heater=Heater(area=2, water_mass=200)),
+    "family-layered": replace(_FAMILY, title="A family, a slow loop that returns at the top", heater=_LAYERED),
     "half-hourly": Use("9 L each half hour", taps.HALF_HOURLY),
     "smooth": Use("Smoothly spread draws", taps.SMOOTH),
     "element": _ELEMENT,

@@ -25,7 +25,15 @@ class Basis(IntFlag):
     ELEMENT_LATELY = 1 << 13  # as it did on one of the days before
     DECLARED_FLOW = 1 << 14
     UNCHECKED = 1 << 15  # computed by a version that did not judge it
+    DRAW_METER = 1 << 16  # it disagrees with the tank
+    BACKUP_METER = 1 << 17  # it lacks readings, or they cannot be a relay's
 
+
+METER_FAULTS = Basis.DRAW_METER | Basis.BACKUP_METER
+METER_CURES = {
+    Basis.DRAW_METER: "Check that `draw` counts, that `hot` and `cold` are not swapped, and where `hot` sits.",
+    Basis.BACKUP_METER: "Check the channel of `backup`. A relay must read 0 or 1: scale it with a `linear` sensor.",
+}
 
 _LOWER_BOUNDS = Basis.ONE_PROBE | Basis.LONG_RECORDS | Basis.SLOW_DRAWS
 _GAPS = Basis.GAP | Basis.UNFINISHED

@@ -21,7 +21,7 @@ from daq.collectors.base import (
     RestOfDay,
     Tank,
 )
-from daq.collectors.basis import Basis
+from daq.collectors.basis import METER_FAULTS, Basis
 from daq.collectors.tank.account import TankAccount
 from daq.collectors.tank.design import LOOP_RISE, Design
 from daq.collectors.tank.meters import Backup, DrawMeter
@@ -39,7 +39,7 @@ _COLDEST_FILL = 4  # °C
 _LEAST_SUN = 150  # W/m²; below it, a thermosiphon stands still
 
 # For a fit.
-_UNFIT_DAYS = Basis.ELEMENT | Basis.ELEMENT_LATELY | Basis.SLOW_DRAWS | Basis.DIP
+_UNFIT_DAYS = Basis.ELEMENT | Basis.ELEMENT_LATELY | Basis.SLOW_DRAWS | Basis.DIP | METER_FAULTS
 _DAYS_WITH_UNSEEN_DRAWS = Basis.DRAWS | Basis.ONE_PROBE | Basis.LONG_RECORDS
 _SETTLING = HOUR_S
 _MODEL_ERROR = 0.04  # of eta0, since the model knows nothing of the loop's flow or the collector's own heat

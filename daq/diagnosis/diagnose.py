@@ -122,4 +122,5 @@ def _judge_collectors(history: History, sky: BaselineSky, failed: Mapping[str, B
         collectors.find_underperformance(history, collector, any_failed, result)
         if collector.water_tank:
             heater_days.find_element(history, collector, result)
+            heater_days.find_meter_faults(history, collector, result)
             night_loss.find_night_loss(history, sky, collector, collector.water_tank, any_failed, result)

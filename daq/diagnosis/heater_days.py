@@ -1,11 +1,11 @@
-"""Which of a storage heater's days are good enough to judge it by, and an element that nobody has declared."""
+"""Which of a heater's days are good enough to judge it by, an element that nobody has declared, and a bad meter."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from daq.collectors.base import Collector
-from daq.collectors.basis import Basis
+from daq.collectors.basis import METER_CURES, METER_FAULTS, Basis
 from daq.common.arrays import Bools, Ints
 from daq.common.constants import DAY_S
 from daq.diagnosis.finding import Diagnosis, Finding, days
@@ -13,7 +13,7 @@ from daq.diagnosis.history import History
 
 _SUNNY = 3.0  # MJ of predicted Q for each m²
 _MAY_BE_LOW = Basis.DRAWS | Basis.SLOW_DRAWS | Basis.LONG_RECORDS | Basis.ONE_PROBE  # by draws that were not seen
-_UNSOUND = Basis.GAP | Basis.UNFINISHED | Basis.ELEMENT | Basis.ELEMENT_LATELY | Basis.UNCHECKED
+_UNSOUND = Basis.GAP | Basis.UNFINISHED | Basis.ELEMENT | Basis.ELEMENT_LATELY | Basis.UNCHECKED | METER_FAULTS
 _NEIGHBOURHOOD = 3 * DAY_S  # either way
 _MOST_WITH_DRAWS = 0.4  # of the days in it, for a day's own lack of draws to be believed
 _STOPPED = 0.2  # of the prediction; draws do not hide all of the sun from two probes
@@ -56,9 +56,12 @@ def judged_days(history: History, heater: Collector, failed: Bools, result: Diag
     if len(heater.fluid_sensors) == 1:
         result.notes.append(f"One probe cannot tell a weak {name} from a layered tank or from draws. Add a second.")
     elif may_be_low.any():
+        cure = "A `draw` meter would settle that."
+        if heater.water_tank and heater.water_tank.is_metered:
+            cure = "Check that its `draw` meter counts every tap, and keep records of a minute or less."
         result.notes.append(
             f"On {days(int(may_be_low.sum()))} the Q of {name} may lack water that was drawn off unseen, so those days "
-            "accuse it of nothing. A `draw` meter would settle that."
+            f"accuse it of nothing. {cure}"
         )
     if (reasons & Basis.UNCHECKED).any():
         result.notes.append(
@@ -91,3 +94,27 @@ def find_element(history: History, heater: Collector, result: Diagnosis) -> None
         is_over=bool(stored.time[-1] - end > _ELEMENT_IS_OVER),
     )
     result.findings.append(finding)
+
+
+def find_meter_faults(history: History, heater: Collector, result: Diagnosis) -> None:
+    """Report a meter of draws or of backup heat that cost days their Q."""
+    name = heater.name
+    stored = history.collector_days[name]
+    for fault, cure in METER_CURES.items():
+        rows = np.flatnonzero((_reasons(history, name) & fault != 0) & np.isnan(stored.get(name, "q")))
+        if not len(rows):
+            continue
+        key = "draw" if fault is Basis.DRAW_METER else "backup"
+        finding = Finding(
+            kind="heater-meter",
+            subject=f"{name}.{key}",
+            start=int(stored.start[rows[0]]),
+            end=int(stored.time[rows[-1]]),
+            size=len(rows),
+            unit="days",
+            summary=f"The `{key}` meter of {name} cannot be believed.",
+            evidence=f"On {days(len(rows))} it lacked readings or disagreed with the tank, so there is no Q.",
+            advice=cure,
+            is_over=bool(stored.time[-1] - stored.time[rows[-1]] > _NEIGHBOURHOOD),
+        )
+        result.findings.append(finding)

@@ -3,7 +3,7 @@
 from typing import NamedTuple, Self
 
 from daq.collectors.base import Collector
-from daq.collectors.basis import Basis, basis_names, graded
+from daq.collectors.basis import METER_CURES, METER_FAULTS, Basis, basis_names, graded
 
 GRADES = {
     Basis.MEASURED: "measured",
@@ -19,6 +19,8 @@ REASONS = {  # each follows "because"; those that decide the grade come first
     Basis.SLOW_DRAWS: "water is drawn too gently to be seen",
     Basis.ELEMENT: "heat came that the sun cannot have given",
     Basis.ELEMENT_LATELY: "an earlier day had heat that was not solar",
+    Basis.DRAW_METER: "the meter of draws disagrees with the tank",
+    Basis.BACKUP_METER: "the backup's meter lacks readings",
     Basis.DRAWS: "water was drawn without a meter",
     Basis.DIP: "a probe fell and came back",
     Basis.LAYERING: "the probes follow the tank's layers poorly",
@@ -60,12 +62,14 @@ class Verdict(NamedTuple):
     @property
     def is_left_empty(self) -> bool:
         """Whether there were measurements, but no Q can be told from them."""
-        return not self.grade and bool(self.basis & (_ELEMENT | Basis.DIP | Basis.LAYERING))
+        return not self.grade and bool(self.basis & (_ELEMENT | METER_FAULTS | Basis.DIP | Basis.LAYERING))
 
     @property
     def sentence(self) -> str:
         """The grade with its reasons, or why there is no Q. It is "" where there is nothing to say."""
         if self.is_left_empty:
+            if self.basis & METER_FAULTS:
+                return f"There is no Q{_because(self.basis & METER_FAULTS)}."
             if self.basis & _ELEMENT:
                 return f"There is no Q{_because(self.basis & _ELEMENT)}."
             if Basis.LAYERING in self.basis:
@@ -77,7 +81,10 @@ class Verdict(NamedTuple):
         return f"{subject} is {self.grade}{_because(self.basis)}."
 
     def advice(self, collector: Collector) -> str:
-        """Say what to do about heat that was not the sun's, or "" if there was none."""
+        """Say what to do about a meter or about heat that was not the sun's, or "" if all is well."""
+        for fault, cure in METER_CURES.items():
+            if fault in self.basis:
+                return cure
         if not self.basis & _ELEMENT:
             return ""
         tank = collector.water_tank

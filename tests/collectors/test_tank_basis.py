@@ -40,8 +40,7 @@ def test_long_records_give_a_lower_bound():
 
 
 def test_a_trickle_that_cools_the_bottom_by_night_gives_a_lower_bound():
-    tank = WARMING - rise(15, 24, 1.5)
-    day = import_days(readings(tank) | {"bottom": tank - rise(19, 24, 12)})
+    day = import_days(readings(WARMING) | {"bottom": WARMING - rise(19, 24, 12)})
     assert basis(day) == ["lower-bound", "slow-draws"]
 
 

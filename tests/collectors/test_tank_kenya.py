@@ -31,3 +31,7 @@ def test_a_day_with_a_dip_gives_the_tanks_rise(days, date, rise):
 def test_no_day_has_an_efficiency_above_one(days):
     assert days.c_efficiency.count() > 25
     assert days.c_efficiency.max() <= 1
+
+
+def test_no_day_has_drawn_less_than_nothing(days):
+    assert days.c_q_drawn.min() >= 0

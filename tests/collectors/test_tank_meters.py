@@ -71,7 +71,45 @@ def test_a_declared_elements_heat_is_not_solar_and_lowers_the_solar_fraction(bac
 def test_no_solar_fraction_is_given_if_the_elements_meter_was_out():
     day = import_days(readings(WARMING) | {"element": np.where(during(2, 4), np.nan, 0)}, backup="element")
     assert np.isnan(day.c_solar_fraction)
-    assert basis(day)[0] == "partial"
+    assert basis(day) == ["estimated", "backup-meter"]
+
+
+def test_a_relay_that_reads_100_leaves_q_empty():
+    values = readings(WARMING + rise(11, 13, 14.4 / MJ_PER_KELVIN)) | {"relay": 100 * during(11, 13)}
+    day = import_days(values, backup=RELAY)
+    assert np.isnan(day.c_q)
+    assert "backup-meter" in basis(day)
+
+
+def test_an_element_whose_meter_is_stuck_at_zero_is_still_noticed():
+    day = import_days(readings(WARMING + rise(2, 4, 10)) | {"element": 0}, backup="element")
+    assert "element" in basis(day)
+    assert np.isnan(day.c_solar_fraction)
+
+
+@pytest.mark.parametrize(("hot", "mains"), [(15, 35), (17, 15)], ids=["swapped", "hot reads the air"])
+def test_hot_water_that_is_far_colder_than_the_tank_leaves_q_empty_and_is_diagnosed(hot, mains):
+    values = readings(WARMING) | {"tap": 8 * during(14, 14.25), "hot": hot, "mains": mains}
+    minutes = {name: np.repeat(column + 0 * HOURS, 5) for name, column in values.items()}
+    import_minutes(MIDNIGHT, 1440, CHANNELS, minutes, collectors={"c": TANK | {"draw": DRAW}})
+    day = export("--every", "day").iloc[0]
+    assert np.isnan(day.c_q)
+    assert "draw-meter" in basis(day)
+    assert "are not swapped" in daq("diagnose", "--json").stdout
+
+
+def test_a_draw_that_a_dead_meter_misses_is_estimated():
+    day = import_days(readings(WARMING - rise(12, 12.25, 6)) | {"tap": 0, "hot": 20, "mains": 15}, draw=DRAW)
+    assert basis(day)[0] == "estimated"
+    assert day.c_q == approx(Q, abs=day.c_q_uncertainty)
+    assert day.c_q_drawn == approx(6 * MJ_PER_KELVIN, rel=0.25)
+
+
+def test_long_means_of_a_pipe_that_cools_between_draws_give_a_lower_bound():
+    values = readings(WARMING - rise(14, 15, 5)) | {"tap": 1.5 * during(14, 15), "hot": 25, "mains": 15}
+    hourly = {name: (column + 0 * HOURS).reshape(24, -1).mean(axis=1) for name, column in values.items()}
+    import_minutes(MIDNIGHT, 1440, CHANNELS, hourly, step=60, collectors={"c": TANK | {"draw": DRAW}})
+    assert basis(export("--every", "day").iloc[0])[:2] == ["lower-bound", "long-records"]
 
 
 def test_live_recomputed_and_imported_days_agree():

@@ -20,6 +20,7 @@ _STIRRED_FALL = 0.25 / MINUTE_S  # K/s of one probe, as the loop brings in coole
 _DARK = 30  # W/m² on the collector, under which no loop runs
 _AFTERGLOW = 30 * MINUTE_S  # for which a collector may still give up heat
 _LEAST_METERED = 50  # W; less is a meter's zero error, and disturbs no layer
+_AFTER_METERING = 20 * MINUTE_S  # for which the probes still follow a metered draw or the element
 _STIRRING = 1.2  # K of solar rise, in which the loop evens out most of what a draw or the element did to the layers
 
 
@@ -83,6 +84,8 @@ class Balance:
         self._is_first = True
         self._sun_was_up = False
         self._sun_seen_at = -math.inf
+        # When a meter last showed heat, and when the backup's did. Either may have just before midnight.
+        self._metered_at = self._backup_at = last.end if last else -math.inf
         self._draws = DrawEstimator(trusts_model=has_parameters)
         self._element = ElementWatch(design)
         self._unsettled = 0.0
@@ -148,24 +151,34 @@ class Balance:
             backup = (last.backup * last.duration + step.backup * step.duration) / 2 / design.heat_capacity
             expected = self._usual.warming(seconds, step.effective, tank, min(last.probes), step.air, self.night.losses)
 
+        least_metered = _LEAST_METERED * seconds / design.heat_capacity
+        is_metering = abs(drawn) > least_metered or backup > least_metered
+        if is_metering:
+            self._metered_at = step.end
+        if backup > least_metered:
+            self._backup_at = step.end
+            self._element = ElementWatch(design)
+
+        # A meter that shows nothing may be dead, so the probes are watched as if there were none.
         is_element = False
+        if math.isnan(backup) or step.end - self._backup_at > _AFTER_METERING:
+            is_element = step.follows_on and self._element.is_at_work(last, step, rise, is_dark=not loop_may_run)
         if math.isnan(backup):
             backup = 0.0
-            is_element = step.follows_on and self._element.is_at_work(last, step, rise, is_dark=not loop_may_run)
         seen_before = self._draws.seen
         estimated = 0.0
+        if math.isnan(drawn) or step.end - self._metered_at > _AFTER_METERING:
+            estimated = self._draws.step(self._change(last, step, rise - backup, expected))
         if math.isnan(drawn):
             drawn = 0.0
-            estimated = self._draws.step(self._change(last, step, rise - backup, expected))
         seen = self._draws.seen - seen_before
-        is_metering = max(drawn, backup) * design.heat_capacity > _LEAST_METERED * seconds
         shown = rise + drawn - backup  # by the probes and meters
         solar = self._settled(shown + estimated, expected, is_metering)
 
         is_tap = seen > 0 and backup - rise > _SLOWEST_TAP * min(seconds, _LONGEST_TAP)
         if is_tap or is_metering or is_element:
             self.night.disturb()
-        elif step.follows_on and expected < 0 and sun < _DARK:
+        elif sun < _DARK and (expected <= 0 or (expected > 0 and not loop_may_run)):
             self.night.step(seconds, -rise, max(last.probes) - max(step.probes), tank - step.air)
         else:
             self.night.skip()

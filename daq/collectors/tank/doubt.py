@@ -14,7 +14,7 @@ _ONE_PROBE_SHARE = 0.35  # of a lone probe's excess over the mains …
 _ONE_PROBE_TOO_HIGH = 0.08  # … and the same for a lower bound
 _PROFILE_SHARE = 0.03  # of Q, for the water above and below the probes
 _ONE_PROBE_PROFILE_SHARE = 0.25
-_UNSETTLED_SHARE = 0.5
+_UNSETTLED_SHARE = 0.5  # of what the probes show beyond the meters; what they lack counts whole
 _ESTIMATE_SHARE = 0.3  # of the estimated draws …
 _ESTIMATE_TOO_HIGH = 0.1  # … and the same for a lower bound
 _SHORTFALL_MARGIN = 1.2
@@ -35,7 +35,7 @@ def of(balance: Balance, backup_tolerance: float, is_lower_bound: bool) -> Doubt
     layering = math.hypot(
         _layering(balance.at_sunrise, is_lower_bound),
         _layering(peak, is_lower_bound),
-        _UNSETTLED_SHARE * peak.unsettled,
+        max(_UNSETTLED_SHARE * peak.unsettled, -peak.unsettled),
         (_PROFILE_SHARE if len(peak.probes) > 1 else _ONE_PROBE_PROFILE_SHARE) * balance.solar.highest,
     )
     return Doubts(

@@ -9,8 +9,8 @@ import numpy as np
 
 from daq.collectors.account import Batch
 from daq.collectors.base import ChannelNames
-from daq.common.arrays import Floats, Values
-from daq.common.constants import MINUTE_S
+from daq.common.arrays import Bools, Floats, Values
+from daq.common.constants import J_PER_MJ, MINUTE_S
 from daq.common.quantities import TEMPERATURES
 from daq.models.fluids import water_with_glycol
 from drivers.common import schema
@@ -21,6 +21,10 @@ _DECLARED_COLD_TOLERANCE = 3  # K by which the mains differ from a constant
 _DECLARED_POWER_TOLERANCE = 0.06  # an element's power follows the square of the mains' voltage
 _MEANS_TOLERANCE = 0.25  # of drawn heat, where flow and temperatures are known only as means over …
 _LONGEST_EXACT_MEAN = 2 * MINUTE_S  # … more than this
+_COOLEST_MIX = 45  # °C to which a mixing valve may temper hot water
+_LEAST_OF_TEMPERED = 0.6  # of the heat at that temperature, which a sound meter shows
+_LEAST_OF_TOP = 0.9  # of the heat at the tank's top, which means over long records must show to be believed
+_NEGLIGIBLE = 0.5 * J_PER_MJ
 _RELAY_ON = 0.5  # and above, of a relay's samples
 
 
@@ -67,8 +71,40 @@ class DrawMeter:
         """Give the share by which each record's `power` may be wrong."""
         cold = uncertainty_of(self.cold) if isinstance(self.cold, str) else _DECLARED_COLD_TOLERANCE
         sensors = math.hypot(uncertainty_of(self.flow), math.hypot(uncertainty_of(self.hot), cold) / _USUAL_TAP_RISE)
-        is_coarse = ~batch.has_samples(self.flow) & (batch.duration > _LONGEST_EXACT_MEAN)
-        return np.where(is_coarse, math.hypot(sensors, _MEANS_TOLERANCE), sensors)
+        return np.where(self.is_coarse(batch), math.hypot(sensors, _MEANS_TOLERANCE), sensors)
+
+    def is_coarse(self, batch: Batch) -> Bools:
+        """Tell which records are only means over much more than a draw's time."""
+        return ~batch.has_samples(self.flow) & (batch.duration > _LONGEST_EXACT_MEAN)
+
+
+class DrawCheck:
+    """Compares a day's metered draws with the same water at the temperature of the tank's top."""
+
+    def __init__(self) -> None:
+        self._reversed = 0.0  # J of draws whose hot water was the colder
+        self._lacking = 0.0  # J by which the meter showed less than the least that is plausible
+        self._lacking_in_means = 0.0
+
+    def add(self, meter: DrawMeter, batch: Batch, drawn: Floats, top: Floats) -> None:
+        """Take in a batch, with the meter's W and the hottest probe's °C."""
+        flow, cold = batch.values(meter.flow), batch.values(meter.cold)
+        water = water_with_glycol()
+        at_top = water.power(flow, cold, top, at_meter=cold)
+        tempered = water.power(flow, cold, np.minimum(top, _COOLEST_MIX), at_meter=cold)
+        is_coarse = meter.is_coarse(batch)
+        self._reversed -= np.nansum(drawn * batch.seconds)
+        self._lacking += np.nansum(((_LEAST_OF_TEMPERED * tempered - drawn) * batch.seconds)[~is_coarse])
+        self._lacking_in_means += np.nansum(((_LEAST_OF_TOP * at_top - drawn) * batch.seconds)[is_coarse])
+
+    @property
+    def is_meter_wrong(self) -> bool:
+        return max(self._reversed, self._lacking) > _NEGLIGIBLE
+
+    @property
+    def are_means_low(self) -> bool:
+        """Whether the means of the hot water are low, as they are if its pipe cools between draws."""
+        return self._lacking_in_means > _NEGLIGIBLE
 
 
 @dataclass(frozen=True, kw_only=True)

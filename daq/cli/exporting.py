@@ -7,12 +7,10 @@ from pathlib import Path
 import click
 
 from daq.cli.options import FILE, parse_span, span_options
-from daq.cli.output import check_target, output, progress_bar, say
-from daq.cli.stations import config_option, give_way, source_options, the_station, the_stations
+from daq.cli.output import output, progress_bar, say
+from daq.cli.stations import give_way, source_options, the_stations
 from daq.common.errors import InputError
 from daq.common.formats import EXTENSIONS, ROWS
-
-_BYTES_PER_MB = 1e6
 
 
 @click.command()
@@ -83,20 +81,3 @@ def export(
     elif rows and file:
         noun = "row" if rows == 1 else "rows"
         say(f"Wrote {rows} {noun} to {file}.")
-
-
-@click.command()
-@config_option
-@click.argument("file", type=FILE)
-def backup(file: Path) -> None:
-    """Copy the database and verify the copy, also while the daemon runs."""
-    from daq.store.backup import back_up
-
-    station = the_station()
-    if not station.database.exists():
-        raise InputError(f"There is nothing to back up: {station.database} does not exist. Start with `daq run`.")
-    check_target(file, (station.database, station.file))
-    with progress_bar("Copying") as advance:
-        back_up(station.database, file, advance)
-    size_mb = file.stat().st_size / _BYTES_PER_MB
-    say(f"Wrote and verified {file}, of {size_mb:.1f} MB. Keep a copy of {station.file.name} with it.")

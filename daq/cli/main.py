@@ -25,7 +25,7 @@ _COMMANDS = {  # where in `daq.cli` each is defined
     "demo": "running:demo",
     "simulate": "running:simulate",
     "export": "exporting:export",
-    "backup": "exporting:backup",
+    "backup": "copies:backup",
     "import": "importing:import_",
     "calibrate": "correcting:calibrate",
     "note": "correcting:note",

@@ -22,7 +22,7 @@ from benchmarks.common import DAQ, LAYOUT, Row, counts, cpu_seconds, peak_memory
 from daq.common.constants import HOUR_S, MS_PER_S
 from daq.common.series import Scans
 from daq.station.station import Station
-from daq.store import catalog, samples
+from daq.store import catalog, loading, samples
 from daq.store.database import Database
 from drivers.simulators.modbus import ModbusDevice
 
@@ -75,7 +75,7 @@ def fill_half_a_day(station: Station, now: int) -> None:
     last_hour = now // HOUR_S * HOUR_S - HOUR_S
     first_hour = last_hour - 11 * HOUR_S
     with Database(station.database, writable=True) as database, database.writing() as tx:
-        catalog.register(tx, station, now)
+        loading.register(tx, station, now)
         catalog.set_state(tx, recorded_until=first_hour)
         for start in range(first_hour, last_hour, HOUR_S):
             seconds = start + np.arange(1, HOUR_S + 1)

@@ -22,7 +22,7 @@ from daq.pipeline.readings import Pipeline
 from daq.pipeline.summarise import summarise
 from daq.prediction.predictor import Predictor
 from daq.station.station import Station
-from daq.store import catalog, records, samples
+from daq.store import catalog, loading, records, samples
 from daq.store.database import Database
 from daq.views.web.app import Page
 
@@ -38,7 +38,7 @@ def fill(station: Station, days: int, start: int = START) -> None:
     predictor = Predictor(station)
     with Database(station.database, writable=True) as database:
         with database.writing() as tx:
-            catalog.register(tx, station, start)
+            loading.register(tx, station, start)
         for first in range(start, start + days * DAY_S, DAY_S):
             seconds = first + np.arange(SAMPLE_INTERVAL, DAY_S + 1, SAMPLE_INTERVAL)
             raw = daylit_signals(seconds, random)

@@ -27,6 +27,16 @@ _CARPENTRAS_LATITUDE = 44
 
 def sky_by_day(tx: Transaction, station: Station, edges: Ints) -> dict[str, Floats]:
     """Sum up the days between the midnights `edges`. What was measured is NaN for a day with gaps in its daylight."""
+    parts = []
+    noons = (edges[:-1] + edges[1:]) / 2
+    for version in station.versions(int(edges[0]), int(edges[-1])):
+        days = np.flatnonzero((noons > version.start) & (noons <= version.end))
+        if len(days):
+            parts.append(_sky_by_day(tx, version.station, edges[days[0] : days[-1] + 2]))
+    return {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
+
+
+def _sky_by_day(tx: Transaction, station: Station, edges: Ints) -> dict[str, Floats]:
     site = station.site
     channel = station.pyranometer
     day = sun.solar_day_of_year((edges[:-1] + edges[1:]) / 2, site.longitude)
@@ -95,7 +105,8 @@ def sky_totals(tx: Transaction, station: Station, edges: Ints) -> dict[str, Floa
         has_any = np.logical_or.reduceat(np.isfinite(by_day), first_days)
         return np.where(has_any, np.add.reduceat(np.nan_to_num(by_day), first_days), np.nan)
 
-    is_clear = np.where(np.isnan(index), np.nan, index >= station.clear_sky.clear_day_index)
+    clear_day_index = [station.at(noon).clear_sky.clear_day_index for noon in (day_edges[:-1] + day_edges[1:]) / 2]
+    is_clear = np.where(np.isnan(index), np.nan, index >= np.array(clear_day_index))
     return {
         "g0": total(days["g0"]),
         "day_length": total(days["day_length"]) / total(np.ones(len(index))),

@@ -10,7 +10,7 @@ import click
 
 from daq.cli.options import parse_span, span_options
 from daq.cli.output import progress_bar, say, show
-from daq.cli.stations import config_option, the_station
+from daq.cli.stations import config_option, the_station, with_past
 from daq.common.errors import InputError
 
 if TYPE_CHECKING:
@@ -20,14 +20,14 @@ if TYPE_CHECKING:
 
 
 @contextmanager
-def _correcting(station: "Station") -> Iterator[tuple["Transaction", float, "Recomputer"]]:
+def correcting(station: "Station", needs_file: bool = True) -> Iterator[tuple["Transaction", float, "Recomputer"]]:
     """Give a transaction for a correction, and the time. Afterwards the recomputer revises what depends on it."""
     from daq.common.clock import SystemClock
     from daq.history.corrections import open_history
     from daq.history.recompute import Recomputer
 
     clock = SystemClock()
-    with open_history(station, clock.now()) as database:
+    with open_history(station, clock.now(), needs_file) as database:
         recomputer = Recomputer(database, station)
         with database.writing() as tx:
             yield tx, clock.now(), recomputer
@@ -60,14 +60,14 @@ def calibrate(
     """
     from daq.history import corrections
 
-    station = the_station()
+    station = with_past(the_station())
     if start is None:
         if any(figure is not None for figure in (sensitivity, gain, offset)):
             raise InputError("A calibration needs the date from which it holds. Add --from.")
         _list_calibrations(station, channel)
         return
     since, _ = parse_span(station.calendar, start, None)
-    with _correcting(station) as (tx, now, recomputer):
+    with correcting(station) as (tx, now, recomputer):
         calibration, until = corrections.calibrate(tx, station, channel, since, now, sensitivity, gain, offset)
     span = f"From {station.calendar.stamp(since)}"
     if math.isfinite(until):
@@ -100,7 +100,7 @@ def _list_calibrations(station: "Station", channel: str) -> None:
 @click.option("--unmask", metavar="NUMBER", type=int, help="Lift the masks of this note.")
 def note(text: tuple[str, ...], start: str | None, end: str | None, masks: tuple[str, ...], unmask: int | None) -> None:
     """Add to the maintenance log, or list it."""
-    station = the_station()
+    station = with_past(the_station())
     words = " ".join(text).strip().encode(errors="replace").decode()  # a shell may pass bytes that are no text
     first, last = parse_span(station.calendar, start, end)
     names = [name.strip() for mask in masks for name in mask.split(",")]
@@ -122,7 +122,7 @@ def _add_note(station: "Station", text: str, masks: tuple[str, ...], start: floa
     from daq.history import corrections
     from daq.store.notes import Note
 
-    with _correcting(station) as (tx, now, recomputer):
+    with correcting(station, needs_file=False) as (tx, now, recomputer):
         if start is None:
             start = now
         if until is None:
@@ -140,7 +140,7 @@ def _add_note(station: "Station", text: str, masks: tuple[str, ...], start: floa
 def _lift_mask(station: "Station", number: int) -> None:
     from daq.history import corrections
 
-    with _correcting(station) as (tx, now, recomputer):
+    with correcting(station, needs_file=False) as (tx, now, recomputer):
         lifted = corrections.lift_mask(tx, station, number, now)
     say(f"Lifted the mask on {', '.join(lifted.masks)}. Revised {recomputer.revised} records.")
 
@@ -167,14 +167,26 @@ def _list_notes(station: "Station", first: float, last: float) -> None:
 @click.command()
 @config_option
 @span_options
-def recompute(start: str | None, end: str | None) -> None:
-    """Rebuild flags and predictions after the station file has changed."""
-    from daq.history.recompute import mark_changed
+@click.option("--dry-run", is_flag=True, help="Say what would change, and change nothing.")
+def recompute(start: str | None, end: str | None, dry_run: bool) -> None:
+    """Apply today's station file to the past, and rebuild flags and predictions."""
+    from daq.history import corrections
+    from daq.store.database import Database
 
-    station = the_station()
+    station = with_past(the_station())
     span = parse_span(station.calendar, start, end)
-    with _correcting(station) as (tx, _, recomputer):
-        mark_changed(tx, station, *span)
+    with Database(station.database) as database, database.reading() as tx:
+        differences = corrections.differences(tx, station, *span)
+    stamp = station.calendar.stamp
+    for first, last, edits, lost_collectors in differences:
+        say(f"From {stamp(first)} to {stamp(last)}, today's station file brings: {edits}.")
+        if lost_collectors:
+            say(f"  That removes the results of {', '.join(lost_collectors)}. --from and --to can spare them.")
+    if dry_run:
+        say("Nothing was changed." if differences else "That data is judged by today's station file already.")
+        return
+    with correcting(station) as (tx, now, recomputer):
+        corrections.apply_station_file(tx, station, *span, now)
     say(f"Recomputed the derived series, and revised {recomputer.revised} records.")
 
 
@@ -190,7 +202,7 @@ def events(start: str | None, end: str | None, kinds: tuple[str, ...], form: str
     from daq.store import journal
     from daq.store.database import Database
 
-    station = the_station()
+    station = with_past(the_station())
     with Database(station.database) as database, database.reading() as tx:
         found = journal.events_between(tx, *parse_span(station.calendar, start, end))
     if kinds:

@@ -262,7 +262,7 @@ def power_check(name: str | None, start: str | None, end: str | None, as_json: b
         raise InputError(f"The power check is for flow collectors. For {loop.name}, use `daq fit collector`.")
     with open_source(station) as database, database.reading() as tx:
         edges = np.clip(parse_span(station.calendar, start, end), -_FURTHEST_TIME, _FURTHEST_TIME)
-        found = check.power_check(tx, loop, edges.astype(np.int64))
+        found = check.power_check(tx, station, loop.name, edges.astype(np.int64))
     share = float(found["power_check"][0])
     hours = int(found["power_check_hours"][0])
     formula = 2 if loop.diffuse_channel and not station.has_stray_diffuse(loop) else 1

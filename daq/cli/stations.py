@@ -44,7 +44,18 @@ def given_config() -> Path | None:
 
 
 def the_stations() -> list["Station"]:
-    """Give the stations that the `source_options` choose."""
+    """Give the stations that the `source_options` choose, each with its past."""
+    return [with_past(station) for station in _chosen_stations()]
+
+
+def with_past(station: "Station") -> "Station":
+    """Read the earlier versions of a station, for a command that reads its data."""
+    from daq.store.versions import with_its_past
+
+    return with_its_past(station)
+
+
+def _chosen_stations() -> list["Station"]:
     from daq.station.load import load_station
 
     given = click.get_current_context().meta

@@ -16,6 +16,9 @@ from daq.common.series import Readings, Table, Timeline
 MEMORY_DAYS = 14  # before today, from which an account may learn
 
 _NEGLIGIBLE_SUN = 0.03  # of a clear day's, which may go unmeasured
+_NEGLIGIBLE_SHARE = 0.01  # of a day's Q
+_HEATS = ("q", "q_predicted", "q_compared", "paired_heat", "paired_irradiation")  # that are withheld with Q
+_SUMS = (*_HEATS, "q_clear", "q_drawn", "q_backup", "q_doubt", "measured_seconds", "predicted_seconds")
 
 
 @dataclass
@@ -43,6 +46,26 @@ class DayTotals:
     # Later days learn from these two, and from `basis`.
     night_loss: float = math.nan  # W/K of a tank, in the dark
     working_temperature: float = math.nan  # °C of a loop's fluid, weighted by its heat
+
+
+def joined_day(before: DayTotals, after: DayTotals) -> DayTotals:
+    """Add up the parts of a day in which the collector was edited. What cannot be added is the larger part's."""
+    parts = (before, after)
+    larger = max(parts, key=lambda part: abs(np.nan_to_num(part.q)))
+    day = replace(larger, basis=before.basis & ~Basis.UNFINISHED.value | after.basis)
+    for name in _SUMS:
+        setattr(day, name, add_known(math.nan, np.array([getattr(part, name) for part in parts])))
+    if any(math.isnan(part.q) and part.measured_seconds > 0 for part in parts):  # one of them could not tell
+        for name in (*_HEATS, "solar_fraction"):
+            setattr(day, name, math.nan)
+    elif abs(day.q - larger.q) > _NEGLIGIBLE_SHARE * abs(day.q):
+        day.basis |= Basis.EDITED
+        day.q_per_kelvin = before.q_per_kelvin + after.q_per_kelvin
+        day.paired_per_kelvin = before.paired_per_kelvin + after.paired_per_kelvin
+        day.solar_fraction = math.nan
+    if day.q_backup > np.nan_to_num(larger.q_backup):
+        day.solar_fraction = math.nan
+    return day
 
 
 def teach_alike(one: DayTotals, other: DayTotals) -> bool:
@@ -173,6 +196,12 @@ class HeatAccount(ABC):
     def expect(self, clear_day: ClearDay) -> None:
         """Take the course of the sun for the day that has just been started."""
         self._clear_day = clear_day
+
+    def take_over(self, before: "HeatAccount") -> None:
+        """Go on with a day that another account has begun, by an earlier version of the collector."""
+        self._measured_from = before._measured_from
+        self._measured_until = before._measured_until
+        self._measured_sun = before._measured_sun
 
     @property
     def day_start(self) -> int:

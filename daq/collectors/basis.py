@@ -27,6 +27,7 @@ class Basis(IntFlag):
     UNCHECKED = 1 << 15  # computed by a version that did not judge it
     DRAW_METER = 1 << 16  # it disagrees with the tank
     BACKUP_METER = 1 << 17  # it lacks readings, or they cannot be a relay's
+    EDITED = 1 << 18  # it is the sum of the day's parts before and after an edit of the collector
 
 
 METER_FAULTS = Basis.DRAW_METER | Basis.BACKUP_METER

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from itertools import product
 from typing import NamedTuple
@@ -22,7 +22,7 @@ from daq.pipeline.readings import Pipeline
 from daq.prediction.totals import collector_totals
 from daq.station.channels import Channel
 from daq.station.station import Station
-from daq.store import catalog, derived, grid, records, samples
+from daq.store import catalog, derived, grid, records, samples, versions
 from daq.store.database import Transaction
 from daq.store.derived import SKY
 from daq.store.source import Source
@@ -82,6 +82,9 @@ class Export:
     ) -> None:
         if every == "sample" and station.server:
             raise InputError("Samples are not published. Export records, or run this on the station.")
+        with database.reading() as tx:
+            today = versions.dated(tx, station)
+        station = today.over(start, end)
         self._database = database
         self._station = station
         self._start = max(start, -_FARTHEST_S)
@@ -93,14 +96,14 @@ class Export:
         self.site = station.site
         self.calendar = station.calendar
         with database.reading() as tx:
-            self._channels = self._choose_channels(tx, channels)
+            self._channels = self._choose_channels(tx, channels, listed=today.channels)
             self.has_fractions = every == "sample" and samples.has_fractions(tx)  # of a second, in its times
         self.columns = columns_of(station, self._channels, every, stats, raw)
         for name, count in Counter(column.name for column in self.columns).items():
             if count > 1:
                 raise InputError(f"Channel {name} has the name of a computed column. Leave it out with --channels.")
 
-    def _choose_channels(self, tx: Transaction, asked: Sequence[str]) -> dict[str, Channel]:
+    def _choose_channels(self, tx: Transaction, asked: Sequence[str], listed: Collection[str]) -> dict[str, Channel]:
         """Take those asked for, or else the station file's and any former ones with records in the span."""
         known = catalog.all_channels(tx, self._station)
         for name in asked:
@@ -116,7 +119,7 @@ class Export:
                 return False
             return first - HOUR_S <= self._end and last > self._start  # the first may begin an hour before its stamp
 
-        return {name: known[name] for name in known if name in self._station.channels or has_records(name)}
+        return {name: known[name] for name in known if name in listed or has_records(name)}
 
     def __iter__(self) -> Iterator[Chunk]:
         """Give the chunks. The next one is read in another thread while the caller writes this one."""

@@ -2,30 +2,66 @@
 
 import dataclasses
 import math
+import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from typing import NamedTuple
 
+from daq.common.constants import DAY_S
 from daq.common.errors import InputError
 from daq.history.recompute import mark_changed
 from daq.station.calibration import Calibration
+from daq.station.meaning import edits, is_same, meaning_of
 from daq.station.station import Station
-from daq.store import catalog, journal, notes
+from daq.store import catalog, journal, loading, notes, records, versions
 from daq.store.database import Database, Transaction, refuse_older_daemon
 from daq.store.journal import Event
-from daq.store.lock import history_lock
+from daq.store.lock import daemon_is_running, history_lock
 from daq.store.notes import Note
 from drivers.common import schema
 
+_FARTHEST_S = 2**40  # from 1970; it stands for an open end of a span
+_LOADING_TRIES, _LOADING_PAUSE_S = 50, 0.1  # while a daemon takes in an edit that has just been saved
+
+
+class Difference(NamedTuple):
+    """Says how the station file differs from the version that judges the data in (start, end]."""
+
+    start: int
+    end: int
+    edits: str
+    lost_collectors: list[str]
+
 
 @contextmanager
-def open_history(station: Station, now: float) -> Iterator[Database]:
-    """Open the database for a command that writes beside the daemon. Waits for any other such command."""
+def open_history(station: Station, now: float, needs_file: bool = True) -> Iterator[Database]:
+    """Open the database for a command that writes beside the daemon. Waits for any other such command.
+
+    While a daemon runs, only it takes in a station file. A command that `needs_file` must then have the same one.
+    """
     station.database.parent.mkdir(parents=True, exist_ok=True)
     refuse_older_daemon(station.database)
     with history_lock(station.database, wait=True), Database(station.database, writable=True) as database:
         with database.writing() as tx:
-            catalog.register(tx, station, now)
+            is_the_daemons_job = daemon_is_running(station.database) and bool(catalog.document(tx))
+            if not is_the_daemons_job:
+                loading.register(tx, station, now)
+        if is_the_daemons_job and needs_file:
+            _wait_until_loaded(database, station)
         yield database
+
+
+def _wait_until_loaded(database: Database, station: Station) -> None:
+    for _ in range(_LOADING_TRIES):
+        with database.reading() as tx:
+            if loading.is_loaded(tx, station):
+                return
+            listed = edits(meaning_of(catalog.document(tx)), meaning_of(station.document))
+        time.sleep(_LOADING_PAUSE_S)
+    raise InputError(
+        f"The daemon that runs on {station.database} has another station file. This one has: {listed}. "
+        "Use the daemon's file, or stop it. To try this one, give it a `database` of its own from `daq backup`."
+    )
 
 
 def check_channels(tx: Transaction, station: Station, names: Iterable[str]) -> None:
@@ -102,3 +138,33 @@ def lift_mask(tx: Transaction, station: Station, number: int, now: float) -> Not
     mark_changed(tx, station, note.start, note.until)
     catalog.revise(tx)
     return note
+
+
+def differences(tx: Transaction, station: Station, start: float, end: float) -> list[Difference]:
+    """List the spans within (start, end] that hold data, and are judged by another version than this file."""
+    today = meaning_of(station.document)
+    found = []
+    for span in versions.spans(tx, start, end):
+        stored = records.span(tx, _whole(span.start), _whole(span.end))
+        if stored and not is_same(span.meaning, today):
+            first, last = stored
+            listed = edits(span.meaning, today) or "the order of the channels or collectors"
+            lost = [name for name in span.meaning["collectors"] if name not in today["collectors"]]
+            found.append(Difference(first, last, listed, lost))
+    return found
+
+
+def _whole(time: float) -> int:
+    return math.floor(min(max(time, -_FARTHEST_S), _FARTHEST_S))
+
+
+def apply_station_file(tx: Transaction, station: Station, start: float, end: float, now: float) -> None:
+    """Have (start, end] judged by this station file, and computed again."""
+    calendar = versions.dated(tx, station).calendar
+    if versions.lay(tx, versions.Span(start, end, meaning_of(station.document)), "daq recompute", now):
+        first = calendar.stamp(start) if math.isfinite(start) else "the start"
+        last = calendar.stamp(end) if math.isfinite(end) else "now"
+        journal.add(tx, Event(now, "recompute", "", f"Today's station file now holds from {first} to {last}."))
+    if versions.dated(tx, station).calendar != calendar:  # the days on both sides of a change of zone are cut anew
+        start, end = start - DAY_S, end + DAY_S
+    mark_changed(tx, station, start, end)

@@ -13,7 +13,7 @@ from daq.pipeline.readings import Pipeline
 from daq.prediction.air import WATER_WINDOW
 from daq.prediction.predictor import WARM_UP, Predictor
 from daq.station.station import Station
-from daq.store import catalog, changes, derived, overview, records, samples
+from daq.store import catalog, changes, derived, overview, records, samples, versions
 from daq.store.database import Database, Transaction
 from daq.store.lock import daemon_is_running
 
@@ -30,7 +30,7 @@ def mark_changed(tx: Transaction, station: Station, start: float, end: float, re
     # Later records may reach back into the span, and later predictions depend on it.
     end = min(end + max(longest_record, WATER_WINDOW + WARM_UP), last_stamp)
     if start < end:
-        calendar = station.calendar
+        calendar = versions.dated(tx, station).calendar
         changes.add(tx, calendar.start_of(start, "hour"), calendar.next_edge(math.ceil(end) - 1, "hour"), records_too)
 
 
@@ -61,7 +61,7 @@ class Recomputer:
     def __init__(self, database: Database, station: Station) -> None:
         self._database = database
         self._station = station
-        self._calendar = station.calendar
+        self._revision: int | None = None  # of the database, at which the station was dated
         # These two are kept from step to step, for as long as each step goes on where the last one ended.
         self._reviser: Reviser | None = None
         self._replay: _Replay | None = None
@@ -80,15 +80,24 @@ class Recomputer:
         deadline = time.monotonic() + _LONGEST_TRANSACTION_S
         try:
             with self._database.writing() as tx:
+                self._follow_versions(tx)
                 did_work = self._step(tx)
                 while did_work and time.monotonic() < deadline:
                     did_work = self._step(tx)
+                self._revision = catalog.state(tx).revision
         except BaseException:
             self._forget()  # what they remember has been rolled back
             raise
         return did_work
 
+    def _follow_versions(self, tx: Transaction) -> None:
+        """Start afresh if a version, a calibration or a mask has been entered since the last work."""
+        if self._revision != catalog.state(tx).revision:
+            self._station = versions.dated(tx, self._station)
+            self._forget()
+
     def _forget(self) -> None:
+        self._revision = None
         self._reviser = None
         self._replay = None
 
@@ -121,17 +130,17 @@ class Recomputer:
 
     def _predict(self, tx: Transaction, since: int, until: int) -> None:
         """Remake the derived series of one day, whose totals run through it, or clear those of days with no records."""
-        start = self._calendar.start_of(since, "day")
+        start = self._station.calendar.start_of(since, "day")
         next_record = records.first_after(tx, start)
         empty_until = until if next_record is None else min(next_record - 1, until)
-        empty_days_end = self._calendar.start_of(empty_until, "day")
+        empty_days_end = self._station.calendar.start_of(empty_until, "day")
         if empty_days_end > start:
             self._clear_days(tx, start, empty_days_end)
         else:
-            self._predict_day(tx, start, self._calendar.next_edge(start, "day"))
+            self._predict_day(tx, start, self._station.calendar.next_edge(start, "day"))
 
     def _clear_days(self, tx: Transaction, start: int, end: int) -> None:
-        if len(derived.read(tx, "days", self._station.collectors, start, end, ["q"]).time):
+        if len(derived.read(tx, "days", self._station.over().collectors, start, end, ["q"]).time):
             self._extend_to_later_days(tx, end)
         for kind in derived.KINDS:
             derived.replace(tx, kind, start, end, series={})
@@ -166,7 +175,8 @@ class _Replay:
         self.predictor = Predictor(station)
         self._pipeline = Pipeline(station, tx, start)
         self._calendar = station.calendar
-        self._needs_samples = any(collector.needs_samples for collector in station.collectors.values())
+        collectors = [one for version in station.versions(start) for one in version.station.collectors.values()]
+        self._needs_samples = any(collector.needs_samples for collector in collectors)
 
     def advance(self, tx: Transaction, until: int) -> None:
         """Go on to `until`: an hour at a time where samples are read, and else a chunk of whole hours."""

@@ -16,7 +16,7 @@ from daq.pipeline.readings import Pipeline
 from daq.pipeline.summarise import summarise
 from daq.station.calibration import Calibration
 from daq.station.station import Station
-from daq.store import catalog, records, samples
+from daq.store import catalog, records, samples, versions
 from daq.store.database import Transaction
 
 _FROM_SOURCE = FAULTS | Flag.COUNTER_BREAK  # the flags that no check can work out again
@@ -50,7 +50,7 @@ class Reviser:
     """
 
     def __init__(self, station: Station, tx: Transaction, start: int) -> None:
-        self._station = station
+        self._station = station = versions.dated(tx, station)
         self._calendar = station.calendar
         self.position = self._calendar.start_of(start - quality.memory(station), "hour")  # how far it has come
         self.pipeline = Pipeline(station, tx, self.position)

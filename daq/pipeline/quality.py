@@ -14,7 +14,7 @@ from daq.common.series import Records
 from daq.models import limits, plane, sun
 from daq.models.learning import adaptive
 from daq.station.channels import Channel
-from daq.station.station import Station
+from daq.station.station import Station, Version
 
 _GAP = 600  # s, or …
 _GAP_VALUES = 3  # … so many intervals, across which no step or flat line is judged
@@ -41,7 +41,7 @@ def _limits_of(channel: Channel) -> Limits:
 
 def memory(station: Station) -> int:
     """Say how many seconds of history the checks need."""
-    spans = [_limits_of(channel).stuck_after for channel in station.channels.values()]
+    spans = [_limits_of(channel).stuck_after for channel in station.over().channels.values()]
     return int(max([_GAP, *filter(math.isfinite, spans)]))
 
 
@@ -149,6 +149,14 @@ class Checker:
 
 def compare_components(station: Station, records: Mapping[str, Records]) -> None:
     """Flag global irradiance that disagrees with the station's beam and diffuse sensors."""
+    times = [one.time for one in records.values() if len(one.time)]
+    if times:
+        for version in station.versions(min(time[0] for time in times) - 1, max(time[-1] for time in times)):
+            _compare_components(version, records)
+
+
+def _compare_components(version: Version, records: Mapping[str, Records]) -> None:
+    station = version.station
 
     def records_of(quantity: str) -> list[Records]:
         names = [name for name in records if name in station.channels]
@@ -164,6 +172,7 @@ def compare_components(station: Station, records: Mapping[str, Records]) -> None
         failed = limits.fails_diffuse_ratio(ghi.value, dhi, zenith)
         if beam:
             failed |= limits.fails_closure(ghi.value, _alongside(beam[0], ghi), dhi, zenith)
+        failed &= (ghi.time > version.start) & (ghi.time <= version.end)
         ghi.flags[failed & (ghi.duration <= _LONGEST_COMPARED)] |= Flag.INCONSISTENT
 
 

@@ -2,7 +2,7 @@
 
 import json
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 
 import numpy as np
 
@@ -13,8 +13,8 @@ from daq.common.series import Readings, Records, Scans
 from daq.pipeline.calibrate import Calibrator
 from daq.pipeline.circuits import CircuitWatch
 from daq.pipeline.quality import Checker
-from daq.station.station import Station
-from daq.store import catalog, journal, notes, records
+from daq.station.station import Station, Version
+from daq.store import catalog, journal, notes, records, versions
 from daq.store.database import Transaction
 
 
@@ -22,28 +22,70 @@ class Pipeline:
     """Calibrates and flags scans. Give it consecutive spans of time: the step and flat-line checks carry on."""
 
     def __init__(self, station: Station, tx: Transaction | None = None, start: int | None = None) -> None:
-        """Without a transaction, the station file's calibrations hold for all time. The first span is after `start`."""
+        """Without a transaction, the station file holds for all time. The first span is after `start`."""
         self._station = station
+        self._version = station  # that judges the present scans
+        self._known_channels = station.channels
         self.calibrator = Calibrator(station.channels, {})
         self._masks: dict[str, list[tuple[float, float]]] = {}
         self._clock_doubts: list[tuple[float, float]] = []
         self._checkers: dict[tuple[str, int | None], Checker] = {}
-        self._thermometers = [name for name, channel in station.channels.items() if channel.measurand.is_temperature]
         self._watches: dict[tuple[str, bool], CircuitWatch] = {}
         self._broken_at_start: set[str] = set()
         if tx:
             self.refresh(tx)
         if tx and start is not None:
-            self._broken_at_start = _broken_circuits(tx, self._thermometers, start)
+            self._broken_at_start = _broken_circuits(tx, _thermometers(self._station.at(start)), start)
 
     def refresh(self, tx: Transaction) -> None:
-        """Take in the calibrations, masks and doubts about the clock that are stored now."""
-        self.calibrator.update(catalog.all_channels(tx, self._station), catalog.calibrations(tx))
+        """Take in the versions, calibrations, masks and doubts about the clock that are stored now."""
+        self._station = versions.dated(tx, self._station)
+        self._known_channels = catalog.all_channels(tx, self._station.over())
+        self.calibrator.update(self._known_channels, catalog.calibrations(tx))
         self._masks = notes.masks(tx)
         self._clock_doubts = journal.clock_doubts(tx)
 
     def readings(self, scans: Iterable[Scans]) -> dict[str, Readings]:
         """Calibrate and flag samples."""
+        return self._by_version(scans, self._flagged_samples)
+
+    def logger_records(self, rows: Iterable[Scans]) -> dict[str, Records]:
+        """Calibrate and flag a logger's own records, each of which lasts its layout's interval."""
+        return {name: _as_records(readings) for name, readings in self._by_version(rows, self._flagged_means).items()}
+
+    def _by_version(
+        self, all_scans: Iterable[Scans], flagged: Callable[[Iterable[Scans]], dict[str, Readings]]
+    ) -> dict[str, Readings]:
+        """Have the scans `flagged`, each by the version of the station that it was measured with."""
+        if not self._station.past:
+            self._change_version(self._station)
+            return flagged(all_scans)
+        all_scans = [scans for scans in all_scans if len(scans.time_ms)]
+        if not all_scans:
+            return {}
+        first_ms = min(scans.time_ms[0] for scans in all_scans)
+        last_ms = max(scans.time_ms[-1] for scans in all_scans)
+        parts = defaultdict(list)
+        for version in self._station.versions((first_ms - 1) / MS_PER_S, last_ms / MS_PER_S):
+            self._change_version(version.station)
+            self.calibrator.channels = {**self._known_channels, **version.station.channels}
+            for name, readings in flagged(_within(all_scans, version)).items():
+                parts[name].append(readings)
+        return {name: Readings.join(pieces) for name, pieces in parts.items()}
+
+    def _change_version(self, new: Station) -> None:
+        """Go on by another version. The checks of a channel that is as before keep what they remember."""
+        old = self._version
+        if new is old:
+            return
+        self._version = new
+        self._checkers = {
+            (name, size_class): checker
+            for (name, size_class), checker in self._checkers.items()
+            if new.site == old.site and new.channels.get(name) == old.channels.get(name)
+        }
+
+    def _flagged_samples(self, scans: Iterable[Scans]) -> dict[str, Readings]:
         by_channel = self.calibrator.readings(scans)
         for name, readings in by_channel.items():
             self._apply_masks(name, readings, averaged=False)
@@ -52,8 +94,7 @@ class Pipeline:
         self._watch_circuits(by_channel, averaged=False)
         return by_channel
 
-    def logger_records(self, rows: Iterable[Scans]) -> dict[str, Records]:
-        """Calibrate and flag a logger's own records, each of which lasts its layout's interval."""
+    def _flagged_means(self, rows: Iterable[Scans]) -> dict[str, Readings]:
         by_channel = self.calibrator.readings(rows)
         self._watch_circuits(by_channel, averaged=True)
         for name, readings in by_channel.items():
@@ -62,7 +103,7 @@ class Pipeline:
             size_classes = np.rint(np.log2(readings.interval_ms)).astype(int)
             for size_class in np.unique(size_classes).tolist():
                 self._check(name, readings, np.flatnonzero(size_classes == size_class), size_class)
-        return {name: _as_records(readings) for name, readings in by_channel.items()}
+        return by_channel
 
     def _apply_masks(self, name: str, readings: Readings, averaged: bool) -> None:
         """Reject a sample that lies in a mask, and a mean that overlaps one."""
@@ -80,7 +121,7 @@ class Pipeline:
         """Add the quality checks' flags to these rows. Samples have no `size_class`."""
         if (name, size_class) not in self._checkers:
             channel = self.calibrator.channels[name]
-            self._checkers[name, size_class] = Checker(self._station, channel, averaged=size_class is not None)
+            self._checkers[name, size_class] = Checker(self._version, channel, averaged=size_class is not None)
         readings.flags[rows] = self._checkers[name, size_class].flags(
             time=readings.time_ms[rows] / MS_PER_S,
             spacing=readings.interval_ms[rows] / MS_PER_S,
@@ -96,12 +137,24 @@ class Pipeline:
                 readings.flags[(time_ms >= start_ms) & (time_ms <= end_ms)] |= Flag.CLOCK_DOUBT
 
     def _watch_circuits(self, by_channel: Mapping[str, Readings], averaged: bool) -> None:
-        for name in self._thermometers:
+        for name in _thermometers(self._version):
             if name not in by_channel:
                 continue
             if (name, averaged) not in self._watches:
-                self._watches[name, averaged] = CircuitWatch(self._station, name, name in self._broken_at_start)
+                self._watches[name, averaged] = CircuitWatch(self._version, name, name in self._broken_at_start)
             by_channel[name].flags[self._watches[name, averaged].suspects(by_channel)] |= Flag.BROKEN_CIRCUIT
+
+
+def _thermometers(station: Station) -> list[str]:
+    return [name for name, channel in station.channels.items() if channel.measurand.is_temperature]
+
+
+def _within(all_scans: Iterable[Scans], version: Version) -> Iterator[Scans]:
+    for scans in all_scans:
+        time = scans.time_ms / MS_PER_S
+        rows = (time > version.start) & (time <= version.end)
+        if rows.any():
+            yield Scans(scans.layout, scans.time_ms[rows], scans.values[rows], scans.faults[rows])
 
 
 def _broken_circuits(tx: Transaction, thermometers: list[str], time: int) -> set[str]:

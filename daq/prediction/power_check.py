@@ -107,16 +107,25 @@ def _warming(tx: Transaction, collector: Collector, hours: Ints, preloaded: Sequ
     return np.where(count >= _LEAST_RECORDS, ratio(last_minute - first_minute, between_middles), np.nan)
 
 
-def power_check(tx: Transaction, collector: Collector, edges: Ints) -> dict[str, Floats]:
+def power_check(tx: Transaction, station: Station, name: str, edges: Ints) -> dict[str, Floats]:
     """Give, between `edges`, the slope through the origin of measured on estimated power, with the safety factor.
 
     A type of collector that has no power check gives nothing.
     """
-    if not collector.power_check:
+    factors = []  # each with the time after which it holds
+    for since, _, version in station.versions():
+        collector = version.collectors.get(name)
+        if collector and collector.power_check:
+            factors.append((since, collector.power_check.safety_factor))
+    listed = station.collectors.get(name)
+    if not factors and not (listed and listed.power_check):
         return {}
-    hours = derived.read(tx, "hours", [collector.name], int(edges[0]), int(edges[-1]))
-    measured = hours.get(collector.name, "measured")
-    estimated = hours.get(collector.name, "estimated") * collector.power_check.safety_factor
+    hours = derived.read(tx, "hours", [name], int(edges[0]), int(edges[-1]))
+    measured = hours.get(name, "measured")
+    safety_factor = np.full(len(measured), np.nan)
+    for since, factor in factors:
+        safety_factor[hours.time > since] = factor
+    estimated = hours.get(name, "estimated") * safety_factor
     period = np.searchsorted(edges, hours.time) - 1
 
     def by_period(amounts: Floats) -> Floats:

@@ -1,29 +1,26 @@
 """Derived series for consecutive spans of records. Live or in bulk, the numbers are the same."""
 
-import dataclasses
+import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from daq.collectors.account import MEMORY_DAYS, ClearDay, DayTotals, Exposure, teach_alike
+from daq.collectors.account import Exposure
 from daq.collectors.base import POWERS, Collector
-from daq.collectors.basis import Basis
 from daq.common.arrays import Ints
-from daq.common.constants import DAY_S, HOUR_S
+from daq.common.constants import HOUR_S
 from daq.common.flags import Flag
 from daq.common.series import Readings, Table
 from daq.prediction.air import AirReader
+from daq.prediction.ledger import Ledger
 from daq.prediction.power_check import valid_hours
 from daq.prediction.sky import Sky
-from daq.prediction.totals import stored_days
 from daq.station.station import Station
 from daq.store import derived, grid, overview, records
 from daq.store.database import Transaction
 from daq.store.derived import SKY
 
 WARM_UP = HOUR_S  # before midnight from which to start, so that a day's first record has one before it
-
-_CLEAR_DAY_STEP = 900  # s
 
 
 def plotted_series(station: Station) -> list[tuple[str, str]]:
@@ -55,14 +52,6 @@ def _exposure(collector: Collector, table: Table, rows: Ints, sky: Sky) -> Expos
     )
 
 
-def _clear_day(station: Station, collector: Collector, start: int, end: int) -> ClearDay:
-    edges = np.arange(start, end + 1, _CLEAR_DAY_STEP)
-    middles = edges[1:] - _CLEAR_DAY_STEP // 2
-    sun = Sky(station, middles, np.zeros_like(middles)).clear_on_collector(collector).effective
-    total = np.append(0, np.cumsum(sun))
-    return ClearDay(edges, share=total / max(total[-1], 1e-9))
-
-
 class Predictor:
     """Computes and stores the derived series as records come in: the clear sky, and measured and predicted heat.
 
@@ -70,25 +59,33 @@ class Predictor:
     """
 
     def __init__(self, station: Station) -> None:
-        self._station = station
-        self._accounts = {
-            name: collector.open_account(lambda channel: station.channels[channel].uncertainty)
-            for name, collector in station.collectors.items()
-        }
-        self._inputs = {name for collector in station.collectors.values() for name in collector.channels}
+        """`station` is dated. Each span is predicted by the version that it was measured with."""
+        self._dated = station
+        self._station = station  # the version of the last span
+        self._ledger = Ledger(station)
         self._day: tuple[int, int] | None = None
         self._air = AirReader(station)
         self.later_days_are_stale = False  # the last day has changed what they learn from
 
     def advance(self, tx: Transaction, start: int, end: int, samples: Mapping[str, Readings]) -> None:
         """Follow the records stamped in (start, end], which lies within one local day."""
+        for version in self._dated.versions(start, end):
+            first, last = math.floor(version.start), math.floor(version.end)
+            if first == last:
+                continue
+            if version.station is not self._station:
+                self._station = version.station
+                self._air = AirReader(version.station)
+            self._ledger.go_on_by(tx, version.station, first)
+            self._advance(tx, first, last, samples)
+
+    def _advance(self, tx: Transaction, start: int, end: int, samples: Mapping[str, Readings]) -> None:
         calendar = self._station.calendar
         if start == calendar.start_of(start, "day"):
             self._day = (start, calendar.next_edge(start, "day"))
-            for name, account in self._accounts.items():
-                account.new_day(stored_days(tx, name, start - MEMORY_DAYS * DAY_S, start))
-                account.expect(_clear_day(self._station, self._station.collectors[name], *self._day))
-        inputs = records.read(tx, start, end, self._inputs, ("value", "flags", "covered"), covering=True)
+            self._ledger.new_day(tx, *self._day)
+        names = {name for collector in self._station.collectors.values() for name in collector.channels}
+        inputs = records.read(tx, start, end, names, ("value", "flags", "covered"), covering=True)
         table = _without_broken_circuits(inputs).with_rows(records.intervals(tx, start, end))
         sky_series, collector_series = self._compute(tx, table, np.flatnonzero(table.time <= end), samples)
         if not self._day:
@@ -104,7 +101,9 @@ class Predictor:
             self._close_hours(tx, first_hour, last_hour, preloaded)
         day_start, day_end = self._day
         if end == day_end:
-            self.later_days_are_stale = self._air.learn(tx, day_start, day_end)
+            at_noon = self._dated.at((day_start + day_end) / 2)
+            air = self._air if at_noon is self._station else AirReader(at_noon)
+            self.later_days_are_stale = air.learn(tx, day_start, day_end)
 
     def _compute(
         self, tx: Transaction, table: Table, due: Ints, samples: Mapping[str, Readings]
@@ -114,7 +113,7 @@ class Predictor:
         air = self._air.read(tx, time)
         sky = Sky(self._station, time, duration, air)
         collector_series = {}
-        for name, account in self._accounts.items():
+        for name, account in self._ledger.accounts.items():
             rows = account.own_rows(table, due)
             if not len(rows):
                 collector_series[name] = Table.of_rows([])
@@ -139,27 +138,11 @@ class Predictor:
         derived.replace(tx, "hours", start, end, checked)
 
         edges = station.calendar.edges(start, end, "hour")
-        series = plotted_series(station)
+        series = plotted_series(self._dated.over(start, end))
         means = grid.means(tx, edges, [grid.key_of(one) for one in series], preloaded=preloaded)
         overview.replace(tx, start, end, edges, dict(zip(series, means.values(), strict=True)))
 
     def store_totals(self, tx: Transaction) -> None:
         """Store each collector's day, as far as it has come."""
-        if not self._day:
-            return
-        start, end = self._day
-        days = {}
-        for name, account in self._accounts.items():
-            totals = account.totals()
-            [stored, *_] = stored_days(tx, name, start, end) or [DayTotals()]
-            if not teach_alike(totals, stored):
-                self.later_days_are_stale = True
-            if account.has_records_today:
-                fields = dataclasses.asdict(totals)
-                columns = {(name, field): np.array([value], float) for field, value in fields.items()}
-                days[name] = Table(np.array([end]), np.array([end - start]), columns)
-            if (totals.basis | stored.basis) & Basis.DIP:
-                for channel in self._station.collectors[name].fluid_sensors:
-                    spans = [(dip.after, dip.until) for dip in account.dips if dip.channel == channel]
-                    records.set_flag(tx, channel, Flag.DIP, start, end, spans)
-        derived.replace(tx, "days", start, end, days)
+        if self._ledger.store_totals(tx):
+            self.later_days_are_stale = True

@@ -1,5 +1,8 @@
 """A collector's days, added up into the figures that exports and the console show."""
 
+import math
+from collections.abc import Callable
+
 import numpy as np
 
 from daq.collectors.account import DayTotals
@@ -10,7 +13,7 @@ from daq.common.constants import DAY_S
 from daq.common.series import Table
 from daq.prediction.power_check import power_check
 from daq.prediction.uncertainty import efficiency_uncertainty, heat_uncertainty
-from daq.station.station import Station
+from daq.station.station import Station, Version
 from daq.store import derived
 from daq.store.database import Transaction
 
@@ -35,7 +38,6 @@ def _reasons(days: Table, name: str) -> Ints:
 
 def collector_totals(tx: Transaction, station: Station, name: str, edges: Ints, length: Ints) -> dict[str, Floats]:
     """Add up the days between `edges`, which are midnights. Coverage is a share of each period's `length`."""
-    collector = station.collectors[name]
     days = derived.read(tx, "days", [name], int(edges[0]), int(edges[-1]))
     period = np.searchsorted(edges, days.time) - 1
 
@@ -50,12 +52,9 @@ def collector_totals(tx: Transaction, station: Station, name: str, edges: Ints, 
 
     has_q = np.isfinite(days.get(name, "q"))
     q = total("q")
-    doubt = sum_by_period(np.where(has_q, np.nan_to_num(days.get(name, "q_doubt")), np.nan))
+    q_uncertainty, efficiency_doubt = _uncertainties(station, name, days, sum_by_period)
     efficiency = ratio(total("paired_heat"), total("paired_irradiation"))
     efficiency[efficiency > 1] = np.nan  # a sensor or the area is wrong
-    efficiency_doubt = efficiency_uncertainty(
-        station, collector, total("paired_heat"), total("paired_per_kelvin"), doubt, total("paired_irradiation")
-    )
     solar_fraction = days.get(name, "solar_fraction")
     demand = np.where(np.isnan(solar_fraction), np.nan, np.maximum(days.get(name, "demand"), _LEAST_DEMAND))
     # Days from before format 2 do not say how much of Q had a prediction.
@@ -76,14 +75,41 @@ def collector_totals(tx: Transaction, station: Station, name: str, edges: Ints, 
         "q_drawn": total("q_drawn"),
         "q_coverage": np.nan_to_num(total("measured_seconds")) / length,
         "q_predicted_coverage": np.nan_to_num(total("predicted_seconds")) / length,
-        "q_uncertainty": heat_uncertainty(
-            station, collector, q, sum_by_period(np.where(has_q, days.get(name, "q_per_kelvin"), np.nan)), doubt
-        ),
+        "q_uncertainty": q_uncertainty,
         "efficiency_uncertainty": np.where(np.isnan(efficiency), np.nan, efficiency_doubt),
         "q_backup": total("q_backup"),
         "q_basis": np.array(list(map(graded, reasons.tolist(), np.isfinite(q).tolist())), float),
     }
-    return totals | power_check(tx, collector, edges)
+    return totals | power_check(tx, station, name, edges)
+
+
+def _uncertainties(
+    station: Station, name: str, days: Table, sum_by_period: Callable[[Floats], Floats]
+) -> tuple[Floats, Floats]:
+    """Give half the intervals of each period's Q and efficiency. Each day counts by its own version's sensors."""
+    having_it = [version for version in station.versions() if name in version.station.collectors]
+    if not having_it:
+        having_it = [Version(-math.inf, math.inf, station)]
+    version_of_day = np.maximum(np.searchsorted([version.start for version in having_it], days.time) - 1, 0)
+    has_q = np.isfinite(days.get(name, "q"))
+    of_heat = of_paired_heat = sum_by_period(np.full(len(has_q), np.nan))
+    for number in np.unique(version_of_day).tolist():
+        version = having_it[number].station
+        collector = version.collectors[name]
+        counts = has_q & (version_of_day == number)
+        fields = ("q", "q_per_kelvin", "paired_heat", "paired_per_kelvin", "paired_irradiation")
+        q, per_kelvin, paired_heat, paired_per_kelvin, irradiation = (
+            sum_by_period(np.where(counts, days.get(name, field), np.nan)) for field in fields
+        )
+        doubt = sum_by_period(np.where(counts, np.nan_to_num(days.get(name, "q_doubt")), np.nan))
+        of_efficiency = efficiency_uncertainty(version, collector, paired_heat, paired_per_kelvin, doubt, irradiation)
+        of_heat = _known_sum(of_heat, heat_uncertainty(version, collector, q, per_kelvin, doubt))
+        of_paired_heat = _known_sum(of_paired_heat, of_efficiency * irradiation)
+    return of_heat, ratio(of_paired_heat, sum_by_period(days.get(name, "paired_irradiation")))
+
+
+def _known_sum(one: Floats, other: Floats) -> Floats:
+    return np.where(np.isnan(one), other, one + np.nan_to_num(other))
 
 
 def _over_the_same_time(predicted: Floats, compared: Floats, q: Floats) -> Floats:

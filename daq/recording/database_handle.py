@@ -7,7 +7,7 @@ from pathlib import Path
 from daq.common.constants import HOUR_S, MS_PER_S
 from daq.station.calibration import Calibration
 from daq.station.station import Station
-from daq.store import backup, catalog, journal, samples
+from daq.store import backup, catalog, journal, loading, samples
 from daq.store.database import DamagedError, Database, StoreError, Transaction, UnavailableError
 from daq.store.journal import Alarm
 
@@ -98,7 +98,7 @@ class DatabaseHandle:
                 database.verify()
             with database.writing() as tx:
                 stored = _read_state(tx, station, is_verified=is_small)
-                catalog.register(tx, station, max(now, stored.newest_data or now))
+                loading.register(tx, station, max(now, stored.newest_data or now))
                 catalog.set_state(tx, is_open=True)
                 self._restore_calibrations(tx, station, now)
         except BaseException:

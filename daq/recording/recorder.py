@@ -12,8 +12,9 @@ from daq.pipeline import quality
 from daq.pipeline.readings import Pipeline
 from daq.pipeline.summarise import summarise
 from daq.prediction.predictor import WARM_UP, Predictor
+from daq.station.calendar import Calendar
 from daq.station.station import Station
-from daq.store import catalog, derived, records, samples
+from daq.store import catalog, derived, records, samples, versions
 from daq.store.database import Database, Transaction
 
 _VALUES_PER_STEP = 10_000  # bounds the memory that catching up takes
@@ -40,18 +41,21 @@ class Recorder:
 
     def __init__(self, database: Database, station: Station, now: float) -> None:
         self._database = database
-        self._station = station
-        self._calendar = station.calendar
         self._interval = station.site.record_interval
         self._longest_step_s = max(int(_VALUES_PER_STEP / max(_values_per_second(station), 1)), 1)
         self._progress: _Progress | None = None  # None: replay before going on
-        self.recorded_until = self._calendar.floor(now, self._interval)
         with database.writing() as tx:
+            self._station = versions.dated(tx, station)
+            self.recorded_until = self._calendar.floor(now, self._interval)
             stored = catalog.state(tx).recorded_until
             if stored is None:
                 catalog.set_state(tx, recorded_until=self.recorded_until)
             elif stored <= now:  # else the clock went back; records that exist by then are kept
                 self.recorded_until = stored
+
+    @property
+    def _calendar(self) -> Calendar:
+        return self._station.calendar
 
     def is_due(self, until: float) -> bool:
         return self._progress is None or self._progress.position < self._last_edge(until)
@@ -88,6 +92,7 @@ class Recorder:
 
     def _start_replay(self, tx: Transaction) -> _Progress:
         """Go back far enough before `recorded_until` for the day's totals and the quality checks."""
+        self._station = versions.dated(tx, self._station)
         for_totals = self._calendar.start_of(self.recorded_until, "day") - WARM_UP
         for_checks = self.recorded_until - quality.memory(self._station)
         start = self._calendar.start_of(min(for_totals, for_checks), "hour")

@@ -18,7 +18,7 @@ from daq.recording.database_handle import DatabaseHandle, DatabaseState, StoredS
 from daq.recording.intake import LoggerIntake
 from daq.recording.processor import ScanProcessor
 from daq.station.station import Station
-from daq.store import catalog, journal, samples
+from daq.store import catalog, journal, loading, samples
 from daq.store.database import DamagedError, StoreError, Transaction, UnavailableError
 from daq.store.journal import Event
 from daq.store.latest import Latest
@@ -143,7 +143,7 @@ class Writer:
         """Go on by an edited station file. Raises, with nothing changed, if the database does not take it."""
         with self._database.database.writing() as tx:
             last_event = journal.last_number(tx)
-            catalog.register(tx, station, self._clock.now())
+            loading.register(tx, station, self._clock.now())
             cursors = journal.cursors(tx)
             events = journal.since(tx, last_event)
         for event in events:

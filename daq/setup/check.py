@@ -24,7 +24,7 @@ from daq.pipeline.readings import Pipeline
 from daq.setup.advice import possible_gains
 from daq.station.channels import Channel
 from daq.station.station import Station
-from daq.store import catalog
+from daq.store import loading
 from daq.store.database import Database, StoreError
 from drivers.common import units
 from drivers.common.base import DeviceError, Sample
@@ -168,7 +168,7 @@ def _calibrated(station: Station, scans: list[Scans]) -> dict[str, Readings]:
     pipeline = Pipeline(station)
     with suppress(StoreError), Database(station.database) as database, database.reading() as tx:
         # A sensor that was edited in the station file is shown as edited, since it will hold from the next start.
-        pipeline.calibrator.update(station.channels, catalog.unedited_calibrations(tx, station))
+        pipeline.calibrator.update(station.channels, loading.unedited_calibrations(tx, station))
     return pipeline.readings(scans)
 
 

@@ -5,7 +5,7 @@ A period is (start, end]: the record stamped at midnight closes the day before.
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo, available_timezones
@@ -40,12 +40,44 @@ def parse_zone(value: object) -> tzinfo:
 
 @dataclass(frozen=True)
 class Calendar:
-    """Turns instants, which are Unix seconds, into the local hours, days and months of one time zone."""
+    """Turns instants, which are Unix seconds, into the local hours, days and months of a time zone."""
 
     zone: tzinfo
+    earlier_zones: tuple[tuple[int, tzinfo], ...] = ()  # each with the instant before which it held, by rising time
+
+    @classmethod
+    def of_zones(cls, zones: Sequence[tuple[float, tzinfo]]) -> "Calendar":
+        """Make the calendar of a station that has had these zones, each from a time on. The first is its oldest.
+
+        The zone changes at the start of that hour, as for summer time, or later if the date would go back.
+        """
+        calendar = cls(zones[0][1])
+        for since, zone in zones[1:]:
+            if zone == calendar.zone:
+                continue
+            change = calendar.floor(since, HOUR_S)
+            if cls(zone).local(change).date() < calendar.local(change).date():
+                change = cls(zone).next_edge(change, "day")
+            change = max([change, *(until for until, _ in calendar.earlier_zones)])
+            calendar = cls(zone, (*calendar.earlier_zones, (change, calendar.zone)))
+        return calendar
 
     def local(self, instant: float) -> datetime:
-        return (_EPOCH + timedelta(seconds=instant)).astimezone(self.zone)
+        moment = _EPOCH + timedelta(seconds=instant)
+        for until, zone in self.earlier_zones:
+            if instant < until:
+                return moment.astimezone(zone)
+        return moment.astimezone(self.zone)
+
+    def _instant(self, wall_clock: datetime) -> float:
+        """Find when the clock first showed this time. One that a change of zone skipped is that of the change."""
+        since = -math.inf
+        for until, zone in self.earlier_zones:
+            instant = wall_clock.replace(tzinfo=zone).timestamp()
+            if instant < until:
+                return max(instant, since)
+            since = until
+        return max(wall_clock.replace(tzinfo=self.zone).timestamp(), since)
 
     def stamp(self, instant: float) -> str:
         return self.local(instant).isoformat(timespec="seconds")
@@ -59,7 +91,8 @@ class Calendar:
             return instants
         first = self.offset(int(instants[0]))
         last = self.offset(int(instants[-1]))
-        if first == last and instants[-1] - instants[0] < _CLOCK_CHANGES_APART:
+        has_one_zone = not any(instants[0] < until <= instants[-1] for until, _ in self.earlier_zones)
+        if first == last and has_one_zone and instants[-1] - instants[0] < _CLOCK_CHANGES_APART:
             return np.full(len(instants), first)
         middle = len(instants) // 2
         return np.concatenate([self.offsets(instants[:middle]), self.offsets(instants[middle:])])
@@ -75,7 +108,7 @@ class Calendar:
 
     def midnight(self, day: date) -> int:
         """Find when `day` begins, also where the clocks skip or repeat 00:00."""
-        return int(datetime.combine(day, time(), self.zone).timestamp())
+        return int(self._instant(datetime.combine(day, time())))
 
     def day_of(self, end: float) -> date:
         """Find the day that holds a record or sample stamped `end`."""
@@ -95,7 +128,8 @@ class Calendar:
         day = self.local(instant).date()
         if period == "month":
             return self.midnight((day.replace(day=1) + timedelta(days=31)).replace(day=1))
-        return self.day_span(day)[1]
+        edge = self.midnight(day + timedelta(days=1))
+        return edge if edge > instant else self.midnight(day + timedelta(days=2))  # a new zone may repeat a date
 
     def start_of(self, instant: float, period: str) -> int:
         """Find the last start of a period at or before `instant`."""
@@ -130,5 +164,5 @@ class Calendar:
             day_start, day_end = self.day_span(moment.date())
             return day_end if whole_day else day_start
         if moment.tzinfo is None:
-            moment = moment.replace(tzinfo=self.zone)
+            return self._instant(moment)
         return moment.timestamp()

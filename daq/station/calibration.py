@@ -11,6 +11,8 @@ from daq.station.sensors import Sensor, parse_sensor
 from drivers.common import schema, units
 from drivers.common.units import Affine
 
+_SIGNAL_UNITS = ("", "mV", "mA", "Hz", "ohm")  # one of each kind
+
 
 class Mismatch(NamedTuple):
     """Why a signal does not give a channel's unit. Each part is a sentence."""
@@ -60,6 +62,13 @@ class Calibration:
         if to_rate := units.to_rate(unit, stored_unit):
             return Conversion(to_rate.then(correction), per_total=to_rate.gain)
         return None
+
+    def converts_like(self, other: "Calibration", stored_unit: str) -> bool:
+        """Tell whether the two give the same values for every signal, so that they differ only in labels."""
+        return self.cold_junction_source == other.cold_junction_source and all(
+            self.conversion(unit, stored_unit) == other.conversion(unit, stored_unit)
+            for unit in (*_SIGNAL_UNITS, self.unit, other.unit, stored_unit)
+        )
 
     def mismatch(self, unit: str, stored_unit: str) -> Mismatch:
         """Explain why `conversion` gave None."""

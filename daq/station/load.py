@@ -1,9 +1,11 @@
 """Finds and reads the station file, and checks what its tables say of each other."""
 
 import dataclasses
+import json
 import os
 import re
 from collections.abc import Callable, Iterable, Mapping
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -14,6 +16,7 @@ from daq.common.formats import DAY_COLUMNS
 from daq.common.quantities import QUANTITIES, TEMPERATURES
 from daq.station.channels import Channel
 from daq.station.clear_sky import ClearSky
+from daq.station.meaning import SITE_KEYS, Meaning
 from daq.station.station import Device, Site, Station
 from daq.station.upkeep import AlarmSettings, BackupSettings, ExportSettings
 from drivers.common import registry, schema
@@ -67,6 +70,29 @@ def described_station(document: dict[str, Any], name: str) -> Station:
         raise InputError(
             f"Station {quoted(name)} was published by a newer solardaq: {error} Upgrade this one."
         ) from None
+
+
+def earlier_station(today: Station, meaning: Meaning) -> Station:
+    """Make the station that an earlier version of its file described. How it acquires and keeps data is today's."""
+    earlier = _station_meaning(json.dumps(meaning))
+    site = dataclasses.replace(today.site, **{key: getattr(earlier.site, key) for key in SITE_KEYS})
+    channels = dict(earlier.channels)
+    for name in channels.keys() & today.channels.keys():
+        wired = today.channels[name]
+        channels[name] = dataclasses.replace(channels[name], device=wired.device, input=wired.input, alarm=wired.alarm)
+    return dataclasses.replace(
+        today,
+        site=site,
+        clear_sky=earlier.clear_sky,
+        channels=channels,
+        collectors=earlier.collectors,
+        document=meaning,
+    )
+
+
+@lru_cache(maxsize=256)
+def _station_meaning(text: str) -> Station:
+    return described_station(json.loads(text), "earlier")
 
 
 def _without_secrets(document: dict[str, Any]) -> dict[str, Any]:

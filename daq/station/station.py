@@ -1,11 +1,13 @@
 """The station as a whole."""
 
-from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, field
+import math
+from bisect import bisect_left
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import tzinfo
 from functools import cached_property
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 from daq.collectors.base import Collector
 from daq.common.constants import DAY_S, HOUR_S, SECONDS_PER_DEGREE
@@ -64,9 +66,20 @@ class Device:
         return self.settings.bus or self.name
 
 
+class Version(NamedTuple):
+    """The station as it was for the data that is stamped in (start, end]."""
+
+    start: float
+    end: float
+    station: "Station"
+
+
 @dataclass(frozen=True)
 class Station:
-    """All that a station file says, checked and typed."""
+    """All that a station file says, checked and typed.
+
+    Once `daq.store.versions.dated` has given it its past, `at`, `versions` and `over` say what held at other times.
+    """
 
     file: Path
     site: Site
@@ -79,6 +92,8 @@ class Station:
     export: ExportSettings | None = None
     document: Mapping[str, Any] = field(default_factory=dict)  # all that the file says, but for secrets
     server: tuple[str, int] | None = field(default=None, repr=False)  # its URL and our number there, if read from one
+    past: tuple[tuple[float, "Station"], ...] = field(default=(), repr=False)  # each with the time after which it holds
+    dated_calendar: Calendar | None = None
 
     @property
     def database(self) -> Path:
@@ -86,7 +101,51 @@ class Station:
 
     @cached_property
     def calendar(self) -> Calendar:
-        return Calendar(self.site.timezone)
+        return self.dated_calendar or Calendar(self.site.timezone)
+
+    def with_past(self, past: Sequence[tuple[float, "Station"]]) -> "Station":
+        """Give this station with these versions, by rising time. All of them share one calendar."""
+        calendar = Calendar.of_zones([(since, version.site.timezone) for since, version in past])
+        versions = tuple((since, replace(version, dated_calendar=calendar)) for since, version in past)
+        return replace(self, past=versions, dated_calendar=calendar)
+
+    def at(self, time: float) -> "Station":
+        """Give the version by which data that is stamped `time` is judged."""
+        if not self.past:
+            return self
+        later = bisect_left(self.past, time, key=lambda entry: entry[0])
+        return self.past[max(later - 1, 0)][1]
+
+    def versions(
+        self, start: float = -math.inf, end: float = math.inf, key: Callable[["Station"], object] | None = None
+    ) -> list[Version]:
+        """Cut (start, end] where the station has changed. Neighbours with an equal `key` are joined, as the later."""
+        if not self.past or start >= end:
+            return [Version(start, end, self.at(end))]
+        ends = [since for since, _ in self.past[1:]] + [math.inf]
+        found: list[Version] = []
+        for (since, station), until in zip(self.past, ends, strict=True):
+            if until <= start or since >= end:
+                continue
+            first = max(since, start)
+            if found and key and key(found[-1].station) == key(station):
+                first = found.pop().start
+            found.append(Version(first, min(until, end), station))
+        return found
+
+    def over(self, start: float = -math.inf, end: float = math.inf) -> "Station":
+        """Give today's channels and collectors, then any others that (start, end] had. Each is as it last was in it.
+
+        This is for listing and labelling them. Data is judged by `at` or `versions`.
+        """
+        if not self.past:
+            return self
+        channels, collectors = dict(self.channels), dict(self.collectors)
+        for version in self.versions(start, end):
+            channels |= version.station.channels
+            collectors |= version.station.collectors
+        last = self.at(end)
+        return replace(self, site=last.site, clear_sky=last.clear_sky, channels=channels, collectors=collectors)
 
     def channels_on(self, device: str) -> list[Channel]:
         return [channel for channel in self.channels.values() if channel.device == device]

@@ -76,7 +76,7 @@ class Transaction:
     def __init__(self, connection: Connection) -> None:
         self.connection = connection
         self._driver: Any = connection.connection.driver_connection
-        self.cache: dict[Any, Any] = {}  # of rows that never change; kept until a rollback
+        self.cache: dict[Any, Any] = {}  # of rows that seldom change; kept until a rollback or a foreign commit
         self.is_on_server = connection.dialect.name != "sqlite"
         self.version = migrations.current_version()  # of the format; a reader may have to take an older one as it is
         self._touched_hours: set[int] = set()
@@ -150,6 +150,7 @@ class Database:
         self.path = path
         self.exists = writable or path.exists()
         self._writable = writable
+        self._data_version = 0  # changes when another connection has committed
         with self._explained():
             self._driver = sqlite3.connect(
                 self._uri(), timeout=timeout_s, isolation_level=None, check_same_thread=False, uri=True
@@ -208,6 +209,10 @@ class Database:
         """Run a transaction on the driver itself: there is one for every scan, and SQLAlchemy's would add nothing."""
         try:
             self._driver.execute(statement)
+            [data_version] = self._driver.execute("PRAGMA data_version").fetchone()
+            if data_version != self._data_version:  # a channel or collector may have been renamed
+                self._data_version = data_version
+                self._transaction.cache.clear()
             if self._transaction.is_outdated:  # another program may upgrade the file at any time
                 self._transaction.version = self._version(self._transaction)
             yield self._transaction

@@ -17,16 +17,19 @@ ENERGY_BALANCE = {
     "collector_records": ("power_estimated",),
     "collector_days": ("q_backup", "q_compared", "q_doubt", "basis", "night_loss", "working_temperature"),
 }
+# The tables that it added. If a later format changes one, this step needs a copy of its old definition.
+DATED_STATION = (schema.versions, schema.renames, schema.imports, schema.import_parts, schema.memos)
 
 
-def _add_the_energy_balance(operations: "Operations") -> None:
+def _to_format_2(operations: "Operations") -> None:
     for table, names in ENERGY_BALANCE.items():
         for name in names:
             operations.add_column(table, Column(name, Float))
+    schema.metadata.create_all(operations.get_bind(), DATED_STATION, checkfirst=False)
 
 
 # STEPS[0] takes version 1 to 2, and so on. Only ever append.
-STEPS: list[Callable[["Operations"], None]] = [_add_the_energy_balance]
+STEPS: list[Callable[["Operations"], None]] = [_to_format_2]
 
 
 def current_version() -> int:

@@ -60,6 +60,49 @@ calibrations = Table(
     Column("entered", Float, nullable=False),
 )
 
+versions = Table(  # of what gives data its meaning; see `daq.store.versions`
+    "versions",
+    metadata,
+    _id(),
+    *_floats("start", "until"),  # NULL: without limit
+    Column("meaning", Text, nullable=False),  # JSON
+    Column("source", Text, nullable=False),
+    Column("entered", Float, nullable=False),
+)
+
+renames = Table(  # those that wait for the station file to be edited
+    "renames",
+    metadata,
+    _id(),
+    Column("kind", Text, nullable=False),  # "channels" or "collectors"
+    Column("old", Text, nullable=False),
+    Column("new", Text, nullable=False),
+)
+
+imports = Table(
+    "imports",
+    metadata,
+    _id(),
+    Column("entered", Float, nullable=False),
+    Column("file", Text, nullable=False),
+    *_floats("start", "until"),
+    Column("state", Text, nullable=False),  # "stored", "undoing" or "undone"
+)
+
+import_parts = Table(  # what an import did to one channel in a short span; see `daq.store.imports`
+    "import_parts",
+    metadata,
+    _id(),
+    Column("number", Integer, nullable=False, index=True),  # of the import
+    Column("channel", Integer, nullable=False),
+    Column("kind", Text, nullable=False),
+    Column("first", Integer, nullable=False),
+    Column("last", Integer, nullable=False),
+    Column("data", LargeBinary, nullable=False),
+)
+
+memos = Table("memos", metadata, Column("name", Text, primary_key=True), Column("value", Text, nullable=False))
+
 devices = Table(
     "devices",
     metadata,

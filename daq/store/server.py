@@ -32,6 +32,7 @@ WHOLE = (  # these are small, and are sent whole when they change
     schema.station,
     schema.channels,
     schema.calibrations,
+    schema.versions,
     schema.origins,
     schema.collectors,
     schema.series_lists,
@@ -119,13 +120,17 @@ def _definitions() -> Iterator[str]:
             published TIMESTAMPTZ
         )"""
     for table in schema.metadata.tables.values():
-        if table in _PUBLISHED:
-            yield _table_of_all_stations(table)
-            yield _view_of_one_station(table)
-        else:
-            yield _empty_view(table)
+        yield from _table_and_view(table)
     yield "CREATE INDEX ON daq.records (station, to_timestamp(time))"  # for `readings`
     yield _readings_view()
+
+
+def _table_and_view(table: Table) -> Iterator[str]:
+    if table in _PUBLISHED:
+        yield _table_of_all_stations(table)
+        yield _view_of_one_station(table)
+    else:
+        yield _empty_view(table)
 
 
 def _upgrade() -> Iterator[str]:
@@ -133,6 +138,8 @@ def _upgrade() -> Iterator[str]:
     for name, columns in migrations.ENERGY_BALANCE.items():
         yield f"ALTER TABLE daq.{name} " + ", ".join(f"ADD COLUMN {column} FLOAT" for column in columns)
         yield _view_of_one_station(schema.metadata.tables[name])
+    for table in migrations.DATED_STATION:
+        yield from _table_and_view(table)
     yield f"UPDATE daq.server SET version = {VERSION}"
 
 

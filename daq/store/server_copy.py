@@ -9,7 +9,7 @@ import orjson
 from sqlalchemy import Table, func, select
 
 from daq.common.constants import HOUR_S
-from daq.store import schema, server
+from daq.store import migrations, schema, server
 from daq.store.database import Transaction, UnavailableError
 from daq.store.schema import events, touched
 
@@ -74,7 +74,8 @@ class ServerCopy:
 
         `complete_to` is the number of the last change that the server then has, or None if more hours are to come.
         """
-        small_tables = {table.name: tx.rows(select(table)) for table in server.WHOLE}
+        lacking = migrations.DATED_STATION if tx.is_outdated else ()
+        small_tables = {table.name: [] if table in lacking else tx.rows(select(table)) for table in server.WHOLE}
         events_summary = tx.rows(_events_summary)
         if hours:
             self._make_partitions(hours)

@@ -367,7 +367,7 @@ def _collector_today(tx: Transaction, station: Station, collector: Collector, no
     start, end = station.calendar.day_span(station.calendar.day_of(now))
     elapsed_s = max(round(now - start), 1)
     totals = collector_totals(tx, station, collector.name, np.array([start, end]), np.array([elapsed_s]))
-    totals |= power_check(tx, collector, np.array([end - POWER_CHECK_DAYS * DAY_S, end]))
+    totals |= power_check(tx, station, collector.name, np.array([end - POWER_CHECK_DAYS * DAY_S, end]))
 
     figures = {field: float(by_period[0]) for field, by_period in totals.items()}
     for field in ("q_coverage", "q_predicted_coverage"):

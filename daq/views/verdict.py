@@ -25,6 +25,7 @@ REASONS = {  # each follows "because"; those that decide the grade come first
     Basis.DIP: "a probe fell and came back",
     Basis.LAYERING: "the probes follow the tank's layers poorly",
     Basis.DECLARED_FLOW: "the flow is declared, not metered",
+    Basis.EDITED: "the collector was changed in the station file while it worked",
     Basis.UNCHECKED: "an older version computed it (`daq recompute` judges it)",
 }
 

@@ -15,7 +15,7 @@ from daq.common.clock import ManualClock
 from daq.common.series import Layout
 from daq.daemon.daemon import Daemon
 from daq.station.load import load_station
-from daq.store import catalog, migrations
+from daq.store import loading, migrations
 from daq.store import samples as stored
 from daq.store.database import Database
 from tests import victim
@@ -38,7 +38,7 @@ def prepare(work):
             daq("import", "../log.csv")
         if work == "pack":
             with Database(Path("station.db"), writable=True) as database, database.writing() as tx:
-                catalog.register(tx, load_station(file), 0)
+                loading.register(tx, load_station(file), 0)
                 layout = Layout("box", 60000, (("x", ""),))
                 stored.stage(
                     tx, (stored.Scan(layout, (victim.START + 60 * n) * 1000, [n % 97], b"\0") for n in range(900))

@@ -1,7 +1,7 @@
 """What the database makes of an edited station file."""
 
 from daq.station.load import load_station
-from daq.store import catalog
+from daq.store import loading
 from daq.store.database import Database
 from tests.support import channels_of, events, write_station
 
@@ -9,7 +9,7 @@ from tests.support import channels_of, events, write_station
 def register(**tables):
     station = load_station(write_station(**tables))
     with Database(station.database, writable=True) as database, database.writing() as tx:
-        catalog.register(tx, station, now=0)
+        loading.register(tx, station, now=0)
 
 
 def test_an_edit_is_logged_once_with_the_keys_that_changed_or_went():

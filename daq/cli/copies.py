@@ -27,3 +27,11 @@ def backup(file: Path) -> None:
         back_up(station.database, file, advance)
     size_mb = file.stat().st_size / _BYTES_PER_MB
     say(f"Wrote and verified {file}, of {size_mb:.1f} MB. Keep a copy of {station.file.name} with it.")
+
+
+@click.command()
+@config_option
+@click.argument("file", type=FILE)
+def restore(file: Path) -> None:
+    """Put a backup in the database's place, and keep what it replaces."""
+    raise InputError(f"{file} cannot be restored by this version. Follow the manual's steps.")

@@ -26,6 +26,7 @@ _COMMANDS = {  # where in `daq.cli` each is defined
     "simulate": "running:simulate",
     "export": "exporting:export",
     "backup": "copies:backup",
+    "restore": "copies:restore",
     "import": "importing:import_",
     "calibrate": "correcting:calibrate",
     "note": "correcting:note",

@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+from daq.jobs.copies import Copied
 from daq.station.station import Station
 from daq.store.backup import back_up
 from daq.store.database import Database
@@ -13,7 +14,7 @@ def verify_database(station: Station) -> None:
         database.verify()
 
 
-def rotate_backups(station: Station, now: float) -> Path:
+def rotate_backups(station: Station, now: float) -> Copied:
     """Make a verified backup, and only then remove the oldest. Returns the new file."""
     assert station.backup
     folder = station.backup.folder
@@ -33,4 +34,4 @@ def rotate_backups(station: Station, now: float) -> Path:
     surplus = max(len(older) + 1 - station.backup.keep, 0)
     for file in older[:surplus]:
         file.unlink()
-    return new
+    return Copied(new)

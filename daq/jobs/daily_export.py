@@ -2,6 +2,7 @@
 
 from datetime import date, timedelta
 
+from daq.jobs.copies import Copied
 from daq.station.station import Station
 from daq.store import records
 from daq.store.database import Database
@@ -9,7 +10,7 @@ from daq.store.database import Database
 _DAY = timedelta(days=1)
 
 
-def export_days(station: Station, last_run: float | None, now: float) -> None:
+def export_days(station: Station, last_run: float | None, now: float) -> Copied:
     """Write each day that has ended since the last run, and the day before them again, for a logger's late records."""
     assert station.export
     station.export.folder.mkdir(exist_ok=True)
@@ -19,6 +20,7 @@ def export_days(station: Station, last_run: float | None, now: float) -> None:
         while station.calendar.midnight(day + _DAY) <= now:
             _export_day(database, station, day)
             day += _DAY
+    return Copied(None)
 
 
 def _export_day(database: Database, station: Station, day: date) -> None:

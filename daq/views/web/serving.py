@@ -2,7 +2,7 @@
 
 import logging
 import threading
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -13,6 +13,8 @@ from daq.views.web.app import Page
 _THREADS = 6
 _LARGEST_BODY = 1024  # bytes; no route takes one
 _STOP_CHECK_S = 0.1
+_MOST_CONNECTIONS = 200  # each may also hold a file open, and a process may have only 1024 of both
+_SPARE_CONNECTIONS = 50  # beyond those, before Waitress lets no more in
 
 
 @contextmanager
@@ -24,7 +26,13 @@ def serving(page: Page, host: str, port: int) -> Iterator[str]:
     logging.getLogger("waitress").setLevel(logging.ERROR)
     try:
         server = waitress.create_server(
-            page.app, sockets, host=host, port=port, threads=_THREADS, max_request_body_size=_LARGEST_BODY
+            page.app,
+            sockets,
+            host=host,
+            port=port,
+            threads=_THREADS,
+            max_request_body_size=_LARGEST_BODY,
+            connection_limit=_MOST_CONNECTIONS + _SPARE_CONNECTIONS,
         )
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or error
@@ -37,6 +45,7 @@ def serving(page: Page, host: str, port: int) -> Iterator[str]:
     def serve() -> None:
         while not stopped.is_set():
             loop.loop(_STOP_CHECK_S, map=sockets, count=1)
+            _make_room(sockets.values())
 
     thread = threading.Thread(target=serve, name="web", daemon=True)
     thread.start()
@@ -47,6 +56,17 @@ def serving(page: Page, host: str, port: int) -> Iterator[str]:
         thread.join()
         server.task_dispatcher.shutdown(timeout=1)
         loop.close_all(sockets)
+
+
+def _make_room(sockets: Collection[Any]) -> None:
+    """Close the connections that have been quiet longest if there are too many, so that a new one always gets in."""
+    surplus = len(sockets) - _MOST_CONNECTIONS
+    if surplus <= 0:
+        return
+    connections = [one for one in sockets if hasattr(one, "last_activity")]  # the others listen, or wake the loop
+    unserved = [connection for connection in connections if not connection.requests]
+    for connection in sorted(unserved, key=lambda connection: connection.last_activity)[:surplus]:
+        connection.handle_close()
 
 
 def _url(server: Any, host: str) -> str:

@@ -1,7 +1,6 @@
 """The jobs that look after the database: backups and verifying. Each runs in a thread."""
 
 import re
-from pathlib import Path
 
 from daq.jobs.copies import Copied
 from daq.station.station import Station

@@ -13,10 +13,11 @@ from rich.table import Table
 from rich.text import Text
 
 from daq.collectors.basis import Basis
+from daq.common.errors import DaqError
 from daq.common.text import age, cell, number, printable
-from daq.store.database import StoreError
 from daq.views.chart import CLEAR_STYLE, MEASURED_STYLE, day_chart
 from daq.views.comparison import comparison_lines
+from daq.views.following import FollowingReader
 from daq.views.status import EVENTS_SHOWN, ChannelStatus, Status, StatusReader
 
 # Widths are in characters and heights in lines. Those of a panel include its frame.
@@ -45,7 +46,9 @@ _STATE_STYLES = {"ok": "green", "offline": "bold red"}
 _COMPARISON_TITLE = "Measured and predicted"
 
 
-def watch(console: Console, reader: StatusReader, note: str = "", until: Callable[[], bool] = lambda: False) -> None:
+def watch(
+    console: Console, reader: StatusReader | FollowingReader, note: str = "", until: Callable[[], bool] = lambda: False
+) -> None:
     """Redraw the console every second, until Ctrl-C or `until`."""
     screen: RenderableType = Screen(reader.read(), note=note)
     with suppress(KeyboardInterrupt), Live(screen, console=console, screen=True, auto_refresh=False) as live:
@@ -54,7 +57,7 @@ def watch(console: Console, reader: StatusReader, note: str = "", until: Callabl
             time.sleep(1 - (time.time() - _REDRAW_AT_S) % 1)
             try:
                 screen = Screen(reader.read(), note=note)
-            except StoreError as error:
+            except DaqError as error:
                 screen = Text(printable(str(error)), "bold red")
 
 

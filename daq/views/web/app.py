@@ -24,7 +24,8 @@ from daq.exchange import writing
 from daq.exchange.export import Export
 from daq.station.station import Station
 from daq.store.source import open_source
-from daq.views.status import Status, StatusReader
+from daq.views.following import FollowingReader
+from daq.views.status import Status
 from daq.views.web import plots
 from daq.views.web.metrics import Metrics
 from drivers.common import schema
@@ -63,7 +64,7 @@ class Page:
     def __init__(self, stations: Sequence[Station], clock: Clock, password: str = "") -> None:
         self._flask = extra("web", "flask")
         self._password = password
-        self._readers = [(StatusReader(station, clock), threading.Lock()) for station in stations]
+        self._readers = [(FollowingReader(station, clock), threading.Lock()) for station in stations]
         self._downloads = threading.Semaphore(_DOWNLOADS_AT_ONCE)
         self.app = self._flask.Flask(__name__)
         self.app.before_request(self._check_access)

@@ -47,14 +47,14 @@ def end_of_hour(time_ms: int) -> int:
     return (time_ms + HOUR_MS - 1) // HOUR_MS * HOUR_MS
 
 
-def _layout_id(tx: Transaction, layout: Layout) -> int:
+def layout_number(tx: Transaction, layout: Layout) -> int:
     if layout not in tx.cache:
         columns = json.dumps(layout.columns, ensure_ascii=False)
         tx.cache[layout] = tx.intern(layouts, device=layout.device, interval_ms=layout.interval_ms, columns=columns)
     return int(tx.cache[layout])
 
 
-def _layout(tx: Transaction, layout_id: int) -> Layout:
+def numbered_layout(tx: Transaction, layout_id: int) -> Layout:
     key = ("layout", layout_id)
     if key not in tx.cache:
         [(_, device, interval_ms, text)] = tx.rows(select(layouts).where(layouts.c.id == layout_id))
@@ -69,7 +69,7 @@ def stage(tx: Transaction, new: Iterable[Scan], undated: bool = False) -> None:
     rows = []
     for scan in new:
         data = struct.pack(f"<{len(scan.values)}d", *scan.values) + scan.faults
-        rows.append((scan.time_ms, _layout_id(tx, scan.layout), scan.clock_epoch, data))
+        rows.append((scan.time_ms, layout_number(tx, scan.layout), scan.clock_epoch, data))
     # A commit that failed late may be repeated.
     tx.insert_many(undated_scans if undated else scans, rows, on_conflict="IGNORE")
 
@@ -98,7 +98,7 @@ def _by_layout(tx: Transaction, rows: Iterable[_StagedRow]) -> list[Scans]:
     for row in rows:
         layout_id, _, _ = row
         grouped[layout_id].append(row)
-    return [_from_rows(_layout(tx, layout_id), group) for layout_id, group in grouped.items()]
+    return [_from_rows(numbered_layout(tx, layout_id), group) for layout_id, group in grouped.items()]
 
 
 def _from_rows(layout: Layout, rows: list[_StagedRow]) -> Scans:
@@ -114,7 +114,7 @@ def read(tx: Transaction, start: int, end: int, device: str | None = None) -> li
     """Read the samples in (start, end], packed and staged, of one device or of all."""
     found = []
     for layout_id, block in tx.rows(_packed, start=start, end=end):
-        layout = _layout(tx, layout_id)
+        layout = numbered_layout(tx, layout_id)
         if device is None or layout.device == device:
             time_ms, values, faults = blocks.unpack(block, len(layout.columns))
             first, last = np.searchsorted(time_ms, [start, end], side="right")
@@ -129,7 +129,7 @@ def read(tx: Transaction, start: int, end: int, device: str | None = None) -> li
 def add_block(tx: Transaction, new: Scans) -> None:
     """Store scans that lie within one UTC hour as one block."""
     row = {
-        "layout": _layout_id(tx, new.layout),
+        "layout": layout_number(tx, new.layout),
         "first_ms": int(new.time_ms[0]),
         "last_ms": int(new.time_ms[-1]),
         "data": blocks.pack(new.time_ms, new.values, new.faults),
@@ -173,7 +173,7 @@ def pack_oldest(tx: Transaction, until: int) -> bool:
     if end > until:
         return False
     hour = _from_rows(
-        _layout(tx, layout_id), tx.rows(_staged_of_layout, layout=layout_id, start=end - HOUR_MS, end=end)
+        numbered_layout(tx, layout_id), tx.rows(_staged_of_layout, layout=layout_id, start=end - HOUR_MS, end=end)
     )
     add_block(tx, hour)
     tx.connection.execute(delete(scans).where(scans.c.time_ms <= end, scans.c.layout == layout_id))

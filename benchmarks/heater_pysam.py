@@ -8,7 +8,6 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from PySAM import Swh
 
 from benchmarks.heater_uses import (
     AZIMUTH,
@@ -62,6 +61,8 @@ def _data_sheet(system: object) -> Heater:
 
 def simulate_pysam(name: str, weather: str) -> Case:
     """Run one of `PYSAM_USES` in one of `WEATHERS`. Its sensors have no errors."""
+    from PySAM import Swh  # only the extra `bench` has it
+
     model = Swh.default("SolarWaterHeatingNone")
     model.SWH.assign({"tilt": TILT, "azimuth": AZIMUTH, "iam": 0, "hx_eff": 1, "pipe_length": 0.01})
     model.SolarResource.solar_resource_data, month = _year_of(weather)

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 def correcting(station: "Station", needs_file: bool = True) -> Iterator[tuple["Transaction", float, "Recomputer"]]:
     """Give a transaction for a correction, and the time. Afterwards the recomputer revises what depends on it."""
     from daq.common.clock import SystemClock
-    from daq.history.corrections import open_history
+    from daq.history.corrections import forgotten_edit, open_history
     from daq.history.recompute import Recomputer
 
     clock = SystemClock()
@@ -31,6 +31,13 @@ def correcting(station: "Station", needs_file: bool = True) -> Iterator[tuple["T
         recomputer = Recomputer(database, station)
         with database.writing() as tx:
             yield tx, clock.now(), recomputer
+            forgotten = forgotten_edit(tx, station)
+        if forgotten:
+            say(
+                f"Warning: these days are older than an edit of {station.calendar.stamp(forgotten.time)}, whose "
+                f"old values were not kept. {forgotten.message} They are now computed with the new ones. "
+                "If that is wrong, put the old ones into the file for one `daq recompute --from --to`."
+            )
         with progress_bar("Recomputing") as advance:
             recomputer.finish(advance)
 
@@ -172,8 +179,9 @@ def recompute(start: str | None, end: str | None, dry_run: bool) -> None:
     """Apply today's station file to the past, and rebuild flags and predictions."""
     from daq.history import corrections
     from daq.store.database import Database
+    from daq.store.versions import with_its_past
 
-    station = with_past(the_station())
+    station = with_its_past(the_station())
     span = parse_span(station.calendar, start, end)
     with Database(station.database) as database, database.reading() as tx:
         differences = corrections.differences(tx, station, *span)

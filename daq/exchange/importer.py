@@ -16,15 +16,17 @@ from daq.common.flags import Flag
 from daq.common.series import Layout, Scans
 from daq.exchange.mapping import map_columns
 from daq.exchange.own_format import ExportedStatistics
+from daq.history.admission import Admission
 from daq.history.merge import Merge
 from daq.history.recompute import make_way, mark_changed
 from daq.history.revise import Reviser
+from daq.history.undo import IMPORTED
 from daq.pipeline import quality
 from daq.pipeline.readings import Pipeline
 from daq.station.calendar import Calendar
 from daq.station.channels import Channel
 from daq.station.station import Station
-from daq.store import catalog
+from daq.store import catalog, imports, versions
 from daq.store.database import Database, Transaction
 from drivers.common.base import Fault
 from drivers.common.tables.errors import TableError
@@ -67,6 +69,7 @@ class Outcome:
     start: float = math.inf  # of the first row
     end: float = -math.inf  # of the last
     dated_calibrations: list[str] = field(default_factory=list)  # channels whose history overrides the station file
+    older_versions: list[tuple[float, float, str]] = field(default_factory=list)  # see `Admission.older_versions`
 
 
 class Import:
@@ -89,7 +92,7 @@ class Import:
             zone = self.station.site.timezone
             table = self.file.load(wanted, scratch, now, zone, lambda share: advance(_READING_SHARE * share))
             outcome = Outcome(table, Merge(self.options.replace, self.options.dry_run))
-            self._store(database, outcome, lambda share: advance(_READING_SHARE + (1 - _READING_SHARE) * share))
+            self._store(database, outcome, now, lambda share: advance(_READING_SHARE + (1 - _READING_SHARE) * share))
         if not self.options.calibrated:
             with database.reading() as tx:
                 histories = catalog.calibrations(tx)
@@ -98,22 +101,41 @@ class Import:
                     outcome.dated_calibrations.append(entry.channel.name)
         return outcome
 
-    def _store(self, database: Database, outcome: Outcome, advance: Callable[[float], None]) -> None:
+    def _store(self, database: Database, outcome: Outcome, now: float, advance: Callable[[float], None]) -> None:
         """Store a window of rows in each transaction, and let the daemon write in between."""
         table = outcome.table
         windows = ((window.time_ms, window.values) for window in table.windows())
         given_ms = round((self.options.interval or 0) * MS_PER_S)
         fallback_ms = self.station.site.record_interval * MS_PER_S
         transaction = database.reading if self.options.dry_run else database.writing
+        with database.reading() as tx:
+            admission = Admission(tx, self.station, [entry.channel.name for entry in self.mapped], now)
         writer = None
         for spaced in with_intervals(windows, given_ms, fallback_ms):
             rows = self._prepare(spaced, table.timing)
+            outcome.start = min(outcome.start, rows.start)
+            outcome.end = max(outcome.end, rows.end)
             with transaction() as tx:
+                if not self.options.dry_run:
+                    self._enter(tx, outcome, now)
+                    if admission.admit(tx, rows.start, rows.end) and writer:
+                        writer.refresh(tx)
                 if writer is None:
                     writer = _Writer(self, outcome, tx, rows.start)
                 writer.store(tx, rows)
             make_way(database)
             advance(outcome.rows.total() / table.row_count)
+        if writer:
+            with database.reading() as tx:
+                outcome.older_versions = admission.older_versions(tx, outcome.start, outcome.end)
+
+    def _enter(self, tx: Transaction, outcome: Outcome, now: float) -> None:
+        """Put this import on the list for `daq undo`, with the span that it has reached."""
+        if outcome.merge.number is None:
+            name = self.path.name.encode(errors="replace").decode()  # a file's name may hold bytes that are no text
+            outcome.merge.number = imports.add(tx, name, outcome.start, outcome.end, now)
+        else:
+            imports.change(tx, outcome.merge.number, start=outcome.start, until=outcome.end)
 
     def _prepare(self, rows: SpacedRows, timing: Timing) -> "_Rows":
         """Give each row its span, and turn the file's numbers into the raw signals that are stored."""
@@ -175,13 +197,18 @@ class _Writer:
     """Stores an import's rows from `start` on, by rising time, as samples or records. It counts them in `outcome`."""
 
     def __init__(self, job: Import, outcome: Outcome, tx: Transaction, start: float) -> None:
-        station = job.station
+        station = versions.dated(tx, job.station)
         self._station = station
         self._statistics = job.statistics
         self._columns = tuple((entry.channel.name, entry.unit) for entry in job.mapped)
         self._outcome = outcome
         self._pipeline = Reviser(station, tx, station.calendar.start_of(start, "hour")).pipeline
         self._calibrators = Pipeline(station, tx).calibrator, Pipeline(station, tx).calibrator
+
+    def refresh(self, tx: Transaction) -> None:
+        """Take in the versions of the station that are stored now."""
+        self._station = versions.dated(tx, self._station)
+        self._pipeline.refresh(tx)
 
     def store(self, tx: Transaction, rows: _Rows) -> None:
         is_sample = rows.interval_ms < _LONGEST_SAMPLE * MS_PER_S * self._station.site.record_interval
@@ -195,8 +222,6 @@ class _Writer:
             mark_changed(tx, self._station, rows.start, rows.end, records_too=False)
         self._count("samples", samples)
         self._count("records", records)
-        self._outcome.start = min(self._outcome.start, rows.start)
-        self._outcome.end = max(self._outcome.end, rows.end)
 
     def _count(self, name: str, rows: _Rows) -> None:
         intervals_ms, counts = np.unique(rows.interval_ms, return_counts=True)
@@ -232,7 +257,7 @@ class _Writer:
         faults = np.where(np.isnan(values), Fault.NO_VALUE, Fault.NONE).astype(np.uint8)
         for each_ms in np.unique(interval_ms).tolist():
             chosen = interval_ms == each_ms
-            layout = Layout(device="", interval_ms=each_ms, columns=self._columns)
+            layout = Layout(device=IMPORTED, interval_ms=each_ms, columns=self._columns)
             yield Scans(layout, time_ms[chosen], values[chosen], faults[chosen])
 
 

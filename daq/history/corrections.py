@@ -2,25 +2,28 @@
 
 import dataclasses
 import math
+import re
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
+import numpy as np
+
 from daq.common.constants import DAY_S
 from daq.common.errors import InputError
-from daq.history.recompute import mark_changed
+from daq.history.recompute import Recomputer, mark_changed
 from daq.station.calibration import Calibration
 from daq.station.meaning import edits, is_same, meaning_of
 from daq.station.station import Station
-from daq.store import catalog, journal, loading, notes, records, versions
+from daq.store import catalog, changes, derived, imports, journal, loading, notes, records, versions
 from daq.store.database import Database, Transaction, refuse_older_daemon
 from daq.store.journal import Event
 from daq.store.lock import daemon_is_running, history_lock
 from daq.store.notes import Note
 from drivers.common import schema
 
-_FARTHEST_S = 2**40  # from 1970; it stands for an open end of a span
+_MATTERS = re.compile(r"\b(collectors\.|station\.(latitude|longitude|timezone))")  # in the event of an edit
 _LOADING_TRIES, _LOADING_PAUSE_S = 50, 0.1  # while a daemon takes in an edit that has just been saved
 
 
@@ -48,6 +51,10 @@ def open_history(station: Station, now: float, needs_file: bool = True) -> Itera
                 loading.register(tx, station, now)
         if is_the_daemons_job and needs_file:
             _wait_until_loaded(database, station)
+        with database.reading() as tx:
+            is_undo_unfinished = bool(imports.entries(tx, "undoing"))
+        if is_undo_unfinished:  # it must not take out what this command stores
+            Recomputer(database, station).finish()
         yield database
 
 
@@ -145,7 +152,7 @@ def differences(tx: Transaction, station: Station, start: float, end: float) -> 
     today = meaning_of(station.document)
     found = []
     for span in versions.spans(tx, start, end):
-        stored = records.span(tx, _whole(span.start), _whole(span.end))
+        stored = records.span(tx, span.start, span.end)
         if stored and not is_same(span.meaning, today):
             first, last = stored
             listed = edits(span.meaning, today) or "the order of the channels or collectors"
@@ -154,8 +161,20 @@ def differences(tx: Transaction, station: Station, start: float, end: float) -> 
     return found
 
 
-def _whole(time: float) -> int:
-    return math.floor(min(max(time, -_FARTHEST_S), _FARTHEST_S))
+def forgotten_edit(tx: Transaction, station: Station) -> Event | None:
+    """Find an edit that format 1 logged without keeping the version before it, if older days wait to be recomputed."""
+    pending = changes.pending(tx)
+    if not pending:
+        return None
+    start = min(change.derived_at for change in pending)
+    days = derived.read(tx, "days", station.over().collectors, start, max(one.until for one in pending) + DAY_S)
+    is_old = [np.isnan(days.get(name, "basis")) & np.isfinite(days.get(name, "q")) for name, _ in days.columns]
+    if not np.any(is_old):
+        return None
+    for event in journal.events_between(tx, start, versions.first_entered(tx)):
+        if event.kind == "station-file" and _MATTERS.search(event.message):
+            return event
+    return None
 
 
 def apply_station_file(tx: Transaction, station: Station, start: float, end: float, now: float) -> None:
@@ -168,3 +187,28 @@ def apply_station_file(tx: Transaction, station: Station, start: float, end: flo
     if versions.dated(tx, station).calendar != calendar:  # the days on both sides of a change of zone are cut anew
         start, end = start - DAY_S, end + DAY_S
     mark_changed(tx, station, start, end)
+
+
+def find_import(tx: Transaction, number: int | None) -> imports.Entry:
+    """Find an import that can be taken out: the one with this number, or else the last."""
+    entries = imports.entries(tx)
+    if number is None:
+        stored = [entry for entry in entries if entry.state != "undone"]
+        if not stored:
+            raise InputError("There is no import to take out. For other data, use `daq note --mask`.")
+        return stored[-1]
+    for entry in entries:
+        if entry.number == number and entry.state == "undone":
+            raise InputError(f"Import {number} has been taken out already. `daq undo` lists the imports.")
+        if entry.number == number:
+            return entry
+    raise InputError(f"There is no import {number}. `daq undo` lists the imports.")
+
+
+def undo_import(tx: Transaction, station: Station, number: int, now: float) -> None:
+    """Have an import taken out. Whichever program next works through the changes does that first."""
+    [entry] = [entry for entry in imports.entries(tx) if entry.number == number]
+    if entry.state == "stored":
+        imports.change(tx, number, state="undoing")
+        journal.add(tx, Event(now, "undo", "", f"Import {number}, of {entry.file}, is taken out."))
+        mark_changed(tx, station, entry.start, entry.until)

@@ -10,9 +10,11 @@ import numpy as np
 from daq.common.arrays import Bools, Floats, Ints
 from daq.common.constants import HOUR_MS, MS_PER_S
 from daq.common.series import ABSENT, Readings, Records, Scans, find_keys
+from daq.history.undo import sample_rows
 from daq.pipeline.calibrate import Calibrator
-from daq.store import records, samples
+from daq.store import catalog, imports, records, samples
 from daq.store.database import Transaction
+from daq.store.imports import Part
 
 _MOST_EXAMPLES = 5  # of conflicts
 _SAME_VALUE = 1e-6  # values that differ by less, in themselves or as a share, are the same
@@ -37,12 +39,20 @@ class _Counterparts(NamedTuple):
     value: Floats
 
 
+class _Choice(NamedTuple):
+    """Says which offered values to store, and which are stored already."""
+
+    take: Bools
+    is_known: Bools
+
+
 @dataclass
 class Merge:
     """Stores what is new, and counts the values by channel as it goes. With `dry_run` it only counts."""
 
     replace: bool = False  # in a conflict, the offered value wins
     dry_run: bool = False
+    number: int | None = None  # of the import, if what is done is to be entered for `daq undo`
     added: Counter[str] = field(default_factory=Counter)
     known: Counter[str] = field(default_factory=Counter)
     conflicting: Counter[str] = field(default_factory=Counter)
@@ -53,10 +63,26 @@ class Merge:
         start = min(int(offered.start.min()) for offered in new.values())
         end = max(int((offered.time + offered.duration).max()) for offered in new.values())
         stored = records.load(tx, start, end, new)
+        channels = catalog.channels(tx)
         to_store = {}
         for name, offered in new.items():
             old, exists = _matching_records(stored.get(name), offered)
-            take = self._choose(name, offered.time, offered.value, _Counterparts(exists, old.time, old.value))
+            counterparts = _Counterparts(exists, old.time, old.value)
+            take, is_known = self._choose(name, offered.time, offered.value, counterparts)
+            if self.number is not None:
+                replaced = old.select(take & exists)
+                part = Part(
+                    channel=channels[name].id,
+                    kind="records",
+                    taken=offered.keys[take],
+                    blank=offered.keys[take & np.isnan(offered.value)],
+                    known=old.keys[is_known],
+                    replaced=replaced.keys,
+                    replaced_by=offered.keys[take & exists],
+                    replaced_rows=records.as_rows(tx, replaced),
+                    number=self.number,
+                )
+                imports.save_part(tx, part)
             to_store[name] = offered.select(take)
             # A new record overwrites an old one only if both have the same time and duration.
             displaced = take & exists & (old.keys != offered.keys)
@@ -74,7 +100,8 @@ class Merge:
         """
         for_stored, for_new = calibrators
         hour_end = samples.end_of_hour(int(new.time_ms[0]))
-        stored = for_stored.readings(samples.read(tx, hour_end - HOUR_MS, hour_end))
+        stored_scans = samples.read(tx, hour_end - HOUR_MS, hour_end)
+        stored = for_stored.readings(stored_scans)
         offered = for_new.readings([new])
         values = new.values.copy()
         faults = new.faults.copy()
@@ -82,12 +109,30 @@ class Merge:
         for column, (name, _) in enumerate(new.layout.columns):
             counterparts = _matching_samples(stored.get(name), new)
             value = _value_or_raw(offered[name].value, new.values[:, column])
-            take = self._choose(name, new.time_ms / MS_PER_S, value, counterparts)
+            choice = self._choose(name, new.time_ms / MS_PER_S, value, counterparts)
+            take = choice.take
             values[~take, column] = np.nan
             faults[~take, column] = ABSENT
             replacing = take & counterparts.exists
             if replacing.any():
                 displaced[name] = _displaced_times(stored[name], new.time_ms[replacing], new.layout.interval_ms)
+            if self.number is not None:
+                rows = sample_rows(tx, stored_scans if replacing.any() else [], name)
+                replaced_rows = rows[np.isin(rows[:, 0], displaced.get(name, []))]
+                replaced = replaced_rows[:, 0].astype(np.int64)
+                taken = new.time_ms[take]
+                part = Part(
+                    channel=catalog.channels(tx)[name].id,
+                    kind="samples",
+                    taken=taken,
+                    blank=new.time_ms[take & np.isnan(value)],
+                    known=new.time_ms[choice.is_known],
+                    replaced=replaced,
+                    replaced_by=taken[_nearest(taken, replaced)],
+                    replaced_rows=replaced_rows,
+                    number=self.number,
+                )
+                imports.save_part(tx, part)
         to_store = samples.without_empty_rows(Scans(new.layout, new.time_ms, values, faults))
         if self.dry_run or len(to_store.time_ms) == 0:
             return False
@@ -96,7 +141,7 @@ class Merge:
         samples.add_block(tx, to_store)
         return True
 
-    def _choose(self, name: str, time: Floats | Ints, value: Floats, stored: _Counterparts) -> Bools:
+    def _choose(self, name: str, time: Floats | Ints, value: Floats, stored: _Counterparts) -> _Choice:
         """Choose which of the offered values to store, and count them. A value fills a gap, but never the reverse."""
         has_value = ~np.isnan(value)
         both_have_values = has_value & stored.exists & ~np.isnan(stored.value)
@@ -117,7 +162,7 @@ class Merge:
         take = is_added | ~stored.exists  # where nothing is stored, even a gap is worth storing
         if self.replace:
             take |= is_conflict
-        return np.asarray(take)
+        return _Choice(take, is_known)
 
 
 def _nearest(rising: Ints, wanted: Ints) -> Ints:

@@ -7,8 +7,10 @@ from collections.abc import Callable
 import numpy as np
 
 from daq.common.constants import DAY_S, MS_PER_S
+from daq.history import undo
 from daq.history.revise import Reviser
 from daq.models.learning import MEMORY_DAYS
+from daq.pipeline import quality
 from daq.pipeline.readings import Pipeline
 from daq.prediction.air import WATER_WINDOW
 from daq.prediction.predictor import WARM_UP, Predictor
@@ -27,10 +29,12 @@ def mark_changed(tx: Transaction, station: Station, start: float, end: float, re
     first_stamp, last_stamp = _extent_of_data(tx)
     longest_record = catalog.state(tx).longest_record
     start = max(start, first_stamp - max(longest_record, 1))
-    # Later records may reach back into the span, and later predictions depend on it.
-    end = min(end + max(longest_record, WATER_WINDOW + WARM_UP), last_stamp)
+    station = versions.dated(tx, station)
+    # Later records may reach back into the span, and their flags and predictions depend on it.
+    flat_line = quality.memory(station) if records_too else 0
+    end = min(end + max(longest_record, flat_line, WATER_WINDOW + WARM_UP), last_stamp)
     if start < end:
-        calendar = versions.dated(tx, station).calendar
+        calendar = station.calendar
         changes.add(tx, calendar.start_of(start, "hour"), calendar.next_edge(math.ceil(end) - 1, "hour"), records_too)
 
 
@@ -53,7 +57,7 @@ def make_way(database: Database) -> None:
 
 
 class Recomputer:
-    """Works through the pending changes: first all their records, then their derived series.
+    """Works through what is pending: an import that is being undone, the changed records, and then their series.
 
     Hold the history lock while it does.
     """
@@ -103,6 +107,9 @@ class Recomputer:
 
     def _step(self, tx: Transaction) -> bool:
         """Do the earliest piece of work. Returns whether there was any."""
+        if undo.step(tx):
+            self._forget()
+            return True
         pending = changes.pending(tx)
         unrevised = [change for change in pending if change.records_at < change.until]
         self._seconds_left = sum(change.until - change.records_at for change in unrevised)
@@ -140,7 +147,8 @@ class Recomputer:
             self._predict_day(tx, start, self._station.calendar.next_edge(start, "day"))
 
     def _clear_days(self, tx: Transaction, start: int, end: int) -> None:
-        if len(derived.read(tx, "days", self._station.over().collectors, start, end, ["q"]).time):
+        collector_days = derived.read(tx, "days", self._station.over().collectors, start, end, ["q"])
+        if len(collector_days.time) or len(derived.read(tx, "sky_days", [derived.SKY], start, end).time):
             self._extend_to_later_days(tx, end)
         for kind in derived.KINDS:
             derived.replace(tx, kind, start, end, series={})

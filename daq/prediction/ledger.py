@@ -104,7 +104,7 @@ class Ledger:
             with_records = [part.account.totals() for part in own if part.account.has_records_today]
             totals = functools.reduce(joined_day, with_records) if with_records else DayTotals()
             [stored, *_] = stored_days(tx, name, start, end) or [DayTotals()]
-            if not teach_alike(totals, stored):
+            if not stored.basis & Basis.UNCHECKED and not teach_alike(totals, stored):  # else nothing has learnt
                 teaches_otherwise = True
             if with_records:
                 columns = {

@@ -1,5 +1,6 @@
 """Records: one row for each time, duration and bank of channels. `schema` explains banks and their slots."""
 
+import math
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
@@ -20,6 +21,7 @@ from daq.store.source import Source
 _ROWS_PER_CHUNK = 3000  # that are read at a time
 _LEAST_ROWS_FOR_LITERALS = 500  # from here on, a statement that is made for the occasion pays
 _IS_CODE = [field in ("flags", "origin") for field in RECORD_FIELDS]
+_FARTHEST_S = 2**40  # from 1970; it stands for an open end of a span
 _NO_ORIGIN = 0  # the id that no origin has
 
 _extend_channel = (
@@ -153,6 +155,22 @@ def remove(tx: Transaction, name: str, old: Records) -> None:
     tx.execute_many(f"DELETE FROM records WHERE {is_this_row} AND NOT {_holds_any(range(BANK_SIZE))}", keys)
 
 
+def find_extents(tx: Transaction) -> None:
+    """Enter each channel's first and last record anew, after some have been removed."""
+    for channel in catalog.channels(tx).values():
+        if channel.first_record is None:
+            continue
+        bank, slot = _bank_and_slot(channel)
+        times = select(records.c.time).where(
+            records.c.time.between(channel.first_record, channel.last_record),
+            records.c.bank == bank,
+            records.c[f"flags_{slot}"].is_not(None),
+        )
+        first = tx.scalar(times.order_by(records.c.time).limit(1))
+        last = tx.scalar(times.order_by(records.c.time.desc()).limit(1)) if first is not None else None
+        tx.connection.execute(update(channels).filter_by(id=channel.id).values(first_record=first, last_record=last))
+
+
 def set_flag(
     tx: Transaction, name: str, flag: Flag, start: int, end: int, spans: Iterable[tuple[float, float]]
 ) -> None:
@@ -214,16 +232,27 @@ def load(tx: Transaction, start: int, end: int, names: Collection[str] | None = 
         rows = np.array(tx.rows(_select_slots(tuple(slots)), bank=bank, start=start, end=end), float)
         if len(rows) == 0:
             continue
-        time, duration = rows[:, :2].T.astype(np.int64)
         cells = rows[:, 2:].reshape(len(rows), len(slots), len(RECORD_FIELDS))
         for index, channel in enumerate(slots.values()):
             has_record = ~np.isnan(cells[:, index, RECORD_FIELDS.index("flags")])
             if has_record.any():
-                fields: dict[str, Any] = dict(zip(RECORD_FIELDS, cells[has_record, index].T.copy(), strict=True))
-                fields["flags"] = fields["flags"].astype(np.int64)
-                fields["origin"] = _origins(tx, fields["origin"])
-                found[channel.name] = Records(time=time[has_record], duration=duration[has_record], **fields)
+                found[channel.name] = from_rows(tx, np.hstack([rows[has_record, :2], cells[has_record, index]]))
     return found
+
+
+def as_rows(tx: Transaction, some: Records) -> Floats:
+    """Write records as numbers: their time, their duration and the `RECORD_FIELDS`."""
+    fields = vars(some) | {"origin": _origin_ids(tx, some)}
+    return np.column_stack([fields[name] for name in ("time", "duration", *RECORD_FIELDS)]).astype(float)
+
+
+def from_rows(tx: Transaction, rows: Floats) -> Records:
+    """Undo `as_rows`."""
+    fields: dict[str, Any] = dict(zip(("time", "duration", *RECORD_FIELDS), rows.T.copy(), strict=True))
+    for name in ("time", "duration", "flags"):
+        fields[name] = fields[name].astype(np.int64)
+    fields["origin"] = _origins(tx, fields["origin"])
+    return Records(**fields)
 
 
 @lru_cache(maxsize=64)
@@ -328,8 +357,9 @@ def chunks(database: Source, start: int, end: int) -> Iterator[tuple[int, int]]:
         start = edge
 
 
-def span(tx: Transaction, start: int, end: int) -> tuple[int, int] | None:
+def span(tx: Transaction, start: float, end: float) -> tuple[int, int] | None:
     """Find where the first record stamped in (start, end] begins, and where the last one ends."""
+    start, end = math.floor(max(start, -_FARTHEST_S)), math.floor(min(end, _FARTHEST_S))
     inside = (records.c.time > start, records.c.time <= end)
     first = tx.scalar(select(records.c.time - records.c.duration).where(*inside).order_by(records.c.time).limit(1))
     if first is None:

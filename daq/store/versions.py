@@ -10,7 +10,7 @@ import math
 from itertools import pairwise
 from typing import NamedTuple
 
-from sqlalchemy import delete, insert, select
+from sqlalchemy import delete, func, insert, select
 
 from daq.station.load import earlier_station
 from daq.station.meaning import Meaning, is_same, meaning_of
@@ -76,6 +76,12 @@ def _insert(tx: Transaction, span: Span, source: str, now: float) -> None:
         "entered": now,
     }
     tx.connection.execute(insert(versions), row)
+
+
+def first_entered(tx: Transaction) -> float:
+    """Give the time from which edits have been kept as versions."""
+    first = tx.scalar(select(func.min(versions.c.entered)))
+    return math.inf if first is None else math.nextafter(first, -math.inf)
 
 
 def forget(tx: Transaction) -> None:

@@ -110,3 +110,10 @@ def _warnings_about_history(job: Import, outcome: Outcome) -> Iterator[str]:
         yield "The stored values are kept. --replace takes the file's instead."
     for name in outcome.dated_calibrations:
         yield f"A dated calibration of {name} counts here, not the station file's: see `daq calibrate {name}`."
+    for start, end, edits in outcome.older_versions:
+        yield (
+            f"From {stamp(start)} to {stamp(end)} the station file counts as it was for the days around, without: "
+            f"{edits}. `daq recompute --from --to` applies today's."
+        )
+    if outcome.merge.number is not None:
+        yield f"This is import {outcome.merge.number}. `daq undo {outcome.merge.number}` takes it out again."

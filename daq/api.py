@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from daq.common.clock import SystemClock
 from daq.common.errors import InputError
 from daq.common.extras import extra
 from daq.common.formats import ROWS
@@ -17,9 +18,11 @@ from daq.exchange.binary_formats import dates
 from daq.exchange.columns import DATED_ROWS
 from daq.exchange.export import Export
 from daq.exchange.text_formats import flag_words
+from daq.history.renaming import finish_waiting_renames
 from daq.station.load import find_station_file, load_station
 from daq.station.station import Station
 from daq.store.source import open_source
+from daq.store.versions import with_its_past
 from drivers.common.schema import SettingsError
 
 Moment = str | date | None
@@ -33,7 +36,21 @@ def open_station(file: str | os.PathLike[str] | None = None) -> "StationData":
     found = find_station_file(Path(file) if file else None)
     if not found:
         raise InputError("There is no station file here. Give its path.")
-    return StationData(load_station(found))
+    station = load_station(found)
+    finish_waiting_renames(station, SystemClock().now())
+    return StationData(station)
+
+
+def _pvlib_names(station: Station) -> dict[str, str]:
+    """Give pvlib's name for the first channel of each quantity that it knows."""
+    names = {}
+    others = [name for name in QUANTITIES if name not in _WEATHER_ORDER]
+    for name in [*_WEATHER_ORDER, *others]:
+        quantity = QUANTITIES[name]
+        channel = station.first(quantity.name)
+        if channel and quantity.pvlib_name:
+            names[channel.name] = quantity.pvlib_name
+    return names
 
 
 class StationData:
@@ -86,19 +103,21 @@ class StationData:
 
     def weather(self, start: Moment = None, end: Moment = None) -> Any:
         """Give the records as pvlib takes them: each quantity's first channel under pvlib's name, at their middles."""
-        names = {}
-        others = [name for name in QUANTITIES if name not in _WEATHER_ORDER]
-        for name in [*_WEATHER_ORDER, *others]:
-            quantity = QUANTITIES[name]
-            channel = self._station.first(quantity.name)
-            if channel and quantity.pvlib_name:
-                names[channel.name] = quantity.pvlib_name
-        rows = self.read(start, end, channels=list(names), stats=True)
-        middles = rows.index - extra("pandas", "pandas").to_timedelta(rows["duration"].to_numpy() / 2, unit="s")
-        return rows[list(names)].rename(columns=names).set_axis(middles.rename("time"))
+        pandas = extra("pandas", "pandas")
+        spans = with_its_past(self._station).versions(*self._parse_span(start, end), key=_pvlib_names)
+        channels = dict.fromkeys(name for span in spans for name in _pvlib_names(span.station))
+        rows = self.read(start, end, channels=list(channels), stats=True)
+        ends = rows.index.as_unit("s").asi8
+        middles = rows.index - pandas.to_timedelta(rows["duration"].to_numpy() / 2, unit="s")
+        rows = rows.set_axis(middles.rename("time"))
+        parts = []
+        for first, last, version in spans:
+            names = _pvlib_names(version)
+            parts.append(rows.loc[(ends > first) & (ends <= last), list(names)].rename(columns=names))
+        return pandas.concat([part for part in parts if len(part)] or parts[-1:])
 
     def _parse_span(self, start: Moment, end: Moment) -> tuple[float, float]:
-        calendar = self._station.calendar
+        calendar = with_its_past(self._station).calendar
         try:
             start_s = -math.inf if start is None else calendar.parse(str(start))
             end_s = math.inf if end is None else calendar.parse(str(end), whole_day=True)

@@ -14,7 +14,7 @@ from pathlib import Path
 import sqlalchemy as sa
 
 import daq.exchange.importer
-import daq.history.corrections
+import daq.history.renaming
 import daq.views.imported  # noqa: F401 - loaded once, so that a kill falls into the work
 from daq.cli.main import daq as command
 from daq.common.clock import ManualClock
@@ -66,6 +66,8 @@ WORK = {
     "pack": pack,
     "import": lambda: command(["import", "../log.csv"], standalone_mode=False),
     "recompute": lambda: command(["calibrate", "x", "--from", "2026-01-01", "--gain", "2"], standalone_mode=False),
+    "undo": lambda: command(["undo", "last", "--yes"], standalone_mode=False),
+    "rename": lambda: command(["rename", "air", "shade"], standalone_mode=False),
     "migrate": migrate,
 }
 

@@ -10,7 +10,7 @@ import click
 
 from daq.cli.options import FILE, F, seconds_of
 from daq.cli.output import progress_bar, say, show
-from daq.cli.stations import config_option, the_station
+from daq.cli.stations import config_option, the_station, with_past
 from daq.common.errors import InputError
 from drivers.common.tables.errors import Cure, TableError
 
@@ -115,7 +115,7 @@ def import_(files: tuple[Path, ...], timezone: str | None, units: list[tuple[str
     from daq.station.calendar import parse_zone
     from drivers.common import schema
 
-    station = the_station()
+    station = with_past(the_station())
     _check_channels(station, given["pairs"], dict(units))
     try:
         zone = parse_zone(timezone) if timezone else None

@@ -28,6 +28,8 @@ _COMMANDS = {  # where in `daq.cli` each is defined
     "backup": "copies:backup",
     "restore": "copies:restore",
     "import": "importing:import_",
+    "undo": "reworking:undo",
+    "rename": "reworking:rename",
     "calibrate": "correcting:calibrate",
     "note": "correcting:note",
     "recompute": "correcting:recompute",

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from daq.cli.options import FILE, F
+from daq.cli.output import say
 from daq.common.errors import InputError
 
 if TYPE_CHECKING:
@@ -49,10 +50,22 @@ def the_stations() -> list["Station"]:
 
 
 def with_past(station: "Station") -> "Station":
-    """Read the earlier versions of a station, for a command that reads its data."""
-    from daq.store.versions import with_its_past
+    """Read the earlier versions of a station, and say if its file has an edit that does not hold for its data."""
+    from daq.common.clock import SystemClock
+    from daq.history.renaming import finish_waiting_renames
+    from daq.store import loading, versions
+    from daq.store.source import open_source
 
-    return with_its_past(station)
+    finish_waiting_renames(station, SystemClock().now())
+    with open_source(station) as source, source.reading() as tx:
+        if not station.server and loading.has_data(tx) and not loading.is_loaded(tx, station):
+            say(
+                f"{station.file.name} has been edited. Stored data is still judged as it was measured; "
+                "`daq recompute` would apply the edit to the past."
+            )
+            for suggestion in loading.suggested_renames(tx, station):
+                say(suggestion)
+        return versions.dated(tx, station)
 
 
 def _chosen_stations() -> list["Station"]:

@@ -30,6 +30,7 @@ _TABLES = ("station", "clear_sky", "devices", "channels", "collectors", "alarms"
 _TABLES_ON_A_SERVER = ("station", "clear_sky", "channels", "collectors", "alarms")
 _KEYS_OF_THE_STATIONS_PC = ("database", "notify", "device", "input")
 _NAME = re.compile(r"\w([\w .()/%°-]{0,62}[\w)%])?")
+_NO_NAME = "cannot be a name. Use up to 64 letters, digits and underscores."
 _SECRET = re.compile("pass|secret|token|key|notify")
 _EXPORT_COLUMNS = ("time", "solar_zenith", "ghi_clear", "ghi_clear_sum", *DAY_COLUMNS)
 
@@ -55,6 +56,12 @@ def load_station(file: Path) -> Station:
         count = len(error.problems)
         heading = f"{file} has 1 problem:" if count == 1 else f"{file} has {count} problems:"
         raise InputError("\n  ".join([heading, *map(str, error.problems)])) from None
+
+
+def check_name(name: str) -> None:
+    """Refuse what no channel or collector can be called."""
+    if not _NAME.fullmatch(name):
+        raise InputError(f"{quoted(name)} {_NO_NAME}")
 
 
 def described_station(document: dict[str, Any], name: str) -> Station:
@@ -195,8 +202,7 @@ class _Reader:
         with self._errors.collect(section):
             for name, table in schema.mapping(self._document.get(section, {})).items():
                 if not _NAME.fullmatch(name):
-                    cure = "Use up to 64 letters, digits and underscores."
-                    self._errors.add(f"{section}.{quoted(name)}", f"cannot be a name. {cure}")
+                    self._errors.add(f"{section}.{quoted(name)}", _NO_NAME)
                     continue
                 with self._errors.collect(f"{section}.{name}"):
                     found[name] = read(name, table)

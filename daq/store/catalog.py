@@ -107,6 +107,14 @@ def calibrations(tx: Transaction) -> dict[str, History]:
     return dict(found)
 
 
+def last_loaded_calibration(tx: Transaction, channel_id: int) -> Calibration | None:
+    """Give the calibration that the station file last gave a channel."""
+    table = schema.calibrations
+    from_file = select(table.c.calibration).filter_by(channel=channel_id, source=FROM_FILE)
+    text = tx.scalar(from_file.order_by(table.c.id.desc()).limit(1))
+    return Calibration.from_json(text) if text else None
+
+
 def document(tx: Transaction) -> dict[str, Any]:
     """Give the station file as it was last loaded. It is empty if none ever was."""
     text = tx.scalar(select(schema.station.c.document))

@@ -2,16 +2,17 @@
 
 import json
 import math
+import shlex
 
 from sqlalchemy import delete, insert, select, update
 
 from daq.common.constants import HOUR_S
 from daq.common.errors import InputError
-from daq.station.calibration import Calibration
 from daq.station.channels import Channel
 from daq.station.meaning import edits, is_same, meaning_of
+from daq.station.names import Rename, likely_renames
 from daq.station.station import Station
-from daq.store import catalog, journal, schema, versions
+from daq.store import catalog, changes, journal, renames, schema, versions
 from daq.store.catalog import FROM_FILE, History, StoredChannel
 from daq.store.database import Transaction
 from daq.store.journal import Event
@@ -19,9 +20,12 @@ from daq.store.journal import Event
 
 def register(tx: Transaction, station: Station, now: float) -> None:
     """Take in the station file. What it changes holds from `now`, or for all time while nothing has been measured."""
+    _make_waiting_renames(tx, station, now)
     last_loaded = catalog.document(tx)
     if last_loaded and (listed := edits(last_loaded, station.document)):
         journal.add(tx, Event(now, "station-file", "", f"The station file has changed: {listed}."))
+    for suggestion in suggested_renames(tx, station):
+        journal.add(tx, Event(now, "rename", "", suggestion))
     if has_data(tx):
         versions.lay(tx, versions.Span(now, math.inf, meaning_of(station.document)), FROM_FILE, now)
     else:
@@ -32,6 +36,45 @@ def register(tx: Transaction, station: Station, now: float) -> None:
     for channel in station.channels.values():
         channel_id = _register_channel(tx, channel, stored.get(channel.name))
         _register_calibration(tx, channel, channel_id, now)
+
+
+def _make_waiting_renames(tx: Transaction, station: Station, now: float) -> None:
+    for rename in renames.waiting(tx):
+        if rename.old in station.document.get(rename.kind, {}):
+            continue
+        renames.stop_waiting(tx, rename)
+        if obstacle := _obstacle(tx, station, rename):
+            message = f"The history of {rename.old} is not carried to {rename.new}. {obstacle}"
+            journal.add(tx, Event(now, "rename", rename.old, message))
+        else:
+            carry_out(tx, station, rename, now)
+
+
+def _obstacle(tx: Transaction, station: Station, rename: Rename) -> str:
+    if not rename.is_made_in(station.document):
+        return "The station file has neither name."
+    if rename.kind == "channels" and station.channels[rename.new].stored_unit != catalog.channels(tx)[rename.old].unit:
+        return "Their units differ."
+    return renames.obstacle(tx, rename)
+
+
+def carry_out(tx: Transaction, station: Station, rename: Rename, now: float) -> None:
+    """Make a rename, and have the span computed again in which two histories have been joined."""
+    start, end = renames.carry_out(tx, rename, now)
+    if start < end:
+        calendar = versions.dated(tx, station).calendar
+        changes.add(tx, calendar.start_of(start, "hour"), calendar.next_edge(end - 1, "hour"), records_too=True)
+
+
+def suggested_renames(tx: Transaction, station: Station) -> list[str]:
+    """Say which edits since the file was last loaded look like renames."""
+    if not has_data(tx):
+        return []
+    return [
+        f"If {old} is now called {new}, keep its history with: daq rename {shlex.quote(old)} {shlex.quote(new)}"
+        for kind, old, new in likely_renames(catalog.document(tx), station.document)
+        if (kind, old, new) not in renames.waiting(tx)
+    ]
 
 
 def is_loaded(tx: Transaction, station: Station) -> bool:
@@ -55,16 +98,8 @@ def unedited_calibrations(tx: Transaction, station: Station) -> dict[str, Histor
     }
 
 
-def _last_loaded(tx: Transaction, channel_id: int) -> Calibration | None:
-    """Give the calibration that the station file last gave a channel."""
-    table = schema.calibrations
-    from_file = select(table.c.calibration).filter_by(channel=channel_id, source=FROM_FILE)
-    text = tx.scalar(from_file.order_by(table.c.id.desc()).limit(1))
-    return Calibration.from_json(text) if text else None
-
-
 def _converts_as_before(tx: Transaction, channel: Channel, channel_id: int) -> bool:
-    before = _last_loaded(tx, channel_id)
+    before = catalog.last_loaded_calibration(tx, channel_id)
     return before is not None and before.converts_like(channel.calibration, channel.stored_unit)
 
 
@@ -121,7 +156,7 @@ def _register_calibration(tx: Transaction, channel: Channel, channel_id: int, no
     if _converts_as_before(tx, channel, channel_id):
         return
     name = channel.name
-    last_loaded = _last_loaded(tx, channel_id)
+    last_loaded = catalog.last_loaded_calibration(tx, channel_id)
     if not last_loaded or (catalog.channels(tx)[name].last_record is None and not _has_samples(tx, name)):
         tx.connection.execute(delete(schema.calibrations).filter_by(channel=channel_id, source=FROM_FILE))
         catalog.add_calibration(tx, name, channel.calibration, valid_from=None, source=FROM_FILE, now=now)

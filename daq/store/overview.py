@@ -46,5 +46,5 @@ def read(tx: Transaction, start: int, end: int) -> Table:
         packed = b"".join([packed_means[row] for row in rows.tolist()])
         means_by_hour = np.frombuffer(packed, _STORED_TYPE).reshape(len(rows), -1)
         for (name, field), column in zip(json.loads(names), means_by_hour.T, strict=True):
-            columns[name, field][rows] = column
+            columns[name, field][rows] = np.fmax(columns[name, field][rows], column)  # a rename may repeat a name
     return Table(np.array(times, np.int64), np.array(durations, np.int64), dict(columns))

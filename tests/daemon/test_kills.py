@@ -1,4 +1,4 @@
-"""SIGKILL at seeded moments: 15 times, or 500 with --long."""
+"""SIGKILL at seeded moments: 21 times, or 700 with --long."""
 
 import os
 import shutil
@@ -34,8 +34,16 @@ def prepare(work):
             channels=channels_of(x=polled, ghi="ghi", air="temp_air"),
             collectors={"c": HEATER | {"tank": ["x"], "irradiance": "ghi"}},
         )
-        if work in ("recompute", "migrate"):
+        if work in ("recompute", "migrate", "undo", "rename"):
             daq("import", "../log.csv")
+        later = pd.DataFrame({"time": time[1000:] + pd.Timedelta("1d"), "x": 70, "air": 25})
+        if work == "undo":
+            later.to_csv("../later.csv", index=False)
+            daq("import", "../later.csv", "--replace")
+        if work == "rename":
+            file.write_text(file.read_text().replace("channels.air", "channels.shade").replace('"air"', '"shade"'))
+            later[-200:].rename(columns={"air": "shade"}).to_csv("../later.csv", index=False)
+            daq("import", "../later.csv")
         if work == "pack":
             with Database(Path("station.db"), writable=True) as database, database.writing() as tx:
                 loading.register(tx, load_station(file), 0)
@@ -78,5 +86,11 @@ def test_killed_at_any_moment_the_database_is_whole(work, long, monkeypatch):
             else:
                 if work in ("import", "recompute"):
                     victim.WORK[work]()
+                if work in ("undo", "rename"):  # if it has not begun, it is run again; else any command finishes it
+                    has_begun = any("is taken out" in one or "is now that of" in one for one in events(work))
+                    if has_begun:
+                        daq("note", "after the kill")
+                    else:
+                        victim.WORK[work]()
                 pd.testing.assert_frame_equal(outcome(), expected)
         shutil.rmtree(f"killed-{number}")

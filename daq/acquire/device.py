@@ -16,6 +16,7 @@ from daq.store.journal import Event, Health
 from daq.store.samples import Scan
 from drivers.common import registry
 from drivers.common.base import COLD_JUNCTION, DeviceError, Fault, Sample
+from drivers.common.secrecy import without_logins
 
 log = logging.getLogger("daq")
 
@@ -249,6 +250,7 @@ class PolledDevice:
 
     def _enter_state(self, state: str, cause: str, event_message: str) -> list[Report]:
         now = self._clock.now()
+        cause, event_message = without_logins(cause), without_logins(event_message)
         since = self.health.since if state == self.health.state else now
         self.health = self.health._replace(state=state, since=since, message=cause)
         return [self.health, Event(now, f"device-{state}", self.name, event_message)]

@@ -11,6 +11,7 @@ from daq.recording.database_handle import StoredState
 from daq.store import journal
 from daq.store.database import Transaction
 from daq.store.journal import Alarm, Event
+from drivers.common.secrecy import without_logins
 
 _CLEAR_AFTER_S = 10.0  # for which all must be well
 _FLAPPING_WITHIN_S = HOUR_S  # an alarm that has cleared so recently is flapping …
@@ -69,6 +70,7 @@ class AlarmBoard:
         if key in self._active:
             return
         now = self._clock.now()
+        message = without_logins(message)
         self._active[key] = Alarm(kind, subject, since=now, message=message)
         self.has_unsaved_changes = True
         self._on_event(Event(now, "alarm", key.name, f"Alarm: {message}"))

@@ -68,13 +68,17 @@ def send_alarms(station: Station, alarms: Sequence[Alarm]) -> Sequence[Alarm]:
 
     failures = []
     for number, url in enumerate(station.alarms.notify, 1):
-        scheme = url.partition(":")[0]  # the rest may hold a password
+        scheme = re.match(r"\w+(?=://)", url)  # the rest may hold a password
+        address = f"{number} ({scheme[0]})" if scheme else str(number)
         as_webhook = re.sub("^http", "json", url)
         sender = apprise.Apprise()
-        if not sender.add(url) and not sender.add(as_webhook):
-            failures.append(f"{number} ({scheme}) is no URL that Apprise knows")
-        elif not sender.notify(body=body, title=title, notify_type=notify_type, body_format="text"):
-            failures.append(f"{number} ({scheme}) did not take it")
+        try:
+            if not sender.add(url) and not sender.add(as_webhook):
+                failures.append(f"{address} is no URL that Apprise knows")
+            elif not sender.notify(body=body, title=title, notify_type=notify_type, body_format="text"):
+                failures.append(f"{address} did not take it")
+        except Exception as error:  # whose words may quote the URL
+            failures.append(f"{address} failed with {type(error).__name__}")
     if len(failures) == len(station.alarms.notify):  # else those that took it would get it again and again
         raise DaqError(f"In `notify`, address {'; '.join(failures)}.")
     return alarms

@@ -16,12 +16,14 @@ from contextvars import ContextVar
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple, TypeVar, get_args, get_origin, get_type_hints
 
+from drivers.common import secrecy
 from drivers.common.text import decode
 
 T = TypeVar("T")
 Parser = Callable[[Any], T]
 
 _folder: ContextVar[Path] = ContextVar("folder")  # of the TOML file that is being read
+_secrets: ContextVar[list[object]] = ContextVar("secrets")  # the values of its secret keys
 
 _LARGEST_NUMBER = 1e300
 _LEAST_SIMILARITY = 0.6  # of a misspelt word to the one that is suggested, from 0 to 1
@@ -45,7 +47,7 @@ class Problem(NamedTuple):
     message: str
 
     def __str__(self) -> str:
-        return f"{self.key}: {self.message}" if self.key else self.message
+        return f"{secrecy.without_credentials(self.key)}: {self.message}" if self.key else self.message
 
     def under(self, outer_key: str) -> "Problem":
         """Return the same problem as the enclosing table sees it."""
@@ -84,8 +86,19 @@ class SettingsError(ValueError):
 
 
 def quoted(value: object) -> str:
-    """Write a value as TOML would, with control characters escaped."""
+    """Write a value as TOML would, with control characters escaped. No secret of an open file is shown."""
+    secrets = _secrets.get(None)
+    if secrets is not None:
+        is_secret = any(value is secret for secret in secrets if not isinstance(secret, bool))
+        value = secrecy.HIDDEN if is_secret else _outline(secrecy.without_secrets(value))
     return json.dumps(value, ensure_ascii=False, default=str)
+
+
+def _outline(value: object) -> object:
+    """Leave out the texts of a table. Where a table is not expected, nothing tells which of them are secret."""
+    if isinstance(value, dict):
+        return {key: "…" if isinstance(entry, str | list) else _outline(entry) for key, entry in value.items()}
+    return [_outline(entry) for entry in value] if isinstance(value, list) else value
 
 
 def nearest(word: str, valid: Iterable[str]) -> str | None:
@@ -299,21 +312,28 @@ def read(cls: type[T], value: object, parsers: Mapping[str, Parser[Any]] | None 
 
 
 @contextmanager
-def open_toml(file: Path) -> Iterator[dict[str, Any]]:
-    """Read the tables of a file. Within the block, `path` resolves against the file's folder."""
+def open_toml(file: Path, content: bytes | None = None) -> Iterator[dict[str, Any]]:
+    """Read a file's tables, or `content` in its place. Within the block, `path` resolves against its folder."""
     try:
-        document = tomllib.loads(decode(file.read_bytes()))
+        document = tomllib.loads(decode(file.read_bytes() if content is None else content))
     except OSError as error:
         raise SettingsError(f"cannot read {file}: {error.strerror}. Check its name and permissions.") from error
     except UnicodeError as error:
         raise SettingsError(f"{error} Save it as UTF-8.") from error
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise SettingsError(
-            f"not valid TOML: {error}. Text needs straight quotes, numbers a decimal point, and "
+            f"not valid TOML: {_without_keys(error)}. Text needs straight quotes, numbers a decimal point, and "
             "Windows paths 'single quotes'."
         ) from error
-    token = _folder.set(file.absolute().parent)
+    outer_folder = _folder.set(file.absolute().parent)
+    outer_secrets = _secrets.set(list(secrecy.secret_values(document)))
     try:
         yield document
     finally:
-        _folder.reset(token)
+        _folder.reset(outer_folder)
+        _secrets.reset(outer_secrets)
+
+
+def _without_keys(error: Exception) -> str:
+    """Word a mistake of syntax. It may quote a key, and a URL that has lost its own key is taken for one."""
+    return re.sub("'[^']*'", lambda key: secrecy.without_credentials(key[0]), str(error))

@@ -19,7 +19,7 @@ from daq.station.clear_sky import ClearSky
 from daq.station.meaning import SITE_KEYS, Meaning
 from daq.station.station import Device, Site, Station
 from daq.station.upkeep import AlarmSettings, BackupSettings, ExportSettings
-from drivers.common import registry, schema
+from drivers.common import registry, schema, secrecy
 from drivers.common.base import DeviceSettings
 from drivers.common.schema import SettingsError, quoted
 
@@ -31,7 +31,7 @@ _TABLES_ON_A_SERVER = ("station", "clear_sky", "channels", "collectors", "alarms
 _KEYS_OF_THE_STATIONS_PC = ("database", "notify", "device", "input")
 _NAME = re.compile(r"\w([\w .()/%°-]{0,62}[\w)%])?")
 _NO_NAME = "cannot be a name. Use up to 64 letters, digits and underscores."
-_SECRET = re.compile("pass|secret|token|key|notify")
+_TABLES_WITH_SECRETS = ("devices", "alarms", "backup", "export")
 _EXPORT_COLUMNS = ("time", "solar_zenith", "ghi_clear", "ghi_clear_sum", *DAY_COLUMNS)
 
 
@@ -47,10 +47,10 @@ def find_station_file(given: Path | None = None) -> Path | None:
     return None
 
 
-def load_station(file: Path) -> Station:
-    """Read a station file. Raises an `InputError` that lists all its mistakes."""
+def load_station(file: Path, content: bytes | None = None) -> Station:
+    """Read a station file, or this `content` in its place. Raises an `InputError` that lists all its mistakes."""
     try:
-        with schema.open_toml(file) as document:
+        with schema.open_toml(file, content) as document:
             return _Reader(document).station(file.absolute())
     except SettingsError as error:
         count = len(error.problems)
@@ -103,11 +103,9 @@ def _station_meaning(text: str) -> Station:
 
 
 def _without_secrets(document: dict[str, Any]) -> dict[str, Any]:
-    def cleaned(table: dict[str, Any]) -> dict[str, Any]:
-        return {key: "(secret)" if _SECRET.search(key) else value for key, value in table.items()}
-
-    devices = {name: cleaned(table) for name, table in document.get("devices", {}).items()}
-    return document | {"devices": devices, "alarms": cleaned(document.get("alarms", {}))}
+    """Hide the secrets in the tables that can hold any. The others must stay whole, since they are read again."""
+    hidden = {key: secrecy.without_secrets(document[key]) for key in _TABLES_WITH_SECRETS if key in document}
+    return document | {"devices": {}, "alarms": {}} | hidden
 
 
 def _tables_in(document: Mapping[str, Any], section: str) -> dict[str, Any]:

@@ -15,6 +15,7 @@ from daq.common.text import inert
 from daq.exchange.columns import DATED_ROWS, Column, Kind
 from daq.exchange.export import Chunk, Export
 from daq.exchange.side_by_side import SideBySide
+from daq.station.calendar import Calendar
 
 Rows: TypeAlias = Export | SideBySide
 _Cells: TypeAlias = list[bytes]  # the text of one column, or of several with commas between, by row
@@ -61,7 +62,8 @@ def write_json_lines(export: Rows, chunks: Iterable[Chunk], out: BinaryIO) -> No
 
 def write_toa5(export: Rows, chunks: Iterable[Chunk], out: BinaryIO) -> None:
     """Write as a Campbell logger would: on standard time all year, which the first line states."""
-    offset_s = min(export.calendar.offset(_JANUARY), export.calendar.offset(_JULY))
+    calendar = Calendar(export.site.timezone)
+    offset_s = min(calendar.offset(_JANUARY), calendar.offset(_JULY))
     for line in _toa5_header(export, offset_s):
         out.write(",".join(map(_toa5_text, line)).encode() + b"\r\n")
     template = b'"%b",%d,' + b",".join(map(_placeholder, export.columns)) + b"\r\n"

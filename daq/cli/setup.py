@@ -89,14 +89,22 @@ def check(registers: tuple[int, ...]) -> None:
 def service(user: str | None, url: str | None, only_print: bool, unit_dir: Path) -> None:
     """Install the daemon under systemd, and start it."""
     from daq.setup.service import default_user, install, unit_text
+    from daq.setup.units import Units
 
     station = the_station()
     user = user or default_user(station)
     if only_print:
-        click.echo(unit_text(station, user, url), nl=False)
+        units = Units(unit_dir, station)
+        click.echo(unit_text(station, user, units, url), nl=False)
+        say(f"This unit would be {units.name_for(url)}.service.")
         return
-    file = install(station, user, unit_dir, url)
-    say(f"Installed {file}, running as {user}. Watch it with `daq status` and `journalctl -fu {file.name}`.")
+    file, was_there, remarks = install(station, user, unit_dir, url)
+    say(
+        f"{'Updated' if was_there else 'Installed'} {file} for {station.site.name}, running as {user}. "
+        f"Watch it with `daq status` and `sudo journalctl -fu {file.stem}`."
+    )
+    for remark in remarks:
+        say(f"Warning: {remark}")
 
 
 def _addresses(_: click.Context, __: click.Parameter, text: str) -> list[int]:

@@ -19,7 +19,7 @@ class Repeater:
 
     def __init__(self, once: bool, every: float, seconds: float = math.inf) -> None:
         self.once = once
-        self._every = every
+        self.every = every
         self._deadline = time.monotonic() + seconds
         self._stopped = threading.Event()
 
@@ -51,7 +51,7 @@ class Repeater:
                 if is_failing:
                     log.info("Publishing works again.")
                 is_failing = False
-                pause_s = self._every
+                pause_s = self.every
                 retry_s = _FIRST_RETRY_S
             self.pause(pause_s)
             if self.is_over:

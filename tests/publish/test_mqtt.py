@@ -12,7 +12,8 @@ from pytest import approx
 
 from daq.collectors.basis import Basis
 from daq.common.clock import ManualClock, SystemClock
-from daq.publish.mqtt import Broadcaster, slug
+from daq.publish.mqtt import Broadcaster
+from daq.publish.topics import slug
 from tests.daemon.support import NOON
 from tests.servers import Mosquitto, free_port
 from tests.support import DAQ, Bench, daq, samples, sql, write_station

@@ -66,12 +66,14 @@ def init(example: str, **given: object) -> None:
 def check(registers: tuple[int, ...]) -> None:
     """Validate the station file and poll each device once."""
     from daq.common.clock import SystemClock
-    from daq.setup.check import Check
+    from daq.setup.check import Check, suggested_renames
 
     station = the_station()
     say(f"{station.file} is valid.")
     for warning in station.warnings():
         say(f"Warning: {warning}")
+    for suggestion in suggested_renames(station):
+        say(suggestion)
     result = Check(station, SystemClock(), registers)
     console = terminal()
     for paragraph in result.report():

@@ -164,6 +164,13 @@ class Check:
         yield from notes
 
 
+def suggested_renames(station: Station) -> list[str]:
+    """Say which edits of the station file look like renames. A database that cannot be read suggests none."""
+    with suppress(StoreError), Database(station.database) as database, database.reading() as tx:
+        return loading.suggested_renames(tx, station)
+    return []
+
+
 def _calibrated(station: Station, scans: list[Scans]) -> dict[str, Readings]:
     pipeline = Pipeline(station)
     with suppress(StoreError), Database(station.database) as database, database.reading() as tx:

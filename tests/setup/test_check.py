@@ -1,11 +1,12 @@
 import re
+from pathlib import Path
 
 import pytest
 
 from drivers.modbus.registers import Register
 from drivers.simulators.modbus import ModbusDevice, SmpPyranometer
 from drivers.simulators.servers import TcpServer
-from tests.support import daq, write_station
+from tests.support import channels_of, daq, write_station
 
 
 def check(*options):
@@ -65,3 +66,15 @@ def test_the_instrument_must_have_the_stated_serial_number(serial, verdict):
             channels={"t": {"device": "smp", "input": "body_temperature", "quantity": "temperature"}},
         )
         assert verdict in check()
+
+
+def test_an_edit_that_looks_like_a_rename_is_pointed_out_and_not_loaded():
+    write_station(channels=channels_of(tank="temperature"))
+    assert "daq rename" not in daq("check").stderr
+    Path("rows.csv").write_text("time,tank\n2026-03-20T12:00Z,31\n2026-03-20T12:01Z,32\n")
+    daq("import", "rows.csv")
+    write_station(channels=channels_of(top="temperature"))
+    for _ in range(2):
+        assert daq("check").stderr.count("daq rename tank top") == 1
+    Path("station.db").write_bytes(b"damaged" * 1000)
+    assert "daq rename" not in daq("check").stderr

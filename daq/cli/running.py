@@ -62,9 +62,9 @@ def run(seconds: float) -> None:
 def status(once: bool, as_json: bool) -> None:
     """The live console: measured beside predicted."""
     from daq.common.clock import SystemClock
-    from daq.views.status import StatusReader
+    from daq.views.following import FollowingReader
 
-    reader = StatusReader(the_station(), SystemClock())
+    reader = FollowingReader(the_station(), SystemClock())
     if as_json:
         import json
 

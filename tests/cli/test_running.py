@@ -5,6 +5,7 @@ import os
 import pty
 import subprocess
 from pathlib import Path
+from types import SimpleNamespace
 from urllib.request import ProxyHandler, build_opener
 
 import pytest
@@ -12,7 +13,7 @@ import pytest
 from daq.daemon.daemon import Daemon
 from tests.cli.support import page_url, started
 from tests.servers import free_port
-from tests.support import DAQ, daq, export, write_station
+from tests.support import DAQ, channels_of, daq, export, write_station
 
 
 def test_the_daemon_runs_for_its_time_with_pythons_short_collections(monkeypatch):
@@ -35,6 +36,20 @@ def test_status_ends_after_one_screen_even_on_a_terminal():
     finally:
         os.close(screen)
         os.close(terminal)
+
+
+def test_the_live_console_follows_an_edit(monkeypatch):
+    shown = []
+
+    def watch(_, reader):
+        os.utime(write_station(channels=channels_of(top="temperature")), (0, 0))  # the edit has long settled
+        shown.extend(reader.read().channels)
+
+    monkeypatch.setattr("daq.views.console.watch", watch)
+    monkeypatch.setattr("daq.cli.running.sys", SimpleNamespace(stdout=SimpleNamespace(isatty=lambda: True)))
+    write_station(channels=channels_of(tank="temperature"))
+    daq("status")
+    assert shown == ["top"]
 
 
 def test_the_demo_keeps_its_files_and_serves_its_page_on_the_chosen_port():

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 
 from daq.alarms import conditions
 from daq.alarms.board import AlarmBoard
+from daq.alarms.cures import cure_for
 from daq.alarms.notifier import Notifier
 from daq.common.clock import Clock
 from daq.jobs.background import Outcome, wait_for
@@ -91,6 +92,8 @@ class Supervisor:
                 self._writer.note_damage(outcome.error)
             elif outcome.error:
                 message = f"The scheduled {outcome.task} failed, and is tried every hour. {outcome.error}"
+                if cure := cure_for(outcome.task, self._station):
+                    message = f"{message.rstrip('.')}. {cure}"
                 self._board.raise_alarm("chore-failed", outcome.task, message)
             else:
                 self._note_success(outcome)

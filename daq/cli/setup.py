@@ -2,6 +2,7 @@
 
 import os
 import re
+import shlex
 import sys
 from pathlib import Path
 
@@ -101,9 +102,10 @@ def service(user: str | None, url: str | None, only_print: bool, unit_dir: Path)
         say(f"This unit would be {units.name_for(url)}.service.")
         return
     file, was_there, remarks = install(station, user, unit_dir, url)
+    option = f" --config {shlex.quote(str(station.file))}" if given_config() else ""
     say(
         f"{'Updated' if was_there else 'Installed'} {file} for {station.site.name}, running as {user}. "
-        f"Watch it with `daq status` and `sudo journalctl -fu {file.stem}`."
+        f"Watch it with `daq status{option}` and `sudo journalctl -fu {file.stem}`."
     )
     for remark in remarks:
         say(f"Warning: {remark}")

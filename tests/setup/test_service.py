@@ -1,6 +1,7 @@
 """`daq service`: the systemd unit, and installing it."""
 
 import os
+import re
 import shutil
 import subprocess
 from pathlib import Path
@@ -193,3 +194,15 @@ def test_a_linked_database_is_written_where_it_lies(system_tools):
     Path("disk").mkdir()
     install()
     assert f'ReadWritePaths="{Path.cwd()}/disk"' in units()["solardaq"].splitlines()
+
+
+def test_a_reload_needs_no_program_but_the_shell():
+    write_station()
+    [command] = re.findall("^ExecReload=(.*)", daq("service", "--print", "--user", "solar").stdout, re.MULTILINE)
+    shell = f"trap 'echo reloaded' HUP; MAINPID=$$ PATH=/nowhere {command}"
+    assert subprocess.run(["sh", "-c", shell], capture_output=True, text=True, check=True).stdout == "reloaded\n"
+
+
+def test_the_way_to_watch_a_station_names_its_file_if_that_was_named(system_tools):
+    assert "`daq status`" in install()
+    assert f"`daq status --config {Path.cwd()}/station.toml`" in install("--config", "station.toml")

@@ -113,6 +113,7 @@ class PolledDevice:
         if number == self._clock_epoch:
             return
         self._clock_epoch = number
+        self.health = self.health._replace(since=min(self.health.since, start))
         if abs(self.slot_ms(start) - self._last_slot_ms) > self.interval_ms:
             self._last_slot_ms = self.slot_ms(start)
 

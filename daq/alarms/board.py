@@ -41,7 +41,7 @@ class AlarmBoard:
         self._active: dict[_Key, Alarm] = {}
         self._ended: list[Alarm] = []
         self._changing_since: dict[_Key, float] = {}  # when the opposite of its state began, on the monotonic clock
-        self._cleared_at: dict[_Key, float] = {}
+        self._cleared_at: dict[_Key, float] = {}  # on the monotonic clock
 
     @property
     def has_alarms(self) -> bool:
@@ -83,9 +83,17 @@ class AlarmBoard:
         alarm = self._active.pop(key)
         self._ended = [*self._ended[-_MOST_UNSENT:], alarm._replace(cleared=now)]
         self._cleared_at = {other: time for other, time in self._cleared_at.items() if self._is_flapping(other)}
-        self._cleared_at[key] = now
+        self._cleared_at[key] = self._clock.monotonic()
         self.has_unsaved_changes = True
         self._on_event(Event(now, "alarm-cleared", key.name, f"The alarm is over: {key.name}."))
+
+    def bring_back_from_the_future(self) -> None:
+        """Date now the alarms that were raised while the clock was ahead."""
+        now = self._clock.now()
+        for key, alarm in self._active.items():
+            if alarm.since > now:
+                self._active[key] = alarm._replace(since=now)
+                self.has_unsaved_changes = True
 
     def set_all(self, kind: str, messages: Mapping[str, str]) -> None:
         """Raise an alarm of this kind for each subject of `messages`, and clear it for all others."""
@@ -132,7 +140,7 @@ class AlarmBoard:
             self.has_unsaved_changes = True
 
     def _is_flapping(self, key: _Key) -> bool:
-        return self._cleared_at.get(key, -math.inf) > self._clock.now() - _FLAPPING_WITHIN_S
+        return self._cleared_at.get(key, -math.inf) > self._clock.monotonic() - _FLAPPING_WITHIN_S
 
     def _delay_s(self, key: _Key, condition: Condition) -> float:
         """Return how long the condition must stay as it is, before its alarm follows."""

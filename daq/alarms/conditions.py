@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from daq.acquire.device import LARGEST_CLOCK_SKEW_S
 from daq.common.flags import Flag, flag_names
+from daq.recording.setbacks import Work
 from daq.station.channels import Channel
 from daq.station.station import Station
 from daq.store.database import StoreError
@@ -17,6 +18,7 @@ from daq.store.latest import Latest
 
 DEVICE_KINDS = ("device-silent", "clock-skew")
 COMPUTER_KINDS = ("storage", "clock-unset", "low-disk", "database-damaged")
+PROCESSING_KINDS = ("processing-failed",)
 VALUE_KINDS = ("value-stale", "threshold", "stagnation", "frost")
 
 _PASSING_FAULTS = Flag.NO_LINK | Flag.NO_REPLY | Flag.BAD_REPLY | Flag.SKIPPED | Flag.COUNTER_BREAK
@@ -31,6 +33,13 @@ _THRESHOLD_HYSTERESIS = 0.02  # of the limit, unless the channel gives its own â
 _LEAST_THRESHOLD_HYSTERESIS_K = 0.5  # â€¦ and for a temperature at least this
 _STAGNATION_HYSTERESIS_K = 5
 _FROST_HYSTERESIS_K = 2
+_WHAT_FAILS = {
+    Work.RECORDING: "No records are being made, though samples are stored.",
+    Work.COLLECTING: "Loggers' records cannot be stored, and wait in the loggers.",
+    Work.PACKING: "Samples cannot be packed, and take more room.",
+    Work.RECOMPUTING: "A change to the past cannot be worked through.",
+    Work.THINNING: "Old samples cannot be removed.",
+}
 _NO_RECORD = Latest(time=math.nan, spacing=0, value=math.nan, flags=0)
 
 
@@ -96,6 +105,13 @@ def computer_conditions(
 
     for name in damaged_files:
         yield Condition("database-damaged", name, database.resolve().with_name(name).exists(), "")
+
+
+def processing_conditions(causes: Mapping[Work, str]) -> Iterator[Condition]:
+    """Yield a condition for each kind of processing. `causes` are those of the kinds that fail."""
+    for work, what in _WHAT_FAILS.items():
+        message = f"{what} It is tried every minute. {causes.get(work)}"
+        yield Condition("processing-failed", work.value, work in causes, message)
 
 
 def value_conditions(

@@ -9,6 +9,3 @@ class Copied(NamedTuple):
 
     file: Path | None  # the last one that was written
     warning: str = ""  # for the operator, if the folder has files that hold data which the database lacks
-
-    def __str__(self) -> str:
-        return str(self.file)

@@ -2,6 +2,7 @@
 
 from daq.common.constants import DAY_S
 from daq.station.station import Station
+from daq.store import versions
 from daq.store.database import Database
 
 _DIAGNOSED_S = 60 * DAY_S
@@ -13,6 +14,8 @@ def current_findings(station: Station, now: float) -> dict[str, str]:
     from daq.diagnosis.diagnose import diagnose
 
     with Database(station.database) as database:
+        with database.reading() as tx:
+            station = versions.dated(tx, station)
         findings = diagnose(database, station, now - _DIAGNOSED_S, now).findings
     return {
         f"{finding.kind} {finding.subject}": finding.message

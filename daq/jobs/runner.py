@@ -17,7 +17,7 @@ from daq.jobs.schedules import Every, Nightly, Schedule
 from daq.recording.database_handle import StoredState
 from daq.station.station import Station
 from daq.store import journal
-from daq.store.database import Transaction
+from daq.store.database import DamagedError, Transaction
 
 _HISTORY_FOR_DIAGNOSIS_S = 3 * DAY_S
 
@@ -44,10 +44,16 @@ class JobRunner:
         self._history_start = math.inf
         self._needs_verifying = False
 
+    @property
+    def unscheduled(self) -> list[Job]:
+        """List the jobs that the station file could ask for, and does not."""
+        return [job for job in Job if job is not Job.VERIFY and job not in self._schedules]
+
     def restore(self, stored: StoredState) -> None:
         self._last_runs = stored.job_runs | self._last_runs
         self._history_start = stored.oldest_record or self._clock.now()
-        self._needs_verifying = stored.needs_verifying
+        has_failed = any(alarm.subject == Job.VERIFY and alarm.cleared is None for alarm in stored.alarms)
+        self._needs_verifying = stored.needs_verifying or has_failed
         self.has_unsaved_changes = True
 
     def save(self, tx: Transaction) -> None:
@@ -63,11 +69,13 @@ class JobRunner:
         for task in self.tasks.values():
             task.forget_failures()
 
-    def start_due(self) -> None:
-        """Start what is due. Call this only while the clock is believed and the records are up to date."""
+    def start_due(self, settled_until: float | None) -> None:
+        """Start what is due. Records are up to date until that time; without it, only backups and verifying start."""
         now = self._clock.now()
+        if settled_until is not None:
+            self._history_start = min(self._history_start, now)  # which a clock that was ahead may have dated
         for job, task in self.tasks.items():
-            if task.is_ready and self._is_due(job, now):
+            if task.is_ready and self._is_due(job, now) and self._has_its_records(job, now, settled_until):
                 task.start(self._work_of(job, now))
 
     def take_outcomes(self) -> list[Outcome]:
@@ -78,7 +86,7 @@ class JobRunner:
             if outcome is None:
                 continue
             outcomes.append(outcome)
-            if job is Job.VERIFY:
+            if job is Job.VERIFY and (outcome.error is None or isinstance(outcome.error, DamagedError)):
                 self._needs_verifying = False
             if outcome.error is None:
                 self._last_runs[job.value] = outcome.started
@@ -91,6 +99,12 @@ class JobRunner:
         if job is Job.DIAGNOSE and now <= self._history_start + _HISTORY_FOR_DIAGNOSIS_S:
             return False
         return job in self._schedules and self._schedules[job].is_due(self._last_runs.get(job), now)
+
+    def _has_its_records(self, job: Job, now: float, settled_until: float | None) -> bool:
+        """Tell whether yesterday is whole, for the jobs that read it. A long `commit_interval` holds its end back."""
+        if job in (Job.VERIFY, Job.BACKUP):
+            return True
+        return settled_until is not None and settled_until >= self._station.calendar.start_of(now, "day")
 
     def _work_of(self, job: Job, now: float) -> Callable[[], Any]:
         match job:

@@ -33,7 +33,7 @@ _EPOCH_NUMBER_BITS = 31  # a random number, so that it differs from those that e
 class ClockState(Enum):
     """What the daemon makes of the clock.
 
-    any        → UNTRUSTED   it is earlier than the software, or at opening behind the stored data and not synchronised
+    any        → UNTRUSTED   it is earlier than the software, or at opening behind the last run and not synchronised
     UNTRUSTED  → CORRECTING  it steps to a possible time; or, if it is only behind, it is found to be synchronised,
                              an hour passes or the daemon stops
     TRUSTED    → CORRECTING  it steps by 5 s or more: back, or without having been synchronised
@@ -88,6 +88,10 @@ class ClockMonitor:
         return self.state is not ClockState.UNTRUSTED
 
     @property
+    def is_synchronised(self) -> bool:
+        return bool(self._was_synchronised)
+
+    @property
     def clock_epoch(self) -> int:
         return self._epoch.number
 
@@ -97,11 +101,11 @@ class ClockMonitor:
                 return True
         return False
 
-    def compare_with_database(self, newest_data: float | None, last_event: int) -> None:
-        """Judge the clock by the newest time in a database that has just been opened."""
+    def compare_with_database(self, last_run_end: float | None, last_event: int) -> None:
+        """Judge the clock by the end of the last run in a database that has just been opened."""
         self._last_dated_event = last_event
         now = self._clock.now()
-        is_behind = newest_data is not None and now < newest_data - _BEHIND_TOLERANCE_S
+        is_behind = last_run_end is not None and now < last_run_end - _BEHIND_TOLERANCE_S
         is_wrong = now < self._clock.earliest or (is_behind and not self._clock.is_synchronised())
         if is_wrong and self.can_date_scans:
             self._distrust()

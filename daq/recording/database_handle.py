@@ -1,15 +1,21 @@
 """The daemon's database: opening it, its state, and going on in a new file where it is damaged."""
 
+import logging
+import math
 from dataclasses import dataclass
 from enum import Enum, auto
 from pathlib import Path
 
+from daq.common.clock import Clock
 from daq.common.constants import HOUR_S, MS_PER_S
+from daq.recording import leaps
 from daq.station.calibration import Calibration
 from daq.station.station import Station
 from daq.store import backup, catalog, journal, loading, samples
 from daq.store.database import DamagedError, Database, StoreError, Transaction, UnavailableError
-from daq.store.journal import Alarm
+from daq.store.journal import Alarm, Event
+
+log = logging.getLogger("daq")
 
 WRITE_TIMEOUT_S = 5.0  # for which a write waits for another program, before it is put off
 VERIFY_AT_ONCE_BYTES = 64 * 2**20  # a larger file is verified beside the scans, after a stop that was not orderly
@@ -39,7 +45,7 @@ class StoredState:
     """What the daemon's last run has left in the database."""
 
     oldest_record: float | None
-    newest_data: float | None
+    last_run_end: float | None  # None if there was none, or its clock was plainly ahead
     polled_until: float | None  # by all devices that were in use
     was_cut_off: bool
     needs_verifying: bool
@@ -57,6 +63,7 @@ class DatabaseHandle:
 
     def __init__(self) -> None:
         self.failure: StoreError | None = None  # why it is FAILING
+        self.loaded_at = 0.0  # the time from which the station file holds
         self._database: Database | None = None
         self._inode = 0
         self._damage: DamagedError | None = None
@@ -88,8 +95,9 @@ class DatabaseHandle:
         except OSError:
             return False
 
-    def open(self, station: Station, now: float) -> StoredState:
+    def open(self, station: Station, clock: Clock) -> StoredState:
         """Open or make the database, and enter the station in it."""
+        now = clock.now()
         database = Database(station.database, writable=True, timeout_s=WRITE_TIMEOUT_S)
         try:
             status = station.database.stat()
@@ -97,8 +105,8 @@ class DatabaseHandle:
             if is_small:
                 database.verify()
             with database.writing() as tx:
-                stored = _read_state(tx, station, is_verified=is_small)
-                loading.register(tx, station, max(now, stored.newest_data or now))
+                stored = _read_state(tx, station, now, is_verified=is_small)
+                events = self._register(tx, station, clock)
                 catalog.set_state(tx, is_open=True)
                 self._restore_calibrations(tx, station, now)
         except BaseException:
@@ -106,7 +114,21 @@ class DatabaseHandle:
             raise
         self._database = database
         self._inode = status.st_ino
+        _log(events)
         return stored
+
+    def load(self, station: Station, clock: Clock) -> None:
+        """Enter the station in the open database: after an edit, or again when the clock has gone back."""
+        with self.database.writing() as tx:
+            events = self._register(tx, station, clock)
+        _log(events)
+
+    def _register(self, tx: Transaction, station: Station, clock: Clock) -> list[Event]:
+        last_event = journal.last_number(tx)
+        time = leaps.time_for_edits(tx, station, clock.now(), bool(clock.is_synchronised()))
+        loading.register(tx, station, time)
+        self.loaded_at = time
+        return journal.since(tx, last_event)
 
     def close(self) -> None:
         if self._database:
@@ -144,11 +166,20 @@ class DatabaseHandle:
                 catalog.add_calibration(tx, name, self._salvaged[name], None, "damaged database", now)
 
 
-def _read_state(tx: Transaction, station: Station, is_verified: bool) -> StoredState:
+def _log(events: list[Event]) -> None:
+    for event in events:
+        log.info(event.message)
+
+
+def _read_state(tx: Transaction, station: Station, now: float, is_verified: bool) -> StoredState:
     state = catalog.state(tx)
+    # Each run leaves its own position there. Scans far beyond it are from an earlier run whose clock was ahead.
+    until_ms = samples.END_OF_TIME_MS
+    if state.recorded_until:
+        until_ms = math.ceil(max(now, state.recorded_until + station.site.record_interval) * MS_PER_S)
     last_scans = []
     for name in station.devices:
-        if time_ms := samples.newest(tx, name):
+        if time_ms := samples.newest(tx, name, until_ms):
             last_scans.append(time_ms / MS_PER_S)
     ends = [*last_scans, state.recorded_until] if state.recorded_until else last_scans
     newest_data = max(ends, default=None)
@@ -161,7 +192,7 @@ def _read_state(tx: Transaction, station: Station, is_verified: bool) -> StoredS
     healths = journal.health(tx)
     return StoredState(
         oldest_record=min(first_records, default=None),
-        newest_data=newest_data,
+        last_run_end=None if leaps.is_back_from_leap(tx, station, now) else newest_data,
         polled_until=polled_until,
         was_cut_off=bool(state.is_open),
         needs_verifying=bool(state.is_open) and not is_verified,

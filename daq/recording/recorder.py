@@ -43,15 +43,16 @@ class Recorder:
         self._database = database
         self._interval = station.site.record_interval
         self._longest_step_s = max(int(_VALUES_PER_STEP / max(_values_per_second(station), 1)), 1)
+        self.has_met_records = False  # the last interval had some already, as from a clock that was ahead
         self._progress: _Progress | None = None  # None: replay before going on
         with database.writing() as tx:
             self._station = versions.dated(tx, station)
             self.recorded_until = self._calendar.floor(now, self._interval)
             stored = catalog.state(tx).recorded_until
-            if stored is None:
-                catalog.set_state(tx, recorded_until=self.recorded_until)
-            elif stored <= now:  # else the clock went back; records that exist by then are kept
+            if stored is not None and stored <= now:
                 self.recorded_until = stored
+            else:  # it is new, or the clock has gone back; records that exist after now are kept
+                catalog.set_state(tx, recorded_until=self.recorded_until)
 
     @property
     def _calendar(self) -> Calendar:
@@ -150,6 +151,9 @@ class Recorder:
         if not is_finished:
             for series in new.values():
                 series.flags |= Flag.UNFINISHED
+        next_stored = records.first_after(tx, start)
+        has_any = next_stored is not None and next_stored <= end
+        self.has_met_records = has_any and bool(records.load(tx, start, end, new))
         records.add(tx, new)
         if is_finished:
             catalog.set_state(tx, recorded_until=end)

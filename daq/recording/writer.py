@@ -11,14 +11,17 @@ from daq.acquire.serials import SerialNumbers
 from daq.common.clock import Clock, SystemClock
 from daq.common.constants import MS_PER_S
 from daq.common.system import resident_memory
+from daq.recording import leaps
 from daq.recording.arrivals import Arrivals
 from daq.recording.backlog import Backlog
 from daq.recording.clock_monitor import ClockMonitor, ClockState
 from daq.recording.database_handle import DatabaseHandle, DatabaseState, StoredState
 from daq.recording.intake import LoggerIntake
+from daq.recording.live import LiveValues
 from daq.recording.processor import ScanProcessor
+from daq.recording.setbacks import Setbacks, Work
 from daq.station.station import Station
-from daq.store import catalog, journal, loading, samples
+from daq.store import catalog, journal, samples
 from daq.store.database import DamagedError, StoreError, Transaction, UnavailableError
 from daq.store.journal import Event
 from daq.store.latest import Latest
@@ -72,6 +75,7 @@ class Writer:
         persistent: Sequence[Persistent],
         on_damaged: Callable[[str, str], None],
     ) -> None:
+        self.setbacks = Setbacks(clock)
         self._station = station
         self._devices = devices
         self._clock = clock
@@ -82,8 +86,10 @@ class Writer:
         self._database = DatabaseHandle()
         self._backlog = Backlog()
         self._arrivals = Arrivals()
+        self._live = LiveValues(clock)
         self._intake = LoggerIntake(station)
         self._processor: ScanProcessor | None = None  # made when it is first needed
+        self._has_new_epoch = False  # since the station file was loaded
         self._downtime: _Downtime | None = None
         self._commit_at = -math.inf  # on the monotonic clock
         self._store_health_at = -math.inf  # on the monotonic clock
@@ -95,8 +101,28 @@ class Writer:
 
     @property
     def latest(self) -> Mapping[str, Latest] | None:
-        """Return each channel's newest record, or None while records are not up to date."""
-        return self._processor.latest if self._processor else None
+        """Return each channel's newest record, or its live value if no true ones come. None while catching up."""
+        processor = self._processor
+        records = processor.latest if processor else None
+        lacks_records = self.is_stalled or Work.COLLECTING in self.setbacks.causes
+        if lacks_records or (processor and processor.has_met_records):
+            database = self._database.database if self._database.is_open else None
+            return self._live.read(self._station, database, records or {})
+        return records
+
+    @property
+    def is_stalled(self) -> bool:
+        """Tell whether something keeps records from being made."""
+        return bool(self.failure) or not self._clock_monitor.can_date_scans or Work.RECORDING in self.setbacks.causes
+
+    @property
+    def settled_until(self) -> int | None:
+        """Return the time up to which all scans are stored and processed, or None while work is left."""
+        return self._processor.settled_until if self._processor and not self.is_stalled else None
+
+    @property
+    def is_open(self) -> bool:
+        return self._database.is_open
 
     @property
     def can_write(self) -> bool:
@@ -127,6 +153,7 @@ class Writer:
         for report in reports:
             self._backlog.add(report)
             self._arrivals.note(report)
+            self._live.note(report)
             if isinstance(report, Event):
                 _log(report)
 
@@ -137,17 +164,16 @@ class Writer:
     def start_clock_epoch(self) -> None:
         """Expect scans from now on. Call this at the start, and after the clock has stepped."""
         self._processor = None
+        self._has_new_epoch = True
+        self._live.forget()
         self._arrivals.restart(self._devices, self._clock.now())
 
     def change_station(self, station: Station, devices: Sequence[PolledDevice]) -> None:
         """Go on by an edited station file. Raises, with nothing changed, if the database does not take it."""
-        with self._database.database.writing() as tx:
-            last_event = journal.last_number(tx)
-            loading.register(tx, station, self._clock.now())
+        self._commit()  # the waiting scans have the old file's names
+        self._database.load(station, self._clock)
+        with self._database.database.reading() as tx:
             cursors = journal.cursors(tx)
-            events = journal.since(tx, last_event)
-        for event in events:
-            log.info(event.message)
         for device in devices:
             if device not in self._devices:
                 device.collect_from(cursors.get(device.name, _FIRST_CURSOR))
@@ -213,6 +239,9 @@ class Writer:
         self._commit()
         has_more = False
         if self._clock_monitor.can_date_scans:
+            if self._has_new_epoch and self._database.loaded_at > self._clock.now():
+                self._database.load(self._station, self._clock)  # or its edits would wait for that time
+            self._has_new_epoch = False
             has_more = self._current_processor().step(self._arrivals.complete_until(self._clock.now()))
         if self.failure:
             self._add_storage_event(f"The database can be written again. {self.failure}")
@@ -222,7 +251,7 @@ class Writer:
     def _current_processor(self) -> ScanProcessor:
         if self._processor is None:
             start = self._clock_monitor.recording_start
-            self._processor = ScanProcessor(self._database.database, self._station, self._clock, start)
+            self._processor = ScanProcessor(self._database.database, self._station, self._clock, start, self.setbacks)
         return self._processor
 
     def _add_storage_event(self, message: str) -> None:
@@ -242,14 +271,15 @@ class Writer:
             self._open()
         is_health_due = monotonic >= self._store_health_at
         if not self._backlog.is_empty or is_health_due or self._has_unsaved_state():
-            self._write_backlog(with_health=is_health_due or self._backlog.health_has_changed)
+            self._write_what_can_be(with_health=is_health_due or self._backlog.health_has_changed)
             if is_health_due:
                 self._store_health_at = monotonic + _HEALTH_EVERY_S
         self._set_cursors()
 
     def _open(self) -> None:
-        stored = self._database.open(self._station, self._clock.now())
-        self._clock_monitor.compare_with_database(stored.newest_data, stored.last_event)
+        stored = self._database.open(self._station, self._clock)
+        self._live.earliest = self._database.loaded_at
+        self._clock_monitor.compare_with_database(stored.last_run_end, stored.last_event)
         self._serials.remember(stored.serials)
         for item in self._persistent:
             item.restore(stored)
@@ -259,12 +289,28 @@ class Writer:
         self._intake = LoggerIntake(self._station)
         self._store_health_at = -math.inf
 
+    def _write_what_can_be(self, with_health: bool) -> None:
+        """Write the backlog. If loggers' pages cannot be processed, they are left out, and collected again later."""
+        pages = self._backlog.pages
+        try:
+            self._write_backlog(with_health)
+        except Exception as error:
+            if isinstance(error, StoreError) or not pages:
+                raise
+            self.setbacks.note_failure(Work.COLLECTING, error)
+            self._intake = LoggerIntake(self._station)
+            self._write_backlog(with_health)
+        else:
+            if pages and not self.setbacks.is_paused(Work.COLLECTING):
+                self.setbacks.note_success(Work.COLLECTING)
+
     def _write_backlog(self, with_health: bool) -> None:
         """Write all that waits in one transaction. Nothing is forgotten before that is committed."""
         clock_state = self._clock_monitor.state
+        pages = [] if self.setbacks.is_paused(Work.COLLECTING) else self._backlog.pages
         last_event = 0
         with self._database.database.writing() as tx:
-            were_late = [self._intake.store(tx, page, self._clock.now()) for page in self._backlog.pages]
+            were_late = [self._intake.store(tx, page, self._clock.now()) for page in pages]
             self._store_scans(tx, clock_state)
             for event in self._backlog.events:
                 journal.add(tx, event)
@@ -313,6 +359,8 @@ class Writer:
         journal.set_health(tx, healths)
         offset = self._clock.offset if isinstance(self._clock, SystemClock) else 0
         catalog.set_state(tx, memory=resident_memory(), clock_offset=offset)
+        if self._clock_monitor.can_date_scans:
+            leaps.note_synchronised(tx, self._clock_monitor.is_synchronised)
 
     def _gaps(self) -> list[Event]:
         """Return the events for the time before this run, and for scans that the backlog has dropped."""
@@ -333,7 +381,7 @@ class Writer:
 
     def _set_cursors(self) -> None:
         """Let loggers collect, but not by a wrong clock: their records would seem to lie in the future."""
-        if not self._clock_monitor.can_date_scans:
+        if not self._clock_monitor.can_date_scans or self.setbacks.is_paused(Work.COLLECTING):
             for device in self._devices:
                 device.pause_collecting()
             return

@@ -70,6 +70,13 @@ def redate(tx: Transaction, after: int, before: float, seconds: float) -> None:
     )
 
 
+def end_gaps(tx: Transaction, now: float) -> None:
+    """Have the gaps end now that a clock which was ahead has made reach into the future."""
+    table = schema.events
+    is_open = table.c.kind.in_(("gap", "clock-step")) & (table.c.time <= now) & (table.c.until > now)
+    tx.connection.execute(update(table).where(is_open).values(until=now))
+
+
 def events(tx: Transaction, newest: int) -> list[Event]:
     """Give so many of the newest events, the oldest of them first."""
     query = _events.order_by(schema.events.c.id.desc()).limit(newest)

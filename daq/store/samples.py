@@ -17,6 +17,7 @@ from daq.store.database import Transaction
 from daq.store.schema import layouts, sample_blocks, scans, undated_scans
 
 _BLOCKS_THINNED_AT_ONCE = 50
+END_OF_TIME_MS = 2**60
 
 _StagedRow = tuple[int, int, bytes]  # the layout's id, the time and the data
 
@@ -29,7 +30,9 @@ _packed = select(sample_blocks.c.layout, sample_blocks.c.data).where(
     sample_blocks.c.first_ms <= bindparam("end"),
 )
 _staged_of_layout = _staged.where(scans.c.layout == bindparam("layout")).order_by(scans.c.time_ms)
-_newest_block = select(func.max(sample_blocks.c.last_ms)).where(sample_blocks.c.layout == bindparam("layout"))
+_newest_block = select(func.max(sample_blocks.c.last_ms)).where(
+    sample_blocks.c.layout == bindparam("layout"), sample_blocks.c.last_ms <= bindparam("until")
+)
 
 
 class Scan(NamedTuple):
@@ -83,14 +86,14 @@ def date(tx: Transaction, clock_epoch: int, shift_ms: int) -> None:
     tx.connection.execute(delete(undated_scans).where(in_epoch))
 
 
-def read_undated(tx: Transaction, after: int) -> list[Scans]:
+def read_undated(tx: Transaction, after: int, until: int = END_OF_TIME_MS) -> list[Scans]:
     """Read the next hour of the scans whose true times were never learnt, by the times that the clock gave."""
     undated = undated_scans.c
     first_ms = tx.scalar(select(func.min(undated.time_ms)).where(undated.time_ms > after))
     if first_ms is None:
         return []
     query = select(undated.layout, undated.time_ms, undated.data)
-    return _by_layout(tx, tx.rows(query.where(undated.time_ms.between(first_ms, first_ms + HOUR_MS))))
+    return _by_layout(tx, tx.rows(query.where(undated.time_ms.between(first_ms, min(first_ms + HOUR_MS, until)))))
 
 
 def _by_layout(tx: Transaction, rows: Iterable[_StagedRow]) -> list[Scans]:
@@ -172,12 +175,42 @@ def pack_oldest(tx: Transaction, until: int) -> bool:
     end = end_of_hour(time_ms)
     if end > until:
         return False
-    hour = _from_rows(
-        numbered_layout(tx, layout_id), tx.rows(_staged_of_layout, layout=layout_id, start=end - HOUR_MS, end=end)
-    )
-    add_block(tx, hour)
-    tx.connection.execute(delete(scans).where(scans.c.time_ms <= end, scans.c.layout == layout_id))
+    _pack(tx, layout_id, end - HOUR_MS, end)
     return True
+
+
+def pack_ahead(tx: Transaction, now: int) -> bool:
+    """Pack one device's hour of the staged scans that are dated after `now`. Returns whether there was one.
+
+    What is staged then comes from the present clock, also when that reaches those times.
+    """
+    newest = tx.rows(select(scans.c.time_ms, scans.c.layout).order_by(scans.c.time_ms.desc()).limit(1))
+    if not newest or newest[0][0] <= now:
+        return False
+    [(time_ms, layout_id)] = newest
+    end = end_of_hour(time_ms)
+    _pack(tx, layout_id, max(end - HOUR_MS, now), end)
+    return True
+
+
+def _pack(tx: Transaction, layout_id: int, start: int, end: int) -> None:
+    rows = tx.rows(_staged_of_layout, layout=layout_id, start=start, end=end)
+    add_block(tx, _from_rows(numbered_layout(tx, layout_id), rows))
+    tx.connection.execute(delete(scans).where(scans.c.time_ms.between(start + 1, end), scans.c.layout == layout_id))
+
+
+def start_of_newest_hours(tx: Transaction, count: int, until: int) -> int | None:
+    """Go back from `until` over so many hours that have packed samples. Gives None if there are not as many."""
+    hour = (sample_blocks.c.last_ms - 1) // HOUR_MS
+    hours = select(hour).where(sample_blocks.c.last_ms <= until).distinct().order_by(hour.desc())
+    first = tx.scalar(hours.offset(count - 1).limit(1))
+    return None if first is None else int(first) * HOUR_MS
+
+
+def packed_ms_after(tx: Transaction, time: int) -> int:
+    """Give for how long the busiest layout has been sampled after `time`, without the gaps between its blocks."""
+    lengths = select(func.sum(sample_blocks.c.last_ms - sample_blocks.c.first_ms)).group_by(sample_blocks.c.layout)
+    return max((int(length) for (length,) in tx.rows(lengths.where(sample_blocks.c.first_ms > time))), default=0)
 
 
 def thin(tx: Transaction, before: int) -> bool:
@@ -194,6 +227,13 @@ def thin(tx: Transaction, before: int) -> bool:
         return False
     catalog.set_state(tx, samples_from=max(whole_hours_end // MS_PER_S, catalog.state(tx).samples_from or 0))
     return True
+
+
+def correct_samples_from(tx: Transaction, now: int) -> None:
+    """Move the bound of thinning back to the oldest sample, if a clock that was ahead has left it after `now`."""
+    if (catalog.state(tx).samples_from or 0) * MS_PER_S > now:
+        oldest = min(first_after(tx, -END_OF_TIME_MS) or now, now)
+        catalog.set_state(tx, samples_from=(end_of_hour(oldest) - HOUR_MS) // MS_PER_S)
 
 
 def first_after(tx: Transaction, time: int) -> int | None:
@@ -213,13 +253,13 @@ def first_after(tx: Transaction, time: int) -> int | None:
     return int(max(min(found), time + 1))
 
 
-def newest(tx: Transaction, device: str | None = None) -> int | None:
-    """Give the time of the newest scan, of one device or of any."""
+def newest(tx: Transaction, device: str | None = None, until: int = END_OF_TIME_MS) -> int | None:
+    """Give the time of the newest scan, of one device or of any. A block that reaches beyond `until` does not count."""
     all_layouts = tx.rows(select(layouts.c.id, layouts.c.device))
     layout_ids = [layout_id for layout_id, name in all_layouts if device is None or name == device]
     newest_staged = select(scans.c.time_ms).where(scans.c.layout.in_(layout_ids)).order_by(scans.c.time_ms.desc())
-    times = [tx.scalar(newest_staged.limit(1))]
-    times += [tx.scalar(_newest_block, layout=layout_id) for layout_id in layout_ids]
+    times = [tx.scalar(newest_staged.where(scans.c.time_ms <= until).limit(1))]
+    times += [tx.scalar(_newest_block, layout=layout_id, until=until) for layout_id in layout_ids]
     return max((time for time in times if time is not None), default=None)
 
 

@@ -25,7 +25,7 @@ from daq.prediction.sky import Sky
 from daq.prediction.totals import DAYS_FOR_A_FIT, collector_totals, days_fit_for_fitting
 from daq.station.channels import Channel
 from daq.station.station import Station
-from daq.store import catalog, derived, journal, records, samples
+from daq.store import catalog, derived, journal, loading, records, samples, versions
 from daq.store.database import Transaction
 from daq.store.journal import Alarm, Event, Health
 from daq.store.latest import Latest, latest_records
@@ -42,6 +42,7 @@ _REFRESH_S = 5  # for which today's curve and the outlooks are reused, as they t
 _SCANS_READ = 3  # of each device: the step and flat-line checks need the samples before the newest
 _STALE_AFTER_INTERVALS = 3
 _STORING_DELAY_S = 3  # allowed from a poll until its samples can be read here, besides `commit_interval`
+_STALLED_AFTER_S = 180  # by which records are overdue; they wait two minutes for a port that is stuck
 _PUBLISHING_DELAY_S = 300  # allowed until they can be read from a server
 
 
@@ -94,6 +95,7 @@ class Status:
     ghi_clear: float  # W/m²
     events: list[Event]  # the latest, oldest first
     alarms: list[Alarm]  # those in force
+    warnings: list[str]  # what the reader sees for itself, and the daemon may be unable to store
     publications: dict[str, float | None]  # when each server last had everything
     memory: float  # MiB that the daemon takes
 
@@ -111,6 +113,7 @@ class Status:
                 "time": self._stamp(self.now),
                 "running": self.running,
                 "alarms": [self._alarm_json(alarm) for alarm in self.alarms],
+                "warnings": self.warnings,
                 "solar_zenith": self.solar_zenith,
                 "ghi_clear": self.ghi_clear,
                 "memory_mib": self.memory,
@@ -184,9 +187,9 @@ class StatusReader:
 
     def read(self) -> Status:
         """Read the status in one transaction, so that all its figures are of the same moment."""
-        station = self._station
-        runs_here = not station.server and daemon_is_running(station.database)
-        with open_source(station) as source, source.reading() as tx:
+        runs_here = not self._station.server and daemon_is_running(self._station.database)
+        with open_source(self._station) as source, source.reading() as tx:
+            station = versions.dated(tx, self._station)
             state = catalog.state(tx)
             now = self._clock.now()
             if runs_here:
@@ -194,7 +197,10 @@ class StatusReader:
             running = _server_is_current(station, state, now) if station.server else runs_here
 
             sky = _sky_now(tx, station, now)
-            channels = _read_channels(tx, station, now, sky)
+            alarms = [alarm for alarm in journal.alarms(tx) if alarm.cleared is None]
+            is_undated = runs_here and any(alarm.kind == "clock-unset" for alarm in alarms)
+            scans = _undated_scans(tx, station, now) if is_undated else []
+            channels = _read_channels(tx, station, scans or _newest_scans(tx, station, now), now, sky)
             collectors = {}
             verdicts = {}
             good_days = {}
@@ -229,7 +235,8 @@ class StatusReader:
                 solar_zenith=float(sky.zenith[0]),
                 ghi_clear=float(sky.ghi_clear[0]),
                 events=journal.events(tx, EVENTS_SHOWN),
-                alarms=[alarm for alarm in journal.alarms(tx) if alarm.cleared is None],
+                alarms=alarms,
+                warnings=[] if station.server else _warnings(tx, station, state, now, running),
                 publications=journal.publications(tx),
                 memory=state.memory if running and state.memory else math.nan,
             )
@@ -239,7 +246,19 @@ def _server_is_current(station: Station, state: catalog.State, now: float) -> bo
     """Say whether records still arrive at the server. That is all that it can know of the daemon."""
     if state.recorded_until is None:
         return False
-    return now - state.recorded_until < 2 * station.site.record_interval + _PUBLISHING_DELAY_S
+    return abs(now - state.recorded_until) < 2 * station.site.record_interval + _PUBLISHING_DELAY_S
+
+
+def _warnings(tx: Transaction, station: Station, state: catalog.State, now: float, running: bool) -> list[str]:
+    warnings = []
+    usual_lag_s = station.site.record_interval + station.site.commit_interval
+    if running and state.recorded_until and now - state.recorded_until > usual_lag_s + _STALLED_AFTER_S:
+        since = station.calendar.stamp(state.recorded_until)
+        warnings.append(f"The daemon is running, but its records end at {since}. See its alarms and its log.")
+    if catalog.document(tx) and not loading.is_loaded(tx, station):
+        cure = "See its alarms, or restart it." if running else "It holds from the daemon's next start."
+        warnings.append(f"The station file has an edit that no daemon has loaded. {cure}")
+    return warnings
 
 
 def _sky_now(tx: Transaction, station: Station, now: float) -> Sky:
@@ -257,9 +276,11 @@ def _read_devices(tx: Transaction, station: Station, now: float, running: bool) 
 # Channels
 
 
-def _read_channels(tx: Transaction, station: Station, now: float, sky: Sky) -> dict[str, ChannelStatus]:
-    readings = Pipeline(station, tx).readings(_newest_scans(tx, station))
-    newest_records = latest_records(tx, station)
+def _read_channels(
+    tx: Transaction, station: Station, scans: list[Scans], now: float, sky: Sky
+) -> dict[str, ChannelStatus]:
+    readings = Pipeline(station, tx).readings(scans)
+    newest_records = latest_records(tx, station, now)
     statuses = {}
     for name, channel in station.channels.items():
         newest = _newest_value(readings.get(name), newest_records.get(name))
@@ -267,13 +288,20 @@ def _read_channels(tx: Transaction, station: Station, now: float, sky: Sky) -> d
     return statuses
 
 
-def _newest_scans(tx: Transaction, station: Station) -> list[Scans]:
-    """Read the last few scans of each device. A logger that keeps its own records has none."""
+def _undated_scans(tx: Transaction, station: Station, now: float) -> list[Scans]:
+    """Read the last few scans of a daemon that does not believe the clock."""
+    slowest_s = max((device.interval for device in station.devices.values()), default=0)
+    start = now - _SCANS_READ * slowest_s - station.site.commit_interval - _STORING_DELAY_S
+    return samples.read_undated(tx, round(start * MS_PER_S), until=math.ceil(now) * MS_PER_S)
+
+
+def _newest_scans(tx: Transaction, station: Station, now: float) -> list[Scans]:
+    """Read the last few scans of each device, up to now. A logger that keeps its own records has none."""
     scans = []
     for device in station.devices.values():
         if device.settings.keeps_records:
             continue
-        if newest_ms := samples.newest(tx, device.name):
+        if newest_ms := samples.newest(tx, device.name, until=math.ceil(now) * MS_PER_S):
             span_ms = round(_SCANS_READ * MS_PER_S * device.interval)
             scans += samples.read(tx, newest_ms - span_ms, newest_ms, device.name)
     return scans
@@ -392,7 +420,8 @@ def _read_today(tx: Transaction, station: Station, now: float) -> Today:
     start, end = station.calendar.day_span(station.calendar.day_of(now))
     channel = station.pyranometer or station.first("poa", "dni")
     name = channel.name if channel else ""
-    measured = records.read(tx, start, end, [name], ("value", "covered")).timeline(name)
+    open_record_end = station.calendar.ceil(now, station.site.record_interval)
+    measured = records.read(tx, start, min(open_record_end, end), [name], ("value", "covered")).timeline(name)
     edges = np.arange(start, end + 1, _CURVE_STEP_S)
     clear = _clear_sky_curve(tx, station, channel, edges, now)
 

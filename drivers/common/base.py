@@ -61,6 +61,7 @@ class DeviceSettings:
     serial: Annotated[str | None, schema.text] = None
 
     keeps_records: ClassVar[bool] = False  # the device is a logger, and its inputs are the columns of its records
+    furthest_ahead_s: ClassVar[float] = 0  # by which its own clock may date a value that counts as present
     shares_port: ClassVar[bool] = True  # False if a second device of this driver on the same port is a mistake
 
     def parse_input(self, value: object) -> Hashable:

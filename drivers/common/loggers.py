@@ -44,6 +44,7 @@ class LoggerSettings(DeviceSettings):
     """The keys that all loggers share. Their inputs are the names or numbers of columns."""
 
     keeps_records: ClassVar[bool] = True
+    furthest_ahead_s: ClassVar[float] = FURTHEST_AHEAD_S
 
     table_interval: Annotated[float | None, schema.duration(1, DAY_S)] = None
 

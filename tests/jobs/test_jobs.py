@@ -73,11 +73,41 @@ def test_backups_go_on_after_the_clock_steps_back_behind_the_last_one():
     assert names_in("copies") == ["station-20260620T130000.db", "station-20260621T123000.db"]
 
 
-def test_no_job_runs_while_the_clock_is_not_believed():
+def test_backups_go_on_while_the_clock_is_not_believed_and_daily_files_wait():
     bench = with_table("backup", folder="copies")
+    bench.tables["export"] = {"folder": "days"}
     bench.clock.earliest = at("2027-01-01T00:00Z")
     bench.run(3600)
-    assert not Path("copies").exists()
+    assert len(names_in("copies")) == 1
+    assert not Path("days").exists()
+
+
+def test_the_daily_file_waits_for_the_scans_that_a_long_commit_interval_holds_back():
+    with with_table("export", "2026-06-21T23:20+03:00", bulk("5min", "5min"), folder="days").running() as bench:
+        bench.scan_for(80 * 60)
+    assert pd.read_csv("days/station-2026-06-21.csv").time.iloc[-1] == "2026-06-22T00:00:00+03:00"
+
+
+def test_the_alarm_of_a_failed_job_ends_with_its_table():
+    bench = with_table("backup", folder="disk/copies").run(1800)
+    assert alarms() == ["chore-failed backup"]
+    del bench.tables["backup"]
+    bench.run(1800)
+    assert alarms() == []
+
+
+def test_verifying_that_fails_is_tried_again(monkeypatch):
+    bench = counter(**HALF_HOURLY).run(1800)
+    sql("UPDATE station SET is_open = 1")
+    monkeypatch.setattr("daq.recording.database_handle.VERIFY_AT_ONCE_BYTES", 0)
+    with bench.running():
+        with monkeypatch.context() as patch:
+            patch.setattr("daq.store.database.Database.verify", lambda _: 1 / 0)
+            bench.scan_for(1800)
+        bench.scan_for(1800)
+        assert alarms() == ["chore-failed verify"]
+        bench.scan_for(3600)
+    assert alarms() == []
 
 
 def test_the_daily_file_comes_ten_minutes_after_midnight_and_holds_records():

@@ -1,13 +1,17 @@
 """The status that the console, the page and scripts are given."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import h5py
 from pytest import approx
 
+from daq.common.clock import ManualClock
 from daq.common.quantities import QUANTITIES
+from daq.station.load import load_station
+from daq.views.status import StatusReader
 from daq.views.web.app import Page
-from tests.support import Bench, bulk, daq
+from tests.support import Bench, at, bulk, daq
 from tests.views.support import MORNING, status_of
 
 
@@ -38,3 +42,12 @@ def test_a_quantitys_definition_reaches_the_status_the_charts_and_netcdf(monkeyp
     with h5py.File("a.nc") as found:
         assert found["x"].attrs["units"] == b"mm"
         assert found["x"].attrs["standard_name"] == b"depth"
+
+
+def test_an_edit_that_no_daemon_has_loaded_is_named_and_changes_no_day():
+    Bench("2026-06-21T12:00+03:00", {"x": "other"}, {"x": 1}).run(2)
+    file = Path("station.toml")
+    file.write_text(file.read_text().replace("Africa/Cairo", "Asia/Tokyo"))
+    status = StatusReader(load_station(file), ManualClock(at("2026-06-21T12:01+03:00"))).read()
+    assert "no daemon has loaded" in status.warnings[0]
+    assert status.today.edges[0] == at("2026-06-21T00:00+03:00")

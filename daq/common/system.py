@@ -1,4 +1,4 @@
-"""What depends on the operating system: locks, systemd, signals, the clock's state, memory and priority."""
+"""What depends on the operating system: locks, owners, systemd, signals, the clock's state, memory and priority."""
 
 import os
 import signal
@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import IO
 
 HAS_PTYS = sys.platform != "win32"
+ROOT = 0  # the number of that user, and of that group
 
 _MICROSECONDS_PER_S = 1e6
 _BYTES_PER_MIB = 2**20
@@ -41,6 +42,40 @@ def try_lock(file: IO[bytes], shared: bool = False) -> bool:
     except (BlockingIOError, PermissionError):
         return False
     return True
+
+
+def try_sole_use(database: IO[bytes]) -> bool:
+    """Keep SQLite in other processes out of a file until it is closed. Returns False if one has it open.
+
+    Closing the file ends every lock that this process has on it, so it must have no connection to it.
+    """
+    if sys.platform != "win32":  # where a file that is open cannot be replaced anyway
+        import fcntl
+
+        try:
+            fcntl.lockf(database, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except (BlockingIOError, PermissionError):
+            return False
+    return True
+
+
+def may_act_for(user: int) -> bool:
+    """Tell whether this process can make files that belong to this user."""
+    return sys.platform == "win32" or os.geteuid() in (ROOT, user)
+
+
+def give_to(file: Path | int, user: int, group: int, mode: int | None = None) -> None:
+    """Set the owner, group and permissions of a path or an open file, as far as this user and that disk allow."""
+    if sys.platform == "win32":
+        return
+    with suppress(OSError):
+        os.chown(file, user if os.geteuid() == ROOT else -1, group, follow_symlinks=isinstance(file, int))
+    if mode is not None:
+        with suppress(OSError):
+            if isinstance(file, int):
+                os.fchmod(file, mode)
+            else:
+                file.chmod(mode)
 
 
 def notify_systemd(message: str) -> None:

@@ -42,7 +42,6 @@ def open_history(station: Station, now: float, needs_file: bool = True) -> Itera
 
     While a daemon runs, only it takes in a station file. A command that `needs_file` must then have the same one.
     """
-    station.database.parent.mkdir(parents=True, exist_ok=True)
     refuse_older_daemon(station.database)
     with history_lock(station.database, wait=True), Database(station.database, writable=True) as database:
         with database.writing() as tx:

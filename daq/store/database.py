@@ -1,9 +1,11 @@
 """Opening the file, and transactions on it."""
 
+import logging
+import math
 import os
 import sqlite3
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import AbstractContextManager, closing, contextmanager
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, suppress
 from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any, Self
@@ -17,15 +19,13 @@ from sqlalchemy.pool import NullPool
 from daq.common.arrays import Ints
 from daq.common.constants import HOUR_S
 from daq.common.errors import DaqError, PassingError
-from daq.store import migrations, schema
+from daq.common.owner import make_file, shared_mode
+from daq.store import access, copying, migrations, schema, upgrade_copy
 from daq.store.lock import daemon_is_running
 
-_CONNECTION_PRAGMAS = (
-    "PRAGMA synchronous = FULL",  # a commit returns only when it is on the disk, so a power cut cannot undo it
-    "PRAGMA cache_size = -512",  # KiB; the system caches the file anyway
-    "PRAGMA journal_size_limit = 8388608",  # bytes, to which the write-ahead log shrinks again
-)
-_PAGES_PER_STEP = 4096  # of a copy, between two reports of progress
+log = logging.getLogger("daq")
+
+_BYTES_PER_MB = 1e6
 _STAMP_BYTES = 7  # so that a stamp fits a signed 64-bit integer
 
 _DAMAGE = (sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_CORRUPT)
@@ -34,6 +34,7 @@ _CURES = {  # of the errors that may pass
     sqlite3.SQLITE_FULL: "Free some disk space.",
     sqlite3.SQLITE_IOERR: "Check the disk and its free space.",
 }
+_NO_ROOM = (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR, sqlite3.SQLITE_CANTOPEN)  # for the log or its index
 _PRIMARY_CODE = 0xFF  # the part of SQLite's error code that says what kind of error it is
 
 _SQLITE = sqlite.dialect(paramstyle="named")
@@ -56,6 +57,10 @@ class DamagedError(StoreError):
             f"{subject} is damaged ({cause}). Restore a backup, or start the daemon to go on in a new file."
         )
         self.cause = cause
+
+
+def _code_of(error: object) -> int:
+    return int(getattr(error, "sqlite_errorcode", 0)) & _PRIMARY_CODE
 
 
 @cache
@@ -144,31 +149,68 @@ class Database:
     """Holds one connection to the file, for one thread at a time.
 
     Without `writable`, a missing file reads as empty, and an older one that cannot be upgraded now is read as it is.
+    Without `upgrade` it always is. With `read_only`, nothing at all is written, in the file or beside it.
     """
 
-    def __init__(self, path: Path, writable: bool = False, timeout_s: float = 30) -> None:
+    def __init__(
+        self, path: Path, writable: bool = False, timeout_s: float = 30, upgrade: bool = True, read_only: bool = False
+    ) -> None:
         self.path = path
         self.exists = writable or path.exists()
+        self._file = path.resolve()
         self._writable = writable
-        self._data_version = 0  # changes when another connection has committed
-        with self._explained():
-            self._driver = sqlite3.connect(
-                self._uri(), timeout=timeout_s, isolation_level=None, check_same_thread=False, uri=True
-            )
-            try:
-                for pragma in _CONNECTION_PRAGMAS:
-                    self._driver.execute(pragma)
-            except sqlite3.Error:
-                self._driver.close()
-                raise
-            driver = self._driver  # the engine must not refer to `self`, which would then outlive its last use
-            self._connection = create_engine("sqlite://", creator=lambda: driver, poolclass=NullPool).connect()
-        self._transaction = Transaction(self._connection)
+        self._timeout_s = timeout_s
+        self._upgrade = upgrade
+        self._read_only = read_only
+        self._lacks_room = False
+        if writable:
+            self._prepare_to_write()
+        self._connect()
         try:
             self._bring_up_to_date()
         except BaseException:
             self.close()
             raise
+
+    def _prepare_to_write(self) -> None:
+        try:
+            if not self._file.exists():
+                is_for_others = not daemon_is_running(self._file)  # who will run the daemon is not known
+                make_file(self._file, self._file, shared_mode(self._file.parent) if is_for_others else None)
+        except OSError:
+            return  # SQLite meets the same failure, and that is explained
+        try:
+            if not access.take_over_logs(self._file):
+                raise UnavailableError(f"Another user's program has {self.path} open, and keeps this one out. End it.")
+        except OSError as error:
+            raise UnavailableError(
+                f"Another user has left {self._file}-wal or -shm, which cannot be replaced: {error.strerror}. "
+                "Give both to the database's owner with `sudo chown`."
+            ) from error
+
+    def _connect(self) -> None:
+        if not self.exists:
+            self._access = access.NO_FILE
+        elif self._writable or (not self._read_only and access.may_write(self._file)):
+            self._access = access.usual(self._file)
+        else:
+            self._access = access.read_only(self._file)
+        with self._explained():
+            try:
+                driver = access.connect(self._access, self._timeout_s)
+            except sqlite3.OperationalError as error:
+                if self._writable or _code_of(error) not in _NO_ROOM:
+                    raise
+                self._lacks_room = not self._access.is_read_only
+                self._access = access.read_only(self._file)
+                driver = access.connect(self._access, self._timeout_s)
+            # The engine must not refer to `self`, which would then outlive its last use.
+            self._connection = create_engine("sqlite://", creator=lambda: driver, poolclass=NullPool).connect()
+        if not self._access.is_read_only:
+            access.share_logs(self._file)
+        self._driver = driver
+        self._data_version = 0  # changes when another connection has committed
+        self._transaction = Transaction(self._connection)
 
     def __enter__(self) -> Self:
         return self
@@ -181,27 +223,40 @@ class Database:
 
     def verify(self) -> None:
         """Read the whole file. Raises `DamagedError`."""
-        with self._explained():
-            [verdict] = self._driver.execute("PRAGMA quick_check(1)").fetchone()
-        if verdict != "ok":
-            raise DamagedError(f"The database {self.path}", " ".join(verdict.replace("*", "").split()))
+        with self.reading():
+            damage = copying.damage_in(self._driver)
+        if damage:
+            raise DamagedError(f"The database {self.path}", damage)
 
-    def copy_to(self, file: Path, progress: Callable[[float], None]) -> None:
+    def copy_to(self, file: Path, progress: copying.Progress) -> None:
         """Copy the database as it is now, while others go on writing. The copy has no log beside it."""
-
-        def report(_status: int, pages_left: int, pages: int) -> None:
-            progress(1 - pages_left / max(pages, 1))
-
-        with self.reading(), closing(sqlite3.connect(file)) as copy:
-            self._driver.execute("SELECT count(*) FROM sqlite_master").fetchone()  # begins the view
-            self._driver.backup(copy, pages=_PAGES_PER_STEP, progress=report)
+        with self.reading():
+            copying.copy(self._driver, file, progress)
 
     def reading(self) -> AbstractContextManager[Transaction]:
         """Begin one consistent view. Keep it short: the write-ahead log grows while it lasts."""
-        return self._begin("BEGIN")
+        if self._access.state is None:
+            return self._begin("BEGIN")
+        return self._reading_without_locks()
+
+    @contextmanager
+    def _reading_without_locks(self) -> Iterator[Transaction]:
+        """Read a file that no other program had open, and see to it that none has come to write it."""
+        if access.is_stale(self._file, self._access):
+            self.close()
+            self._connect()
+            self._transaction.version = self._version(self._transaction)
+        try:
+            with self._begin("BEGIN") as transaction:
+                yield transaction
+        finally:
+            if access.has_changed(self._file, self._access):  # what was read may be wrong, or seem damaged
+                raise UnavailableError(f"The database {self.path} was written while it was read. Try again.")
 
     def writing(self) -> AbstractContextManager[Transaction]:
         """Begin a transaction that is committed at the end of the block, or rolled back on an error."""
+        if self._lacks_room:
+            raise UnavailableError(f"Cannot write the database {self.path}. {_CURES[sqlite3.SQLITE_IOERR]}")
         return self._begin("BEGIN IMMEDIATE")
 
     @contextmanager
@@ -233,7 +288,7 @@ class Database:
             cause = getattr(error, "orig", error)
             if isinstance(cause, sqlite3.ProgrammingError | sqlite3.IntegrityError):
                 raise
-            code = getattr(cause, "sqlite_errorcode", 0) & _PRIMARY_CODE
+            code = _code_of(cause)
             if code in _DAMAGE:
                 raise DamagedError(f"The database {self.path}", cause) from error
             failure = f"Cannot use the database {self.path}: {cause}."
@@ -241,35 +296,52 @@ class Database:
                 raise UnavailableError(f"{failure} {_CURES[code]}") from error
             raise StoreError(f"{failure} Check that this user may read and write the file and its folder.") from error
 
-    def _uri(self) -> str:
-        if not self.exists:
-            return ":memory:"
-        uri = self.path.absolute().as_uri()
-        if self._writable or os.access(self.path.parent, os.W_OK):
-            return uri
-        # SQLite cannot make its index file in that folder, but with no log beside the file it needs none.
-        has_log = Path(f"{self.path}-wal").exists()
-        return f"{uri}?mode=ro" if has_log else f"{uri}?immutable=1"
-
     def _bring_up_to_date(self) -> None:
         with self.reading() as transaction:
             version = self._version(transaction)
         if version == migrations.current_version():
             return
-        if version and not self._writable and not self._may_upgrade():
-            self._transaction.version = version
+        if version == 0 and self._access.is_read_only:  # a file with no tables reads as a missing one does
+            self.close()
+            self.exists = self._lacks_room = False
+            self._connect()
+        if version == 0 or self._writable:
+            self._migrate()
             return
-        with self._explained():
-            self._driver.execute("PRAGMA journal_mode = WAL")
-        with self.writing() as transaction:
-            version = self._version(transaction)  # again, since another program may have been first
-            if version < migrations.current_version():
-                migrations.upgrade(self._connection, version)
+        self._transaction.version = version
+        if self._may_upgrade():
+            with suppress(UnavailableError):
+                self._migrate()
 
     def _may_upgrade(self) -> bool:
         """Tell whether a reader may upgrade the file. An older daemon could not write to it afterwards."""
-        may_write = os.access(self.path, os.W_OK) and os.access(self.path.parent, os.W_OK)
-        return may_write and not daemon_is_running(self.path)
+        return self._upgrade and not self._access.is_read_only and not daemon_is_running(self.path)
+
+    def _migrate(self) -> None:
+        with self._explained():
+            self._driver.execute("PRAGMA journal_mode = WAL")
+        kept = None
+        with self.writing() as transaction:
+            access.share_logs(self._file)
+            version = self._version(transaction)  # again, since another program may have been first
+            if 0 < version < migrations.current_version():
+                kept = self._keep_copy(version)
+            if version < migrations.current_version():
+                migrations.upgrade(self._connection, version)
+        self._transaction.version = migrations.current_version()
+        if kept:
+            log.warning("Upgraded the format of %s. The file as it was is kept as %s.", self.path, kept)
+
+    def _keep_copy(self, version: int) -> Path:
+        try:
+            return upgrade_copy.keep(self._file, version)
+        except OSError as error:
+            file = upgrade_copy.name_of(self._file, version)
+            size_mb = math.ceil(self._file.stat().st_size / _BYTES_PER_MB) + 1
+            raise UnavailableError(
+                f"The format of {self.path} is not upgraded, since no copy of it can be kept: {error.strerror}. "
+                f"Free {size_mb} MB, or run `daq backup` to another disk and make {file} a link to that backup."
+            ) from error
 
     def _version(self, transaction: Transaction) -> int:
         """Give the version of the format, which is 0 for a new file. Refuses a foreign file, and a newer one."""
@@ -290,6 +362,6 @@ def refuse_older_daemon(path: Path) -> None:
     """Make sure that opening the file for writing will not upgrade it under a daemon that knows only its old format."""
     if not daemon_is_running(path):
         return
-    with Database(path) as database, database.reading() as tx:
+    with Database(path, upgrade=False) as database, database.reading() as tx:
         if tx.is_outdated:
             raise StoreError(f"An older version of the daemon is running on {path}. Restart it to upgrade.")

@@ -1,41 +1,90 @@
-"""The job that writes a file for each day. It runs in a process of its own."""
+"""The job that writes a file for each day. It runs in a process of its own.
 
-from datetime import date, timedelta
+The database notes a digest of each file that it writes, and replaces no other. So a new, restored or foreign
+database never overwrites a fuller file.
+"""
 
-from daq.jobs.copies import Copied
+import hashlib
+import json
+import os
+from datetime import timedelta
+from pathlib import Path
+
+from daq.common.formats import EXTENSIONS
+from daq.common.owner import make_folder
+from daq.common.whole_file import whole_file
+from daq.jobs.copies import Copied, listed
 from daq.station.station import Station
-from daq.store import records
+from daq.store import memos, records, versions
+from daq.store.copying import numbered
 from daq.store.database import Database
 
 _DAY = timedelta(days=1)
+_DIGESTS = "daily files"  # the name of a memo
+_DIGESTS_KEPT = 64
+_SAME_SIZE = 0.99  # a workbook or NetCDF file of the same rows differs by a few bytes
 
 
 def export_days(station: Station, last_run: float | None, now: float) -> Copied:
     """Write each day that has ended since the last run, and the day before them again, for a logger's late records."""
     assert station.export
-    station.export.folder.mkdir(exist_ok=True)
-    since = now if last_run is None else min(last_run, now)
-    day = station.calendar.day_of(since) - _DAY
+    folder = station.export.folder
+    extension = EXTENSIONS[station.export.format][0]
+    make_folder(folder, station.database)
+    written = None
+    spared = []
     with Database(station.database) as database:
-        while station.calendar.midnight(day + _DAY) <= now:
-            _export_day(database, station, day)
+        with database.reading() as tx:
+            calendar = versions.dated(tx, station).calendar
+        day = calendar.day_of(now if last_run is None else min(last_run, now)) - _DAY
+        while calendar.midnight(day + _DAY) <= now:
+            start, end = calendar.day_span(day)
+            with database.reading() as tx:
+                has_records = bool(records.span(tx, start, end))
+            if has_records:
+                file = folder / f"{station.database.stem}-{day}{extension}"
+                was_exported = last_run is not None and last_run >= end
+                written = _export_day(database, station, (start, end), file, was_exported)
+                if written != file:
+                    spared.append(file)
             day += _DAY
-    return Copied(None)
+    if not spared:
+        return Copied(written)
+    warning = (
+        f"Daily files in {folder} were not written from this database, and may hold more: {listed(spared)}. "
+        "They are kept, and the new ones have a number after the date. "
+        "If they are another station's, give each its own folder."
+    )
+    return Copied(written, warning)
 
 
-def _export_day(database: Database, station: Station, day: date) -> None:
-    from daq.common.formats import EXTENSIONS
-    from daq.common.whole_file import whole_file
+def _export_day(database: Database, station: Station, span: tuple[int, int], file: Path, was_exported: bool) -> Path:
+    """Write a day to `file`, or to a name like it if that file is not ours. Returns the name."""
     from daq.exchange import writing
     from daq.exchange.export import Export
 
     settings = station.export
     assert settings
-    start, end = station.calendar.day_span(day)
     with database.reading() as tx:
-        if not records.span(tx, start, end):
-            return
-    usual_extension = EXTENSIONS[settings.format][0]
-    with whole_file(settings.folder / f"{station.database.stem}-{day}{usual_extension}") as out:
-        export = Export(database, station, settings.every, start, end, stats=settings.stats)
-        writing.write(export, settings.format, out)
+        noted: list[str] = json.loads(memos.get(tx, _DIGESTS) or "[]")
+    new = file.with_name(f".{file.name}.{os.getpid()}.new")
+    try:
+        with whole_file(new) as out:
+            writing.write(Export(database, station, settings.every, *span, stats=settings.stats), settings.format, out)
+        digest = _digest(new)
+        ours = {*noted, digest}
+        # A version that noted no digests has written the last file before an upgrade.
+        if not noted and was_exported and file.exists() and new.stat().st_size >= _SAME_SIZE * file.stat().st_size:
+            ours.add(_digest(file))
+        with database.writing() as tx:
+            memos.put(tx, _DIGESTS, json.dumps([*noted, digest][-_DIGESTS_KEPT:]))
+        target = next(name for name in numbered(file) if not name.exists() or _digest(name) in ours)
+        new.replace(target.resolve())
+    finally:
+        new.unlink(missing_ok=True)
+    return target
+
+
+def _digest(file: Path) -> str:
+    with file.open("rb") as content:
+        return hashlib.file_digest(content, "sha256").hexdigest()

@@ -1,14 +1,20 @@
 """`daq publish`."""
 
 import os
+from collections.abc import Callable
+from contextlib import suppress
+from typing import TYPE_CHECKING
 
 import click
 
 from daq.cli.options import for_option, seconds_of
-from daq.cli.output import log_to_stderr, progress_bar
+from daq.cli.output import log_to_stderr, progress_bar, say
 from daq.cli.stations import config_option, give_way, the_station
 from daq.common.errors import InputError
 from daq.common.system import on_stop_signal
+
+if TYPE_CHECKING:
+    from daq.station.station import Station
 
 _POSTGRES_SCHEMES = ("postgresql", "postgres")
 _MQTT_SCHEMES = ("mqtt", "mqtts")
@@ -19,9 +25,10 @@ _MQTT_SCHEMES = ("mqtt", "mqtts")
 @click.argument("url")
 @click.option("--once", is_flag=True, help="Send what there is, and end.")
 @click.option("--every", default="10s", show_default=True, metavar="DURATION", callback=seconds_of)
+@click.option("--resume", is_flag=True, help="Go on as the server's station of this name, and keep its data.")
 @click.option("--replace", is_flag=True, help="Take the place of the server's station of this name, and of its data.")
 @for_option
-def publish(url: str, once: bool, every: float, replace: bool, seconds: float) -> None:
+def publish(url: str, once: bool, every: float, resume: bool, replace: bool, seconds: float) -> None:
     """Copy the station to postgresql://…, or send live values to mqtt://…."""
     from daq.common.clock import SystemClock
     from daq.publish.repeat import Repeater
@@ -29,6 +36,8 @@ def publish(url: str, once: bool, every: float, replace: bool, seconds: float) -
     scheme, _, _ = url.partition("://")
     if scheme not in _POSTGRES_SCHEMES + _MQTT_SCHEMES:
         raise InputError("The URL must begin with postgresql://, mqtt:// or mqtts://.")
+    if resume and replace:
+        raise InputError("--resume keeps the server's data, and --replace deletes it. Give only one.")
     station = the_station()
     give_way(station)
     log_to_stderr()
@@ -40,7 +49,27 @@ def publish(url: str, once: bool, every: float, replace: bool, seconds: float) -
             mqtt.keep_published(station, url, os.environ.get("DAQ_MQTT_PASSWORD", ""), repeater, SystemClock())
         else:
             from daq.publish import postgres
+            from daq.publish.sign_in import Claim
 
+            claim = Claim.REPLACE if replace else Claim.RESUME if resume else Claim.NONE
             postgres.keep_published(
-                station.database, url, replace, repeater, SystemClock(), lambda: progress_bar("Publishing", show=once)
+                _following(station), url, claim, repeater, SystemClock(), lambda: progress_bar("Publishing", show=once)
             )
+
+
+def _following(station: "Station") -> Callable[[], "Station"]:
+    """Make a function that gives the station as its file now is, or as it last was without a mistake."""
+    from daq.station.load import load_station
+
+    last_text = b""
+
+    def current() -> "Station":
+        nonlocal station, last_text
+        with suppress(OSError, InputError):  # the daemon tells of a mistake
+            text = station.file.read_bytes()
+            if text != last_text:
+                last_text = text
+                station = load_station(station.file)
+        return station
+
+    return current

@@ -4,44 +4,52 @@ Each transaction there replaces some hours and enters their stamps, so any can b
 """
 
 import logging
-import secrets
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
+from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
 
 from daq.common.clock import Clock
 from daq.common.constants import HOUR_S
 from daq.common.errors import DaqError
 from daq.publish.repeat import Repeater
-from daq.store import publications, records, server, server_copy
+from daq.publish.sign_in import Caller, Claim, place_of, sign_in
+from daq.station.station import Station
+from daq.store import journal, publications, records, server
 from daq.store.database import Database, Transaction, UnavailableError
+from daq.store.lineage import Token
 from daq.store.lock import publishing_lock
 from daq.store.publications import Publication
-from daq.store.server_copy import Entry, ServerCopy
+from daq.store.server_copy import ServerCopy
+from daq.store.server_kept import Surplus
 
 log = logging.getLogger("daq")
 
 _MOST_ROWS = 8000  # of records in one batch
 _MOST_HOURS = 14 * 24  # in one batch
-_TOKEN_BYTES = 16
+_TOLD_OF = ("notes", "events", "calibrations", "versions", "channels", "collectors")
+_CURE = (
+    "It keeps that, and takes what is new. `daq export --server` reads it, and `daq publish --replace` would delete it."
+)
 
 ProgressBar = Callable[[], AbstractContextManager[Callable[[float], None]]]  # opens one that takes the share done
 
 
 def keep_published(
-    file: Path, url: str, replace: bool, repeater: Repeater, clock: Clock, progress_bar: ProgressBar
+    current: Callable[[], Station], url: str, claim: Claim, repeater: Repeater, clock: Clock, progress_bar: ProgressBar
 ) -> None:
-    """Publish the database `file` as often as `repeater` says, and connect again after each failure."""
+    """Publish the `current` station as often as `repeater` says. Connect again after a failure, or for a new name."""
     publisher: Publisher | None = None
     connection = ExitStack()
 
     def step() -> None:
-        nonlocal publisher, replace
+        nonlocal publisher, claim
+        station = current()
         try:
-            if publisher is None:
-                publisher = connection.enter_context(connect(file, url, replace))
-                replace = False  # a later connection must not take the name back from another station
+            if publisher is None or not publisher.is_for(station):
+                connection.close()
+                publisher = connection.enter_context(connect(station.database, url, claim, station.site.name))
+                claim = Claim.NONE  # a later connection must not take the name back from another station
                 log.info(publisher.introduction)
             with progress_bar() as advance:
                 for share in publisher.publish(clock.now()):
@@ -60,104 +68,80 @@ def keep_published(
 
 
 @contextmanager
-def connect(file: Path, url: str, replace: bool = False) -> Iterator["Publisher"]:
-    """Open the database `file`, and sign its station in to the server.
-
-    The server knows a station by a token that changes each time. So a copy of the file, or another station of the
-    same name, becomes a station of its own, unless it is to `replace` the one that has the name.
-    """
+def connect(file: Path, url: str, claim: Claim = Claim.NONE, name: str | None = None) -> Iterator["Publisher"]:
+    """Open the database `file`, and sign its station in to the server. Without a `name`, it has the stored one."""
     with server.explained(url), ExitStack() as stack:
         database = stack.enter_context(Database(file))
         with database.reading() as tx:
-            name = publications.station_name(tx)
-        if name is None:
+            stored_name = publications.station_name(tx)
+        if stored_name is None:
             raise UnavailableError(f"There is nothing to publish: {file} has no data. Start with `daq run`.")
         inode = file.stat().st_ino
+        caller = Caller(name or stored_name, place_of(file), claim)
         connection = stack.enter_context(closing(server.connect(url)))
         server_id = server.identify(connection, url, create=True)
         stack.enter_context(publishing_lock(file, server_id))
-        entry = _sign_in(database, connection, url, server_id, name, replace)
-        yield Publisher(database, inode, name, url, server_id, ServerCopy(connection, url, entry))
+        entry, surplus = sign_in(database, connection, url, server_id, caller)
+        yield Publisher(database, inode, caller.name, url, server_id, ServerCopy(connection, url, entry), surplus)
 
 
-def _sign_in(database: Database, connection: Any, url: str, server_id: str, name: str, replace: bool) -> Entry:
-    """Find or add the station in the server's list, and give it a new token."""
-    with database.reading() as tx:
-        last_time = publications.find(tx, server_id)
-    token = secrets.token_hex(_TOKEN_BYTES)
-    with server_copy.listed_stations(connection) as entries:
-        old_entry = _find_entry(entries, last_time, name, replace)
-        free_name = _free_name(name, taken={entry.name for entry in entries if entry != old_entry})
-        publication = Publication(
-            server=server_id,
-            address=server.address(url),
-            token=old_entry.token if old_entry else "",
-            next_token=token,
-            complete_at=last_time.complete_at if last_time else None,
-        )
-        with database.writing() as tx:  # before the server's commit, so that either token is known here
-            publications.save(tx, publication)
-        if old_entry is None:
-            return server_copy.add_station(connection, free_name, token)
-        new_entry = Entry(old_entry.id, free_name, token)
-        server_copy.update_station(connection, new_entry)
-        return new_entry
-
-
-def _find_entry(entries: Sequence[Entry], last_time: Publication | None, name: str, replace: bool) -> Entry | None:
-    """Find the station that is to be replaced, or else the one whose token the file knows."""
-    if replace:
-        for entry in entries:
-            if entry.name == name:
-                return entry
-    if last_time:
-        for entry in entries:
-            if entry.token in (last_time.token, last_time.next_token):
-                return entry
-    return None
-
-
-def _free_name(name: str, taken: Collection[str]) -> str:
-    """Give the first of "Name", "Name (2)", "Name (3)" and so on that is not taken."""
-    candidate = name
-    number = 1
-    while candidate in taken:
-        number += 1
-        candidate = f"{name} ({number})"
-    return candidate
+def _described(surplus: Surplus) -> str:
+    """List what the server has and the database lacks, or give "" if that is nothing to speak of."""
+    parts = [f"{name}: {surplus.rows[name]}" for name in _TOLD_OF if surplus.rows[name]]
+    if surplus.hours:
+        start, end = (datetime.fromtimestamp(hour * HOUR_S, UTC) for hour in (surplus.hours[0], surplus.hours[-1] + 1))
+        parts.insert(0, f"hours from {start:%Y-%m-%d %H:%M} to {end:%Y-%m-%d %H:%M} UTC: {len(surplus.hours)}")
+    return ", ".join(parts)
 
 
 class Publisher:
-    """Sends what has changed in a station's file to the server. `connect` makes one."""
+    """Sends what has changed in a station's file to the server. `connect` makes one, which an error ends."""
 
-    def __init__(self, database: Database, inode: int, name: str, url: str, server_id: str, copy: ServerCopy) -> None:
+    def __init__(
+        self,
+        database: Database,
+        inode: int,
+        name: str,
+        url: str,
+        server_id: str,
+        copy: ServerCopy,
+        surplus: Surplus | None,
+    ) -> None:
         self._database = database
         self._inode = inode  # of the file as it was opened
-        self._name = name  # in the file; the server may know the station by another
+        self._name = name  # the station's own; the server may know it by another
         self._url = url
         self._server_id = server_id
         self._copy = copy
+        self._untold = _described(surplus) if surplus else ""
         self._sent_to: int | None = None  # the number of the last change that this connection has sent
 
     @property
     def rows_sent(self) -> int:
         return self._copy.rows_sent
 
+    def is_for(self, station: Station) -> bool:
+        return (station.database, station.site.name) == (self._database.path, self._name)
+
     @property
     def introduction(self) -> str:
-        """A sentence that says where the station goes, and under which name."""
+        """Says where the station goes, and under which name."""
         sentence = f'Publishing to {server.address(self._url)} as "{self._copy.entry.name}"'
         if self._copy.entry.name != self._name:
-            sentence += (
-                ", since another has its name there. If that is this one's older self, --replace takes its place"
+            return (
+                f"{sentence}, since another has its name there. If that is this one's older self, "
+                "--resume goes on with its data, and --replace deletes that."
             )
+        if self._copy.holds_more and not self._untold:
+            return f"{sentence}. The server holds more than this database, from before it was restored or made."
         return f"{sentence}."
 
     def publish(self, now: float) -> Iterator[float]:
         """Send all that had changed when this began. Gives the share that is done between two batches."""
-        file = self._database.path
-        if not file.exists() or file.stat().st_ino != self._inode:
-            raise UnavailableError(f"{file} has been replaced.")
+        with self._database.reading() as tx:
+            self._publication(tx, self._copy.entry.token)
+        if self._untold:
+            self._tell(now)
         with server.explained(self._url):
             with self._database.reading() as tx:
                 last_change = publications.last_sequence(tx)
@@ -166,15 +150,48 @@ class Publisher:
             while True:  # even with no hours to send, the small tables and the events may have changed
                 with self._database.reading() as tx:
                     batch = _first_batch(tx, hours[done : done + _MOST_HOURS])
-                    done += len(batch)
-                    is_last = done == len(hours)
-                    self._copy.send(tx, batch, complete_to=last_change if is_last else None)
+                done += len(batch)
+                is_last = done == len(hours)
+                self._send(batch, complete_to=last_change if is_last else None)
                 if is_last:
                     break
                 yield done / len(hours)
         self._sent_to = last_change
         with self._database.writing() as tx:
-            publications.mark_complete(tx, self._server_id, now)
+            publications.confirm(tx, self._server_id, self._copy.entry.token, now)
+
+    def _tell(self, now: float) -> None:
+        address = server.address(self._url)
+        message = (
+            f"The server {address} holds more than this database, which is restored or new ({self._untold}). {_CURE}"
+        )
+        log.warning(message)
+        with self._database.writing() as tx:
+            journal.add(tx, journal.Event(now, "server", address, message))
+        self._untold = ""
+
+    def _send(self, hours: range, complete_to: int | None) -> None:
+        with self._copy.sending(hours, complete_to):
+            with self._database.reading() as tx:
+                self._publication(tx, self._copy.entry.token)
+                has_news = self._copy.send(tx, hours)
+                sequence = publications.last_sequence(tx)
+            if has_news:
+                old_token = self._copy.entry.token
+                token = str(Token.parse(old_token).next(sequence))
+                self._copy.set_token(token)
+                with self._database.writing() as tx:  # before the server's commit, so that either token is known here
+                    known = self._publication(tx, old_token)
+                    publications.save(tx, known._replace(token=old_token, next_token=token))
+
+    def _publication(self, tx: Transaction, token: str) -> Publication:
+        """Give what the file knows of the server, and so make sure that it is still the file that signed in."""
+        file = self._database.path
+        known = publications.find(tx, self._server_id)
+        is_in_place = file.exists() and file.stat().st_ino == self._inode
+        if not is_in_place or known is None or known.next_token != token:
+            raise UnavailableError(f"{file} has been replaced.")
+        return known
 
     def _hours_to_send(self, tx: Transaction) -> list[int]:
         if self._sent_to is not None:

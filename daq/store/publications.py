@@ -31,9 +31,20 @@ def save(tx: Transaction, publication: Publication) -> None:
     tx.insert_many(publications, [publication], on_conflict="REPLACE")
 
 
-def mark_complete(tx: Transaction, server_id: str, now: float) -> None:
-    """Enter that the server has all that was stored by `now`."""
-    tx.connection.execute(update(publications).where(publications.c.server == server_id).values(complete_at=now))
+def confirm(tx: Transaction, server_id: str, token: str, complete_at: float) -> None:
+    """Enter that the server has taken this token, and with it all that was stored by `complete_at`."""
+    has_token = update(publications).filter_by(server=server_id, next_token=token)
+    tx.connection.execute(has_token.values(token=token, complete_at=complete_at))
+
+
+def made_at(tx: Transaction) -> float | None:
+    """Give the time of the first calibration, which a database shares with its backups and with no other."""
+    time: float | None = tx.scalar(select(func.min(schema.calibrations.c.entered)))
+    return time
+
+
+def has_records_before(tx: Transaction, time: int) -> bool:
+    return bool(tx.rows(select(schema.records.c.time).where(schema.records.c.time < time).limit(1)))
 
 
 def station_name(tx: Transaction) -> str | None:
@@ -54,3 +65,8 @@ def hours_changed_after(tx: Transaction, sequence: int) -> list[int]:
 def stamps(tx: Transaction) -> dict[int, int]:
     """Give each hour's stamp, which is a random number that is drawn again whenever the hour changes."""
     return dict(tx.rows(select(touched.c.hour, touched.c.stamp)))
+
+
+def changes(tx: Transaction) -> dict[int, tuple[int, int]]:
+    """Give the number and the stamp of each hour's last change."""
+    return {hour: (sequence, stamp) for hour, sequence, stamp in tx.rows(select(touched))}

@@ -6,10 +6,12 @@ names, for the station that a connection has chosen.
 
 import dataclasses
 import json
+import logging
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, Self
+from urllib.parse import unquote
 
 from sqlalchemy import Table, create_engine
 from sqlalchemy.dialects import postgresql
@@ -23,6 +25,8 @@ from daq.station.station import Station
 from daq.store import migrations, schema
 from daq.store.database import StoreError, Transaction, UnavailableError
 from daq.store.schema import BANK_SIZE, READINGS_FIELDS
+
+log = logging.getLogger("daq")
 
 VERSION = 2  # of the format, as in a file
 MONTHLY = (schema.records, schema.sky, schema.collector_records)  # by the length of their partitions
@@ -40,9 +44,10 @@ WHOLE = (  # these are small, and are sent whole when they change
     schema.devices,
     schema.alarms,
 )
-_PUBLISHED = (*PARTITIONED, *WHOLE, schema.events, schema.touched)
+PUBLISHED = (*PARTITIONED, *WHOLE, schema.events, schema.touched)
 
 _SCHEMA_LOCK = 0x53444151  # "SDAQ"
+_MOST_MONTHS = 360  # for which one station's role may add partitions; thousands would slow every query
 _VERSION_QUERY = "SELECT version FROM daq.server"
 _DEFAULT_OPTIONS = {  # of libpq, which the URL may set otherwise
     "application_name": "solardaq",
@@ -57,16 +62,21 @@ def address(url: str) -> str:
     """Make a URL fit for a log, by leaving out its user, password and options."""
     if "://" not in url:
         return "the server"
-    without_user = re.sub(r"(?s)://.*@", "://", url)
+    without_secret_options = re.sub(r"(?s)[?&]\w*password=.*", "", url)
+    without_user = re.sub(r"(?s)://.*@", "://", without_secret_options)
     without_options, _, _ = without_user.partition("?")
-    return without_options
+    return re.sub(r":(?!//|\d+(?:[/,]|$))[^/\]]*(?=/|$)", "", without_options)  # a "port" may be a password
 
 
 def _without_password(message: str, url: str) -> str:
     """Blank out the URL's password. libpq may have cut a malformed one into pieces, so each piece is looked for."""
-    for password in re.findall(r"://[^:/]*:(.+)@", url) + re.findall(r"password=([^&]+)", url):
-        for piece in re.findall("[^@/:]+", password):
-            message = message.replace(piece, "…")
+    passwords = re.findall(r"(?s)://[^:/]*:(.+)@", url) + re.findall(r"password=([^&]+)", url)
+    passwords += re.findall(r"://[^:/@\[]*:(?!\d+(?:[/,?]|$))([^/@]+)(?:/|$)", url)  # the host was forgotten
+    pieces = {
+        piece for password in passwords for piece in re.findall(r"[^@/:?&=,\s]+", f"{password} {unquote(password)}")
+    }
+    for piece in sorted(pieces, key=len, reverse=True):
+        message = message.replace(piece, "…")
     return message
 
 
@@ -79,6 +89,8 @@ def explained(url: str) -> Iterator[None]:
     except (psycopg.Error, DBAPIError) as error:
         cause = getattr(error, "orig", error)
         message = _without_password(" ".join(str(cause).split()), url)
+        if isinstance(cause, psycopg.errors.RaiseException):  # by our own function, which names the cure
+            raise StoreError(f"Cannot use {address(url)}: {cause.diag.message_primary}") from None
         if isinstance(cause, psycopg.OperationalError | psycopg.InterfaceError):
             cure = "Check that it runs, the URL, and the password in ~/.pgpass or PGPASSWORD."
             raise UnavailableError(f"Cannot use {address(url)}: {message} {cure}") from None
@@ -90,7 +102,7 @@ def connect(url: str) -> Any:
     psycopg = extra("postgres", "psycopg")
     try:
         given = psycopg.conninfo.conninfo_to_dict(url)
-    except psycopg.Error:
+    except (psycopg.Error, UnicodeError):
         raise InputError("That is no PostgreSQL URL. Write it like postgresql://user@host:5432/database.") from None
     with explained(url):
         options = _DEFAULT_OPTIONS | given
@@ -105,6 +117,14 @@ def lock_schema(connection: Any) -> None:
 def has_table(connection: Any, name: str) -> bool:
     query = "SELECT FROM pg_tables WHERE schemaname = 'daq' AND tablename = %s"
     return bool(connection.execute(query, [name]).rowcount)
+
+
+def is_owner(connection: Any) -> bool:
+    """Tell whether this role has the rights of the tables' owner."""
+    query = (
+        "SELECT FROM pg_tables WHERE schemaname = 'daq' AND tablename = 'server' AND pg_has_role(tableowner, 'USAGE')"
+    )
+    return bool(connection.execute(query).rowcount)
 
 
 def _definitions() -> Iterator[str]:
@@ -123,10 +143,51 @@ def _definitions() -> Iterator[str]:
         yield from _table_and_view(table)
     yield "CREATE INDEX ON daq.records (station, to_timestamp(time))"  # for `readings`
     yield _readings_view()
+    yield from _since_format_2()
+
+
+def _since_format_2() -> Iterator[str]:
+    yield "ALTER TABLE daq.stations ADD place TEXT, ADD role TEXT UNIQUE, ADD months_added INTEGER NOT NULL DEFAULT 0"
+    yield _partition_function()
+    yield "REVOKE ALL ON FUNCTION daq.add_partitions FROM PUBLIC"
+
+
+def _partition_function() -> str:
+    """Define the function that adds the partitions for a time, with the owner's rights, whichever role calls it."""
+    spans = [f"('{table.name}', 'month', 'YYYY_MM')" for table in MONTHLY]
+    spans += [f"('{table.name}', 'year', 'YYYY')" for table in YEARLY]
+    return f"""
+        CREATE FUNCTION daq.add_partitions(moment BIGINT) RETURNS void LANGUAGE plpgsql
+        SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET timezone = 'UTC' AS $$
+        DECLARE parent TEXT; span TEXT; pattern TEXT; child TEXT; start TIMESTAMPTZ; added INTEGER;
+        BEGIN
+            PERFORM pg_advisory_xact_lock({_SCHEMA_LOCK});
+            FOR parent, span, pattern IN VALUES {", ".join(spans)} LOOP
+                start := date_trunc(span, to_timestamp(moment));
+                child := parent || '_' || to_char(start, pattern);
+                CONTINUE WHEN EXISTS (SELECT FROM pg_tables WHERE schemaname = 'daq' AND tablename = child);
+                IF extract(year FROM start) NOT BETWEEN 1 AND 9999 THEN
+                    RAISE 'There can be no partition for %. Take out the data of that time.', start;
+                END IF;
+                IF parent = 'records' THEN
+                    UPDATE daq.stations SET months_added = months_added + 1 WHERE role = session_user
+                    RETURNING months_added INTO added;
+                    IF added > {_MOST_MONTHS} THEN
+                        RAISE 'This role has added {_MOST_MONTHS} months. Run `daq roles` for it again to allow more.';
+                    END IF;
+                END IF;
+                -- Attaching, unlike creating in place, lets other stations go on.
+                EXECUTE format('CREATE TABLE daq.%I (LIKE daq.%I)', child, parent);
+                EXECUTE format(
+                    'ALTER TABLE daq.%I ATTACH PARTITION daq.%I FOR VALUES FROM (%s) TO (%s)', parent, child,
+                    CAST(extract(epoch FROM start) AS BIGINT),
+                    CAST(extract(epoch FROM start + CAST('1 ' || span AS INTERVAL)) AS BIGINT));
+            END LOOP;
+        END $$"""
 
 
 def _table_and_view(table: Table) -> Iterator[str]:
-    if table in _PUBLISHED:
+    if table in PUBLISHED:
         yield _table_of_all_stations(table)
         yield _view_of_one_station(table)
     else:
@@ -140,6 +201,7 @@ def _upgrade() -> Iterator[str]:
         yield _view_of_one_station(schema.metadata.tables[name])
     for table in migrations.DATED_STATION:
         yield from _table_and_view(table)
+    yield from _since_format_2()
     yield f"UPDATE daq.server SET version = {VERSION}"
 
 
@@ -202,6 +264,11 @@ def identify(connection: Any, url: str, create: bool = False) -> str:
                 connection.execute(definition)
         identity, version = connection.execute("SELECT id, version FROM daq.server").fetchone()
         if create and version < VERSION:
+            if not is_owner(connection):
+                raise StoreError(
+                    f"{address(url)} has an older format, and this role may not upgrade it. "
+                    "Have its owner run `daq roles URL` with this solardaq."
+                )
             for statement in _upgrade():
                 connection.execute(statement)
     if version > VERSION:
@@ -215,11 +282,22 @@ def stations_on(url: str) -> dict[str, Station]:
         SELECT s.id, s.name, d.document FROM daq.stations AS s JOIN daq.station AS d ON d.station = s.id
         ORDER BY s.name"""
     stations = {}
+    problems = []
     with explained(url), connect(url) as connection:
         identify(connection, url)
         for station_id, name, document in connection.execute(query):
-            station = described_station(json.loads(document), name)
-            stations[name] = dataclasses.replace(station, server=(url, station_id))
+            try:
+                station = described_station(json.loads(document), name)
+            except InputError as error:
+                problems.append(str(error))
+            except (ValueError, TypeError, LookupError, AttributeError):
+                problems.append(f'The station file of "{name}" on the server is damaged. Publish that station again.')
+            else:
+                stations[name] = dataclasses.replace(station, server=(url, station_id))
+    if problems and not stations:
+        raise InputError(problems[0])
+    for problem in problems:  # one station must not keep the others from being read
+        log.warning("%s It is left out.", problem)
     return stations
 
 

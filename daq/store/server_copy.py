@@ -12,8 +12,11 @@ from daq.common.constants import HOUR_S
 from daq.store import migrations, schema, server
 from daq.store.database import Transaction, UnavailableError
 from daq.store.schema import events, touched
+from daq.store.server_kept import Kept, of_the_database
 
 _ROWS_PER_WRITE = 500
+
+_PASSING = (schema.station.name, schema.devices.name, schema.alarms.name)  # tables that hold no history
 
 _Rows = list[tuple[Any, ...]]
 
@@ -22,7 +25,8 @@ _events_summary = select(
     func.count(), func.coalesce(func.max(events.c.id), 0), func.coalesce(func.sum(func.round(events.c.time)), 0)
 )
 _EVENTS_SUMMARY_ON_SERVER = """
-    SELECT count(*), coalesce(max(id), 0), coalesce(sum(floor(time + 0.5)), 0) FROM daq.events WHERE station = %s
+    SELECT count(*), coalesce(max(id), 0), coalesce(sum(floor(time + 0.5)), 0)
+    FROM daq.events WHERE station = %s AND id > 0
 """
 
 
@@ -32,25 +36,50 @@ class Entry(NamedTuple):
     id: int
     name: str
     token: str
+    place: str | None  # of the database that last signed in; see `daq.publish.sign_in`
+    role: str | None = None  # its own, if it has one
+    is_unused: bool = False  # `daq roles` has listed it, and no database has signed in
 
 
 @contextmanager
 def listed_stations(connection: Any) -> Iterator[list[Entry]]:
     """Give the server's stations, in a transaction in which no other publisher can add or rename one."""
+    query = "SELECT id, name, token, place, role, place IS NULL AND published IS NULL FROM daq.stations ORDER BY id"
     with connection.transaction():
         server.lock_schema(connection)
-        yield [Entry(*row) for row in connection.execute("SELECT id, name, token FROM daq.stations")]
+        yield [Entry(*row) for row in connection.execute(query)]
 
 
-def add_station(connection: Any, name: str, token: str) -> Entry:
-    query = "INSERT INTO daq.stations (name, token) VALUES (%s, %s) RETURNING id"
-    [station_id] = connection.execute(query, [name, token]).fetchone()
-    return Entry(station_id, name, token)
+def add_station(connection: Any, name: str, token: str, place: str | None) -> Entry:
+    query = "INSERT INTO daq.stations (name, token, place) VALUES (%s, %s, %s) RETURNING id"
+    [station_id] = connection.execute(query, [name, token, place]).fetchone()
+    return Entry(station_id, name, token, place)
 
 
-def update_station(connection: Any, entry: Entry) -> None:
-    query = "UPDATE daq.stations SET name = %s, token = %s WHERE id = %s"
-    connection.execute(query, [entry.name, entry.token, entry.id])
+def update_station(connection: Any, url: str, entry: Entry, old_token: str) -> None:
+    """Change a station's line, and hold it for this transaction. Fails if another has changed its token."""
+    query = "UPDATE daq.stations SET name = %s, token = %s, place = %s WHERE id = %s AND token = %s"
+    if not connection.execute(query, [entry.name, entry.token, entry.place, entry.id, old_token]).rowcount:
+        raise _displaced(url)
+
+
+def _displaced(url: str) -> UnavailableError:
+    return UnavailableError(f"Another copy of this station has signed in to {server.address(url)}.")
+
+
+def changes(connection: Any, entry: Entry) -> dict[int, tuple[int, int]]:
+    """Give the number and the stamp that each hour's last change had when it was sent."""
+    rows = connection.execute("SELECT hour, sequence, stamp FROM daq.touched WHERE station = %s", [entry.id])
+    return {hour: (sequence, stamp) for hour, sequence, stamp in rows}
+
+
+def origin_and_end(connection: Any, entry: Entry) -> tuple[float | None, int | None]:
+    """Give the times of a station's first calibration, as `publications.made_at` does, and of its last record."""
+    query = """
+        SELECT (SELECT min(entered) FROM daq.calibrations WHERE station = %(id)s AND id > 0),
+            (SELECT max(last_record) FROM daq.channels WHERE station = %(id)s)"""
+    made, last_record = connection.execute(query, {"id": entry.id}).fetchone()
+    return made, last_record
 
 
 class ServerCopy:
@@ -62,39 +91,77 @@ class ServerCopy:
         self.entry = entry
         self.rows_sent = 0  # of the tables that are sent by the hour
         self._last_sent: dict[str, _Rows] = {}  # by table; of the events, only their summary
-        self._known_partitions: set[str] = set()
+        self._known_months: set[str] = set()
+        kept = Kept(connection, entry.id)
+        self._kept = kept if kept.exists() else None
+        self._is_owner = server.is_owner(connection)
+        if not self._is_owner:
+            with connection.transaction():
+                for table in server.PUBLISHED:
+                    connection.execute(f"CREATE TEMP TABLE {table.name} (LIKE daq.{table.name})")
+
+    @property
+    def holds_more(self) -> bool:
+        return self._kept is not None
 
     def stamps(self) -> dict[int, int]:
         """Give the stamp that each hour had when it was sent."""
         query = "SELECT hour, stamp FROM daq.touched WHERE station = %s"
         return dict(self._connection.execute(query, [self.entry.id]).fetchall())
 
-    def send(self, tx: Transaction, hours: range, complete_to: int | None) -> None:
-        """Make these hours, the small tables and the events equal to those that `tx` sees, in one transaction.
+    @contextmanager
+    def sending(self, hours: range, complete_to: int | None) -> Iterator[None]:
+        """Begin the transaction in which these hours are sent, if the station's token is still this connection's.
 
         `complete_to` is the number of the last change that the server then has, or None if more hours are to come.
         """
-        lacking = migrations.DATED_STATION if tx.is_outdated else ()
-        small_tables = {table.name: [] if table in lacking else tx.rows(select(table)) for table in server.WHOLE}
-        events_summary = tx.rows(_events_summary)
         if hours:
             self._make_partitions(hours)
-        with self._connection.transaction():
-            self._mark_published(complete_to)
-            for table in server.WHOLE:
-                if small_tables[table.name] != self._last_sent.get(table.name):
-                    self._replace_rows(table, "true", small_tables[table.name])
-            if events_summary != self._last_sent.get(events.name):
-                self._send_events(tx)
-            if hours:
-                self._send_hours(tx, hours)
-        self._last_sent = small_tables | {events.name: events_summary}
-
-    def _mark_published(self, complete_to: int | None) -> None:
-        """Enter the time, and so make sure that the station's token is still this connection's."""
         query = "UPDATE daq.stations SET published = now(), cursor = coalesce(%s, cursor) WHERE id = %s AND token = %s"
-        if not self._connection.execute(query, [complete_to, self.entry.id, self.entry.token]).rowcount:
-            raise UnavailableError(f"Another copy of this station has signed in to {server.address(self._url)}.")
+        with self._connection.transaction():
+            if not self._connection.execute(query, [complete_to, self.entry.id, self.entry.token]).rowcount:
+                raise _displaced(self._url)
+            yield
+
+    def send(self, tx: Transaction, hours: range) -> bool:
+        """Make these hours, the small tables and the events equal to those that `tx` sees, but for what is kept.
+
+        Returns whether any history was sent.
+        """
+        lacking = migrations.DATED_STATION if tx.is_outdated else ()
+        found = {table.name: [] if table in lacking else tx.rows(select(table)) for table in server.WHOLE}
+        found[events.name] = tx.rows(_events_summary)
+        changed = {name for name, rows in found.items() if rows != self._last_sent.get(name)}
+        replaced = [table for table in server.WHOLE if table.name in changed]
+        if self._kept:
+            for table in replaced:
+                self._kept.before_small_table(table, found[table.name])
+        for table in replaced:
+            self._replace_rows(table, of_the_database(table), found[table.name])
+        if self._kept:
+            self._kept.after_small_tables(tx, replaced)
+        if events.name in changed:
+            self._send_events(tx)
+        if hours:
+            self._send_hours(tx, hours)
+            if self._kept:
+                self._kept.lay_over(hours)
+        self._last_sent = found
+        return bool(hours or changed.difference(_PASSING))
+
+    def set_token(self, token: str) -> None:
+        old_token = self.entry.token
+        self.entry = self.entry._replace(token=token)
+        update_station(self._connection, self._url, self.entry, old_token)
+
+    @contextmanager
+    def _copying(self, table: Table, options: str = "") -> Iterator[Any]:
+        """Begin a COPY. Row-level security allows none, so a station's own role goes by way of a temporary table."""
+        target = f"daq.{table.name}" if self._is_owner else f"pg_temp.{table.name}"
+        with self._connection.cursor().copy(f"COPY {target} FROM STDIN {options}") as copy:
+            yield copy
+        if not self._is_owner:
+            self._connection.execute(f"INSERT INTO daq.{table.name} SELECT * FROM {target}; TRUNCATE {target}")
 
     def _send_events(self, tx: Transaction) -> None:
         """Send the new events if the server's are the same as ours so far, and else all of them."""
@@ -106,7 +173,7 @@ class ServerCopy:
 
     def _replace_rows(self, table: Table, condition: str, rows: Sequence[tuple[Any, ...]]) -> None:
         self._delete(table, condition)
-        with self._connection.cursor().copy(f"COPY daq.{table.name} FROM STDIN") as copy:
+        with self._copying(table) as copy:
             for row in rows:
                 # PostgreSQL cannot store a NUL in a text.
                 cells = [cell.replace("\0", "") if isinstance(cell, str) else cell for cell in row]
@@ -133,7 +200,7 @@ class ServerCopy:
         rows = cursor.fetchmany(_ROWS_PER_WRITE)
         if not rows:
             return
-        with self._connection.cursor().copy(f"COPY daq.{table.name} FROM STDIN (FORMAT csv, NULL 'null')") as copy:
+        with self._copying(table, "(FORMAT csv, NULL 'null')") as copy:
             while rows:
                 copy.write(_as_csv(rows))
                 self.rows_sent += len(rows)
@@ -142,28 +209,10 @@ class ServerCopy:
     def _make_partitions(self, hours: range) -> None:
         """Make sure that the server has partitions for these hours, which are too few to hold a whole month."""
         for time in (hours.start * HOUR_S + 1, hours.stop * HOUR_S):
-            moment = datetime.fromtimestamp(time, UTC)
-            year = datetime(moment.year, 1, 1, tzinfo=UTC)
-            next_year = year.replace(year=year.year + 1)
-            month = year.replace(month=moment.month)
-            next_month = next_year if month.month == 12 else month.replace(month=month.month + 1)
-            for table in server.MONTHLY:
-                self._make_partition(table, f"{table.name}_{month:%Y_%m}", month, next_month)
-            for table in server.YEARLY:
-                self._make_partition(table, f"{table.name}_{year:%Y}", year, next_year)
-
-    def _make_partition(self, table: Table, name: str, start: datetime, end: datetime) -> None:
-        if name not in self._known_partitions and not server.has_table(self._connection, name):
-            with self._connection.transaction():
-                server.lock_schema(self._connection)
-                if not server.has_table(self._connection, name):  # another station may have been first
-                    # Attaching, unlike creating in place, lets other stations go on.
-                    self._connection.execute(f"CREATE TABLE daq.{name} (LIKE daq.{table.name})")
-                    self._connection.execute(
-                        f"ALTER TABLE daq.{table.name} ATTACH PARTITION daq.{name} "
-                        f"FOR VALUES FROM ({int(start.timestamp())}) TO ({int(end.timestamp())})"
-                    )
-        self._known_partitions.add(name)
+            month = f"{datetime.fromtimestamp(time, UTC):%Y_%m}"
+            if month not in self._known_months:
+                self._connection.execute("SELECT daq.add_partitions(%s)", [time])
+            self._known_months.add(month)
 
 
 def _as_csv(rows: Sequence[Sequence[Any]]) -> bytes:

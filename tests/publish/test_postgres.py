@@ -4,7 +4,6 @@ import gzip
 import shutil
 import subprocess
 from contextlib import chdir
-from itertools import count
 from pathlib import Path
 
 import psycopg
@@ -19,52 +18,10 @@ from daq.store.lock import daemon_lock
 from daq.store.server import stations_on
 from daq.views.web.app import Page
 from tests.daemon.support import NOON, counter
+from tests.publish.support import add_day, ask, assert_equal, describe, heat, heater, names, publish, readings
 from tests.released.make import FOLDER, unpack
 from tests.servers import Postgres
-from tests.support import DAQ, HEATER, HEATER_CHANNELS, Bench, at, bulk, daq, export, samples, sql
-
-READINGS = "SELECT {}, duration, channel, value, minimum, maximum, std, count, flags FROM readings {} ORDER BY 1, 2, 3"
-_numbers = count()
-
-
-@pytest.fixture(scope="module")
-def postgres(program):
-    program("initdb")
-    with Postgres() as server:
-        yield server
-
-
-@pytest.fixture
-def url(postgres, monkeypatch):
-    """The URL of an empty database."""
-    monkeypatch.setenv("PGPASSWORD", postgres.PASSWORD)
-    name = f"test{next(_numbers)}"
-    with psycopg.connect(postgres.url(), autocommit=True) as link:
-        link.execute(f"CREATE DATABASE {name}")
-    return postgres.url(name)
-
-
-def ask(url, query, *parameters):
-    with psycopg.connect(url) as link:
-        return link.execute(query, parameters).fetchall()
-
-
-def assert_equal(url, name="Test"):
-    """Hold that the server's station of this name has what the file in the working folder has."""
-    on_server = ask(url, READINGS.format("extract(epoch FROM time)::bigint", "WHERE station = %s"), name)
-    assert on_server == sql(READINGS.format("time", ""))
-    for every in ("record", "day"):
-        on_server = export("--every", every, "--stats", "--server", url, "--station", name)
-        assert on_server.equals(export("--every", every, "--stats"))
-    of_station = f"WHERE station = (SELECT id FROM daq.stations WHERE name = '{name}')"
-    for table, columns in (("events", "id, time, message"), ("calibrations", "id, valid_from, calibration")):
-        on_server = ask(url, f"SELECT {columns} FROM daq.{table} {of_station} ORDER BY 1")
-        assert on_server == sql(f"SELECT {columns} FROM {table} ORDER BY 1")
-
-
-def heater(start="2026-06-30T22:00+03:00", tank=20):
-    signals = {"poa": lambda now: now % 70, "air": 25, "tank": lambda now: tank + now % 86400 / 8000}
-    return Bench(start, HEATER_CHANNELS, signals, bulk("10min", "20min"), collectors={"roof": HEATER})
+from tests.support import DAQ, HEATER, HEATER_CHANNELS, at, daq, export, samples, sql
 
 
 def test_the_server_equals_the_station_through_new_records_imports_and_corrections(url):
@@ -233,6 +190,51 @@ def test_every_and_for_set_the_pace_of_the_command(url, monkeypatch):
     assert pauses == [420]
 
 
+def test_the_server_judges_each_span_by_its_own_version(url):
+    heater("2026-06-30T06:00+03:00").run(18 * 3600)
+    publish(url)
+    [first] = heat(url)
+    bench = heater("2026-07-01T06:00+03:00")
+    bench.tables["collectors"] = {"rig": HEATER | {"water_mass": 720}}
+    bench.site["timezone"] = "+05:00"
+    bench.run(10 * 3600)
+    daq("note", "bird", "--mask", "air", "--from", "2026-06-30T07:00", "--to", "2026-06-30T07:20")
+    publish(url)
+    assert_equal(url)
+    assert heat(url)[0] == pytest.approx(first, rel=0.01)
+    assert heat(url, "rig")
+    daq("recompute")
+    publish(url)
+    assert_equal(url)
+
+
+def test_undo_and_rename_reach_the_server(url):
+    def rename_tank():
+        describe(channels=top, collectors={"roof": HEATER | {"tank": ["top"]}})
+        daq("rename", "tank", "top")
+
+    def rename_collector():
+        describe(channels=top, collectors={"east": HEATER | {"tank": ["top"]}})
+        daq("rename", "roof", "east")
+
+    top = {name.replace("tank", "top"): kind for name, kind in HEATER_CHANNELS.items()}
+    describe()
+    add_day(1)
+    for change in (
+        lambda: add_day(2),
+        lambda: add_day(1, "--replace", warmer=5),
+        lambda: daq("undo", "last", "--yes"),
+        rename_tank,
+        rename_collector,
+        lambda: daq("undo", "last", "--yes"),
+    ):
+        change()
+        assert "holds more" not in publish(url)
+        assert_equal(url)
+    assert len(readings(url)) == 72
+    assert len(heat(url, "east")) == 1
+
+
 # A server of format 1. The dump is what `pg_dump --inserts` made of one to which that release had sent its station.
 
 
@@ -272,6 +274,39 @@ def test_an_upgrade_that_fails_halfway_leaves_the_server_as_it_was(old_url):
     before = layout(old_url)
     daq("publish", old_url, "--once", status=1)
     assert layout(old_url) == before
+
+
+def as_that_release_left_it(url):
+    """Give the station the server's token."""
+    [(server, token)] = ask(url, "SELECT v.id, s.token FROM daq.server AS v, daq.stations AS s")
+    sql("INSERT OR REPLACE INTO publications VALUES (?, '', '', ?, NULL)", server, token)
+
+
+def test_a_station_goes_on_after_an_upgrade_that_was_killed_halfway(old_url):
+    as_that_release_left_it(old_url)
+    before = layout(old_url), readings(old_url, "Gîza")
+    is_waiting = "SELECT FROM pg_stat_activity WHERE datname = current_database() AND wait_event_type = 'Lock'"
+    with psycopg.connect(old_url) as link:
+        link.execute("SELECT FROM daq.stations")  # the upgrade alters it late, and so waits there
+        with subprocess.Popen([*DAQ, "publish", old_url, "--once"]) as process:
+            while not ask(old_url, is_waiting):
+                assert process.poll() is None
+            process.kill()
+    assert (layout(old_url), readings(old_url, "Gîza")) == before
+    assert "holds more" not in publish(old_url)
+    assert names(old_url) == ["Gîza"]
+    assert readings(old_url, "Gîza") == before[1]
+    assert_equal(old_url, "Gîza")
+
+
+def test_an_older_server_keeps_what_a_backup_with_its_token_lacks(old_url):
+    as_that_release_left_it(old_url)
+    before = readings(old_url, "Gîza")
+    [(hour,)] = sql("SELECT max((time - 1) / 3600) FROM records")
+    sql("DELETE FROM records WHERE time > ?", hour * 3600)
+    sql("DELETE FROM touched WHERE hour >= ?", hour)
+    assert "holds more" in publish(old_url)
+    assert readings(old_url, "Gîza") == before
 
 
 def test_a_station_is_published_while_its_older_daemon_runs(old_url):

@@ -43,6 +43,7 @@ _COMMANDS = {  # where in `daq.cli` each is defined
     "web": "sharing:web",
     "report": "sharing:report",
     "publish": "publishing:publish",
+    "roles": "publishing:roles",
 }
 
 

@@ -1,4 +1,4 @@
-"""`daq publish`."""
+"""`daq publish` and `daq roles`."""
 
 import os
 from collections.abc import Callable
@@ -73,3 +73,30 @@ def _following(station: "Station") -> Callable[[], "Station"]:
         return station
 
     return current
+
+
+@click.command()
+@click.argument("url")
+@click.option("--station", "stations", multiple=True, metavar="NAME", help="Give this station a role. May be repeated.")
+@click.option(
+    "--reader", "readers", multiple=True, metavar="ROLE", help="Make a role that only reads. May be repeated."
+)
+def roles(url: str, stations: tuple[str, ...], readers: tuple[str, ...]) -> None:
+    """Give stations their own roles on postgresql://…, and print the new passwords.
+
+    A station's role can write only that station's rows. A role that exists gets a new password. This also sets up or
+    upgrades the server's tables.
+    """
+    import csv
+    import sys
+
+    from daq.store import server_roles
+
+    if url.partition("://")[0] not in _POSTGRES_SCHEMES:
+        raise InputError("The URL must begin with postgresql://.")
+    logins = server_roles.set_up(url, stations, readers)
+    if logins:
+        csv.writer(sys.stdout, lineterminator="\n").writerows([server_roles.Login._fields, *logins])
+        say("The passwords are not shown again. Put each into ~/.pgpass or PGPASSWORD where its role is used.")
+    else:
+        say("The server's tables are up to date. Add --station or --reader to make a role.")

@@ -11,7 +11,8 @@ from daq.common.constants import HOUR_S, MS_PER_S
 from daq.recording import leaps
 from daq.station.calibration import Calibration
 from daq.station.station import Station
-from daq.store import backup, catalog, journal, loading, samples
+from daq.store import backup, catalog, journal, loading, memos, samples
+from daq.store.copying import IS_A_COPY
 from daq.store.database import DamagedError, Database, StoreError, Transaction, UnavailableError
 from daq.store.journal import Alarm, Event
 
@@ -47,7 +48,7 @@ class StoredState:
     oldest_record: float | None
     last_run_end: float | None  # None if there was none, or its clock was plainly ahead
     polled_until: float | None  # by all devices that were in use
-    was_cut_off: bool
+    why_stopped: str  # the end of a sentence about the gap since then
     needs_verifying: bool
     last_event: int  # its number
     serials: dict[str, str]
@@ -108,6 +109,7 @@ class DatabaseHandle:
                 stored = _read_state(tx, station, now, is_verified=is_small)
                 events = self._register(tx, station, clock)
                 catalog.set_state(tx, is_open=True)
+                memos.put(tx, IS_A_COPY, "")
                 self._restore_calibrations(tx, station, now)
         except BaseException:
             database.close()
@@ -171,6 +173,14 @@ def _log(events: list[Event]) -> None:
         log.info(event.message)
 
 
+def _why_stopped(tx: Transaction) -> str:
+    if memos.get(tx, IS_A_COPY):
+        return "the database was restored from a backup"
+    if catalog.state(tx).is_open:
+        return "the daemon was cut off by a crash, a kill or a loss of power"
+    return "the daemon was stopped"
+
+
 def _read_state(tx: Transaction, station: Station, now: float, is_verified: bool) -> StoredState:
     state = catalog.state(tx)
     # Each run leaves its own position there. Scans far beyond it are from an earlier run whose clock was ahead.
@@ -194,7 +204,7 @@ def _read_state(tx: Transaction, station: Station, now: float, is_verified: bool
         oldest_record=min(first_records, default=None),
         last_run_end=None if leaps.is_back_from_leap(tx, station, now) else newest_data,
         polled_until=polled_until,
-        was_cut_off=bool(state.is_open),
+        why_stopped=_why_stopped(tx),
         needs_verifying=bool(state.is_open) and not is_verified,
         last_event=journal.last_number(tx),
         serials={name: health.serial for name, health in healths.items() if health.serial and name in station.devices},

@@ -55,7 +55,7 @@ class _Downtime(NamedTuple):
     """The time before this run, for which the event log still lacks its gap."""
 
     since: float
-    was_cut_off: bool
+    why: str
 
 
 class Writer:
@@ -285,7 +285,7 @@ class Writer:
             item.restore(stored)
         for device in self._devices:
             device.pause_collecting()  # until this database's own has been read
-        self._downtime = _Downtime(stored.polled_until, stored.was_cut_off) if stored.polled_until else None
+        self._downtime = _Downtime(stored.polled_until, stored.why_stopped) if stored.polled_until else None
         self._intake = LoggerIntake(self._station)
         self._store_health_at = -math.inf
 
@@ -371,8 +371,7 @@ class Writer:
             shortest_interval = min((device.interval_ms for device in self._devices), default=math.inf) / MS_PER_S
             if until >= since + shortest_interval:
                 stamp = self._station.calendar.stamp
-                why = "cut off by a crash, a kill or a loss of power" if self._downtime.was_cut_off else "stopped"
-                message = f"No scans from {stamp(since)} to {stamp(until)}: the daemon was {why}."
+                message = f"No scans from {stamp(since)} to {stamp(until)}: {self._downtime.why}."
                 gaps.append(Event(since, "gap", "", message, until))
         if self._backlog.lost_scans:
             message = f"{self._backlog.lost_scans} scans were lost, because the buffer was full. {self.failure}"

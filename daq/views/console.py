@@ -105,6 +105,8 @@ class Screen:
         else:
             warning = " The daemon is not running: nothing is being recorded. Start it with `daq run`."
             lines.append(cell(warning, width, "bold white on red"))
+        for warning in self._status.warnings:
+            lines.append(cell(f" {warning}", width, "yellow") if self._fit else Text(f" {warning}", "yellow"))
         if not self._fit:
             return lines + [Text(printable(f" ALARM: {alarm.message}"), "bold red") for alarm in alarms]
 

@@ -183,7 +183,8 @@ function fillSection(section, status) {
   const state = status.running ? element("span", "● recording ", "good") : element("span", "● not recording ", "bad");
   fill("h1", [status.station]);
   fill(".state", [state, element("span", toTheSecond(status.time).replace("T", " "), "quiet")]);
-  fill(".alarms", status.alarms.map((alarm) => element("p", alarm.message, "alarm")));
+  const messages = [...status.alarms.map((alarm) => alarm.message), ...status.warnings];
+  fill(".alarms", messages.map((message) => element("p", message, "alarm")));
   fill(".cards", cards(status));
   fill(".notes", notes(status));
   fill(".channels", Object.entries(status.channels).map(([name, channel]) => channelRow(name, channel)));

@@ -6,13 +6,17 @@ import threading
 import time
 from contextlib import ExitStack
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
 from daq.cli.options import FILE, FOLDER, for_option, port_option
 from daq.cli.output import log_to_stderr, say, terminal
-from daq.cli.stations import config_option, the_station
+from daq.cli.stations import config_option, given_config, the_station
 from daq.common.errors import InputError
+
+if TYPE_CHECKING:
+    from daq.station.station import Station
 
 _SWITCH_INTERVAL_S = 0.001  # between the daemon's threads: a poll that is due must not wait long for the writer
 _FAULT_DELAY_S = 60  # before a channel of `daq simulate` goes wrong
@@ -35,20 +39,34 @@ _fault_option = click.option(
 @for_option
 def run(seconds: float) -> None:
     """Run the daemon: poll, store and predict until stopped."""
+    from daq.common.system import is_service, wake_promptly
+    from daq.daemon import last_good
+    from daq.station.load import find_station_file
+
+    log_to_stderr()
+    wake_promptly()
+    sys.setswitchinterval(_SWITCH_INTERVAL_S)
+    try:
+        _run_daemon(the_station(), seconds)
+    except InputError as mistake:
+        file = find_station_file(given_config())
+        station = last_good.find(file) if file and is_service() else None
+        if station is None:
+            raise
+        _run_daemon(station, seconds, mistake)
+
+
+def _run_daemon(station: "Station", seconds: float, mistake: InputError | None = None) -> None:
     import gc
     import logging
 
     from daq.common.clock import SystemClock
-    from daq.common.system import on_hangup, on_stop_signal, wake_promptly
+    from daq.common.system import on_hangup, on_stop_signal
     from daq.daemon.daemon import Daemon
 
-    station = the_station()
-    log_to_stderr()
     for warning in station.warnings():
         logging.getLogger("daq").warning(warning)
-    wake_promptly()
-    sys.setswitchinterval(_SWITCH_INTERVAL_S)
-    daemon = Daemon(station, SystemClock())
+    daemon = Daemon(station, SystemClock(), mistake)
     on_hangup(daemon.reload)
     with on_stop_signal(daemon.stop), daemon:
         gc.freeze()  # or a full collection would go through all that was imported, and hold up a scan

@@ -78,6 +78,11 @@ def give_to(file: Path | int, user: int, group: int, mode: int | None = None) ->
                 file.chmod(mode)
 
 
+def is_service() -> bool:
+    """Tell whether systemd has started this process, so that nobody is there to read an error."""
+    return "NOTIFY_SOCKET" in os.environ or os.environ.get("SYSTEMD_EXEC_PID") == str(os.getpid())
+
+
 def notify_systemd(message: str) -> None:
     """Tell the service manager, if there is one."""
     address = os.environ.get("NOTIFY_SOCKET")

@@ -17,6 +17,7 @@ from daq.alarms.board import AlarmBoard
 from daq.common.clock import Clock
 from daq.common.errors import DaqError, InputError
 from daq.common.system import notify_systemd
+from daq.daemon import last_good
 from daq.daemon.edits import EditWatcher
 from daq.daemon.supervisor import Supervisor
 from daq.daemon.watchdog import Watchdog
@@ -47,10 +48,13 @@ class Daemon:
 
     The thread that calls `run` or `run_due` is the main thread, and owns it. The threads of the buses only put their
     reports into its inbox. `stop` and `reload` are safe from any thread, and from a signal handler.
+
+    `mistake` is what is wrong with the station file, if `station` is its last good version.
     """
 
-    def __init__(self, station: Station, clock: Clock) -> None:
+    def __init__(self, station: Station, clock: Clock, mistake: Exception | None = None) -> None:
         self._station = station
+        self._mistake = mistake
         self._clock = clock
         self._resources = ExitStack()
         self._inbox: queue.SimpleQueue[_Delivery | None] = queue.SimpleQueue()  # None only wakes the main thread
@@ -85,7 +89,7 @@ class Daemon:
             resources.callback(self._writer.close)
             message = f"Station {self._station.site.name} started, recording to {self._station.database}."
             self._add_event(Event(self._clock.now(), "start", "", message))
-            self._board.clear("station-file", "")
+            self._judge_station_file(self._mistake)
             if self._clock.is_synchronised() is False:
                 log.warning("The computer's clock is not synchronised. Without a network, compare it with a watch.")
             self._clock_monitor.note_polling_start()
@@ -211,15 +215,22 @@ class Daemon:
             self._edits.request_reload()
             return
         except Exception as error:  # also from another package's driver
-            problem = " ".join(str(error).split()) if isinstance(error, DaqError) else repr(error)
-            message = f"The edit is not used, and the old station file stays in force. {problem}"
-            self._board.clear("station-file", "")  # so that each new mistake is raised with its own message
-            self._board.raise_alarm("station-file", "", message)
+            self._judge_station_file(error)
             return
-        self._board.clear("station-file", "")
         self._station = station
+        self._judge_station_file(None)
         self._supervisor.change_station(station)
         self._change_buses(groups)
+
+    def _judge_station_file(self, mistake: Exception | None) -> None:
+        """Raise the alarm for a mistake, or keep a copy of a file that has none."""
+        self._board.clear("station-file", "")  # so that each new mistake is raised with its own message
+        if mistake is None:
+            last_good.keep(self._station)
+            return
+        problem = " ".join(str(mistake).split()) if isinstance(mistake, DaqError) else repr(mistake)
+        message = f"The edit is not used, and the old station file stays in force. {problem}"
+        self._board.raise_alarm("station-file", "", message)
 
     def _devices_after_edit(self, station: Station) -> dict[Hashable, list[PolledDevice]]:
         """Return the station's devices by bus. Those that the edit leaves as they were go on untouched."""

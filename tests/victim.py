@@ -15,6 +15,7 @@ import sqlalchemy as sa
 
 import daq.exchange.importer
 import daq.history.renaming
+import daq.store.restoring
 import daq.views.imported  # noqa: F401 - loaded once, so that a kill falls into the work
 from daq.cli.main import daq as command
 from daq.common.clock import ManualClock
@@ -69,6 +70,7 @@ WORK = {
     "undo": lambda: command(["undo", "last", "--yes"], standalone_mode=False),
     "rename": lambda: command(["rename", "air", "shade"], standalone_mode=False),
     "migrate": migrate,
+    "restore": lambda: command(["restore", "../backup.db"], standalone_mode=False),
 }
 
 

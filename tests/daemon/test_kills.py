@@ -1,4 +1,4 @@
-"""SIGKILL at seeded moments: 21 times, or 700 with --long."""
+"""SIGKILL at seeded moments: 24 times, or 800 with --long."""
 
 import os
 import shutil
@@ -34,10 +34,12 @@ def prepare(work):
             channels=channels_of(x=polled, ghi="ghi", air="temp_air"),
             collectors={"c": HEATER | {"tank": ["x"], "irradiance": "ghi"}},
         )
-        if work in ("recompute", "migrate", "undo", "rename"):
+        if work in ("recompute", "migrate", "undo", "rename", "restore"):
             daq("import", "../log.csv")
-        later = pd.DataFrame({"time": time[1000:] + pd.Timedelta("1d"), "x": 70, "air": 25})
-        if work == "undo":
+        later = pd.DataFrame({"time": time[1000:] + pd.Timedelta("1D"), "x": 70, "air": 25})
+        if work == "restore":
+            daq("backup", "../backup.db")
+        if work in ("undo", "restore"):
             later.to_csv("../later.csv", index=False)
             daq("import", "../later.csv", "--replace")
         if work == "rename":
@@ -80,11 +82,15 @@ def test_killed_at_any_moment_the_database_is_whole(work, long, monkeypatch):
     assert len(expected) >= 12
     for number in range(count):
         with chdir(f"killed-{number}"):
-            assert sql("PRAGMA integrity_check") == [("ok",)]
+            for file in Path().glob("station*.db"):
+                assert sql("PRAGMA integrity_check", file=file) == [("ok",)]
             if work == "scan":
                 check_scans()
             else:
-                if work in ("import", "recompute"):
+                if work == "restore":
+                    files = [file.name for file in Path().glob("station*.db")]
+                    assert any(sql("SELECT max(value) FROM readings", file=file) == [(70,)] for file in files)
+                if work in ("import", "recompute", "restore"):
                     victim.WORK[work]()
                 if work in ("undo", "rename"):  # if it has not begun, it is run again; else any command finishes it
                     has_begun = any("is taken out" in one or "is now that of" in one for one in events(work))

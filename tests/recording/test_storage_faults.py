@@ -226,3 +226,9 @@ def test_old_samples_are_thinned_out_and_their_records_can_still_be_recalibrated
 def test_samples_are_kept_for_keep_samples_or_else_for_ever(site, first_day):
     counter(**bulk("1h", "1h") | site).run(5 * 86400)
     assert samples().time[0][:10] == first_day
+
+
+def test_on_a_full_disk_the_data_can_still_be_exported():
+    counter().run(60)
+    with disk_full():
+        assert export().x.tolist() == [30.5]

@@ -1,6 +1,7 @@
 """A file of format 1, where it cannot simply be upgraded."""
 
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -65,3 +66,35 @@ def test_an_upgrade_that_is_killed_leaves_the_older_file_whole():
     assert subprocess.run([sys.executable, "-c", KILLED_UPGRADE], check=False).returncode == -signal.SIGKILL
     assert (sql("SELECT * FROM sqlite_master"), sql("SELECT * FROM readings")) == before
     daq("export")
+
+
+def test_the_file_is_kept_as_it_was_before_its_upgrade():
+    before = sql("SELECT * FROM sqlite_master"), sql("SELECT * FROM readings")
+    daq("export")
+    kept = "station.format-1.db"
+    assert sql("PRAGMA user_version", file=kept) == [(1,)]
+    assert (sql("SELECT * FROM sqlite_master", file=kept), sql("SELECT * FROM readings", file=kept)) == before
+    assert sql("PRAGMA user_version") == [(2,)]
+
+
+def test_the_copy_before_an_upgrade_overwrites_no_other():
+    Path("station.format-1.db").write_text("an earlier one")
+    daq("export")
+    assert Path("station.format-1.db").read_text() == "an earlier one"
+    assert sql("PRAGMA user_version", file="station.format-1-1.db") == [(1,)]
+
+
+def test_without_room_for_the_copy_the_file_is_read_as_it_is_and_not_upgraded(monkeypatch):
+    usage = shutil.disk_usage(".")._replace(free=0)
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: usage)
+    assert len(export()) > 0
+    assert "no copy of it can be kept" in daq("recompute", status=1).stderr
+    assert sql("PRAGMA user_version") == [(1,)]
+
+
+def test_a_backup_of_the_older_format_is_restored_and_stays_untouched():
+    FILE.rename("backup.db")
+    before = Path("backup.db").read_bytes()
+    daq("restore", "backup.db")
+    assert len(export()) > 0
+    assert Path("backup.db").read_bytes() == before

@@ -59,7 +59,8 @@ def unit_text(station: Station, user: str, units: Units, url: str | None = None)
     else:
         template = "solardaq.service"
         command = _command(station, "run")
-        settings = {"Description": f"solardaq station {title}"}
+        data_folder = str(station.database.resolve().parent).replace("%", "%%")
+        settings = {"Description": f"solardaq station {title}", "WorkingDirectory": f"-{data_folder}"}
         writable += [f"-{folder}" for folder in _folders_for_copies(station)]  # the dash lets it start without one
     settings |= {
         "ExecStart": " ".join(map(_quoted, command)).replace("$", "$$"),

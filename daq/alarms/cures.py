@@ -4,6 +4,7 @@ import os
 import shlex
 import sys
 
+from daq.common.system import is_service
 from daq.station.station import Station
 
 
@@ -17,7 +18,7 @@ def cure_for(job: str, station: Station) -> str:
         cure = f"Check that the daemon's user may write {folder}, and that its disk is not read-only."
     else:
         cure = f"Mount or make {folder.parent}."
-    if "NOTIFY_SOCKET" not in os.environ:  # which systemd sets
+    if not is_service():
         return cure
     command = shlex.join([sys.executable, "-P", "-m", "daq", "service", "--config", str(station.file)])
-    return f"{cure} The service can write only to folders that were there as it was installed, so run: sudo {command}"
+    return f"{cure} The service can write only to the folders that it was installed with, so run: sudo {command}"

@@ -9,7 +9,7 @@ import click
 
 from daq.cli.options import for_option, seconds_of
 from daq.cli.output import log_to_stderr, progress_bar, say
-from daq.cli.stations import config_option, give_way, the_station
+from daq.cli.stations import config_option, give_way, the_station_or_last_good
 from daq.common.errors import InputError
 from daq.common.system import on_stop_signal
 
@@ -38,7 +38,7 @@ def publish(url: str, once: bool, every: float, resume: bool, replace: bool, sec
         raise InputError("The URL must begin with postgresql://, mqtt:// or mqtts://.")
     if resume and replace:
         raise InputError("--resume keeps the server's data, and --replace deletes it. Give only one.")
-    station = the_station()
+    station = the_station_or_last_good()
     give_way(station)
     log_to_stderr()
     repeater = Repeater(once, every, seconds)

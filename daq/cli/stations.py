@@ -118,6 +118,22 @@ def the_station(otherwise: str = "") -> "Station":
     return station
 
 
+def the_station_or_last_good() -> "Station":
+    """Load the station file. If that has a mistake, a service goes on by the last one that the daemon ran by."""
+    from daq.common.system import is_service
+    from daq.daemon import last_good
+    from daq.station.load import find_station_file
+
+    try:
+        return the_station()
+    except InputError:
+        file = find_station_file(given_config())
+        station = last_good.find(file) if file and is_service() else None
+        if station is None:
+            raise
+        return station
+
+
 def give_way(station: "Station") -> None:
     """Lower this process's priority if the station's daemon is running, so that heavy reading delays no scan."""
     from daq.common.system import be_nice

@@ -47,7 +47,8 @@ def unit_text(station: Station, user: str, units: Units, url: str | None = None)
     if user in ("root", "0") or not re.fullmatch(r"\w[\w.-]*", user, re.ASCII):
         raise InputError(f"The service cannot run as {user!r}. Name an unprivileged user with --user.")
     title = " ".join(re.sub(r"[^\w.,()-]", " ", station.site.name).split())
-    writable = [str(station.database.resolve().parent)]
+    data_folder = str(station.database.resolve().parent)
+    writable = [data_folder]
     if url:
         _check_url(url)
         template = "solardaq-publish.service"
@@ -59,13 +60,13 @@ def unit_text(station: Station, user: str, units: Units, url: str | None = None)
     else:
         template = "solardaq.service"
         command = _command(station, "run")
-        data_folder = str(station.database.resolve().parent).replace("%", "%%")
-        settings = {"Description": f"solardaq station {title}", "WorkingDirectory": f"-{data_folder}"}
+        settings = {"Description": f"solardaq station {title}"}
         writable += [f"-{folder}" for folder in _folders_for_copies(station)]  # the dash lets it start without one
     settings |= {
         "ExecStart": " ".join(map(_quoted, command)).replace("$", "$$"),
         "SyslogIdentifier": units.name_for(url),
         "User": user,
+        "WorkingDirectory": f"-{data_folder}".replace("%", "%%"),
         "ReadWritePaths": " ".join(map(_quoted, writable)),
     }
     text = ""

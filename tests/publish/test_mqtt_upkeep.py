@@ -1,6 +1,7 @@
 """What a real Mosquitto retains after breaks, edits and restarts."""
 
 import json
+import os
 import threading
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import pytest
 from paho.mqtt.publish import single
 
 from daq.common.clock import ManualClock
+from daq.daemon import last_good
 from daq.publish.mqtt import keep_published
 from daq.publish.repeat import Repeater
 from daq.station.load import load_station
@@ -144,6 +146,16 @@ def test_an_edit_is_followed_and_what_is_gone_is_withdrawn(broker):
     publish_while(broker, lambda: describe("top"), lambda: Path("station.toml").write_text("slip"))
     assert topics_by_name(broker)["top"] == "channels/top"
     assert [topic for topic in retained(broker) if "tank" in topic or "loop" in topic] == []
+
+
+def test_a_service_that_starts_with_a_mistake_goes_on_by_the_last_good_file(broker, monkeypatch):
+    file = describe("tank")
+    last_good.keep(load_station(file))
+    file.write_text("slip")
+    daq("publish", url_of(broker), "--once", status=2)
+    monkeypatch.setenv("SYSTEMD_EXEC_PID", str(os.getpid()))
+    daq("publish", url_of(broker), "--once")
+    assert "tank" in topics_by_name(broker)
 
 
 def test_what_an_earlier_run_left_is_withdrawn_and_nothing_else(broker):

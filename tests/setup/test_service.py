@@ -81,6 +81,7 @@ def test_publishing_gets_a_unit_of_its_own(system_tools, url, unit):
     Path("units").mkdir()
     daq("service", "--user", "solardaq", "--unit-dir", "units", "--publish", url)
     assert f'"publish" "--config" "{Path.cwd()}/station.toml" "{url}"' in Path("units", unit).read_text()
+    assert f"WorkingDirectory=-{Path.cwd()}\n" in Path("units", unit).read_text()
     assert Path("calls").read_text().endswith(f"systemctl restart {unit}\n")
 
 

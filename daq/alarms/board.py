@@ -75,6 +75,13 @@ class AlarmBoard:
         self.has_unsaved_changes = True
         self._on_event(Event(now, "alarm", key.name, f"Alarm: {message}"))
 
+    def raise_or_replace(self, kind: str, subject: str, message: str) -> None:
+        """Raise an alarm. One that is active with another message ends first, so that the new one is sent."""
+        active = self._active.get(_Key(kind, subject))
+        if active and active.message != without_logins(message):
+            self.clear(kind, subject)
+        self.raise_alarm(kind, subject, message)
+
     def clear(self, kind: str, subject: str) -> None:
         key = _Key(kind, subject)
         if key not in self._active:

@@ -224,13 +224,13 @@ class Daemon:
 
     def _judge_station_file(self, mistake: Exception | None) -> None:
         """Raise the alarm for a mistake, or keep a copy of a file that has none."""
-        self._board.clear("station-file", "")  # so that each new mistake is raised with its own message
         if mistake is None:
+            self._board.clear("station-file", "")
             last_good.keep(self._station)
             return
         problem = " ".join(str(mistake).split()) if isinstance(mistake, DaqError) else repr(mistake)
         message = f"The edit is not used, and the old station file stays in force. {problem}"
-        self._board.raise_alarm("station-file", "", message)
+        self._board.raise_or_replace("station-file", "", message)
 
     def _devices_after_edit(self, station: Station) -> dict[Hashable, list[PolledDevice]]:
         """Return the station's devices by bus. Those that the edit leaves as they were go on untouched."""

@@ -52,6 +52,14 @@ def test_a_service_goes_on_with_the_alarm_and_a_person_gets_the_error(slip, file
     assert alarms() == ["station-file"]
 
 
+def test_a_restart_does_not_say_that_the_same_mistake_is_over(file, monkeypatch):
+    file.write_text(SLIPS["key"](file.read_text()))
+    monkeypatch.setenv("NOTIFY_SOCKET", "nobody-listens")
+    for _ in range(2):
+        daq("run", "--for", "0.3s")
+    assert sql("SELECT kind FROM events WHERE subject = 'station-file'", file="data/station.db") == [("alarm",)]
+
+
 def test_the_copy_beside_the_database_is_private_and_is_enough(file, monkeypatch):
     [copy] = Path("data").glob(".*last-good*")
     assert stat.S_IMODE(copy.stat().st_mode) == 0o600

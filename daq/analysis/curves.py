@@ -10,7 +10,7 @@ from daq.common.aggregate import Aggregate
 from daq.common.arrays import Floats, Ints
 from daq.common.constants import DAY_S, HOUR_S, MINUTE_S
 from daq.station.station import Station
-from daq.store import catalog, grid, overview
+from daq.store import grid, overview
 from daq.store.database import Transaction
 from daq.store.overview import Series
 
@@ -20,14 +20,6 @@ _MOST_DAYS_FROM_RECORDS = 4
 _MOST_DAYS_BY_THE_HOUR = 70
 _LEAST_COVERAGE = 0.9  # of an hour or a day; a mean of half a day's hours would look like a change in the weather
 _HOURS_PER_DAY = DAY_S // HOUR_S
-
-
-def extent(tx: Transaction) -> tuple[int, int] | None:
-    """Find the ends of the first record and of the last."""
-    ends = [
-        end for channel in catalog.channels(tx).values() for end in (channel.first_record, channel.last_record) if end
-    ]
-    return (min(ends), max(ends)) if ends else None
 
 
 def curves(

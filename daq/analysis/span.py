@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator
 import numpy as np
 
 from daq.common.arrays import Floats, Ints
-from daq.common.constants import MINUTE_S
+from daq.common.constants import HOUR_S, MINUTE_S
 from daq.common.errors import InputError
 from daq.station.calendar import Calendar
 from daq.station.station import Station
@@ -15,6 +15,24 @@ from daq.store.database import Transaction
 from daq.store.source import Source
 
 _STEPS_AT_ONCE = 10_000
+_OPEN_RECORD_S = HOUR_S  # by which the stamp of a record that is still being made may be ahead
+
+
+def extent(tx: Transaction, now: float = math.inf) -> tuple[int, int] | None:
+    """Find the ends of the first record and of the newest. Those after `now` count only if there are no others."""
+    ends = [
+        end for channel in catalog.channels(tx).values() for end in (channel.first_record, channel.last_record) if end
+    ]
+    if not ends:
+        return None
+    if max(ends) > now + _OPEN_RECORD_S and (so_far := records.span(tx, -math.inf, now + _OPEN_RECORD_S)):
+        return min(ends), so_far[1]
+    return min(ends), max(ends)
+
+
+def horizon(start: float, end: float, now: float) -> float:
+    """Give the time up to which records count: `now`, unless a span is asked for that names the future."""
+    return max(end, now) if math.isfinite(end) or start >= now else now
 
 
 def stored_days(database: Source, station: Station, name: str, start: float, end: float) -> tuple[int, int]:
@@ -34,6 +52,14 @@ def stored_days(database: Source, station: Station, name: str, start: float, end
 def whole_days(calendar: Calendar, start: float, end: float) -> tuple[int, int]:
     """Widen (start, end] to midnights."""
     return calendar.start_of(start, "day"), calendar.next_edge(end - 1, "day")
+
+
+def to_midnights(calendar: Calendar, start: float, end: float) -> tuple[float, float]:
+    """Do as `whole_days`, for a span that may be open at either end."""
+    return (
+        calendar.start_of(start, "day") if math.isfinite(start) else start,
+        calendar.next_edge(end - 1, "day") if math.isfinite(end) else end,
+    )
 
 
 def chunks(tx: Transaction, start: int, end: int) -> Iterator[tuple[int, int]]:

@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from daq.analysis import span
+from daq.analysis import parts, span
 from daq.analysis.days import sky_by_day
 from daq.common.arrays import Bools, Floats, Ints
 from daq.common.constants import DAY_S, J_PER_MJ
@@ -205,6 +205,12 @@ def _complete(weather: DailyWeather) -> None:
         values["temp_mean"] = (values["temp_max"] + values["temp_min"]) / 2
         weather.notes.append("temp_mean is taken as half way between temp_max and temp_min.")
     weather.values = values
+
+
+def weather_key(station: Station) -> object:
+    """Give what `station_weather` uses of a station, as a `parts.Key`."""
+    is_horizontal = station.pyranometer and station.pyranometer.quantity == "ghi"
+    return parts.pyranometer(station) if is_horizontal else None
 
 
 def station_weather(database: Source, station: Station, start: float, end: float) -> DailyWeather:

@@ -2,9 +2,10 @@
 
 import click
 
-from daq.cli.options import json_option, parse_span, span_options
+from daq.cli.options import json_option, span_options
 from daq.cli.output import print_json, say, terminal
-from daq.cli.stations import config_option, give_way, the_station
+from daq.cli.spans import past_span
+from daq.cli.stations import config_option, give_way, the_station, with_past
 
 
 @click.command()
@@ -17,10 +18,10 @@ def diagnose(start: str | None, end: str | None, as_json: bool) -> None:
     from daq.store.source import open_source
     from daq.views import tables
 
-    station = the_station()
+    station = with_past(the_station())
     give_way(station)
     with open_source(station) as database:
-        result = run(database, station, *parse_span(station.calendar, start, end))
+        result = run(database, station, *past_span(database, station, start, end))
     if as_json:
         stamp = station.calendar.stamp
         findings = []

@@ -10,7 +10,8 @@ import click
 from daq.cli.importing import explain_table_error, pairs_of, table_options
 from daq.cli.options import FILE, F, Number, json_option, parse_span, span_options
 from daq.cli.output import output, print_json, say, show, terminal
-from daq.cli.stations import config_option, optional_station, the_collector, the_station
+from daq.cli.spans import collector_part, newest_part, past_span
+from daq.cli.stations import config_option, optional_station, the_station, with_past
 from daq.common.errors import InputError
 
 if TYPE_CHECKING:
@@ -131,7 +132,7 @@ def radiation(
 
     from daq.analysis.forecast import SavedModels
     from daq.analysis.radiation import RadiationFits
-    from daq.analysis.weather import station_weather
+    from daq.analysis.weather import station_weather, weather_key
     from daq.store.source import open_source
     from daq.views import tables
 
@@ -140,8 +141,11 @@ def radiation(
         weather = _select_span(_read(table, **reading), start, end)
     else:
         assert station
+        station = with_past(station)
         with open_source(station) as database:
-            weather = station_weather(database, station, *parse_span(station.calendar, start, end))
+            span = past_span(database, station, start, end)
+            first, last, station = newest_part(database, station, span, weather_key, "ghi channel", whole_days=True)
+            weather = station_weather(database, station, first, last)
     if not np.isfinite(weather.values.get("irradiation", [])).any():
         cure = "Name its column with --map COLUMN=irradiation." if table else "A day counts if 90 % of it was measured."
         raise InputError(f"There is no day's irradiation to fit. {cure}")
@@ -182,10 +186,10 @@ def collector(name: str | None, start: str | None, end: str | None, as_json: boo
     from daq.store.source import open_source
     from daq.views.tables import collector_lines
 
-    station = the_station()
-    chosen = the_collector(station, name)
+    station = with_past(the_station())
     with open_source(station) as database:
-        result = fit_collector(database, station, chosen, *parse_span(station.calendar, start, end))
+        chosen, part = collector_part(database, station, past_span(database, station, start, end), name)
+        result = fit_collector(database, part.station, chosen, part.start, part.end)
     if as_json:
         print_json(vars(result))
     else:

@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from daq.cli.options import Number, json_option, parse_span, seconds_of, span_options
+from daq.cli.options import Number, json_option, seconds_of, span_options
 from daq.cli.output import print_json, say, terminal
-from daq.cli.stations import config_option, source_options, the_station, the_stations
+from daq.cli.spans import collector_part, newest_part, past_span
+from daq.cli.stations import config_option, source_options, the_station, the_stations, with_past
 from daq.common.errors import InputError
 
 if TYPE_CHECKING:
@@ -46,7 +47,22 @@ def _climates() -> Iterable[str]:
     return CLIMATES
 
 
-def _station_at(place: dict[str, Any]) -> "Station":
+def _as_on(station: "Station", date: datetime | None) -> "Station":
+    """Give the version that a day's records are judged by, or today's file for a day that has none."""
+    import dataclasses
+
+    from daq.analysis import parts
+    from daq.store.source import open_source
+
+    if not date or not station.database.exists():
+        return station
+    dated = with_past(station)
+    with open_source(dated) as database, database.reading() as tx:
+        found = parts.cut(tx, dated, *dated.calendar.day_span(date.date()), parts.place)
+    return dataclasses.replace(found[-1].station, dated_calendar=None) if found else station
+
+
+def _station_at(place: dict[str, Any], date: datetime | None) -> "Station":
     """Make a bare station at the place that the options give, or else apply them to the station file's site."""
     import dataclasses
 
@@ -62,7 +78,7 @@ def _station_at(place: dict[str, Any]) -> "Station":
             zone = f"{round(given['longitude'] / _DEGREES_PER_HOUR):+03}:00"
             site = schema.read(Site, {"name": "place", "timezone": zone} | given)
             return Station(file=Path(), site=site, clear_sky=ClearSky(), devices={}, channels={}, collectors={})
-        station = the_station("Or give --latitude and --longitude.")
+        station = _as_on(the_station("Or give --latitude and --longitude."), date)
         parsers = schema.parsers_of(Site)
         site = dataclasses.replace(station.site, **{key: parsers[key](value) for key, value in given.items()})
     except schema.SettingsError as error:
@@ -116,12 +132,12 @@ def predict(
     from daq.store.source import open_source
 
     place = {key: given.pop(key) for key in ("latitude", "longitude", "elevation", "timezone")}
-    station = _station_at(place)
+    if every < 1 or not every.is_integer() or (date and not 1900 <= date.year < 2200):
+        raise InputError("Give --every in whole seconds or more, and a --date between the years 1900 and 2200.")
+    station = _station_at(place, date)
     has_history = place["latitude"] is None
     settings = {key: value for key, value in given.items() if value is not None}
     model = _model_for(settings, model) or station.clear_sky.model
-    if every < 1 or not every.is_integer() or (date and not 1900 <= date.year < 2200):
-        raise InputError("Give --every in whole seconds or more, and a --date between the years 1900 and 2200.")
     air = Air(peak=settings.pop("peak", None))
     station = dataclasses.replace(station, clear_sky=dataclasses.replace(station.clear_sky, model=model, **settings))
     calendar = station.calendar
@@ -177,13 +193,20 @@ def _compare(
 ) -> dict[str, Any]:
     """Compare at one station, and show the table unless `as_json`. Returns its JSON."""
     from daq.analysis import compare as analysis
+    from daq.analysis import parts
     from daq.store.source import open_source
     from daq.views import tables
     from drivers.common import schema
 
-    sensor = _radiometer(station, channel)
+    def key(version: "Station") -> object:
+        sensor = _radiometers(version).get(channel) if channel else version.pyranometer
+        return parts.sky(version, sensor) if sensor else None
+
     with open_source(station) as database:
-        result = analysis.compare(database, station, sensor, *parse_span(station.calendar, start, end), clear_only)
+        span = past_span(database, station, start, end)
+        part = newest_part(database, station, span, key, f"radiometer {channel}" if channel else "pyranometer")
+        sensor = _radiometer(part.station, channel)
+        result = analysis.compare(database, part.station, sensor, part.start, part.end, clear_only)
     labels = []
     what = (
         f"at {station.site.name}, "
@@ -211,15 +234,16 @@ def _compare(
     }
 
 
+def _radiometers(station: "Station") -> dict[str, "Channel"]:
+    """Give the channels that the models can predict."""
+    return {name: one for name, one in station.channels.items() if one.plane or one.quantity in ("dni", "dhi")}
+
+
 def _radiometer(station: "Station", name: str | None) -> "Channel":
     """Find the channel of that name, or else the station's pyranometer, if the models can predict it."""
     from drivers.common import schema
 
-    suitable = {
-        channel.name: channel
-        for channel in station.channels.values()
-        if channel.plane or channel.quantity in ("dni", "dhi")
-    }
+    suitable = _radiometers(station)
     sensor = suitable.get(name) if name else station.pyranometer
     if not sensor:
         cure = schema.suggest(name or "", suitable) if suitable else "Add one to the station file."
@@ -249,23 +273,25 @@ def power_check(name: str | None, start: str | None, end: str | None, as_json: b
     """A flow collector's measured over estimated power, by ISO 24194."""
     import numpy as np
 
+    from daq.analysis.parts import as_it_was
     from daq.cli.output import show
-    from daq.cli.stations import the_collector
     from daq.prediction import power_check as check
     from daq.store.source import open_source
 
-    station = the_station()
-    loops = [collector.name for collector in station.collectors.values() if collector.power_check]
-    only = loops[0] if len(loops) == 1 else None
-    loop = the_collector(station, name or only)
-    if not loop.power_check:
-        raise InputError(f"The power check is for flow collectors. For {loop.name}, use `daq fit collector`.")
-    with open_source(station) as database, database.reading() as tx:
-        edges = np.clip(parse_span(station.calendar, start, end), -_FURTHEST_TIME, _FURTHEST_TIME)
-        found = check.power_check(tx, station, loop.name, edges.astype(np.int64))
+    station = with_past(the_station())
+    with open_source(station) as database:
+        span = past_span(database, station, start, end)
+        with database.reading() as tx:
+            loops = [one.name for one in as_it_was(tx, station, *span).collectors.values() if one.power_check]
+        loop, part = collector_part(database, station, span, name or (loops[0] if len(loops) == 1 else None))
+        if not loop.power_check:
+            raise InputError(f"The power check is for flow collectors. For {loop.name}, use `daq fit collector`.")
+        edges = np.clip([part.start, part.end], -_FURTHEST_TIME, _FURTHEST_TIME)
+        with database.reading() as tx:
+            found = check.power_check(tx, station, loop.name, edges.astype(np.int64))
     share = float(found["power_check"][0])
     hours = int(found["power_check_hours"][0])
-    formula = 2 if loop.diffuse_channel and not station.has_stray_diffuse(loop) else 1
+    formula = 2 if loop.diffuse_channel and not part.station.has_stray_diffuse(loop) else 1
     safety_factor = loop.power_check.safety_factor
     if as_json:
         figures = {

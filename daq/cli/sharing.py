@@ -72,7 +72,7 @@ def report(start: str | None, end: str | None, file: Path, folder: Path | None, 
         for station in stations:
             give_way(station)
             with open_source(station) as source:
-                facts.append(Facts(source, station, *parse_span(station.calendar, start, end)))
+                facts.append(Facts(source, station, *parse_span(station.calendar, start, end), SystemClock().now()))
             advance(len(facts) / (len(stations) + 1))  # drawing is the last step
         text = document.report(facts, SystemClock().now(), folder, form)
     with output(file) as out:

@@ -4,17 +4,18 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from daq.analysis import span
+from daq.analysis import parts, span
+from daq.analysis.parts import Part
 from daq.common.arrays import Bools, Floats
 from daq.common.quantities import IRRADIANCES
 from daq.diagnosis import clock, collectors, failures, heater_days, night_loss, shading, soiling, tilt
 from daq.diagnosis.baseline import BaselineSky
-from daq.diagnosis.finding import Diagnosis
+from daq.diagnosis.finding import Diagnosis, Finding
 from daq.diagnosis.history import History, read_history
 from daq.diagnosis.references import sensor_references, sky_reference
 from daq.station.channels import Channel
 from daq.station.station import Station
-from daq.store import catalog, grid
+from daq.store import grid
 from daq.store.database import Transaction
 from daq.store.source import Source
 
@@ -22,29 +23,51 @@ _WRONG_CLOCK = 900  # s of offset, from which the sun seems to shine at night
 
 
 def diagnose(database: Source, station: Station, start: float, end: float) -> Diagnosis:
-    """Look for faults in the whole days from `start` to `end`."""
+    """Look for faults in the whole days from `start` to `end`, apart on each side of an edit that matters."""
     with database.reading() as tx:
-        days = _stored_days(tx, station, start, end)
-        if not days:
-            return Diagnosis(notes=["There are no records in that span."], has_data=False)
-        first, last = days
-        step = _record_step(tx, station, first, last)
+        found = parts.cut(tx, station, *span.to_midnights(station.calendar, start, end), _sky_key)
+    if not found:
+        return Diagnosis(notes=["There are no records in that span."], has_data=False)
+    if len(found) == 1:
+        return _diagnose_part(database, station, found[0])
+    result = Diagnosis(notes=[_judged_apart("The site, the clear sky or its sensors", found)], has_data=False)
+    for part in _in_whole_days(found):
+        result.add(_diagnose_part(database, station, part), part.dates)
+    return result
+
+
+def is_outdated(finding: Finding, station: Station, now: float) -> bool:
+    """Tell whether what a finding is about has been edited or removed since."""
+    then, today = station.at(finding.end), station.at(now)
+    key = parts.collector(finding.subject)
+    is_removed = finding.subject in then.channels and finding.subject not in today.channels
+    return is_removed or key(then) != key(today) or _sky_key(then) != _sky_key(today)
+
+
+def _sky_key(station: Station) -> object:
+    return parts.sky(station, *(channel for channel in station.channels.values() if channel.quantity in IRRADIANCES))
+
+
+def _in_whole_days(found: list[Part]) -> list[Part]:
+    return [days for part in found if (days := part.whole_days()).start < days.end]
+
+
+def _judged_apart(what: str, found: list[Part]) -> str:
+    spans = "; ".join(part.dates for part in _in_whole_days(found)) or "there are none"
+    return f"{what} changed in the station file, so the whole days between the edits are judged apart: {spans}."
+
+
+def _diagnose_part(database: Source, dated: Station, part: Part) -> Diagnosis:
+    with database.reading() as tx:
+        station = parts.as_it_was(tx, dated, part.start, part.end)
+        step = _record_step(tx, station, part.start, part.end)
+        of_collectors = {
+            name: parts.cut(tx, dated, part.start, part.end, parts.collector(name)) for name in station.collectors
+        }
     if not step:
         note = "There are no records of an hour or less in that span, which a diagnosis needs."
         return Diagnosis(notes=[note], has_data=False)
-    return judge(read_history(database, station, first, last, step))
-
-
-def _stored_days(tx: Transaction, station: Station, start: float, end: float) -> tuple[int, int] | None:
-    """Cut a span to the days on which any of the station's channels has records."""
-    stored = [entry for entry in catalog.channels(tx).values() if entry.name in station.channels and entry.last_record]
-    if not stored:
-        return None
-    first = max(start, min(entry.first_record or 0 for entry in stored) - 1)
-    last = min(end, max(entry.last_record or 0 for entry in stored))
-    if first >= last:
-        return None
-    return span.whole_days(station.calendar, first, last)
+    return _judge(read_history(database, station, part.start, part.end, step), of_collectors)
 
 
 def _record_step(tx: Transaction, station: Station, start: int, end: int) -> int | None:
@@ -58,8 +81,8 @@ def _record_step(tx: Transaction, station: Station, start: int, end: int) -> int
     return None
 
 
-def judge(history: History) -> Diagnosis:
-    """Run all the detectors."""
+def _judge(history: History, of_collectors: Mapping[str, list[Part]]) -> Diagnosis:
+    """Run all the detectors. Those of a collector see one of its parts at a time."""
     result = Diagnosis()
     clock_ahead = _judge_clock(history, result)
     sky = BaselineSky.of(history, clock_ahead)
@@ -69,7 +92,12 @@ def judge(history: History) -> Diagnosis:
         for name, channel in history.station.channels.items()
     }
     _judge_pyranometers(history, sky, failed, result)
-    _judge_collectors(history, sky, failed, result)
+    for name, found in of_collectors.items():
+        if len(found) > 1:
+            result.notes.append(_judged_apart(f"Collector {name}", found))
+        for part in _in_whole_days(found):
+            of_part = _judge_collector(history.of_collector(name, part), sky, name, failed)
+            result.add(of_part, part.dates if len(found) > 1 else "")
     result.findings.sort(key=lambda finding: (finding.start, finding.kind, finding.subject))
     return result
 
@@ -116,11 +144,13 @@ def _judge_tilt_and_soiling(
         soiling.find_soiling(history, sky, channel, by_sky, tilt_factor, result)
 
 
-def _judge_collectors(history: History, sky: BaselineSky, failed: Mapping[str, Bools], result: Diagnosis) -> None:
-    for collector in history.station.collectors.values():
-        any_failed = np.any([failed[name] for name in collector.channels], axis=0)
-        collectors.find_underperformance(history, collector, any_failed, result)
-        if collector.water_tank:
-            heater_days.find_element(history, collector, result)
-            heater_days.find_meter_faults(history, collector, result)
-            night_loss.find_night_loss(history, sky, collector, collector.water_tank, any_failed, result)
+def _judge_collector(history: History, sky: BaselineSky, name: str, failed: Mapping[str, Bools]) -> Diagnosis:
+    result = Diagnosis()
+    collector = history.station.collectors[name]
+    any_failed = np.any([failed[channel] for channel in collector.channels], axis=0)
+    collectors.find_underperformance(history, collector, any_failed, result)
+    if collector.water_tank:
+        heater_days.find_element(history, collector, result)
+        heater_days.find_meter_faults(history, collector, result)
+        night_loss.find_night_loss(history, sky, collector, collector.water_tank, any_failed, result)
+    return result

@@ -31,6 +31,12 @@ class Diagnosis:
     notes: list[str] = field(default_factory=list)  # what could not be judged, and why
     has_data: bool = True
 
+    def add(self, part: "Diagnosis", dates: str) -> None:
+        """Take in the diagnosis of a part of the span. Its notes are headed by its `dates`, if it has any."""
+        self.findings += part.findings
+        self.notes += [f"{dates}: {note}" if dates else note for note in part.notes]
+        self.has_data |= part.has_data
+
 
 def days(count: int) -> str:
     """Write a number of days, like "1 day" or "3 days"."""

@@ -1,11 +1,12 @@
 """The history as the detectors see it: means over short steps, and flags by the hour."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from daq.analysis import span
+from daq.analysis.parts import Part
 from daq.common.aggregate import Aggregate
 from daq.common.arrays import Bools, Floats, Ints
 from daq.common.constants import DAY_S, HOUR_S, MINUTE_S
@@ -72,6 +73,17 @@ class History:
         number = (sun.mean_solar_seconds(self.middle, self.station.site.longitude) // DAY_S).astype(np.int64)
         return number - int(number[0])
 
+    def of_collector(self, name: str, part: Part) -> "History":
+        """Give the history by a part's version of the station, with a collector's results only in that part."""
+        is_inside = self.between(part.start, part.end)
+        inside: dict[grid.Key, Floats] = {
+            (name, series): np.where(is_inside, self.means[name, series], np.nan) for series in _COLLECTOR_SERIES
+        }
+        days = self.collector_days[name]
+        rows = (days.time > part.start) & (days.time <= part.end)
+        days = Table(days.time[rows], days.duration[rows], {key: column[rows] for key, column in days.columns.items()})
+        return replace(self, station=part.station, means=self.means | inside, collector_days={name: days})
+
     def days(self, chosen: Bools) -> list[Ints]:
         """List the chosen rows, a day at a time."""
         rows = np.flatnonzero(chosen)
@@ -115,7 +127,8 @@ def read_history(database: Source, station: Station, start: int, end: int, recor
     def unknown() -> Floats:
         return np.full(len(edges) - 1, np.nan)
 
-    keys: set[grid.Key] = {collector.ambient for collector in station.collectors.values()}
+    versions = [version.station for version in station.versions(start, end)]
+    keys: set[grid.Key] = {collector.ambient for version in versions for collector in version.collectors.values()}
     keys |= {(name, series) for name in station.collectors for series in _COLLECTOR_SERIES}
     radiometers = [name for name, channel in station.channels.items() if channel.quantity in IRRADIANCES]
     with database.reading() as tx:

@@ -11,7 +11,7 @@ _OVER_AFTER_S = 7 * DAY_S  # a finding that ended longer ago no longer holds
 
 def current_findings(station: Station, now: float) -> dict[str, str]:
     """Return the message of each finding that still holds, by its kind and subject."""
-    from daq.diagnosis.diagnose import diagnose
+    from daq.diagnosis.diagnose import diagnose, is_outdated
 
     with Database(station.database) as database:
         with database.reading() as tx:
@@ -20,5 +20,5 @@ def current_findings(station: Station, now: float) -> dict[str, str]:
     return {
         f"{finding.kind} {finding.subject}": finding.message
         for finding in findings
-        if finding.end > now - _OVER_AFTER_S and not finding.is_over
+        if finding.end > now - _OVER_AFTER_S and not finding.is_over and not is_outdated(finding, station, now)
     }

@@ -8,10 +8,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from daq.analysis import span
+from daq.analysis import parts, span
 from daq.analysis.compare import Comparison, compare
-from daq.analysis.curves import extent
 from daq.analysis.days import sky_totals
+from daq.analysis.parts import Part
 from daq.collectors.base import Collector
 from daq.collectors.basis import Basis
 from daq.common.arrays import Bools, Floats, Ints, ratio
@@ -37,7 +37,8 @@ _PEAK_STEP_S = 10 * MINUTE_S  # a tank's peak is its highest mean over so long
 class CollectorFacts:
     """Holds a collector's totals, and the points of its measured efficiency curve."""
 
-    collector: Collector
+    collector: Collector  # as it last was
+    parts: list[Part]  # in each of which it was not edited; the points are those of the last
     by_day: dict[str, Floats]  # Q and the solar fraction are NaN on a day of which too little was measured
     by_month: dict[str, Floats]
     reduced_temperature: Floats  # of sunny hours without estimated heat, in m² K/W
@@ -86,12 +87,11 @@ class Facts:
     A span with an open start is at most the last year.
     """
 
-    def __init__(self, source: Source, station: Station, start: float, end: float) -> None:
-        self.station = station
+    def __init__(self, source: Source, station: Station, start: float, end: float, now: float = math.inf) -> None:
         self._source = source
         calendar = station.calendar
         with source.reading() as tx:
-            stored = extent(tx)
+            stored = span.extent(tx, span.horizon(start, end, now))
             self.calibrations = catalog.calibrations(tx)
             all_notes = notes.read(tx)
         self.start, self.end = _whole_days(station, stored, start, end)
@@ -100,13 +100,17 @@ class Facts:
         self.months = calendar.edges(self.start, self.end, "month")
         self.month_names = [f"{calendar.local(int(edge)):%Y-%m}" for edge in self.months[:-1]]
         with source.reading() as tx:
+            self.station = parts.as_it_was(tx, station, self.start, self.end)
+            self.zones = parts.zones(tx, self.station, self.start, self.end)
             self.sky_by_day = sky_totals(tx, station, self.days)
             self.sky_by_month = sky_totals(tx, station, self.months)
+        self.places = self._parts(parts.place)
         self.air = self._air_by_month()
         self.irradiation = self.sky_by_day["clearness_index"] * self.sky_by_day["g0"]  # MJ/m², by day
-        self.collectors = [self._collector(collector) for collector in station.collectors.values()]
+        self.collectors = [self._collector(collector) for collector in self.station.collectors.values()]
         self.channels = self._channels()
         self.diagnosis = diagnose(source, station, self.start, self.end)
+        self.compared = next(reversed(self._parts(parts.pyranometer)), None)  # with the models
         self.daylight = self._compare_with_models(clear_only=False)
         self.clear = self._compare_with_models(clear_only=True)
 
@@ -118,16 +122,36 @@ class Facts:
             results.append(reduce(known) if len(known) > 0 else np.nan)
         return np.array(results)
 
+    def _parts(self, key: parts.Key) -> list[Part]:
+        """Cut the span as `parts.cut` does. If no edit matters, its one part is all of it."""
+        with self._source.reading() as tx:
+            found = parts.cut(tx, self.station, self.start, self.end, key)
+            versions = parts.cut(tx, self.station, self.start, self.end, lambda version: [key(version)])
+        if len(versions) > 1:
+            return found
+        station = versions[0].station if versions else self.station
+        return [] if key(station) is None else [Part(self.start, self.end, station)]
+
+    def dates_of(self, part: Part) -> str:
+        """Give the words with which to add a part's dates to a sentence, or none if it is the whole span."""
+        return "" if (part.start, part.end) == (self.start, self.end) else f", from {part.dates}"
+
     def _air_by_month(self) -> Floats:
-        air = self.station.first("temp_air")
-        if air is None:
-            return np.full(len(self.month_names), np.nan)
-        return span.means(self._source, self.months, [air.name], 0)[air.name]
+        integral, seconds = np.zeros((2, len(self.month_names)))
+        for start, end, version in self._parts(_thermometer):
+            name = str(_thermometer(version))
+            edges = np.unique(np.clip(self.months, start, end))
+            months = np.searchsorted(self.months, edges[1:]) - 1
+            with self._source.reading() as tx:
+                air = grid.aggregates(tx, edges, [name])[name]
+            integral[months] += np.nan_to_num(air.mean) * air.seconds
+            seconds[months] += air.seconds
+        return ratio(integral, seconds)
 
     def _compare_with_models(self, clear_only: bool) -> Comparison | None:
-        if pyranometer := self.station.pyranometer:
+        if (part := self.compared) and (pyranometer := part.station.pyranometer):
             with suppress(InputError):  # it has no records then, or only daily ones
-                return compare(self._source, self.station, pyranometer, self.start, self.end, clear_only)
+                return compare(self._source, part.station, pyranometer, part.start, part.end, clear_only)
         return None
 
     def _collector(self, collector: Collector) -> CollectorFacts:
@@ -140,14 +164,17 @@ class Facts:
         if collector.water_tank:
             by_day["peak"] = self._daily_peak(name)
 
+        found = self._parts(parts.collector(name))
         hours = np.arange(self.start, self.end + 1, HOUR_S)
         keys: list[grid.Key] = [(name, "power"), (name, "irradiance"), (name, "temperature"), collector.ambient]
         power, irradiance, fluid, air = span.means(self._source, hours, keys, _LEAST_COVERAGE).values()
         [estimated] = span.means(self._source, hours, [(name, "power_estimated")], least=0).values()
         is_measured = np.isclose(np.nan_to_num(estimated), 0)
         is_usable = (irradiance > STRONG_SUN) & (power > 0) & is_measured
+        is_usable &= (hours[:-1] >= found[-1].start) & (hours[1:] <= found[-1].end)
         return CollectorFacts(
             collector=collector,
+            parts=found,
             by_day=by_day,
             by_month=by_month,
             reduced_temperature=ratio(fluid - air, irradiance)[is_usable],
@@ -172,6 +199,11 @@ class Facts:
                     [flag_name] = flag_names(flag)
                     channel.flags[flag_name] += int(np.count_nonzero(flags & flag))
         return channels
+
+
+def _thermometer(station: Station) -> str | None:
+    air = station.first("temp_air")
+    return air.name if air else None
 
 
 def _whole_days(station: Station, stored: tuple[int, int] | None, start: float, end: float) -> tuple[int, int]:

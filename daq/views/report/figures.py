@@ -72,15 +72,16 @@ def figures(facts: Facts) -> Iterator[Drawn]:
     """Draw each figure that the station has data for."""
     if np.isfinite(facts.irradiation).any():
         yield Drawn("irradiation", "Global irradiation by day.", _irradiation_by_day(facts))
+    dates = facts.dates_of(facts.compared) if facts.compared else ""
     if facts.daylight and len(facts.daylight.time) > 0:
-        caption = "The clearest, a middling and the dullest day, beside the models."
+        caption = f"The clearest, a middling and the dullest day, beside the models{dates}."
         yield Drawn("day-curves", caption, _day_curves(facts, facts.daylight))
-    if facts.clear and len(facts.clear.time) > 0:
-        caption = "Measured against predicted irradiance, under clear skies."
+    if facts.compared and facts.clear and len(facts.clear.time) > 0:
+        caption = f"Measured against predicted irradiance, under clear skies{dates}."
         yield Drawn("one-to-one", caption, _against_models(facts.clear))
-        model = facts.station.clear_sky.model
-        caption = f"Residuals of the {model} model under clear skies, by irradiance, hour and month."
-        yield Drawn("residuals", caption, _residuals(facts, facts.clear))
+        model = facts.compared.station.clear_sky.model
+        caption = f"Residuals of the {model} model under clear skies, by irradiance, hour and month{dates}."
+        yield Drawn("residuals", caption, _residuals(facts, facts.clear, model))
     for totals in facts.collectors:
         if np.isfinite(totals.by_day["q"]).any():
             yield from _collector_figures(facts, totals)
@@ -92,7 +93,7 @@ def _collector_figures(facts: Facts, totals: CollectorFacts) -> Iterator[Drawn]:
     models = {"predicted": by_day["q_predicted"], "clear sky": by_day["q_clear"]}
     figure = _by_day(facts, "Q (MJ)", _bars_by_grade(totals, by_day["q"]), models)
     yield Drawn(f"{name}-heat", f"Heat Q of {name} by day.", figure)
-    yield Drawn(f"{name}-efficiency", *_performance(totals))
+    yield Drawn(f"{name}-efficiency", *_performance(totals, facts.dates_of(totals.parts[-1])))
     if np.isfinite(by_day["solar_fraction"]).any():
         figure = _by_day(facts, "Solar fraction (%)", _bars_by_grade(totals, 100 * by_day["solar_fraction"]), models={})
         yield Drawn(f"{name}-solar-fraction", f"Solar fraction of {name} by day.", figure)
@@ -207,9 +208,9 @@ def _against_models(data: Comparison) -> Any:
     return figure
 
 
-def _residuals(facts: Facts, data: Comparison) -> Any:
+def _residuals(facts: Facts, data: Comparison, model: str) -> Any:
     figure, (by_size, by_hour, by_month) = _new_figure(3, sharey=True)
-    residual = data.models[facts.station.clear_sky.model] - data.measured
+    residual = data.models[model] - data.measured
     by_size.scatter(data.measured, residual, **_MANY_DOTS)
     by_size.set(xlabel="Measured (W/m²)", ylabel="Model − measured (W/m²)")
 
@@ -229,10 +230,10 @@ def _residuals(facts: Facts, data: Comparison) -> Any:
     return figure
 
 
-def _performance(totals: CollectorFacts) -> tuple[str, Any]:
+def _performance(totals: CollectorFacts, dates: str) -> tuple[str, Any]:
     """Draw the efficiency curve, beside Q against its prediction if there is one. Gives a caption too."""
     name = totals.collector.name
-    efficiency = f"efficiency in hours with over {STRONG_SUN} W/m² and no estimated heat"
+    efficiency = f"efficiency in hours with over {STRONG_SUN} W/m² and no estimated heat{dates}"
     if not np.isfinite(totals.by_day["q_predicted"]).any():
         figure, [curve] = _new_figure()
         _efficiency_curve(curve, totals)

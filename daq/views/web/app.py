@@ -14,7 +14,7 @@ from urllib.parse import urlsplit
 
 import orjson
 
-from daq.analysis.curves import extent
+from daq.analysis.span import extent
 from daq.common.clock import Clock
 from daq.common.constants import DAY_S, HOUR_S
 from daq.common.errors import DaqError, InputError
@@ -127,7 +127,7 @@ class Page:
         query = self._flask.request.args
         calendar = status.station.calendar
         with open_source(status.station) as source, source.reading() as tx:
-            oldest, newest = extent(tx) or (status.now, status.now)
+            oldest, newest = extent(tx, status.now) or (status.now, status.now)
 
         if query.get("to"):
             end = int(calendar.parse(query["to"], whole_day=True))

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from daq.analysis import curves
+from daq.analysis import curves, parts
 from daq.collectors.base import Collector
 from daq.collectors.basis import Basis
 from daq.common.arrays import Floats, Ints
@@ -51,7 +51,8 @@ _USUAL_MAP_S = 31 * DAY_S  # … this much
 
 def charts(tx: Transaction, status: Status, start: int, end: int, today: Today | None) -> dict[str, Any]:
     """Give the charts of a span. With `today`, the clear sky runs on to the evening."""
-    station = status.station
+    is_live = start <= status.now <= end
+    station = status.station.over(start, end) if is_live else parts.as_it_was(tx, status.station, start, end)
     calendar = station.calendar
     drawn = _line_charts(tx, station, start, end, today)
     for collector in station.collectors.values():
@@ -61,21 +62,22 @@ def charts(tx: Transaction, status: Status, start: int, end: int, today: Today |
     last_midnight = calendar.next_edge(end - 1, "day")
     if last_midnight - first_midnight > _LONGEST_WITHOUT_HEAT_S:
         days = calendar.edges(first_midnight, last_midnight, "day")
-        heat = [_heat_by_day(tx, status, name, days) for name in station.collectors]
+        heat = [_heat_by_day(tx, status, collector, days) for collector in station.collectors.values()]
         drawn = drawn[:_CHARTS_BEFORE_HEAT] + heat + drawn[_CHARTS_BEFORE_HEAT:]
     range_ms = [(edge + calendar.offset(edge)) * MS_PER_S for edge in (start, end)]
-    return {"charts": drawn, "range": range_ms, "zone": str(station.site.timezone)}
+    return {"charts": drawn, "range": range_ms, "zone": parts.zones(tx, station, start, end)}
 
 
 def heat_map(tx: Transaction, station: Station, name: str, start: int, end: int) -> dict[str, Any]:
     """Give a series by day and hour: the one labelled `name`, or else the pyranometer's, or else the first."""
+    if end - start < _SHORTEST_MAP_S:
+        start = end - _USUAL_MAP_S
+    station = parts.as_it_was(tx, station, start, end)
     series_by_label = {_label(series): series for series in plotted_series(station)}
     labels = list(series_by_label)
     if name not in labels:
         name = station.pyranometer.name if station.pyranometer else labels[0]
     series = series_by_label[name]
-    if end - start < _SHORTEST_MAP_S:
-        start = end - _USUAL_MAP_S
     days, cells = curves.by_day_and_hour(tx, station, series, start, end)
     unit = _axes_of(station, series).unit
     return {"days": days, "cells": cells.astype(np.float32), "name": name, "unit": unit, "names": labels}
@@ -110,7 +112,7 @@ def _line_charts(tx: Transaction, station: Station, start: int, end: int, today:
     today_is_horizontal = station.pyranometer is not None and station.pyranometer.quantity == "ghi"
     lines: dict[_Axes, list[dict[str, Any]]] = {axes: [] for axes in _FIRST_CHARTS}
     notes = {}
-    for finest_step_s, group in _series_by_finest_step(station).items():
+    for finest_step_s, group in _series_by_finest_step(station, start, end).items():
         edges, means = curves.curves(tx, station, group, start, end, finest_step_s)
         for series in group:
             name, field = series
@@ -128,13 +130,15 @@ def _line_charts(tx: Transaction, station: Station, start: int, end: int, today:
     ]
 
 
-def _series_by_finest_step(station: Station) -> dict[int, list[Series]]:
+def _series_by_finest_step(station: Station, start: int, end: int) -> dict[int, list[Series]]:
     """Group the series by the shortest step, in seconds, over which they are averaged."""
     has_tank = any(collector.water_tank for collector in station.collectors.values())
+    versions = [station, *(version.station for version in station.versions(start, end))]
+    predicted = {name for version in versions for name, one in version.collectors.items() if one.has_parameters}
     groups: dict[int, list[Series]] = {}
     for series in plotted_series(station):
         name, field = series
-        if field == "power_predicted" and not station.collectors[name].has_parameters:
+        if field == "power_predicted" and name not in predicted:
             continue
         is_noisy = has_tank and _axes_of(station, series) == _POWER
         groups.setdefault(TANK_POWER_SPAN_S if is_noisy else 1, []).append(series)
@@ -162,13 +166,14 @@ def _step_note(edges: Ints) -> str:
     return f"means of {spell_duration(int(np.median(np.diff(edges))))}"
 
 
-def _heat_by_day(tx: Transaction, status: Status, name: str, days: Ints) -> dict[str, Any]:
+def _heat_by_day(tx: Transaction, status: Status, collector: Collector, days: Ints) -> dict[str, Any]:
     """Give a bar for each day's Q, with the look and the sentence of its grade."""
     station = status.station
+    name = collector.name
     totals = collector_totals(tx, station, name, days, np.diff(days))
     verdicts = [Verdict.of(basis) for basis in totals["q_basis"]]
     coverage = totals["q_coverage"]
-    if days[0] < status.now <= days[-1]:
+    if days[0] < status.now <= days[-1] and name in status.collectors:
         today = int(np.searchsorted(days, status.now)) - 1
         verdicts[today] = status.verdicts[name]
         coverage[today] = status.collectors[name]["q_coverage"]  # of the day so far
@@ -183,7 +188,7 @@ def _heat_by_day(tx: Transaction, status: Status, name: str, days: Ints) -> dict
     return {
         "title": f"Q of {name}, by day",
         "unit": "MJ",
-        "note": _key_to_bars(station.collectors[name], shown, has_pale=bool((is_pale & is_shown).any())),
+        "note": _key_to_bars(collector, shown, has_pale=bool((is_pale & is_shown).any())),
         "lines": lines,
         "pale": is_pale,
         "patterns": [_pattern(verdict) for verdict in verdicts],

@@ -1,9 +1,6 @@
 """`daq publish` and `daq roles`."""
 
 import os
-from collections.abc import Callable
-from contextlib import suppress
-from typing import TYPE_CHECKING
 
 import click
 
@@ -12,9 +9,6 @@ from daq.cli.output import log_to_stderr, progress_bar, say
 from daq.cli.stations import config_option, give_way, the_station_or_last_good
 from daq.common.errors import InputError
 from daq.common.system import on_stop_signal
-
-if TYPE_CHECKING:
-    from daq.station.station import Station
 
 _POSTGRES_SCHEMES = ("postgresql", "postgres")
 _MQTT_SCHEMES = ("mqtt", "mqtts")
@@ -50,29 +44,12 @@ def publish(url: str, once: bool, every: float, resume: bool, replace: bool, sec
         else:
             from daq.publish import postgres
             from daq.publish.sign_in import Claim
+            from daq.views.following import StationFile
 
             claim = Claim.REPLACE if replace else Claim.RESUME if resume else Claim.NONE
-            postgres.keep_published(
-                _following(station), url, claim, repeater, SystemClock(), lambda: progress_bar("Publishing", show=once)
-            )
-
-
-def _following(station: "Station") -> Callable[[], "Station"]:
-    """Make a function that gives the station as its file now is, or as it last was without a mistake."""
-    from daq.station.load import load_station
-
-    last_text = b""
-
-    def current() -> "Station":
-        nonlocal station, last_text
-        with suppress(OSError, InputError):  # the daemon tells of a mistake
-            text = station.file.read_bytes()
-            if text != last_text:
-                last_text = text
-                station = load_station(station.file)
-        return station
-
-    return current
+            clock = SystemClock()
+            current = StationFile(station, clock).current
+            postgres.keep_published(current, url, claim, repeater, clock, lambda: progress_bar("Publishing", show=once))
 
 
 @click.command()

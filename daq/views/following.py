@@ -27,13 +27,13 @@ class FollowingReader:
     def __init__(self, station: Station, clock: Clock) -> None:
         self._clock = clock
         self._station = station
-        self._file = None if station.server else _StationFile(station, clock)
+        self._file = None if station.server else StationFile(station, clock)
         self._reader: StatusReader | None = None
         self._reader_is_for: object = None
 
     def read(self) -> Status:
         if self._file:
-            self._take_edit(self._file.last_good())
+            self._station = self._file.current()
         with open_source(self._station) as source, source.reading() as tx:
             if self._station.server:
                 self._take_published_edit(tx)
@@ -43,27 +43,28 @@ class FollowingReader:
                 self._reader_is_for = description
         return self._reader.read()
 
-    def _take_edit(self, edited: Station) -> None:
-        """Go on by the file, unless it names a new `database`, which a running daemon takes only at its next start."""
-        database = self._station.database
-        if edited.database == database or not daemon_is_running(database):
-            self._station = edited
-
     def _take_published_edit(self, tx: Transaction) -> None:
         if document := catalog.document(tx):
             described = described_station(document, self._station.site.name)
             self._station = dataclasses.replace(described, server=self._station.server)
 
 
-class _StationFile:
+class StationFile:
     """Loads a station's file again whenever it has changed."""
 
     def __init__(self, station: Station, clock: Clock) -> None:
-        self._station = station
+        self._station = self._in_use = station
         self._clock = clock
         self._loaded: tuple[int, ...] = ()  # the file's signature then
 
-    def last_good(self) -> Station:
+    def current(self) -> Station:
+        """Go on by the file, unless it names a new `database`, which a running daemon takes only at its next start."""
+        edited, database = self._last_good(), self._in_use.database
+        if edited.database == database or not daemon_is_running(database):
+            self._in_use = edited
+        return self._in_use
+
+    def _last_good(self) -> Station:
         file = self._station.file
         try:
             status = file.stat()

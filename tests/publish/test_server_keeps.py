@@ -1,5 +1,6 @@
 """A server loses nothing to a database that is new, restored, cloned or another station's."""
 
+import os
 import random
 import shutil
 from contextlib import chdir
@@ -86,7 +87,11 @@ def test_a_running_publisher_follows_a_restore_of_a_backup_that_has_its_token(ur
 
 
 def test_a_running_publisher_follows_the_name_in_the_station_file(url, monkeypatch):
-    between_sendings(monkeypatch, lambda: describe("Roof"), lambda: add_day(2))
+    def edit():
+        describe("Roof")
+        os.utime("station.toml", (0, 0))  # a file that was just written is left to settle
+
+    between_sendings(monkeypatch, edit, lambda: add_day(2))
     daq("publish", url)
     assert names(url) == ["Roof"]
     assert_equal(url, "Roof")

@@ -65,7 +65,7 @@ def to_midnights(calendar: Calendar, start: float, end: float) -> tuple[float, f
 def chunks(tx: Transaction, start: int, end: int) -> Iterator[tuple[int, int]]:
     """Cut (start, end] into spans whose records can be read at once."""
     while start < end:
-        chunk_end = records.chunk_end(tx, start, end)
+        chunk_end = records.wide_chunk_end(tx, start, end)
         yield start, chunk_end
         start = chunk_end
 

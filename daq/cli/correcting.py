@@ -75,6 +75,7 @@ def calibrate(
         return
     since, _ = parse_span(station.calendar, start, None)
     with correcting(station) as (tx, now, recomputer):
+        recomputer.expect_change_of(tx, [channel])
         calibration, until = corrections.calibrate(tx, station, channel, since, now, sensitivity, gain, offset)
     span = f"From {station.calendar.stamp(since)}"
     if math.isfinite(until):
@@ -137,6 +138,7 @@ def _add_note(station: "Station", text: str, masks: tuple[str, ...], start: floa
         if masks and until <= start:
             raise InputError("A mask that begins in the future needs its end. Add --to.")
         new = Note(id=None, start=start, until=until, text=text, masks=masks, entered=now)
+        recomputer.expect_change_of(tx, masks)
         number = corrections.add_note(tx, station, new)
     if masks:
         say(f"Added note {number}. Revised {recomputer.revised} records; `daq note --unmask {number}` undoes that.")

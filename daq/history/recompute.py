@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 
 import numpy as np
 
@@ -69,9 +69,14 @@ class Recomputer:
         # These two are kept from step to step, for as long as each step goes on where the last one ended.
         self._reviser: Reviser | None = None
         self._replay: _Replay | None = None
+        self._channels: Collection[str] | None = None  # to which the one pending change is limited
         self.revised = 0  # records
         self._seconds_left = 0  # of history to go through
         self._most_seconds_left = 0
+
+    def expect_change_of(self, tx: Transaction, channels: Collection[str]) -> None:
+        """Note that the change which is about to be entered concerns only these channels, to spare the others."""
+        self._channels = None if changes.pending(tx) else channels
 
     def finish(self, progress: Callable[[float], None] = lambda _: None) -> None:
         """Work until nothing is pending, and tell `progress` the share done."""
@@ -115,6 +120,8 @@ class Recomputer:
         self._seconds_left = sum(change.until - change.records_at for change in unrevised)
         self._seconds_left += sum(change.until - change.derived_at for change in pending)
         self._most_seconds_left = max(self._most_seconds_left, self._seconds_left)
+        if len(unrevised) > 1 and self._channels is not None:
+            self._channels = self._reviser = None
         if unrevised:
             first = min(unrevised, key=lambda change: change.records_at)
             self._revise(tx, first.records_at, first.until)
@@ -127,7 +134,7 @@ class Recomputer:
 
     def _revise(self, tx: Transaction, start: int, until: int) -> None:
         if self._reviser is None or self._reviser.position != start:
-            self._reviser = Reviser(self._station, tx, start)
+            self._reviser = Reviser(self._station, tx, start, self._channels)
         record_until = math.inf
         if daemon_is_running(self._database.path):  # it records what comes after its own position
             record_until = catalog.state(tx).recorded_until or 0
@@ -190,7 +197,7 @@ class _Replay:
         """Go on to `until`: an hour at a time where samples are read, and else a chunk of whole hours."""
         while self.position < until:
             start = self.position
-            end = records.chunk_end(tx, start, until)
+            end = records.wide_chunk_end(tx, start, until)
             readings = {}
             if self._needs_samples and _has_samples(tx, start, end):
                 end = min(self._calendar.next_edge(start, "hour"), until)

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 
 import numpy as np
 
@@ -47,10 +47,12 @@ class Reviser:
     """Makes the records again, going forward from `start`, which is on the hour, in steps that fit into memory.
 
     A record is summarised again from its samples. One that has none is recalibrated by way of its raw signal.
+    If only some `channels` have changed, the others' records are left alone where there are no samples.
     """
 
-    def __init__(self, station: Station, tx: Transaction, start: int) -> None:
+    def __init__(self, station: Station, tx: Transaction, start: int, channels: Collection[str] | None = None) -> None:
         self._station = station = versions.dated(tx, station)
+        self._channels = None if channels is None else {*channels, *quality.compared_with(station, channels)}
         self._calendar = station.calendar
         self.position = self._calendar.start_of(start - quality.memory(station), "hour")  # how far it has come
         self.pipeline = Pipeline(station, tx, self.position)
@@ -73,7 +75,8 @@ class Reviser:
         start = max(self.position, self._calendar.start_of(resumes, "hour"))
         one_hour = self._calendar.next_edge(start, "hour")
         no_samples_until = _at_most(_second_before_sample(tx, start), until)
-        one_chunk = self._calendar.start_of(records.chunk_end(tx, start, no_samples_until), "hour")
+        chunk_end = records.chunk_end if self._channels is None else records.wide_chunk_end
+        one_chunk = self._calendar.start_of(chunk_end(tx, start, no_samples_until), "hour")
         return start, min(max(one_hour, one_chunk), until)
 
     def _remake_next_span(
@@ -83,7 +86,7 @@ class Reviser:
         start, end = self._next_span(tx, until)
         self.position = end
         readings = self.pipeline.readings(samples.read(tx, start * MS_PER_S, end * MS_PER_S))
-        old = records.load(tx, start, end)
+        old = records.load(tx, start, end, None if readings else self._channels)
         new = {name: stored.copy() for name, stored in old.items()}
 
         samples_from = catalog.state(tx).samples_from or -math.inf

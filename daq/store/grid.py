@@ -46,7 +46,7 @@ def aggregates(
         else:
             unread.append(key)
     while unread and start < end:
-        chunk_end = records.chunk_end(tx, start, end)
+        chunk_end = records.wide_chunk_end(tx, start, end)
         for key, table in _read(tx, start, chunk_end, unread, fields):
             totals[key].add(table, start, chunk_end, *_column_of(key))
         start = chunk_end

@@ -19,6 +19,7 @@ from daq.store.schema import BANK_SIZE, RECORD_FIELDS, channels, origins, record
 from daq.store.source import Source
 
 _ROWS_PER_CHUNK = 3000  # that are read at a time
+_MOST_BANKS_PER_CHUNK = 16  # bounds the memory of a chunk that is made longer for a wide station
 _LEAST_ROWS_FOR_LITERALS = 500  # from here on, a statement that is made for the occasion pays
 _IS_CODE = [field in ("flags", "origin") for field in RECORD_FIELDS]
 _FARTHEST_S = 2**40  # from 1970; it stands for an open end of a span
@@ -340,6 +341,15 @@ def chunk_end(tx: Transaction, start: int, end: int, rows: int = _ROWS_PER_CHUNK
     """Find how far from `start`, and at most to `end`, there are few enough records to read at once."""
     limit = tx.scalar(_nth_time, start=start, skip=rows)
     return int(end if limit is None else min(limit, end))
+
+
+def wide_chunk_end(tx: Transaction, start: int, end: int) -> int:
+    """Find a `chunk_end` that is as many records of each channel away in a wide station as in a narrow one.
+
+    This suits reading a few fields or a few channels.
+    """
+    banks = len(_banks(catalog.channels(tx).values()))
+    return chunk_end(tx, start, end, _ROWS_PER_CHUNK * min(max(banks, 1), _MOST_BANKS_PER_CHUNK))
 
 
 def first_after(tx: Transaction, time: int) -> int | None:

@@ -7,6 +7,7 @@ lacks get ids that it will never use. So the database's own ids always hold on t
 
 import json
 from collections.abc import Collection
+from itertools import compress
 from typing import Any, NamedTuple
 
 from sqlalchemy import Table, select
@@ -57,6 +58,10 @@ def _key(table: Table) -> list[str]:
 
 def _of(alias: str, names: Collection[str]) -> str:
     return ", ".join(f"{alias}.{name}" for name in names)
+
+
+def _within(alias: str, hours: range) -> str:
+    return f"{alias}.time > {hours.start * HOUR_S} AND {alias}.time <= {hours.stop * HOUR_S}"
 
 
 def _slot(slot: int) -> list[str]:
@@ -295,16 +300,21 @@ class Kept:
         in_hours = f"hour >= {hours.start} AND hour < {hours.stop}"
         if not self._run(f"SELECT FROM daq.touched WHERE station = {self._kept} AND {in_hours}").rowcount:
             return
-        is_kept = f"k.station = {self._kept} AND k.time > {hours.start * HOUR_S} AND k.time <= {hours.stop * HOUR_S}"
-        is_changed = f"""{_HOUR.replace("time", "k.time")} IN (
-            SELECT hour FROM daq.touched WHERE {self._both} AND {in_hours}
-            GROUP BY hour HAVING min(stamp) <> max(stamp))"""  # by the database, since it took over
+        # The server has no statistics of rows that it has just been given, and would compare each with every other.
+        self._run("SET LOCAL enable_nestloop = off; SET LOCAL jit = off")
+        changed = self._run(  # by the database, since it took over
+            f"SELECT hour FROM daq.touched WHERE {self._both} AND {in_hours} "
+            "GROUP BY hour HAVING min(stamp) <> max(stamp)"
+        )
+        is_changed = f"{_HOUR.replace('time', 'k.time')} = ANY('{{{','.join(str(hour) for (hour,) in changed)}}}')"
+        is_kept = f"k.station = {self._kept} AND {_within('k', hours)}"
+        is_own = f"own.station = {self._live} AND {_within('own', hours)}"
+        counts = ", ".join(f"count(flags_{slot})" for slot in range(BANK_SIZE))
+        records_by_slot = self._run(f"SELECT {counts} FROM daq.records AS k WHERE {is_kept}").fetchone()
         for table in server.PARTITIONED:
-            pairs = (
-                f"{is_kept} AND own.station = {self._live} AND ({_of('k', _key(table))}) = ({_of('own', _key(table))})"
-            )
+            pairs = f"{is_kept} AND {is_own} AND ({_of('k', _key(table))}) = ({_of('own', _key(table))})"
             if table is schema.records:
-                for slot in range(BANK_SIZE):
+                for slot in compress(range(BANK_SIZE), records_by_slot):
                     self._lay_slot_over(slot, pairs, is_changed)
             else:
                 self._lay_derived_over(table, pairs, is_changed)

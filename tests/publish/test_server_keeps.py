@@ -6,6 +6,7 @@ import shutil
 from contextlib import chdir
 from pathlib import Path
 
+import pandas as pd
 import psycopg
 import pytest
 
@@ -252,3 +253,19 @@ def test_no_order_of_imports_backups_and_restores_of_either_side_costs_the_serve
         assert names(url) == ["Test"], step
         assert set(before) < set(readings(url)), step
         assert set(export().time) <= set(export("--server", url).time), step
+
+
+@pytest.mark.long
+def test_ten_days_of_minutes_that_both_have_are_joined_in_seconds(url):
+    def add_minutes():
+        times = pd.date_range("2026-04-01T00:01Z", periods=10 * 1440, freq="1min")
+        pd.DataFrame({"time": times, "poa": 0, "air": 20, "tank": 40}).to_csv("minutes.csv", index=False)
+        daq("import", "minutes.csv")
+
+    add_minutes()
+    publish(url)
+    before = readings(url)
+    restore("backup.db")
+    add_minutes()
+    publish(f"{url}?options=-c%20statement_timeout%3D5s")
+    assert readings(url) == before

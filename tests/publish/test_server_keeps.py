@@ -74,12 +74,12 @@ def test_the_server_keeps_what_a_restored_or_new_database_lacks_until_it_is_repl
 
 
 def test_a_running_publisher_follows_a_restore_of_a_backup_that_has_its_token(url, monkeypatch):
-    def swap_by_rename():
+    def go_back():
         assert len(readings(url)) == 2 * DAY
-        restore("nightly.db")
+        daq("restore", "nightly.db")
 
     between_sendings(
-        monkeypatch, lambda: daq("backup", "nightly.db"), lambda: add_day(2), swap_by_rename, lambda: add_day(3)
+        monkeypatch, lambda: daq("backup", "nightly.db"), lambda: add_day(2), go_back, lambda: add_day(3)
     )
     daq("publish", url)
     assert len(readings(url)) == 3 * DAY

@@ -1,7 +1,8 @@
 """Settles by which version of the station file an import is judged.
 
-Days before the first or after the last stored day take today's file. The days between keep their version, which
-gains only the imported channels that it lacks, and the collectors that they make possible.
+Days before the first or after the last stored day take today's file, the earlier ones with the first day's zone. The
+days between keep their version, which gains only the imported channels that it lacks, and the collectors that they
+make possible.
 """
 
 import math
@@ -27,15 +28,20 @@ class Admission:
         self._now = now
         self._calendar = versions.dated(tx, station).calendar
         self._first = self._last = now  # of the stored days
+        self._earlier = self._today  # for the days before them
         if stored := records.span(tx, -math.inf, now):
             self._first = self._calendar.start_of(stored[0], "day")
             self._last = self._calendar.next_edge(stored[1] - 1, "day")
+            # Another zone would move the midnight at which the first stored day begins, and so change its totals.
+            for first in versions.spans(tx, self._first, self._last)[:1]:
+                zone = {"timezone": first.meaning["station"]["timezone"]}
+                self._earlier = self._today | {"station": self._today["station"] | zone}
 
     def admit(self, tx: Transaction, start: float, end: float) -> bool:
         """Prepare for rows in (start, end]. Returns whether a version has changed."""
         new = []
         if start < self._first:
-            new.append(Span(-math.inf, self._first, self._today))
+            new.append(Span(-math.inf, self._first, self._earlier))
         if end > self._last:
             new.append(Span(self._last, math.inf, self._today))
         has_changed = False

@@ -12,6 +12,8 @@ import numpy as np
 
 from daq.common.constants import DAY_S
 from daq.common.errors import InputError
+from daq.common.system import clock_is_synchronised
+from daq.history import leaps
 from daq.history.recompute import Recomputer, mark_changed
 from daq.station.calibration import Calibration
 from daq.station.meaning import edits, is_same, meaning_of
@@ -47,7 +49,8 @@ def open_history(station: Station, now: float, needs_file: bool = True) -> Itera
         with database.writing() as tx:
             is_the_daemons_job = daemon_is_running(station.database) and bool(catalog.document(tx))
             if not is_the_daemons_job:
-                loading.register(tx, station, now)
+                since = leaps.time_for_commands(tx, station, now, bool(clock_is_synchronised()))
+                loading.register(tx, station, since)
         if is_the_daemons_job and needs_file:
             _wait_until_loaded(database, station)
         with database.reading() as tx:

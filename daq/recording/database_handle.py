@@ -8,7 +8,7 @@ from pathlib import Path
 
 from daq.common.clock import Clock
 from daq.common.constants import HOUR_S, MS_PER_S
-from daq.recording import leaps
+from daq.history import leaps
 from daq.station.calibration import Calibration
 from daq.station.station import Station
 from daq.store import backup, catalog, journal, loading, memos, samples
@@ -107,7 +107,8 @@ class DatabaseHandle:
                 database.verify()
             with database.writing() as tx:
                 stored = _read_state(tx, station, now, is_verified=is_small)
-                events = self._register(tx, station, clock)
+                # A scan that falls due while the file is opened is already taken by this station file.
+                events = self._register(tx, station, now, clock)
                 catalog.set_state(tx, is_open=True)
                 memos.put(tx, IS_A_COPY, "")
                 self._restore_calibrations(tx, station, now)
@@ -122,12 +123,12 @@ class DatabaseHandle:
     def load(self, station: Station, clock: Clock) -> None:
         """Enter the station in the open database: after an edit, or again when the clock has gone back."""
         with self.database.writing() as tx:
-            events = self._register(tx, station, clock)
+            events = self._register(tx, station, clock.now(), clock)
         _log(events)
 
-    def _register(self, tx: Transaction, station: Station, clock: Clock) -> list[Event]:
+    def _register(self, tx: Transaction, station: Station, now: float, clock: Clock) -> list[Event]:
         last_event = journal.last_number(tx)
-        time = leaps.time_for_edits(tx, station, clock.now(), bool(clock.is_synchronised()))
+        time = leaps.time_for_edits(tx, station, now, bool(clock.is_synchronised()))
         loading.register(tx, station, time)
         self.loaded_at = time
         return journal.since(tx, last_event)

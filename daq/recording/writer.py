@@ -11,7 +11,7 @@ from daq.acquire.serials import SerialNumbers
 from daq.common.clock import Clock, SystemClock
 from daq.common.constants import MS_PER_S
 from daq.common.system import resident_memory
-from daq.recording import leaps
+from daq.history import leaps
 from daq.recording.arrivals import Arrivals
 from daq.recording.backlog import Backlog
 from daq.recording.clock_monitor import ClockMonitor, ClockState

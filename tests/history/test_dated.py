@@ -1,6 +1,7 @@
 """An edit of the station file holds from when it is loaded. Only `daq recompute` applies it to the past."""
 
 import copy
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,6 +10,8 @@ from pytest import approx
 
 import daq as api
 from daq.history import corrections
+from daq.station.load import load_station
+from daq.store.database import Database
 from tests.history.rig import (
     CHANNELS,
     ROOF,
@@ -111,6 +114,23 @@ def test_an_import_outside_the_stored_days_takes_todays_file_and_one_between_the
     assert "collectors.roof.water_mass = 300" in said
 
 
+def test_an_import_of_earlier_days_after_a_new_zone_leaves_the_first_day_whole():
+    before = three_days()
+    configure(site={"timezone": "+09:00"})
+    import_rows(day_rows("2025-03-16", 2))
+    assert by_day().sun_sum.tolist() == approx([before.sun_sum.iloc[0]] * 5)
+
+
+def test_a_command_whose_clock_is_behind_gives_the_past_no_new_version(monkeypatch):
+    monkeypatch.setattr(corrections, "clock_is_synchronised", lambda: False)
+    three_days()
+    configure(water_mass=300)
+    with corrections.open_history(load_station(Path("station.toml")), at("2025-02-01T00:00Z")):
+        pass
+    daq(*MASK)
+    assert by_day().roof_q.tolist() == approx([Q] * 3, rel=0.01)
+
+
 def test_an_imported_channel_brings_its_collector_to_old_days_and_changes_no_other_result():
     before = three_days()
     second = ROOF | {"tank": ["other"], "water_mass": 75}
@@ -190,6 +210,27 @@ def test_only_an_edit_of_the_conversion_ends_a_correction_and_says_so(edit, valu
         bench.scan_for(120)
     assert samples().tank.iloc[[0, -1]].tolist() == [97.5, value]
     assert ("ends the correction" in events("calibration")[-1]) == ("gain" in edit)
+
+
+def test_a_command_whose_clock_is_behind_moves_no_sensor_into_the_past(monkeypatch):
+    monkeypatch.setattr(corrections, "clock_is_synchronised", lambda: False)
+    bench = thermometer().run(120)
+    bench.channels["tank"]["sensor"]["gain"] = 0.5
+    bench.run(120)
+    before = daq("calibrate", "tank").stdout
+    with corrections.open_history(bench.station, at("2025-02-01T00:00Z")):
+        pass
+    assert daq("calibrate", "tank").stdout == before
+
+
+def test_a_scan_that_falls_due_during_the_start_has_the_new_sensor(monkeypatch):
+    bench = thermometer().run(120)
+    bench.channels["tank"]["sensor"]["gain"] = 0.5
+    bench.clock.advance(59)
+    monkeypatch.setattr(Database, "verify", lambda _: bench.clock.advance(2))
+    with bench.running():
+        bench.daemon.run_due()
+    assert samples().tank.tolist() == [99, 99, 49.5]
 
 
 def test_a_trial_file_does_not_reach_the_running_daemon(monkeypatch):

@@ -3,7 +3,7 @@
 from daq.common.constants import MINUTE_S, MS_PER_S
 from daq.history.revise import data_resumes
 from daq.station.station import Station
-from daq.store import catalog, memos, records, samples
+from daq.store import catalog, imports, memos, records, samples
 from daq.store.database import Transaction
 
 _SHORTEST_LEAP_S = 10 * MINUTE_S
@@ -33,6 +33,14 @@ def time_for_edits(tx: Transaction, station: Station, now: float, is_synchronise
     if is_synchronised or (_leap_s(tx, station, now) > 0 and _last_data(tx, now) is not None):
         return now
     return max(now, (samples.newest(tx) or 0) / MS_PER_S, catalog.state(tx).recorded_until or 0)
+
+
+def time_for_commands(tx: Transaction, station: Station, now: float, is_synchronised: bool) -> float:
+    """Give `time_for_edits`, but not before any rows that were already past when they were imported."""
+    if is_synchronised:
+        return now
+    imported_until = [min(entry.until, entry.entered) for entry in imports.entries(tx, "stored")]
+    return max([time_for_edits(tx, station, now, is_synchronised), *imported_until])
 
 
 def _leap_s(tx: Transaction, station: Station, now: float) -> float:

@@ -349,7 +349,7 @@ def wide_chunk_end(tx: Transaction, start: int, end: int) -> int:
     This suits reading a few fields or a few channels.
     """
     banks = len(_banks(catalog.channels(tx).values()))
-    return chunk_end(tx, start, end, _ROWS_PER_CHUNK * min(max(banks, 1), _MOST_BANKS_PER_CHUNK))
+    return chunk_end(tx, start, end, rows=_ROWS_PER_CHUNK * min(max(banks, 1), _MOST_BANKS_PER_CHUNK))
 
 
 def first_after(tx: Transaction, time: int) -> int | None:

@@ -97,6 +97,7 @@ def test_the_size_of_the_chunks_changes_nothing(monkeypatch):
     Bench(NOON, HEATER_CHANNELS, signals, bulk(), collectors={"roof": HEATER}).run(3 * 3600)
     whole = [export("--stats", "--every", every) for every in ("record", "hour", "day")]
     monkeypatch.setattr(records, "chunk_end", partial(records.chunk_end, rows=17))
+    monkeypatch.setattr(records, "_ROWS_PER_CHUNK", 17)
     for every, expected in zip(("record", "hour", "day"), whole, strict=True):
         pd.testing.assert_frame_equal(export("--stats", "--every", every), expected, atol=2e-6)
 

@@ -78,9 +78,7 @@ def test_a_running_publisher_follows_a_restore_of_a_backup_that_has_its_token(ur
         assert len(readings(url)) == 2 * DAY
         daq("restore", "nightly.db")
 
-    between_sendings(
-        monkeypatch, lambda: daq("backup", "nightly.db"), lambda: add_day(2), go_back, lambda: add_day(3)
-    )
+    between_sendings(monkeypatch, lambda: daq("backup", "nightly.db"), lambda: add_day(2), go_back, lambda: add_day(3))
     daq("publish", url)
     assert len(readings(url)) == 3 * DAY
     assert len(events("server")) == 1

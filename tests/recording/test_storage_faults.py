@@ -204,8 +204,9 @@ def test_a_backup_beside_the_daemon_restores_by_the_manuals_steps():
         bench.scan_for(10)
     assert sorted(path.name for path in Path().glob("*backup*")) == ["backup.db"]
     spoil(0)
-    steps = (ROOT / "docs/unattended.md").read_text().partition("To restore")[2].split("```")[1].splitlines()[1:]
-    subprocess.run("\n".join(line for line in steps if "systemctl" not in line), shell=True, check=True)
+    steps = (ROOT / "docs/backups.md").read_text().partition("## Restoring")[2].split("```")[1].splitlines()[1:]
+    [step] = [line for line in steps if "systemctl" not in line]
+    daq(*step.split()[1:])
     assert samples().equals(before)
     bench.run(40)
     assert export("--stats").x_count.tolist() == [60, 60, 50]

@@ -12,8 +12,8 @@ from daq.common.clock import Clock
 from daq.common.errors import DaqError
 from daq.station.station import Station
 from drivers.common.base import DeviceError
-from drivers.common.links import PortBusyError
 from drivers.common.ports import PortDriver
+from drivers.common.serial_ports import PortBusyError
 
 _SHORTEST_TIMEOUT_S = 0.03
 _SILENT_SHARE = 0.4  # of the time until another device is due, which a silent one may use

@@ -28,10 +28,10 @@ from daq.store import loading
 from daq.store.database import Database, StoreError
 from drivers.common import units
 from drivers.common.base import DeviceError, Sample
-from drivers.common.links import PortBusyError
 from drivers.common.loggers import Logger
 from drivers.common.ports import PortDriver
 from drivers.common.registers import Decodings, HasRegisters
+from drivers.common.serial_ports import PortBusyError
 
 _INDENT = (0, 0, 0, 2)  # top, right, bottom, left
 _CHECK_SUN = "Check the sensitivity and polarity, the station's latitude and longitude, and the computer's clock."

@@ -100,6 +100,11 @@ class Driver(ABC):
         self.identity = ""  # what the device says it is
         self.serial = ""  # what tells it from others, if anything does
 
+    @property
+    def lessons(self) -> list[str]:
+        """Say in sentences what the driver has learnt that the device needs."""
+        return []
+
     @abstractmethod
     def poll(self, timeout: float) -> Sequence[Sample]:
         """Read one sample per input, in order, waiting at most `timeout` seconds for each reply.

@@ -7,12 +7,12 @@ import socket
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 import serial
 
 from drivers.common.base import DeviceError, Fault
+from drivers.common.serial_ports import explain
 
 T = TypeVar("T")
 
@@ -39,10 +39,6 @@ class Line(NamedTuple):
         return f"{self.baudrate} baud 8{self.parity}{self.stopbits}"
 
 
-class PortBusyError(DeviceError):
-    """Another program holds the serial port."""
-
-
 class Link(ABC):
     """Carries requests and replies for all the devices on a port. It opens on first use, and again after any loss."""
 
@@ -52,6 +48,8 @@ class Link(ABC):
         self.openings = 0  # of a serial port, after each of which another instrument may be on it
         self.echoes = False  # the adapter has been heard repeating a request
         self.waits_after_silence = True  # for a late reply; a search of many addresses has no time for that
+        self.last_speaker: object = None  # the driver whose request was sent last
+        self.tap: Callable[[str, bytes], None] | None = None  # is given what is "sent" and "heard"
         self._disturbed_at: float | None = None
 
     def exchange(
@@ -213,27 +211,8 @@ class SerialLink(Link):
                 self.openings += 1
         except Exception as error:  # pyserial lets termios.error through, which Windows lacks
             self.close()
-            raise self._explain(error, line) from error
+            raise explain(error, self.name, str(line)) from error
         self._line = line
-
-    def _explain(self, error: Exception, line: Line) -> DeviceError:
-        code = getattr(error, "errno", None)
-        if code in (errno.EAGAIN, errno.EBUSY) or "Access is denied" in str(error):
-            return PortBusyError(
-                Fault.NO_LINK,
-                f"{self.name} is in use by another program. If that is `daq run`, see its readings with "
-                "`daq status`; otherwise stop it.",
-            )
-        if code == errno.ENOENT:
-            present = ", ".join(map(str, sorted(Path("/dev/serial/by-id").glob("*"))))
-            cure = f"Adapters plugged in now: {present}." if present else "Plug in the adapter, or correct `port`."
-            return DeviceError(Fault.NO_LINK, f"{self.name} does not exist. {cure}")
-        if code == errno.EACCES:
-            cure = "Join the group that owns it (`sudo usermod -aG dialout $USER`) and log in again."
-            return DeviceError(Fault.NO_LINK, f"No permission to open {self.name}. {cure}")
-        return DeviceError(
-            Fault.NO_LINK, f"Cannot open {self.name} at {line}: {error}. Check that it is a serial port."
-        )
 
     def close(self) -> None:
         self._port.close()

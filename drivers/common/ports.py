@@ -109,6 +109,7 @@ class PortDriver(Driver):
 
     def exchange(self, request: bytes, take: Callable[[bytes], T | None], timeout: float) -> T:
         """Send `request`, and call `take` with the bytes heard so far until it returns a reply."""
+        self.link.last_speaker = self
         return self.link.exchange(request, take, self.line, timeout, self.settings.echo)
 
     def close(self) -> None:

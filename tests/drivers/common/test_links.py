@@ -4,7 +4,8 @@ from pathlib import Path
 import pytest
 
 from drivers.common.base import DeviceError, Fault
-from drivers.common.links import Line, PortBusyError, SerialLink, TcpLink
+from drivers.common.links import Line, SerialLink, TcpLink
+from drivers.common.serial_ports import PortBusyError
 from drivers.simulators.servers import PtyServer, TcpServer
 from tests.support import Script
 

@@ -21,7 +21,8 @@ from daq.station.load import load_station
 from drivers.common import registry, schema
 from drivers.modbus.registers import Register
 from drivers.simulators.modbus import ModbusDevice
-from drivers.simulators.servers import Instrument, TcpServer
+from drivers.simulators.servers import Instrument
+from tests.instant import TcpServer
 
 ROOT = Path(__file__).parents[1]
 DAQ = (sys.executable, "-m", "daq")
@@ -163,7 +164,7 @@ class Simulated:
         original = load_station(
             write_station("original/station.toml", site, devices=devices, channels=channels, **tables)
         )
-        self.rig = Rig(original, Path(), lambda name, time: self.world(name, time), self.clock)
+        self.rig = Rig(original, Path(), lambda name, time: self.world(name, time), self.clock, instant=True)
 
     @contextmanager
     def running(self):

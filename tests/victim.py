@@ -25,7 +25,7 @@ from daq.store import migrations, samples
 from daq.store.database import Database
 from drivers.modbus.registers import Register
 from drivers.simulators.modbus import ModbusDevice
-from drivers.simulators.servers import TcpServer
+from tests.instant import TcpServer
 
 START = 1782032340  # a minute before an hour's end
 

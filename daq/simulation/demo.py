@@ -24,7 +24,7 @@ def record_span(rig: Rig, start: int, end: int, every: int) -> None:
     devices = {name: dataclasses.replace(device, interval=every) for name, device in rig.station.devices.items()}
     site = dataclasses.replace(rig.station.site, commit_interval=HOUR_S)
     clock = rig.clock = ManualClock(start)
-    with Daemon(dataclasses.replace(rig.station, site=site, devices=devices), clock) as daemon:
+    with rig.hurrying(), Daemon(dataclasses.replace(rig.station, site=site, devices=devices), clock) as daemon:
         while clock.now() < end:
             clock.advance(every)
             rig.tick()

@@ -1,8 +1,9 @@
 """Serves simulators for a station's devices, and writes a copy of its file that points at them."""
 
+import dataclasses
 from collections import defaultdict
-from collections.abc import Sequence
-from contextlib import ExitStack
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, Self
 
@@ -21,6 +22,7 @@ from drivers.common.ports import PortSettings
 from drivers.modbus.driver import ModbusSettings
 from drivers.simulators.faults import WIRE_FAULTS, Faulty
 from drivers.simulators.files import FileInstrument
+from drivers.simulators.habits import INSTANT, NETWORK, SERIAL, Habits
 from drivers.simulators.modbus import ModbusDevice, SmpPyranometer
 from drivers.simulators.servers import Instrument, PtyServer, Server, TcpServer
 
@@ -33,12 +35,16 @@ class Rig:
     """Simulates a station's devices while it is entered. Its `station` is the copy that points at them.
 
     The copy has its own database in `folder`, so real data and real ports are never touched.
+    The instruments take their time as hardware does, unless they are `instant`.
     """
 
-    def __init__(self, original: Station, folder: Path, world: World, clock: Clock, ptys: bool = HAS_PTYS) -> None:
+    def __init__(
+        self, original: Station, folder: Path, world: World, clock: Clock, ptys: bool = HAS_PTYS, instant: bool = False
+    ) -> None:
         self._original = original
         self._folder = folder.absolute()
         self._ptys = ptys
+        self._is_instant = instant
         self.clock = clock
         self.instruments: dict[str, Instrument | FileInstrument] = {}  # by device, as are the next three
         self.wires: dict[str, Faulty] = {}  # of those that are not read through files
@@ -74,7 +80,8 @@ class Rig:
         with ExitStack() as servers, schema.open_toml(self._original.file) as document:
             for number, devices in enumerate(buses.values()):
                 self._serve(servers, devices, self._folder / f"tty{number}")
-            self.tick()
+            with self.hurrying():  # so that the first lines are there when the port is opened
+                self.tick()
             self._redirect(document)
             file.write_bytes((_MARK + tomli_w.dumps(document)).encode())
             self._station = load_station(file)
@@ -83,6 +90,18 @@ class Rig:
 
     def __exit__(self, *exception: object) -> None:
         self._open_servers.close()
+
+    @contextmanager
+    def hurrying(self) -> Iterator[None]:
+        """Have the instruments answer at once for a while, as a clock that runs faster than the real one needs."""
+        usual = {server: server.habits for server in self.servers.values()}
+        for server in usual:
+            server.habits = INSTANT
+        try:
+            yield
+        finally:
+            for server, habits in usual.items():
+                server.habits = habits
 
     def inject(self, faults: Sequence[tuple[str, str]]) -> None:
         """Start those of the faults, each a kind and its target, that are a device's. A `FaultyWorld` has the rest."""
@@ -144,7 +163,8 @@ class Rig:
             return
         wires = [self.wires[device.name] for device in wired]
         on_pty = self._ptys and any(map(_is_on_serial_port, wired))
-        server = PtyServer(wires, link) if on_pty else TcpServer(wires)
+        habits = INSTANT if self._is_instant else _habits_of(wired[0])
+        server = PtyServer(wires, link, habits) if on_pty else TcpServer(wires, habits=habits)
         servers.enter_context(server)
         for device in wired:
             self.servers[device.name] = server
@@ -172,3 +192,12 @@ class Rig:
 
 def _is_on_serial_port(device: Device) -> bool:
     return isinstance(device.settings, PortSettings) and device.settings.port.is_serial
+
+
+def _habits_of(device: Device) -> Habits:
+    """Choose the habits of the real link, whatever the simulator is served on."""
+    settings = device.settings
+    if not isinstance(settings, PortSettings) or settings.port.scheme == "tcp":
+        return NETWORK
+    deaf_s = SERIAL.deaf_s if settings.shares_port else 0  # only on RS-485 does a device turn the line round
+    return dataclasses.replace(SERIAL, baudrate=settings.line.baudrate, deaf_s=deaf_s)

@@ -11,6 +11,8 @@ class Board(Instrument):
     Places without a signal print 0, and pad the line to `count` fields. With a `request`, it prints only when asked.
     """
 
+    boot_message = b"\xfe\x00\x9c\r\nrst:0x1 (POWERON_RESET),boot:0x13\r\nLogger 2.1 starting\r\nFound 3 sensors\r\n"
+
     def __init__(self, fields: Mapping[int | str, Signal], request: bytes = b"", count: int = 0) -> None:
         self.fields = fields
         self.request = request

@@ -26,6 +26,9 @@ class Faulty(Instrument):
         self._late_reply = b""
         self._heard = bytearray()  # by the instrument
 
+    def boot(self) -> bytes:
+        return self.instrument.boot()
+
     def unasked(self) -> bytes:
         return self._spoiled(self.instrument.unasked()) if self.instrument.powered else b""
 

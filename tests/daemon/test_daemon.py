@@ -15,8 +15,8 @@ from daq.station.load import load_station
 from drivers.modbus.driver import ModbusDriver
 from drivers.simulators.dcon import DconModule
 from drivers.simulators.modbus import ModbusDevice
-from drivers.simulators.servers import PtyServer, TcpServer
 from tests.daemon.support import NOON, WORD, counter
+from tests.instant import PtyServer, TcpServer
 from tests.support import HEATER, HEATER_CHANNELS, Bench, at, bulk, daq, export, sql, write_station
 
 

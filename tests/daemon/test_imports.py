@@ -11,8 +11,8 @@ from pathlib import Path
 from daq.common.clock import ManualClock
 from daq.daemon.daemon import Daemon
 from daq.station.load import load_station
-from drivers.simulators.servers import TcpServer
 from tests.daemon.support import WORD, counting, systemd
+from tests.instant import TcpServer
 from tests.servers import free_port
 from tests.support import ROOT, events, sql, write_station
 

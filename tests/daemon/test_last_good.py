@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from drivers.simulators.servers import TcpServer
 from tests.daemon.support import counting, station_on
+from tests.instant import TcpServer
 from tests.support import alarms, daq, events, sql
 
 pytestmark = pytest.mark.usefixtures("undo_what_the_daemon_sets")

@@ -12,8 +12,9 @@ import pytest
 from daq.common.clock import SystemClock
 from daq.daemon.daemon import Daemon
 from daq.station.load import load_station
-from drivers.simulators.servers import Instrument, PtyServer, TcpServer
+from drivers.simulators.servers import Instrument
 from tests.daemon.support import counting, station_on, systemd, wait_for_scans
+from tests.instant import PtyServer, TcpServer
 from tests.support import DAQ, daq, export, sql
 
 

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from drivers.simulators.servers import PtyServer
 from tests.daemon.support import NOON, counter, counting, station_on, systemd, wait_for_scans
+from tests.instant import PtyServer
 from tests.support import DAQ, Bench, alarms, at, daq, events, export, samples
 
 

@@ -18,7 +18,7 @@ from daq.simulation.rig import Rig
 from daq.simulation.world import SimulatedWorld
 from daq.station.load import load_station
 from drivers.simulators.dcon import DconModule
-from drivers.simulators.servers import PtyServer
+from tests.instant import PtyServer
 from tests.support import CMP3, ROOT, Bench, at, bulk, daq, export, write_station
 
 

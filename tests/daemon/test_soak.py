@@ -223,7 +223,7 @@ def soak_in_threads(monkeypatch, rounds, leak_bytes=0):
         return min(looks)
 
     with (
-        Rig(load_station(file), Path(), world, SystemClock()) as rig,
+        Rig(load_station(file), Path(), world, SystemClock(), instant=True) as rig,
         Daemon(rig.station, SystemClock()) as daemon,
         ThreadPoolExecutor(1) as main_thread,
     ):

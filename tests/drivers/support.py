@@ -1,6 +1,7 @@
 """What the drivers' tests share."""
 
-from drivers.simulators.servers import Instrument, PtyServer
+from drivers.simulators.servers import Instrument
+from tests.instant import PtyServer
 from tests.support import driver
 
 

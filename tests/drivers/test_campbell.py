@@ -17,7 +17,8 @@ from drivers.campbell.replies import parse_time
 from drivers.common.base import DeviceError, Fault, Sample
 from drivers.simulators.campbell import CampbellLogger
 from drivers.simulators.modbus import ModbusDevice
-from drivers.simulators.servers import Instrument, TcpServer
+from drivers.simulators.servers import Instrument
+from tests.instant import TcpServer
 from tests.support import alarms, at, channels_of, daq, driver, events, export, sql, write_station
 
 START = at("2026-06-01T10:00Z")

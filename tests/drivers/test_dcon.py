@@ -7,8 +7,8 @@ from pytest import approx
 from drivers.common.base import DeviceError, Fault, Sample
 from drivers.dcon.values import Format
 from drivers.simulators.dcon import DconInput, DconModule
-from drivers.simulators.servers import PtyServer, TcpServer
 from tests.drivers.support import poll_once
+from tests.instant import PtyServer, TcpServer
 from tests.support import Script, driver
 
 EIGHT = b">+05.123+04.153+07.234-02.356+10.000-05.133+02.345+08.234"  # from the I-7018 manual

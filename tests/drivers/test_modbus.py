@@ -13,8 +13,8 @@ from pymodbus.simulator import DataType, SimData, SimDevice
 from drivers.common.base import DeviceError, Fault, Sample
 from drivers.modbus.registers import Register
 from drivers.simulators.modbus import ModbusDevice, SmpPyranometer, crc
-from drivers.simulators.servers import PtyServer, TcpServer
 from tests.drivers.support import poll_once
+from tests.instant import PtyServer, TcpServer
 from tests.support import Script, driver
 
 H = bytes.fromhex

@@ -7,8 +7,8 @@ from pytest import approx
 from drivers.common.base import Fault, Sample
 from drivers.modbus import profile as profiles
 from drivers.simulators.modbus import ModbusDevice
-from drivers.simulators.servers import TcpServer
 from tests.drivers.support import poll_once, values
+from tests.instant import TcpServer
 from tests.support import ROOT, Script, daq, driver, write_station
 
 

@@ -4,8 +4,9 @@ from drivers.common import schema
 from drivers.common.base import Fault, Sample
 from drivers.scpi import ScpiInput, ScpiSettings
 from drivers.simulators.scpi import Keysight
-from drivers.simulators.servers import Instrument, PtyServer
+from drivers.simulators.servers import Instrument
 from tests.drivers.support import faults, poll_once
+from tests.instant import PtyServer
 from tests.support import driver
 
 INPUTS = [{"channel": 105, "range": 0.1}, {"channel": 101, "thermocouple": "K"}, {"channel": 102, "thermocouple": "K"}]

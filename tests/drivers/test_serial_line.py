@@ -7,8 +7,8 @@ from pytest import approx
 from drivers.common.base import DeviceError, Fault
 from drivers.serial_line import fields_in
 from drivers.simulators.board import Board
-from drivers.simulators.servers import PtyServer
 from tests.drivers.support import faults, poll_once, values
+from tests.instant import PtyServer
 from tests.support import Script, driver
 
 

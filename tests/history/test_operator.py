@@ -17,8 +17,8 @@ from daq.daemon.daemon import Daemon
 from daq.station.load import load_station
 from drivers.modbus.registers import Register
 from drivers.simulators.modbus import ModbusDevice
-from drivers.simulators.servers import TcpServer
 from tests.history.rig import ROOF, SITE, Q, by_day, day_rows, import_rows
+from tests.instant import TcpServer
 from tests.servers import Postgres
 from tests.support import at, channels_of, daq, export, sql, write_station
 

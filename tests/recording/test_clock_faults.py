@@ -12,8 +12,8 @@ from daq.common.clock import SOFTWARE_DATE, SystemClock
 from daq.daemon.daemon import Daemon
 from daq.prediction.sky import Sky
 from daq.station.load import load_station
-from drivers.simulators.servers import TcpServer
 from tests.daemon.support import NOON, counting, station_on
+from tests.instant import TcpServer
 from tests.support import Bench, alarms, at, bulk, channels_of, daq, events, export, samples, sql, write_station
 
 

@@ -18,8 +18,8 @@ from daq.common.clock import SystemClock
 from daq.daemon.daemon import Daemon
 from daq.station.load import load_station
 from drivers.modbus.driver import ModbusDriver
-from drivers.simulators.servers import TcpServer
 from tests.daemon.support import NOON, counter, counting, station_on
+from tests.instant import TcpServer
 from tests.support import CMP3, DAQ, ROOT, Bench, alarms, at, bulk, daq, events, export, samples, sql
 
 

@@ -5,7 +5,7 @@ import pytest
 
 from drivers.modbus.registers import Register
 from drivers.simulators.modbus import ModbusDevice, SmpPyranometer
-from drivers.simulators.servers import TcpServer
+from tests.instant import TcpServer
 from tests.support import channels_of, daq, write_station
 
 

@@ -8,8 +8,8 @@ from drivers.simulators.board import Board
 from drivers.simulators.dcon import DconModule
 from drivers.simulators.modbus import ModbusDevice, SmpPyranometer
 from drivers.simulators.scpi import Keysight
-from drivers.simulators.servers import PtyServer, TcpServer
 from tests.drivers.support import Listener
+from tests.instant import PtyServer, TcpServer
 from tests.support import daq, write_station
 
 READING_REQUEST = re.compile(rb"(?s).[\x03\x04].{6}|\r\$..[2M](..)?\r")  # in Modbus RTU, or in DCON

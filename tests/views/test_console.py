@@ -12,7 +12,7 @@ from daq.station.load import load_station
 from daq.views.console import Screen
 from daq.views.status import StatusReader
 from drivers.simulators.dcon import DconModule
-from drivers.simulators.servers import PtyServer, TcpServer
+from tests.instant import PtyServer, TcpServer
 from tests.support import CMP3, Bench, at, bulk, daq, write_station
 from tests.views.support import MORNING, heater, status_of
 

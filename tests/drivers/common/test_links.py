@@ -6,7 +6,7 @@ import pytest
 from drivers.common.base import DeviceError, Fault
 from drivers.common.links import Line, SerialLink, TcpLink
 from drivers.common.serial_ports import PortBusyError
-from drivers.simulators.servers import PtyServer, TcpServer
+from tests.instant import PtyServer, TcpServer
 from tests.support import Script
 
 

@@ -12,7 +12,7 @@ from daq.station.load import load_station
 from drivers.common import schema
 from drivers.common.base import DeviceError
 from drivers.common.ports import Port, PortDriver, PortSettings
-from drivers.simulators.servers import PtyServer
+from tests.instant import PtyServer
 from tests.support import Script, driver, write_station
 
 INPUTS = {"dcon": [0], "modbus": [{"register": 0, "type": "int16"}], "scpi": [101], "serial-line": [0]}

@@ -6,7 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from drivers.simulators.servers import TcpServer
+from tests.instant import TcpServer
 from tests.support import DAQ, ROOT, Script, export, write_station
 
 

@@ -11,15 +11,18 @@ from glob import escape
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
+import numpy as np
+
 from drivers.common import schema
 from drivers.common.base import DeviceError, Fault, Sample
 from drivers.common.loggers import Logger, LoggerSettings, Page, StampedRow, parse_offset
 from drivers.common.tables import columns
+from drivers.common.tables.bare_dates import period_s, stray_dates
 from drivers.common.tables.columns import Column
 from drivers.common.tables.errors import Cure, TableError
 from drivers.common.tables.limits import LONGEST_LINE
-from drivers.common.tables.reader import ReadOptions, TableReader
-from drivers.common.tables.rows import SkippedLine
+from drivers.common.tables.reader import ReadOptions, TableReader, TimedRows
+from drivers.common.tables.rows import NO_CLOCK, RowParser, Skipped, SkippedLine
 from drivers.common.tables.shape import Shape, shape_of
 from drivers.common.tables.source import BYTE_ORDER_MARK, guess_encoding
 from drivers.common.tables.stamps import MS_PER_S, ORDERS
@@ -58,6 +61,14 @@ class _AgedFile(NamedTuple):
     path: Path
 
 
+class _Period(NamedTuple):
+    """The whole day or month for which a line stands."""
+
+    line: int
+    start: float
+    duration: int
+
+
 class _Table(NamedTuple):
     """What some lines of the file hold."""
 
@@ -65,6 +76,8 @@ class _Table(NamedTuple):
     skipped: list[SkippedLine]
     date_order: str | None
     zone: tzinfo = UTC
+    odd_cells: Sequence[SkippedLine] = ()
+    periods: Sequence[_Period] = ()  # of each row, if the file has dates alone
 
 
 class FileDriver(Logger):
@@ -88,7 +101,7 @@ class FileDriver(Logger):
             files = self._named_files()
             newest = files[-1].path if files else self._path
             lines, first_line = _last_lines(newest)
-            rows = self._read(newest, lines, first_line, known_order=None, now=_END_OF_TIME).rows
+            rows = self._read(newest, lines, first_line, Page({}), now=_END_OF_TIME).rows
             if rows:
                 return rows[-1].samples
         return [Sample.missing(Fault.NO_VALUE, "The file has no whole row yet.")] * len(self.inputs)
@@ -116,10 +129,21 @@ class FileDriver(Logger):
         if not lines:
             raise _NoRowYetError
         first_line = page.cursor["line"]
-        table = self._read(file, lines, first_line, known_order=cursor.get("order"), now=now)
+        table = self._read(file, lines, first_line, page, now)
+        if running := [period for period in table.periods if period.start <= now < period.start + period.duration]:
+            # Today's line, and all after it, wait until the day is over.
+            lines, end = _whole_lines(file, page.cursor["offset"], LONGEST_LINE, running[0].line - first_line)
+            if not lines:
+                raise _NoRowYetError
+            table = self._read(file, lines, first_line, page, now)
         for line, reason in table.skipped:
             page.events.append(("bad-record", f"Skipped line {line} of {file.name}: {reason}."))
-        if not page.add_rows(table.rows, now, self.settings.table_interval, table.zone):
+        for line, reason in table.odd_cells:
+            page.events.append(("bad-record", f"Skipped a value in line {line} of {file.name}: {reason}."))
+        if table.periods:
+            for row, period in zip(table.rows, table.periods, strict=True):
+                page.add_rows([row], now, period.duration, table.zone)
+        elif not page.add_rows(table.rows, now, self.settings.table_interval, table.zone):
             raise _NoRowYetError  # a second one will show the interval
         if not self.settings.date_order:
             page.cursor["order"] = table.date_order
@@ -207,9 +231,10 @@ class FileDriver(Logger):
             self.identity = f"{self._shape.format} file"
         return self._shape
 
-    def _read(self, file: Path, lines: list[str], first_line: int, known_order: str | None, now: float) -> _Table:
+    def _read(self, file: Path, lines: list[str], first_line: int, before: Page, now: float) -> _Table:
         """Hand lines to the table reader. The file's first rows help it to settle the decimal mark and the dates."""
         shape = self._shape_of(file)
+        known_order = before.cursor.get("order")
         first_rows = self._head[shape.start :]
         header_lines = max(shape.start + 1 - first_line, 0)
         new_rows = lines[header_lines:]
@@ -220,6 +245,7 @@ class FileDriver(Logger):
             decimal=self.settings.decimal,
         )
         reader = TableReader(shape, list(found.values()), options, sample=[first_rows + new_rows])
+        reader.parser.odd_cells = odd_cells = Skipped()
         parsed = reader.parse(new_rows, first_line + header_lines)
         if not reader.counts.rows:
             return _Table(rows=[], skipped=reader.parser.skipped.examples, date_order=known_order)
@@ -227,11 +253,24 @@ class FileDriver(Logger):
             reader.parser.collect_dates(first_rows)
         timing = reader.settle_timing(now)
         timed = reader.place_in_time(parsed, timing, timing.wall_clock())
+        zone = timing.zone or UTC
+        periods: list[_Period] = []
+        if not timing.has_clock and not _has_clock(shape, first_rows):
+            local_ms = timing.local_ms(parsed)[timing.is_sound(parsed)]
+            durations = [period_s(start_ms, timing.is_monthly) for start_ms in local_ms.tolist()]
+            periods = list(map(_Period, timed.line.tolist(), (timed.time_ms / MS_PER_S).tolist(), durations))
+            timed = timed._replace(time_ms=timed.time_ms + np.array(durations, int) * MS_PER_S)
+        elif reader.counts.date_only:
+            is_bare = parsed.clock_ms[timing.is_sound(parsed)] == NO_CLOCK
+            is_stray = stray_dates(timed.time_ms, is_bare, before.last_time * MS_PER_S, before.interval_ms)
+            for line in timed.line[is_stray].tolist():
+                reader.parser.skipped.add(line, "its stamp has no time of day")
+            timed = TimedRows._make(column[~is_stray] for column in timed)
         rows = []
         for time_ms, values in zip(timed.time_ms.tolist(), timed.values.tolist(), strict=True):
             samples = dict(zip(found, map(_sample, values, found.values()), strict=True)) | refusals
             rows.append(StampedRow(time_ms / MS_PER_S, [samples[name] for name in self.inputs]))
-        return _Table(rows, reader.parser.skipped.examples, date_order=timing.date_order, zone=timing.zone or UTC)
+        return _Table(rows, reader.parser.skipped.examples, timing.date_order, zone, odd_cells.examples, periods)
 
     def _find_inputs(self, shape: Shape) -> tuple[dict[str, Column], dict[str, Sample]]:
         """Find each input's column. Returns those, and for the other inputs a sample that says why there is none."""
@@ -243,6 +282,12 @@ class FileDriver(Logger):
             except TableError as error:
                 refusals[name] = Sample.missing(Fault.REFUSED, _explain(error))
         return found, refusals
+
+
+def _has_clock(shape: Shape, lines: list[str]) -> bool:
+    """Tell whether any of these lines has a time of day."""
+    rows = RowParser(shape, wanted=[], decimal=".", codes=()).parse(lines, first_line=1)
+    return bool((rows.clock_ms != NO_CLOCK).any())
 
 
 def _sample(value: float, column: Column) -> Sample:
@@ -296,7 +341,7 @@ def _last_lines(file: Path) -> tuple[list[str], int]:
     return lines[1:], _BELOW_ANY_HEADER  # the first may lack its beginning
 
 
-def _whole_lines(file: Path, offset: int, most_bytes: int) -> tuple[list[str], int]:
+def _whole_lines(file: Path, offset: int, most_bytes: int, most_lines: int | None = None) -> tuple[list[str], int]:
     """Read the whole lines from `offset` on. Returns them, and the offset after them."""
     with file.open("rb") as stream:
         head = stream.read(_ENCODING_BYTES)
@@ -306,7 +351,9 @@ def _whole_lines(file: Path, offset: int, most_bytes: int) -> tuple[list[str], i
     if encoding == "utf-16":  # only the file's start shows the byte order
         encoding = "utf-16-le" if head.startswith(codecs.BOM_UTF16_LE) else "utf-16-be"
     newline = "\n".encode(encoding.removesuffix("-sig"))
-    if newline in data:
+    if most_lines is not None:
+        length = sum(len(line + newline) for line in data.split(newline)[:most_lines])
+    elif newline in data:
         length = data.rfind(newline) + len(newline)
     elif len(data) == most_bytes:  # an endless line is passed over
         length = most_bytes

@@ -199,3 +199,43 @@ def test_a_thermometers_code_is_no_temperature_but_may_be_an_irradiance():
     assert found.ghi.tolist() == [888.8, 888.8]
     assert found.tank.dropna().tolist() == [61.5]
     assert "no-value" in found.tank_flags[0]
+
+
+def test_a_cell_that_is_no_number_costs_only_itself():
+    write("time,x,y\n2026-06-01 12:01,1,5\n2026-06-01 12:02,2,6\n2026-06-01 12:03,3.1.4,7\n")
+    with driver("file", ["x", "y"], path="log.dat", utc_offset="+02:00") as made:
+        page = made.collect({}, NOON + 3600, 1)
+    assert [row.samples[1].value for row in page.rows] == [5, 6, 7]
+    assert page.rows[2].samples[0].fault == Fault.NO_VALUE
+    assert "a value in line 4" in page.events[0][1]
+
+
+@pytest.mark.parametrize(
+    "stamps",
+    [
+        ["2026-05-27", "2026-05-28", "2026-05-30"],
+        ["2026-01", "2026-02", "2026-03"],
+        ["2026-05-30 23:58", "2026-05-30 23:59", "2026-05-31", "2026-05-31 00:01"],
+        [*(f"2026-05-30 12:{n:02}" for n in range(25)), "2026-05-29", "2026-05-30 12:25"],
+    ],
+    ids=["days", "months", "midnight", "damaged"],
+)
+def test_a_date_alone_is_read_as_an_import_reads_it(stamps):
+    write("time,x\n")
+    cursor, followed = {}, []
+    for value, stamp in enumerate(stamps):
+        write(f"{stamp},{value}\n")
+        page = collect(cursor, utc_offset="+02:00")
+        cursor = page.cursor
+        followed += [(row.time, row.duration, row.samples[0].value) for row in page.rows]
+    write_station(channels={"x": {"quantity": "other"}})
+    daq("import", "log.dat", "--timezone", "+02:00")
+    assert followed == sql("SELECT time, duration, value FROM readings ORDER BY time")
+
+
+def test_todays_line_waits_until_the_day_is_over():
+    write("time,x\n2026-05-31,1\n2026-06-01,2\n")
+    page = collect(utc_offset="+02:00")
+    assert times(page) == [at("2026-06-01T00:00+02:00")]
+    with driver("file", ["x"], path="log.dat", utc_offset="+02:00") as made:
+        assert times(made.collect(page.cursor, NOON + 86400, 1)) == [at("2026-06-02T00:00+02:00")]

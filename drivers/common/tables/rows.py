@@ -66,6 +66,7 @@ class RowParser:
         self._date_indexes: dict[str, int] = {}  # by text
         self.dates: list[Date] = []
         self.skipped = Skipped()
+        self.odd_cells: Skipped | None = None  # if it is set, a cell that is no number costs only itself
         self.coded_cells = 0  # that held a code for no value, or were flagged as bad
 
     def parse(self, lines: list[str], first_line: int) -> Rows:
@@ -160,9 +161,13 @@ class RowParser:
                 continue
             found = numbers.read_column(cells, self._decimal)
             for row in found.damaged:
-                if is_sound[row]:
+                reason = f"{cells[row][:30]!r} in {column} is no number"
+                if self.odd_cells is not None:
+                    found.values[row] = np.nan
+                    self.odd_cells.add(int(line_numbers[row]), reason)
+                elif is_sound[row]:
                     is_sound[row] = False
-                    self.skipped.add(int(line_numbers[row]), f"{cells[row][:30]!r} in {column} is no number")
+                    self.skipped.add(int(line_numbers[row]), reason)
             is_coded = numbers.is_code(found.values, [*column.codes, *self._codes])
             if column.flag_place is not None:
                 is_coded |= numbers.read_column(cells_by_place[column.flag_place], self._decimal).values == 1

@@ -5,6 +5,7 @@ import time
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from datetime import timezone
+from pathlib import Path
 from typing import Annotated, Any
 from urllib.parse import urlsplit
 
@@ -54,6 +55,11 @@ class CampbellSettings(LoggerSettings):
     password: Annotated[str, schema.secret] = field(default="", repr=False)
     password_env: str = ""
     timeout: Annotated[float, schema.duration(0.01, 60)] = 10.0
+    certificate: Annotated[Path | None, schema.path] = None
+
+    def __post_init__(self) -> None:
+        if self.certificate and not self.url.startswith("https"):
+            raise schema.SettingsError('`certificate` needs a `url` that begins with "https://".')
 
     @property
     def bus(self) -> Hashable:
@@ -71,7 +77,7 @@ class CampbellDriver(Logger):
     def __init__(self, settings: CampbellSettings, inputs: Sequence[str]) -> None:
         super().__init__(settings, inputs)
         password = os.environ.get(settings.password_env, settings.password)
-        self._client = Client(settings.url, settings.username, password)
+        self._client = Client(settings.url, settings.username, password, settings.certificate)
         self._zone = settings.utc_offset
         self._skew: float | None = None
         self._clock_checked_at: float | None = None
@@ -101,6 +107,9 @@ class CampbellDriver(Logger):
         self._check_clock(now, timeout)
         unchanged = Page(cursor, clock_skew=self._skew)
         table, records = self._records_after(unchanged, timeout)
+        has_shown_end = bool(table.records) and not table.more
+        if not records and not has_shown_end and _is_overdue(unchanged, now):
+            table, records = self._withheld_records(unchanged, timeout)
         if not records:
             return unchanged
         page = Page(dict(cursor), more=table.more, clock_skew=self._skew)
@@ -157,8 +166,44 @@ class CampbellDriver(Logger):
             is_oldest = first.number not in (number, number + 1)  # the logger no longer has the one asked for
             if is_next or is_oldest:
                 return table, table.records
-        table = self._query("since-time", _EPOCH, timeout)
+        table = self._from_oldest(timeout)
         return table, table.records
+
+    def _from_oldest(self, timeout: float) -> TableReply:
+        """Ask for the table from its start: by time, or by number if the logger gives nothing by time."""
+        try:
+            table = self._query("since-time", _EPOCH, timeout)
+            if table.records:
+                return table
+        except DeviceError as error:
+            if error.fault in (Fault.NO_LINK, Fault.NO_REPLY):
+                raise
+        return self._query("since-record", 0, timeout)
+
+    def _withheld_records(self, before: Page, timeout: float) -> tuple[TableReply, list[Record]]:
+        """Make sure that an empty reply means no new record. Raises `DeviceError` if there are some, and none comes."""
+        table = self._query("most-recent", 1, timeout)
+        if not table.records:
+            return table, []
+        newest = table.records[-1]
+        if (newest.number, newest.stamp) == (before.cursor.get("number"), before.cursor.get("stamp")):
+            return table, []
+        ahead = _records_ahead(newest, before) if "number" in before.cursor else None
+        if ahead:
+            following = [(before.cursor["number"] + step) % RECORD_NUMBERS for step in (1, 2)]  # one may be damaged
+            queries = [("since-record", following[0]), ("most-recent", ahead + 1), ("since-record", following[1])]
+        else:
+            queries = [("since-record", 0), ("most-recent", newest.number + 1)]
+        for mode, parameter in queries:
+            table = self._query(mode, parameter, timeout)
+            records = [record for record in table.records if not ahead or _records_ahead(record, before)]
+            if records:
+                return table, records
+        raise DeviceError(
+            Fault.DEVICE_FAULT,
+            f"The logger has records up to number {newest.number}, but sends none when asked for them. "
+            "Update its operating system, or collect the table with LoggerNet and the driver `file`.",
+        )
 
     def _ask_for_interval(self, row: StampedRow, last: Record, timeout: float) -> float:
         """Find the interval from the next record, where a reply holds only one. It is at least a second."""
@@ -183,6 +228,11 @@ def _follows_in_time(record: Record, before: Page) -> bool:
     if not record.time:
         return True
     return 0 < record.time - before.last_time <= _LATEST_NEXT_RECORD * before.interval_ms / MS_PER_S
+
+
+def _is_overdue(before: Page, now: float) -> bool:
+    """Tell whether the record after the cursor should have come by now."""
+    return now - before.last_time > _LATEST_NEXT_RECORD * before.interval_ms / MS_PER_S
 
 
 def _records_ahead(record: Record, before: Page) -> int | None:

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Sequence
 from datetime import datetime, timedelta, timezone
 from typing import Any, NamedTuple
@@ -89,27 +90,33 @@ def table_of(reply: dict[str, Any], zone: timezone) -> TableReply:
     """Check a reply to a query for records. Raises `DeviceError` if it holds no table."""
     head = _as_object(reply.get("head"))
     fields = head.get("fields")
-    data = reply.get("data", [])
+    data = [] if reply.get("data") is None else reply["data"]
     if not isinstance(fields, list) or not isinstance(data, list):
         said = _text(reply.get("message") or reply.get("description"))
         problem = f"The logger sent no table ({said})." if said else "The logger sent no table."
         raise DeviceError(Fault.BAD_REPLY, f"{problem} Check `table`.")
-    units = {_text(field.get("name")): _text(field.get("units")) for field in fields if isinstance(field, dict)}
-    if len(units) != len(fields):
-        raise DeviceError(
-            Fault.BAD_REPLY, "The table's list of fields is damaged. If it lasts, send the program again."
-        )
     numbered = [entry for entry in data if isinstance(_as_object(entry).get("no"), int)]
     environment = _as_object(head.get("environment"))
     about = [_text(environment.get(name)) for name in ("model", "serial_no", "prog_name")]
     return TableReply(
         identity=", ".join(filter(None, about)),
         signature=_text(head.get("signature")),
-        units=units,
+        units=_units_by_name(fields),
         records=[_record(entry, len(fields), zone) for entry in numbered],
         unnumbered=len(data) - len(numbered),
         more=bool(reply.get("more") or head.get("more")),
     )
+
+
+def _units_by_name(fields: list[Any]) -> dict[str, str]:
+    """Give each field's unit. One without a name of its own keeps its place, under a name that no program gives."""
+    names = [_text(_as_object(field).get("name")) for field in fields]
+    counts = Counter(names)
+    units = {}
+    for place, (name, field) in enumerate(zip(names, fields, strict=True), 1):
+        is_sound = name and counts[name] == 1 and not name.startswith("(")
+        units[name if is_sound else f"(damaged field {place})"] = _text(_as_object(field).get("units"))
+    return units
 
 
 def _record(entry: dict[str, Any], width: int, zone: timezone) -> Record:

@@ -12,7 +12,7 @@ from pytest import approx
 from daq.common.clock import ManualClock
 from daq.daemon.daemon import Daemon
 from daq.station.load import load_station
-from drivers.campbell.client import parse
+from drivers.campbell.parsing import parse
 from drivers.campbell.replies import parse_time
 from drivers.common.base import DeviceError, Fault, Sample
 from drivers.simulators.campbell import CampbellLogger

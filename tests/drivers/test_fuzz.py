@@ -18,7 +18,8 @@ from daq.common.clock import ManualClock
 from daq.common.constants import DAY_S, HOUR_S
 from daq.store import blocks
 from daq.store.database import DamagedError
-from drivers.campbell.client import Client, parse
+from drivers.campbell.client import Client
+from drivers.campbell.parsing import parse
 from drivers.common.base import DeviceError
 from drivers.common.links import Link
 from drivers.simulators.board import Board

@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test test-long lint bench clean
+.PHONY: demo test test-long test-windows lint bench clean
 
 demo: $(VENV)/.installed
 	@$(BIN)/daq demo
@@ -12,6 +12,9 @@ test: $(VENV)/.installed-dev
 
 test-long: $(VENV)/.installed-dev
 	$(BIN)/pytest -n 3 --dist worksteal --long
+
+test-windows: $(VENV)/.installed-dev
+	$(BIN)/pytest --long tests/windows
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

@@ -53,7 +53,7 @@ def program():
     def find(name):
         path = servers.find(name)
         if not path:
-            _lacking(f"{name} is not installed: .ci/run installs it.")
+            _lacking(f"{name} is not installed: .ci/run installs it, unless only a long test needs it.")
         return path
 
     return find

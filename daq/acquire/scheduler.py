@@ -13,10 +13,11 @@ from apscheduler.triggers.base import BaseTrigger
 
 from daq.acquire.bus import Bus
 from daq.common.clock import Clock, offset_from_system
+from daq.common.system import IS_WINDOWS
 
 logging.getLogger("apscheduler").setLevel(logging.ERROR)  # missed scans are stored, with their reason
 
-_STOP_TIMEOUT_S = 5.0  # for which polls in flight are waited for
+_STOP_TIMEOUT_S = 1.5 if IS_WINDOWS else 5.0  # for polls in flight; Windows gives a closing program 5 s in all
 _IDLE_WAKE_S = 60.0  # of a station without devices
 _CATCH_UP_WAKE = timedelta(milliseconds=50)  # while a logger is behind
 

@@ -4,7 +4,7 @@ import os
 import shlex
 import sys
 
-from daq.common.system import is_service
+from daq.common.system import IS_WINDOWS, is_service
 from daq.station.station import Station
 
 
@@ -18,7 +18,7 @@ def cure_for(job: str, station: Station) -> str:
         cure = f"Check that the daemon's user may write {folder}, and that its disk is not read-only."
     else:
         cure = f"Mount or make {folder.parent}."
-    if not is_service():
+    if IS_WINDOWS or not is_service():
         return cure
     command = shlex.join([sys.executable, "-P", "-m", "daq", "service", "--config", str(station.file)])
     return f"{cure} The service can write only to the folders that it was installed with, so run: sudo {command}"

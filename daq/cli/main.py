@@ -1,17 +1,19 @@
 """The `daq` command."""
 
+import errno
 import gc
-import io
 import os
+import stat
 import sys
 from collections.abc import Iterator, Mapping
 from pkgutil import resolve_name
 
 import click
 
-from daq.cli.output import say
+from daq.cli.output import prepare_streams, say
 from daq.cli.stations import config_option
 from daq.common.errors import DaqError
+from daq.common.in_use import FileInUseError
 
 _BULK_GC_THRESHOLD = 50_000  # new objects between two collections of garbage
 
@@ -61,6 +63,12 @@ class _ImportedWhenNeeded(Mapping[str, click.Command]):
         return len(_COMMANDS)
 
 
+def _is_closed_pipe(error: OSError) -> bool:
+    if sys.platform == "win32" and error.errno == errno.EINVAL and not error.filename and not error.winerror:
+        return stat.S_ISFIFO(os.fstat(sys.stdout.fileno()).st_mode)
+    return isinstance(error, BrokenPipeError)
+
+
 class _Commands(click.Group):
     """Ends a command that fails with one sentence and its exit status, and no traceback."""
 
@@ -70,10 +78,13 @@ class _Commands(click.Group):
         except DaqError as error:
             say(f"Error: {error}")
             context.exit(error.exit_status)
-        except BrokenPipeError:  # `daq export | head` has what it wanted
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-            context.exit(0)
+        except FileInUseError as error:
+            say(f"Error: {error}")
+            context.exit(1)
         except OSError as error:
+            if _is_closed_pipe(error):  # `daq export | head` has what it wanted
+                os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+                context.exit(0)
             subject = f"{error.filename}: " if error.filename else ""
             say(f"Error: {subject}{error.strerror or error}. Check the path, its permissions and the free space.")
             context.exit(1)
@@ -100,6 +111,5 @@ def daq(context: click.Context) -> None:
 
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads would only cost memory and start-up
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="replace")
+    prepare_streams()
     daq(prog_name="daq")

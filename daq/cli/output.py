@@ -1,10 +1,10 @@
 """Where a command's data, messages, log and progress go."""
 
-import logging
+import io
 import os
 import sys
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
 
@@ -16,8 +16,18 @@ from daq.common.whole_file import whole_file
 if TYPE_CHECKING:
     from rich.console import Console
 
-_SYSLOG_PRIORITIES = {logging.ERROR: 3, logging.WARNING: 4}
-_SYSLOG_INFO = 6
+
+def prepare_streams() -> None:
+    """Make redirected text UTF-8 with plain line feeds on every system, and give pythonw.exe somewhere to print."""
+    for name in ("stdout", "stderr"):
+        stream = getattr(sys, name)
+        if stream is None:
+            setattr(sys, name, Path(os.devnull).open("w", encoding="utf-8", errors="replace"))  # noqa: SIM115
+        elif isinstance(stream, io.TextIOWrapper) and not stream.isatty():
+            encoding = None if "PYTHONIOENCODING" in os.environ else "utf-8"
+            stream.reconfigure(encoding=encoding, errors=stream.errors, newline="\n")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")
 
 
 def say(message: str) -> None:
@@ -45,24 +55,6 @@ def terminal() -> "Console":
     from rich.console import Console
 
     return Console(highlight=False, markup=False, emoji=False)
-
-
-class _LogLines(logging.Handler):
-    """Prints log lines with their time, or under systemd with their priority, since its journal adds the time."""
-
-    def emit(self, record: logging.LogRecord) -> None:
-        if "JOURNAL_STREAM" in os.environ and not sys.stderr.isatty():
-            priority = _SYSLOG_PRIORITIES.get(record.levelno, _SYSLOG_INFO)
-            text = "\n".join(f"<{priority}>{line}" for line in self.format(record).splitlines())
-        else:
-            text = f"{logging.Formatter().formatTime(record, '%Y-%m-%d %H:%M:%S')} {self.format(record)}"
-        with suppress(OSError):  # a full disk or a closed pipe must not stop the station
-            say(text)
-
-
-def log_to_stderr() -> None:
-    logging.basicConfig(format="%(message)s", handlers=[_LogLines()], force=True)
-    logging.getLogger("daq").setLevel(logging.INFO)
 
 
 @contextmanager

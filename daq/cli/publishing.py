@@ -4,8 +4,9 @@ import os
 
 import click
 
+from daq.cli.log import logged
 from daq.cli.options import for_option, seconds_of
-from daq.cli.output import log_to_stderr, progress_bar, say
+from daq.cli.output import progress_bar, say
 from daq.cli.stations import config_option, give_way, the_station_or_last_good
 from daq.common.errors import InputError
 from daq.common.system import on_stop_signal
@@ -34,9 +35,8 @@ def publish(url: str, once: bool, every: float, resume: bool, replace: bool, sec
         raise InputError("--resume keeps the server's data, and --replace deletes it. Give only one.")
     station = the_station_or_last_good()
     give_way(station)
-    log_to_stderr()
     repeater = Repeater(once, every, seconds)
-    with on_stop_signal(repeater.stop):
+    with logged(station.file.with_name(f"{station.file.stem}.publish.log")), on_stop_signal(repeater.stop):
         if scheme in _MQTT_SCHEMES:
             from daq.publish import mqtt
 

@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING
 
 import click
 
+from daq.cli.log import logged
 from daq.cli.options import FILE, FOLDER, for_option, port_option
-from daq.cli.output import log_to_stderr, say, terminal
+from daq.cli.output import say, terminal
 from daq.cli.stations import config_option, given_config, the_station
 from daq.common.errors import InputError
 
@@ -39,21 +40,21 @@ _fault_option = click.option(
 @for_option
 def run(seconds: float) -> None:
     """Run the daemon: poll, store and predict until stopped."""
-    from daq.common.system import is_service, wake_promptly
+    from daq.common.system import is_service, staying_awake, wake_promptly
     from daq.daemon import last_good
     from daq.station.load import find_station_file
 
-    log_to_stderr()
     wake_promptly()
     sys.setswitchinterval(_SWITCH_INTERVAL_S)
-    try:
-        _run_daemon(the_station(), seconds)
-    except InputError as mistake:
-        file = find_station_file(given_config())
-        station = last_good.find(file) if file and is_service() else None
-        if station is None:
-            raise
-        _run_daemon(station, seconds, mistake)
+    file = find_station_file(given_config())
+    with logged(file.with_name(f"{file.stem}.log") if file else None), staying_awake():
+        try:
+            _run_daemon(the_station(), seconds)
+        except InputError as mistake:
+            station = last_good.find(file) if file and is_service() else None
+            if station is None:
+                raise
+            _run_daemon(station, seconds, mistake)
 
 
 def _run_daemon(station: "Station", seconds: float, mistake: InputError | None = None) -> None:

@@ -5,6 +5,7 @@ import re
 import shlex
 import sys
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
@@ -12,6 +13,10 @@ from daq.cli.options import FOLDER, seconds_of
 from daq.cli.output import progress_bar, say, show, terminal
 from daq.cli.stations import config_option, given_config, the_station
 from daq.common.errors import DaqError, InputError
+from daq.common.system import IS_WINDOWS
+
+if TYPE_CHECKING:
+    from daq.station.station import Station
 
 _HIGHEST_ADDRESS = 255
 _QUESTIONS = {
@@ -52,6 +57,13 @@ def init(example: str, **given: object) -> None:
     except SettingsError as error:  # each of its keys is also an option
         raise InputError("\n".join(f"--{problem.key}: {problem.message}" for problem in error.problems)) from None
     say(f"Wrote {file}. Set your ports, sensors and collector in it, then run `daq check`.")
+    _say_ports()
+
+
+def _say_ports() -> None:
+    from drivers.common.serial_ports import describe_ports
+
+    say(describe_ports())
 
 
 @click.command()
@@ -73,6 +85,7 @@ def check(registers: tuple[int, ...]) -> None:
     say(f"{station.file} is valid.")
     for warning in station.warnings():
         say(f"Warning: {warning}")
+    _say_ports()
     for suggestion in suggested_renames(station):
         say(suggestion)
     result = Check(station, SystemClock(), registers)
@@ -90,11 +103,14 @@ def check(registers: tuple[int, ...]) -> None:
 @click.option("--unit-dir", type=FOLDER, default="/etc/systemd/system", show_default=True, help="Where the unit goes.")
 @click.option("--publish", "url", metavar="URL", help="Install a unit for `daq publish URL` instead.")
 def service(user: str | None, url: str | None, only_print: bool, unit_dir: Path) -> None:
-    """Install the daemon under systemd, and start it."""
+    """Install the daemon under systemd or Windows' Task Scheduler, and start it."""
     from daq.setup.service import default_user, install, unit_text
     from daq.setup.units import Units
 
     station = the_station()
+    if IS_WINDOWS:
+        _windows_task(station, user, url, only_print)
+        return
     user = user or default_user(station)
     if only_print:
         units = Units(unit_dir, station)
@@ -106,6 +122,24 @@ def service(user: str | None, url: str | None, only_print: bool, unit_dir: Path)
     say(
         f"{'Updated' if was_there else 'Installed'} {file} for {station.site.name}, running as {user}. "
         f"Watch it with `daq status{option}` and `sudo journalctl -fu {file.stem}`."
+    )
+    for remark in remarks:
+        say(f"Warning: {remark}")
+
+
+def _windows_task(station: "Station", user: str | None, url: str | None, only_print: bool) -> None:
+    from daq.setup.task import install_task, present_user, task_name, task_text
+
+    user = user or present_user()
+    name = task_name(station, url)
+    if only_print:
+        click.echo(task_text(station, user, url), nl=False)
+        say(f"This task would be {name} in Task Scheduler.")
+        return
+    remarks = install_task(station, user, url)
+    say(
+        f"Installed the task {name} for {station.site.name}, running as {user}. Watch it with `daq status`, and in "
+        f"its log beside {station.file}. To remove it: `schtasks /End /TN {name}`, `schtasks /Delete /TN {name}`."
     )
     for remark in remarks:
         say(f"Warning: {remark}")
@@ -127,15 +161,16 @@ def _addresses(_: click.Context, __: click.Parameter, text: str) -> list[int]:
 
 @click.command()
 @config_option
-@click.argument("port")
+@click.argument("port", required=False)
 @click.option("--addresses", default="1-100", show_default=True, callback=_addresses, help="Modbus has up to 247.")
 @click.option("--baudrate", type=click.IntRange(50, 4_000_000), help="Default: the usual ones.")
 @click.option("--parity", type=click.Choice(["N", "E", "O"], case_sensitive=False), help="Default: N and E.")
 @click.option("--timeout", default="30ms", show_default=True, callback=seconds_of, help="For each address.")
-def scan(port: str, addresses: list[int], baudrate: int | None, parity: str | None, timeout: float) -> None:
+def scan(port: str | None, addresses: list[int], baudrate: int | None, parity: str | None, timeout: float) -> None:
     """Find the instruments on a port, and print their lines for the station file.
 
     PORT is a serial port, tcp://host:port or rtu://host:port. Nothing is written to any instrument.
+    Without PORT, it lists the serial ports that are present.
     """
     from daq.setup.found import station_lines
     from daq.setup.scan import Search, lines_to_try
@@ -143,6 +178,9 @@ def scan(port: str, addresses: list[int], baudrate: int | None, parity: str | No
     from drivers.common.schema import SettingsError
     from drivers.modbus.driver import PORT
 
+    if port is None:
+        _list_ports()
+        return
     try:
         target = PORT(port)
     except SettingsError as error:
@@ -157,6 +195,17 @@ def scan(port: str, addresses: list[int], baudrate: int | None, parity: str | No
         except DeviceError as error:
             raise DaqError(str(error)) from None
     say(f"{_outcome(count, search.heard_noise)} --addresses 1-247 searches further.")
+    if count == 0 and target.is_serial:
+        _say_ports()
+
+
+def _list_ports() -> None:
+    from drivers.common.serial_ports import NO_PORTS, present_ports
+
+    ports = present_ports()
+    for port in ports:
+        show(str(port))
+    say("Search one with `daq scan PORT`." if ports else f"{NO_PORTS} Plug in the adapter, and try again.")
 
 
 def _outcome(count: int, heard_noise: bool) -> str:

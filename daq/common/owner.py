@@ -15,7 +15,7 @@ _SHARED_BY_ALL = stat.S_IROTH | stat.S_IWOTH
 def owner_of(database: Path) -> tuple[int, int]:
     """Give the user and group that a station's files belong to: the database's, or if those are root, its folder's."""
     database = database.resolve()
-    folder = next(parent for parent in database.parents if parent.exists())
+    folder = next((parent for parent in database.parents if parent.exists()), database)  # a drive may be missing
     found = [path.stat() for path in (database, folder) if path.exists()]
     user = next((status.st_uid for status in found if status.st_uid != ROOT), ROOT)
     group = next((status.st_gid for status in found if status.st_gid != ROOT), ROOT)
@@ -56,7 +56,7 @@ def make_folder(folder: Path, database: Path, parents: bool = False) -> None:
     """Make a folder for the owner of the database, unless there is one."""
     if folder.is_dir():
         return
-    if parents:
+    if parents and folder.parent != folder:
         make_folder(folder.parent, database, parents=True)
     user, group = owner_of(database)
     with suppress(FileExistsError):

@@ -6,11 +6,16 @@ import socket
 import struct
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
-HAS_PTYS = sys.platform != "win32"
+if sys.platform == "win32":
+    from daq.common import windows
+
+IS_WINDOWS = sys.platform == "win32"
+HAS_PTYS = not IS_WINDOWS
+SERVICE_OPTION = "solardaq_service"  # Python's -X option that marks a task on Windows, which can set no variable
 ROOT = 0  # the number of that user, and of that group
 
 _MICROSECONDS_PER_S = 1e6
@@ -79,7 +84,9 @@ def give_to(file: Path | int, user: int, group: int, mode: int | None = None) ->
 
 
 def is_service() -> bool:
-    """Tell whether systemd has started this process, so that nobody is there to read an error."""
+    """Tell whether systemd or Task Scheduler has started this process, so that nobody reads an error."""
+    if SERVICE_OPTION in sys._xoptions:
+        return True
     return "NOTIFY_SOCKET" in os.environ or os.environ.get("SYSTEMD_EXEC_PID") == str(os.getpid())
 
 
@@ -103,15 +110,25 @@ def systemd_watchdog() -> float | None:
 
 @contextmanager
 def on_stop_signal(stop: Callable[[], None]) -> Iterator[None]:
-    """Call `stop` on SIGTERM or Ctrl-C, in place of dying."""
-    previous = {}
-    for number in (signal.SIGTERM, signal.SIGINT):
-        previous[number] = signal.signal(number, lambda *_: stop())
-    try:
+    """Call `stop` in place of dying: on SIGTERM or Ctrl-C, and on Windows also on Ctrl-Break, closing and shutdown."""
+    numbers = [signal.SIGTERM, signal.SIGINT]
+    with ExitStack() as handlers:
+        if sys.platform == "win32":
+            numbers.append(signal.SIGBREAK)
+            handlers.enter_context(windows.on_closing(stop))
+        for number in numbers:
+            handlers.callback(signal.signal, number, signal.signal(number, lambda *_: stop()))
         yield
-    finally:
-        for number, handler in previous.items():
-            signal.signal(number, handler)
+
+
+@contextmanager
+def staying_awake() -> Iterator[None]:
+    """Keep Windows from going to sleep because nobody touches the computer."""
+    with ExitStack() as stack:
+        if sys.platform == "win32":
+            windows.keep_awake(True)
+            stack.callback(windows.keep_awake, False)
+        yield
 
 
 def on_hangup(action: Callable[[], None]) -> None:
@@ -122,6 +139,8 @@ def on_hangup(action: Callable[[], None]) -> None:
 
 def clock_is_synchronised() -> bool | None:
     """Say whether NTP or the like steers the clock. Gives None where that cannot be asked."""
+    if sys.platform == "win32":
+        return windows.clock_is_synchronised()
     if sys.platform != "linux":
         return None
     import ctypes
@@ -134,6 +153,9 @@ def clock_is_synchronised() -> bool | None:
 
 def resident_memory() -> float | None:
     """Give the memory that this process takes, in MiB, or None where that cannot be asked."""
+    if sys.platform == "win32":
+        resident = windows.resident_bytes()
+        return None if resident is None else resident / _BYTES_PER_MIB
     try:
         _, resident_pages, *_ = Path("/proc/self/statm").read_bytes().split()
     except OSError:
@@ -158,5 +180,7 @@ def wake_promptly() -> None:
 
 def be_nice() -> None:
     """Let this process give way to the daemon."""
-    if sys.platform != "win32":
+    if sys.platform == "win32":
+        windows.lower_priority()
+    else:
         os.nice(_NICENESS)

@@ -6,6 +6,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
+from daq.common.in_use import replace
+
 
 @contextmanager
 def whole_file(file: Path) -> Iterator[BinaryIO]:
@@ -20,6 +22,10 @@ def whole_file(file: Path) -> Iterator[BinaryIO]:
             yield out
             out.flush()
             os.fsync(out.fileno())
-        unfinished.replace(file.resolve())
+        replace(unfinished, file.resolve())
+    except OSError as error:
+        if error.filename == str(unfinished):  # a name that the user has never seen
+            error.filename = str(file)
+        raise
     finally:
         unfinished.unlink(missing_ok=True)

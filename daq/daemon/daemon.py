@@ -16,7 +16,7 @@ from daq.acquire.serials import SerialNumbers
 from daq.alarms.board import AlarmBoard
 from daq.common.clock import Clock
 from daq.common.errors import DaqError, InputError
-from daq.common.system import notify_systemd
+from daq.common.system import IS_WINDOWS, notify_systemd
 from daq.daemon import last_good
 from daq.daemon.edits import EditWatcher
 from daq.daemon.supervisor import Supervisor
@@ -35,7 +35,8 @@ log = logging.getLogger("daq")
 _IDLE_WAKE_S = 1.5
 _WAIT_FOR_OTHER_BUSES_S = 0.02
 _WAIT_FOR_JOBS_IN_SCAN_S = 600.0
-_WAIT_FOR_JOBS_AT_STOP_S = 5.0  # one that takes longer is done again after the next start
+# A job that takes longer is done again after the next start. Windows gives a closing program five seconds in all.
+_WAIT_FOR_JOBS_AT_STOP_S = 0.5 if IS_WINDOWS else 5.0
 
 
 class _Delivery(NamedTuple):

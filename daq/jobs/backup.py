@@ -1,10 +1,12 @@
 """The jobs that look after the database: backups and verifying. Each runs in a thread."""
 
 import re
+from contextlib import suppress
 from functools import partial
 from itertools import count
 from pathlib import Path
 
+from daq.common.in_use import FileInUseError, naming_if_in_use
 from daq.common.owner import make_folder
 from daq.jobs.copies import Copied, listed
 from daq.station.station import Station
@@ -51,7 +53,8 @@ def _remove_oldest(older: list[Path], new: Path, keep: int) -> list[Path]:
         fuller = [file for file in older if file not in own and file.exists()]
         for file in own[: max(len(own) - keep, 0)]:
             if may_go(file, newest):
-                access.remove(file)
+                with suppress(FileInUseError), naming_if_in_use(file):  # it goes after a later backup
+                    access.remove(file)
             else:
                 fuller.append(file)
     return sorted(fuller)

@@ -11,6 +11,7 @@ from datetime import timedelta
 from pathlib import Path
 
 from daq.common.formats import EXTENSIONS
+from daq.common.in_use import FileInUseError, naming_if_in_use, replace
 from daq.common.owner import make_folder
 from daq.common.whole_file import whole_file
 from daq.jobs.copies import Copied, listed
@@ -26,13 +27,17 @@ _SAME_SIZE = 0.99  # a workbook or NetCDF file of the same rows differs by a few
 
 
 def export_days(station: Station, last_run: float | None, now: float) -> Copied:
-    """Write each day that has ended since the last run, and the day before them again, for a logger's late records."""
+    """Write each day that has ended since the last run, and the day before them again, for a logger's late records.
+
+    A file that is in use fails the job, so that it is tried again, but only after the other days are written.
+    """
     assert station.export
     folder = station.export.folder
     extension = EXTENSIONS[station.export.format][0]
     make_folder(folder, station.database)
     written = None
     spared = []
+    in_use = None
     with Database(station.database) as database:
         with database.reading() as tx:
             calendar = versions.dated(tx, station).calendar
@@ -44,10 +49,16 @@ def export_days(station: Station, last_run: float | None, now: float) -> Copied:
             if has_records:
                 file = folder / f"{station.database.stem}-{day}{extension}"
                 was_exported = last_run is not None and last_run >= end
-                written = _export_day(database, station, (start, end), file, was_exported)
-                if written != file:
-                    spared.append(file)
+                try:
+                    written = _export_day(database, station, (start, end), file, was_exported)
+                except FileInUseError as error:
+                    in_use = error
+                else:
+                    if written != file:
+                        spared.append(file)
             day += _DAY
+    if in_use:
+        raise in_use
     if not spared:
         return Copied(written)
     warning = (
@@ -76,15 +87,26 @@ def _export_day(database: Database, station: Station, span: tuple[int, int], fil
         # A version that noted no digests has written the last file before an upgrade.
         if not noted and was_exported and file.exists() and new.stat().st_size >= _SAME_SIZE * file.stat().st_size:
             ours.add(_digest(file))
-        with database.writing() as tx:
-            memos.put(tx, _DIGESTS, json.dumps([*noted, digest][-_DIGESTS_KEPT:]))
         target = next(name for name in numbered(file) if not name.exists() or _digest(name) in ours)
-        new.replace(target.resolve())
+        old = _digest(target) if target.exists() else None
+        others = [other for other in noted if other not in (old, digest)]
+        _note(database, [*others, *filter(None, [old]), digest])
+        if old != digest:
+            replace(new, target.resolve())
+        _note(database, [*others, digest])
+    except FileInUseError:
+        _note(database, noted)  # or hourly tries would crowd out the digest of the file that is in use
+        raise
     finally:
         new.unlink(missing_ok=True)
     return target
 
 
+def _note(database: Database, digests: list[str]) -> None:
+    with database.writing() as tx:
+        memos.put(tx, _DIGESTS, json.dumps(digests[-_DIGESTS_KEPT:]))
+
+
 def _digest(file: Path) -> str:
-    with file.open("rb") as content:
+    with naming_if_in_use(file), file.open("rb") as content:
         return hashlib.file_digest(content, "sha256").hexdigest()

@@ -13,6 +13,8 @@ from daq.common.constants import HOUR_S
 from daq.common.errors import DaqError
 from daq.common.system import be_nice
 
+_NO_WINDOW = getattr(subprocess, "CREATE_NO_WINDOW", 0)  # or Windows opens one, if the daemon has none
+
 
 def run_in_subprocess(function: Callable[..., Any], *arguments: object, timeout_s: float = HOUR_S) -> Any:
     """Return `function(*arguments)`, or raise `DaqError`.
@@ -23,7 +25,9 @@ def run_in_subprocess(function: Callable[..., Any], *arguments: object, timeout_
     command = [sys.executable, "-P", "-m", __name__]
     call = pickle.dumps((function, arguments))
     try:
-        process = subprocess.run(command, input=call, capture_output=True, timeout=timeout_s, check=False)
+        process = subprocess.run(
+            command, input=call, capture_output=True, timeout=timeout_s, check=False, creationflags=_NO_WINDOW
+        )
     except subprocess.TimeoutExpired:
         raise DaqError(f"It did not end within {timeout_s:.0f} s.") from None
     if process.returncode == 0:
@@ -38,7 +42,8 @@ def _main() -> None:
         function, arguments = pickle.load(sys.stdin.buffer)
         sys.stdout.buffer.write(pickle.dumps(function(*arguments)))
     except (DaqError, OSError) as error:
-        sys.exit(str(error))
+        sys.stderr.buffer.write(str(error).encode(errors="replace"))  # as UTF-8, whatever the code page is
+        sys.exit(1)
 
 
 if __name__ == "__main__":

@@ -50,7 +50,7 @@ def unit_text(station: Station, user: str, units: Units, url: str | None = None)
     data_folder = str(station.database.resolve().parent)
     writable = [data_folder]
     if url:
-        _check_url(url)
+        check_url(url, secrets="/etc/daq/secrets")
         template = "solardaq-publish.service"
         command = [*_command(station, "publish"), url]
         settings = {
@@ -76,12 +76,13 @@ def unit_text(station: Station, user: str, units: Units, url: str | None = None)
     return text
 
 
-def _check_url(url: str) -> None:
+def check_url(url: str, secrets: str) -> None:
+    """Refuse a URL that no service can publish to, or that has a password, whose place is `secrets`."""
     has_password = re.search(r"://[^/]*:(?!\d+[/?]).*@|password=", url)
     if has_password or not re.match("(postgres(ql)?|mqtts?)://", url):
         raise InputError(
             "Give a postgresql:// or mqtt:// URL without its password, since all may read a unit. "
-            "That goes into /etc/daq/secrets."
+            f"That goes into {secrets}."
         )
 
 

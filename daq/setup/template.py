@@ -6,11 +6,14 @@ from pathlib import Path
 
 from daq.common.errors import InputError
 from daq.common.shipped_files import shipped
+from daq.common.system import IS_WINDOWS
 from daq.station.station import Site
 from drivers.common import schema
+from drivers.common.serial_ports import present_ports
 
 _HEAD = "# Started from an example: set your own ports, sensitivities and collector, then run `daq check`.\n\n"
 _COMMENT_COLUMN = 30  # as in the examples
+_USUAL_COM_PORTS = ("COM3", "COM4", "COM5")  # which Windows gives to the first adapters
 
 
 def examples() -> list[str]:
@@ -39,9 +42,21 @@ def write_station_file(file: Path, example: str, site: Mapping[str, object]) -> 
         text = _with_value(text, key, value)
     if latitude < 0:  # collectors face the equator
         text = text.replace("azimuth = 180", "azimuth = 0  ")
+    if IS_WINDOWS:
+        text = _with_com_ports(text)
     file.parent.mkdir(parents=True, exist_ok=True)
     with file.open("x", encoding="utf-8") as out:
         out.write(_HEAD + text)
+
+
+def _with_com_ports(text: str) -> str:
+    """Put COM ports in place of Linux's: first the USB adapters that are plugged in."""
+    adapters = [port.name for port in present_ports() if port.is_usb]
+    com_ports = dict.fromkeys([*adapters, *_USUAL_COM_PORTS])
+    text = re.sub(r"(?m) +# better: .*/dev/serial/by-id.*$", "", text)
+    for linux_port, com_port in zip(sorted(set(re.findall(r"/dev/tty\w+", text))), com_ports, strict=False):
+        text = text.replace(linux_port, com_port)
+    return text
 
 
 def _with_value(text: str, key: str, value: object) -> str:

@@ -41,7 +41,7 @@ class Units:
     def name_for(self, url: str | None) -> str:
         """Name the unit that publishes to `url`, or without one the daemon's. One that exists keeps its name."""
         for unit in self.own:
-            if _destination(unit.url) == _destination(url):
+            if destination(unit.url) == destination(url):
                 return unit.name
         if url:
             return self._free(f"{self.name_for(None)}-{'mqtt' if url.startswith('mqtt') else 'publish'}")
@@ -85,7 +85,7 @@ class Units:
         return next(filter(self._is_free, itertools.chain([name], numbered)))
 
 
-def _destination(url: str | None) -> object:
+def destination(url: str | None) -> object:
     """Reduce a URL to where it leads, by leaving out the user and how the connection is made."""
     if not url:
         return None

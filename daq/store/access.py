@@ -56,19 +56,25 @@ def may_write(file: Path) -> bool:
     return os.access(file, os.W_OK) and os.access(file.parent, os.W_OK)
 
 
+def _uri(file: Path) -> str:
+    """Write a path as SQLite takes it. The server of a network share must be a part of the path, and not a host."""
+    uri = file.as_uri()
+    return uri if uri.startswith("file:///") else uri.replace("file://", "file:////", 1)
+
+
 def usual(file: Path) -> Access:
-    return Access(file.as_uri())
+    return Access(_uri(file))
 
 
 def read_only(file: Path) -> Access:
     """Choose a way to read that makes no file: one would need room, and might be one that the daemon cannot write."""
     state = _state(file)
     if _is_shared(file):
-        return Access(f"{file.as_uri()}?mode=ro&readonly_shm=1", is_read_only=True)
+        return Access(f"{_uri(file)}?mode=ro&readonly_shm=1", is_read_only=True)
     if has_log(file):  # a log that has lost its index, which SQLite then builds in memory
         no_locks = "win32-none" if os.name == "nt" else "unix-none"
-        return Access(f"{file.as_uri()}?mode=ro&vfs={no_locks}", is_read_only=True, state=state)
-    return Access(f"{file.as_uri()}?immutable=1", is_read_only=True, state=state)
+        return Access(f"{_uri(file)}?mode=ro&vfs={no_locks}", is_read_only=True, state=state)
+    return Access(f"{_uri(file)}?immutable=1", is_read_only=True, state=state)
 
 
 def connect(access: Access, timeout_s: float = 0) -> sqlite3.Connection:

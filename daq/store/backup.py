@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from daq.common.errors import DaqError
+from daq.common.in_use import naming_if_in_use
 from daq.station.calibration import Calibration
 from daq.store import access, catalog, copying, holdings
 from daq.store.copying import Progress, no_progress
@@ -88,9 +89,12 @@ def move_aside(path: Path, mark: str) -> Path:
     """Give a database and its logs a free name that has `mark` in it, and return that."""
     names = copying.numbered(path.with_name(f"{path.stem}.{mark}{path.suffix}"))
     new_path = next(name for name in names if not name.exists())
-    for suffix in (*access.LOG_SUFFIXES, ""):
-        with suppress(FileNotFoundError):
-            Path(f"{path}{suffix}").rename(f"{new_path}{suffix}")
+    with naming_if_in_use(path), ExitStack() as undo:  # all or none, since a log holds some of the data
+        for suffix in (*access.LOG_SUFFIXES, ""):
+            old = Path(f"{path}{suffix}")
+            with suppress(FileNotFoundError):
+                undo.callback(old.rename(f"{new_path}{suffix}").rename, old)
+        undo.pop_all()
     return new_path
 
 

@@ -11,6 +11,7 @@ from contextlib import closing, contextmanager, suppress
 from itertools import count
 from pathlib import Path
 
+from daq.common.in_use import naming_if_in_use, replace
 from daq.common.owner import make_file, mode_of
 from daq.store import access
 
@@ -115,8 +116,9 @@ def flush_folder(folder: Path) -> None:
 def put_in_place(part: Path, file: Path) -> None:
     """Give a finished copy its name, in place of any file that has it."""
     _flush(part)
-    access.remove_logs(file)  # an old file's log would be applied to the new one
-    part.replace(file)
+    with naming_if_in_use(file):
+        access.remove_logs(file)  # an old file's log would be applied to the new one
+    replace(part, file)
     flush_folder(file.parent)
 
 

@@ -1,7 +1,6 @@
 """The `port` key, and the base of drivers that talk through one."""
 
 import os
-import re
 from collections.abc import Callable, Hashable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -11,14 +10,13 @@ from urllib.parse import urlsplit
 from drivers.common import schema
 from drivers.common.base import DeviceSettings, Driver
 from drivers.common.links import Line, Link, SerialLink, TcpLink
+from drivers.common.serial_ports import windows_name
 
 T = TypeVar("T")
 
 LOWEST_BAUDRATE = 50
 HIGHEST_BAUDRATE = 4_000_000
 PARITIES = ("N", "E", "O")
-
-_WINDOWS_PORT = re.compile(r"COM\d+", re.IGNORECASE)
 
 
 class Port(NamedTuple):
@@ -44,8 +42,8 @@ def port_parser(*schemes: str, default_number: int | None = None) -> schema.Pars
 
     def parse(value: object) -> Port:
         name = schema.text(value).strip()
-        if _WINDOWS_PORT.fullmatch(name):
-            return Port("serial", name)
+        if com_port := windows_name(name):
+            return Port("serial", com_port)
         if "://" not in name:
             return Port("serial", str(schema.path(name)))
         with suppress(ValueError):
@@ -93,6 +91,8 @@ class PortSettings(DeviceSettings, LineSettings):
     @property
     def bus(self) -> Hashable:
         if self.port.is_serial:
+            if com_port := windows_name(self.port.name):
+                return com_port.upper()
             return os.path.realpath(self.port.name)
         return self.port.name, self.port.number
 

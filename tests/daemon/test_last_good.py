@@ -21,7 +21,7 @@ SLIPS = {
 
 @pytest.fixture
 def undo_what_the_daemon_sets(monkeypatch):
-    for name in ("sys.setswitchinterval", "gc.freeze", "daq.common.system.on_hangup", "daq.cli.running.log_to_stderr"):
+    for name in ("sys.setswitchinterval", "gc.freeze", "daq.common.system.on_hangup"):
         monkeypatch.setattr(name, lambda *_: None)
 
 

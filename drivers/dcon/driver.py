@@ -1,5 +1,6 @@
 """Finds a module's checksum mode, format and ranges, then reads all its inputs at once. It never writes."""
 
+import math
 import re
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
@@ -21,8 +22,11 @@ _READ_MODEL = "$M"
 
 _FRAME = re.compile(rb"[>!?][ -~]*(?=\r)")
 _CONFIGURATION = re.compile("(?P<range>[0-9A-F]{2})(?P<baudrate>[0-9A-F]{2})(?P<flags>[0-9A-F]{2})")
+_OPEN_MASK = "[0-9A-F]{2,4}"
 _FORMAT_BITS = 0b11  # of the configuration's flags
-_INPUT_COUNTS = (1, 8, 10, 16)  # that modules are made with
+_OHMS_FORMAT = 0b11
+_INPUT_COUNTS = (1, 8, 10, 16, 20)  # that the voltage and thermocouple models are made with
+_HAS_USUAL_COUNT = re.compile(r"[47][01]1[789]")
 USUAL_INPUT_COUNT = 8
 _COLD_JUNCTION_RANGE = values.Range(-40, 100, "°C")
 
@@ -53,7 +57,7 @@ class _Module:
     """How the module said it is set up."""
 
     form: values.Format
-    is_adam: bool
+    maker: values.Maker
     range_codes: dict[int, int]  # by input
     has_cold_junction: bool
     has_open_mask: bool
@@ -61,11 +65,6 @@ class _Module:
 
 def checksum(frame: bytes) -> bytes:
     return b"%02X" % (sum(frame) % 256)
-
-
-def is_icp_das(model: str) -> bool:
-    """Tell the makers apart: ICP DAS numbers its models from 7000, and Advantech from 4000."""
-    return bool(re.match(r"\D*7", model))
 
 
 class DconDriver(PortDriver):
@@ -79,6 +78,7 @@ class DconDriver(PortDriver):
         self._uses_checksum = False
         self._module: _Module | None = None
         self._model = ""
+        self._input_count: int | None = None  # of the module's data replies so far
         self._ignored_commands: set[str] = set()  # those that this model does not answer
         self._link_failures = 0  # the link's count at the end of the last poll
         self._link_openings = 0  # the link's count when the module was identified
@@ -104,14 +104,10 @@ class DconDriver(PortDriver):
             self._link_failures = self.link.failures
 
     def _read(self, module: _Module, timeout: float) -> list[Sample]:
-        data = self._ask(_READ_INPUTS, timeout)
-        fields = values.split(data, module.form)
-        if not fields or len(fields) not in _INPUT_COUNTS:
-            self._module = None
-            raise self._damaged(data)
+        fields = self._read_fields(module, timeout)
         open_mask = 0
         if module.has_open_mask:
-            open_mask = int(self._ask(_READ_OPEN_MASK, timeout, "[0-9A-F]{2,4}"), 16)
+            open_mask = int(self._ask(_READ_OPEN_MASK, timeout, _OPEN_MASK), 16)
         samples = []
         for source in self.inputs:
             if source == COLD_JUNCTION:
@@ -120,16 +116,29 @@ class DconDriver(PortDriver):
                 samples.append(_sample(module, fields, source, open_mask))
         return samples
 
+    def _read_fields(self, module: _Module, timeout: float) -> list[str]:
+        """Ask for all inputs. A reply that has lost whole fields would shift the rest, so their number must hold."""
+        data = self._ask(_READ_INPUTS, timeout)
+        fields = values.split(data, module.form)
+        if fields and self._input_count is None:
+            if _HAS_USUAL_COUNT.search(self._model):
+                self._input_count = len(fields) if len(fields) in _INPUT_COUNTS else None
+            else:
+                self._input_count = len(values.split(self._ask(_READ_INPUTS, timeout), module.form) or ())
+        if not fields or len(fields) != self._input_count:
+            self._module = None
+            raise self._damaged(data)
+        return fields
+
     def _read_cold_junction(self, module: _Module, timeout: float) -> Sample:
         if not module.has_cold_junction:
             detail = "This module has no cold-junction sensor. Give the thermocouple a `cold_junction`."
             return Sample.missing(Fault.REFUSED, detail, "°C")
-        field = self._ask(_READ_COLD_JUNCTION, timeout, r"[+-][\d.]{4,6}")
-        if not values.split(field, values.Format.ENGINEERING):
-            raise self._damaged(field)
-        return values.convert(field, values.Format.ENGINEERING, _COLD_JUNCTION_RANGE, module.is_adam)
+        field = self._ask(_READ_COLD_JUNCTION, timeout, ".{0,7}")  # a longer one is some module's data reply
+        return values.convert(field, values.Format.ENGINEERING, _COLD_JUNCTION_RANGE, module.maker)
 
     def _identify(self, timeout: float) -> _Module:
+        self._input_count = None
         common_range, form = self._read_configuration(timeout)
         model = self._read_model(timeout)
         range_codes = self._read_range_codes(common_range, timeout)
@@ -138,12 +147,13 @@ class DconDriver(PortDriver):
             expected = bool(_HAS_COLD_JUNCTION.search(model))
             has_cold_junction = bool(self._ask_if_supported(_READ_COLD_JUNCTION, timeout, expected=expected))
         has_open_mask = False
-        if _HAS_OPEN_MASK.search(model):
-            has_open_mask = bool(self._ask_if_supported(_READ_OPEN_MASK, timeout))
+        maker = values.Maker.of(model)
+        if _HAS_OPEN_MASK.search(model) or maker == values.Maker.UNKNOWN:
+            has_open_mask = bool(re.fullmatch(_OPEN_MASK, self._ask_if_supported(_READ_OPEN_MASK, timeout)))
         self._link_openings = self.link.openings
         return _Module(
             form=form,
-            is_adam=not is_icp_das(model),
+            maker=maker,
             range_codes=range_codes,
             has_cold_junction=has_cold_junction,
             has_open_mask=has_open_mask,
@@ -156,8 +166,8 @@ class DconDriver(PortDriver):
         if not configuration:
             raise self._damaged(reply)
         format_code = int(configuration["flags"], 16) & _FORMAT_BITS
-        if format_code not in list(values.Format):
-            raise self._damaged(reply)
+        if format_code == _OHMS_FORMAT:
+            raise DeviceError(Fault.REFUSED, "The module is set to send ohms. Set it to engineering units.")
         return int(configuration["range"], 16), values.Format(format_code)
 
     def _read_model(self, timeout: float) -> str:
@@ -167,6 +177,8 @@ class DconDriver(PortDriver):
             self._ignored_commands = set()
         mode = "checksum on" if self._uses_checksum else "checksum off"
         self.identity = f"{model}, {mode}" if model else mode
+        if values.Maker.of(model) == values.Maker.UNKNOWN:
+            self.identity += ", no known model, so read with ICP DAS's ranges"
         self.serial = model
         return model
 
@@ -206,13 +218,16 @@ class DconDriver(PortDriver):
         without_arguments = command[:2]
         if without_arguments in self._ignored_commands and not expected:
             return ""
-        try:
-            return self._ask(command, timeout, pattern)
-        except DeviceError as error:
-            if error.fault == Fault.REFUSED:
-                return ""
-            if error.fault != Fault.NO_REPLY or expected:
-                raise
+        # A name that is no model does not tell what to expect, so one lost reply must not decide it.
+        is_renamed = self._model and values.Maker.of(self._model) == values.Maker.UNKNOWN
+        for _ in range(2 if is_renamed else 1):
+            try:
+                return self._ask(command, timeout, pattern)
+            except DeviceError as error:
+                if error.fault == Fault.REFUSED:
+                    return ""
+                if error.fault != Fault.NO_REPLY or expected:
+                    raise
         self._ask(_READ_CONFIGURATION, timeout)  # still there, so it was the query that it ignored
         self._ignored_commands.add(without_arguments)
         return ""
@@ -231,7 +246,7 @@ class DconDriver(PortDriver):
             return None
 
         ending = checksum(request) + b"\r" if self._uses_checksum else b"\r"
-        frame = self.exchange(request + ending, take, timeout)
+        frame = self.exchange(self._line_break() + request + ending, take, timeout)
         if frame.startswith(refusal):
             raise DeviceError(Fault.REFUSED, f"The module refused {show(request)}. Is it an analog input module?")
         if self._uses_checksum:
@@ -242,6 +257,11 @@ class DconDriver(PortDriver):
         if not re.fullmatch(pattern, content):
             raise self._damaged(content)
         return content
+
+    def _line_break(self) -> bytes:
+        """Return a CR if the module may have heard other traffic, which it would take for the start of the command."""
+        speaker = self.link.last_speaker
+        return b"" if isinstance(speaker, DconDriver) and speaker.line == self.line else b"\r"
 
     def _damaged(self, content: str) -> DeviceError:
         self.link.require_quiet()
@@ -254,16 +274,12 @@ def _sample(module: _Module, fields: list[str], index: int, open_mask: int) -> S
     if index >= len(fields):
         return Sample.missing(Fault.REFUSED, f"The module's inputs end at {len(fields) - 1}. Correct `input`.")
     code = module.range_codes[index]
-    ranges = values.ADAM_RANGES if module.is_adam else values.ICP_DAS_RANGES
-    if code not in ranges:
-        detail = f"Range code {code:02X} is unknown. Set the input to a mV, V, mA or thermocouple range."
+    span = module.maker.range_of(code)
+    if not span:
+        detail = f"Range code {code:02X} is unknown. Set the input to another range, or report the code and the model."
         return Sample.missing(Fault.DEVICE_FAULT, detail)
-    span = ranges[code]
-    sample = values.convert(fields[index], module.form, span, module.is_adam)
-    if open_mask & (1 << index) and not sample.fault:
+    sample = values.convert(fields[index], module.form, span, module.maker)
+    if open_mask & (1 << index) and not math.isnan(sample.value):
         detail = "The module reports the input as open or out of range. Check the sensor's wires."
         return sample._replace(fault=Fault.OPEN_INPUT, detail=detail)
-    if span.low < 0 and not span.thermocouple and abs(sample.value) > span.high:
-        detail = f"The signal is beyond the ±{span.high:g} {span.unit} range. Choose a wider one."
-        return sample._replace(fault=Fault.OVERLOAD, detail=detail)
     return sample

@@ -7,6 +7,8 @@ from pytest import approx
 from drivers.common.base import DeviceError, Fault, Sample
 from drivers.dcon.values import Format
 from drivers.simulators.dcon import DconInput, DconModule
+from drivers.simulators.modbus import SmpPyranometer
+from drivers.simulators.servers import Instrument
 from tests.drivers.support import poll_once
 from tests.instant import PtyServer, TcpServer
 from tests.support import Script, driver
@@ -14,8 +16,16 @@ from tests.support import Script, driver
 EIGHT = b">+05.123+04.153+07.234-02.356+10.000-05.133+02.345+08.234"  # from the I-7018 manual
 
 
+class Lines(Script):
+    """Ignores an empty line before a command, as a module does."""
+
+    def answer(self, heard):
+        heard[:] = heard.lstrip(b"\r")
+        return super().answer(heard)
+
+
 def script(replies):
-    return Script({request + b"\r": reply + b"\r" for request, reply in replies.items()})
+    return Lines({request + b"\r": reply + b"\r" for request, reply in replies.items()})
 
 
 def module(address, configuration, model, data, more=None):
@@ -71,6 +81,10 @@ def test_the_simulator_writes_the_manuals_frames():
         (b"7018", b"+9999.9", Fault.OPEN_INPUT),
         (b"7018", b"-9999.9", Fault.OVERLOAD),
         (b"7018", b"       ", Fault.NO_VALUE),
+        (b"4018", b"-999999", Fault.DEVICE_FAULT),
+        (b"4018", b"+8888.8", Fault.DEVICE_FAULT),
+        (b"4018", b"+05.1x3", Fault.DEVICE_FAULT),
+        (b"4018", b"-------", Fault.DEVICE_FAULT),
     ],
 )
 def test_a_fault_code_is_no_number_and_leaves_its_neighbours_alone(model, code, fault):
@@ -83,9 +97,15 @@ def test_a_fault_code_is_no_number_and_leaves_its_neighbours_alone(model, code, 
 
 
 @pytest.mark.parametrize(
-    "data", [b">+05.123+4.153" + b"+01.000" * 6, b">" + b"+01.000" * 7, b">+05.1x3" + b"+01.000" * 7]
+    "data",
+    [
+        b">+05.123+4.153" + b"+01.000" * 6,
+        b">" + b"+01.000" * 7,
+        b">" + b"+01.000" * 6,
+        b">+5.123+004.153" + b"+01.000" * 6,
+    ],
 )
-def test_a_lost_or_wrong_character_gives_no_value(data):
+def test_lost_characters_give_no_value(data):
     with pytest.raises(DeviceError) as error:
         poll(module(b"01", b"080600", b"4017", data), [0, 1])
     assert error.value.fault == Fault.BAD_REPLY
@@ -183,3 +203,68 @@ def test_another_modules_late_reply_is_not_taken_for_ours():
         wire.heard.clear()
         assert other.poll(2)[0].value == 1
     assert wire.heard == [b"$022\r", b"#02\r"]
+
+
+@pytest.mark.parametrize("name", [b"ROOF", b"TANK7", b"4TH"])
+def test_with_a_changed_name_neither_makers_fault_code_is_a_temperature(name):
+    whole, *broken = poll(module(b"01", b"100602", name, b">14007FFF8000FFFF0000" + b"1400" * 3), range(5))
+    assert whole.value == approx(62.5, abs=0.01)
+    assert all(sample.fault and math.isnan(sample.value) for sample in broken)
+
+
+@pytest.mark.parametrize(
+    ("model", "configuration", "data", "value", "unit"),
+    [
+        (b"7018", b"150600", b"+0062.5" * 8, 62.5, "°C"),  # type N
+        (b"4117", b"150600", b"+12.500" * 8, 12.5, "V"),
+        (b"4117", b"4C0600", b"+013.41" * 8, 13.41, "mV"),
+        (b"7018", b"180602", b"2000" * 8, 50, "°C"),  # type M, whose 100 °C is 4000
+        (b"7015", b"200600", b"+062.50" + b"+9999.9" * 5, 62.5, "°C"),
+        (b"4015", b"200600", b"+140.00" * 6, 140, "°C"),
+        (b"7033", b"200602", b"4000" * 3, 50, "°C"),
+        (b"4015", b"200602", b"4000" * 6, math.nan, "°C"),  # its scale is not known
+        (b"7019", b"070602", b"0000" * 8, math.nan, "mA"),  # 4 mA, or a broken loop
+    ],
+)
+def test_each_makers_ranges_and_numbers_of_inputs(model, configuration, data, value, unit):
+    [sample] = poll(module(b"01", configuration, model, b">" + data), [0])
+    assert (sample.value, sample.unit) == (approx(value, abs=0.01, nan_ok=True), unit)
+
+
+def test_a_reply_that_has_lost_whole_fields_is_not_taken():
+    wire = module(b"01", b"080600", b"ROOF", EIGHT)
+    wire.replies[b"#01\r"] = [EIGHT[:1] + EIGHT[15:] + b"\r", EIGHT + b"\r"]
+    with pytest.raises(DeviceError, match="Damaged"):
+        poll(wire, [0])
+
+
+def test_an_odd_cold_junction_costs_only_itself():
+    wire = module(b"01", b"080600", b"7018", EIGHT, {b"$013": b">-999999"})
+    sound, junction = poll(wire, [0, "cold_junction"])
+    assert (sound.value, junction.fault) == (5.123, Fault.DEVICE_FAULT)
+
+
+class Strict(Instrument):
+    """Takes all that it has heard since the last CR for one command."""
+
+    def __init__(self, replies):
+        self._replies = replies
+        self._line = b""
+
+    def answer(self, heard):
+        *commands, self._line = (self._line + heard).split(b"\r")
+        heard.clear()
+        return b"".join(self._replies.get(command + b"\r", b"") for command in commands)
+
+
+def test_the_line_is_ended_after_modbus_traffic():
+    strict = Strict(module(b"04", b"080600", b"7018", EIGHT).replies)
+    with (
+        PtyServer([strict, SmpPyranometer()]) as server,
+        driver("dcon", [0], port=server.port, address=4) as text,
+        driver("modbus", ["irradiance"], port=server.port, profile="kipp-zonen-smp") as binary,
+    ):
+        text.link = binary.link
+        binary.line = text.line
+        binary.poll(1)
+        assert text.poll(1) == [Sample(5.123, "V")]

@@ -1,5 +1,6 @@
 """DS18B20 thermometers, through Linux's 1-Wire files."""
 
+import math
 import re
 import threading
 import time
@@ -29,6 +30,11 @@ _HIGHEST_CELSIUS = 125
 _POWER_UP_CELSIUS = 85
 _COUNT_REMAIN_BYTE = 6
 _POWER_UP_COUNT_REMAIN = 0x0C
+
+# Clones power up at one of these, with nothing to tell it from a measurement but the readings around it.
+_CLONES_POWER_UP_CELSIUS = (85, 25)
+_SURE_STEP = 0.25  # K from the last good reading, within which such a value is taken at once
+_LIKELY_STEP = 2  # K, within which it is taken if a second measurement gives it too
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -88,14 +94,31 @@ class OneWireDriver(Driver):
     def __init__(self, settings: OneWireSettings, inputs: Sequence[str]) -> None:
         super().__init__(settings, inputs)
         self._readers: dict[str, threading.Thread] = {}  # the latest of each sensor
+        self._last_good: dict[str, float] = {}  # °C
 
     def poll(self, timeout: float) -> list[Sample]:
         if not self.settings.folder.is_dir():
             cure = "On a Raspberry Pi, add dtoverlay=w1-gpio to config.txt and restart."
             raise DeviceError(Fault.NO_LINK, f"{self.settings.folder} does not exist. {cure}")
+        samples = self._read_all(list(dict.fromkeys(self.inputs)), timeout)
+        doubted = [sensor for sensor, sample in samples.items() if self._may_be_power_up(sensor, sample, _SURE_STEP)]
+        for sensor_id, again in self._read_all(doubted, timeout).items():
+            is_unconfirmed = again.value in _CLONES_POWER_UP_CELSIUS and again.value != samples[sensor_id].value
+            is_far = sensor_id in self._last_good and self._may_be_power_up(sensor_id, again, _LIKELY_STEP)
+            detail = f"The sensor jumped to exactly {again.value:g} °C, as it does when it loses power. {_WIRING}"
+            samples[sensor_id] = Sample.missing(Fault.DEVICE_FAULT, detail, "°C") if is_unconfirmed or is_far else again
+        self._last_good |= {sensor_id: sample.value for sensor_id, sample in samples.items() if not sample.fault}
+        return [samples[sensor_id] for sensor_id in self.inputs]
+
+    def _may_be_power_up(self, sensor_id: str, sample: Sample, step: float) -> bool:
+        """Say whether a sample is a clone's power-up value, and more than `step` from the last good reading."""
+        last_good = self._last_good.get(sensor_id, math.inf)
+        return sample.value in _CLONES_POWER_UP_CELSIUS and abs(sample.value - last_good) > step
+
+    def _read_all(self, sensor_ids: list[str], timeout: float) -> dict[str, Sample]:
         samples: dict[str, Sample] = {}
         started = []
-        for sensor_id in dict.fromkeys(self.inputs):
+        for sensor_id in sensor_ids:
             if sensor_id in self._readers and self._readers[sensor_id].is_alive():
                 continue  # still waiting, since an earlier poll
             reader = threading.Thread(target=self._read, args=(sensor_id, samples), daemon=True)
@@ -106,7 +129,7 @@ class OneWireDriver(Driver):
         for reader in started:
             reader.join(max(deadline - time.monotonic(), 0))
         late = Sample.missing(Fault.NO_REPLY, f"The sensor does not answer. {_WIRING}", "°C")
-        return [samples.get(sensor_id, late) for sensor_id in self.inputs]
+        return {sensor_id: samples.get(sensor_id, late) for sensor_id in sensor_ids}
 
     def _read(self, sensor_id: str, samples: dict[str, Sample]) -> None:
         try:

@@ -1,3 +1,4 @@
+import math
 import os
 from pathlib import Path
 
@@ -65,3 +66,21 @@ def test_the_simulator_writes_the_kernels_lines_and_a_real_85_degrees_passes():
     OneWireBus(Path("w1"), signals).tick()
     assert FILE.read_text().endswith("91 01 4b 46 7f ff 0f 10 25 t=25062\n")
     assert values(poll("28-000000000002", "28-000000000003")) == [85, -10.125]
+
+
+@pytest.mark.parametrize(
+    ("measured", "stored"),
+    [
+        ([62.5, 85, 85, 62.5], [62.5, math.nan, math.nan, 62.5]),
+        ([62.5, 25, 62.5], [62.5, math.nan, 62.5]),
+        ([84, 85, 85, 86], [84, 85, 85, 86]),
+        ([25, 25.0625, 25], [25, 25.0625, 25]),
+    ],
+)
+def test_a_clones_power_up_value_counts_only_near_the_reading_before(measured, stored):
+    found = []
+    with driver("onewire", [SENSOR], folder="w1") as device:
+        for celsius in measured:
+            OneWireBus(Path("w1"), {SENSOR: lambda celsius=celsius: celsius}).tick()
+            found += values(device.poll(2))
+    assert found == pytest.approx(stored, nan_ok=True)

@@ -1,6 +1,7 @@
 """Keysight 34970A and 34972A. The driver sets the instrument up itself, and again whenever that is lost."""
 
 import dataclasses
+import math
 import re
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
@@ -17,7 +18,8 @@ _CHANNELS_PER_SLOT = 64
 _OVERLOAD = 9e37  # the instrument reads ±9.9E+37
 
 _NUMBER = r"[+-]?\d+(?:\.\d*)?(?:[Ee][+-]?\d{1,2})?"
-_READINGS = rf"{_NUMBER}.*"
+_READING = r"[+-]?\d\.\d+[Ee][+-]\d\d"  # as the instrument writes it; with its point or a last digit lost, it is none
+_READINGS = rf"{_NUMBER}.*|.*,{_READING}.*"
 _ERROR = r'[+-]?\d+, ?".*"'
 _NO_ERROR = r"[+-]?0+,"
 _IDENTITY = r"[A-Za-z][^,]*,[^,]*,[^,]*,.*"
@@ -96,21 +98,23 @@ class ScpiSettings(PortSettings):
 
 
 class _Readings(NamedTuple):
-    by_channel: dict[int, float]
+    by_channel: dict[int, float]  # NaN for a field that is no reading
     names_channels: bool  # each value was followed by its channel's number
 
 
 def _readings_in(reply: str, channels: list[int]) -> _Readings | None:
     """Parse the reply to READ?. Returns None if it does not hold one reading for each of the channels."""
     fields = [field.strip() for field in reply.split(",")]
-    if not all(re.fullmatch(_NUMBER, field) for field in fields):
+    labels = [float(field) if re.fullmatch(_NUMBER, field) else None for field in fields[1::2]]
+    names_channels = len(fields) == 2 * len(channels) and labels == channels
+    if names_channels:
+        fields = fields[::2]
+    elif len(fields) != len(channels) or any(re.fullmatch(r"[+-]?\d+", field) for field in fields):
+        return None  # a whole number is that of a channel or an error
+    numbers = [float(field) if re.fullmatch(_READING, field) else math.nan for field in fields]
+    if all(map(math.isnan, numbers)):
         return None
-    numbers = list(map(float, fields))
-    if len(numbers) == 2 * len(channels) and numbers[1::2] == channels:
-        return _Readings(dict(zip(channels, numbers[::2], strict=True)), names_channels=True)
-    if len(numbers) == len(channels) and all("E" in field.upper() for field in fields):
-        return _Readings(dict(zip(channels, numbers, strict=True)), names_channels=False)
-    return None
+    return _Readings(dict(zip(channels, numbers, strict=True)), names_channels)
 
 
 class ScpiDriver(PortDriver):
@@ -151,6 +155,10 @@ class ScpiDriver(PortDriver):
         if source in self._refusals:
             return Sample.missing(Fault.REFUSED, self._refusals[source], source.unit)
         value = values[source.channel]
+        if math.isnan(value):
+            return Sample.missing(
+                Fault.BAD_REPLY, "Its field of the reply is no reading. Check the cable.", source.unit
+            )
         if abs(value) < _OVERLOAD:
             return Sample(value, source.unit)
         if source.thermocouple:

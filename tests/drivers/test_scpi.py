@@ -87,3 +87,10 @@ def test_the_simulator_has_the_real_ones_traps():
         b"CONF:VOLT:DC 0.1,(@105)\nROUT:SCAN (@105,101:102)\nREAD?\n"
     )
     assert keysight.answer(bytearray(careful)) == b"+6.25000000E+01,+9.90000000E+37,+1.34100000E-02\n"
+
+
+@pytest.mark.parametrize("odd", [b"OVLD", b"+625000000E+01", b"+6.25000000E+0", b""])
+@pytest.mark.parametrize("reply", [b"%s,+2.00000000E+01", b"%s,101,+2.00000000E+01,102"])
+def test_an_odd_field_costs_only_its_channel(reply, odd):
+    broken, sound = poll_once("scpi", FixedReadings(reply % odd), [101, 102])
+    assert (broken.fault, sound) == (Fault.BAD_REPLY, Sample(20, "V"))

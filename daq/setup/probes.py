@@ -10,13 +10,14 @@ from contextlib import suppress
 from typing import Any
 
 from daq.setup.found import Found
+from drivers import board_lines
 from drivers.common.base import DeviceError, Fault
 from drivers.common.links import Line, Link
-from drivers.dcon.driver import USUAL_INPUT_COUNT, checksum, is_icp_das
+from drivers.dcon.driver import USUAL_INPUT_COUNT, checksum
+from drivers.dcon.values import Maker
 from drivers.modbus import profile as profiles
 from drivers.modbus.client import Client, RefusedError
 from drivers.modbus.registers import READ_HOLDING_REGISTERS
-from drivers.serial_line import fields_in
 
 LONG_TIMEOUT_S = 0.5  # for a device that is known, or suspected, to be there
 CONNECT_TIMEOUT_S = 3
@@ -93,9 +94,9 @@ def probe_dcon(link: Link, line: Line, address: int, timeout: float) -> Found | 
 
 
 def _dcon_title(model: str) -> str:
-    if is_icp_das(model):
+    if Maker.of(model) == Maker.ICP_DAS:
         return f"ICP DAS {model}"
-    if model.startswith("4"):
+    if Maker.of(model) == Maker.ADVANTECH:
         return f"ADAM-{model}"
     return f"a DCON module {model}"
 
@@ -124,7 +125,7 @@ def board_in(heard: bytes, line: Line) -> Found | None:
     """Recognise a board that prints lines of numbers, by the last such line that was heard whole."""
     whole_lines = heard.split(b"\n")[1:-1]
     for text in reversed(whole_lines):
-        if fields := fields_in(text):
-            inputs = tuple(field.name or place for place, field in enumerate(fields))
+        if printed := board_lines.parse(text):
+            inputs = tuple(field.name or place for place, field in enumerate(printed.fields))
             return Found(driver="serial-line", line=line, title="a board that prints lines", inputs=inputs)
     return None

@@ -4,8 +4,8 @@ from contextlib import contextmanager
 import pytest
 from pytest import approx
 
+from drivers.board_lines import parse
 from drivers.common.base import DeviceError, Fault
-from drivers.serial_line import fields_in
 from drivers.simulators.board import Board
 from tests.drivers.support import faults, poll_once, values
 from tests.instant import PtyServer
@@ -79,9 +79,63 @@ def test_the_request_is_sent_as_it_is_written():
         (b"812.5 62.5", [("", 812.5), ("", 62.5)]),
         (b"812,5;62,5", [("", 812.5), ("", 62.5)]),
         (b"ghi: 812.5\ttank = 62.5", [("ghi", 812.5), ("tank", 62.5)]),
-        (b"812.5,62.5C", [("", 812.5), ("", None)]),
+        (b"812.5,62.5C", [("", 812.5), ("", 62.5)]),
+        (b"812.5,62.5x,1.2k", [("", 812.5), ("", None), ("", None)]),
+        ("Temperature: 23.00°C".encode(), [("Temperature", 23)]),
+        (b"T1 = 40.25 C, T2 = 41 \xb0C, G=812 W/m^2", [("T1", 40.25), ("T2", 41), ("G", 812)]),
+        (b"12:00:01,62.5", [("", None), ("", 62.5)]),
+        (b"Sensor 2 failed", None),
         (b"Booting the logger", None),
     ],
 )
 def test_the_forms_of_a_line(line, expected):
-    assert fields_in(line) == expected
+    printed = parse(line)
+    assert (printed and [(field.name, field.value) for field in printed.fields]) == expected
+
+
+@pytest.mark.parametrize(
+    ("data", "source", "message"),
+    [
+        (b"812.5,62.50,21.0", 1, b"Sensor 2 failed"),
+        (b"812.5,62.50,21.0", 1, b"ERR,2,0"),
+        (b"812.5,62.50,21.0", 1, b"Gains,1.00,0.98"),
+        (b"812.5 62.50", 1, b"Vcc 4.98"),
+        (b"Tank 62.50", 1, b"Vcc 4.98"),
+        (b"62.50", 0, b"Error: 2"),
+        (b"tank=62.50", 0, b"retries=2"),
+        (b"tank=62.50", "tank", b"Lost tank: 2"),
+    ],
+)
+def test_a_message_is_no_reading_however_often_it_comes(data, source, message):
+    with board([source]) as poll_after:
+        assert values(poll_after(b"\n" + (data + b"\n") * 2 + (message + b"\n") * 5)) == [62.5]
+
+
+@pytest.mark.parametrize("odd", [b"err", b"--", b"6x.5", b"62.5V"])
+def test_an_odd_field_costs_only_itself(odd):
+    with board([0, 1, 2]) as poll_after:
+        samples = poll_after(b"\n" + b"812.5,62.50,21.0\n" * 2 + b"813.5," + odd + b",22.0\n")
+    assert values(samples) == approx([813.5, math.nan, 22], nan_ok=True)
+
+
+def test_each_name_takes_its_newest_value_and_never_one_from_before_the_last_poll():
+    with board(["inlet", "Outlet temp", "inlt"]) as poll_after:
+        *found, misspelt = poll_after(b"\n" + b"inlet: 40.25\r\nOutlet temp: 62.50 C\r\n" * 3 + b"inlet: 41\r\n")
+        assert values(found) == [41, 62.5]
+        assert "inlet" in misspelt.detail
+        assert faults(poll_after(b"inlet: 42\r\n")) == [Fault.NONE, Fault.NO_VALUE, Fault.REFUSED]
+
+
+def test_a_board_that_is_asked_may_answer_with_a_line_for_each_value():
+    script = Script({b"?": b"inlet: 40.25\r\noutlet: 62.50\r\n"})
+    assert values(poll_once("serial-line", script, ["outlet", "inlet"], request="?")) == [62.5, 40.25]
+
+
+def test_readable_lines_without_numbers_are_not_blamed_on_the_baud_rate():
+    with board([0]) as poll_after, pytest.raises(DeviceError, match=r"23 furlongs.*prints numbers"):
+        poll_after(b"\nfar=23 furlongs,near=no\n")
+
+
+def test_data_replace_a_message_that_came_first():
+    with board([0]) as poll_after:
+        assert values(poll_after(b"\nRetry: 1\nRetry: 2\n" + b"tank=62.5\n" * 3)) == [62.5]

@@ -56,6 +56,7 @@ class PolledDevice:
         self.samples: Sequence[Sample] = ()  # of the last poll
         self._clock = clock
         self._serials = serials
+        self._namesakes: dict[str, int] = {}  # devices whose name its instrument gave, and their answers until then
         self._last_slot_ms = self.slot_ms(clock.now())
         self._clock_epoch = 0
         self._units: tuple[str, ...] = ()
@@ -176,6 +177,8 @@ class PolledDevice:
         if not found or not expected or found == expected:
             return
         if owner := self._serials.other_device_with(found, self.name):
+            if self.driver.serial_is_a_name and not wanted and self._still_answers(owner):
+                return  # two instruments have the same name
             whose = f"which belongs to {owner}"
         elif wanted:
             whose = f"not {wanted}"
@@ -186,6 +189,11 @@ class PolledDevice:
             f"The instrument that answers is {found}, {whose}. If adapters have swapped, name their ports by "
             f'/dev/serial/by-id or by-path. If it is the right one, set serial = "{found}" for this device.',
         )
+
+    def _still_answers(self, owner: str) -> bool:
+        """Tell whether `owner` has answered since this device first gave its name, as it would not after a swap."""
+        answers = self._serials.answers_of(owner)
+        return answers > self._namesakes.setdefault(owner, answers)
 
     @contextmanager
     def _bugs_as_device_errors(self) -> Iterator[None]:
@@ -223,6 +231,8 @@ class PolledDevice:
         return reports
 
     def _note_serial(self) -> list[Report]:
+        self._namesakes.clear()
+        self._serials.note_answer(self.name)
         new = self.driver.serial
         old = self._serials.of(self.name)
         if not new or new == old:
@@ -236,6 +246,8 @@ class PolledDevice:
     def _note_failure(self, error: DeviceError) -> list[Report]:
         # Noise on a line turns any fault into a bad reply and back, which is no new cause.
         has_new_cause = error.fault != self._fault and Fault.BAD_REPLY not in (error.fault, self._fault)
+        if error.fault != Fault.DEVICE_FAULT:
+            self._namesakes.clear()
         self._failures += 1
         self._fault = error.fault
         self.health = self.health._replace(polls=self.health.polls + 1, failures=self.health.failures + 1)

@@ -11,6 +11,7 @@ class SerialNumbers:
 
     def __init__(self) -> None:
         self._by_device: dict[str, str] = {}
+        self._answers: dict[str, int] = {}  # how often each device has given its serial number
 
     def of(self, device: str) -> str:
         """Return the device's serial number, or "" if it has given none."""
@@ -18,6 +19,13 @@ class SerialNumbers:
 
     def remember(self, by_device: Mapping[str, str]) -> None:
         self._by_device.update(by_device)
+
+    def note_answer(self, device: str) -> None:
+        """Count a poll of the device that was accepted. Only the device's own thread calls this."""
+        self._answers[device] = self.answers_of(device) + 1
+
+    def answers_of(self, device: str) -> int:
+        return self._answers.get(device, 0)
 
     def other_device_with(self, serial: str, device: str) -> str | None:
         """Return the name of a device, other than `device`, that gave this serial number."""

@@ -93,6 +93,7 @@ class Driver(ABC):
     """Polls one device. Creating it does no I/O, so a device may be off at the start."""
 
     Settings: ClassVar[type[DeviceSettings]] = DeviceSettings
+    serial_is_a_name: ClassVar[bool] = False  # such as a model's, which several instruments may have
 
     def __init__(self, settings: Any, inputs: Sequence[Any]) -> None:
         self.settings = settings

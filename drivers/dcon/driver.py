@@ -71,6 +71,7 @@ class DconDriver(PortDriver):
     """Polls an ADAM-4000 or ICP DAS I-7000 analog input module."""
 
     Settings = DconSettings
+    serial_is_a_name = True
 
     def __init__(self, settings: DconSettings, inputs: Sequence[int | str]) -> None:
         super().__init__(settings, inputs)

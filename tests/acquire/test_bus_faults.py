@@ -260,3 +260,24 @@ def test_the_demo_shows_injected_faults():
     assert "stuck" in screen
     assert "smp ● offline" in screen
     assert "unplugged" in daq("demo", "--fault", "unpluged", status=2).stderr
+
+
+@pytest.mark.parametrize(("names", "is_accepted"), [(("7019R", "7019R"), True), (("ROOF", "7019R"), False)])
+def test_two_modules_may_have_one_name_but_may_not_swap_theirs(names, is_accepted):
+    devices = {name: {"driver": "dcon", "port": f"/dev/{name}"} for name in "ab"}
+    channels = {name: {"device": name, "input": 0, "quantity": "temperature"} for name in "ab"}
+    station = Simulated(NOON, devices, channels, truth)
+
+    def replug(names):
+        for device, name in zip("ab", names, strict=True):
+            station.rig.servers[device].plug(False)
+            station.rig.instruments[device].model = name
+            station.rig.servers[device].plug(True)
+
+    station.rig.instruments["a"].model, station.rig.instruments["b"].model = "7019R", "ROOF"
+    with station.running():
+        station.scans(2)
+        replug(names)
+        station.scans(6)
+    assert samples().b.notna().tolist()[-3:] == [is_accepted] * 3
+    assert bool(events("device-offline")) != is_accepted

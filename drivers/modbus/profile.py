@@ -39,6 +39,8 @@ class Status:
     inputs: Annotated[tuple[str, ...], schema.list_of(schema.text)]
     bits: Annotated[dict[int, str], _numbered] = field(default_factory=dict)
     values: Annotated[dict[int, str], _numbered] = field(default_factory=dict)
+    enables: bool = False  # it has a bit for each of the inputs, from the lowest, which is set while that is on
+    enabling_bit: Annotated[int | None, schema.integer(0, 15)] = None  # the same, for all its inputs
     healthy: Annotated[int, ADDRESS] = 0  # what a simulator serves
     clear_by_reading: Annotated[tuple[int, ...] | None, schema.list_of(ADDRESS, 2)] = None  # first and last bit
     clear_by_coil: Annotated[int | None, ADDRESS] = None
@@ -53,6 +55,8 @@ class Status:
     def faults(self, word: int) -> list[str]:
         """Name the faults that the register reports while it holds `word`."""
         faults = [meaning for bit, meaning in self.bits.items() if (word >> bit) & 1]
+        if self.enabling_bit is not None and not (word >> self.enabling_bit) & 1:
+            faults.append("this input is switched off")
         if word in self.values:
             faults.append(self.values[word])
         return faults
@@ -100,12 +104,15 @@ def _ranges(value: object) -> dict[int, InputRange]:
 
 
 def _statuses(value: object) -> tuple[Status, ...]:
-    """Read the [[status]] tables. One with `each` becomes one status for each of its inputs."""
+    """Read the [[status]] tables. One with `each` or `enables` becomes one status for each of its inputs."""
     statuses = []
     for status in schema.list_of(schema.table(Status))(value):
         if status.each:
             for register, name in enumerate(status.inputs, status.register):
                 statuses.append(replace(status, register=register, inputs=(name,)))
+        elif status.enables:
+            for bit, name in enumerate(status.inputs):
+                statuses.append(replace(status, enabling_bit=bit, inputs=(name,)))
         else:
             statuses.append(status)
     return tuple(statuses)
@@ -140,6 +147,7 @@ class Profile(LineSettings):
     serial: Annotated[Block | None, _block] = None
     inputs: Annotated[dict[str, Register], _inputs]
     ranges: Annotated[dict[int, InputRange], _ranges] = field(default_factory=dict)
+    common_range_register: Annotated[int | None, ADDRESS] = None  # of models that have none for each input
     status: Annotated[tuple[Status, ...], _statuses] = ()
     identify: Annotated[tuple[IdentityRegister, ...], schema.list_of(schema.table(IdentityRegister))] = ()
 

@@ -37,7 +37,7 @@ _ENOUGH_BYTES = 8192
 def probe_modbus(link: Link, line: Line, address: int, timeout: float, tcp: bool) -> Found:
     """Read one register at `address`, and name the instrument if a built-in profile knows it."""
 
-    def exchange(request: bytes, take: Callable[[bytes], Any], timeout: float) -> Any:
+    def exchange(request: bytes, take: Callable[[bytes], Any], timeout: float, _name: object) -> Any:
         return link.exchange(request, take, line, timeout)
 
     client = Client(exchange, address, tcp)

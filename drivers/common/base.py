@@ -59,6 +59,7 @@ class DeviceSettings:
     interval: Annotated[float | None, POLL_INTERVAL] = None
     timeout: Annotated[float, TIMEOUT] = 0.5
     serial: Annotated[str | None, schema.text] = None
+    retry: Annotated[float | None, POLL_INTERVAL] = None  # how often it is tried while it is offline
 
     keeps_records: ClassVar[bool] = False  # the device is a logger, and its inputs are the columns of its records
     furthest_ahead_s: ClassVar[float] = 0  # by which its own clock may date a value that counts as present

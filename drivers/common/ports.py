@@ -9,7 +9,8 @@ from urllib.parse import urlsplit
 
 from drivers.common import schema
 from drivers.common.base import DeviceSettings, Driver
-from drivers.common.links import Line, Link, SerialLink, TcpLink
+from drivers.common.links import Line, Link, SerialLink, TcpLink, TimedOutError
+from drivers.common.pacing import Pacer
 from drivers.common.serial_ports import windows_name
 
 T = TypeVar("T")
@@ -17,6 +18,8 @@ T = TypeVar("T")
 LOWEST_BAUDRATE = 50
 HIGHEST_BAUDRATE = 4_000_000
 PARITIES = ("N", "E", "O")
+
+_LONGEST_PAUSE_S = 10
 
 
 class Port(NamedTuple):
@@ -82,6 +85,7 @@ class PortSettings(DeviceSettings, LineSettings):
 
     port: Annotated[Port, port_parser("tcp")]
     echo: bool = False
+    pause: Annotated[float | None, schema.duration(0, _LONGEST_PAUSE_S)] = None
 
     @property
     def line(self) -> Line:
@@ -106,11 +110,29 @@ class PortDriver(Driver):
         super().__init__(settings, inputs)
         self.link: Link = settings.port.link()
         self.line: Line = settings.line
+        self._pacer = Pacer(settings.pause)
 
-    def exchange(self, request: bytes, take: Callable[[bytes], T | None], timeout: float) -> T:
-        """Send `request`, and call `take` with the bytes heard so far until it returns a reply."""
-        self.link.last_speaker = self
-        return self.link.exchange(request, take, self.line, timeout, self.settings.echo)
+    @property
+    def lessons(self) -> list[str]:
+        if not self._pacer.learnt_s:
+            return []
+        pause = f"{self._pacer.learnt_s * 1000:.0f}ms"
+        return [f'It ignores a request right after a reply, so it gets a pause. `pause = "{pause}"` sets that.']
+
+    def exchange(self, request: bytes, take: Callable[[bytes], T | None], timeout: float, name: Hashable = None) -> T:
+        """Send `request`, and call `take` with the bytes heard so far until it returns a reply.
+
+        A request whose bytes differ each time needs a `name`.
+        """
+        link = self.link
+        link.last_speaker = self
+        try:
+            reply = link.exchange(request, take, self.line, timeout, self.settings.echo, self._pacer.pause_s)
+        except TimedOutError:
+            self._pacer.note(name or request, link.silence_s, is_answered=False)
+            raise
+        self._pacer.note(name or request, link.silence_s, is_answered=True)
+        return reply
 
     def close(self) -> None:
         self.link.close()

@@ -4,7 +4,7 @@ pymodbus's clients would take a late reply for the next one, and cannot share a 
 """
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -15,10 +15,10 @@ from pymodbus.pdu.bit_message import ReadCoilsRequest, ReadDiscreteInputsRequest
 from pymodbus.pdu.register_message import ReadHoldingRegistersRequest, ReadInputRegistersRequest
 
 from drivers.common.base import DeviceError, Fault
-from drivers.common.links import show
+from drivers.common.links import TimedOutError, show
 from drivers.modbus import registers
 
-Exchange = Callable[[bytes, Callable[[bytes], Any], float], Any]  # as `PortDriver.exchange`
+Exchange = Callable[[bytes, Callable[[bytes], Any], float, Hashable], Any]  # as `PortDriver.exchange`
 
 _READS: dict[int, Callable[..., ModbusPDU]] = {
     registers.READ_COILS: ReadCoilsRequest,
@@ -31,7 +31,9 @@ _READS: dict[int, Callable[..., ModbusPDU]] = {
 _EXCEPTION_BIT = 0x80
 _NO_SUCH_REGISTER = 2
 _TOO_MANY_REGISTERS = 3
+_BUSY = (5, 6)
 _GATEWAY_SILENCE = (10, 11)
+_OWN_UNITS = (0, 255)  # by which a Modbus TCP server may answer for itself, whichever was asked
 _REFUSALS = {
     1: "it does not support this function. Try the other of `function` 3 and 4",
     _NO_SUCH_REGISTER: "it has no such register. Addresses count from 0, so 30001 and 40001 are both `register = 0`",
@@ -50,7 +52,7 @@ class RefusedError(DeviceError):
     def __init__(self, code: int, request: str) -> None:
         reason = _REFUSALS.get(code, "see its manual")
         super().__init__(Fault.REFUSED, f"The device refused {request} with exception {code}: {reason}.")
-        self.fewer_registers_may_help = code in (_NO_SUCH_REGISTER, _TOO_MANY_REGISTERS)
+        self.may_pass = code in _BUSY
 
 
 class _Shape(NamedTuple):
@@ -81,7 +83,9 @@ class Client:
         self._decoder = DecodePDU(is_server=False)
         self._framer = FramerSocket(self._decoder) if tcp else FramerRTU(self._decoder)
         self._find = self._find_tcp if tcp else self._find_rtu
+        self._is_tcp = tcp
         self._transaction = 0
+        self.late_replies = 0  # to earlier requests, that it has passed over
 
     def read(self, function: int, address: int, count: int, timeout: float) -> list[int]:
         """Read `count` registers or bits, whichever the `function` gives."""
@@ -101,7 +105,13 @@ class Client:
         request.dev_id = self._unit
         refusal = _refusal_shape(request.function_code)
         frame = self._framer.buildFrame(request)
-        body: bytes = self._exchange(frame, lambda heard: self._find(heard, (answer, refusal)), timeout)
+        name = (request.function_code, request.address, request.count)
+        try:
+            body: bytes = self._exchange(frame, lambda heard: self._find(heard, (answer, refusal)), timeout, name)
+        except TimedOutError as error:
+            if not self._is_tcp:
+                raise
+            raise self._timed_out_on_tcp(error.heard, timeout) from None
         if body.startswith(refusal.head):
             raise self._refused(request, code=body[-1])
         try:
@@ -109,8 +119,23 @@ class Client:
         except ModbusException:
             reply = None
         if reply is None:
-            raise _damaged(body)
+            raise _unfitting(body) if self._is_tcp else _damaged(body)
         return reply
+
+    def _timed_out_on_tcp(self, heard: bytes, timeout: float) -> TimedOutError:
+        while used := self._framer.decode(heard)[0]:
+            heard = heard[used:]
+        if heard:
+            message = (
+                f"The reply {show(heard)} is no whole Modbus TCP frame. If `port` leads to a plain serial server, "
+                "begin it with rtu://. Otherwise the device states a wrong length: ask its maker for new firmware."
+            )
+            return TimedOutError(Fault.BAD_REPLY, message)
+        return TimedOutError(
+            Fault.NO_REPLY,
+            f"No reply from address {self._unit} within {timeout:.3g} s, though the connection is open. Check "
+            "`address` and the device's power. If `port` leads to a plain serial server, begin it with rtu://.",
+        )
 
     def _refused(self, request: ModbusPDU, code: int) -> DeviceError:
         if code in _GATEWAY_SILENCE:
@@ -146,11 +171,23 @@ class Client:
             used, unit, transaction, body = self._framer.decode(heard)
             if not used:
                 return None
-            if transaction == self._transaction:
-                if unit == self._unit and any(body.startswith(head) and len(body) == size for head, size in shapes):
-                    return body
-                raise _damaged(heard)
-            heard = heard[used:]
+            if transaction != self._transaction:
+                self.late_replies += 1
+                heard = heard[used:]
+            elif unit != self._unit and unit not in _OWN_UNITS:
+                message = f"The device answers as unit {unit}, not {self._unit}. If it is the right one, set "
+                raise DeviceError(Fault.BAD_REPLY, f"{message}`address = {unit}`.")
+            elif any(body.startswith(head) and len(body) == size for head, size in shapes):
+                return body
+            else:
+                raise _unfitting(heard)
+
+
+def _unfitting(data: bytes) -> DeviceError:
+    return DeviceError(
+        Fault.BAD_REPLY,
+        f"The reply {show(data)} does not fit the request. Try a lower `max_registers`, or ask the device's maker.",
+    )
 
 
 def _damaged(data: bytes) -> DeviceError:

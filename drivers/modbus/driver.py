@@ -2,14 +2,14 @@
 
 import math
 import time
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Annotated
+from typing import Annotated, TypeVar
 
 from drivers.common import schema
 from drivers.common.base import COLD_JUNCTION, DeviceError, Fault, Sample
-from drivers.common.links import Line
+from drivers.common.links import Line, TimedOutError
 from drivers.common.ports import Port, PortDriver, PortSettings, port_parser
 from drivers.common.registers import Decodings, HasRegisters
 from drivers.modbus import profile as profiles
@@ -19,21 +19,29 @@ from drivers.modbus.profile import Profile, Status
 from drivers.modbus.registers import (
     FORMATS,
     LAST_REGISTER,
+    MOST_REGISTERS,
     ORDERS,
     READ_DISCRETE_INPUTS,
     REGISTER_FUNCTIONS,
     RTU_ADDRESSES,
+    WIDEST_GAP,
     Block,
     Register,
     decode,
-    plan,
 )
+from drivers.modbus.requests import Requests
 
 PORT = port_parser("tcp", "rtu", default_number=502)
 
 _CLEAR_AT_MOST_EVERY_S = 10  # between writes to an error coil
 _MOST_DECIMALS = 6  # that a scale register can plausibly hold
-_Replies = dict[Block, list[int] | RefusedError]  # by request
+_LONGEST_QUIET_S = 1.0  # that is waited for after a time-out, unless the device is known to be slower
+_SHORTEST_QUIET_S = 0.05
+_QUIET_ON_TCP_S = 0.15  # where it only lets a device get its breath back
+_REPLY_MARGIN = 1.5  # times the slowest reply so far, within which a queued one is expected
+
+T = TypeVar("T")
+_Replies = dict[Block, list[int] | DeviceError]  # by request
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,6 +52,7 @@ class ModbusSettings(PortSettings):
     address: Annotated[int, schema.integer(0, 255)] = 1
     profile: Annotated[Profile | None, profiles.load] = None
     max_registers: Annotated[int | None, profiles.MAX_REGISTERS] = None
+    max_gap: Annotated[int, schema.integer(0, MOST_REGISTERS)] = WIDEST_GAP  # unused registers within a request
     order: Annotated[str | None, schema.choice(ORDERS)] = None  # in place of the profile's
 
     def __post_init__(self) -> None:
@@ -123,15 +132,33 @@ class ModbusDriver(PortDriver, HasRegisters):
             for source in inputs
         ]
         self._ranges = profile.ranges
+        self._common_range_register = profile.common_range_register
+        self._together = profile.read_together
         self._max_registers = settings.max_registers or profile.max_registers
-        self._needed = self._needed_blocks()
         self._serial_block = profile.serial
         self._serial_opening: int | None = None  # the link's count of openings when the serial number was read
-        self._reply_may_be_late = False
         self._cleared_at = -math.inf
-        self._requests: list[Block] = []
-        self._request_of: dict[Block, Block] = {}  # by needed block
-        self._use_requests(self._first_requests(profile))
+        self._slowest_reply_s = 0.0
+        self._failed_polls = 0  # in a row
+        self._plan()
+
+    @property
+    def lessons(self) -> list[str]:
+        lessons = super().lessons
+        if self._requests.were_split:
+            longest = max(request.size for request in self._requests.blocks)
+            lessons.append(
+                "It does not take a long request, so it gets smaller ones. "
+                f"`max_gap = 0` and `max_registers = {longest}` set that."
+            )
+        for request in self._requests.unanswered:
+            asked = f"function {request.function} at register {request.start}"
+            lessons.append(f"It ignores {asked}, so that is seldom sent.")
+        return lessons
+
+    def _plan(self) -> None:
+        self._requests = Requests(self._needed_blocks(), self._together, self._max_registers, self.settings.max_gap)
+        self._place_inputs()
 
     def _needed_blocks(self) -> set[Block]:
         needed = {status.block for status in self._statuses}
@@ -141,21 +168,8 @@ class ModbusDriver(PortDriver, HasRegisters):
                 needed.add(source.register.range_block)
         return needed
 
-    def _first_requests(self, profile: Profile) -> list[Block]:
-        blocks = list(self._needed)
-        for block in profile.read_together:
-            if block.size <= self._max_registers and any(map(block.holds, self._needed)):
-                blocks.append(block)
-        return plan(blocks, self._max_registers)
-
-    def _use_requests(self, requests: list[Block]) -> None:
-        """Poll with these requests from now on."""
-        self._requests = requests
-        self._request_of = {}
-        for request in requests:
-            for block in self._needed:
-                if request.holds(block):
-                    self._request_of.setdefault(block, request)
+    def _place_inputs(self) -> None:
+        self._placed_by = self._requests.holding
         for source in self._inputs:
             source.place = self._place_of(source)
 
@@ -163,12 +177,17 @@ class ModbusDriver(PortDriver, HasRegisters):
         register = source.register
         if source.statuses or register.range_block or register.decimals_register is not None:
             return None
-        request = self._request_of[register.block]
+        request = self._requests.holding[register.block]
         first = register.register - request.start
         return _Place(request, slice(first, first + register.width))
 
     def poll(self, timeout: float) -> list[Sample]:
         replies = self._fetch(timeout)
+        if self._common_range_register is not None and self._lacks_range_registers(replies):
+            self._use_common_range_register()
+            replies = self._fetch(timeout)
+        if self._placed_by is not self._requests.holding:
+            self._place_inputs()
         self._clear_latched_faults(replies, timeout)
         samples = []
         for source in self._inputs:
@@ -183,21 +202,82 @@ class ModbusDriver(PortDriver, HasRegisters):
             samples.append(self._sample(register, source.statuses, replies))
         return samples
 
+    def _lacks_range_registers(self, replies: _Replies) -> bool:
+        blocks = [source.register.range_block for source in self._inputs if source.register.range_block]
+        found = [replies[self._requests.holding[block]] for block in blocks]
+        return bool(found) and all(_is_lacking(reply) for reply in found)
+
+    def _use_common_range_register(self) -> None:
+        for source in self._inputs:
+            if source.register.range_block:
+                source.register = replace(source.register, range_register=self._common_range_register)
+        self._common_range_register = None
+        self._plan()
+
+    def exchange(self, request: bytes, take: Callable[[bytes], T | None], timeout: float, name: Hashable = None) -> T:
+        """Exchange as any driver does, and note on the link if this address may still send a reply."""
+        late_before = self._client.late_replies
+        try:
+            reply = super().exchange(request, take, timeout, name)
+        except DeviceError as error:
+            if error.fault != Fault.NO_LINK:
+                self._owe(self._quiet_s(isinstance(error, TimedOutError)))
+            raise
+        finally:
+            self.link.late_replies += self._client.late_replies - late_before
+        if self.link.reply_s > self._slowest_reply_s:
+            self._slowest_reply_s = min(self.link.reply_s, self.settings.timeout)
+        return reply
+
+    def _owe(self, quiet_s: float) -> None:
+        address = self.settings.address
+        self.link.owed[address] = max(quiet_s, self.link.owed.get(address, 0))
+
+    def _quiet_s(self, has_timed_out: bool) -> float:
+        """Give the silence after which no further reply is to be expected."""
+        if not self.settings.is_rtu:
+            return _QUIET_ON_TCP_S if has_timed_out else 0
+        quiet_s = _SHORTEST_QUIET_S + _REPLY_MARGIN * self._slowest_reply_s
+        if has_timed_out:
+            return max(quiet_s, min(self.settings.timeout, _LONGEST_QUIET_S))
+        return quiet_s
+
     def _fetch(self, timeout: float) -> _Replies:
         try:
-            if self._reply_may_be_late and self.settings.is_rtu and self._requests:
-                # RTU replies carry no request number, so the first may be the late one. Drop it.
-                self._read_or_refusal(self._requests[0], timeout)
-                self.link.require_quiet()
-            replies = self._read_all(timeout)
+            if not self.settings.is_rtu and self._failed_polls < 2:  # on TCP, only a lasting failure needs a probe
+                self.link.owed.pop(self.settings.address, None)
+            is_owed = self.settings.address in self.link.owed and bool(self._requests.blocks)
+            if is_owed:
+                self._await_late_replies(timeout)
+            replies = self._read_all(timeout, is_device_there=is_owed)
+            if is_owed and self.settings.is_rtu:
+                self._refuse_trailing_reply()
             self._read_serial(timeout)
-        except DeviceError as error:
+        except DeviceError:
             self._serial_opening = None
-            if error.fault != Fault.NO_LINK:
-                self._reply_may_be_late = True
+            self._failed_polls += 1
             raise
-        self._reply_may_be_late = False
+        self._failed_polls = 0
         return replies
+
+    def _await_late_replies(self, timeout: float) -> None:
+        """Get the device to speak, and drop all that it says until it has answered every queued request.
+
+        An RTU reply does not name its request, so a late one would pass for the next.
+        """
+        try:
+            self._read_or_refusal(self._requests.probe, timeout)
+        except DeviceError:
+            self._requests.change_probe()
+            raise
+        self.link.settle(self.link.owed[self.settings.address])
+        del self.link.owed[self.settings.address]
+
+    def _refuse_trailing_reply(self) -> None:
+        """Make sure that the replies were not one behind after all, as they are if the device stood still again."""
+        if self.link.settle(self._quiet_s(has_timed_out=False)):
+            self._owe(self._quiet_s(has_timed_out=True))
+            raise DeviceError(Fault.BAD_REPLY, "The device answers too late. Give it a longer `timeout`.")
 
     def _read_serial(self, timeout: float) -> None:
         """Read the serial number after each break in contact. A device that has never given it is not asked again."""
@@ -220,43 +300,44 @@ class ModbusDriver(PortDriver, HasRegisters):
         except RefusedError as refusal:
             return refusal
 
-    def _read_all(self, timeout: float) -> _Replies:
+    def _read_all(self, timeout: float, is_device_there: bool) -> _Replies:
+        requests = self._requests
         replies: _Replies = {}
-        waiting = list(self._requests)
+        waiting = list(requests.blocks)
         while waiting:
             request = waiting.pop(0)
-            reply = self._read_or_refusal(request, timeout)
-            smaller = []
-            if isinstance(reply, RefusedError) and reply.fewer_registers_may_help:
-                smaller = self._split(request)
-            if smaller:
+            is_unanswered = request in requests.unanswered
+            if is_unanswered and (requests.is_resting(request) or self.settings.address in self.link.owed):
+                replies[request] = _ignored(request)
+                continue
+            try:
+                reply = self._read_or_refusal(request, timeout)
+            except DeviceError as error:
+                if error.fault == Fault.NO_LINK:
+                    raise
+                requests.note_failure(request, is_device_there)
+                if not is_unanswered:
+                    raise
+                replies[request] = _ignored(request)
+                continue
+            requests.note_answer(request)
+            if _is_lacking(reply) and (smaller := requests.split(request)):
                 waiting = smaller + waiting
             else:
                 replies[request] = reply
-        if list(replies) != self._requests:
-            self._use_requests(list(replies))
         return replies
 
-    def _split(self, request: Block) -> list[Block]:
-        """Plan smaller requests, if there are any: first without the unused registers, then value by value."""
-        inside = [block for block in self._needed if request.holds(block)]
-        for limit in (self._max_registers, 0):
-            smaller = plan(inside, limit, gap=0)
-            if smaller != [request]:
-                return smaller
-        return []
-
     def _words(self, replies: _Replies, block: Block, address: int, count: int = 1) -> list[int]:
-        """Pick words of a needed block from the replies. Raises `RefusedError` if the device refused its request."""
-        request = self._request_of[block]
+        """Pick words of a needed block from the replies. Raises `DeviceError` if the device did not give them."""
+        request = self._requests.holding[block]
         reply = replies[request]
-        if isinstance(reply, RefusedError):
+        if isinstance(reply, DeviceError):
             raise reply
         first = address - request.start
         return reply[first : first + count]
 
     def _faults(self, status: Status, replies: _Replies) -> list[str]:
-        if status.optional and isinstance(replies[self._request_of[status.block]], RefusedError):
+        if status.optional and _is_lacking(replies[self._requests.holding[status.block]]):
             return []
         [word] = self._words(replies, status.block, status.register)
         return status.faults(word)
@@ -277,8 +358,8 @@ class ModbusDriver(PortDriver, HasRegisters):
                     detail = f"The profile has no range with code {code:#04x}. Set the input to another."
                     return Sample.missing(Fault.DEVICE_FAULT, detail)
                 register = self._ranges[code].applied_to(register)
-        except RefusedError as refusal:
-            return Sample.missing(Fault.REFUSED, str(refusal), register.unit)
+        except DeviceError as error:
+            return Sample.missing(error.fault, str(error), register.unit)
         raw = decode(words, register.type, register.order)
         if register.is_missing(raw):
             detail = f"The device sends its code for no value ({raw:.10g}). Check the sensor on this input."
@@ -326,3 +407,16 @@ class ModbusDriver(PortDriver, HasRegisters):
             return self._client.read(function, address, 1 if address == LAST_REGISTER else 2, timeout)
         except RefusedError:
             return self._client.read(function, address, 1, timeout)
+
+
+def _is_lacking(reply: list[int] | DeviceError) -> bool:
+    """Tell whether the device will not give what was asked, however often it is asked."""
+    return isinstance(reply, DeviceError) and not (isinstance(reply, RefusedError) and reply.may_pass)
+
+
+def _ignored(request: Block) -> DeviceError:
+    return DeviceError(
+        Fault.NO_REPLY,
+        f"The device answers other requests, but not function {request.function} at register {request.start}. "
+        "Check `register` and `function`.",
+    )

@@ -30,7 +30,7 @@ _LOW_WORD_FIRST = ("CDAB", "DCBA")
 _LOW_BYTE_FIRST = ("BADC", "DCBA")
 _NO_VALUE = {"int16": (-0x8000,), "int32": (-0x80000000,)}
 _LARGEST_ROUNDED_FLOAT32 = 1e38  # rounding a larger one could take it beyond its type
-_WIDEST_GAP = 16  # registers; reading this many unused ones takes about as long as another request
+WIDEST_GAP = 16  # registers; reading this many unused ones takes about as long as another request
 _DIVISORS = {0.1: 10, 0.01: 100, 0.001: 1000}  # by scale
 
 
@@ -122,7 +122,7 @@ def decode(words: Sequence[int], kind: str, order: str) -> float:
     return float(value)
 
 
-def plan(needed: Iterable[Block], limit: int, gap: int = _WIDEST_GAP) -> list[Block]:
+def plan(needed: Iterable[Block], limit: int, gap: int = WIDEST_GAP) -> list[Block]:
     """Merge blocks up to `gap` registers apart into requests of at most `limit` registers."""
     requests: list[Block] = []
     for block in sorted(set(needed)):

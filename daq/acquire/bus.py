@@ -6,11 +6,13 @@ from collections.abc import Callable, Hashable
 from typing import NamedTuple
 
 from daq.acquire.device import PolledDevice
+from daq.acquire.gateway import Gateway
 from daq.acquire.reports import Report
 from daq.acquire.serials import SerialNumbers
 from daq.common.clock import Clock
 from daq.common.errors import DaqError
 from daq.station.station import Station
+from daq.store.journal import Event
 from drivers.common.base import DeviceError
 from drivers.common.ports import PortDriver
 from drivers.common.serial_ports import PortBusyError
@@ -46,7 +48,13 @@ class Bus:
         self._clock = clock
         self._clock_epoch = _ClockEpoch(number=0, start=clock.now())
         self._polled: list[PolledDevice] = []  # `devices`, once the owner has taken them up
+        self._gateway: Gateway | None = None  # once the port is seen to lead to one
         self._take_up(devices)
+
+    @property
+    def lessons(self) -> list[str]:
+        """Say what has been learnt of the port itself."""
+        return [Gateway.LESSON] if self._gateway else []
 
     def set_devices(self, devices: list[PolledDevice]) -> None:
         self.devices = devices
@@ -101,9 +109,22 @@ class Bus:
         if not device.is_due(now):
             return []
         self.current_poll = Poll(device, since=self._clock.monotonic())
-        reports = device.poll_slot(now, self._timeout_s(device, now))
+        if self._gateway and not device.is_answering:
+            reports = self._gateway.poll_doubtful(device, self._polled, now)
+        else:
+            reports = device.poll_slot(now, self._timeout_s(device, now))
         self.current_poll = None
+        if not self._gateway and not device.is_answering:
+            reports += self._look_for_gateway(device)
         return reports
+
+    def _look_for_gateway(self, device: PolledDevice) -> list[Report]:
+        driver = device.driver
+        if len(self._polled) == 1 or not isinstance(driver, PortDriver) or not driver.link.is_held_by_dead_units:
+            return []
+        self._gateway = Gateway(self._clock)
+        driver.link.close()  # so that it drops the requests that have queued up
+        return [Event(self._clock.now(), "learnt", device.name, f"Port {driver.link.name}: {Gateway.LESSON}")]
 
     def _timeout_s(self, device: PolledDevice, now: float) -> float:
         """Return how long a poll may wait. A device that is not answering gets only time that the others leave."""

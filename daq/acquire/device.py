@@ -63,6 +63,7 @@ class PolledDevice:
         self._failures = 0  # in a row
         self._fault = Fault.SKIPPED  # the reason that a missing scan is given
         self._retry_at = -math.inf  # on the monotonic clock
+        self._told: set[str] = set()  # the lessons that have their event
 
     @property
     def is_answering(self) -> bool:
@@ -128,17 +129,22 @@ class PolledDevice:
         self._clock_epoch = old._clock_epoch
         self.health = old.health
 
-    def poll_slot(self, now: float, timeout_s: float) -> list[Report]:
-        """Poll for the present slot. Returns its scan, those missed before it, and any change of state."""
+    def poll_slot(self, now: float, timeout_s: float | None) -> list[Report]:
+        """Poll for the present slot. Returns its scan, those missed before it, and any change of state.
+
+        Without a time-out it is not asked, and its scan is missing.
+        """
         slot_ms = self.slot_ms(now)
         reports = self._missed_before(slot_ms)
         self._last_slot_ms = slot_ms
-        if self._is_backing_off():
+        if timeout_s is None or self.is_backing_off():
             return [*reports, self._missing_scan(slot_ms)]
         try:
             scan = self.read(timeout_s)._replace(time_ms=slot_ms)
         except DeviceError as error:
-            return [*reports, *self._note_failure(error), self._missing_scan(slot_ms)]
+            return [*reports, *self._note_failure(error), *self._new_lessons(), self._missing_scan(slot_ms)]
+        if not self.is_answering:
+            reports += self._new_lessons()
         return [*reports, *self._note_answer(), scan]
 
     def read(self, timeout_s: float) -> Scan:
@@ -166,8 +172,13 @@ class PolledDevice:
         message = f"Its poll has held up its port for {seconds:.0f} s. Restart the daemon, and report it."
         return self._enter_state("offline", message, f"Device {self.name} hangs. {message}")
 
-    def _is_backing_off(self) -> bool:
+    def is_backing_off(self) -> bool:
         return self._clock.monotonic() < self._retry_at
+
+    def _new_lessons(self) -> list[Report]:
+        new = [lesson for lesson in self.driver.lessons if lesson not in self._told]
+        self._told.update(new)
+        return [Event(self._clock.now(), "learnt", self.name, f"Device {self.name}: {lesson}") for lesson in new]
 
     def _check_serial(self) -> None:
         """Refuse an instrument that is not the one named in the station file, or that was another device."""
@@ -254,7 +265,7 @@ class PolledDevice:
         is_offline = self._failures >= _OFFLINE_AFTER_FAILURES
         if is_offline:
             doublings = min(self._failures - _OFFLINE_AFTER_FAILURES, _BACK_OFF_DOUBLINGS)
-            self._retry_at = self._clock.monotonic() + _FIRST_BACK_OFF_S * 2**doublings
+            self._retry_at = self._clock.monotonic() + (self.settings.retry or _FIRST_BACK_OFF_S * 2**doublings)
         if self.health.state == "ok" and not is_offline:
             return []
         if self.health.state == "offline" and not has_new_cause:

@@ -70,11 +70,11 @@ class PolledLogger(PolledDevice):
         if isinstance(old, PolledLogger) and old._cursor is not None:
             self.collect_from(old._cursor)
 
-    def poll_slot(self, now: float, timeout_s: float) -> list[Report]:
+    def poll_slot(self, now: float, timeout_s: float | None) -> list[Report]:
         """Collect one page. Returns it, and any change of state."""
         self._last_slot_ms = self.slot_ms(now)
         cursor = self._cursor
-        if cursor is None or self._is_backing_off() or not self._may_send():
+        if cursor is None or timeout_s is None or self.is_backing_off() or not self._may_send():
             return [Heartbeat()]
         return [*self._collect(cursor, now, timeout_s), Heartbeat()]
 

@@ -1,12 +1,13 @@
 """`daq scan`: the order in which a port's serial settings, addresses and protocols are tried."""
 
+import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, suppress
 
 from daq.setup import probes
 from daq.setup.found import Found
 from drivers.common.base import DeviceError, Fault
-from drivers.common.links import Line
+from drivers.common.links import Line, TimedOutError
 from drivers.common.ports import Port
 from drivers.modbus.registers import RTU_ADDRESSES
 
@@ -24,6 +25,8 @@ _FIRST_ADDRESSES = 3  # so many are tried at every serial setting
 _FIRST_TIMEOUT_S = 0.12  # at least, for those
 _FALLBACK_LINES = 2  # at so many settings all other addresses are tried, if none of the first answered
 _RETRIED_ADDRESSES = 4  # before the one at which stray bytes came
+_GATEWAY_TIMEOUT_S = 5.0  # within which a Modbus gateway says that an address is silent
+_GATEWAY_MARGIN = 1.5
 _LISTEN_S = 3.5  # for a board, which restarts when its port is opened
 
 
@@ -57,6 +60,7 @@ class Search:
         self._link.waits_after_silence = False
         self._probes = {"modbus": self._modbus, "dcon": self._dcon}  # of the protocols that have addresses
         self._found: dict[tuple[str, int | None], Found] = {}  # by driver and address
+        self._gateway_s: float | None = None  # for which a silent address holds up a gateway, once that is known
         self.heard_noise = False  # something answered, but not in a way that could be read
 
     def __iter__(self) -> Iterator[Found]:
@@ -66,10 +70,10 @@ class Search:
                 for address in self._addresses[:_FIRST_ADDRESSES]:
                     yield from self._try_address(line, address, max(self._timeout, _FIRST_TIMEOUT_S))
                 # A SCPI instrument or a board has the port to itself.
-                if not self._found and (instrument := probes.probe_scpi(self._link, line)):
+                if not self._found and not self._gateway_s and (instrument := probes.probe_scpi(self._link, line)):
                     yield instrument
                     return
-            if not self._found and (board := self._listen_for_board()):
+            if not self._found and not self._gateway_s and (board := self._listen_for_board()):
                 yield board
             elif not self._answers_to_any_address():
                 yield from self._try_other_addresses()
@@ -120,10 +124,25 @@ class Search:
     def _modbus(self, line: Line, address: int, timeout: float) -> Found | None:
         if not self._is_tcp and address not in RTU_ADDRESSES:
             return None
-        return probes.probe_modbus(self._link, line, address, timeout, self._is_tcp)
+        if self._port.is_serial:
+            return probes.probe_modbus(self._link, line, address, timeout, tcp=False)
+        if self._gateway_s is not None:
+            return probes.probe_modbus(self._link, line, address, max(timeout, self._gateway_s), self._is_tcp)
+        return self._time_gateway(line, address)
+
+    def _time_gateway(self, line: Line, address: int) -> Found:
+        """Probe with patience, and learn from the first silent address how long the others must be waited for."""
+        began = time.perf_counter()
+        try:
+            return probes.probe_modbus(self._link, line, address, _GATEWAY_TIMEOUT_S, self._is_tcp)
+        except DeviceError as error:
+            is_gateways_word = error.fault == Fault.NO_REPLY and not isinstance(error, TimedOutError)
+            self._gateway_s = _GATEWAY_MARGIN * (time.perf_counter() - began) if is_gateways_word else 0
+            raise
 
     def _dcon(self, line: Line, address: int, timeout: float) -> Found | None:
-        is_modbus_tcp = self._is_tcp and any(found.driver == "modbus" for found in self._found.values())
+        has_modbus = bool(self._gateway_s) or any(found.driver == "modbus" for found in self._found.values())
+        is_modbus_tcp = self._is_tcp and has_modbus
         if line.parity != "N" or is_modbus_tcp:
             return None
         return probes.probe_dcon(self._link, line, address, timeout)

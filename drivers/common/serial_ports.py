@@ -42,11 +42,12 @@ def windows_name(name: str) -> str | None:
 
 def present_ports() -> list[PresentPort]:
     """List the ports without opening any, by their lasting names where they have one."""
-    from serial.tools.list_ports import comports
-
     lasting = {os.path.realpath(link): str(link) for link in _LASTING_NAMES.glob("*")}
     ports = {device: PresentPort(name) for device, name in (_registered_ports() | lasting).items()}
-    with suppress(OSError, TypeError, ValueError):  # an adapter that is pulled out meanwhile
+    # pyserial fails if an adapter is pulled out meanwhile, and under Wine, which lacks a function that it imports.
+    with suppress(OSError, TypeError, ValueError, AttributeError):
+        from serial.tools.list_ports import comports
+
         for port in comports():
             description = port.description.removesuffix(f" ({port.device})")
             if description in ("n/a", port.name):

@@ -69,6 +69,7 @@ class Link(ABC):
         self.tap: Callable[[str, bytes], None] | None = None  # is given what is "sent" and "heard"
         self.late_replies = 0  # that have been heard after their time-out
         self.owed: dict[Hashable, float] = {}  # by address: the silence that shows that its late replies are over
+        self.nameless_until: dict[str, float] = {}  # by address: until when a reply without one may still come
         self.silence_s = math.inf  # on the line before the last request
         self.reply_s = 0.0  # that the last answered request took
         self._heard_at = -math.inf

@@ -20,6 +20,8 @@ HIGHEST_BAUDRATE = 4_000_000
 PARITIES = ("N", "E", "O")
 
 _LONGEST_PAUSE_S = 10
+_SHORTEST_WINDOW_S = 0.05
+_REPLY_MARGIN = 1.5  # times the slowest reply so far
 
 
 class Port(NamedTuple):
@@ -111,6 +113,12 @@ class PortDriver(Driver):
         self.link: Link = settings.port.link()
         self.line: Line = settings.line
         self._pacer = Pacer(settings.pause)
+        self._slowest_reply_s = 0.0
+
+    @property
+    def reply_window_s(self) -> float:
+        """The time within which the device answers a request that it has heard, by its replies so far."""
+        return _SHORTEST_WINDOW_S + _REPLY_MARGIN * min(self._slowest_reply_s, self.settings.timeout)
 
     @property
     def lessons(self) -> list[str]:
@@ -132,6 +140,7 @@ class PortDriver(Driver):
             self._pacer.note(name or request, link.silence_s, is_answered=False)
             raise
         self._pacer.note(name or request, link.silence_s, is_answered=True)
+        self._slowest_reply_s = max(self._slowest_reply_s, link.reply_s)
         return reply
 
     def close(self) -> None:

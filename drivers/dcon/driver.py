@@ -2,17 +2,20 @@
 
 import math
 import re
+import time
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Annotated
 
 from drivers.common import schema
 from drivers.common.base import COLD_JUNCTION, DeviceError, Fault, Sample
-from drivers.common.links import show
+from drivers.common.links import TimedOutError, show
 from drivers.common.ports import PortDriver, PortSettings
 from drivers.dcon import values
 
 # Commands, without the module's address, which follows their first character.
+_LONGEST_STALL_S = 10  # for which a module's late reply is reckoned with
+
 _READ_INPUTS = "#"
 _READ_CONFIGURATION = "$2"
 _READ_COLD_JUNCTION = "$3"
@@ -219,9 +222,7 @@ class DconDriver(PortDriver):
         without_arguments = command[:2]
         if without_arguments in self._ignored_commands and not expected:
             return ""
-        # A name that is no model does not tell what to expect, so one lost reply must not decide it.
-        is_renamed = self._model and values.Maker.of(self._model) == values.Maker.UNKNOWN
-        for _ in range(2 if is_renamed else 1):
+        for _ in range(2):  # one lost reply must not decide it, nor a module that was deaf for a moment
             try:
                 return self._ask(command, timeout, pattern)
             except DeviceError as error:
@@ -247,7 +248,17 @@ class DconDriver(PortDriver):
             return None
 
         ending = checksum(request) + b"\r" if self._uses_checksum else b"\r"
-        frame = self.exchange(self._line_break() + request + ending, take, timeout)
+        overdue = self.link.nameless_until
+        try:
+            frame = self.exchange(self._line_break() + request + ending, take, timeout, name=request + ending)
+        except TimedOutError:
+            if lead == b">":
+                overdue[self._address] = time.perf_counter() + _LONGEST_STALL_S
+            raise
+        if lead != b">":
+            overdue.pop(self._address, None)  # a module answers in order
+        elif overdue:
+            self._refuse_second_reply()
         if frame.startswith(refusal):
             raise DeviceError(Fault.REFUSED, f"The module refused {show(request)}. Is it an analog input module?")
         if self._uses_checksum:
@@ -258,6 +269,14 @@ class DconDriver(PortDriver):
         if not re.fullmatch(pattern, content):
             raise self._damaged(content)
         return content
+
+    def _refuse_second_reply(self) -> None:
+        """While another module owes a data reply, which has no address, believe only one that no other follows."""
+        if max(self.link.nameless_until.values()) < time.perf_counter():
+            self.link.nameless_until.clear()
+        elif self.link.settle(self.reply_window_s):
+            self.link.failures += 1
+            raise DeviceError(Fault.BAD_REPLY, "Another module has answered late. Give that one a longer `timeout`.")
 
     def _line_break(self) -> bytes:
         """Return a CR if the module may have heard other traffic, which it would take for the start of the command."""

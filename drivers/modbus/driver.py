@@ -36,9 +36,7 @@ PORT = port_parser("tcp", "rtu", default_number=502)
 _CLEAR_AT_MOST_EVERY_S = 10  # between writes to an error coil
 _MOST_DECIMALS = 6  # that a scale register can plausibly hold
 _LONGEST_QUIET_S = 1.0  # that is waited for after a time-out, unless the device is known to be slower
-_SHORTEST_QUIET_S = 0.05
 _QUIET_ON_TCP_S = 0.15  # where it only lets a device get its breath back
-_REPLY_MARGIN = 1.5  # times the slowest reply so far, within which a queued one is expected
 
 T = TypeVar("T")
 _Replies = dict[Block, list[int] | DeviceError]  # by request
@@ -138,7 +136,6 @@ class ModbusDriver(PortDriver, HasRegisters):
         self._serial_block = profile.serial
         self._serial_opening: int | None = None  # the link's count of openings when the serial number was read
         self._cleared_at = -math.inf
-        self._slowest_reply_s = 0.0
         self._failed_polls = 0  # in a row
         self._plan()
 
@@ -218,16 +215,13 @@ class ModbusDriver(PortDriver, HasRegisters):
         """Exchange as any driver does, and note on the link if this address may still send a reply."""
         late_before = self._client.late_replies
         try:
-            reply = super().exchange(request, take, timeout, name)
+            return super().exchange(request, take, timeout, name)
         except DeviceError as error:
             if error.fault != Fault.NO_LINK:
                 self._owe(self._quiet_s(isinstance(error, TimedOutError)))
             raise
         finally:
             self.link.late_replies += self._client.late_replies - late_before
-        if self.link.reply_s > self._slowest_reply_s:
-            self._slowest_reply_s = min(self.link.reply_s, self.settings.timeout)
-        return reply
 
     def _owe(self, quiet_s: float) -> None:
         address = self.settings.address
@@ -237,10 +231,9 @@ class ModbusDriver(PortDriver, HasRegisters):
         """Give the silence after which no further reply is to be expected."""
         if not self.settings.is_rtu:
             return _QUIET_ON_TCP_S if has_timed_out else 0
-        quiet_s = _SHORTEST_QUIET_S + _REPLY_MARGIN * self._slowest_reply_s
         if has_timed_out:
-            return max(quiet_s, min(self.settings.timeout, _LONGEST_QUIET_S))
-        return quiet_s
+            return max(self.reply_window_s, min(self.settings.timeout, _LONGEST_QUIET_S))
+        return self.reply_window_s
 
     def _fetch(self, timeout: float) -> _Replies:
         try:
@@ -275,7 +268,7 @@ class ModbusDriver(PortDriver, HasRegisters):
 
     def _refuse_trailing_reply(self) -> None:
         """Make sure that the replies were not one behind after all, as they are if the device stood still again."""
-        if self.link.settle(self._quiet_s(has_timed_out=False)):
+        if self.link.settle(self.reply_window_s):
             self._owe(self._quiet_s(has_timed_out=True))
             raise DeviceError(Fault.BAD_REPLY, "The device answers too late. Give it a longer `timeout`.")
 

@@ -1,4 +1,5 @@
 import math
+import threading
 from functools import partial
 
 import pytest
@@ -268,3 +269,29 @@ def test_the_line_is_ended_after_modbus_traffic():
         binary.line = text.line
         binary.poll(1)
         assert text.poll(1) == [Sample(5.123, "V")]
+
+
+def test_another_modules_late_data_is_not_taken_for_ours():
+    slow, quick = DconModule({0: (0x10, lambda: 11)}, 1), DconModule({0: (0x10, lambda: 22)}, 2)
+    with (
+        PtyServer([slow, quick]) as server,
+        driver("dcon", [0], port=server.port, address=1) as one,
+        driver("dcon", [0], port=server.port, address=2) as two,
+    ):
+        two.link = one.link
+        late = slow.answer(bytearray(b"#01\r"))
+        assert (one.poll(2)[0].value, two.poll(2)[0].value) == (11, 22)
+        slow.powered = False
+        with pytest.raises(DeviceError):
+            one.poll(0.05)
+        answer = quick.answer
+
+        def answer_after_the_late_one(heard):
+            if not heard.startswith(b"#02"):
+                return answer(heard)
+            threading.Timer(0.02, server.send, [answer(heard)]).start()
+            return late
+
+        quick.answer = answer_after_the_late_one
+        with pytest.raises(DeviceError, match="answered late"):
+            two.poll(2)

@@ -92,3 +92,12 @@ def _isolated(tmp_path, monkeypatch):
     thresholds = gc.get_threshold()
     yield
     gc.set_threshold(*thresholds)
+
+
+@pytest.fixture(autouse=True)
+def _short_trial(monkeypatch):
+    """Spare `daq check` its seconds of polling. The tests of that polling switch this off."""
+    for name in ("PATIENCE", "NETWORK_PATIENCE", "HURRIED_PROOF", "PATIENT_PROOF"):
+        monkeypatch.setattr(f"daq.setup.trial._{name}_S", 0)
+    for name in ("PATIENT_PAUSE", "BOARD_PAUSE"):
+        monkeypatch.setattr(f"daq.setup.trial._{name}_S", 0.1)

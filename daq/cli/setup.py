@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from daq.cli.options import FOLDER, seconds_of
+from daq.cli.options import FILE, FOLDER, seconds_of
 from daq.cli.output import progress_bar, say, show, terminal
 from daq.cli.stations import config_option, given_config, the_station
 from daq.common.errors import DaqError, InputError
@@ -76,10 +76,12 @@ def _say_ports() -> None:
     multiple=True,
     help="Show this Modbus register in each decoding.",
 )
-def check(registers: tuple[int, ...]) -> None:
-    """Validate the station file and poll each device once."""
+@click.option("--capture", "file", type=FILE, help="Write what the devices were sent and said to this new file.")
+def check(registers: tuple[int, ...], file: Path | None) -> None:
+    """Validate the station file, and try each device as the daemon polls it."""
     from daq.common.clock import SystemClock
     from daq.setup.check import Check, suggested_renames
+    from drivers.common.capture import Capture
 
     station = the_station()
     say(f"{station.file} is valid.")
@@ -88,7 +90,20 @@ def check(registers: tuple[int, ...]) -> None:
     _say_ports()
     for suggestion in suggested_renames(station):
         say(suggestion)
-    result = Check(station, SystemClock(), registers)
+    if file and file.exists():
+        raise InputError(f"{file} already exists. Give --capture the name of a new file.")
+    if file and not file.parent.is_dir():
+        raise InputError(f"The folder {file.parent} does not exist. Make it, or give --capture another file.")
+    if file:
+        capture = Capture()
+        with file.open("x", encoding="utf-8") as stream:
+            try:
+                result = Check(station, SystemClock(), registers, capture)
+            finally:  # also what was heard until Ctrl-C
+                capture.write(stream)
+        say(f"Wrote {file}. It holds no password.")
+    else:
+        result = Check(station, SystemClock(), registers)
     console = terminal()
     for paragraph in result.report():
         console.print(paragraph)

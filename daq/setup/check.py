@@ -1,7 +1,7 @@
-"""`daq check`: one poll of every device, with raw and calibrated values and the cause of each failure."""
+"""`daq check`: a trial of every device, with raw and calibrated values and the cause of each failure or loss."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
@@ -22,12 +22,15 @@ from daq.common.text import number, printable
 from daq.pipeline.calibrate import JUNCTION_COLUMN
 from daq.pipeline.readings import Pipeline
 from daq.setup.advice import possible_gains
+from daq.setup.trial import SkippingClock, Tally, Trial
 from daq.station.channels import Channel
 from daq.station.station import Station
 from daq.store import loading
 from daq.store.database import Database, StoreError
+from daq.store.samples import Scan
 from drivers.common import units
-from drivers.common.base import DeviceError, Sample
+from drivers.common.base import DeviceError, Fault, Sample
+from drivers.common.capture import Capture
 from drivers.common.loggers import Logger
 from drivers.common.ports import PortDriver
 from drivers.common.registers import Decodings, HasRegisters
@@ -43,28 +46,42 @@ _EXPLANATIONS = {
     Flag.COUNTER_BREAK: "A flow takes two counts, so one poll shows only the count.",
     Flag.RANGE: "The value is outside the channel's `range`.",
 }
+_TOO_SLOW = (
+    "The polls on its port take longer than the interval. Raise `interval` or the baud rate, "
+    "or move a device to another port."
+)
+_HELD_UP = "Its port is held up by a device that fails. Mend that one, or take it out of the station file."
+_CAUSES_OF_LOSS = {
+    Fault.SKIPPED: _TOO_SLOW,
+    Fault.NO_REPLY: "It does not answer every request in time. Raise `timeout`, and check its supply and its link.",
+    Fault.BAD_REPLY: "Some of its replies are damaged. Check its link, and that no other device has its address.",
+    Fault.NO_LINK: "Its link breaks now and then. Check the cable, and that no other program connects to it.",
+}
 
 
 class Check:
-    """Polls each of a station's devices once when it is made, and reports what came of that.
+    """Tries a station's devices when it is made, and reports what came of that.
 
     The `registers` are shown in each decoding, as are those that channels describe for themselves.
     """
 
-    def __init__(self, station: Station, clock: Clock, registers: Sequence[int] = ()) -> None:
+    def __init__(
+        self, station: Station, clock: Clock, registers: Sequence[int] = (), capture: Capture | None = None
+    ) -> None:
         self._station = station
         self._clock = clock
         self._registers = registers
+        self._capture = capture
         self._time_ms = np.array([round(clock.now() * MS_PER_S)])
-        self._scans: list[Scans] = []
-        self._errors: dict[str, DeviceError] = {}  # by device
-        self._details: dict[str, list[RenderableType]] = {}  # by device
-        groups = devices_by_bus(station, clock, idle_too=bool(registers))
-        buses = [Bus(devices, clock) for devices in groups.values()]
-        self._devices = [device for bus in buses for device in bus.devices]
-        with ThreadPoolExecutor() as pool:
-            list(pool.map(self._poll, buses))
-        self._readings = _calibrated(station, self._scans)
+        # All of these are by device.
+        self._scans: dict[str, Scan] = {}  # the last that it answered
+        self._errors: dict[str, DeviceError] = {}
+        self._losses: dict[str, str] = {}  # why it answers, and yet will not be recorded in full
+        self._details: dict[str, list[RenderableType]] = {name: [] for name in station.devices}
+        ports = list(devices_by_bus(station, clock, idle_too=bool(registers)))
+        with ThreadPoolExecutor(max(len(ports), 1)) as pool:
+            self._devices = [device for devices in pool.map(self._try_port, ports) for device in devices]
+        self._readings = _calibrated(station, [self._as_scans(scan) for scan in self._scans.values()])
 
     @property
     def busy_port(self) -> DeviceError | None:
@@ -74,18 +91,74 @@ class Check:
                 return error
         return None
 
-    def _poll(self, bus: Bus) -> None:
+    def _as_scans(self, scan: Scan) -> Scans:
+        return Scans(
+            scan.layout, self._time_ms, np.array([scan.values], float), np.array([list(scan.faults)], np.uint8)
+        )
+
+    def _try_port(self, port: Hashable) -> list[PolledDevice]:
+        clock = SkippingClock(self._clock)
+        bus = Bus(devices_by_bus(self._station, clock, idle_too=bool(self._registers))[port], clock)
+        if self._capture:
+            for device in bus.devices:
+                self._capture.listen_to(device.name, device.driver)
+        used = [device for device in bus.devices if device.layout.columns]
+        for device in used:
+            self._read_once(device)
+        sampled = [device for device in used if not device.settings.keeps_records]
+        has_link = any(self._fault_of(device) != Fault.NO_LINK for device in sampled)
+        if has_link:
+            trial = Trial(sampled, clock)
+            trial.run()
+            self._judge(sampled, trial)
         for device in bus.devices:
-            try:
-                if device.layout.columns:
-                    scan = device.read(device.settings.timeout)
-                    values = np.array([scan.values], float)
-                    faults = np.array([list(scan.faults)], np.uint8)
-                    self._scans.append(Scans(scan.layout, self._time_ms, values, faults))
-                self._details[device.name] = [*self._clock_skew(device), *self._decodings(device)]
-            except DeviceError as error:
-                self._errors[device.name] = error
+            if device.name not in self._errors:
+                self._look_closer(device)
         bus.close()
+        return bus.devices
+
+    def _fault_of(self, device: PolledDevice) -> Fault:
+        return self._errors[device.name].fault if device.name in self._errors else Fault.NONE
+
+    def _read_once(self, device: PolledDevice) -> None:
+        """Give a device its whole time-out, which on a shared port the daemon gives only to one that answers."""
+        try:
+            self._scans[device.name] = device.read(device.settings.timeout)
+        except DeviceError as error:
+            self._errors[device.name] = error
+
+    def _judge(self, devices: list[PolledDevice], trial: Trial) -> None:
+        for device in devices:
+            if scan := trial.tallies[device.name].last_answer:
+                self._scans[device.name] = scan
+                self._errors.pop(device.name, None)
+        has_dead_device = any(device.name in self._errors for device in devices)
+        for device in devices:
+            tally = trial.tallies[device.name]
+            if device.name in self._errors:
+                continue
+            self._details[device.name] += _learnt(trial.port_lessons)
+            lost = f"It lost {tally.losses.total()} of {tally.scans} scans"
+            if tally.will_lose and tally.losses:
+                self._losses[device.name] = f"{lost}. {_HELD_UP if has_dead_device else _cause_of_loss(device, tally)}"
+            elif trial.is_overrun:
+                self._losses[device.name] = f"Its scans come later and later. {_TOO_SLOW}"
+            elif tally.losses:
+                self._details[device.name].append(_indented(f"{lost}, and then kept {tally.in_a_row} in a row.", ""))
+
+    def _look_closer(self, device: PolledDevice) -> None:
+        """Ask for a logger's clock and its first records, and for the registers that are to be decoded."""
+        try:
+            self._details[device.name] += [*self._clock_skew(device), *self._decodings(device)]
+        except DeviceError as error:
+            self._errors[device.name] = error
+            self._scans.pop(device.name, None)
+            return
+        if isinstance(device.driver, Logger):
+            try:
+                device.driver.collect({}, self._clock.now(), device.settings.timeout)
+            except DeviceError as error:
+                self._losses[device.name] = f"Its records cannot be collected. {error}"
 
     def _clock_skew(self, device: PolledDevice) -> Iterator[RenderableType]:
         if not isinstance(device.driver, Logger):
@@ -120,6 +193,9 @@ class Check:
         good = len([reading for reading in self._readings.values() if np.isfinite(reading.usable[0])])
         polled = len([channel for channel in self._station.channels.values() if channel.device is not None])
         yield Text(f"\n{answered} of {len(self._devices)} devices answer; {good} of {polled} channels have a value.")
+        failing = [device.name for device in self._devices if device.name in self._errors | self._losses]
+        if failing:
+            yield Text(f"This station will lose data from {printable(', '.join(failing))}.", "bold red")
 
     def _describe(self, device: PolledDevice) -> Iterator[RenderableType]:
         heading = Text.assemble("\n", (device.name, "bold"), f" ({self._station.devices[device.name].driver}): ")
@@ -127,17 +203,23 @@ class Check:
             yield heading.append("FAILED", "bold red")
             yield _indented(str(error), "red")
             return
+        loss = self._losses.get(device.name)
         heading.append("answers", "green")
         driver = device.driver
         if driver.identity:
             heading.append(f", {printable(driver.identity)}")
         if driver.serial not in driver.identity:
             heading.append(f", serial {printable(driver.serial)}")
-        yield heading
+        if loss:
+            yield heading.append(", but LOSES DATA", "bold red")
+            yield _indented(loss, "red")
+        else:
+            yield heading
         if device.layout.columns:
             yield from self._values(device)
             if isinstance(driver, PortDriver) and driver.link.echoes and not driver.settings.echo:
                 yield _indented("The adapter echoes each request. Set `echo = true` for this device.", "yellow")
+        yield from _learnt(driver.lessons)
         yield from self._details[device.name]
 
     def _values(self, device: PolledDevice) -> Iterator[RenderableType]:
@@ -162,6 +244,13 @@ class Check:
                 notes.append(_indented(f"{name}: {explanation}", "yellow"))
         yield table
         yield from notes
+
+
+def _cause_of_loss(device: PolledDevice, tally: Tally) -> str:
+    [(commonest, _)] = tally.losses.most_common(1)
+    if device.health.state == "offline":
+        return device.health.message
+    return _CAUSES_OF_LOSS.get(commonest, "It refuses some polls, or reports a fault. Check its supply and settings.")
 
 
 def suggested_renames(station: Station) -> list[str]:
@@ -191,6 +280,10 @@ def _decodings_table(decodings: Decodings) -> Table:
     for row in decodings.rows:
         table.add_row(*row)
     return table
+
+
+def _learnt(lessons: list[str]) -> list[Padding]:
+    return [_indented(f"Learnt: {lesson}", "") for lesson in lessons]
 
 
 def _indented(message: str, style: str) -> Padding:

@@ -1,17 +1,20 @@
 """One request to the web API and its JSON reply. No message or object here shows the password."""
 
+import base64
 import http.client
 import ssl
 import time
 import urllib.error
 import urllib.request
+from collections.abc import Callable
 from http import HTTPStatus
 from pathlib import Path
 from typing import Any
-from urllib.parse import quote, urlencode
+from urllib.parse import quote, urlencode, urlsplit
 
 from drivers.campbell.parsing import parse
 from drivers.common.base import DeviceError, Fault
+from drivers.common.secrecy import HIDDEN
 
 _LONGEST_REPLY_BYTES = 400_000  # the rest is asked for again
 _CHUNK_BYTES = 65536
@@ -24,6 +27,9 @@ class Client:
     def __init__(self, url: str, username: str, password: str, certificate: Path | None = None) -> None:
         self._url = url
         self._certificate = certificate
+        self.tap: Callable[[str, bytes], None] | None = None  # is given no header, since those carry the login
+        login = f"{username or 'anonymous'}:{password}".encode()
+        self._secrets = (base64.b64encode(login), password.encode()) if password else ()
         self._passwords = urllib.request.HTTPPasswordMgrWithPriorAuth()
         if username or password:
             self._passwords.add_password(None, url, username or "anonymous", password, is_authenticated=True)
@@ -34,6 +40,8 @@ class Client:
         address = f"{self._url}?{urlencode(query | {'format': 'json'}, safe=':', quote_via=quote)}"
         deadline = time.monotonic() + _TIMEOUTS_PER_REPLY * timeout
         body = b""
+        target = urlsplit(address)
+        self._note("sent", f"GET {target.path}?{target.query} HTTP/1.1\r\n\r\n".encode())
         try:
             with self._opener().open(address, timeout=timeout) as response:
                 while len(body) < _LONGEST_REPLY_BYTES and time.monotonic() < deadline:
@@ -43,13 +51,26 @@ class Client:
                     body += chunk
         except urllib.error.HTTPError as error:
             error.close()
+            self._note_reply(error.code, b"")
             raise self._refused(error.code) from None
         except ValueError:  # an authentication scheme that urllib lacks
             raise self._refused(HTTPStatus.UNAUTHORIZED) from None
         except (OSError, http.client.HTTPException) as error:
             if not body:
                 raise self._unreachable(getattr(error, "reason", error)) from None
+        self._note_reply(HTTPStatus.OK, body)
         return parse(body)
+
+    def _note(self, direction: str, data: bytes) -> None:
+        if self.tap:
+            self.tap(direction, data)
+
+    def _note_reply(self, status: int, body: bytes) -> None:
+        if not self.tap:
+            return
+        for secret in self._secrets:  # a server may quote the request
+            body = body.replace(secret, HIDDEN.encode())
+        self._note("heard", b"HTTP/1.1 %d\r\nContent-Length: %d\r\n\r\n%s" % (status, len(body), body))
 
     def _opener(self) -> urllib.request.OpenerDirector:
         """Make an opener that follows neither a proxy nor a redirect, which would take the password elsewhere."""

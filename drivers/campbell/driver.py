@@ -2,7 +2,7 @@
 
 import os
 import time
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
 from datetime import timezone
 from pathlib import Path
@@ -88,6 +88,9 @@ class CampbellDriver(Logger):
         if not rows:
             return [Sample.missing(Fault.NO_VALUE, "The table has no record yet.")] * len(self.inputs)
         return rows[-1].samples
+
+    def tap_requests(self, tap: Callable[[str, bytes], None]) -> None:
+        self._client.tap = tap
 
     def clock_skew(self, now: float, timeout: float) -> float | None:
         asked_at = time.monotonic()

@@ -4,7 +4,7 @@ import json
 import math
 import re
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta, timezone, tzinfo
 from typing import Annotated, Any, ClassVar, NamedTuple
@@ -142,6 +142,9 @@ class Logger(Driver):
     def clock_skew(self, now: float, timeout: float) -> float | None:
         """Ask by how many seconds the logger's clock is ahead. Returns None if it cannot be asked."""
         return None
+
+    def tap_requests(self, tap: Callable[[str, bytes], None]) -> None:
+        """Give `tap` what is "sent" to the logger and "heard" from it, if anything is, without the password."""
 
     @abstractmethod
     def collect(self, cursor: dict[str, Any], now: float, timeout: float) -> Page:

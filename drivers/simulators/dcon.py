@@ -60,8 +60,11 @@ class DconModule(Instrument):
         return replies.encode()
 
     def _command_in(self, line: str) -> str:
-        """Return the command without address and checksum, or "" if the line holds none for this module."""
-        match = re.search(r"[$#][0-9A-Z]+$", line)
+        """Return the command without address and checksum, or "" if the line is none for this module.
+
+        Everything since the last CR counts, so another protocol's bytes spoil the command that follows them.
+        """
+        match = re.fullmatch(r"[$#][0-9A-Z]+", line)
         if not match:
             return ""
         command = match[0]

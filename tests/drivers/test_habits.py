@@ -10,6 +10,7 @@ import serial
 from pytest import approx
 
 from drivers.simulators.board import Board
+from drivers.simulators.dcon import DconModule
 from drivers.simulators.habits import SERIAL, Habits, Timing
 from drivers.simulators.servers import PtyServer, TcpServer
 from tests.support import Script
@@ -54,3 +55,9 @@ def test_a_board_says_its_boot_message_each_time_that_it_gets_power():
             board.powered = False
             server.tick()
             board.powered = True
+
+
+def test_a_dcon_module_takes_everything_since_the_last_cr_as_one_command():
+    module = DconModule({})
+    assert module.answer(bytearray(b"\x02\x04$01M\r")) == b""
+    assert module.answer(bytearray(b"\x02\x04\r$01M\r")) == b"!014019P\r"

@@ -30,7 +30,7 @@ _fault_option = click.option(
     "faults",
     metavar="KIND[:NAME]",
     multiple=True,
-    help="Of a device: late, echo, noise, silent, unplugged, rescale. "
+    help="Of a device: late, echo, noise, silent, deaf, unplugged, rescale. "
     "Of a channel: open, zero, floating, frozen, unsigned, ice, glitch.",
 )
 

@@ -13,6 +13,7 @@ from drivers.common import schema
 from drivers.simulators.faults import WIRE_FAULTS
 
 DEVICE_FAULTS = WIRE_FAULTS | {
+    "deaf": "the devices on its port hear nothing for 25 ms after each reply",
     "unplugged": "the adapter or gateway is gone for 15 s of every 30",
     "rescale": "an SMP changes its scale factor every second",
 }

@@ -22,13 +22,14 @@ from drivers.common.ports import PortSettings
 from drivers.modbus.driver import ModbusSettings
 from drivers.simulators.faults import WIRE_FAULTS, Faulty
 from drivers.simulators.files import FileInstrument
-from drivers.simulators.habits import INSTANT, NETWORK, SERIAL, Habits
+from drivers.simulators.habits import INSTANT, NETWORK, SERIAL, SERIAL_SERVER, Habits
 from drivers.simulators.modbus import ModbusDevice, SmpPyranometer
 from drivers.simulators.servers import Instrument, PtyServer, Server, TcpServer
 
 _MARK = "# Written by solardaq for its simulators. Edit the original, not this copy.\n"
 _UNPLUGGED_S = 15  # and then plugged in for as long
 _GLITCH_EVERY_S = 10
+_DEAF_S = 0.025
 
 
 class Rig:
@@ -117,6 +118,8 @@ class Rig:
         instrument = self.instruments[name]
         if kind in WIRE_FAULTS:
             self.wires[name].fault = kind
+        elif kind == "deaf":
+            self.servers[name].habits = dataclasses.replace(self.servers[name].habits, deaf_s=_DEAF_S)
         elif kind == "unplugged":
             self._unplugged.append(self.servers[name])
         elif kind == "rescale" and isinstance(instrument, SmpPyranometer):
@@ -163,7 +166,7 @@ class Rig:
             return
         wires = [self.wires[device.name] for device in wired]
         on_pty = self._ptys and any(map(_is_on_serial_port, wired))
-        habits = INSTANT if self._is_instant else _habits_of(wired[0])
+        habits = INSTANT if self._is_instant else _habits_of(wired[0], on_pty)
         server = PtyServer(wires, link, habits) if on_pty else TcpServer(wires, habits=habits)
         servers.enter_context(server)
         for device in wired:
@@ -194,10 +197,9 @@ def _is_on_serial_port(device: Device) -> bool:
     return isinstance(device.settings, PortSettings) and device.settings.port.is_serial
 
 
-def _habits_of(device: Device) -> Habits:
+def _habits_of(device: Device, on_pty: bool) -> Habits:
     """Choose the habits of the real link, whatever the simulator is served on."""
     settings = device.settings
     if not isinstance(settings, PortSettings) or settings.port.scheme == "tcp":
         return NETWORK
-    deaf_s = SERIAL.deaf_s if settings.shares_port else 0  # only on RS-485 does a device turn the line round
-    return dataclasses.replace(SERIAL, baudrate=settings.line.baudrate, deaf_s=deaf_s)
+    return dataclasses.replace(SERIAL if on_pty else SERIAL_SERVER, baudrate=settings.line.baudrate)

@@ -2,7 +2,7 @@
 
 import math
 import random
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 _BITS_PER_BYTE = 10  # with its start and stop bits
 
@@ -24,7 +24,9 @@ class Habits:
 
 INSTANT = Habits()  # for a clock that runs faster than the real one
 NETWORK = Habits(reply_s=0.01, stall_share=0.01, stall_s=0.1, boots=True)
-SERIAL = Habits(reply_s=0.02, baudrate=9600, chunk_s=0.016, stall_share=0.01, stall_s=0.1, boots=True)
+SERIAL_SERVER = Habits(reply_s=0.02, baudrate=9600, chunk_s=0.016, stall_share=0.01, stall_s=0.1, boots=True)
+# Deaf for nearly the shortest pause that Modbus asks for. A serial server makes that pause by itself.
+SERIAL = replace(SERIAL_SERVER, deaf_s=0.0015)
 
 
 class Timing:

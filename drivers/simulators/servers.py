@@ -13,7 +13,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Self
 
-from drivers.simulators.habits import INSTANT, NETWORK, SERIAL, Habits, Timing
+from drivers.simulators.habits import INSTANT, NETWORK, SERIAL, SERIAL_SERVER, Habits, Timing
 
 Signal = Callable[[], float]  # gives what is on an instrument's input now
 
@@ -190,7 +190,7 @@ class TcpServer(Server):
     def __init__(
         self, instruments: Sequence[Instrument], scheme: str = "tcp", number: int = 0, habits: Habits | None = None
     ) -> None:
-        super().__init__(instruments, habits or (SERIAL if scheme == "rtu" else NETWORK))
+        super().__init__(instruments, habits or (SERIAL_SERVER if scheme == "rtu" else NETWORK))
         self.number = number
         self._scheme = scheme
         self._wires: list[_Wire] = []  # one for each connection

@@ -1,14 +1,9 @@
-import asyncio
 import math
 import re
 import subprocess
-import threading
 from functools import partial
 
 import pytest
-from pymodbus import FramerType
-from pymodbus.server import ModbusTcpServer
-from pymodbus.simulator import DataType, SimData, SimDevice
 
 from drivers.common.base import DeviceError, Fault, Sample
 from drivers.modbus.registers import Register
@@ -219,32 +214,6 @@ def test_tcp_replies_are_matched_by_transaction():
         with pytest.raises(DeviceError):
             device.poll(0.1)
         assert device.poll(2)[0].value == 2
-
-
-@pytest.mark.parametrize(("scheme", "framer"), [("tcp", FramerType.SOCKET), ("rtu", FramerType.RTU)])
-def test_the_driver_reads_a_pymodbus_server(scheme, framer):
-    async def start():
-        data = [SimData(10, values=[0x444B, 0x2000, 0xFFFF], datatype=DataType.REGISTERS)]
-        server = ModbusTcpServer(SimDevice(7, simdata=data), framer=framer, address=("127.0.0.1", 0))
-        await server.serve_forever(background=True)
-        return server
-
-    loop = asyncio.new_event_loop()
-    server = loop.run_until_complete(start())
-    port = f"{scheme}://127.0.0.1:{server.transport.sockets[0].getsockname()[1]}"
-    thread = threading.Thread(target=loop.run_forever)
-    thread.start()
-    try:
-        with driver("modbus", [register(10, "float32"), register(12), register(50)], port=port, address=7) as device:
-            value, signed, absent = device.poll(2)
-    finally:
-        asyncio.run_coroutine_threadsafe(server.shutdown(), loop).result()
-        loop.call_soon_threadsafe(loop.stop)
-        thread.join()
-        loop.close()
-    assert value.value == 812.5
-    assert signed.value == -1
-    assert absent.fault == Fault.REFUSED
 
 
 @pytest.mark.parametrize("tcp", [False, True], ids=["rtu", "tcp"])

@@ -1,10 +1,13 @@
 """Each simulator gives, through its driver, the value that the world has."""
 
+import time
 from pathlib import Path
 
 import pytest
+import serial
 
 from daq.common.clock import SystemClock
+from daq.simulation.faults import parse_faults
 from daq.simulation.rig import Rig
 from daq.station.load import load_station
 from tests.support import daq, write_station
@@ -34,3 +37,17 @@ def test_a_simulated_device_reads_the_worlds_temperature(device, channel):
     *_, value, _unit, flags = row
     assert float(value) == pytest.approx(62.5, abs=0.05)
     assert flags == "ok"
+
+
+def test_the_rig_is_as_slow_as_the_stations_baud_rate_and_can_be_deaf():
+    devices = {"box": {"driver": "dcon", "port": "COM3", "baudrate": 1200}}
+    channels = {"tank": {"device": "box", "input": 0, "quantity": "temperature"}}
+    original = load_station(write_station(devices=devices, channels=channels))
+    with Rig(original, Path("rig"), lambda name, time: 62.5, SystemClock()) as rig:
+        rig.inject(parse_faults(original, ["deaf"]))
+        with serial.Serial(rig.ports["box"], timeout=10) as port:
+            start = time.monotonic()
+            port.write(b"#01\r")
+            reply = port.read_until(b"\r")
+        assert time.monotonic() - start >= len(reply) / 120 > 0.4
+        assert rig.servers["box"].habits.deaf_s == 0.025

@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from itertools import pairwise, takewhile
 from typing import NamedTuple
 
 from drivers.common.units import UNITS
@@ -19,6 +20,8 @@ _UNITS = {
     if not spelling[0].isdigit()
 }
 _FAILURE_WORDS = ("err", "error", "fail", "failed", "fault", "n/a", "na", "nc", "none", "null", "open", "timeout")
+_STATE_WORDS = ("on", "off")
+_MESSAGE_WORDS = {*_FAILURE_WORDS, "no", "not", "retry", "attempt", "code", "version", "warning"}
 _LEARN_AFTER = 2  # lines in a row with the same shape
 _RELEARN_AFTER = 3  # lines in a row with another shape
 
@@ -59,8 +62,15 @@ class PrintedLine(NamedTuple):
         return sum(field.is_word for field in self.fields)
 
     @property
+    def is_sentence(self) -> bool:
+        return self.separator == " " and self.words > sum(field.value is not None for field in self.fields)
+
+    @property
     def heading(self) -> str:
-        """The word that says what the line holds, as in `DATA,62.5` or `Vcc 4.98`, if it starts with one."""
+        """The words that say what the line holds, as in `DATA,62.5` or `Tank is 62`, if it starts with any."""
+        if self.is_sentence and not any(self.names):
+            words = [field.text for field in takewhile(lambda field: field.is_word, self.fields)]
+            return " ".join(word for word in words if word.lower() not in _STATE_WORDS)
         first = self.fields[0]
         stands_for_number = self.separator != " " and first.text.lower() in _FAILURE_WORDS
         return first.text if first.is_word and not stands_for_number else ""
@@ -77,16 +87,27 @@ class PrintedLine(NamedTuple):
 
 
 def parse(line: bytes) -> PrintedLine | None:
-    """Cut a line into its fields. Returns None for a banner, a sentence or a damaged line."""
+    """Cut a line into its fields. Returns None for a banner, a message or a damaged line."""
     text = re.sub(r"\s*([=:])\s*", r"\1", text_of(line))
     separator = next((separator for separator in _SEPARATORS if separator in text), " ")
     fields = [_field(piece) for piece in text.split(None if separator == " " else separator)]
     printed = PrintedLine(separator, fields)
     numbers = [field for field in fields if field.value is not None]
-    is_sentence = separator == " " and printed.words > len(numbers)
-    if not numbers or (is_sentence and not any(field.name or field.has_decimals for field in numbers)):
+    if not numbers:
         return None
+    if printed.is_sentence and not any(field.name or field.has_decimals for field in numbers):
+        return printed if _states_a_value(fields) else None
     return printed
+
+
+def _states_a_value(sentence: list[Field]) -> bool:
+    """Tell `Tank is 62` and `Tank top 62 C` from `Sensor 2 failed` and `Retrying in 5`."""
+    words = [field.text.lower().strip(".!") for field in sentence if field.is_word]
+    if _MESSAGE_WORDS.intersection(words):
+        return False
+    if any(before.text == "is" and field.value is not None for before, field in pairwise(sentence)):
+        return True
+    return not sentence[-1].is_word and not any(word.endswith(("ing", "ed")) for word in words)
 
 
 def text_of(line: bytes) -> str:

@@ -86,6 +86,10 @@ def test_the_request_is_sent_as_it_is_written():
         (b"12:00:01,62.5", [("", None), ("", 62.5)]),
         (b"Sensor 2 failed", None),
         (b"Booting the logger", None),
+        (b"Retrying in 5", None),
+        (b"Sensor error 2", None),
+        (b"Tank is 62", [("", None), ("", None), ("", 62)]),
+        (b"Tank top 62 C", [("", None), ("", None), ("", 62), ("", None)]),
     ],
 )
 def test_the_forms_of_a_line(line, expected):
@@ -101,6 +105,9 @@ def test_the_forms_of_a_line(line, expected):
         (b"812.5,62.50,21.0", 1, b"Gains,1.00,0.98"),
         (b"812.5 62.50", 1, b"Vcc 4.98"),
         (b"Tank 62.50", 1, b"Vcc 4.98"),
+        (b"Tank is 62.50", 2, b"Tank offset 1.50"),
+        (b"Tank is 62.50", 2, b"Uptime is 7"),
+        (b"812.5 21.0 62.50", 2, b"Uptime is 7"),
         (b"62.50", 0, b"Error: 2"),
         (b"tank=62.50", 0, b"retries=2"),
         (b"tank=62.50", "tank", b"Lost tank: 2"),
@@ -139,3 +146,8 @@ def test_readable_lines_without_numbers_are_not_blamed_on_the_baud_rate():
 def test_data_replace_a_message_that_came_first():
     with board([0]) as poll_after:
         assert values(poll_after(b"\nRetry: 1\nRetry: 2\n" + b"tank=62.5\n" * 3)) == [62.5]
+
+
+def test_a_sentence_with_a_whole_number_is_read():
+    with board([2]) as poll_after:
+        assert values(poll_after(b"\nTank is 61\nTank is 62\nTank sensor 1\n")) == [62]

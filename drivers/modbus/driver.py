@@ -34,6 +34,7 @@ from drivers.modbus.requests import Requests
 PORT = port_parser("tcp", "rtu", default_number=502)
 
 _CLEAR_AT_MOST_EVERY_S = 10  # between writes to an error coil
+_COMMON_RANGE_TRIES = 3  # before silence at that register means that the device has none
 _MOST_DECIMALS = 6  # that a scale register can plausibly hold
 _LONGEST_QUIET_S = 1.0  # that is waited for after a time-out, unless the device is known to be slower
 _QUIET_ON_TCP_S = 0.15  # where it only lets a device get its breath back
@@ -131,6 +132,7 @@ class ModbusDriver(PortDriver, HasRegisters):
         ]
         self._ranges = profile.ranges
         self._common_range_register = profile.common_range_register
+        self._common_range_tries = _COMMON_RANGE_TRIES
         self._together = profile.read_together
         self._max_registers = settings.max_registers or profile.max_registers
         self._serial_block = profile.serial
@@ -180,7 +182,7 @@ class ModbusDriver(PortDriver, HasRegisters):
 
     def poll(self, timeout: float) -> list[Sample]:
         replies = self._fetch(timeout)
-        if self._common_range_register is not None and self._lacks_range_registers(replies):
+        if self._common_range_register is not None and self._has_common_range(replies, timeout):
             self._use_common_range_register()
             replies = self._fetch(timeout)
         if self._placed_by is not self._requests.holding:
@@ -199,10 +201,33 @@ class ModbusDriver(PortDriver, HasRegisters):
             samples.append(self._sample(register, source.statuses, replies))
         return samples
 
-    def _lacks_range_registers(self, replies: _Replies) -> bool:
+    def _has_common_range(self, replies: _Replies, timeout: float) -> bool:
+        """Tell whether it lacks a range register for each input. It may refuse those, or answer them with zeros."""
         blocks = [source.register.range_block for source in self._inputs if source.register.range_block]
         found = [replies[self._requests.holding[block]] for block in blocks]
-        return bool(found) and all(_is_lacking(reply) for reply in found)
+        if not found:
+            return False
+        if all(_is_lacking(reply) for reply in found):
+            return True
+        if not self._common_range_tries or any(isinstance(reply, DeviceError) or any(reply) for reply in found):
+            return False
+        return self._gives_only_common_range(blocks[0].function, timeout)
+
+    def _gives_only_common_range(self, function: int, timeout: float) -> bool:
+        """Tell whether the common range register has a code, while those of all the inputs hold zero."""
+        assert self.settings.profile
+        assert self._common_range_register is not None
+        own = [source.range_block.start for source in self.settings.profile.inputs.values() if source.range_block]
+        self._common_range_tries -= 1
+        common = self._read_or_refusal(
+            Block(function, self._common_range_register, self._common_range_register + 1), timeout
+        )
+        is_common = False
+        if isinstance(common, list) and common[0] and common[0] in self._ranges:
+            codes = self._read_or_refusal(Block(function, min(own), max(own) + 1), timeout)
+            is_common = isinstance(codes, RefusedError) or not any(codes)
+        self._common_range_tries = 0
+        return is_common
 
     def _use_common_range_register(self) -> None:
         for source in self._inputs:

@@ -229,3 +229,16 @@ def test_an_m7018_has_one_range_for_all_its_inputs():
     on, off = poll_once("modbus", module, [0, 1], profile="icpdas-m7019")
     assert on == Sample(approx(62.51, abs=0.005), "degC")
     assert "switched off" in off.detail
+
+
+@pytest.mark.parametrize(
+    ("others", "expected"),
+    [
+        ({486: 0x0F}, Sample(approx(62.51, abs=0.005), "degC")),  # an M-7018, which answers zeros at 256
+        ({}, Sample(approx(0.6835, abs=0.0005), "mV")),  # an M-7019, where zero is the range of 15 mV
+        ({263: 0x0F, 486: 0x0F}, Sample(approx(0.6835, abs=0.0005), "mV")),
+    ],
+)
+def test_zeros_in_all_range_registers_yield_to_the_common_one(others, expected):
+    module = ModbusDevice(words={0: 1493, **dict.fromkeys(range(256, 264), 0), **others})
+    assert poll_once("modbus", module, [0], profile="icpdas-m7019") == [expected]

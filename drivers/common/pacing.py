@@ -2,10 +2,13 @@
 
 from collections import defaultdict, deque
 from collections.abc import Hashable
+from itertools import pairwise
 
 _PAUSES_S = (0.03, 0.06, 0.12)  # that are tried, in turn
 _REMEMBERED = 20  # outcomes of each request
 _LONGEST_TRIAL = 50  # requests, in case none of them has to wait
+_LAPSES = 3  # separate ones among the remembered outcomes, which suggest that requests come barely too soon
+_FLAWLESS_RUN = 100  # answers in a row, which show that a pause has ended such lapses
 _OVERSLEEP_S = 0.02  # by which a pause may come out longer
 
 
@@ -13,7 +16,8 @@ class Pacer:
     """Tries longer pauses for a request that is mostly ignored when it closely follows a reply.
 
     A pause is kept if a request is answered with it, and one is then ignored again without it. So a device that
-    was only off for a while gets none, and neither does a noisy line.
+    was only off for a while gets none, and neither does a noisy line. If a request is ignored only now and
+    then, the shortest pause is tried, and kept if a long run of answers follows.
     """
 
     def __init__(self, fixed_s: float | None) -> None:
@@ -23,6 +27,7 @@ class Pacer:
         self._outcomes: dict[Hashable, deque[bool]] = defaultdict(lambda: deque(maxlen=_REMEMBERED))
         self._ever_answered: set[Hashable] = set()
         self._trial_left = 0  # requests, while a pause is on trial
+        self._run_left = 0  # answers, while the shortest pause is on trial against lapses
         self._helpful_s = 0.0  # a pause that has passed its trial, while it is seen whether it is needed
 
     def note(self, request: Hashable, silence_s: float, is_answered: bool) -> None:
@@ -31,7 +36,9 @@ class Pacer:
             return
         if is_answered:
             self._ever_answered.add(request)
-        if self._trial_left:
+        if self._run_left:
+            self._judge_run(is_answered)
+        elif self._trial_left:
             self._judge_trial(silence_s, is_answered)
         elif silence_s < _PAUSES_S[-1]:
             self._judge_haste(request, is_answered)
@@ -48,6 +55,18 @@ class Pacer:
             self._outcomes.clear()
         elif sum(outcomes) <= len(outcomes) / 2:
             self._try_longer_pause()
+        elif not self.pause_s and sum(before and not after for before, after in pairwise(outcomes)) >= _LAPSES:
+            self.pause_s = _PAUSES_S[0]
+            self._run_left = _FLAWLESS_RUN
+            outcomes.extend([True] * _REMEMBERED)  # the lapses are counted afresh
+
+    def _judge_run(self, is_answered: bool) -> None:
+        self._run_left -= 1
+        if not is_answered:
+            self._run_left = 0
+            self.pause_s = self.learnt_s
+        elif not self._run_left:
+            self.learnt_s = self.pause_s
 
     def _judge_trial(self, silence_s: float, is_answered: bool) -> None:
         self._trial_left -= 1

@@ -242,3 +242,20 @@ def test_an_m7018_has_one_range_for_all_its_inputs():
 def test_zeros_in_all_range_registers_yield_to_the_common_one(others, expected):
     module = ModbusDevice(words={0: 1493, **dict.fromkeys(range(256, 264), 0), **others})
     assert poll_once("modbus", module, [0], profile="icpdas-m7019") == [expected]
+
+
+def test_a_device_that_ignores_every_fifth_hasty_request_gets_a_pause():
+    pacer = Pacer(fixed_s=None)
+    lost = 0
+    for number in range(1, 300):
+        is_answered = pacer.pause_s > 0.01 or number % 5 != 0
+        lost += not is_answered
+        pacer.note("read", pacer.pause_s + 0.004, is_answered)
+    assert (lost, pacer.learnt_s) == (3, 0.03)
+
+
+def test_a_line_that_loses_every_fifth_request_whatever_the_pause_gets_none():
+    pacer = Pacer(fixed_s=None)
+    for number in range(1, 300):
+        pacer.note("read", pacer.pause_s + 0.004, number % 5 != 0)
+    assert pacer.learnt_s == 0

@@ -16,7 +16,7 @@ from typing import NamedTuple, TypeVar
 import serial
 
 from drivers.common.base import DeviceError, Fault
-from drivers.common.serial_ports import explain
+from drivers.common.serial_ports import explain, read_byte
 
 T = TypeVar("T")
 
@@ -297,7 +297,7 @@ class SerialLink(Link):
         self._port.write(data)
 
     def _receive(self, wait: float) -> bytes:
-        data = self._port.read(1) if wait else b""
+        data = read_byte(self._port) if wait else b""
         if waiting := self._port.in_waiting:
             data += self._port.read(waiting)
         return data

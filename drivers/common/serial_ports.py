@@ -9,12 +9,15 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
+import serial
+
 from drivers.common.base import DeviceError, Fault
 
 NO_PORTS = "No serial port is present."
 
 _LASTING_NAMES = Path("/dev/serial/by-id")
 _WINDOWS_DEVICES = "\\\\.\\"
+_ERROR_TIMEOUT = 1460  # Windows' number
 _COM_PORT = re.compile(r"(?:[\\/]{2}[.?][\\/])?(COM\d+):?", re.IGNORECASE)
 
 
@@ -72,6 +75,16 @@ def describe_ports() -> str:
     """Say in one sentence which ports are present."""
     ports = present_ports()
     return f"Serial ports that are present: {', '.join(map(str, ports))}." if ports else NO_PORTS
+
+
+def read_byte(port: serial.Serial) -> bytes:
+    """Wait for one byte until the port's time-out. Wine reports that as an error, which is no loss of the link."""
+    try:
+        return port.read(1)
+    except serial.SerialException as error:
+        if f", {_ERROR_TIMEOUT})" in str(error):
+            return b""
+        raise
 
 
 def explain(error: Exception, name: str, line: str) -> DeviceError:

@@ -72,6 +72,9 @@ def _install_python(wine, micromamba):
     if not (PYTHON / "complete").exists():
         with wine.start("wineboot", "-i", stderr=subprocess.DEVNULL) as boot:
             assert boot.wait() == 0
+        no_screen = ["reg", "add", r"HKCU\Software\Wine\Drivers", "/v", "Graphics", "/d", "null", "/f"]
+        with wine.start(*no_screen, stderr=subprocess.DEVNULL) as setting:  # or no window can be made
+            assert setting.wait() == 0
         source = ["--platform", "win-64", "--override-channels", "-c", "conda-forge"]
         environment = os.environ | {"CONDA_OVERRIDE_WIN": "10"}
         subprocess.run([micromamba, "create", "-yq", "-p", PYTHON, *source, "python=3.11"], env=environment, check=True)
@@ -102,6 +105,8 @@ def _installed(program, tmp_path_factory):
         wine.link("p:", product)
         (PYTHON / "Lib/site-packages/solardaq.pth").write_text(f"P:\\\n{_install_libraries()}\n")
         with wine.holding(r"C:\py\complete"):  # which keeps Wine up: it renews the COM links at each start
+            with wine.start("net", "start", "Schedule", stderr=subprocess.DEVNULL) as scheduler:
+                scheduler.wait(TIMEOUT_S)  # Wine's `schtasks` may hang if it must start that service itself
             yield wine
 
 

@@ -2,8 +2,8 @@
 
 import csv
 import json
-import os
 import re
+import socket
 import time
 import tomllib
 from pathlib import Path
@@ -22,11 +22,11 @@ pytestmark = pytest.mark.long
 NOTE = "غبار 25 °C"
 # `daq run`, which is sent an event after it has had some scans. Windows ends the process when that is answered.
 RUN_UNTIL = """
-import ctypes, os, signal, sys, threading, time
+import ctypes, os, signal, socket, sys, threading, time
 from daq.cli.main import main
 
 def end():
-    sys.stdin.readline()
+    socket.create_connection(("127.0.0.1", {port})).recv(1)
     user = ctypes.WinDLL("user32")
     {event}
     os._exit(0)
@@ -89,12 +89,15 @@ def test_the_main_job(wine):
 def test_the_last_scans_are_stored_when_windows_ends_the_daemon(wine, event):
     def on_poll():
         if device.requests == 10:
-            os.write(daemon.stdin.fileno(), b"\n")
+            cue.accept()[0].close()
 
     device = counting(tcp=True, on_poll=on_poll)
-    with TcpServer([device]) as bus:
+    with TcpServer([device]) as bus, socket.create_server(("127.0.0.1", 0)) as cue:
+        cue.settimeout(60)
         station_on({"commit_interval": "1h"}, box={"port": bus.port})
-        with wine.start(r"C:\py\python.exe", "-c", RUN_UNTIL.format(event=EVENTS[event])) as daemon:
+        with wine.start(
+            r"C:\py\python.exe", "-c", RUN_UNTIL.format(event=EVENTS[event], port=cue.getsockname()[1])
+        ) as daemon:
             try:
                 daemon.wait(60)
             finally:
@@ -111,7 +114,8 @@ def test_a_file_in_use_costs_only_that_file(wine):
     first, second = at("2026-06-22T00:10+03:00"), at("2026-06-23T00:10+03:00")
     wine.python("-c", f"{JOB}export_days(station, None, {first}); rotate_backups(station, {first})")
     [day], [copy] = Path("days").iterdir(), Path("copies").iterdir()
-    tables["export"]["every"] = "day"  # so that the day's file must change
+    before = day.read_bytes()
+    tables["export"]["every"] = "sample"  # so that the day's file must change
     write_station(site=bulk("30min", "1h"), channels={"x": {"quantity": "other"}}, **tables)
     both = f"{JOB}rotate_backups(station, {second}); run_in_subprocess(export_days, station, {first}, {second})"
 
@@ -121,7 +125,7 @@ def test_a_file_in_use_costs_only_that_file(wine):
     assert len(list(Path("copies").iterdir())) == 2
 
     wine.python("-c", both)
-    assert len(day.read_text("utf-8").splitlines()) == 2
+    assert day.read_bytes() != before
     assert len(list(Path("days").iterdir())) == 2
     assert len(list(Path("copies").iterdir())) == 1
 

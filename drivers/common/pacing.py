@@ -29,6 +29,7 @@ class Pacer:
         self._trial_left = 0  # requests, while a pause is on trial
         self._run_left = 0  # answers, while the shortest pause is on trial against lapses
         self._helpful_s = 0.0  # a pause that has passed its trial, while it is seen whether it is needed
+        self._suspect: Hashable = None  # a request that was then ignored, and that has never been answered
 
     def note(self, request: Hashable, silence_s: float, is_answered: bool) -> None:
         """Take the outcome of a request that was sent after the line had been silent for `silence_s`."""
@@ -39,7 +40,7 @@ class Pacer:
         if self._run_left:
             self._judge_run(is_answered)
         elif self._trial_left:
-            self._judge_trial(silence_s, is_answered)
+            self._judge_trial(request, silence_s, is_answered)
         elif silence_s < _PAUSES_S[-1]:
             self._judge_haste(request, is_answered)
 
@@ -53,6 +54,10 @@ class Pacer:
         if helpful_s and request in self._ever_answered:
             self.pause_s = self.learnt_s = helpful_s
             self._outcomes.clear()
+        elif helpful_s:  # the device may lack this request, so the trial goes on until it is asked again
+            self._suspect = request
+            self.pause_s = helpful_s
+            self._trial_left = _LONGEST_TRIAL
         elif sum(outcomes) <= len(outcomes) / 2:
             self._try_longer_pause()
         elif not self.pause_s and sum(before and not after for before, after in pairwise(outcomes)) >= _LAPSES:
@@ -68,11 +73,16 @@ class Pacer:
         elif not self._run_left:
             self.learnt_s = self.pause_s
 
-    def _judge_trial(self, silence_s: float, is_answered: bool) -> None:
+    def _judge_trial(self, request: Hashable, silence_s: float, is_answered: bool) -> None:
         self._trial_left -= 1
+        has_waited = silence_s < self.pause_s + _OVERSLEEP_S
         if not is_answered:
             self._try_longer_pause()
-        elif silence_s < self.pause_s + _OVERSLEEP_S:
+        elif has_waited and request == self._suspect:
+            self.learnt_s = self.pause_s
+            self._outcomes.clear()
+            self._end_trial()
+        elif has_waited and self._suspect is None:
             self._helpful_s = self.pause_s
             self._end_trial()
         elif self._trial_left <= 0:
@@ -88,4 +98,5 @@ class Pacer:
 
     def _end_trial(self) -> None:
         self._trial_left = 0
+        self._suspect = None
         self.pause_s = self.learnt_s

@@ -122,6 +122,8 @@ class Bus:
         driver = device.driver
         if len(self._polled) == 1 or not isinstance(driver, PortDriver) or not driver.link.is_held_by_dead_units:
             return []
+        if not all(isinstance(one.driver, PortDriver) and one.driver.has_gateways for one in self._polled):
+            return []
         self._gateway = Gateway(self._clock)
         driver.link.close()  # so that it drops the requests that have queued up
         return [Event(self._clock.now(), "learnt", device.name, f"Port {driver.link.name}: {Gateway.LESSON}")]

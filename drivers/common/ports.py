@@ -107,6 +107,7 @@ class PortDriver(Driver):
     """A driver on a serial port or TCP connection. Drivers of one bus are given the same `link`."""
 
     Settings: ClassVar[type[DeviceSettings]] = PortSettings
+    has_gateways: ClassVar[bool] = False  # its protocol has some that queue requests; a plain serial server does not
 
     def __init__(self, settings: Any, inputs: Sequence[Any]) -> None:
         super().__init__(settings, inputs)

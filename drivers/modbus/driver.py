@@ -119,6 +119,7 @@ class ModbusDriver(PortDriver, HasRegisters):
     """Polls one Modbus device, and learns to split the requests that it refuses."""
 
     Settings = ModbusSettings
+    has_gateways = True
 
     def __init__(self, settings: ModbusSettings, inputs: Sequence[Register | str]) -> None:
         super().__init__(settings, inputs)

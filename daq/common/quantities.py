@@ -144,6 +144,14 @@ _ALL = (
         tolerance=0.02,
         full_scale=5000,
     ),
+    Quantity(
+        name="pressure",
+        unit="hPa",
+        title="Air pressure",
+        limits=Limits(lowest=300, highest=1100, step=5, step_per_second=1 / 300),
+        cf_name="surface_air_pressure",
+        full_scale=1100,
+    ),
     Quantity(name="other", unit="", title="Other"),
 )
 

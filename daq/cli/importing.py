@@ -43,6 +43,7 @@ def pairs_of(_: click.Context, parameter: click.Parameter, texts: Sequence[str])
 def table_options(command: F) -> F:
     """Add the options that say how to read a table. They are named as the fields of `ReadOptions`."""
     for option in (
+        click.option("--insist", is_flag=True, help="Go on although the file looks misread."),
         click.option("--sheet", help="Of a workbook with several."),
         click.option(
             "--encoding", callback=_encoding, help="Where the header is in a code page that is not recognised."
@@ -85,6 +86,8 @@ def explain_table_error(error: TableError) -> str:
             cure = "Choose one with --sheet."
         case Cure.CHECK_SHEET:
             cure = f"Give --sheet one of: {', '.join(choices)}."
+        case Cure.INSIST:
+            cure = "If it is right as it stands, add --insist."
     return f"{error} {cure}"
 
 

@@ -17,6 +17,7 @@ class Cure(Enum):
     SORT_OR_GIVE_FIXED_OFFSET = auto()
     GIVE_SHEET = auto()
     CHECK_SHEET = auto()
+    INSIST = auto()  # the message names any other cure
 
 
 class TableError(ValueError):

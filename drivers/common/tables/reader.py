@@ -29,6 +29,7 @@ class ReadOptions:
     date_order: str | None = None
     decimal: str | None = None
     encoding: str | None = None
+    insist: bool = False  # go on although it looks misread
     sheet: str | None = None
     time_columns: Sequence[str] = ()
     missing: Sequence[float] = ()  # further codes for no value

@@ -1,12 +1,14 @@
 """What is special to the tables of certain loggers and networks."""
 
 import re
+from collections.abc import Sequence
 from enum import StrEnum
 
 from drivers.common import no_value
 from drivers.common.tables import columns
 from drivers.common.tables.cells import Row
 from drivers.common.tables.columns import Column
+from drivers.common.tables.site import StatedSite
 
 
 class Format(StrEnum):
@@ -78,6 +80,15 @@ def is_surfrad(rows: list[Row], width: int) -> bool:
     if width < _SURFRAD_WIDTH or len(rows) < SURFRAD_HEADER_LINES:
         return False
     return bool(_SURFRAD_SITE.fullmatch(" ".join(rows[1]).strip().lower()))
+
+
+def stated_site(table_format: Format, preamble: Sequence[Sequence[str]]) -> StatedSite:
+    """Read the site from the cells above the data."""
+    if table_format != Format.SURFRAD:
+        return StatedSite()
+    latitude, longitude, elevation = map(float, " ".join(preamble[1]).split()[:3])
+    # All its stations are in the west, but only some files give the longitude a sign.
+    return StatedSite(" ".join(preamble[0]).strip(), latitude, -abs(longitude), elevation)
 
 
 def surfrad_columns(width: int) -> list[Column]:

@@ -12,6 +12,7 @@ import numpy as np
 from drivers.common.tables.arrays import Ints
 from drivers.common.tables.columns import Column
 from drivers.common.tables.errors import Cure, TableError
+from drivers.common.tables.formats import stated_site
 from drivers.common.tables.reader import NO_DAY, ReadOptions, TableReader, TimedRows, Timing
 from drivers.common.tables.shape import HEAD_LINES, shape_of
 from drivers.common.tables.source import open_source
@@ -67,6 +68,7 @@ class TableFile:
         self.source = open_source(path, options.encoding, options.sheet)
         first_lines = chain.from_iterable(islice(self.source.blocks(), _MOST_HEAD_BLOCKS))
         self.shape = shape_of(list(islice(first_lines, HEAD_LINES)), options.time_columns)
+        self.site = stated_site(self.shape.format, self.shape.preamble)
 
     def load(
         self,

@@ -213,6 +213,11 @@ class Collector(ABC):
         return None
 
     @property
+    def stated_flow(self) -> float | None:
+        """The L/min of a liquid that the station file gives in place of a meter."""
+        return None
+
+    @property
     def power_check(self) -> PowerCheck | None:
         return None
 

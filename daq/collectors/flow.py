@@ -103,6 +103,10 @@ class FlowCollector(Collector):
         return self.diffuse
 
     @property
+    def stated_flow(self) -> float | None:
+        return None if isinstance(self.flow, str) else self.flow
+
+    @property
     def can_freeze(self) -> bool:
         return self.fluid is None or self.fluid == water_with_glycol()
 

@@ -20,6 +20,9 @@ _CLASS_BY_MODEL = {
     "A": r"[CS]MP?(10|11|12|21|22)|SR(20|22|25|30)|MS(80|802)|[CS]HP1",
     "B": r"[CS]MP?6|SR(11|12|15)|MS(60|402|410)",
 }
+_THERMOPILES = r"^(KIPP\w*|HUKSEFLUX|EKO)?(CMP?|CHP|SR|LP0|MS)\d"  # by model
+_THERMOPILE_SENSITIVITY = (4, 35)  # µV per W/m²
+_ANY_SENSITIVITY = (1, 5000)  # with photodiodes and amplified sensors
 _THERMOCOUPLE_TOLERANCES = {"T": 1.0, "E": 1.7, "J": 2.2, "K": 2.2, "N": 2.2, "R": 1.5, "S": 1.5, "B": 4.0}  # ASTM E230
 _LOOP_ZERO, _LOOP_FULL = 4, 20  # mA
 _LOOP_OPEN, _LOOP_OVERLOAD = 3.6, 21  # mA; NAMUR NE 43 keeps these, and all beyond them, for failures
@@ -76,6 +79,10 @@ class Sensor:
         if quantity in self.QUANTITIES:
             return ""
         return f'a {self.TYPE} does not measure "{quantity}". {schema.suggest("", self.QUANTITIES)}'
+
+    def doubt(self) -> str:
+        """End a sentence about its channel with what is unusual in its keys. Gives "" if nothing is."""
+        return ""
 
     def device_input(self, settings: DeviceSettings, source: Any) -> Any:
         """Give the input as the driver is to read it. Some devices must be told what is wired to them."""
@@ -142,6 +149,16 @@ class Pyranometer(Sensor):
         if to_millivolts is None:
             return None
         return Conversion(to_millivolts.then(from_millivolts))
+
+    def doubt(self) -> str:
+        is_thermopile = re.search(_THERMOPILES, re.sub(r"[\W_]", "", self.model).upper())
+        lowest, highest = _THERMOPILE_SENSITIVITY if is_thermopile else _ANY_SENSITIVITY
+        if not self.sensitivity or lowest <= self.sensitivity <= highest:
+            return ""
+        return (
+            f"has `sensitivity = {self.sensitivity:g}`, where {lowest} to {highest} µV per W/m² are usual. "
+            f"If its label gives W/m² per mV, write {_MICROVOLTS_PER_MV / self.sensitivity:.4g}."
+        )
 
     def cure_for_wrong_signal(self) -> str:
         if not self.sensitivity:

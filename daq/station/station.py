@@ -16,6 +16,7 @@ from daq.models.plane import ALBEDO, incidence
 from daq.station.calendar import Calendar, parse_zone
 from daq.station.channels import Channel
 from daq.station.clear_sky import ClearSky
+from daq.station.doubts import channel_doubts, collector_doubts
 from daq.station.upkeep import AlarmSettings, BackupSettings, ExportSettings
 from drivers.common import schema
 from drivers.common.base import POLL_INTERVAL, DeviceSettings
@@ -227,7 +228,8 @@ class Station:
                 )
         for collector in self.collectors.values():
             found += self._plane_warnings(collector)
-        return found
+            found += collector_doubts(collector, site.latitude)
+        return [*found, *channel_doubts(self.channels, site.latitude)]
 
     def _plane_warnings(self, collector: Collector) -> list[str]:
         found = []

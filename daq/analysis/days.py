@@ -1,5 +1,7 @@
 """Each day's sunshine and clearness, from the station's horizontal pyranometer."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from daq.analysis import span
@@ -66,6 +68,25 @@ def _sky_by_day(tx: Transaction, station: Station, edges: Ints) -> dict[str, Flo
     dark_seconds = np.where(zenith > _NIGHT_ZENITH, measured.seconds, 0)
     found |= {"night": total(measured.mean * dark_seconds), "night_seconds": total(dark_seconds)}
     return found | {key: np.where(is_whole, by_day, np.nan) for key, by_day in sums.items()}
+
+
+def daylight_coverage(
+    tx: Transaction, station: Station, keys: Sequence[grid.Key], edges: Ints
+) -> dict[grid.Key, Floats]:
+    """Give the share of each period's daylight in which each series was measured. A higher sun counts for more."""
+    steps = np.union1d(np.arange(edges[0], edges[-1], _STEP), edges)
+    first_steps = np.searchsorted(steps, edges[:-1])
+    light = np.zeros(len(steps) - 1)
+    for start, end, version in station.versions(int(edges[0]), int(edges[-1])):
+        inside = (steps[1:] > start) & (steps[1:] <= end)
+        middles = (steps[:-1] + steps[1:])[inside] / 2
+        zenith = sun.sun_position(middles, version.site.latitude, version.site.longitude).zenith
+        light[inside] = np.maximum(np.cos(np.radians(zenith)), 0)
+    whole = np.add.reduceat(light * np.diff(steps), first_steps)
+    return {
+        key: ratio(np.add.reduceat(light * found.seconds, first_steps), whole)
+        for key, found in grid.aggregates(tx, steps, keys).items()
+    }
 
 
 def _sunshine_threshold(station: Station) -> tuple[float, ...]:

@@ -1,6 +1,7 @@
 """`daq import`, and the options that say how to read a table."""
 
 import codecs
+import shlex
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
@@ -10,7 +11,7 @@ import click
 
 from daq.cli.options import FILE, F, seconds_of
 from daq.cli.output import progress_bar, say, show
-from daq.cli.stations import config_option, the_station, with_past
+from daq.cli.stations import config_option, given_config, the_station, with_past
 from daq.common.errors import InputError
 from drivers.common.tables.errors import Cure, TableError
 
@@ -100,7 +101,9 @@ def explain_table_error(error: TableError) -> str:
 @click.option("--unit", "units", metavar="CHANNEL=UNIT", multiple=True, callback=pairs_of, help="Of its column.")
 @click.option("--timezone", metavar="ZONE", help="Of the file's clock: +02:00, or Africa/Cairo with summer time.")
 @click.option(
-    "--stamps", type=click.Choice(["start", "end"]), help="Which end of its interval a row has. Default: end."
+    "--stamps",
+    type=click.Choice(["start", "end", "instant"]),
+    help="Where a stamp lies; instant for spot readings. Default: end.",
 )
 @click.option(
     "--interval", metavar="DURATION", callback=seconds_of, help="How long a row lasts. Default: their spacing."
@@ -125,11 +128,16 @@ def import_(files: tuple[Path, ...], timezone: str | None, units: list[tuple[str
     except schema.SettingsError as error:
         raise InputError(f"--timezone {error}") from None
     options = ImportOptions(timezone=zone, units=dict(units), **given)
+    for warning in station.warnings():
+        say(f"Warning: {warning}")
     failures = _import_files(station, files, options)
     if failures:
         raise InputError("\n".join(failures))
     if options.dry_run:
         say("Nothing was stored. Leave out --dry-run to import.")
+    else:
+        config = f" --config {shlex.quote(str(given_config()))}" if given_config() else ""
+        say(f"To see the data: daq report{config} -o report.html")
 
 
 def _check_channels(station: "Station", pairs: Sequence[tuple[str, str]], units: Mapping[str, str]) -> None:

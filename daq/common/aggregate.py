@@ -8,6 +8,7 @@ from daq.common.flags import Flag
 from daq.common.series import Table, Timeline
 
 STATS_FIELDS = ("minimum", "maximum", "std", "count", "flags")
+WHOLE_MEAN = 0.9  # of a day or month; a mean over less is marked as partial
 
 
 class Aggregate:

@@ -35,6 +35,7 @@ class Flag(IntFlag):
     BRIGHT_MORNING = 1 << 24
     CLOCK_DOUBT = 1 << 25
     DIP = 1 << 26  # of a tank's probe, which fell and came back
+    SPOT = 1 << 27  # one reading, taken in the middle of the record
 
 
 FAULTS = sum(flag for flag in Flag if Flag.NO_LINK <= flag <= Flag.DRIVER_ERROR)

@@ -78,6 +78,11 @@ def columns_of(station: Station, channels: Mapping[str, Channel], every: str, st
         fields = ("flags",) if every == "sample" else STATS_FIELDS
         for value in values:
             columns += [_statistic_column(value, field) for field in fields]
+    if stats and every in DATED_ROWS:
+        irradiances = [name for name, channel in channels.items() if channel.measurand.is_irradiance]
+        added = [_computed_column(name, "daylight_coverage") for name in irradiances]
+        added += [_computed_column(name, "q_daylight_coverage") for name in station.collectors]
+        columns += [column for column in added if column.name not in channels]
     return columns
 
 

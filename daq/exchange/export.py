@@ -9,12 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from daq.analysis.days import sky_totals
+from daq.analysis.days import daylight_coverage, sky_totals
 from daq.collectors.base import POWERS
-from daq.common.aggregate import STATS_FIELDS
+from daq.common.aggregate import STATS_FIELDS, WHOLE_MEAN
 from daq.common.arrays import Floats, Ints
 from daq.common.constants import HOUR_S, MS_PER_S
 from daq.common.errors import InputError
+from daq.common.flags import Flag
 from daq.common.series import Readings
 from daq.exchange.columns import DATED_ROWS, SKY_FIELDS, columns_of
 from daq.pipeline import quality
@@ -211,8 +212,9 @@ class Export:
                 for name in station.collectors:
                     totals[name] = collector_totals(tx, station, name, edges, length_s)
                 totals[SKY] = sky_totals(tx, station, edges) | {"ghi_clear_sum": found[SKY, "ghi_clear"].irradiation}
+            daylight = self._daylight_coverage(tx, edges)
 
-        values = {key: found[key].mean for key in derived_keys}
+        values = {key: found[key].mean for key in derived_keys} | daylight
         for name, columns in totals.items():
             for field, column in columns.items():
                 values[name, field] = column
@@ -223,7 +225,22 @@ class Export:
             values[name, "coverage"] = aggregate.seconds / length_s
             for field, column in aggregate.stats().items():
                 values[name, field] = column
+            if self.every in DATED_ROWS:
+                is_partial = (aggregate.seconds > 0) & (aggregate.seconds < WHOLE_MEAN * length_s)
+                flags = values[name, "flags"].astype(np.int64)
+                values[name, "flags"] = np.where(is_partial, flags | Flag.PARTIAL, flags).astype(float)
         return values
+
+    def _daylight_coverage(self, tx: Transaction, edges: Ints) -> _Values:
+        keys: dict[grid.Key, tuple[str, str]] = {}
+        for column in self.columns:
+            if column.field == "daylight_coverage":
+                keys[column.series] = column.series, column.field
+            elif column.field == "q_daylight_coverage":
+                keys[column.series, "power"] = column.series, column.field
+        if not keys:
+            return {}
+        return {keys[key]: share for key, share in daylight_coverage(tx, self._station, list(keys), edges).items()}
 
     # Samples
 

@@ -11,11 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from daq.common.arrays import Bools, Floats, Ints
-from daq.common.constants import HOUR_MS, MS_PER_S
+from daq.common.constants import DAY_S, HOUR_MS, MS_PER_S
 from daq.common.flags import Flag
 from daq.common.series import Layout, Scans
 from daq.exchange.mapping import map_columns
 from daq.exchange.own_format import ExportedStatistics
+from daq.exchange.plausibility import Preview
 from daq.history.admission import Admission
 from daq.history.merge import Merge
 from daq.history.recompute import make_way, mark_changed
@@ -35,6 +36,8 @@ from drivers.common.tables.reader import ReadOptions, Timing
 from drivers.common.tables.whole_file import LoadedTable, TableFile
 
 _READING_SHARE = 0.4  # of the work; the rest is storing
+_STAMP_SHARES = {"start": 0, "instant": 0.5, "end": 1}  # where in its interval a stamp lies
+_USUAL_MONTH_S = 30.4 * DAY_S
 _LONGEST_SAMPLE = 0.9  # record intervals
 
 
@@ -44,7 +47,7 @@ class ImportOptions(ReadOptions):
 
     pairs: Sequence[tuple[str, str]] = ()  # columns and channels
     units: Mapping[str, str] = field(default_factory=dict)  # by channel
-    stamps: str | None = None  # "start" or "end" of their intervals
+    stamps: str | None = None  # "start" or "end" of their intervals, or "instant"
     interval: float | None = None
     calibrated: bool = False
     replace: bool = False
@@ -64,6 +67,7 @@ class Outcome:
 
     table: LoadedTable
     merge: Merge
+    preview: Preview
     rows: Counter[RowKind] = field(default_factory=Counter)
     rejected: Counter[str] = field(default_factory=Counter)  # records, by channel
     start: float = math.inf  # of the first row
@@ -91,7 +95,10 @@ class Import:
         with TemporaryFile(dir=folder) as scratch:
             zone = self.station.site.timezone
             table = self.file.load(wanted, scratch, now, zone, lambda share: advance(_READING_SHARE * share))
-            outcome = Outcome(table, Merge(self.options.replace, self.options.dry_run))
+            preview = self._preview(table)
+            if not self.options.insist:
+                preview.refuse_misread()
+            outcome = Outcome(table, Merge(self.options.replace, self.options.dry_run), preview)
             self._store(database, outcome, now, lambda share: advance(_READING_SHARE + (1 - _READING_SHARE) * share))
         if not self.options.calibrated:
             with database.reading() as tx:
@@ -100,6 +107,12 @@ class Import:
                 if _is_overridden(entry.channel, histories.get(entry.channel.name, []), outcome.start, outcome.end):
                     outcome.dated_calibrations.append(entry.channel.name)
         return outcome
+
+    def _preview(self, table: LoadedTable) -> Preview:
+        stamp_share, interval_s = _STAMP_SHARES[self.options.stamps or "end"], self.options.interval
+        if not table.timing.has_clock:
+            stamp_share, interval_s = 0, _USUAL_MONTH_S if table.timing.is_monthly else DAY_S
+        return Preview(self.station, self.mapped, table.preview(), table.row_count, stamp_share, interval_s)
 
     def _store(self, database: Database, outcome: Outcome, now: float, advance: Callable[[float], None]) -> None:
         """Store a window of rows in each transaction, and let the daemon write in between."""
@@ -156,6 +169,10 @@ class Import:
 
     def _spans_of_stamps(self, rows: SpacedRows, statistics: Floats) -> tuple[Ints, Ints]:
         """Give each row's end and duration, in ms."""
+        if self.options.stamps == "instant":  # each reading stands for the time that is nearest to it
+            is_sample = rows.interval_ms < _LONGEST_SAMPLE * MS_PER_S * self.station.site.record_interval
+            before_ms, after_ms = rows.before_ms // 2, rows.after_ms - rows.after_ms // 2
+            return np.where(is_sample, rows.time_ms, rows.time_ms + after_ms), before_ms + after_ms
         is_stamped_at_start = self.options.stamps == "start"
         spacing_ms = rows.after_ms if is_stamped_at_start else rows.before_ms
         stated = self.statistics.durations(statistics)
@@ -202,6 +219,7 @@ class _Writer:
         self._statistics = job.statistics
         self._columns = tuple((entry.channel.name, entry.unit) for entry in job.mapped)
         self._outcome = outcome
+        self._are_spot_readings = job.options.stamps == "instant"
         self._pipeline = Reviser(station, tx, station.calendar.start_of(start, "hour")).pipeline
         self._calibrators = Pipeline(station, tx).calibrator, Pipeline(station, tx).calibrator
 
@@ -249,6 +267,8 @@ class _Writer:
         quality.compare_components(self._station, by_channel)
         self._statistics.restore(by_channel, rows.statistics)
         for name, records in by_channel.items():
+            if self._are_spot_readings:
+                records.flags |= Flag.SPOT
             self._outcome.rejected[name] += int(np.count_nonzero(records.flags & Flag.REJECTED))
         return self._outcome.merge.records(tx, by_channel)
 

@@ -27,6 +27,12 @@ class MappedColumn(NamedTuple):
     to_signal: Affine  # from the file's numbers to that
     is_total: bool  # irradiation, to be spread over the row's duration
     description: str  # of how its unit is understood
+    has_stated_unit: bool  # by the file, an option or the channel
+    has_sensor_signal: bool  # which the channel's sensor converts
+
+    @property
+    def is_final(self) -> bool:
+        return self.unit == FINAL
 
 
 def map_columns(
@@ -99,6 +105,8 @@ def _map_column(column: Column, channel: Channel, given_unit: str | None, calibr
         unit=FINAL if calibrated else signal_unit,
         to_signal=to_signal,
         is_total=to_energy is not None,
+        has_stated_unit=bool(file_unit),
+        has_sensor_signal=conversion != Calibration().conversion(signal_unit, stored_unit),
         description=_describe_unit(calibration, file_unit, signal_unit, stored_unit),
     )
 

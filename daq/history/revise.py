@@ -19,7 +19,7 @@ from daq.station.station import Station
 from daq.store import catalog, records, samples, versions
 from daq.store.database import Transaction
 
-_FROM_SOURCE = FAULTS | Flag.COUNTER_BREAK  # the flags that no check can work out again
+_FROM_SOURCE = FAULTS | Flag.COUNTER_BREAK | Flag.SPOT  # the flags that no check can work out again
 _JUDGED_ANEW = Flag.REJECTED | Flag.MASKED | Flag.INCONSISTENT  # even in a summary whose samples are gone
 _ROUNDING = 1e-11  # values that differ by less, in themselves or as a share, have not changed
 

@@ -18,11 +18,12 @@ _MOST_UNUSED_COLUMNS = 200
 def describe(job: Import, outcome: Outcome, now: float) -> list[str]:
     """Give the lines of an import's summary."""
     details = [f"time: {_time(job, outcome.table.timing)}", f"rows: {_rows(job, outcome)}"]
-    details += [_column(job, outcome, entry) for entry in job.mapped]
+    details += [line for entry in job.mapped for line in _column(job, outcome, entry)]
     unused = _unused_columns(job)
     if job.options.dry_run and unused:
         details.append(f"not imported: {', '.join(unused[:_MOST_UNUSED_COLUMNS])}")
     details += _warnings_about_file(job, outcome)
+    details += outcome.preview.warnings()
     details += _warnings_about_history(job, outcome)
     if outcome.end > now + HOUR_S:
         details.append("Some rows lie in the future. Check the logger's clock, the time zone and --date-order.")
@@ -52,6 +53,8 @@ def _time(job: Import, timing: Timing) -> str:
     if not timing.has_clock:
         period = "month" if timing.is_monthly else "day"
         clauses.append(f"each date is a whole {period}")
+    elif job.options.stamps == "instant":
+        clauses.append("spot readings, each in the middle of its record")
     elif job.options.stamps:
         clauses.append(f"stamps are {job.options.stamps}s of intervals")
     else:
@@ -68,7 +71,7 @@ def _rows(job: Import, outcome: Outcome) -> str:
     return f"{', '.join(kinds)}, from {stamp(outcome.start)} to {stamp(outcome.end)}"
 
 
-def _column(job: Import, outcome: Outcome, entry: MappedColumn) -> str:
+def _column(job: Import, outcome: Outcome, entry: MappedColumn) -> Iterator[str]:
     name = entry.channel.name
     added = "to add" if job.options.dry_run else "added"
     conflicting = "replaced" if job.options.replace and not job.options.dry_run else "in conflict"
@@ -79,7 +82,10 @@ def _column(job: Import, outcome: Outcome, entry: MappedColumn) -> str:
         conflicting: outcome.merge.conflicting[name],
     }
     tally = ", ".join(f"{count} {what}" for what, count in counts.items() if count)
-    return f"{name} ← {entry.column} ({entry.description}): {tally or 'no values'}"
+    yield f"{name} ← {entry.column} ({entry.description}): {tally or 'no values'}"
+    if spread := outcome.preview.spreads.get(name):
+        lowest, middle, highest = (f"{value:.5g}" for value in spread)
+        yield f"  lowest {lowest}, middle {middle}, highest {highest} {entry.channel.stored_unit}".rstrip()
 
 
 def _unused_columns(job: Import) -> list[str]:

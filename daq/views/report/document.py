@@ -4,7 +4,7 @@ import io
 import math
 import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from daq.collectors.basis import Basis
+from daq.common.aggregate import WHOLE_MEAN
 from daq.common.arrays import Bools, Floats
 from daq.common.extras import extra
 from daq.common.text import MISSING, number, printable
@@ -31,11 +32,16 @@ class _Column(NamedTuple):
     label: str
     by_month: Floats | list[str]
     decimals: int = 1
+    is_partial: Bools | None = None  # by month: it stands for only a part of each day, or of the days
 
     def cells(self) -> list[str]:
         if isinstance(self.by_month, list):
             return self.by_month
-        return [number(value, self.decimals) for value in self.by_month.tolist()]
+        cells = [number(value, self.decimals) for value in self.by_month.tolist()]
+        if self.is_partial is not None:
+            for month in np.flatnonzero(self.is_partial & np.isfinite(self.by_month)):
+                cells[month] += "*"
+        return cells
 
 
 class _MonthlyTable(NamedTuple):
@@ -128,22 +134,25 @@ def _side_by_side(tables: list[_MonthlyTable]) -> dict[str, Any]:
     return {"title": title, "stations": stations, "groups": groups, "columns": columns, "months": sorted(months)}
 
 
-def _mean_and_extremes(facts: Facts, by_day: Floats) -> list[_Column]:
-    return [
-        _Column("mean", facts.by_month(by_day, np.mean)),
-        _Column("max", facts.by_month(by_day, np.max)),
-        _Column("min", facts.by_month(by_day, np.min)),
-    ]
+def _mean_and_extremes(facts: Facts, whole_days: Floats, partial_days: Floats) -> list[_Column]:
+    """Sum up each month's whole days. A month that has none is given by its partial ones, and marked."""
+    is_partial = np.isnan(facts.by_month(whole_days, np.mean))
+    reductions: dict[str, Callable[[Floats], float]] = {"mean": np.mean, "max": np.max, "min": np.min}
+    columns = []
+    for label, reduce in reductions.items():
+        by_month = np.where(is_partial, facts.by_month(partial_days, reduce), facts.by_month(whole_days, reduce))
+        columns.append(_Column(label, by_month, is_partial=is_partial))
+    return columns
 
 
 def _sky_table(facts: Facts) -> _MonthlyTable:
     sky = facts.sky_by_month
     g0 = _Column("G0", facts.by_month(facts.sky_by_day["g0"], np.mean))
     groups = {
-        "Irradiation, MJ/m² a day": [*_mean_and_extremes(facts, facts.irradiation), g0],
+        "Irradiation, MJ/m² a day": [*_mean_and_extremes(facts, facts.irradiation, facts.partial_irradiation), g0],
         "Mean": [
             _Column("clearness", sky["clearness_index"], decimals=2),
-            _Column("air, °C", facts.air),
+            _Column("air, °C", facts.air, is_partial=facts.air_coverage < WHOLE_MEAN),
             _Column("day, h", sky["day_length"]),
         ],
         "Days": [_Column("clear", sky["clear_days"], decimals=0), _Column("cloudy", sky["cloudy_days"], decimals=0)],
@@ -159,10 +168,10 @@ def _collector_table(facts: Facts, totals: CollectorFacts) -> _MonthlyTable:
     ]
     if totals.collector.power_check:
         percentages.append(_Column("power check", 100 * month["power_check"]))
-    percentages.append(_Column("covered", 100 * month["q_coverage"], decimals=0))
+    percentages.append(_Column("daylight covered", 100 * month["daylight_coverage"], decimals=0))
     whole_days = np.where(totals.days_with(Basis.PARTIAL), np.nan, totals.by_day["q"])
     groups = {
-        f"{totals.collector.name}: Q, MJ a day": _mean_and_extremes(facts, whole_days),
+        f"{totals.collector.name}: Q, MJ a day": _mean_and_extremes(facts, whole_days, totals.by_day["q"]),
         "Q, MJ": [
             _Column("total", month["q"], decimals=0),
             _Column("±95 %", month["q_uncertainty"], decimals=0),

@@ -10,7 +10,7 @@ import numpy as np
 
 from daq.analysis import parts, span
 from daq.analysis.compare import Comparison, compare
-from daq.analysis.days import sky_totals
+from daq.analysis.days import daylight_coverage, sky_totals
 from daq.analysis.parts import Part
 from daq.collectors.base import Collector
 from daq.collectors.basis import Basis
@@ -27,7 +27,8 @@ from daq.views.verdict import GRADES, REASONS, Verdict, listed
 
 STRONG_SUN = 500  # W/m², for a point of the efficiency curve
 
-_LEAST_COVERAGE = 0.9  # of an hour or a day, for it to count
+_LEAST_DAYLIGHT = 0.7  # of a day, for its Q to be shown; its grade says if it is partial
+_LEAST_COVERAGE = 0.9  # of an hour, for it to count
 _DEFAULT_SPAN_S = 365 * DAY_S
 _SLIVER_S = 2 * HOUR_S  # of a day at either end, as a change of zone leaves it; it would add a month of nothing
 _PEAK_STEP_S = 10 * MINUTE_S  # a tank's peak is its highest mean over so long
@@ -105,8 +106,9 @@ class Facts:
             self.sky_by_day = sky_totals(tx, station, self.days)
             self.sky_by_month = sky_totals(tx, station, self.months)
         self.places = self._parts(parts.place)
-        self.air = self._air_by_month()
+        self.air, self.air_coverage = self._air_by_month()
         self.irradiation = self.sky_by_day["clearness_index"] * self.sky_by_day["g0"]  # MJ/m², by day
+        self.partial_irradiation = self._partial_irradiation()
         self.collectors = [self._collector(collector) for collector in self.station.collectors.values()]
         self.channels = self._channels()
         self.diagnosis = diagnose(source, station, self.start, self.end)
@@ -136,7 +138,8 @@ class Facts:
         """Give the words with which to add a part's dates to a sentence, or none if it is the whole span."""
         return "" if (part.start, part.end) == (self.start, self.end) else f", from {part.dates}"
 
-    def _air_by_month(self) -> Floats:
+    def _air_by_month(self) -> tuple[Floats, Floats]:
+        """Give each month's mean, and the share of its days within the span that this covers."""
         integral, seconds = np.zeros((2, len(self.month_names)))
         for start, end, version in self._parts(_thermometer):
             name = str(_thermometer(version))
@@ -146,7 +149,17 @@ class Facts:
                 air = grid.aggregates(tx, edges, [name])[name]
             integral[months] += np.nan_to_num(air.mean) * air.seconds
             seconds[months] += air.seconds
-        return ratio(integral, seconds)
+        return ratio(integral, seconds), seconds / np.diff(self.months)
+
+    def _partial_irradiation(self) -> Floats:
+        """Give the MJ/m² that were measured on each day of which most daylight is covered."""
+        channel = self.station.pyranometer
+        if not channel or channel.quantity != "ghi":
+            return np.full(len(self.days) - 1, np.nan)
+        with self._source.reading() as tx:
+            [found] = grid.aggregates(tx, self.days, [channel.name]).values()
+            [coverage] = daylight_coverage(tx, self.station, [channel.name], self.days).values()
+        return np.where(coverage >= _LEAST_DAYLIGHT, found.irradiation, np.nan)
 
     def _compare_with_models(self, clear_only: bool) -> Comparison | None:
         if (part := self.compared) and (pyranometer := part.station.pyranometer):
@@ -159,8 +172,10 @@ class Facts:
         with self._source.reading() as tx:
             by_day = collector_totals(tx, self.station, name, self.days, np.diff(self.days))
             by_month = collector_totals(tx, self.station, name, self.months, np.diff(self.months))
+            for totals, edges in ((by_day, self.days), (by_month, self.months)):
+                [totals["daylight_coverage"]] = daylight_coverage(tx, self.station, [(name, "power")], edges).values()
         for key in ("q", "q_predicted", "q_clear", "solar_fraction"):  # half a day's heat is not a day's
-            by_day[key] = np.where(by_day["q_coverage"] >= _LEAST_COVERAGE, by_day[key], np.nan)
+            by_day[key] = np.where(by_day["daylight_coverage"] >= _LEAST_DAYLIGHT, by_day[key], np.nan)
         if collector.water_tank:
             by_day["peak"] = self._daily_peak(name)
 

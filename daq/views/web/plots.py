@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from daq.analysis import curves, parts
+from daq.analysis.days import daylight_coverage
 from daq.collectors.base import Collector
 from daq.collectors.basis import Basis
 from daq.common.arrays import Floats, Ints
@@ -36,7 +37,7 @@ _FIRST_CHARTS = (_IRRADIANCE, _TEMPERATURE, _POWER)  # any others follow in the 
 _CHARTS_BEFORE_HEAT = 2
 
 _MODEL_FIELDS = ("ghi_clear", "power_predicted")
-_LEAST_COVERAGE = 0.1  # of a day, for its Q to be drawn at all …
+_LEAST_COVERAGE = 0.1  # of a day's light, for its Q to be drawn at all …
 _FULL_COVERAGE = 0.9  # … and in full colour
 _BAR_PATTERNS = {  # Plotly's, and what each means
     Basis.MEASURED: ("", "Solid days are measured."),
@@ -172,7 +173,7 @@ def _heat_by_day(tx: Transaction, status: Status, collector: Collector, days: In
     name = collector.name
     totals = collector_totals(tx, station, name, days, np.diff(days))
     verdicts = [Verdict.of(basis) for basis in totals["q_basis"]]
-    coverage = totals["q_coverage"]
+    [coverage] = daylight_coverage(tx, station, [(name, "power")], days).values()
     if days[0] < status.now <= days[-1] and name in status.collectors:
         today = int(np.searchsorted(days, status.now)) - 1
         verdicts[today] = status.verdicts[name]

@@ -43,6 +43,10 @@ class LoadedTable:
         """Give all rows by rising time, a span after another. Of rows with one time, the first counts."""
         return map(self._without_repeats, self._spool.windows())
 
+    def preview(self) -> Iterator[TimedRows]:
+        """Give the rows as `windows` does, but with their repeats, and without counting anything."""
+        return self._spool.windows()
+
     def _without_repeats(self, rows: TimedRows) -> TimedRows:
         is_first = np.diff(rows.time_ms, prepend=-np.inf) > 0
         kept = TimedRows(rows.line[is_first], rows.time_ms[is_first], rows.values[is_first])

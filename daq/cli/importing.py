@@ -71,7 +71,7 @@ def explain_table_error(error: TableError) -> str:
         case Cure.GIVE_DECIMAL:
             cure = "Say so with " + " or ".join(f"--decimal {mark}" for mark in choices)
         case Cure.GIVE_TIME_COLUMNS:
-            cure = "Name them with --time, or have the logger write the date, too."
+            cure = "Name them with --time. If it has only elapsed time or times of day, give --start."
         case Cure.CHECK_COLUMNS:
             cure = "Check the mapped columns, or name the time's with --time."
         case Cure.GIVE_TIMEZONE:
@@ -108,6 +108,7 @@ def explain_table_error(error: TableError) -> str:
 @click.option(
     "--interval", metavar="DURATION", callback=seconds_of, help="How long a row lasts. Default: their spacing."
 )
+@click.option("--start", metavar="TIME", help="Of a file that has only elapsed time: 2026-06-21T10:00.")
 @table_options
 @click.option("--calibrated", is_flag=True, help="The values are final, as in our own exports.")
 @click.option("--replace", is_flag=True, help="Where the file and the stored data differ, take the file.")
@@ -127,6 +128,8 @@ def import_(files: tuple[Path, ...], timezone: str | None, units: list[tuple[str
         zone = parse_zone(timezone) if timezone else None
     except schema.SettingsError as error:
         raise InputError(f"--timezone {error}") from None
+    if given["start"] and len(files) > 1:
+        raise InputError("--start is the start of one file. Import each file with its own.")
     options = ImportOptions(timezone=zone, units=dict(units), **given)
     for warning in station.warnings():
         say(f"Warning: {warning}")

@@ -173,7 +173,7 @@ class Import:
             is_sample = rows.interval_ms < _LONGEST_SAMPLE * MS_PER_S * self.station.site.record_interval
             before_ms, after_ms = rows.before_ms // 2, rows.after_ms - rows.after_ms // 2
             return np.where(is_sample, rows.time_ms, rows.time_ms + after_ms), before_ms + after_ms
-        is_stamped_at_start = self.options.stamps == "start"
+        is_stamped_at_start = (self.file.shape.time.marks or self.options.stamps) == "start"
         spacing_ms = rows.after_ms if is_stamped_at_start else rows.before_ms
         stated = self.statistics.durations(statistics)
         duration_ms = np.where(stated > 0, stated * MS_PER_S, spacing_ms).astype(np.int64)

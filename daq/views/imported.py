@@ -55,6 +55,8 @@ def _time(job: Import, timing: Timing) -> str:
         clauses.append(f"each date is a whole {period}")
     elif job.options.stamps == "instant":
         clauses.append("spot readings, each in the middle of its record")
+    elif shape.time.marks:
+        clauses.append(f"stamps are {shape.time.marks}s of intervals, as the file says")
     elif job.options.stamps:
         clauses.append(f"stamps are {job.options.stamps}s of intervals")
     else:

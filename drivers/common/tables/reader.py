@@ -9,6 +9,7 @@ import numpy as np
 
 from drivers.common.tables import numbers, stamps
 from drivers.common.tables.arrays import Bools, Floats, Ints
+from drivers.common.tables.bare_dates import stray_dates
 from drivers.common.tables.cells import split
 from drivers.common.tables.columns import Column
 from drivers.common.tables.dates import settle_order
@@ -32,6 +33,7 @@ class ReadOptions:
     insist: bool = False  # go on although it looks misread
     sheet: str | None = None
     time_columns: Sequence[str] = ()
+    start: str | None = None  # from which a table without dates counts its time
     missing: Sequence[float] = ()  # further codes for no value
 
 
@@ -63,7 +65,7 @@ class Timing:
     rows_state_offsets: bool  # most of them
     has_clock: bool  # the stamps have times of day
     is_monthly: bool  # the dates have no day
-    takes_date_only: bool = True  # a date without a time of day is its midnight, and not a damaged stamp
+    takes_date_only: bool = True  # a date without a time of day is its midnight, even where that is out of step
 
     def wall_clock(self) -> WallClock:
         return WallClock(self.zone or UTC, self.days[self.days != NO_DAY])
@@ -74,8 +76,9 @@ class Timing:
     def is_sound(self, rows: Rows) -> Bools:
         """Tell which rows have a stamp that can be placed in time."""
         is_sound: Bools = self.days[rows.date] != NO_DAY
-        if not self.takes_date_only:
-            is_sound &= rows.clock_ms != NO_CLOCK
+        is_bare = rows.clock_ms == NO_CLOCK
+        if not self.takes_date_only and is_bare.any():
+            is_sound[is_sound] = ~stray_dates(self.local_ms(rows)[is_sound], is_bare[is_sound], 0, 0)
         if not self.zone:
             is_sound &= np.isfinite(rows.offset_s)
         return is_sound

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from drivers.common.tables import columns, formats
 from drivers.common.tables.cells import BLANKS, Kind, Row, begins_with_stamp, is_data, kind_of, split
 from drivers.common.tables.columns import Column
+from drivers.common.tables.elapsed import Start, find_elapsed_column
 from drivers.common.tables.errors import Cure, TableError
 from drivers.common.tables.formats import Format
 from drivers.common.tables.header import Header, aligned, find_header, sort_header
@@ -21,6 +22,10 @@ _BLANKS_WEIGHT = 0.7  # blanks also stand within dates, so they are the separato
 _SEPARATOR_SAMPLE_LINES = 40
 _SEARCHED_ROWS = 200  # the last of the head, which are the least likely to be a title
 _SAMPLE_ROWS = 30
+# Windows labels a zone by its offset in winter: "(UTC+01:00) Amsterdam, Berlin". So may a zone's name: Europe/Berlin.
+_ZONE_WITH_PLACES = re.compile(
+    r"(?i)(?:^|[:=,;\t])[\s\"]*\((?:utc|gmt)[^)]*\)\s*(?!coordinated)[a-z]|(?:europe|america|australia|africa|asia)/"
+)
 _OFFSET = re.compile(
     r"(?i)(?<![a-z])(?:utc|gmt)(?![a-z])\s*(?:(?P<sign>[+−-])\s*(?P<hours>\d\d?)(?::?(?P<minutes>\d\d))?)?"
 )
@@ -49,7 +54,7 @@ class Shape:
         return len(self.columns)
 
 
-def shape_of(lines: list[str], time_columns: Sequence[str] = ()) -> Shape:
+def shape_of(lines: list[str], time_columns: Sequence[str] = (), began: Start | None = None) -> Shape:
     """Work out the shape from a file's first lines. `time_columns` name the stamp's columns, where the user has."""
     separator = _find_separator(lines)
     rows = [[cell.strip() for cell in row] for row in split(lines, separator)]
@@ -63,7 +68,7 @@ def shape_of(lines: list[str], time_columns: Sequence[str] = ()) -> Shape:
     header = sort_header(header_rows, sample, table_format)
     all_columns = _columns_of(header, table_format)
     named_places = [columns.find(all_columns, name).place for name in time_columns]
-    time = _time_columns_of(all_columns, sample, among=named_places or range(len(all_columns)))
+    time = _time_columns_of(all_columns, sample, among=named_places or range(len(all_columns)), began=began)
 
     utc_offset_s = time.utc_offset_s
     if utc_offset_s is None:
@@ -137,7 +142,11 @@ def _columns_of(header: Header, table_format: Format) -> list[Column]:
     return found
 
 
-def _time_columns_of(all_columns: list[Column], sample: list[Row], among: Sequence[int]) -> TimeColumns:
+def _time_columns_of(
+    all_columns: list[Column], sample: list[Row], among: Sequence[int], began: Start | None = None
+) -> TimeColumns:
+    if began:
+        return find_elapsed_column([f"{column.title} {column.unit}" for column in all_columns], sample, among, began)
     time = find_time_columns([column.title for column in all_columns], sample, among)
     if not time:
         example = " | ".join(sample[-1][:6])
@@ -148,6 +157,8 @@ def _time_columns_of(all_columns: list[Column], sample: list[Row], among: Sequen
 def _stated_offset_s(texts: list[str], table_format: Format) -> int | None:
     """Read the offset from UTC in the first of these texts that names a zone."""
     for text in texts:
+        if _ZONE_WITH_PLACES.search(text):
+            return None
         if match := _OFFSET.search(text):
             return _offset_s(match, following=text[match.end() :])
         if table_format == Format.MIDC:

@@ -7,6 +7,8 @@ from datetime import date, datetime, timedelta
 from functools import lru_cache
 from typing import NamedTuple
 
+from drivers.common.tables.clock_words import HALF, HOURS_BY_ZONE, ZONE, hours_of_half
+
 MS_PER_S = 1000
 MINUTE_S = 60
 HOUR_S = 3600
@@ -25,17 +27,35 @@ _MONTHS = {name: number for number, names in enumerate(_MONTH_NAMES.split(","), 
 _LONGEST_DATE_FIELD = 10  # characters
 
 _CLOCK = re.compile(
-    r"(?i)(?P<hour>\d{1,2})(?:[:.h](?P<minute>\d\d)(?:[:.](?P<second>\d\d)(?:[.,:](?P<fraction>\d{1,9}))?)?)?"
-    r"\s*(?:(?P<half>[ap])\.? ?m\.?)?"
-    r"\s*(?P<utc>z|utc|gmt)?\s*(?:(?P<sign>[+-])(?P<offset_hours>\d\d?):?(?P<offset_minutes>\d\d)?)?"
+    rf"(?i)(?:(?P<half_before>{HALF})\s*(?=\d\d?:))?(?P<hour>\d\d?)"
+    r"(?:[:.h](?P<minute>\d\d|(?<=:)\d)(?:[:.](?P<second>\d\d|(?<=:)\d)(?:[.,:](?P<fraction>\d{1,9}))?)?)?"
+    rf"\s*(?P<half>{HALF})?"
+    rf"\s*(?P<zone>{ZONE})?\s*(?:(?P<sign>[+-])(?P<offset_hours>\d\d?):?(?P<offset_minutes>\d\d)?)?"
 )
-_HHMMSS = re.compile(r"(?P<hour>\d{1,2})(?P<minute>\d\d)(?P<second>\d\d)(?P<utc>Z?)")
-_HHMM = re.compile(r"(?P<hour>\d{0,2}?)(?P<minute>\d\d?)(?P<utc>Z?)")
-_CLOCK_THEN_DATE = re.compile(r"(?i)(?P<clock>\d\d?:[\d:]+(?: ?[ap]m)?),? +(?P<date>\d.{5,})")
+_HHMMSS = re.compile(rf"(?i)(?P<hour>\d{{1,2}})(?P<minute>\d\d)(?P<second>\d\d)(?P<zone> ?(?:{ZONE})|[+-]\d{{4}}|)")
+_HHMM = re.compile(rf"(?i)(?P<hour>\d{{0,2}}?)(?P<minute>\d\d?)(?P<zone> ?(?:{ZONE})|[+-]\d{{4}}| ?[ap]m|)")
+_WITH_UNITS = re.compile(r"(\d\d?) ?[h時时点시] ?(\d\d?) ?(?:min|[m分분])(?: ?(\d\d?) ?[s秒초])?")
+_WITH_DASHES = re.compile(r"(\d\d?)[-_](\d\d)[-_](\d\d)")
+_NAME_AFTER_OFFSET = re.compile(r"(?i)(?<=[+-]\d\d)(:?\d\d)(?: [a-z]{3,5}| ?\([a-z ]+\)|\[[\w/]+\])$")
+_DIRECTION_MARKS = re.compile("[\u200e\u200f\u061c]")
+
+_CLOCK_THEN_DATE = re.compile(rf"(?i)(?P<clock>\d\d?:[\d:]+(?: ?(?:{HALF}))?),? +(?P<date>\d.{{5,}})")
 _DATE_THEN_CLOCK = re.compile(
-    r"(?i)(?P<date>.{6,32}?)(?:,? +(?:at |- )?|[T_])(?P<clock>\d{1,2}[:.h]\d\d.*|\d{1,2} ?[ap]m|\d{4}(?:\d\d)?Z?)"
+    r"(?i)(?P<date>.{6,32}?)(?:,? +(?:at |um |à |- )?|[T_]|(?<=日))"
+    rf"(?P<clock>(?:(?:{HALF}) ?)?\d\d?(?:[:時时点시] ?\d|[.h]\d\d).*|\d\d? ?[ap]m|\d\d[-_]\d\d[-_]\d\d"
+    rf"|\d{{4}}(?:\d\d)?(?: ?(?:{ZONE})|[+-]\d{{4}})?)"
 )
-_WEEKDAY = re.compile(r"(?i)^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +")
+_JOINED_FORMS = tuple(
+    re.compile(form)
+    for form in (
+        r"(?P<date>\d{8})[:-]?(?P<clock>\d\d:\d\d(?::\d\d)?|(?<=[:-])\d{4}(?:\d\d)?)",  # 20260621:1200, 2026062112:00
+        r"(?P<date>[\w/.-]{5,7}\d{4}|\d{4}[/.-]\d\d[/.-]\d\d)[:,-](?P<clock>\d\d?:\d\d.*|\d\d-\d\d-\d\d)",
+    )
+)
+_CLOCK_WITHIN_DATE = re.compile(r"(?P<date>\D{3,20} \d\d?) (?P<clock>\d\d?:\d\d.*) (?P<year>\d{4})")  # as C's ctime
+_DATE_AND_HOUR = re.compile(r"(?P<date>\d{4}-\d\d-\d\d)[T ](?P<hour>\d\d)")
+_PERIOD = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:[^/]+/(?P<end>\d{4}-\d\d-\d\d[T ].+)")
+_WEEKDAY = re.compile(r"(?i)^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]* +")
 _YEAR_AND_DAY = re.compile(r"(?P<year>\d{4})(?:[-/ ](?P<padded_day>\d{3})|#(?P<day>\d{1,3}))")
 
 
@@ -47,38 +67,58 @@ class TimeOfDay(NamedTuple):
 
 
 def split_stamp(cell: str) -> tuple[str, str]:
-    """Split a stamp into its date and its time of day, which may be empty."""
-    is_like_iso = cell[13:14] == ":" and cell[10] in " T" and cell[9] != " " and cell[0] != " "
-    if is_like_iso:  # 2026-06-21 12:00
+    """Split a stamp into its date and its time of day, which may be empty. A period gives its end."""
+    is_like_iso = cell[13:14] == ":" and cell[10] in " T" and cell[9] != " " and cell[0] != " " and cell[11].isdecimal()
+    if is_like_iso and cell[0].isdecimal():  # 2026-06-21 12:00
+        if "/" in cell and (period := _PERIOD.fullmatch(cell)):
+            return split_stamp(period["end"])
         return cell[:10], cell[11:]
-    cell = cell.strip()
+    cell = (cell if cell.isascii() else _plain(cell)).strip()
     if cell.isdecimal() and len(cell) in (10, 12, 14) and cell[:2] in ("19", "20"):  # 202606211200
         return cell[:8], cell[8:].ljust(4, "0")
     if match := _CLOCK_THEN_DATE.fullmatch(cell):
         return match["date"], match["clock"]
+    if match := _CLOCK_WITHIN_DATE.fullmatch(cell):
+        return f"{match['date']} {match['year']}", match["clock"]
+    if match := _DATE_AND_HOUR.fullmatch(cell):
+        return match["date"], f"{match['hour']}:00"
+    for form in _JOINED_FORMS:
+        if match := form.fullmatch(cell):
+            return match["date"], match["clock"]
     match = _DATE_THEN_CLOCK.fullmatch(cell)
     if not match:
         return cell, ""
-    if match["clock"].isdecimal() and not match["date"].isdecimal():  # the year of "21 June 2026"
+    if match["clock"].isdecimal() and not days_by_order(match["date"]):  # the year of "21 June 2026"
         return cell, ""
     return match["date"], match["clock"]
+
+
+def is_period(cell: str) -> bool:
+    return bool(_PERIOD.fullmatch(cell.strip()))
+
+
+def _plain(text: str) -> str:
+    return _DIRECTION_MARKS.sub("", unicodedata.normalize("NFKC", text))
 
 
 @lru_cache(maxsize=2**16)
 def time_of_day(text: str) -> TimeOfDay | None:
     """Read a time of day. Returns None if the text is none."""
-    match = _CLOCK.fullmatch(_with_colons(unicodedata.normalize("NFKC", text).strip()))
+    match = _CLOCK.fullmatch(_with_colons(_NAME_AFTER_OFFSET.sub(r"\1", _plain(text).strip())))
     if not match:
         return None
     hour = int(match["hour"])
     minute = int(match["minute"] or 0)
     second = int(match["second"] or 0)
-    if minute > 59 or second > 60 or (match["half"] and hour > 12):
+    is_range = match["sign"] and not match["minute"]  # such as 10-11
+    if minute > 59 or second > 60 or is_range:
         return None
-    if match["half"]:
-        hour %= 12
-        if match["half"].lower() == "p":
-            hour += 12
+    if half := match["half"] or match["half_before"]:
+        may_be_a_unit = ":" not in match[0] and not re.fullmatch(r"(?i)[ap]\.? ?m\.?", half) and not match["second"]
+        hours_before = hours_of_half(half)
+        if hour > 12 or may_be_a_unit or hours_before is None:
+            return None
+        hour = hour % 12 + hours_before
     ms = (hour * HOUR_S + minute * MINUTE_S + second) * MS_PER_S
     if match["fraction"]:
         ms += round(float(f"0.{match['fraction']}") * MS_PER_S)
@@ -91,16 +131,20 @@ def time_of_day(text: str) -> TimeOfDay | None:
 def _with_colons(text: str) -> str:
     if ":" in text:
         return text
+    if match := _WITH_UNITS.search(text) or _WITH_DASHES.fullmatch(text):
+        return text.replace(match[0], ":".join(match.groups("00")))
     if match := _HHMMSS.fullmatch(text):
-        return f"{match['hour']}:{match['minute']}:{match['second']}{match['utc']}"
-    if match := _HHMM.fullmatch(text):
-        return f"{match['hour'] or 0}:{match['minute']:0>2}{match['utc']}"
+        return f"{match['hour']}:{match['minute']}:{match['second']}{match['zone']}"
+    match = _HHMM.fullmatch(text)
+    if match and (match["hour"] or match["zone"] in ("", "Z")):  # "10 PM" and "10 UTC" are hours
+        return f"{match['hour'] or 0}:{match['minute']:0>2}{match['zone']}"
     return text
 
 
 def _offset_s(clock: re.Match[str]) -> int | None:
     if not clock["sign"]:
-        return 0 if clock["utc"] else None
+        hours = HOURS_BY_ZONE.get((clock["zone"] or "").lower())
+        return None if hours is None else round(hours * HOUR_S)
     size = int(clock["offset_hours"]) * HOUR_S + int(clock["offset_minutes"] or 0) * MINUTE_S
     return size if clock["sign"] == "+" else -size
 
@@ -137,11 +181,13 @@ def days_by_order(text: str) -> dict[str, int]:
 
 def _tidy_date(text: str) -> str:
     """Drop the weekday and endings as in 21st, and put marks between the fields of 20260621 and 2026年6月21日."""
-    text = _WEEKDAY.sub("", unicodedata.normalize("NFKC", text).strip().lower())
+    text = _WEEKDAY.sub("", _plain(text).strip().lower())
     if compact := re.fullmatch(r"(\d{4})(\d\d)(\d\d)", text):
         return "-".join(compact.groups())
-    text = re.sub("[年月]", "/", text)
-    return re.sub(r"(?<=\d)(st|nd|rd|th)\b|日", "", text).rstrip(".")
+    if compact := re.fullmatch(r"(\d\d?)([a-z]{3})(\d\d|\d{4})", text):
+        return "-".join(compact.groups())
+    text = re.sub(r"[年月년월]| del? ", "/", text)
+    return re.sub(r"(?<=\d)(st|nd|rd|th)\b|[日일]", "", text).rstrip(".,")
 
 
 def _in_all_orders(day: int | None) -> dict[str, int]:

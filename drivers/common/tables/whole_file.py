@@ -9,8 +9,10 @@ from typing import IO
 
 import numpy as np
 
+from drivers.common.tables import time_checks
 from drivers.common.tables.arrays import Ints
 from drivers.common.tables.columns import Column
+from drivers.common.tables.elapsed import parse_start
 from drivers.common.tables.errors import Cure, TableError
 from drivers.common.tables.formats import stated_site
 from drivers.common.tables.reader import NO_DAY, ReadOptions, TableReader, TimedRows, Timing
@@ -18,13 +20,14 @@ from drivers.common.tables.shape import HEAD_LINES, shape_of
 from drivers.common.tables.source import open_source
 from drivers.common.tables.spool import Spool
 from drivers.common.tables.stamps import DAY_S
+from drivers.common.tables.time_columns import with_dates_repeated
 from drivers.common.tables.wall_clock import WallClock
 from drivers.common.tables.workbook import Workbook
 
 _MOST_HEAD_BLOCKS = 16
 _MOST_STRAY_DATES = 3
 _STRAY_AFTER_DAYS = 31
-_LEAST_DATE_ONLY_SHARE = 0.05  # of the rows
+_MOST_DAMAGED_SHARE = 0.05  # of the rows
 
 
 class LoadedTable:
@@ -71,7 +74,8 @@ class TableFile:
         self._options = options
         self.source = open_source(path, options.encoding, options.sheet)
         first_lines = chain.from_iterable(islice(self.source.blocks(), _MOST_HEAD_BLOCKS))
-        self.shape = shape_of(list(islice(first_lines, HEAD_LINES)), options.time_columns)
+        start = parse_start(options.start, options.timezone) if options.start else None
+        self.shape = shape_of(list(islice(first_lines, HEAD_LINES)), options.time_columns, start)
         self.site = stated_site(self.shape.format, self.shape.preamble)
 
     def load(
@@ -86,7 +90,13 @@ class TableFile:
 
         Dates without a time of day are days in `zone_of_days`, unless the file or the user names another zone.
         """
-        reader = TableReader(self.shape, wanted, self._options, sample=(lines for _, lines in self._data_blocks()))
+        shape = self.shape
+        is_checked = not self._options.insist
+        if is_checked and shape.time.doubt:
+            raise TableError(shape.time.doubt, Cure.INSIST)
+        if shape.time.omits_repeated_dates:
+            shape = replace(shape, time=with_dates_repeated(shape.time))
+        reader = TableReader(shape, wanted, self._options, sample=(lines for _, lines in self._data_blocks()))
         spool = Spool(scratch, len(wanted))
         for first_line, lines in self._data_blocks():
             spool.append(reader.parse(lines, first_line))
@@ -95,10 +105,18 @@ class TableFile:
             raise _no_rows_error(reader)
         timing = reader.settle_timing(now, zone_of_days, is_workbook=isinstance(self.source, Workbook))
         timing = replace(timing, days=_without_stray_dates(timing.days, now), takes_date_only=_omits_midnight(reader))
+        if not timing.zone and _many_lack_offsets(reader):
+            raise TableError("Only some of its stamps say which time zone they are in.", Cure.GIVE_TIMEZONE)
+        if is_checked and timing.has_clock:
+            time_checks.check_order(spool.unsorted(), timing)
         wall_clock = _settled_wall_clock(timing, spool)
         spool.sort(lambda rows: reader.place_in_time(rows, timing, wall_clock))
         if not spool.sorted_rows:
             raise TableError(f"None of its dates can be read {timing.date_order}.", Cure.CHECK_DATE_ORDER)
+        if is_checked:
+            time_checks.check_collisions(spool.windows(), timing.has_clock)
+            if shape.time.stopwatch_start is not None:
+                time_checks.check_stopwatch(next(spool.windows()).time_ms[0], shape.time.stopwatch_start)
         return LoadedTable(reader, timing, spool)
 
     def _data_blocks(self) -> Iterator[tuple[int, list[str]]]:
@@ -133,7 +151,12 @@ def _omits_midnight(reader: TableReader) -> bool:
     """Tell whether stamps without a time of day are too common to be damaged ones."""
     counts = reader.counts
     on_most_days = counts.date_only > len(reader.parser.dates) / 2
-    return on_most_days or counts.date_only > _LEAST_DATE_ONLY_SHARE * counts.rows
+    return on_most_days or counts.date_only > _MOST_DAMAGED_SHARE * counts.rows
+
+
+def _many_lack_offsets(reader: TableReader) -> bool:
+    counts = reader.counts
+    return counts.rows - counts.with_offset - counts.date_only > max(_MOST_DAMAGED_SHARE * counts.rows, 1)
 
 
 def _settled_wall_clock(timing: Timing, spool: Spool) -> WallClock:

@@ -113,6 +113,8 @@ class _Workbook:
         sheet = self._book.add_worksheet("about")
         sheet.set_column(0, 1, _ABOUT_COLUMN_WIDTH)
         entries = list(_about(self._export.site).items())
+        if self._export.every in DATED_ROWS:
+            entries.append(("every", self._export.every))
         entries += [(column.name, column.unit) for column in self._export.columns if column.unit]
         for row, (key, value) in enumerate(entries):
             sheet.write_string(row, 0, key, self._bold)
@@ -184,7 +186,8 @@ def _arrow_schema(arrow: Any, export: Rows) -> Any:
     fields = [arrow.field("time", time_type)]
     for column in export.columns:
         fields.append(arrow.field(column.name, types[column.kind], metadata={"unit": column.unit}))
-    return arrow.schema(fields, {key: str(value) for key, value in _about(export.site).items()})
+    about = _about(export.site) | {"every": export.every}
+    return arrow.schema(fields, {key: str(value) for key, value in about.items()})
 
 
 def _arrow_batch(arrow: Any, schema: Any, export: Rows, chunk: Chunk) -> Any:
@@ -214,6 +217,7 @@ def write_netcdf(export: Rows, chunks: Iterable[Chunk], out: BinaryIO) -> None:
 def _fill_dataset(dataset: Any, export: Rows, chunks: Iterable[Chunk]) -> None:
     title = export.site.name
     dataset.setncatts({"Conventions": "CF-1.8", "featureType": "timeSeries", "title": title, "source": "solardaq"})
+    dataset.setncatts({"timezone": _zone_name(export.site), "every": export.every})
     time = _add_time(dataset)
     _add_site(dataset, export.site)
     variables = [_add_column(dataset, column, export.every) for column in export.columns]

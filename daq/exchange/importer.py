@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from tempfile import TemporaryFile
 from typing import NamedTuple
@@ -82,8 +82,9 @@ class Import:
     def __init__(self, station: Station, path: Path, options: ImportOptions) -> None:
         self.station = station
         self.path = path
-        self.options = options
         self.file = TableFile(path, options)
+        stamps, interval = options.stamps or self.file.stamps, options.interval or self.file.interval
+        self.options = replace(options, stamps=stamps, interval=interval)
         self.mapped = map_columns(station, self.file.shape, options.pairs, options.units, options.calibrated)
         self.statistics = ExportedStatistics(self.file.shape, self.mapped, options.calibrated)
 

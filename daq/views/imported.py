@@ -8,6 +8,7 @@ from daq.exchange.mapping import MappedColumn
 from drivers.common.schema import spell_duration
 from drivers.common.tables.reader import Timing
 from drivers.common.tables.source import TextFile
+from drivers.common.tables.workbook import Workbook
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "blanks"}
 _DATE_ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
@@ -37,7 +38,7 @@ def _form(job: Import, outcome: Outcome) -> str:
         words += [source.encoding, _SEPARATORS[job.file.shape.separator]]
         if source.is_gzipped:
             words.append("gzip")
-    else:
+    elif isinstance(source, Workbook):
         words.append(f"sheet {source.sheet}")
     if outcome.table.decimal == ",":
         words.append("decimal comma")
@@ -106,7 +107,7 @@ def _warnings_about_file(job: Import, outcome: Outcome) -> Iterator[str]:
         yield f"Skipped line {line}: {reason}."
     if more := table.skipped.count - len(table.skipped.examples):
         yield f"Skipped {more} more lines."
-    if isinstance(job.file.source, TextFile) and job.file.source.is_cut_short:
+    if job.file.is_cut_short:
         yield "The file is cut short, and was read as far as it goes. Import it again when you have it whole."
 
 

@@ -19,6 +19,17 @@ class Format(StrEnum):
     BENCHLINK = "BenchLink"
     MIDC = "MIDC"
     SURFRAD = "SURFRAD"
+    BSRN = "BSRN"
+    SOLRAD = "SOLRAD"
+    SRML = "SRML"
+    USCRN = "USCRN"
+    EPW = "EPW"
+    PVGIS = "PVGIS"
+    CAMS = "CAMS"
+    JSON_LINES = "JSON Lines"
+    WORKBOOK = "exported workbook"
+    PARQUET = "Parquet"
+    NETCDF = "NetCDF"
     OTHER = "table"
 
 
@@ -84,6 +95,8 @@ def is_surfrad(rows: list[Row], width: int) -> bool:
 
 def stated_site(table_format: Format, preamble: Sequence[Sequence[str]]) -> StatedSite:
     """Read the site from the cells above the data."""
+    if table_format == Format.TOA5:
+        return StatedSite(next((row[1] for row in preamble if len(row) > 1 and is_toa5_title(tuple(row))), "") or None)
     if table_format != Format.SURFRAD:
         return StatedSite()
     latitude, longitude, elevation = map(float, " ".join(preamble[1]).split()[:3])

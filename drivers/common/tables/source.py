@@ -6,11 +6,13 @@ import io
 import re
 import zlib
 from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
 from typing import BinaryIO, cast
 
 from drivers.common.tables.errors import TableError
 from drivers.common.tables.limits import LONGEST_LINE, check_size
+from drivers.common.tables.old_workbook import OldWorkbook
 from drivers.common.tables.workbook import Workbook
 from drivers.common.text import marked_encoding
 
@@ -87,6 +89,9 @@ class TextFile:
         if last_line and not self.is_cut_short:
             yield [last_line]
 
+    def lines(self) -> Iterator[str]:
+        return chain.from_iterable(self.blocks())
+
     def _first_bytes(self) -> bytes:
         with self._path.open("rb") as file:
             return self._read(self._unpacked(file), _SAMPLE_BYTES)
@@ -128,7 +133,7 @@ def open_source(path: Path, encoding: str | None, sheet: str | None) -> Source:
     with path.open("rb") as file:
         magic = file.read(8)
     if magic.startswith(_OLD_EXCEL):
-        raise TableError("It is an old or encrypted Excel file. Save it as .xlsx or CSV.")
+        return OldWorkbook(path, sheet)
     if magic.startswith(_BINARY_LOGS):
         raise TableError("It is a logger's binary file. Convert it to text with the maker's software.")
     if magic.startswith(_ZIP):

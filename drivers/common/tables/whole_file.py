@@ -15,9 +15,10 @@ from drivers.common.tables.columns import Column
 from drivers.common.tables.elapsed import parse_start
 from drivers.common.tables.errors import Cure, TableError
 from drivers.common.tables.formats import stated_site
+from drivers.common.tables.known.recognition import translate
 from drivers.common.tables.reader import NO_DAY, ReadOptions, TableReader, TimedRows, Timing
 from drivers.common.tables.shape import HEAD_LINES, shape_of
-from drivers.common.tables.source import open_source
+from drivers.common.tables.source import TextFile, open_source
 from drivers.common.tables.spool import Spool
 from drivers.common.tables.stamps import DAY_S
 from drivers.common.tables.time_columns import with_dates_repeated
@@ -72,11 +73,24 @@ class TableFile:
 
     def __init__(self, path: Path, options: ReadOptions) -> None:
         self._options = options
-        self.source = open_source(path, options.encoding, options.sheet)
+        self._opened = open_source(path, options.encoding, options.sheet)
+        known = translate(path, self._opened, as_plain_table=bool(options.time_columns or options.sheet))
+        self.source = known or self._opened
+        self.stamps = known.stamps if known else None  # "start" or "end" of their intervals, where the format says
+        self.interval = known.interval_s if known else None
+        if known:
+            self._options = replace(options, decimal=options.decimal or ".")
+            self.shape, self.site = known.shape(), known.site
+            return
         first_lines = chain.from_iterable(islice(self.source.blocks(), _MOST_HEAD_BLOCKS))
         start = parse_start(options.start, options.timezone) if options.start else None
         self.shape = shape_of(list(islice(first_lines, HEAD_LINES)), options.time_columns, start)
         self.site = stated_site(self.shape.format, self.shape.preamble)
+
+    @property
+    def is_cut_short(self) -> bool:
+        """Tell whether its packing ended too soon, as far as it has been read."""
+        return isinstance(self._opened, TextFile) and self._opened.is_cut_short
 
     def load(
         self,

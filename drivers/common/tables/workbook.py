@@ -3,11 +3,13 @@
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from datetime import datetime, time, timedelta
+from functools import partial
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from drivers.common.tables.errors import Cure, TableError
 from drivers.common.tables.limits import GIB, check_size
@@ -20,53 +22,71 @@ _SAMPLE_ROWS = 200  # that show whether a sheet holds numbers
 _RESOLUTION_US = 10_000  # a spreadsheet's times are binary fractions of a day
 
 
+class Sheet(NamedTuple):
+    """One sheet, of whichever kind of workbook."""
+
+    rows: Callable[[], Iterator[Sequence[object]]]
+    stated_rows: int
+
+
 class Workbook:
     """Reads one sheet, as often as wanted: the named one, or else the only one that holds numbers."""
 
-    def __init__(self, path: Path, sheet: str | None) -> None:
+    _UNSOUND = "It is no sound .xlsx workbook ({}). Unzip it, or save it as CSV."
+
+    def __init__(self, path: Path, sheet: str | None, resolution_us: int = _RESOLUTION_US) -> None:
         self._path = path
+        self._resolution_us = resolution_us
         self.sheet = sheet
         self.progress = 0.0  # the share that has been read
 
     def blocks(self) -> Iterator[list[str]]:
-        import openpyxl
-
         try:
-            _check_unpacked_size(self._path)
-            with self._path.open("rb") as file, warnings.catch_warnings(action="ignore"):
-                workbook = openpyxl.load_workbook(file, read_only=True, data_only=True)
-                yield from self._blocks_of(self._choose_sheet(workbook))
+            with self._sheets() as sheets:
+                yield from self._blocks_of(self._choose_sheet(sheets))
         except (TableError, MemoryError):
             raise
-        except Exception as error:  # openpyxl raises whatever its parsers do
-            raise TableError(f"It is no sound .xlsx workbook ({error}). Unzip it, or save it as CSV.") from error
+        except Exception as error:  # the libraries raise whatever their parsers do
+            raise TableError(self._UNSOUND.format(error)) from error
 
-    def _blocks_of(self, sheet: Any) -> Iterator[list[str]]:
-        stated_rows = sheet.max_row or 1
-        sheet.reset_dimensions()
-        rows = sheet.iter_rows(values_only=True)
+    @contextmanager
+    def _sheets(self) -> Iterator[dict[str, Sheet]]:
+        import openpyxl
+
+        _check_unpacked_size(self._path)
+        with self._path.open("rb") as file, warnings.catch_warnings(action="ignore"):
+            workbook = openpyxl.load_workbook(file, read_only=True, data_only=True)
+            yield {sheet.title: Sheet(partial(_all_rows, sheet), sheet.max_row or 1) for sheet in workbook.worksheets}
+
+    def _blocks_of(self, sheet: Sheet) -> Iterator[list[str]]:
+        rows = sheet.rows()
+        text_of = partial(_cell_text, resolution_us=self._resolution_us)
         count = 0
-        while lines := ["\t".join(map(_cell_text, row)) for row in islice(rows, _BLOCK_ROWS)]:
+        while lines := ["\t".join(map(text_of, row)) for row in islice(rows, _BLOCK_ROWS)]:
             count += len(lines)
             if count > _MOST_ROWS:
                 raise TableError("It has more rows than a sheet can hold. Save the table as CSV.")
-            self.progress = min(count / stated_rows, 1)
+            self.progress = min(count / sheet.stated_rows, 1)
             yield lines
 
-    def _choose_sheet(self, workbook: Any) -> Any:
-        sheets = {sheet.title: sheet for sheet in workbook.worksheets}
+    def _choose_sheet(self, sheets: dict[str, Sheet]) -> Sheet:
         if self.sheet is None:
             filled = [name for name, sheet in sheets.items() if _holds_numbers(sheet)]
             if len(filled) > 1:
                 raise TableError(f"Several sheets hold numbers: {', '.join(filled)}.", Cure.GIVE_SHEET, filled)
-            self.sheet = filled[0] if filled else workbook.worksheets[0].title
+            self.sheet = (filled or list(sheets))[0]
         if self.sheet not in sheets:
             raise TableError(f"It has no sheet {self.sheet}.", Cure.CHECK_SHEET, list(sheets))
         return sheets[self.sheet]
 
 
-def _holds_numbers(sheet: Any) -> bool:
-    sample = islice(sheet.values, _SAMPLE_ROWS)
+def _all_rows(sheet: Any) -> Iterator[Sequence[object]]:
+    sheet.reset_dimensions()  # some programs state them wrongly
+    yield from sheet.iter_rows(values_only=True)
+
+
+def _holds_numbers(sheet: Sheet) -> bool:
+    sample = islice(sheet.rows(), _SAMPLE_ROWS)
     rows_with_numbers = [row for row in sample if any(isinstance(cell, int | float) for cell in row)]
     return len(rows_with_numbers) > 1
 
@@ -81,12 +101,12 @@ def _check_unpacked_size(path: Path) -> None:
         raise TableError("The workbook unpacks to more than 2 GiB, or 100 MiB of text. Save the sheet as CSV.")
 
 
-def _cell_text(value: object) -> str:
+def _cell_text(value: object, resolution_us: int) -> str:
     if value is None:
         return ""
     if isinstance(value, datetime):
-        later = value + timedelta(microseconds=_RESOLUTION_US / 2)
-        rounded = later.replace(microsecond=later.microsecond - later.microsecond % _RESOLUTION_US)
+        later = value + timedelta(microseconds=resolution_us / 2)
+        rounded = later.replace(microsecond=later.microsecond - later.microsecond % resolution_us)
         return rounded.isoformat(" ")
     if isinstance(value, time):
         value = timedelta(hours=value.hour, minutes=value.minute, seconds=value.second, microseconds=value.microsecond)

@@ -4,6 +4,7 @@ import codecs
 import shlex
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +12,7 @@ import click
 
 from daq.cli.options import FILE, F, seconds_of
 from daq.cli.output import progress_bar, say, show
-from daq.cli.stations import config_option, given_config, the_station, with_past
+from daq.cli.stations import config_option, given_config, optional_station, the_station, with_past
 from daq.common.errors import InputError
 from drivers.common.tables.errors import Cure, TableError
 
@@ -39,6 +40,46 @@ def pairs_of(_: click.Context, parameter: click.Parameter, texts: Sequence[str])
             raise click.BadParameter(f"Write it as {parameter.metavar}.")
         pairs.append((left.strip(), right.strip()))
     return pairs
+
+
+def column_options(command: F) -> F:
+    """Add the options that say which column is which channel, and in what unit."""
+    command = click.option(
+        "--unit", "units", metavar="CHANNEL=UNIT", multiple=True, callback=pairs_of, help="Of its column."
+    )(command)
+    return click.option(
+        "--map", "pairs", metavar="COLUMN=CHANNEL", multiple=True, callback=pairs_of, help="By name, or number from 1."
+    )(command)
+
+
+def row_options(command: F) -> F:
+    """Add the options that say which span of time a row stands for."""
+    command = click.option("--start", metavar="TIME", help="Of a file that has only elapsed time: 2026-06-21T10:00.")(
+        command
+    )
+    command = click.option(
+        "--interval", metavar="DURATION", callback=seconds_of, help="How long a row lasts. Default: their spacing."
+    )(command)
+    return click.option(
+        "--stamps",
+        type=click.Choice(["start", "end", "instant"]),
+        help="Where a stamp lies; instant for spot readings. Default: end.",
+    )(command)
+
+
+def zone_option(option: str, text: str | None) -> str | None:
+    """Check an option that names a time zone, and give the zone's full name."""
+    from daq.station.calendar import parse_zone, zone_name
+    from drivers.common import schema
+
+    if not text:
+        return None
+    name = zone_name(text)
+    try:
+        parse_zone(name)
+    except schema.SettingsError as error:
+        raise InputError(f"{option} {error}") from None
+    return name
 
 
 def table_options(command: F) -> F:
@@ -95,20 +136,9 @@ def explain_table_error(error: TableError) -> str:
 @click.command("import")
 @config_option
 @click.argument("files", metavar="FILE...", nargs=-1, required=True, type=FILE)
-@click.option(
-    "--map", "pairs", metavar="COLUMN=CHANNEL", multiple=True, callback=pairs_of, help="By name, or number from 1."
-)
-@click.option("--unit", "units", metavar="CHANNEL=UNIT", multiple=True, callback=pairs_of, help="Of its column.")
+@column_options
 @click.option("--timezone", metavar="ZONE", help="Of the file's clock: +02:00, or Africa/Cairo with summer time.")
-@click.option(
-    "--stamps",
-    type=click.Choice(["start", "end", "instant"]),
-    help="Where a stamp lies; instant for spot readings. Default: end.",
-)
-@click.option(
-    "--interval", metavar="DURATION", callback=seconds_of, help="How long a row lasts. Default: their spacing."
-)
-@click.option("--start", metavar="TIME", help="Of a file that has only elapsed time: 2026-06-21T10:00.")
+@row_options
 @table_options
 @click.option("--calibrated", is_flag=True, help="The values are final, as in our own exports.")
 @click.option("--replace", is_flag=True, help="Where the file and the stored data differ, take the file.")
@@ -120,16 +150,17 @@ def import_(files: tuple[Path, ...], timezone: str | None, units: list[tuple[str
     """
     from daq.exchange.importer import ImportOptions
     from daq.station.calendar import parse_zone
-    from drivers.common import schema
 
-    station = with_past(the_station())
-    _check_channels(station, given["pairs"], dict(units))
-    try:
-        zone = parse_zone(timezone) if timezone else None
-    except schema.SettingsError as error:
-        raise InputError(f"--timezone {error}") from None
     if given["start"] and len(files) > 1:
         raise InputError("--start is the start of one file. Import each file with its own.")
+    timezone = zone_option("--timezone", timezone)
+    zone = parse_zone(timezone) if timezone else None
+    if given["dry_run"] and optional_station() is None:
+        options = replace(ImportOptions(timezone=zone, **given), pairs=())
+        _try_without_station(files, options, given | {"timezone": timezone, "units": units})
+        return
+    station = with_past(the_station("`daq init --from FILE` writes one for your file."))
+    _check_channels(station, given["pairs"], dict(units))
     options = ImportOptions(timezone=zone, units=dict(units), **given)
     for warning in station.warnings():
         say(f"Warning: {warning}")
@@ -141,6 +172,29 @@ def import_(files: tuple[Path, ...], timezone: str | None, units: list[tuple[str
     else:
         config = f" --config {shlex.quote(str(given_config()))}" if given_config() else ""
         say(f"To see the data: daq report{config} -o report.html")
+
+
+def _try_without_station(files: Sequence[Path], options: "ImportOptions", given: Mapping[str, Any]) -> None:
+    """Make a dry run of each file, by the station that `daq init --from` would write for it."""
+    from tempfile import TemporaryDirectory
+
+    from daq.cli.first_file import station_for_dry_run
+
+    failures = []
+    for file in files:
+        with TemporaryDirectory() as folder:
+            try:
+                station, knows_site = station_for_dry_run(file, Path(folder), given)
+            except TableError as error:
+                failures.append(f"Cannot import {file}. {explain_table_error(error)}")
+            else:
+                failures += _import_files(station, [file], options, knows_site)
+    if failures:
+        raise InputError("\n".join(failures))
+    say(
+        "Nothing was stored. There is no station file, so the channels are guessed. "
+        f"`daq init --from {shlex.quote(str(files[0]))}` writes one."
+    )
 
 
 def _check_channels(station: "Station", pairs: Sequence[tuple[str, str]], units: Mapping[str, str]) -> None:
@@ -155,14 +209,17 @@ def _check_channels(station: "Station", pairs: Sequence[tuple[str, str]], units:
             raise InputError(f"Two columns are mapped to {name}. Give each its own channel.")
 
 
-def _import_files(station: "Station", files: Sequence[Path], options: "ImportOptions") -> list[str]:
+def _import_files(
+    station: "Station", files: Sequence[Path], options: "ImportOptions", knows_site: bool = True
+) -> list[str]:
     """Import the files that can be read, and then predict. Returns a message for each of the others."""
     from daq.common.clock import SystemClock
     from daq.exchange.importer import Import
+    from daq.exchange.own_logger import with_station_options
     from daq.history.corrections import open_history
     from daq.history.recompute import Recomputer
     from daq.store.database import Database
-    from daq.views.imported import describe
+    from daq.views.imported import describe, describe_without_site
 
     clock = SystemClock()
     write_line = show if options.dry_run else say
@@ -171,7 +228,7 @@ def _import_files(station: "Station", files: Sequence[Path], options: "ImportOpt
     with ExitStack() as stack:
         for file in files:
             try:
-                job = Import(station, file, options)
+                job = Import(station, file, with_station_options(station, file, options))
                 if database is None:
                     opening = Database(station.database) if options.dry_run else open_history(station, clock.now())
                     database = stack.enter_context(opening)
@@ -180,7 +237,10 @@ def _import_files(station: "Station", files: Sequence[Path], options: "ImportOpt
             except TableError as error:
                 failures.append(f"Cannot import {file}. {explain_table_error(error)}")
                 continue
-            for line in describe(job, outcome, clock.now()):
+            lines = (
+                describe(job, outcome, clock.now()) if knows_site else describe_without_site(job, outcome, clock.now())
+            )
+            for line in lines:
                 write_line(line)
         if database and not options.dry_run:
             with progress_bar("Predicting") as advance:

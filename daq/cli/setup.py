@@ -3,61 +3,83 @@
 import os
 import re
 import shlex
-import sys
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
+from daq.cli.importing import column_options, explain_table_error, row_options, table_options, zone_option
 from daq.cli.options import FILE, FOLDER, seconds_of
 from daq.cli.output import progress_bar, say, show, terminal
 from daq.cli.stations import config_option, given_config, the_station
 from daq.common.errors import DaqError, InputError
 from daq.common.system import IS_WINDOWS
+from drivers.common.tables.errors import TableError
 
 if TYPE_CHECKING:
     from daq.station.station import Station
 
 _HIGHEST_ADDRESS = 255
-_QUESTIONS = {
-    "name": ("Station name", str),
-    "latitude": ("Latitude, degrees north", float),
-    "longitude": ("Longitude, degrees east", float),
-    "elevation": ("Elevation, m", float),
-    "timezone": ("Time zone", str),
-}
+_USUAL_EXAMPLE = "giza"
 
 
 @click.command()
 @config_option
-@click.option("--example", default="giza", show_default=True, help="The example to start from: okayama, pumped, …")
+@click.option("--from", "source", type=FILE, help="A logger's file, whose columns become the channels.")
+@click.option("--example", help="The example to start from: okayama, pumped, import, … Default: giza.")
 @click.option("--name", help="The station's name.")
 @click.option("--latitude", type=float, help="Degrees, positive north.")
 @click.option("--longitude", type=float, help="Degrees, positive east.")
 @click.option("--elevation", type=float, help="Metres above sea level.")
-@click.option("--timezone", help="A zone such as Africa/Cairo, or an offset such as +02:00.")
-def init(example: str, **given: object) -> None:
-    """Write a commented station file.
+@click.option("--timezone", help="A city or a zone, such as Cairo or Africa/Cairo, or an offset such as +02:00.")
+@click.option("--file-timezone", metavar="ZONE", help="Of the file's clock, if that is not the station's.")
+@column_options
+@row_options
+@table_options
+def init(source: Path | None, example: str | None, file_timezone: str | None, **given: Any) -> None:
+    """Write a commented station file, from an example or for a logger's file.
 
-    On a terminal it asks for what the options leave out.
+    On a terminal it asks for what the options leave out. Those from --file-timezone on are for --from.
     """
+    from daq.cli import questions
     from daq.setup.template import site_of, write_station_file
-    from drivers.common.schema import SettingsError
 
     file = given_config() or Path(os.environ.get("DAQ_CONFIG") or "station.toml")
     if file.exists():
         raise InputError(f"{file} already exists. Edit it, or name another file with --config.")
-    defaults = site_of(example)
-    site = {key: value for key, value in given.items() if value is not None}
-    for key, (question, kind) in _QUESTIONS.items():
-        if key not in site and sys.stdin.isatty():
-            site[key] = click.prompt(question, defaults[key], type=kind, err=True)
-    try:
-        write_station_file(file, example, site)
-    except SettingsError as error:  # each of its keys is also an option
-        raise InputError("\n".join(f"--{problem.key}: {problem.message}" for problem in error.problems)) from None
+    site = questions.given_site(given)
+    reading = {key: value for key, value in given.items() if key not in questions.SITE_QUESTIONS}
+    reading["timezone"] = zone_option("--file-timezone", file_timezone)
+    if source and example:
+        raise InputError("Give either --from or --example.")
+    if source:
+        _init_from(source, file, site, reading)
+        return
+    if any(reading.values()):
+        raise InputError("An option says how to read a logger's file, but there is none. Name it with --from.")
+    defaults = site_of(example or _USUAL_EXAMPLE)
+    for key in questions.SITE_QUESTIONS:
+        if key not in site and questions.can_ask():
+            site[key] = questions.ask_site(key, defaults[key])
+    write_station_file(file, example or _USUAL_EXAMPLE, site)
+    if example == "import":
+        say(f"Wrote {file}. Set your file's columns in it, then run `daq import FILE`.")
+        return
     say(f"Wrote {file}. Set your ports, sensors and collector in it, then run `daq check`.")
     _say_ports()
+
+
+def _init_from(source: Path, file: Path, site: dict[str, object], reading: dict[str, Any]) -> None:
+    from daq.cli.first_file import write_station_for
+
+    try:
+        write_station_for(source, file, site, reading)
+    except TableError as error:
+        raise InputError(f"Cannot read {source}. {explain_table_error(error)}") from None
+    option = f" --config {shlex.quote(str(file))}" if given_config() else ""
+    if reading["start"]:  # which is another for each file
+        option += f" --start {shlex.quote(reading['start'])}"
+    say(f"Wrote {file}. Check what it calls guessed, then run `daq import {shlex.quote(str(source))}{option}`.")
 
 
 def _say_ports() -> None:

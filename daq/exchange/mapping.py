@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from daq.common.series import FINAL
+from daq.exchange.own_logger import stated_columns
 from daq.station.calibration import Calibration
 from daq.station.channels import Channel
 from daq.station.station import Station
@@ -42,10 +43,14 @@ def map_columns(
     chosen = {channel: columns.find(shape.columns, name) for name, channel in pairs}
     taken = {column.place for column in chosen.values()} | set(shape.time.places)
     free = [column for column in shape.columns if column.place not in taken]
+    stated = {name: stated_columns(channel, shape.columns) for name, channel in station.channels.items()}
+    unclaimed = [column for column in free if not any(column in found for found in stated.values())]
+    column_units = {name: station.channels[name].column_unit for name in stated if stated[name] and name not in chosen}
+    given_units = column_units | dict(given_units)
     for name, channel in station.channels.items():
         if name in chosen:
             continue
-        found = _named_like(channel, free, station)
+        found = [column for column in stated[name] if column in free] or _named_like(channel, unclaimed, station)
         if len(found) > 1:
             raise TableError(
                 f"Columns {columns.list_namesakes(found)} are all named like {name}. "

@@ -33,8 +33,7 @@ def write_station_file(file: Path, example: str, site: Mapping[str, object]) -> 
 
     Raises `SettingsError`, and writes nothing, if one of those is wrong.
     """
-    folder = "/var/lib/solardaq/" if file.absolute().is_relative_to("/etc") else ""
-    values = site_of(example) | {"database": f"{folder}{file.stem}.db"} | dict(site)
+    values = site_of(example) | {"database": database_for(file)} | dict(site)
     latitude = schema.read(Site, values).latitude
     text = (shipped("config") / f"{example}.toml").read_text("utf-8")
     text = text[text.index("[station]\n") :]  # without the example's introduction
@@ -44,9 +43,23 @@ def write_station_file(file: Path, example: str, site: Mapping[str, object]) -> 
         text = text.replace("azimuth = 180", "azimuth = 0  ")
     if IS_WINDOWS:
         text = _with_com_ports(text)
+    write_new(file, _HEAD + text)
+
+
+def database_for(file: Path) -> str:
+    folder = "/var/lib/solardaq/" if file.absolute().is_relative_to("/etc") else ""
+    return f"{folder}{file.stem}.db"
+
+
+def write_new(file: Path, text: str) -> None:
     file.parent.mkdir(parents=True, exist_ok=True)
     with file.open("x", encoding="utf-8") as out:
-        out.write(_HEAD + text)
+        out.write(text)
+
+
+def key_line(key: str, value: object, comment: str = "") -> str:
+    line = f"{key} = {schema.quoted(value)}"
+    return f"{line:<{_COMMENT_COLUMN}} # {comment}" if comment else line
 
 
 def _with_com_ports(text: str) -> str:
@@ -63,7 +76,5 @@ def _with_value(text: str, key: str, value: object) -> str:
     """Change the first line that sets `key`, and keep its comment."""
     old = re.search(rf"(?m)^{key} = .*?( +(?P<comment>#.*))?$", text)
     assert old
-    line = f"{key} = {schema.quoted(value)}"
-    if old["comment"]:
-        line = f"{line:<{_COMMENT_COLUMN}} {old['comment'].strip()}"
+    line = key_line(key, value, (old["comment"] or "").strip("# "))
     return text[: old.start()] + line + text[old.end() :]

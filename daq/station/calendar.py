@@ -33,9 +33,27 @@ def parse_zone(value: object) -> tzinfo:
     try:
         return ZoneInfo(name)
     except (KeyError, ValueError, OSError):
-        nearest = schema.nearest(name, sorted(available_timezones()))
+        zones = sorted(available_timezones())
+        nearest = _zone_of_city(schema.nearest(_city(name), map(_city, zones)) or name) or schema.nearest(name, zones)
         cure = f'Did you mean "{nearest}"?' if nearest else 'Write it like "Africa/Cairo" or "+02:00".'
         raise SettingsError(f"{schema.quoted(name)} is not a time zone. {cure}") from None
+
+
+def zone_name(text: str) -> str:
+    """Give the full name of the zone that a user means by "Cairo" or "new york". Any other text stays as it is."""
+    return _zone_of_city(text) or text.strip()
+
+
+def _city(zone: str) -> str:
+    return zone.rpartition("/")[2].replace("_", " ").casefold()
+
+
+def _zone_of_city(text: str) -> str | None:
+    """Find a zone by its city, or by its name in any letter case. Etc/GMT+2 is left out: it is two hours west."""
+    wanted = text.strip().replace("_", " ").casefold()
+    zones = sorted((zone for zone in available_timezones() if not zone.startswith("Etc/")), key=lambda z: (len(z), z))
+    found = [zone for zone in zones if wanted in (_city(zone), zone.replace("_", " ").casefold())]
+    return found[0] if found and not _FIXED_OFFSET.fullmatch(text.strip()) else None
 
 
 @dataclass(frozen=True)

@@ -23,6 +23,10 @@ def _range(value: object) -> tuple[float, ...]:
     return lowest, highest
 
 
+def _column(value: object) -> str | int:
+    return schema.integer(1)(value) if isinstance(value, int) else schema.text(value)
+
+
 def _checked_later(value: object) -> object:
     return value
 
@@ -33,6 +37,9 @@ class Channel:
 
     name: str
     quantity: Annotated[str, schema.choice(QUANTITIES, "a quantity")]
+    label: str = ""  # for people
+    column: Annotated[str | int | None, _column] = None  # in the files that are imported
+    column_unit: str = ""  # of that column, whatever its file states
     device: Annotated[str | None, schema.text] = None
     input: Annotated[Any, _checked_later] = None  # by the device's driver
     unit: str = ""

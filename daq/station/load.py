@@ -16,7 +16,8 @@ from daq.common.formats import DAY_COLUMNS
 from daq.common.quantities import QUANTITIES, TEMPERATURES
 from daq.station.channels import Channel
 from daq.station.clear_sky import ClearSky
-from daq.station.meaning import SITE_KEYS, Meaning
+from daq.station.import_settings import ImportSettings
+from daq.station.meaning import CHANNEL_KEYS_WITHOUT_MEANING, SITE_KEYS, Meaning
 from daq.station.station import Device, Site, Station
 from daq.station.upkeep import AlarmSettings, BackupSettings, ExportSettings
 from drivers.common import registry, schema, secrecy
@@ -26,13 +27,13 @@ from drivers.common.schema import SettingsError, quoted
 T = TypeVar("T")
 
 _DEFAULT_FILES = (Path("station.toml"), Path("/etc/daq/station.toml"))
-_TABLES = ("station", "clear_sky", "devices", "channels", "collectors", "alarms", "backup", "export")
+_TABLES = ("station", "clear_sky", "devices", "channels", "collectors", "alarms", "backup", "export", "import")
 _TABLES_ON_A_SERVER = ("station", "clear_sky", "channels", "collectors", "alarms")
 _KEYS_OF_THE_STATIONS_PC = ("database", "notify", "device", "input")
 _NAME = re.compile(r"\w([\w .()/%°-]{0,62}[\w)%])?")
 _NO_NAME = "cannot be a name. Use up to 64 letters, digits and underscores."
 _TABLES_WITH_SECRETS = ("devices", "alarms", "backup", "export")
-_EXPORT_COLUMNS = ("time", "solar_zenith", "ghi_clear", "ghi_clear_sum", *DAY_COLUMNS)
+EXPORT_COLUMNS = ("time", "solar_zenith", "ghi_clear", "ghi_clear_sum", *DAY_COLUMNS)
 
 
 def find_station_file(given: Path | None = None) -> Path | None:
@@ -85,8 +86,8 @@ def earlier_station(today: Station, meaning: Meaning) -> Station:
     site = dataclasses.replace(today.site, **{key: getattr(earlier.site, key) for key in SITE_KEYS})
     channels = dict(earlier.channels)
     for name in channels.keys() & today.channels.keys():
-        wired = today.channels[name]
-        channels[name] = dataclasses.replace(channels[name], device=wired.device, input=wired.input, alarm=wired.alarm)
+        as_today = {key: getattr(today.channels[name], key) for key in CHANNEL_KEYS_WITHOUT_MEANING}
+        channels[name] = dataclasses.replace(channels[name], **as_today)
     return dataclasses.replace(
         today,
         site=site,
@@ -163,6 +164,7 @@ class _Reader:
         alarms = self._optional("alarms", AlarmSettings)
         backup = self._optional("backup", BackupSettings)
         export = self._optional("export", ExportSettings)
+        importing = self._optional("import", ImportSettings)
         self._errors.raise_if_any()
         assert site
         return Station(
@@ -175,6 +177,7 @@ class _Reader:
             alarms=alarms or AlarmSettings(),
             backup=backup,
             export=export,
+            importing=importing or ImportSettings(),
             document=_without_secrets(self._document),
         )
 
@@ -262,7 +265,7 @@ class _Reader:
                 )
 
     def _check_columns(self, collectors: Iterable[str]) -> None:
-        computed = set(_EXPORT_COLUMNS)
+        computed = set(EXPORT_COLUMNS)
         for name in collectors:
             computed.update(f"{name}_{column}" for column in POWERS + TOTALS + POWER_CHECK)
         for name in self._channel_tables.tables:

@@ -9,7 +9,7 @@ Meaning = dict[str, Any]  # the tables `station`, `clear_sky`, `channels` and `c
 NAMED_TABLES = ("channels", "collectors")
 
 SITE_KEYS = ("latitude", "longitude", "elevation", "timezone", "albedo")
-_CHANNEL_KEYS_WITHOUT_MEANING = ("device", "input", "alarm")
+CHANNEL_KEYS_WITHOUT_MEANING = ("device", "input", "alarm", "label", "column", "column_unit")
 _MOST_LISTED = 12
 _LONGEST_VALUE_LISTED = 60  # characters
 
@@ -17,7 +17,7 @@ _LONGEST_VALUE_LISTED = 60  # characters
 def meaning_of(document: Mapping[str, Any]) -> Meaning:
     """Leave out of a station file what says only how data is acquired, kept and sent."""
     channels = {
-        name: {key: value for key, value in table.items() if key not in _CHANNEL_KEYS_WITHOUT_MEANING}
+        name: {key: value for key, value in table.items() if key not in CHANNEL_KEYS_WITHOUT_MEANING}
         for name, table in document.get("channels", {}).items()
     }
     meaning = {

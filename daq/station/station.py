@@ -17,6 +17,7 @@ from daq.station.calendar import Calendar, parse_zone
 from daq.station.channels import Channel
 from daq.station.clear_sky import ClearSky
 from daq.station.doubts import channel_doubts, collector_doubts
+from daq.station.import_settings import ImportSettings
 from daq.station.upkeep import AlarmSettings, BackupSettings, ExportSettings
 from drivers.common import schema
 from drivers.common.base import POLL_INTERVAL, DeviceSettings
@@ -91,6 +92,7 @@ class Station:
     alarms: AlarmSettings = field(default_factory=AlarmSettings)
     backup: BackupSettings | None = None
     export: ExportSettings | None = None
+    importing: ImportSettings = field(default_factory=ImportSettings)
     document: Mapping[str, Any] = field(default_factory=dict)  # all that the file says, but for secrets
     server: tuple[str, int] | None = field(default=None, repr=False)  # its URL and our number there, if read from one
     past: tuple[tuple[float, "Station"], ...] = field(default=(), repr=False)  # each with the time after which it holds

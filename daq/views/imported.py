@@ -31,6 +31,13 @@ def describe(job: Import, outcome: Outcome, now: float) -> list[str]:
     return [f"{job.path}: {_form(job, outcome)}"] + [f"  {line}" for line in details]
 
 
+def describe_without_site(job: Import, outcome: Outcome, now: float) -> list[str]:
+    """Give the summary without what rests on the sun's position."""
+    outcome.rejected.clear()
+    about_the_sun = outcome.preview.warnings()
+    return [line for line in describe(job, outcome, now) if line.strip() not in about_the_sun]
+
+
 def _form(job: Import, outcome: Outcome) -> str:
     source = job.file.source
     words = [str(job.file.shape.format)]

@@ -73,7 +73,10 @@ def test_two_days_of_the_fhw_plant_over_modbus(reference_data):
     assert days.array_q_predicted.tolist() == approx(days.array_q.tolist(), rel=0.25)
 
 
-@pytest.mark.parametrize("file", sorted((ROOT / "config").glob("*.toml")), ids=lambda file: file.stem)
+WITH_DEVICES = sorted(file for file in (ROOT / "config").glob("*.toml") if file.stem != "import")
+
+
+@pytest.mark.parametrize("file", WITH_DEVICES, ids=lambda file: file.stem)
 def test_every_example_runs_against_its_simulators(file):
     station = load_station(file)
     start, weather = station.calendar.parse("2026-06-21T09:00"), SimulatedWorld(station)

@@ -34,7 +34,8 @@ def parse_zone(value: object) -> tzinfo:
         return ZoneInfo(name)
     except (KeyError, ValueError, OSError):
         zones = sorted(available_timezones())
-        nearest = _zone_of_city(schema.nearest(_city(name), map(_city, zones)) or name) or schema.nearest(name, zones)
+        nearest = _zone_of_city(name) or schema.nearest(name, zones)
+        nearest = nearest or _zone_of_city(schema.nearest(name, map(_city, zones)) or "")
         cure = f'Did you mean "{nearest}"?' if nearest else 'Write it like "Africa/Cairo" or "+02:00".'
         raise SettingsError(f"{schema.quoted(name)} is not a time zone. {cure}") from None
 

@@ -81,7 +81,7 @@ def test_without_a_terminal_it_names_the_options_that_it_needs():
 
 
 def test_a_wrong_answer_is_asked_again(monkeypatch):
-    said = answered(monkeypatch, ["Roof", "95", "north", "30", "31", "19", "Kairo", "Cairo"])
+    said = answered(monkeypatch, ["Roof", "95", "north", "30", "31", "19", "Cayro", "Cairo"])
     assert 'Did you mean "Africa/Cairo"?' in said
     assert {"name": "Roof", "latitude": 30, "timezone": "Africa/Cairo"}.items() <= written()["station"].items()
 

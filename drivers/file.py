@@ -22,7 +22,7 @@ from drivers.common.tables.columns import Column
 from drivers.common.tables.errors import Cure, TableError
 from drivers.common.tables.limits import LONGEST_LINE
 from drivers.common.tables.reader import ReadOptions, TableReader, TimedRows
-from drivers.common.tables.rows import NO_CLOCK, RowParser, Skipped, SkippedLine
+from drivers.common.tables.rows import NO_CLOCK, RowParser, SkippedLine
 from drivers.common.tables.shape import Shape, shape_of
 from drivers.common.tables.source import BYTE_ORDER_MARK, guess_encoding
 from drivers.common.tables.stamps import MS_PER_S, ORDERS
@@ -245,7 +245,7 @@ class FileDriver(Logger):
             decimal=self.settings.decimal,
         )
         reader = TableReader(shape, list(found.values()), options, sample=[first_rows + new_rows])
-        reader.parser.odd_cells = odd_cells = Skipped()
+        odd_cells = reader.parser.odd_cells
         parsed = reader.parse(new_rows, first_line + header_lines)
         if not reader.counts.rows:
             return _Table(rows=[], skipped=reader.parser.skipped.examples, date_order=known_order)

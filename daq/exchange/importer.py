@@ -85,7 +85,9 @@ class Import:
         self.file = TableFile(path, options)
         stamps, interval = options.stamps or self.file.stamps, options.interval or self.file.interval
         self.options = replace(options, stamps=stamps, interval=interval)
-        self.mapped = map_columns(station, self.file.shape, options.pairs, options.units, options.calibrated)
+        self.mapped = map_columns(
+            station, self.file.shape, options.pairs, options.units, options.calibrated, options.insist
+        )
         self.statistics = ExportedStatistics(self.file.shape, self.mapped, options.calibrated)
 
     def run(self, database: Database, now: float, advance: Callable[[float], None]) -> Outcome:

@@ -12,8 +12,9 @@ from daq.station.station import Station
 from drivers.common import units
 from drivers.common.tables import columns
 from drivers.common.tables.columns import Column
-from drivers.common.tables.errors import TableError
+from drivers.common.tables.errors import Cure, TableError
 from drivers.common.tables.shape import Shape
+from drivers.common.tables.stated_units import scale_letter
 from drivers.common.units import Affine
 
 _LAST_WORD = re.compile(r"[ _(\[]([^ _(\[\])]+)[\])]?$")  # as in "Element (kWh)", "Element, kWh" or "element_kWh"
@@ -37,7 +38,12 @@ class MappedColumn(NamedTuple):
 
 
 def map_columns(
-    station: Station, shape: Shape, pairs: Sequence[tuple[str, str]], given_units: Mapping[str, str], calibrated: bool
+    station: Station,
+    shape: Shape,
+    pairs: Sequence[tuple[str, str]],
+    given_units: Mapping[str, str],
+    calibrated: bool,
+    insist: bool = False,
 ) -> list[MappedColumn]:
     """Map the columns and channels of `pairs`, and any other column to the channel that it is named like."""
     chosen = {channel: columns.find(shape.columns, name) for name, channel in pairs}
@@ -47,8 +53,9 @@ def map_columns(
     unclaimed = [column for column in free if not any(column in found for found in stated.values())]
     column_units = {name: station.channels[name].column_unit for name in stated if stated[name] and name not in chosen}
     given_units = column_units | dict(given_units)
+    chooses_sensors = any(column.sensor for column in chosen.values())
     for name, channel in station.channels.items():
-        if name in chosen:
+        if name in chosen or chooses_sensors:
             continue
         found = [column for column in stated[name] if column in free] or _named_like(channel, unclaimed, station)
         if len(found) > 1:
@@ -57,14 +64,17 @@ def map_columns(
                 f"Choose one with --map NUMBER={name}."
             )
         if found:
-            chosen[name] = found[0]
+            chosen[name] = columns.unmixed(found[0])
     if not chosen:
         raise TableError(
             f"No column is named like a channel ({', '.join(station.channels) or 'there is none'}). "
             f"Say which is which with --map COLUMN=CHANNEL. Its columns: {columns.list_titles(free)}."
         )
     in_order = sorted(chosen, key=lambda name: chosen[name].place)
-    return [_map_column(chosen[name], station.channels[name], given_units.get(name), calibrated) for name in in_order]
+    return [
+        _map_column(chosen[name], station.channels[name], given_units.get(name), calibrated, insist)
+        for name in in_order
+    ]
 
 
 def _named_like(channel: Channel, free: list[Column], station: Station) -> list[Column]:
@@ -77,10 +87,12 @@ def _named_like(channel: Channel, free: list[Column], station: Station) -> list[
     return found
 
 
-def _map_column(column: Column, channel: Channel, given_unit: str | None, calibrated: bool) -> MappedColumn:
+def _map_column(
+    column: Column, channel: Channel, given_unit: str | None, calibrated: bool, insist: bool
+) -> MappedColumn:
     stored_unit = channel.stored_unit
     calibration = Calibration() if calibrated else channel.calibration
-    file_unit = given_unit or calibration.source_unit(column.unit or _total_in_title(column, channel, calibrated))
+    file_unit = given_unit or _file_unit(column, channel, calibration, calibrated, insist)
     to_energy = units.conversion(file_unit, "J/m²") if channel.measurand.is_irradiance else None
     signal_unit = stored_unit if to_energy else file_unit
     conversion = calibration.conversion(signal_unit, stored_unit)
@@ -116,10 +128,30 @@ def _map_column(column: Column, channel: Channel, given_unit: str | None, calibr
     )
 
 
-def _total_in_title(column: Column, channel: Channel, calibrated: bool) -> str:
+def _file_unit(column: Column, channel: Channel, calibration: Calibration, calibrated: bool, insist: bool) -> str:
+    """Give the unit that the file or else the channel states. Refuses to guess at one that is not understood."""
+    if calibrated and column.title == channel.name and column.unit in _units_in_name(column.title):
+        return ""  # as in our own export, where a name is only a name
+    stored_unit = channel.stored_unit
+    unit = calibration.source_unit(column.unit or _total_in_title(column, channel))
+    cure = f"Give its unit with --unit {channel.name}=UNIT, such as {', '.join(units.convertible_to(stored_unit))}."
+    is_unknown = unit and not units.is_known(unit) and not units.is_total(unit)
+    if is_unknown and not calibration.conversion(unit, stored_unit):
+        if insist:
+            return ""
+        raise TableError(f"Column {column} is in {unit!r}, which is no unit that solardaq knows. {cure}", Cure.INSIST)
+    may_be_fahrenheit = stored_unit == "°C" and scale_letter(column.title) == "F" and column.title != channel.name
+    if may_be_fahrenheit and not (unit or calibration.sensor or insist):
+        raise TableError(f"The F in the name of column {column} may stand for °F. {cure}", Cure.INSIST)
+    return unit
+
+
+def _units_in_name(title: str) -> tuple[str, ...]:
+    return "", columns.unit_in(title), "°F" if scale_letter(title) == "F" else ""
+
+
+def _total_in_title(column: Column, channel: Channel) -> str:
     """Find the unit with which a column's title ends, if it is that of a total whose rate the channel measures."""
-    if calibrated and column.title == channel.name:  # as in our own export
-        return ""
     word = _LAST_WORD.search(column.title)
     if word is None or not units.to_rate(word[1], channel.stored_unit):
         return ""

@@ -19,6 +19,7 @@ _MOST_UNUSED_COLUMNS = 200
 def describe(job: Import, outcome: Outcome, now: float) -> list[str]:
     """Give the lines of an import's summary."""
     details = [f"time: {_time(job, outcome.table.timing)}", f"rows: {_rows(job, outcome)}"]
+    details.append(f"lines: {_lines(outcome)}")
     details += [line for entry in job.mapped for line in _column(job, outcome, entry)]
     unused = _unused_columns(job)
     if job.options.dry_run and unused:
@@ -81,6 +82,21 @@ def _rows(job: Import, outcome: Outcome) -> str:
     return f"{', '.join(kinds)}, from {stamp(outcome.start)} to {stamp(outcome.end)}"
 
 
+def _lines(outcome: Outcome) -> str:
+    """Account for every line of the file."""
+    table = outcome.table
+    counts = {
+        "of header": table.lines.header,
+        "rows": outcome.rows.total(),
+        "blank": table.lines.blank,
+        "with the time of another row": table.repeated_rows,
+        "of other sensors": table.lines.of_other_sensors,
+        "skipped": table.skipped.count,
+    }
+    counts["without values, between the rows"] = table.lines.total - sum(counts.values())
+    return f"{table.lines.total} = " + " + ".join(f"{count} {what}" for what, count in counts.items() if count)
+
+
 def _column(job: Import, outcome: Outcome, entry: MappedColumn) -> Iterator[str]:
     name = entry.channel.name
     added = "to add" if job.options.dry_run else "added"
@@ -108,12 +124,18 @@ def _warnings_about_file(job: Import, outcome: Outcome) -> Iterator[str]:
     table = outcome.table
     if table.coded_cells:
         yield f"{table.coded_cells} cells held a code for no value, and are missing."
-    if table.repeated_rows:
+    if table.repeated_rows and not job.file.shape.sensor_places:
         yield f"{table.repeated_rows} rows were repeats, and count once."
     for line, reason in table.skipped.examples:
         yield f"Skipped line {line}: {reason}."
     if more := table.skipped.count - len(table.skipped.examples):
         yield f"Skipped {more} more lines."
+    for line, reason in table.odd_cells.examples:
+        yield f"Left out a cell of line {line}: {reason}."
+    if more := table.odd_cells.count - len(table.odd_cells.examples):
+        yield f"Left out {more} more cells."
+    for title, line in table.late_titles.items():
+        yield f"Line {line} adds the column {title}, which was not read. To import it, split the file there."
     if job.file.is_cut_short:
         yield "The file is cut short, and was read as far as it goes. Import it again when you have it whole."
 

@@ -31,11 +31,18 @@ class Unit(NamedTuple):
 
 UNITS = (
     Unit("W/m²", "W/m²", Affine(1), "wm-2 watt/m2 watts/m2 watts/meter2 w/meter2 w/sqm w/qm wm2"),
-    Unit("kW/m²", "W/m²", Affine(1000), "kwm-2"),
+    Unit("kW/m²", "W/m²", Affine(1000), "kwm-2 kw/sqm kw/qm kwm2"),
+    Unit("Btu/h/ft²", "W/m²", Affine(3.154590745), "btu/hr/ft2 btu/hft2 btu/hrft2 btu/ft2/h btu/ft2/hr btu/(hft2)"),
+    Unit("MJ/m²/h", "W/m²", Affine(1e6 / 3600), "mjm-2h-1 mj/m2/hr mj/m2h"),
     Unit("mW/cm²", "W/m²", Affine(10)),
-    Unit("°C", "°C", Affine(1), "c degc celsius degreec degreesc degreecelsius degreescelsius oc"),
+    Unit(
+        "°C",
+        "°C",
+        Affine(1),
+        "c degc celsius degreec degreesc degreecelsius degreescelsius oc celcius centigrade gradc",
+    ),
     Unit("K", "°C", Affine(1, offset=-273.15), "kelvin degk °k"),
-    Unit("°F", "°C", Affine(5 / 9, offset=-160 / 9), "f degf fahrenheit degreesf"),
+    Unit("°F", "°C", Affine(5 / 9, offset=-160 / 9), "f degf fahrenheit farenheit degreef degreesf degreesfahrenheit"),
     Unit("%", "%", Affine(1), "percent pct %rh rh% rh"),
     Unit("fraction", "%", Affine(100), "1 0-1"),
     Unit("m/s", "m/s", Affine(1), "ms-1 mps m/sec meters/second meter/second metres/second"),
@@ -48,6 +55,7 @@ UNITS = (
     Unit("m³/h", "L/min", Affine(1000 / 60), "m3h-1 m3/hr"),
     Unit("m³/s", "L/min", Affine(60000), "m3s-1"),
     Unit("gpm", "L/min", Affine(3.785411784), "gal/min"),  # US gallons
+    Unit("gph", "L/min", Affine(3.785411784 / 60), "gal/h gal/hr"),
     Unit("mV", "mV", Affine(1), "millivolt millivolts mvolts mvdc"),
     Unit("V", "mV", Affine(1000), "volt volts vdc"),
     Unit("µV", "mV", Affine(0.001), "uv microvolt microvolts"),
@@ -90,6 +98,10 @@ _MILLI = ("mWh", "mJ")  # which only their case tells from MWh and MJ
 _GARBLED_DEGREE_SIGN = re.compile(r"^\s*(?:[^ -~]{1,3}|[?*])\s?(?=[CF]\s*$)")
 _GARBLED_SQUARE = re.compile(r"(?<=/m)(?:Â²|[ý?\ufffd])$")
 _PUNCTUATION = re.compile(r"[\s^*·_{}]|(?<!\d)\.")
+
+# By these a unit is recognised that has no conversion here: a word that is one alone, or a part of a compound one.
+_LONE_WORDS = "lux lx klux klx fc btu psi inhg mmhg torr atm cfm fpm fps bft beaufort rankine reaumur"
+_PART_WORDS = "w kw mw uw watt watts wh kwh j kj mj cal kcal ly mol umol µmol gal l ml kg lb ft cm km mi m sqm sqft"
 
 _TIMES_POWER_OF_TEN = re.compile(r"(?P<unit>.{1,20}?)\s*[x×*]\s*10\^?(?P<exponent>-?\d)")  # as in "Vx10^-5"
 _MULTIPLE = re.compile(r"\s*(?P<factor>\d*\.?\d+(?:e-?\d{1,2})?)\s*(?P<unit>\D.*)")  # as in "10 µV"
@@ -139,6 +151,17 @@ def conversion(source: str, target: str) -> Affine | None:
 
 def is_known(spelling: str) -> bool:
     return _normalized(_parse(spelling).base) in _BY_SPELLING
+
+
+def looks_like_unit(text: str) -> bool:
+    """Tell whether a text is plainly meant as a unit, whether or not we know it."""
+    plain = unicodedata.normalize("NFKC", text).lower().replace("μ", "u").replace("−", "-").strip()
+    words = re.findall(r"[^\W\d_]+", plain)
+    if re.fullmatch(r"(°|deg(rees?)? )\s?r\w*", plain) or (len(words) == 1 and plain in _LONE_WORDS.split()):
+        return True
+    is_compound = bool(re.search(r"/|[a-z]\^?-[123]\b| per ", plain)) and not plain[0].isdigit()
+    is_date_pattern = bool({"d", "y"} <= {word[0] for word in words})
+    return is_compound and not is_date_pattern and bool(words) and words[0] in f"{_LONE_WORDS} {_PART_WORDS}".split()
 
 
 def is_total(spelling: str) -> bool:

@@ -86,10 +86,12 @@ def test_codes_for_no_value_are_missing_and_damaged_rows_are_named():
     cells = ["NAN", "-7999", "", "-9.9E+37", "#N/A", "888.8", "77", "1O.5", "12.5,9", '"12.5', "13", "14"]
     said = load(table(air=lambda a: cells[AIR.index(a)]).replace("15 00:40", "15 00:61"), *ZONE, "--missing", "77")
     assert [line.split(":")[0] for line in said.splitlines() if "Skipped" in line] == [
-        f"  Skipped line {n}" for n in (9, 10, 11, 12)
+        f"  Skipped line {n}" for n in (10, 11, 12)
     ]
+    assert "Left out a cell of line 9: '1O.5' in air is no number." in said
     rows = export("--stats")
-    assert rows.air.fillna(0).tolist() == [0] * 7 + [14]
+    assert rows.air.fillna(0).tolist() == [0] * 8 + [14]
+    assert rows.x[7] == 7
     assert set(rows.air_flags[:7]) == {"no-value"}
 
 

@@ -35,7 +35,13 @@ def kind_of(cell: str) -> Kind:
         return Kind.BLANK
     if stamps.is_stamp(cell) or stamps.time_of_day(cell):
         return Kind.TIME
-    return Kind.TEXT
+    return Kind.NUMBER if numbers.split_unit(cell)[1] else Kind.TEXT
+
+
+def holds_numbers(rows: list[Row], place: int) -> bool:
+    """Tell whether a column holds numbers rather than text, or is empty."""
+    kinds = Counter(kind_of(row[place]) for row in rows)
+    return kinds[Kind.NUMBER] >= kinds[Kind.TEXT] + kinds[Kind.TIME]
 
 
 def is_data(row: Row) -> bool:
@@ -50,6 +56,8 @@ def begins_with_stamp(row: Row) -> bool:
 
 def split(lines: list[str], separator: str) -> list[Row]:
     """Split lines into a row for each. A stray quote spoils only its own."""
+    if "\0" in "".join(lines):  # after a power cut, the next row follows the NULs on their line
+        lines = [line.rpartition("\0")[2] or line for line in lines]
     if separator == BLANKS:
         return [_split_at_blanks(line) for line in lines]
     if not any('"' in line for line in lines):

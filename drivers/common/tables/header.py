@@ -8,6 +8,7 @@ from collections import Counter
 from typing import NamedTuple
 
 from drivers.common import units
+from drivers.common.tables import numbers
 from drivers.common.tables.cells import BLANKS, Kind, Row, begins_with_stamp, is_data, kind_of
 from drivers.common.tables.formats import Format, is_toa5_title
 from drivers.common.tables.time_columns import names_time
@@ -30,19 +31,34 @@ def find_header(rows: list[Row], sample: list[Row]) -> tuple[int, list[Row]]:
     width = len(sample[0])
     first_sound = _first_sound_row(rows, sample)
     start = first_sound
+    for index in reversed(range(first_sound)):  # rows of another width are data, too
+        if _is_damaged_data(rows[index]):
+            start = index
+        elif any(rows[index]):
+            break
+    searched = range(max(start - _SEARCHED_ROWS, 0), start)[::-1]
     header: list[Row] = []
-    for index in reversed(range(max(first_sound - _SEARCHED_ROWS, 0), first_sound)):
+    for index in searched:
         row = rows[index]
         if not any(row):
             if any(names_time(cell) for below in header for cell in below):
                 break  # the header is complete, and what is above the empty row is a title
         elif not header and _is_damaged_data(row):
             start = index
+        elif is_data(row) and begins_with_stamp(row) and any(names_time(cell) for below in header for cell in below):
+            break  # the last row of another table
         elif len(row) >= max(width - _MOST_CELLS_SHORT, 2) and len(header) < _MOST_ROWS:
             header.insert(0, row)
         elif header:
             break
+    if not header:  # it may name only the first columns
+        header = [rows[index] for index in searched if _is_short_header(rows[index])][:1]
     return start, header
+
+
+def _is_short_header(row: Row) -> bool:
+    is_all_words = all(kind_of(cell) in (Kind.TEXT, Kind.BLANK) and not cell.endswith(":") for cell in row)
+    return len(row) > 1 and is_all_words and any(map(names_time, row))
 
 
 def _first_sound_row(rows: list[Row], sample: list[Row]) -> int:
@@ -66,11 +82,18 @@ def _commonest_kind(cells: tuple[str, ...]) -> Kind:
 
 
 def _is_damaged_data(row: Row) -> bool:
-    return begins_with_stamp(row) or (is_data(row) and kind_of(row[0]) == Kind.NUMBER)
+    return begins_with_stamp(row) or (is_data(row) and numbers.is_number(row[0]))
 
 
 def aligned(header_row: Row, data_row: Row, separator: str) -> Row:
     """Make a header row as wide as the data, with each title above its column."""
+    width = len(data_row)
+    row = titles_in(header_row, data_row, separator)
+    return row[:width] + [""] * (width - len(row))
+
+
+def titles_in(header_row: Row, data_row: Row, separator: str) -> Row:
+    """List a header row's titles, with an empty one for each column that is known to lack its own."""
     width = len(data_row)
     row = header_row
     if separator == BLANKS:
@@ -80,7 +103,7 @@ def aligned(header_row: Row, data_row: Row, separator: str) -> Row:
             row = [row[0], "", *row[1:]]
         elif data_row[-1] and kind_of(data_row[0]) != Kind.TIME and names_time(row[0]):
             row = ["", *row]  # each row begins with its name, which has no title
-    return row[:width] + [""] * (width - len(row))
+    return row
 
 
 def sort_header(header: list[Row], sample: list[Row], table_format: Format) -> Header:
@@ -114,7 +137,7 @@ def _holds_units(row: Row, stamp_place: int) -> bool:
 
 def _is_unit(cell: str) -> bool:
     """Tell whether a cell is a unit. A lone "L" or "J" is more often a name."""
-    return units.is_known(cell) or (len(cell) > 1 and units.is_total(cell))
+    return units.is_known(cell) or units.looks_like_unit(cell) or (len(cell) > 1 and units.is_total(cell))
 
 
 def _merit_as_names(row: Row, stamp_place: int) -> tuple[bool, bool, bool]:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from drivers.common import no_value
+from drivers.common import no_value, units
 from drivers.common.tables.arrays import Bools, Floats
 from drivers.common.tables.errors import Cure, TableError
 
@@ -23,6 +23,9 @@ _GROUPED = re.compile(  # 1,234,567.8 or 1 234,5
     r"[+-]?\d{1,3}(?P<thousands>[.,' ’])\d{3}(?:(?P=thousands)\d{3})*(?:(?!(?P=thousands))(?P<decimal>[.,])\d*)?"
 )
 _ACCOUNTANTS_MINUS = re.compile(r"^\(([\d.,]+)\)$|^([\d.,]+)-$")  # (12.5) or 12.5-
+_DETACHED_SIGN = re.compile(r"^([+-]) +(?=\d)")  # as in "+ 20.1"
+_WITH_UNIT = re.compile(r"(?P<number>[+−-]? ?\d[\d.,]*) ?(?P<unit>[^\d\s.,:+-].{0,19})")
+_LARGEST_LAST_STEP = 2  # times the largest before it
 _OTHER_MARK = {".": ",", ",": "."}
 
 
@@ -34,7 +37,33 @@ class Numbers(NamedTuple):
 
 
 def _tidy(cell: str) -> str:
-    return unicodedata.normalize("NFKC", cell).strip().strip("'\"").replace("−", "-").replace("٫", ".")
+    text = unicodedata.normalize("NFKC", cell).strip().strip("'\"").replace("−", "-").replace("٫", ".")
+    return _DETACHED_SIGN.sub(r"\1", text)
+
+
+def split_unit(cell: str) -> tuple[str, str]:
+    """Split "68.0 °F" into its number and its unit. Any other cell has no unit."""
+    match = _WITH_UNIT.fullmatch(cell.strip().replace("\xa0", " "))
+    if match and is_number(match["number"]):
+        unit = match["unit"]
+        is_flag = unit in ("A", "a", "s", "h")  # or a part of a time
+        if not is_flag and (unit == "°" or units.is_known(unit) or units.looks_like_unit(unit)):
+            return match["number"], unit
+    return cell, ""
+
+
+def may_be_cut(cell: str, earlier: Sequence[str], decimal: str) -> bool:
+    """Tell whether a number looks like only the beginning of one, beside those above it."""
+    earlier = [text.strip() for text in earlier if is_number(split_unit(text)[0])]
+    cell = cell.strip()
+    if not earlier or not is_number(cell):
+        return False
+    if len(cell.partition(decimal)[2]) < min(len(text.partition(decimal)[2]) for text in earlier):
+        return True
+    if decimal in cell[:-1] or len(cell) >= len(earlier[-1]):
+        return False
+    steps = np.abs(np.diff(read_column([*earlier, cell], decimal).values))
+    return not steps[-1] <= _LARGEST_LAST_STEP * steps[:-1].max(initial=0)
 
 
 def is_blank(cell: str) -> bool:
@@ -96,7 +125,7 @@ def settle_decimal_mark(blocks: Iterable[Iterable[str]], separator: str) -> str:
     ambiguous_cells: dict[str, str] = {}  # an example for each mark
     for cells in blocks:
         votes = Counter[str]()
-        for cell in {_tidy(cell) for cell in cells if "." in cell or "," in cell}:
+        for cell in {_tidy(split_unit(cell)[0]) for cell in set(cells) if "." in cell or "," in cell}:
             if ambiguous := _AMBIGUOUS.fullmatch(cell):
                 ambiguous_cells.setdefault(ambiguous["mark"], cell)
             elif mark := _decimal_mark_in(cell):

@@ -3,17 +3,18 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from drivers.common.tables import columns, formats
+from drivers.common.tables import columns, formats, stamps, widths
 from drivers.common.tables.cells import BLANKS, Kind, Row, begins_with_stamp, is_data, kind_of, split
 from drivers.common.tables.columns import Column
 from drivers.common.tables.elapsed import Start, find_elapsed_column
 from drivers.common.tables.errors import Cure, TableError
 from drivers.common.tables.formats import Format
-from drivers.common.tables.header import Header, aligned, find_header, sort_header
+from drivers.common.tables.header import Header, aligned, find_header, sort_header, titles_in
 from drivers.common.tables.limits import MOST_COLUMNS
 from drivers.common.tables.stamps import HOUR_S, LARGEST_OFFSET_S, MINUTE_S
+from drivers.common.tables.stated_units import with_stated_units
 from drivers.common.tables.time_columns import TimeColumns, find_time_columns
 
 HEAD_LINES = 1000  # within which a table must begin
@@ -41,7 +42,9 @@ class Shape:
     columns: tuple[Column, ...]
     time: TimeColumns
     utc_offset_s: int | None  # where the header states it
-    ends_with_separator: bool = False  # the row of names does, so that a sound row may lack the last cell
+    short_widths: frozenset[int] = frozenset()  # of sound rows that lack the last cells
+    sensor_places: tuple[int, ...] = ()  # of the columns that say which sensor a row is of
+    doubt: str = ""  # why it may be misread, and the cure
 
     @property
     def start(self) -> int:
@@ -51,7 +54,7 @@ class Shape:
     @property
     def width(self) -> int:
         """The number of cells in a sound row."""
-        return len(self.columns)
+        return sum(not column.sensor for column in self.columns)
 
 
 def shape_of(lines: list[str], time_columns: Sequence[str] = (), began: Start | None = None) -> Shape:
@@ -63,6 +66,8 @@ def shape_of(lines: list[str], time_columns: Sequence[str] = (), began: Start | 
         return _surfrad_shape(separator, rows, sample)
 
     start, header_rows = find_header(rows, sample)
+    written = [titles_in(row, sample[0], separator) for row in header_rows]
+    header_start = next((index for index, row in enumerate(rows) if header_rows and row is header_rows[0]), start)
     header_rows = [aligned(row, sample[0], separator) for row in header_rows]
     table_format = formats.format_of(lines[:start], header_rows)
     header = sort_header(header_rows, sample, table_format)
@@ -75,14 +80,64 @@ def shape_of(lines: list[str], time_columns: Sequence[str] = (), began: Start | 
         texts = [row[place] for row in header_rows for place in time.places]
         texts += [line for line in lines[:start] if re.search(r"(?i)time ?zone", line)]
         utc_offset_s = _stated_offset_s(texts, table_format)
-    return Shape(
+    written_names = next((row for row, fit in zip(written, header_rows, strict=True) if fit is header.names), [])
+    short_widths = _short_widths(header.names, rows[start:], separator)
+    short_rows = [row + [""] * (len(all_columns) - len(row)) for row in rows[start:] if len(row) in short_widths]
+    examples = sample + [row for row in short_rows if is_data(row)][-_SAMPLE_ROWS:]
+    all_columns = with_stated_units(all_columns, time.places, examples, above=rows[:header_start])
+    shape = Shape(
         format=table_format,
         separator=separator,
         preamble=tuple(map(tuple, rows[:start])),
         columns=tuple(all_columns),
         time=time,
         utc_offset_s=utc_offset_s,
-        ends_with_separator=any(header.names) and not header.names[-1],
+        short_widths=short_widths,
+        doubt=widths.misfit(written, written_names, sample, separator) if written_names else "",
+    )
+    rows_above = [index for index, row in enumerate(rows[:start]) if _is_row_of(shape, row)]
+    if len(rows_above) > 1 or (rows_above and rows[rows_above[0] - 1][:1] == written_names[:1]):
+        return _joined(lines[: rows_above[-1] + 1], shape, time_columns, first_line=rows_above[0] + 1)
+    for index, row in enumerate(rows[start:], start):
+        if shape.doubt and row == written_names[: shape.width] and any(map(is_data, rows[index:])):  # it loses columns
+            later = shape_of([""] * index + lines[index:], time_columns)
+            return _joined(lines[:index], later, time_columns, first_line=start + 1)
+    return shape
+
+
+def _short_widths(names: Row, data: list[Row], separator: str) -> frozenset[int]:
+    found = {len(names) - 1} if any(names) and not names[-1] else set()  # the names end with a separator
+    if separator != BLANKS:
+        found |= widths.scheduled_widths(data, len(names)) | widths.occasional_widths(names)
+    return frozenset(found)
+
+
+def _is_row_of(shape: Shape, row: Row) -> bool:
+    """Tell whether a row has numbers, and a stamp where this table has its own."""
+    if len(row) <= max(shape.time.places) or not is_data(row):
+        return False
+    return bool(stamps.days_by_order(shape.time.read(row)[0]))
+
+
+def _joined(lines_above: list[str], later: Shape, time_columns: Sequence[str], first_line: int) -> Shape:
+    """Join a table to the one above it, if it only gains or loses columns at its end."""
+    doubt = (
+        f"Line {first_line} looks like data, but stands above line {later.start}, which heads a table with other "
+        "columns. Split the file there, or all above it is left out."
+    )
+    try:
+        earlier = shape_of(lines_above, time_columns)
+    except TableError:
+        return replace(later, doubt=doubt)
+    pairs = list(zip(earlier.columns, later.columns, strict=False))
+    are_alike = all(above.title == below.title and below.unit in (above.unit, "") for above, below in pairs)
+    if earlier.separator != later.separator or not are_alike:
+        return replace(later, doubt=doubt)
+    return replace(
+        earlier,
+        columns=earlier.columns + later.columns[earlier.width :],
+        short_widths=earlier.short_widths | later.short_widths | {earlier.width, later.width},
+        doubt=earlier.doubt or later.doubt,
     )
 
 
@@ -130,6 +185,8 @@ def _sample_of_data(rows: list[Row]) -> list[Row]:
         raise TableError(f"No table of numbers begins in its first {HEAD_LINES} lines. Is it the right file?")
     counts = Counter(len(row) for row in data[len(data) // 2 :])
     commonest = max(counts, key=lambda width: (counts[width], width))
+    if commonest in widths.scheduled_widths(data, widest := max(map(len, data))):
+        commonest = widest
     return [row for row in data if len(row) == commonest][-_SAMPLE_ROWS:]
 
 

@@ -61,12 +61,14 @@ class TextFile:
         self._size = path.stat().st_size
         self.is_gzipped = is_gzipped
         self.is_cut_short = False  # its packing ends too soon
+        self.is_in_last_line = False  # the block just given is a last line without a line end
         self.progress = 0.0  # the share that has been read
         self.encoding = encoding or guess_encoding(self._first_bytes())
 
     def blocks(self) -> Iterator[list[str]]:
         """Give blocks of whole lines, without their ends."""
         decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(self.encoding)("replace"), translate=True)
+        self.is_in_last_line = False
         unfinished = ""
         unpacked_bytes = 0
         line_count = 0
@@ -85,8 +87,10 @@ class TextFile:
                 self.progress = file.tell() / max(self._size, 1)
                 if lines:
                     yield lines
-        last_line = (unfinished + decoder.decode(b"", final=True)).rstrip("\n" + _DOS_END_OF_FILE)
+        rest = unfinished + decoder.decode(b"", final=True)
+        last_line = rest.rstrip("\n" + _DOS_END_OF_FILE)
         if last_line and not self.is_cut_short:
+            self.is_in_last_line = rest == last_line
             yield [last_line]
 
     def lines(self) -> Iterator[str]:

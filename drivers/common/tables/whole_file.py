@@ -16,6 +16,7 @@ from drivers.common.tables.elapsed import parse_start
 from drivers.common.tables.errors import Cure, TableError
 from drivers.common.tables.formats import stated_site
 from drivers.common.tables.known.recognition import translate
+from drivers.common.tables.long_format import with_sensor_columns
 from drivers.common.tables.reader import NO_DAY, ReadOptions, TableReader, TimedRows, Timing
 from drivers.common.tables.shape import HEAD_LINES, shape_of
 from drivers.common.tables.source import TextFile, open_source
@@ -41,6 +42,9 @@ class LoadedTable:
         self.row_count = spool.sorted_rows
         self.coded_cells = reader.parser.coded_cells
         self.skipped = reader.parser.skipped
+        self.odd_cells = reader.parser.odd_cells
+        self.lines = reader.parser.lines
+        self.late_titles = reader.parser.late_titles
         self.repeated_rows = 0  # among the windows that have been taken
 
     def windows(self) -> Iterator[TimedRows]:
@@ -84,7 +88,11 @@ class TableFile:
             return
         first_lines = chain.from_iterable(islice(self.source.blocks(), _MOST_HEAD_BLOCKS))
         start = parse_start(options.start, options.timezone) if options.start else None
-        self.shape = shape_of(list(islice(first_lines, HEAD_LINES)), options.time_columns, start)
+        head = list(islice(first_lines, HEAD_LINES))
+        self.shape = shape_of(head, options.time_columns, start)
+        if self.shape.doubt and not options.insist:
+            raise TableError(self.shape.doubt, Cure.INSIST)
+        self.shape = with_sensor_columns(self.shape, head, (lines for _, lines in self._data_blocks()))
         self.site = stated_site(self.shape.format, self.shape.preamble)
 
     @property
@@ -113,10 +121,12 @@ class TableFile:
         reader = TableReader(shape, wanted, self._options, sample=(lines for _, lines in self._data_blocks()))
         spool = Spool(scratch, len(wanted))
         for first_line, lines in self._data_blocks():
+            reader.parser.is_in_last_line = isinstance(self.source, TextFile) and self.source.is_in_last_line
             spool.append(reader.parse(lines, first_line))
             advance(self.source.progress)
         if not reader.counts.rows:
             raise _no_rows_error(reader)
+        reader.parser.check(self._options.insist)
         timing = reader.settle_timing(now, zone_of_days, is_workbook=isinstance(self.source, Workbook))
         timing = replace(timing, days=_without_stray_dates(timing.days, now), takes_date_only=_omits_midnight(reader))
         if not timing.zone and _many_lack_offsets(reader):

@@ -9,6 +9,9 @@ from drivers.common import units
 CHECK_VALUES = {
     "W/m²": (1361, 1.361, "kW/m²"),
     "kW/m²": (0.8, 800, "W/m²"),
+    "Btu/h/ft²": (1, 1055.05585262 / 3600 / 0.3048**2, "W/m²"),
+    "MJ/m²/h": (3.6, 1000, "W/m²"),
+    "gph": (60, 3.785411784, "L/min"),
     "mW/cm²": (100, 1000, "W/m²"),  # one sun
     "°C": (100, 212, "°F"),
     "K": (273.16, 0.01, "°C"),  # the triple point of water

@@ -95,6 +95,14 @@ def shape_of(lines: list[str], time_columns: Sequence[str] = (), began: Start | 
         short_widths=short_widths,
         doubt=widths.misfit(written, written_names, sample, separator) if written_names else "",
     )
+    return _with_other_tables(shape, written_names, lines, rows, time_columns)
+
+
+def _with_other_tables(
+    shape: Shape, written_names: Row, lines: list[str], rows: list[Row], time_columns: Sequence[str]
+) -> Shape:
+    """Take in data that stands above the header, or below a further header with fewer columns."""
+    start = shape.start
     rows_above = [index for index, row in enumerate(rows[:start]) if _is_row_of(shape, row)]
     if len(rows_above) > 1 or (rows_above and rows[rows_above[0] - 1][:1] == written_names[:1]):
         return _joined(lines[: rows_above[-1] + 1], shape, time_columns, first_line=rows_above[0] + 1)

@@ -39,6 +39,7 @@ _WITH_DASHES = re.compile(r"(\d\d?)[-_](\d\d)[-_](\d\d)")
 _NAME_AFTER_OFFSET = re.compile(r"(?i)(?<=[+-]\d\d)(:?\d\d)(?: [a-z]{3,5}| ?\([a-z ]+\)|\[[\w/]+\])$")
 _DIRECTION_MARKS = re.compile("[\u200e\u200f\u061c]")
 
+_PLAIN_STAMP = re.compile(r"(?P<date>[\d/.-]{6,10}) (?P<clock>\d\d?:\d.*)")
 _CLOCK_THEN_DATE = re.compile(rf"(?i)(?P<clock>\d\d?:[\d:]+(?: ?(?:{HALF}))?),? +(?P<date>\d.{{5,}})")
 _DATE_THEN_CLOCK = re.compile(
     r"(?i)(?P<date>.{6,32}?)(?:,? +(?:at |um |à |- )?|[T_]|(?<=日))"
@@ -76,6 +77,8 @@ def split_stamp(cell: str) -> tuple[str, str]:
     cell = (cell if cell.isascii() else _plain(cell)).strip()
     if cell.isdecimal() and len(cell) in (10, 12, 14) and cell[:2] in ("19", "20"):  # 202606211200
         return cell[:8], cell[8:].ljust(4, "0")
+    if match := _PLAIN_STAMP.fullmatch(cell):  # for speed
+        return match["date"], match["clock"]
     if match := _CLOCK_THEN_DATE.fullmatch(cell):
         return match["date"], match["clock"]
     if match := _CLOCK_WITHIN_DATE.fullmatch(cell):

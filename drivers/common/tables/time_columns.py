@@ -27,6 +27,7 @@ _ROLE_NAMES = {
 _TIME_WORD = re.compile(r"(?i)time|date|datum|zeit|stamp|epoch|unix|fecha|heure|yyyy|doy|^ts$|年月|時刻|日時|日付")
 _QUALIFIER = re.compile(rf"(?<![a-z])(?:{ZONE})(?![a-z])|local|decimal|ending|beginning|starting")  # as in "Hour UTC"
 _ZONE_CELL = re.compile(rf"(?i)(?:{ZONE})|(?:utc|gmt)?[+-]\d\d:\d\d|(?:utc|gmt)[+-]\d+")
+_HALF_TITLE = re.compile(r"(?i)(?<![a-z])a\.?m\W*p\.?m|meridiem")
 _CLOCK_PARTS = ("hour", "minute", "second")
 
 
@@ -207,8 +208,9 @@ class _Search:
         if clock and not any(_is_after_midnight(row[place]) for row in self._rows):
             omits_dates = any(not row[place].strip() for row in self._rows)
             return self._joined([place], read_date, clock)._replace(omits_repeated_dates=omits_dates)
-        if self._words_after(place) and self._mostly(place, lambda cell: stamps.split_stamp(cell)[1]):
-            return self._joined([], read_date, _ClockColumns((place,), lambda row: stamps.split_stamp(row[place])[1]))
+        own_clock = _ClockColumns((place,), lambda row: stamps.split_stamp(row[place])[1])
+        if any(map(own_clock.read, self._rows)) and self._words_beside(own_clock.places, own_clock.read):
+            return self._joined([], read_date, own_clock)
         return TimeColumns((place,), lambda row: stamps.split_stamp(row[place]))
 
     def _date_in_parts(self) -> TimeColumns:
@@ -223,26 +225,32 @@ class _Search:
     def _joined(self, places: list[int], read_date: Callable[[Cells], str], clock: _ClockColumns | None) -> TimeColumns:
         if not clock:
             return TimeColumns(tuple(places), lambda row: (read_date(row), ""))
-        words = self._words_after(clock.places[-1])
+        words = self._words_beside(clock.places, clock.read)
 
         def read(row: Cells) -> tuple[str, str]:
             text = clock.read(row) or UNREADABLE
             for place in words:
-                text += " " + (row[place].strip() or UNREADABLE)
+                if not (_is_any_half(row[place]) and _is_past_12_hours(text)):
+                    text += " " + (row[place].strip() or UNREADABLE)
             return read_date(row), text
 
         return TimeColumns((*places, *clock.places, *words), read, doubt=clock.doubt)
 
-    def _words_after(self, place: int) -> list[int]:
-        """Find the columns of AM and PM, and of the zone, that follow a time of day."""
-        words: list[int] = []
-        for test in (_is_half, _ZONE_CELL.fullmatch):
-            following = place + 1 + len(words)
-            if following < len(self._titles) and self._mostly(following, test):
-                words.append(following)
-        states_zone = self._mostly(place, lambda cell: re.search(r"(?i):.*([zct]|[+-][\d:]+)$", cell))
-        is_utc_by_title = re.search(r"(?i)utc|gmt", self._titles[place])  # and the zone is that of the site
-        return [] if states_zone or is_utc_by_title else words
+    def _words_beside(self, places: Sequence[int], read: Callable[[Cells], str]) -> list[int]:
+        """Find the columns of AM or PM, and of the zone, that the time of day in `places` lacks."""
+        words = []
+        for place in range(len(self._titles)):
+            if place in (places[0] - 1, places[-1] + 1) or _HALF_TITLE.search(self._titles[place]):
+                is_titled = _HALF_TITLE.search(self._titles[place])
+                if self._mostly(place, _is_any_half if is_titled else _is_half):
+                    words = [place]
+        following = places[-1] + (2 if places[-1] + 1 in words else 1)
+        clocks = [stamps.time_of_day(read(row)) for row in self._rows]
+        states_zone = any(clock and clock.offset_s is not None for clock in clocks)
+        is_utc_by_title = re.search(r"(?i)utc|gmt", self._titles[places[0]])  # so a zone beside it is the site's
+        if following < len(self._titles) and not states_zone and not is_utc_by_title:
+            words += [following] if self._mostly(following, _ZONE_CELL.fullmatch) else []
+        return words
 
     def _find_clock(self, date_places: list[int], read_date: Callable[[Cells], str]) -> _ClockColumns | None:
         """Find the time of day: in the column nearest to the date, the right one first, or else in parts."""
@@ -250,7 +258,7 @@ class _Search:
         free = [place for place in self._among if place not in date_places]
         for place in sorted(free, key=lambda place: (abs(place - date_place), -place)):
             title = self._titles[place]
-            is_written_as_clock = self._mostly(place, _is_written_as_clock)
+            is_written_as_clock = self._mostly(place, _is_written_as_clock) and not self._mostly(place, stamps.is_stamp)
             if is_written_as_clock and (abs(place - date_place) == 1 or names_time(title)):
                 return _ClockColumns((place,), itemgetter(place))
             if _has_role(title, "clock") and place != self._roles.get("hour"):
@@ -319,10 +327,19 @@ def _is_written_as_clock(cell: str) -> bool:
     return bool(is_no_number) and not cell.startswith(("+", "-")) and stamps.time_of_day(cell) is not None
 
 
+def _is_past_12_hours(text: str) -> bool:
+    """Tell whether a time of day needs no AM or PM, because it has one, or is 13:00 or later."""
+    return bool(stamps.time_of_day(text)) and not stamps.time_of_day(f"{text} PM")
+
+
+def _is_any_half(cell: str) -> bool:
+    return hours_of_half(cell) is not None
+
+
 def _is_half(cell: str) -> bool:
     """Tell whether a cell is AM or PM. A lone letter or a country's code is more often a flag."""
     is_short_latin = re.fullmatch(r"(?i)[a-z]{1,2}", cell) and cell.lower() not in ("am", "pm")
-    return not is_short_latin and hours_of_half(cell) is not None
+    return not is_short_latin and _is_any_half(cell)
 
 
 def _is_year(cell: str) -> bool:

@@ -71,7 +71,9 @@ def station_for_dry_run(path: Path, folder: Path, given: Mapping[str, Any]) -> t
 def _survey(path: Path, options: Mapping[str, Any]) -> Survey:
     reading = {field.name: options[field.name] for field in fields(ReadOptions) if field.name in options}
     reading["timezone"] = parse_zone(options["timezone"]) if options["timezone"] else None
-    return survey(TableFile(path, ReadOptions(**reading)), SystemClock().now())
+    return survey(
+        TableFile(path, ReadOptions(**reading)), SystemClock().now(), [column for column, _ in options["pairs"]]
+    )
 
 
 def _survey_asking(path: Path, options: dict[str, Any], station_zone: object) -> Survey:

@@ -51,7 +51,7 @@ def station_text(
     """Write the tables `[station]` from `site`, `[import]` from `reading`, and the channels."""
     lines = [_HEAD, "[station]", *(key_line(key, *entry) for key, entry in site.items())]
     lines += ["", "[import]", *(key_line(key, *entry) for key, entry in reading.items())]
-    if "stamps" not in reading and survey.timing.has_clock:
+    if "stamps" not in reading and not survey.file.stamps and survey.timing.has_clock:
         lines.append(key_line("# stamps", "end", 'guessed: a stamp ends its row. Else "start" or "instant"'))
     for guess in guesses:
         lines += ["", *_channel_lines(survey, guess)]

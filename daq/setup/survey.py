@@ -1,6 +1,7 @@
 """A first look at a logger's file: which columns hold numbers, how large they are, and how the rows are timed."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC
 from itertools import chain, islice
@@ -12,7 +13,7 @@ import numpy as np
 from daq.common.arrays import Floats
 from daq.common.constants import MS_PER_S
 from drivers.common.tables.cells import Kind, Row, kind_of, split
-from drivers.common.tables.columns import Column
+from drivers.common.tables.columns import Column, find
 from drivers.common.tables.errors import Cure, TableError
 from drivers.common.tables.reader import Timing
 from drivers.common.tables.whole_file import TableFile
@@ -42,13 +43,19 @@ class Survey:
     offset_in_stamps: str | None  # of the first row
 
 
-def survey(file: TableFile, now: float) -> Survey:
-    """Read all rows. Raises a `TableError` where an import would."""
+def survey(file: TableFile, now: float, mapped: Sequence[str]) -> Survey:
+    """Read all rows. Raises a `TableError` where an import would.
+
+    Of a table with a row for each sensor, it reads only the `mapped` sensors, if there are any.
+    """
     shape = file.shape
     lines = islice(chain.from_iterable(file.source.blocks()), shape.start, shape.start + _FIRST_ROWS)
     first_rows = [[cell.strip() for cell in row] for row in split(list(lines), shape.separator)]
-    taken = {*shape.time.places, *(column.flag_place for column in shape.columns)}
+    taken = {*shape.time.places, *(place for one in shape.columns for place in (one.flag_place, one.unit_place))}
     wanted = [column for column in shape.columns if column.place not in taken and _is_numeric(column, first_rows)]
+    chosen = [find(shape.columns, name) for name in mapped]
+    if any(column.sensor for column in chosen):
+        wanted = [column for column in wanted if not column.sensor or column in chosen]
     if not wanted:
         raise TableError("It has no column of numbers beside the time.", Cure.CHECK_COLUMNS)
     with TemporaryFile() as scratch:
@@ -71,6 +78,8 @@ def survey(file: TableFile, now: float) -> Survey:
 
 
 def _is_numeric(column: Column, rows: list[Row]) -> bool:
+    if column.mixes:  # each of its sensors has a further column
+        return False
     kinds = [kind_of(row[column.place]) for row in rows if column.place < len(row)]
     return bool(column.read) or kinds.count(Kind.NUMBER) >= kinds.count(Kind.TEXT) + kinds.count(Kind.TIME)
 

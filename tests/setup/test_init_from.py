@@ -66,6 +66,13 @@ def test_a_later_file_needs_no_option_and_another_loggers_is_not_read_by_them():
     assert "which time zone" in daq("import", other, status=2).stderr
 
 
+def test_a_sensor_of_a_long_table_can_be_chosen():
+    rows = [f"roof,5{n}.5,2024-06-13T10:{n}0:00Z\nshed,2{n}.5,2024-06-13T10:{n}3:07Z\n" for n in range(6)]
+    daq("init", "--from", log("entity_id,state,last_changed\n" + "".join(rows)), *SITE, "--map", "roof=tank")
+    daq("import", "log.csv")
+    assert export().tank.dropna().tolist() == [50.5, 51.5, 52.5, 53.5, 54.5, 55.5]
+
+
 def test_labels_columns_and_import_keys_are_no_edit_of_meaning():
     daq("init", "--from", log(PLANT), *SITE, "--timezone", "UTC")
     daq("import", "log.csv")

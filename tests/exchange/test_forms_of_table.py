@@ -98,7 +98,7 @@ def read_form(name):
     return found, loaded.skipped.count
 
 
-@pytest.mark.parametrize("seeds", [range(120), pytest.param(range(120, 2000), marks=pytest.mark.long)])
+@pytest.mark.parametrize("seeds", [[*range(120), 139, 532], pytest.param(range(120, 2000), marks=pytest.mark.long)])
 def test_a_mixture_of_forms_gives_the_true_values_or_a_refusal(seeds):
     faults = []
     for seed in seeds:

@@ -37,10 +37,13 @@ def find_header(rows: list[Row], sample: list[Row]) -> tuple[int, list[Row]]:
         elif any(rows[index]):
             break
     searched = range(max(start - _SEARCHED_ROWS, 0), start)[::-1]
+    is_double_spaced = not any(map(any, rows[start + 1 : start + 2]))
     header: list[Row] = []
     for index in searched:
         row = rows[index]
         if not any(row):
+            if is_double_spaced and header and _holds_units(header[0], stamp_place=0):
+                continue  # the names are yet to come
             if any(names_time(cell) for below in header for cell in below):
                 break  # the header is complete, and what is above the empty row is a title
         elif not header and _is_damaged_data(row):

@@ -1,9 +1,11 @@
 """A first look at a logger's file: which columns hold numbers, how large they are, and how the rows are timed."""
 
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC
+from functools import lru_cache
 from itertools import chain, islice
 from tempfile import TemporaryFile
 from typing import NamedTuple
@@ -12,6 +14,7 @@ import numpy as np
 
 from daq.common.arrays import Floats
 from daq.common.constants import MS_PER_S
+from drivers.common.tables import numbers
 from drivers.common.tables.cells import Kind, Row, kind_of, split
 from drivers.common.tables.columns import Column, find
 from drivers.common.tables.errors import Cure, TableError
@@ -59,7 +62,7 @@ def survey(file: TableFile, now: float, mapped: Sequence[str]) -> Survey:
     if not wanted:
         raise TableError("It has no column of numbers beside the time.", Cure.CHECK_COLUMNS)
     with TemporaryFile() as scratch:
-        table = file.load(wanted, scratch, now, UTC)
+        table = file.load([_lenient(column, first_rows) for column in wanted], scratch, now, UTC)
         stride = table.row_count * len(wanted) // _MOST_CELLS + 1
         windows = [(rows.time_ms, rows.values[::stride].copy()) for rows in table.windows()]
     times = np.concatenate([time_ms for time_ms, _ in windows]) / MS_PER_S
@@ -82,6 +85,18 @@ def _is_numeric(column: Column, rows: list[Row]) -> bool:
         return False
     kinds = [kind_of(row[column.place]) for row in rows if column.place < len(row)]
     return bool(column.read) or kinds.count(Kind.NUMBER) >= kinds.count(Kind.TEXT) + kinds.count(Kind.TIME)
+
+
+def _lenient(column: Column, rows: list[Row]) -> Column:
+    """Let a column that begins empty turn out to hold text, as a logger's column of events does."""
+    is_empty = all(not row[column.place] for row in rows if column.place < len(row))
+    return column._replace(read=_number_in) if is_empty and not column.read and not column.sensor else column
+
+
+@lru_cache(maxsize=1024)
+def _number_in(cell: str) -> float:
+    values = numbers.read_column([cell], ".").values
+    return math.nan if numbers.is_code(values, ())[0] else float(values[0])
 
 
 def _legend(column: Column, file: TableFile) -> str:

@@ -178,7 +178,7 @@ REAL_FILES = [
         at(-33.6, 150.7, "--timezone +10:00"),
         means={"temp_air": 17.644, "netsw_avg": 133.879},
     ),
-    case("loggers/hobo_ampm_temp_rh.csv", at(30, -82), means={"temp": 29.978}),
+    case("loggers/hobo_ampm_temp_rh.csv", at(30, -82), means={"temp": 29.978}, is_small=True),
     case("loggers/hobo_ampm_short.csv", at(50, 14), means={"temp": 16.106}, is_small=True),
     case("loggers/hobo_24h_air.csv", at(40, -77), means={"temp_air": 17.793}),
     case("loggers/hobo_semicolon_decimal_comma.txt", UNKNOWN, means={"temp": 12.663}, is_small=True),

@@ -177,3 +177,23 @@ def test_elapsed_time_needs_its_unit():
 def test_a_zone_as_windows_labels_it_is_not_taken_for_an_offset():
     with pytest.raises(TableError, match="which time zone"):
         read("Time zone: (UTC+01:00) Amsterdam\n\nTime", ["2024-06-21 10:00", "2024-06-21 10:10"], timezone=None)
+
+
+def test_elapsed_time_that_begins_again_is_refused():
+    stamps = [1400, 61400, 121400, 1370, 61370]
+    with pytest.raises(TableError, match="turns back in line 5"):
+        read("millis", stamps, start="2024-06-21T10:00")
+    assert all(read("millis", stamps, start="2024-06-21T10:00", insist=True))
+    assert all(read("millis", stamps[2::-1], start="2024-06-21T10:00"))  # newest first
+
+
+@pytest.mark.parametrize("unset", ["1970-01-01 00:00:09", "1969-12-31 19:00:09", "2000-01-01 00:00:09"])
+def test_a_row_from_a_clock_that_was_not_set_is_skipped(unset):
+    stamps = ["2024-06-21 10:00:00", unset, "2024-06-21 10:20:00"]
+    assert read("Time", stamps) == [at("2024-06-21T08:00Z"), None, at("2024-06-21T08:20Z")]
+    assert all(read("Time", stamps, insist=True))
+
+
+def test_a_true_january_of_2000_is_kept():
+    assert all(read("Time", ["2000-01-01 10:00", "2000-01-01 11:00"]))
+    assert all(read("Time", [*(f"2000-01-{day:02} 12:00" for day in range(1, 32)), "2007-02-01 12:00"]))

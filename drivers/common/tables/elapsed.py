@@ -76,7 +76,7 @@ def find_elapsed_column(
             return row[place], UNREADABLE
         return stamps.split_stamp((start_utc + timedelta(seconds=amount * unit_s)).isoformat())
 
-    return TimeColumns((place,), read, stopwatch_start=start_utc.timestamp() if is_clock else None)
+    return TimeColumns((place,), read, is_elapsed=True, stopwatch_start=start_utc.timestamp() if is_clock else None)
 
 
 def _unit_s(title: str) -> float:

@@ -78,6 +78,21 @@ def check_order(blocks: Iterable[Rows], timing: Timing) -> None:
         )
 
 
+def check_one_run(blocks: Iterable[Rows], timing: Timing) -> None:
+    """Refuse an elapsed time that begins again, as it does when a logger restarts."""
+    step_back = step_on = 0  # the first line of each kind
+    for line, local_ms in _overlapping(blocks, timing):
+        step_ms = np.diff(local_ms)
+        step_back = step_back or _first(line[1:][step_ms < 0])
+        step_on = step_on or _first(line[1:][step_ms > 0])
+    if step_back and step_on:
+        raise TableError(
+            f"Its elapsed time turns back in line {max(step_back, step_on)}, so the logger may have restarted. Split "
+            "the file there, and give each part its own --start.",
+            Cure.INSIST,
+        )
+
+
 def check_stopwatch(first_ms: int, start: float) -> None:
     """Refuse times of day that were taken for the time since `start`."""
     if first_ms - start * MS_PER_S > _HOUR_MS:

@@ -40,6 +40,7 @@ class TimeColumns(NamedTuple):
     marks: str | None = None  # "start" or "end" of its interval, where the table says which a stamp is
     doubt: str = ""  # a sentence, if they may be meant in another way
     omits_repeated_dates: bool = False  # so that `read` gives none for most rows
+    is_elapsed: bool = False  # counted from a start that the user gives
     stopwatch_start: float | None = None  # the Unix time from which H:MM:SS is counted
 
 

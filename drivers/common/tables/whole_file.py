@@ -29,6 +29,9 @@ from drivers.common.tables.workbook import Workbook
 _MOST_HEAD_BLOCKS = 16
 _MOST_STRAY_DATES = 3
 _STRAY_AFTER_DAYS = 31
+_CLOCK_RESET_DAYS = (0, 10957)  # 1970-01-01 and 2000-01-01, from which a clock counts that has not been set
+_LONGEST_UNSET_DAYS = 27  # less than the January of a typical year
+_LEAST_DAYS_AFTER_RESET = 730
 _MOST_DAMAGED_SHARE = 0.05  # of the rows
 
 
@@ -131,7 +134,10 @@ class TableFile:
         timing = replace(timing, days=_without_stray_dates(timing.days, now), takes_date_only=_omits_midnight(reader))
         if not timing.zone and _many_lack_offsets(reader):
             raise TableError("Only some of its stamps say which time zone they are in.", Cure.GIVE_TIMEZONE)
-        if is_checked and timing.has_clock:
+        if is_checked and shape.time.is_elapsed:
+            time_checks.check_one_run(spool.unsorted(), timing)
+        elif is_checked and timing.has_clock:
+            timing = replace(timing, days=_without_unset_clock(timing.days))
             time_checks.check_order(spool.unsorted(), timing)
         wall_clock = _settled_wall_clock(timing, spool)
         spool.sort(lambda rows: reader.place_in_time(rows, timing, wall_clock))
@@ -168,6 +174,17 @@ def _without_stray_dates(days: Ints, now: float) -> Ints:
     past = days[~is_future & (days != NO_DAY)]
     if len(past) and len(future) <= _MOST_STRAY_DATES and (future > past.max() + _STRAY_AFTER_DAYS).all():
         return np.where(is_future, NO_DAY, days)
+    return days
+
+
+def _without_unset_clock(days: Ints) -> Ints:
+    """Take out the dates of a clock that had lost its time, if all the others are years later."""
+    for reset in _CLOCK_RESET_DAYS:
+        is_unset = (days >= reset - 1) & (days < reset + _LONGEST_UNSET_DAYS)  # west of UTC, it begins a day earlier
+        others = days[~is_unset & (days != NO_DAY)]
+        begins_at_reset = (days[is_unset] <= reset).any()
+        if begins_at_reset and len(others) and others.min() > reset + _LEAST_DAYS_AFTER_RESET:
+            days = np.where(is_unset, NO_DAY, days)
     return days
 
 

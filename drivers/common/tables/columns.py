@@ -72,6 +72,8 @@ def unit_in(label: str) -> str:
     """Find the unit in "Air (°C)", "Air, °C" or "Air_degC". Returns "" if there is none."""
     bracketed = _in_brackets(label)[::-1]
     parts = [part.strip() for text in bracketed for part in re.split(r"[,;]|^in ", text)]  # "(°F, mean)"
+    if any("/" in part and is_unit(part) for part in parts):  # in "µmol/m2,sec", the time is a part of the unit
+        parts = [part for part in parts if not units.conversion(part, "s")]
     stated = [text for text in [*bracketed, *(part for part in parts if len(part) > 1)] if is_unit(text)]
     if stated:
         return max(stated, key=units.is_known)

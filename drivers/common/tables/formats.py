@@ -8,7 +8,7 @@ from drivers.common import no_value
 from drivers.common.tables import columns
 from drivers.common.tables.cells import Row
 from drivers.common.tables.columns import Column
-from drivers.common.tables.site import StatedSite
+from drivers.common.tables.site import StatedSite, site_in
 
 
 class Format(StrEnum):
@@ -98,7 +98,7 @@ def stated_site(table_format: Format, preamble: Sequence[Sequence[str]]) -> Stat
     if table_format == Format.TOA5:
         return StatedSite(next((row[1] for row in preamble if len(row) > 1 and is_toa5_title(tuple(row))), "") or None)
     if table_format != Format.SURFRAD:
-        return StatedSite()
+        return site_in(preamble)
     latitude, longitude, elevation = map(float, " ".join(preamble[1]).split()[:3])
     # All its stations are in the west, but only some files give the longitude a sign.
     return StatedSite(" ".join(preamble[0]).strip(), latitude, -abs(longitude), elevation)

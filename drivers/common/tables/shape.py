@@ -75,11 +75,9 @@ def shape_of(lines: list[str], time_columns: Sequence[str] = (), began: Start | 
     named_places = [columns.find(all_columns, name).place for name in time_columns]
     time = _time_columns_of(all_columns, sample, among=named_places or range(len(all_columns)), began=began)
 
-    utc_offset_s = time.utc_offset_s
-    if utc_offset_s is None:
-        texts = [row[place] for row in header_rows for place in time.places]
-        texts += [line for line in lines[:start] if re.search(r"(?i)time ?zone", line)]
-        utc_offset_s = _stated_offset_s(texts, table_format)
+    texts = [row[place] for row in header_rows for place in time.places]
+    texts += [line for line in lines[:start] if re.search(r"(?i)time ?zone", line)]
+    utc_offset_s = _stated_offset_s(texts, table_format)
     written_names = next((row for row, fit in zip(written, header_rows, strict=True) if fit is header.names), [])
     short_widths = _short_widths(header.names, rows[start:], separator)
     short_rows = [row + [""] * (len(all_columns) - len(row)) for row in rows[start:] if len(row) in short_widths]

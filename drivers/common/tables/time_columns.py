@@ -36,7 +36,6 @@ class TimeColumns(NamedTuple):
 
     places: tuple[int, ...]
     read: Callable[[Cells], tuple[str, str]]  # a row's date, and its time of day or nothing
-    utc_offset_s: int | None = None  # that the way of writing implies
     marks: str | None = None  # "start" or "end" of its interval, where the table says which a stamp is
     doubt: str = ""  # a sentence, if they may be meant in another way
     omits_repeated_dates: bool = False  # so that `read` gives none for most rows

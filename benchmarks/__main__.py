@@ -16,6 +16,7 @@ NAMES = (
     "publish",
     "models",
     "accuracy",
+    "sky_years",
     "collector",
     "outlook",
     "heater",

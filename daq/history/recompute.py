@@ -12,7 +12,7 @@ from daq.history.revise import Reviser
 from daq.models.learning import MEMORY_DAYS
 from daq.pipeline import quality
 from daq.pipeline.readings import Pipeline
-from daq.prediction.air import WATER_WINDOW
+from daq.prediction.air import AIR_MEMORY
 from daq.prediction.predictor import WARM_UP, Predictor
 from daq.station.station import Station
 from daq.store import catalog, changes, derived, overview, records, samples, versions
@@ -32,7 +32,7 @@ def mark_changed(tx: Transaction, station: Station, start: float, end: float, re
     station = versions.dated(tx, station)
     # Later records may reach back into the span, and their flags and predictions depend on it.
     flat_line = quality.memory(station) if records_too else 0
-    end = min(end + max(longest_record, flat_line, WATER_WINDOW + WARM_UP), last_stamp)
+    end = min(end + max(longest_record, flat_line, AIR_MEMORY + WARM_UP), last_stamp)
     if start < end:
         calendar = station.calendar
         changes.add(tx, calendar.start_of(start, "hour"), calendar.next_edge(math.ceil(end) - 1, "hour"), records_too)

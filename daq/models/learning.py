@@ -20,6 +20,9 @@ _MOST_WATER = 8  # cm
 _MOST_AEROSOL = 0.45
 _HIGHEST_ELEVATION = 7000  # m
 
+_SEA_LEVEL_PRESSURE = 1013.25  # hPa
+_LARGEST_PRESSURE_CHANGE = 0.08  # by weather; more is a fault, or a pressure reduced to sea level
+
 # Aerosol, as optical depth at 700 nm, is taken to grow with the water and to thin out with elevation.
 _USUAL_AEROSOL = 0.05
 _USUAL_WATER = 1.3  # cm, which goes with that aerosol
@@ -32,7 +35,7 @@ _LOWEST_COS_ZENITH = 0.12  # under which haze dims no further
 _LEAST_BRIGHTNESS = 0.1  # of the prior
 _LARGEST_BEAM_SHARE = 0.95  # of the global irradiance
 
-_HIGHEST_ZENITH = 80  # °, of a step that is learned from
+HIGHEST_ZENITH = 80  # °, of a step that is learned from
 _LEAST_MINUTES = 60  # of clear sky in a day, to learn from it
 _FULL_MINUTES = 400  # with which a day counts in full
 _LARGEST_CLARITY = 0.25  # a day further from the prior was not clear, or its sensor not sound
@@ -55,7 +58,7 @@ class DayClarity(NamedTuple):
 class _Solis:
     """The simplified Solis model for one sun and one air, as a function of the aerosol depth."""
 
-    def __init__(self, above: Floats, sin_altitude: Floats, water: Floats, log_pressure: float) -> None:
+    def __init__(self, above: Floats, sin_altitude: Floats, water: Floats, log_pressure: Values) -> None:
         self._above = above
         self._sin_altitude = sin_altitude
         self._water = water
@@ -88,12 +91,28 @@ class _Solis:
         return self._enhanced_irradiance(aerosol) * transmittance
 
 
-def _haze_effect(cos_zenith: Values) -> Floats:
-    """Give the factor by which haze dims this sun more than one at the reference height."""
+def haze_effect(cos_zenith: Values) -> Floats:
+    """Give the factor by which haze dims this sun more than one at the reference height.
+
+    cos_zenith: of the sun's zenith angle [1].
+    Returns: that factor [1].
+    Source: solardaq's own fit to the simplified Solis model.
+
+    >>> print(f"{haze_effect(0.55):.1f} {haze_effect(0.275):.1f}")
+    1.0 1.6
+    """
     return np.asarray((_REFERENCE_COS_ZENITH / np.maximum(cos_zenith, _LOWEST_COS_ZENITH)) ** 0.7)
 
 
-def adaptive(zenith: Values, dni_extra: Values, elevation: float, water: Values, clarity: Values = 0) -> Irradiance:
+def adaptive(
+    zenith: Values,
+    dni_extra: Values,
+    elevation: float,
+    water: Values,
+    clarity: Values = 0,
+    level: Values = 0,
+    pressure: Values = np.nan,
+) -> Irradiance:
     """Compute a clear sky from the water in the air, and from how clear the site has proved to be.
 
     zenith: the sun's true zenith angle; refraction is added here [°].
@@ -101,6 +120,8 @@ def adaptive(zenith: Values, dni_extra: Values, elevation: float, water: Values,
     elevation: above sea level [m].
     water: the precipitable water, which is held between 0.2 and 8 [cm].
     clarity: the share by which the site is brighter than the plain model, with the sun about 33° high [1].
+    level: the part of the clarity that is the same at every height of the sun [1].
+    pressure: the air's at the site. Where it is NaN, or over 8 % from the usual one there, that counts [hPa].
     Returns: ghi, dni and dhi, all 0 with the sun down [W/m²].
     Source: the simplified Solis model of Ineichen (2008), Solar Energy 82, 758-762. The aerosol that follows the
         water, and the clarity, are solardaq's own.
@@ -117,10 +138,13 @@ def adaptive(zenith: Values, dni_extra: Values, elevation: float, water: Values,
     cos_zenith = np.maximum(np.cos(np.radians(zenith)), 0)
     sin_altitude = np.sin(np.radians(apparent_altitude(zenith, elevation)))
     above = zero_at_night(dni_extra, zenith)
-    log_pressure = np.log(relative_pressure(min(elevation, _HIGHEST_ELEVATION)))
+    usual_pressure = relative_pressure(min(elevation, _HIGHEST_ELEVATION))
+    measured_pressure = np.divide(pressure, _SEA_LEVEL_PRESSURE)
+    is_plausible = np.abs(measured_pressure / usual_pressure - 1) < _LARGEST_PRESSURE_CHANGE
+    log_pressure = np.log(np.where(is_plausible, measured_pressure, usual_pressure))
     solis = _Solis(above, sin_altitude, water, log_pressure)
 
-    brightness = np.maximum(1 + clarity * _haze_effect(cos_zenith), _LEAST_BRIGHTNESS)
+    brightness = np.maximum(1 + level + np.subtract(clarity, level) * haze_effect(cos_zenith), _LEAST_BRIGHTNESS)
     ghi = np.minimum(solis.ghi(usual_aerosol) * brightness, above * sin_altitude)
 
     # The beam is that under the aerosol which would explain the clarity.
@@ -147,18 +171,18 @@ def day_clarity(measured: Floats, prior: Floats, zenith: Floats, clear: Bools, m
     >>> print(f"{day.clarity:.3f} {day.weight}")
     0.040 0.5
     """
-    used = clear & (zenith < _HIGHEST_ZENITH)
+    used = clear & (zenith < HIGHEST_ZENITH)
     used_minutes = used.sum() * minutes
     if used_minutes >= _LEAST_MINUTES:
         excess = measured[used] / prior[used] - 1
-        clarity = float(np.median(excess / _haze_effect(np.cos(np.radians(zenith[used])))))
+        clarity = float(np.median(excess / haze_effect(np.cos(np.radians(zenith[used])))))
         if abs(clarity) < _LARGEST_CLARITY:
             return DayClarity(clarity, weight=min(used_minutes / _FULL_MINUTES, 1))
     return DayClarity(np.nan, weight=0)
 
 
-def learned_clarity(age: Floats, clarity: Floats, weight: Floats) -> float:
-    """Estimate the site's clarity from earlier days.
+def slow_clarity(age: Floats, clarity: Floats, weight: Floats) -> float:
+    """Estimate the site's usual clarity, which a soiling dome does not drag along.
 
     It is their weighted median, drawn towards 0 the fewer they are and the more they disagree. Once eight full days
     are known, it falls by at most 0.0004 a day.
@@ -166,12 +190,12 @@ def learned_clarity(age: Floats, clarity: Floats, weight: Floats) -> float:
     age: of each day. Those over `MEMORY_DAYS` are left out [d].
     clarity: of each day, from `day_clarity` [1].
     weight: of each day, from `day_clarity` [0 to 1].
-    Returns: the clarity for `adaptive`, which is 0 with no days [1].
+    Returns: that clarity, which is 0 with no days [1].
     Source: solardaq's own rule.
 
     One day counts for 1 / (1 + 2/3) of what it showed:
 
-    >>> print(f"{learned_clarity(age=np.array([1]), clarity=np.array([0.05]), weight=np.array([1])):.3f}")
+    >>> print(f"{slow_clarity(age=np.array([1]), clarity=np.array([0.05]), weight=np.array([1])):.3f}")
     0.030
     """
     used = np.flatnonzero((weight > 0) & (age <= MEMORY_DAYS))

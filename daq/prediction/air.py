@@ -1,4 +1,4 @@
-"""What the adaptive clear sky takes from the database: the air's water now, and the clarity of earlier days."""
+"""What the adaptive clear sky takes from the database: the air and the beam now, and the clarity of earlier days."""
 
 from typing import NamedTuple
 
@@ -8,25 +8,47 @@ from daq.common.aggregate import Aggregate
 from daq.common.arrays import Floats, Ints, ratio
 from daq.common.constants import DAY_S, HOUR_S, MINUTE_S
 from daq.common.series import Table
-from daq.models import learning
+from daq.models import learning, recent_sky
 from daq.models.atmosphere import precipitable_water
+from daq.models.clearsky import Irradiance
 from daq.models.clouds import clear_steps
+from daq.models.recent_sky import ClearDay, RecentSky
 from daq.prediction.sky import Air, Sky, sunny_hours
 from daq.station.station import Station
-from daq.store import derived, grid
+from daq.store import derived, grid, records
 from daq.store.database import Transaction
 from daq.store.derived import SKY
 
-WATER_WINDOW = 3 * HOUR_S  # over which temperature and humidity are averaged
-
-_WATER_STEP = 600  # s between such means
-_STEPS_IN_WINDOW = WATER_WINDOW // _WATER_STEP
+_AIR_WINDOW = 3 * HOUR_S  # over which temperature, humidity and pressure are averaged
+_AIR_STEP = 600  # s between such means
+_STEPS_IN_WINDOW = _AIR_WINDOW // _AIR_STEP
+_BEAM_HOLDS = 3 * HOUR_S  # after its last clear record
+_BEAM_LEAD = 2 * recent_sky.LONGEST_BEAM_RECORD_S + recent_sky.BEAM_MEAN_S  # before a record, by which it is judged
+_LEAST_DNI = 50  # W/m², below which no record is clear
 _NOT_GRAZING = 0.8  # of the horizontal clear sky; a plane that gets less teaches nothing
+_UNUSUAL_FALL = 0.07  # of the recent clarity below the usual one
+
+AIR_MEMORY = _AIR_WINDOW + _BEAM_HOLDS  # for which a record bears on the clear sky of later ones
 
 
-class _DayClarity(NamedTuple):
+class _Day(NamedTuple):
+    """A row of the table `sky_days`."""
+
     clarity: float = np.nan
     weight: float = 0
+    effect: float = np.nan
+    spread: float = np.nan
+    slope: float = np.nan
+    own_clarity: float = np.nan
+    own_slope: float = np.nan
+
+
+class _Learnt(NamedTuple):
+    """What the days before a midnight teach."""
+
+    days: Table
+    alone: RecentSky
+    beside_beam: RecentSky  # what is to be added to the beam's clarity
 
 
 class AirReader:
@@ -36,10 +58,12 @@ class AirReader:
         self._station = station
         self._thermometer = station.first("temp_air")
         self._hygrometer = station.first("relative_humidity")
+        self._barometer = station.first("pressure")
+        self._pyrheliometer = station.first("dni")
         self._water: Floats = np.zeros(0)
-        self._water_from = 0  # the step, counted from 1970, of its first value
-        self._clarity = 0.0
-        self._clarity_midnight: int | None = None
+        self._pressure: Floats = np.zeros(0)
+        self._first_step = 0  # of those two, counted from 1970
+        self._learnt: dict[int, _Learnt] = {}  # for the last midnight that was asked
 
     def read(self, tx: Transaction, end: Ints) -> Air:
         """Give the air of intervals with these rising ends, from what was measured by then."""
@@ -47,38 +71,80 @@ class AirReader:
             return Air()
         calendar = self._station.calendar
         days = list(calendar.spans(calendar.start_of(int(end[0]) - 1, "day"), int(end[-1]), "day"))
-        clarity = np.array([self._clarity_on(tx, midnight) for midnight, _ in days])
+        learnt = [self._learnt_by(tx, midnight) for midnight, _ in days]
         day_of_each = np.searchsorted([day_end for _, day_end in days], end)
-        return Air(self.water(tx, end), clarity[day_of_each])
+        clarity, level, _ = np.array([day.alone for day in learnt])[day_of_each].T
+        if self._pyrheliometer:
+            beam = self._beam_clarity(tx, end)
+            own_clarity, own_level, _ = np.array([day.beside_beam for day in learnt])[day_of_each].T
+            clarity = np.where(np.isnan(beam), clarity, beam + own_clarity)
+            level = np.where(np.isnan(beam), level, own_level)
+        return self._unlearned(tx, end)._replace(clarity=clarity, level=level)
 
     def water(self, tx: Transaction, end: Ints) -> Floats:
         """Give the precipitable water in cm, or NaN without both a thermometer and a hygrometer."""
-        if not (self._thermometer and self._hygrometer):
-            return np.full(len(end), np.nan)
-        steps = end // _WATER_STEP
-        is_remembered = self._water_from <= steps[0] and steps[-1] < self._water_from + len(self._water)
-        if not is_remembered:
-            edges = np.arange(steps[0] - _STEPS_IN_WINDOW, steps[-1] + 1) * _WATER_STEP
-            found = grid.aggregates(tx, edges, [self._thermometer.name, self._hygrometer.name])
-            temperature = _window_means(found[self._thermometer.name])
-            humidity = np.clip(_window_means(found[self._hygrometer.name]), 1, 100)
-            self._water = precipitable_water(temperature, humidity)
-            self._water_from = int(steps[0])
-        return np.asarray(self._water[steps - self._water_from])
+        return np.asarray(self._unlearned(tx, end).water)
 
-    def _clarity_on(self, tx: Transaction, midnight: int) -> float:
-        if self._clarity_midnight != midnight:
-            days = derived.read(tx, "sky_days", [SKY], midnight - (learning.MEMORY_DAYS + 1) * DAY_S, midnight)
-            age = np.rint((midnight - days.time) / DAY_S) + 1
-            self._clarity = learning.learned_clarity(age, days.get(SKY, "clarity"), days.get(SKY, "weight"))
-            self._clarity_midnight = midnight
-        return self._clarity
+    def _unlearned(self, tx: Transaction, end: Ints) -> Air:
+        humid = [self._thermometer.name, self._hygrometer.name] if self._thermometer and self._hygrometer else []
+        names = [*humid, self._barometer.name] if self._barometer else humid
+        if not names:
+            return Air(water=np.full(len(end), np.nan))
+        steps = end // _AIR_STEP
+        is_remembered = self._first_step <= steps[0] and steps[-1] < self._first_step + len(self._water)
+        if not is_remembered:
+            edges = np.arange(steps[0] - _STEPS_IN_WINDOW, steps[-1] + 1) * _AIR_STEP
+            means = [_window_means(found) for found in grid.aggregates(tx, edges, names).values()]
+            unknown = np.full(len(means[0]), np.nan)
+            self._water = precipitable_water(means[0], np.clip(means[1], 1, 100)) if humid else unknown
+            self._pressure = means[-1] if self._barometer else unknown
+            self._first_step = int(steps[0])
+        rows = steps - self._first_step
+        return Air(water=self._water[rows], pressure=self._pressure[rows])
+
+    def _beam_clarity(self, tx: Transaction, end: Ints) -> Floats:
+        """Give the clarity that the beam's last clear minutes have shown, or NaN if there were none lately."""
+        assert self._pyrheliometer
+        name = self._pyrheliometer.name
+        table = records.read(tx, int(end[0]) - _BEAM_HOLDS - _BEAM_LEAD, int(end[-1]), [name])
+        is_lit = table.get(name) > _LEAST_DNI
+        if not is_lit.any():
+            return np.full(len(end), np.nan)
+        time, duration = table.time[is_lit], table.duration[is_lit]
+        sky = Sky(self._station, time, duration, self._unlearned(tx, time), "adaptive")
+        prior = Irradiance(*map(sky.clear, Irradiance._fields))
+        clarity = recent_sky.beam_clarity(time, duration, table.get(name)[is_lit], prior, sky.zenith)
+        is_clear = np.isfinite(clarity)
+        time, clarity = np.append(-np.inf, time[is_clear]), np.append(np.nan, clarity[is_clear])
+        last = np.searchsorted(time, end, side="right") - 1
+        return np.where(end - time[last] < _BEAM_HOLDS, clarity[last], np.nan)
+
+    def _learnt_by(self, tx: Transaction, midnight: int) -> _Learnt:
+        if midnight not in self._learnt:
+            days = derived.read(tx, "sky_days", [SKY], midnight - learning.MEMORY_DAYS * DAY_S, midnight)
+            alone = _recent(days, midnight, "clarity", "slope")
+            self._learnt = {midnight: _Learnt(days, alone, _recent(days, midnight, "own_clarity", "own_slope"))}
+        return self._learnt[midnight]
+
+    def unusual_fall(self, tx: Transaction, now: float) -> float | None:
+        """Give the share by which the last clear days were darker than is usual here, if that is much.
+
+        Where the beam has shown the haze, only the rest counts.
+        """
+        midnight = self._station.calendar.start_of(now, "day")
+        days, alone, beside_beam = self._learnt_by(tx, midnight)
+        has_beam = np.isfinite(days.get(SKY, "own_clarity")[-1:]).any()
+        clarity = days.get(SKY, "own_clarity" if has_beam else "clarity")
+        weight = np.where(np.isnan(clarity), 0, days.get(SKY, "weight"))
+        usual = learning.slow_clarity(_ages(days, midnight), clarity, weight)
+        fall = usual - (beside_beam if has_beam else alone).day_clarity
+        return fall if fall > _UNUSUAL_FALL else None
 
     def learn(self, tx: Transaction, start: int, end: int) -> bool:
-        """Store the clarity of the day (start, end]. Returns whether it differs from what was stored."""
-        found = self._measure_clarity(tx, start, end)
+        """Store what the day (start, end] teaches. Returns whether it differs from what was stored."""
+        found = self._measure_day(tx, start, end)
         stored = derived.read(tx, "sky_days", [SKY], start, end)
-        before = list(zip(stored.get(SKY, "clarity"), stored.get(SKY, "weight"), strict=True)) or [_DayClarity()]
+        before = list(zip(*(stored.get(SKY, field) for field in _Day._fields), strict=True)) or [_Day()]
         rows = {}
         if found.weight:
             columns = {(SKY, field): np.array([value], float) for field, value in found._asdict().items()}
@@ -86,24 +152,53 @@ class AirReader:
         derived.replace(tx, "sky_days", start, end, rows)
         return len(before) > 1 or not np.allclose(before[0], found, rtol=0, atol=1e-8, equal_nan=True)
 
-    def _measure_clarity(self, tx: Transaction, start: int, end: int) -> _DayClarity:
+    def _measure_day(self, tx: Transaction, start: int, end: int) -> _Day:
         channel = self._station.pyranometer
         first, last = sunny_hours(self._station, start, end)
         if not channel or first == last:
-            return _DayClarity()
+            return _Day()
         step = grid.usual_step(tx, channel.name, first, last)
         if not step:
-            return _DayClarity()
+            return _Day()
         edges = np.arange(first, last + 1, step)
-        sky = Sky(self._station, edges[1:], np.diff(edges), Air(self.water(tx, edges[1:])), "adaptive")
+        minutes = step / MINUTE_S
+        sky = Sky(self._station, edges[1:], np.diff(edges), self._unlearned(tx, edges[1:]), "adaptive")
         measured = grid.means(tx, edges, [channel.name])[channel.name]
         unlearned = sky.clear_for(channel)
-        is_clear = clear_steps(measured, unlearned, step / MINUTE_S) & (unlearned >= _NOT_GRAZING * sky.ghi_clear)
-        return _DayClarity(*learning.day_clarity(measured, unlearned, sky.zenith, is_clear, step / MINUTE_S))
+        is_clear = clear_steps(measured, unlearned, minutes) & (unlearned >= _NOT_GRAZING * sky.ghi_clear)
+        is_clear &= sky.zenith < learning.HIGHEST_ZENITH
+        clarity, weight = learning.day_clarity(measured, unlearned, sky.zenith, is_clear, minutes)
+        if not weight:
+            return _Day()
+        excess = ratio(measured, unlearned) - 1
+        day = _Day(clarity, weight, *recent_sky.day_shape(excess[is_clear], sky.zenith[is_clear], clarity))
+        if not self._pyrheliometer:
+            return day
+
+        excess -= self._beam_clarity(tx, edges[1:]) * learning.haze_effect(np.cos(np.radians(sky.zenith)))
+        is_clear &= np.isfinite(excess)
+        own_clarity, own_weight = learning.day_clarity(
+            (1 + excess) * unlearned, unlearned, sky.zenith, is_clear, minutes
+        )
+        if not own_weight:
+            return day
+        *_, own_slope = recent_sky.day_shape(excess[is_clear], sky.zenith[is_clear], own_clarity)
+        return day._replace(own_clarity=own_clarity, own_slope=own_slope)
+
+
+def _ages(days: Table, midnight: int) -> Floats:
+    return np.asarray(np.rint((midnight - days.time) / DAY_S) + 1)
+
+
+def _recent(days: Table, midnight: int, clarity: str, slope: str) -> RecentSky:
+    """Learn from the stored days, by the two columns with these names."""
+    columns = [days.get(SKY, field) for field in (clarity, "weight", "effect", "spread", slope)]
+    rows = np.column_stack([_ages(days, midnight), *columns])[np.isfinite(columns[0])]
+    return recent_sky.recent_sky(list(map(ClearDay._make, rows.tolist())))
 
 
 def _window_means(steps: Aggregate) -> Floats:
-    """Give the mean over each `WATER_WINDOW` that ends with one of the steps."""
+    """Give the mean over each `_AIR_WINDOW` that ends with one of the steps."""
     window = np.ones(_STEPS_IN_WINDOW)
     integral = np.convolve(np.nan_to_num(steps.mean) * steps.seconds, window, "valid")
     return ratio(integral, np.convolve(steps.seconds, window, "valid"))

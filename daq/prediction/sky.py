@@ -28,10 +28,11 @@ class Air(NamedTuple):
     water: Values = np.nan  # cm; where NaN, what is usual for the place and season
     clarity: Values = 0.0
     peak: Values | None = None  # El-Adawi's, in place of the optical thickness
+    level: Values = 0.0
+    pressure: Values = np.nan  # hPa; where NaN, what is usual at the elevation
 
     def select(self, rows: Ints) -> "Air":
-        peak = None if self.peak is None else _rows_of(self.peak, rows)
-        return Air(_rows_of(self.water, rows), _rows_of(self.clarity, rows), peak)
+        return Air._make(None if values is None else _rows_of(values, rows) for values in self)
 
 
 def _rows_of(values: Values, rows: Ints) -> Values:
@@ -85,6 +86,8 @@ class Sky:
             dni_extra=self._dni_extra,
             water=self._by_step(air.water),
             clarity=self._by_step(air.clarity),
+            level=self._by_step(air.level),
+            pressure=self._by_step(air.pressure),
             peak=None if air.peak is None else self._by_step(air.peak),
         )
         self._clear = sky_model.irradiance(inputs)

@@ -24,6 +24,8 @@ class SkyInputs(NamedTuple):
     dni_extra: Floats
     water: Floats  # cm; NaN where it was not measured
     clarity: Floats  # as learned from earlier days
+    level: Floats
+    pressure: Floats  # hPa; NaN where it was not measured
     peak: Floats | None  # W/m² at noon, where it is given
 
 
@@ -38,7 +40,9 @@ class SkyModel(NamedTuple):
 def _adaptive(given: SkyInputs) -> Irradiance:
     usual = usual_water(given.latitude, given.day_of_year, given.elevation)
     water = np.where(np.isnan(given.water), usual, given.water)
-    return learning.adaptive(given.position.zenith, given.dni_extra, given.elevation, water, given.clarity)
+    return learning.adaptive(
+        given.position.zenith, given.dni_extra, given.elevation, water, given.clarity, given.level, given.pressure
+    )
 
 
 def _ineichen(given: SkyInputs) -> Irradiance:

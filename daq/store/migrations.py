@@ -13,7 +13,8 @@ if TYPE_CHECKING:
 APPLICATION_ID = 0x53444151  # "SDAQ"
 
 # The columns that format 2 added, by table. They hold floats, and come last. A server gets them too.
-ENERGY_BALANCE = {
+ADDED_COLUMNS = {
+    "sky_days": ("effect", "spread", "slope", "own_clarity", "own_slope"),
     "collector_records": ("power_estimated",),
     "collector_days": ("q_backup", "q_compared", "q_doubt", "basis", "night_loss", "working_temperature"),
 }
@@ -22,7 +23,7 @@ DATED_STATION = (schema.versions, schema.renames, schema.imports, schema.import_
 
 
 def _to_format_2(operations: "Operations") -> None:
-    for table, names in ENERGY_BALANCE.items():
+    for table, names in ADDED_COLUMNS.items():
         for name in names:
             operations.add_column(table, Column(name, Float))
     schema.metadata.create_all(operations.get_bind(), DATED_STATION, checkfirst=False)
@@ -38,7 +39,7 @@ def current_version() -> int:
 
 def column_in(version: int, table: str, name: str) -> str:
     """Write the SQL that reads a column from a database of this format. One that it lacks reads as NULL."""
-    if version == 1 and name in ENERGY_BALANCE.get(table, ()):
+    if version == 1 and name in ADDED_COLUMNS.get(table, ()):
         return "CAST(NULL AS FLOAT)"
     return name
 

@@ -252,8 +252,13 @@ publications = Table(  # the servers that this station is published to
 
 sky = Table("sky", metadata, *_key("time", "duration"), *_floats("solar_zenith", "ghi_clear"), sqlite_with_rowid=False)
 
-sky_days = Table(  # what each day's clear minutes teach the adaptive model
-    "sky_days", metadata, *_key("time", "duration"), *_floats("clarity", "weight"), sqlite_with_rowid=False
+sky_days = Table(  # what each day's clear minutes teach the adaptive model; see `daq.models.recent_sky.ClearDay`
+    "sky_days",
+    metadata,
+    *_key("time", "duration"),
+    *_floats("clarity", "weight", "effect", "spread", "slope"),
+    *_floats("own_clarity", "own_slope"),  # what is left of those when the beam's haze is taken out
+    sqlite_with_rowid=False,
 )
 
 series_lists = Table("series_lists", metadata, _id(), Column("names", Text, nullable=False))  # JSON

@@ -196,7 +196,7 @@ def _table_and_view(table: Table) -> Iterator[str]:
 
 def _upgrade() -> Iterator[str]:
     """Give the statements that take a server from format 1 to 2. A table hands its new columns to its partitions."""
-    for name, columns in migrations.ENERGY_BALANCE.items():
+    for name, columns in migrations.ADDED_COLUMNS.items():
         yield f"ALTER TABLE daq.{name} " + ", ".join(f"ADD COLUMN {column} FLOAT" for column in columns)
         yield _view_of_one_station(schema.metadata.tables[name])
     for table in migrations.DATED_STATION:

@@ -236,7 +236,8 @@ class StatusReader:
                 ghi_clear=float(sky.ghi_clear[0]),
                 events=journal.events(tx, EVENTS_SHOWN),
                 alarms=alarms,
-                warnings=[] if station.server else _warnings(tx, station, state, now, running),
+                warnings=_sky_warnings(tx, station, now)
+                + ([] if station.server else _warnings(tx, station, state, now, running)),
                 publications=journal.publications(tx),
                 memory=state.memory if running and state.memory else math.nan,
             )
@@ -259,6 +260,16 @@ def _warnings(tx: Transaction, station: Station, state: catalog.State, now: floa
         cure = "See its alarms, or restart it." if running else "It holds from the daemon's next start."
         warnings.append(f"The station file has an edit that no daemon has loaded. {cure}")
     return warnings
+
+
+def _sky_warnings(tx: Transaction, station: Station, now: float) -> list[str]:
+    fall = AirReader(station).unusual_fall(tx, now) if station.clear_sky.model == "adaptive" else None
+    if fall is None:
+        return []
+    return [
+        f"Clean the dome: the last clear days were {100 * fall:.0f} % darker than usual, and the clear sky has "
+        "followed them. If it was clean, the cause is haze or smoke."
+    ]
 
 
 def _sky_now(tx: Transaction, station: Station, now: float) -> Sky:

@@ -7,7 +7,7 @@ from pytest import approx
 
 from daq import models
 from daq.models import atmosphere
-from daq.models.learning import day_clarity, learned_clarity
+from daq.models.learning import day_clarity, slow_clarity
 
 
 @pytest.mark.parametrize("water", [0.3, 1.3, 2.9])
@@ -39,7 +39,7 @@ def learned(clarity, age=None, weight=None):
         age = np.arange(len(clarity)) + 1
     if weight is None:
         weight = np.ones(len(clarity))
-    return learned_clarity(np.array(age), np.array(clarity), np.array(weight))
+    return slow_clarity(np.array(age), np.array(clarity), np.array(weight))
 
 
 @pytest.mark.parametrize(

@@ -13,11 +13,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
-from benchmarks import accuracy, sites
+from benchmarks import accuracy, sites, sky_years
 from daq import models
+from daq.common.clock import ManualClock
 from daq.prediction.sky import Air, Sky
 from daq.station.clear_sky import SKY_MODELS, ClearSky
+from daq.station.load import load_station
 from daq.station.station import Site, Station
+from daq.views.status import StatusReader
 from tests.prediction.clear_days import clear_days, import_days, import_rows, learned_from
 from tests.support import GIZA, Bench, at, bulk, channels_of, daq, export, write_station
 
@@ -151,11 +154,75 @@ def test_it_learns_a_hazy_site_too():
         [lambda minute: np.where(abs(minute - 700) < 20, 0.85, 0.5 + 0.2 * np.sin(minute))] * 14,  # few clear minutes
         [1, 0.88, 1, 0.9, 1, 0.85, 0.8] * 2,  # thin cloud
         [0.0] * 4 + [np.nan] * 3,  # a dead sensor
-        pytest.param(list(np.linspace(1, 0.85, 30)), marks=pytest.mark.long),  # soiling
+        [0.8] * 5 + [0.5],  # snow on the dome
     ],
 )
 def test_it_is_not_dragged_along(later):
     assert learned_from([1.0] * 10 + later).iloc[-1] == approx(1, abs=0.015)
+
+
+def warnings_on(day):
+    status = StatusReader(load_station(Path("station.toml")), ManualClock(at(f"2026-03-{day}T09:00+02:00"))).read()
+    return status.as_json()["warnings"]
+
+
+def test_it_follows_a_dimming_sky_and_the_status_says_when_that_has_gone_far():
+    assert learned_from([1.0] * 10 + list(np.linspace(1, 0.85, 15)), 600).iloc[-1] == approx(0.86, abs=0.025)
+    assert warnings_on(14) == []
+    assert warnings_on(25)[0].startswith("Clean the dome")
+
+
+def test_it_learns_the_shape_of_a_sensor_that_reads_high_at_noon_and_low_by_evening():
+    rows = clear_days([1.0] * 8, 600)
+    rows["ghi"] *= 0.95 + 0.12 * rows.ghi / rows.ghi.max()
+    import_rows(rows)
+    last_day = export("--from", "2026-03-08").query("solar_zenith < 75")
+    assert (last_day.ghi_clear / last_day.ghi - 1).abs().max() < 0.02
+
+
+def solis_days(aerosols, pressure=101325):
+    """Make days of five-minute records by pvlib's Solis model, each with its own aerosol depth."""
+    time = pd.date_range("2026-03-01T00:05+02:00", periods=288 * len(aerosols), freq="5min")
+    sun = pvlib.solarposition.get_solarposition(time - pd.Timedelta("150s"), 30.033, 31.217, method="ephemeris")
+    sky = pvlib.clearsky.simplified_solis(sun.apparent_elevation, np.repeat(aerosols, 288), 2, pressure, 1385)
+    return sky[["ghi", "dni"]].set_axis(time).rename_axis("time").reset_index()
+
+
+def test_the_beam_shows_todays_haze_and_a_stalled_tracker_or_a_dirty_dome_does_not_change_it():
+    rows = solis_days([0.05, 0.05, 0.05, 0.25, 0.25, 0.05])
+    day = np.arange(len(rows)) // 288
+    truth = rows.ghi.groupby(day).sum() * 300e-6
+    rows.loc[day == 4, "ghi"] *= 0.8
+    rows.loc[day == 5, "dni"] = 3
+    import_rows(rows, channels_of(ghi="ghi", dni="dni"))
+    clear = export("--every", "day").ghi_clear_sum
+    assert truth[3] < 0.92 * truth[2]
+    assert clear[2] == approx(truth[2], rel=0.005)
+    assert truth[3] < clear[3] < 0.94 * clear[2]  # the haze of Solis absorbs more than that of the real sites
+    assert clear[4] / truth[4] == approx(clear[3] / truth[3], abs=0.02)
+    assert clear[5] > 0.93 * truth[5]
+    before = export().ghi_clear
+    daq("recompute", "--from", "2026-03-04T13:00", "--to", "2026-03-04T14:00")
+    assert export().ghi_clear.tolist() == approx(before.tolist(), abs=2e-6)
+
+
+@pytest.mark.parametrize(("hectopascals", "counted"), [(960, 960), (500, 1011)])
+def test_a_plausible_pressure_is_used(hectopascals, counted):
+    import_rows(clear_days([1.0], 600).assign(p=hectopascals), channels_of(ghi="ghi", p="pressure"))
+    noon = export().sort_values("ghi").iloc[-1]
+    usual, thin = (
+        pvlib.clearsky.simplified_solis(90 - noon.solar_zenith, 0.08, 2, 100 * pressure)["ghi"]
+        for pressure in (1011, counted)
+    )
+    assert noon.ghi_clear / noon.ghi == approx(thin / usual, abs=0.0005)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(("case", "most"), [(0, 3.8), (1, 2.6), (2, 3.3)])
+def test_adaptive_over_whole_years(reference_data, case, most):
+    found = sky_years.scores(Path(), *sky_years.CASES[case])
+    assert found.adaptive < min(most, found.atlas)
+    assert found.worst_bias < 3
 
 
 def test_a_correction_of_the_past_reaches_the_days_that_learned_from_it():
@@ -165,13 +232,15 @@ def test_a_correction_of_the_past_reaches_the_days_that_learned_from_it():
     assert export("--from", "2026-03-06").ghi_clear.sum() == approx(before.sum() / 1.085, rel=0.02)
 
 
-def test_live_and_recomputed_numbers_are_the_same_and_follow_the_humidity():
+@pytest.mark.parametrize("beam", [{}, pytest.param({"dni": "dni"}, marks=pytest.mark.long)], ids=["alone", "with dni"])
+def test_live_and_recomputed_numbers_are_the_same_and_follow_the_humidity(beam):
     signals = {
         "ghi": lambda now: 1.05 * float(true_sky(now - 300)),
+        "dni": lambda now: (1.2 - now % 86400 / 4e5) * min(float(true_sky(now - 300)) * 4, 800),
         "air": lambda now: 25 + 5 * math.sin(now / 14000),
         "rh": lambda now: 20 if now < at("2026-03-03T00:00+02:00") else 90,
     }
-    channels = {"ghi": "ghi", "air": "temp_air", "rh": "relative_humidity"}
+    channels = {"ghi": "ghi", "air": "temp_air", "rh": "relative_humidity"} | beam
     site = bulk("10min", "10min") | {"commit_interval": "0s"}
     bench = Bench("2026-03-01T03:00+02:00", channels, signals, site).run(30 * 3600)
     bench.run(36 * 3600)
@@ -181,7 +250,7 @@ def test_live_and_recomputed_numbers_are_the_same_and_follow_the_humidity():
     assert export().ghi_clear.tolist() == approx(live.ghi_clear.tolist(), abs=2e-6)
     peaks = live.groupby(live.time.str[:10]).ghi_clear.max()
     assert peaks.iloc[1] == approx(noon, rel=0.003)
-    assert peaks.iloc[1] > 1.05 * peaks.iloc[2]
+    assert beam or peaks.iloc[1] > 1.05 * peaks.iloc[2]
 
 
 # The keys of [clear_sky]. Those for sunshine and clear days are in tests/analysis/test_days.py.

@@ -117,11 +117,15 @@ def _finding(collector: Collector, start: int, end: int, daily_ratio: Floats, sh
     else:
         summary = f"{name} gives {loss:.0f} % less than it did."
         evidence = f"{gave}, against {100 * shortfall.expected:.0f} % before."
+    if len(ratios) >= _DAYS_OF_A_SURE_LEVEL:
+        evidence += " The shortfall is certain, but its cause is not."
+    else:
+        evidence += " So few days make this likely, but not certain."
     if level < _STOPPED_RATIO:
-        advice = "Check that the pump runs and the fluid circulates, and that it is not covered."
+        advice = "First check that the pump runs and the fluid circulates, and that it is not covered."
     else:
         advice = (
-            "Look for dirt, shade, air in the loop or scale. A sensor of heat that reads low, "
+            "First look for dirt and shade, then for air in the loop or scale. A sensor of heat that reads low, "
             "or of sun that reads high, looks the same."
         )
     if collector.water_tank and not collector.water_tank.is_metered:

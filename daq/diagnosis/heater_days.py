@@ -86,8 +86,12 @@ def find_element(history: History, heater: Collector, result: Diagnosis) -> None
         size=len(rows),
         unit="days",
         summary=f"An electric element seems to be at work in the tank of {name}.",
-        evidence=f"On {days(len(rows))} the tank gained heat that the measured sun cannot have given.",
+        evidence=(
+            f"On {days(len(rows))} the tank gained heat that the measured sun cannot have given. "
+            "An element is likely, but a pyranometer that reads low looks the same."
+        ),
         advice=(
+            "First look whether the tank has one. "
             'Declare it as `backup = "CHANNEL"` with a power meter, or as `backup = { on = "CHANNEL", power = 2000 }` '
             "with its relay. If there is none, check that the pyranometer is not shaded, and `area` and `water_mass`."
         ),
@@ -113,7 +117,10 @@ def find_meter_faults(history: History, heater: Collector, result: Diagnosis) ->
             size=len(rows),
             unit="days",
             summary=f"The `{key}` meter of {name} cannot be believed.",
-            evidence=f"On {days(len(rows))} it lacked readings or disagreed with the tank, so there is no Q.",
+            evidence=(
+                f"On {days(len(rows))} it lacked readings or disagreed with the tank, so there is no Q. "
+                "The meter is the likely cause, but a faulty probe in the tank can look the same."
+            ),
             advice=cure,
             is_over=bool(stored.time[-1] - stored.time[rows[-1]] > _NEIGHBOURHOOD),
         )

@@ -60,10 +60,10 @@ def find_night_loss(
             summary=f"The tank of {name} loses {rate * capacity:.1f} W/K at night, or about {fall:.0f} K.",
             evidence=(
                 f"In {len(cold_nights)} nights it lost {100 * rate:.1f} % of its lead over the air each hour; "
-                f"{against}."
+                f"{against}. The cooling is certain, but its cause is not."
             ),
             advice=(
-                "Look for backward circulation, wet insulation or a dripping tap. "
+                "First look for a dripping tap, then for backward circulation or wet insulation. "
                 "For a batch heater it may be normal: set `night_loss`."
             ),
             is_over=stretch.stop < len(nights),

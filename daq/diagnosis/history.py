@@ -1,6 +1,6 @@
 """The history as the detectors see it: means over short steps, and flags by the hour."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -23,6 +23,8 @@ from daq.store.source import Source
 FINEST_STEP = 300  # s
 _STEPS = (FINEST_STEP, 600, 900, 1200, 1800, HOUR_S)
 _READ_AT_ONCE = 7 * DAY_S
+_ROWS_FOR_OFFSET = 200  # of each week's records
+_LONGEST_RECORD = 1.5  # steps; a longer record would make the sun's curve a staircase
 _COLLECTOR_SERIES = ("power", "power_predicted", "temperature")
 _WITHOUT_VALUE = Flag.REJECTED | Flag.NO_VALUE | Flag.NO_REPLY | Flag.NO_LINK
 WATCHED_FLAGS = (
@@ -42,7 +44,7 @@ class History:
     """A station's whole days. Arrays have a row for each step, or for each hour where that is said."""
 
     station: Station
-    edges: Ints  # of the steps, from a midnight to a midnight
+    edges: Ints  # of the steps, from a midnight to a midnight, or from the records' edge that is nearest to it
     means: dict[grid.Key, Floats]  # irradiance keeps its impossible values, which a wrong clock also causes
     roughness: dict[str, Floats]  # of irradiance: the largest second difference between minutes, in W/m²
     water: Floats  # precipitable, in cm
@@ -50,6 +52,14 @@ class History:
     coverage: dict[str, Floats]  # the share of each hour in which a channel has a value
     flagged: dict[tuple[str, Flag], Floats]  # the share of each hour in which a channel has a flag
     collector_days: dict[str, Table]  # as they are stored
+    spot_s: dict[str, int] = field(default_factory=dict)  # for how long each radiometer has spot readings
+    averaged_s: dict[str, int] = field(default_factory=dict)  # and for how long it has means
+    too_coarse_s: dict[str, int] = field(default_factory=dict)  # and records too long for a step, which are left out
+
+    @property
+    def has_spot_readings(self) -> bool:
+        """Tell whether irradiance was mostly read at the middle of each step, and not averaged over it."""
+        return sum(self.spot_s.values()) > sum(self.averaged_s.values())
 
     @property
     def step(self) -> int:
@@ -91,7 +101,7 @@ class History:
             return []
         return np.split(rows, np.flatnonzero(np.diff(self.day[rows])) + 1)
 
-    def hourly(self, by_step: Floats) -> Floats:
+    def hourly(self, by_step: Floats | Bools) -> Floats:
         """Take each hour's mean. It is NaN if any of its steps is."""
         return np.asarray(by_step.reshape(-1, self.steps_per_hour).mean(axis=1))
 
@@ -121,6 +131,9 @@ def read_history(database: Source, station: Station, start: int, end: int, recor
     """Read the days from `start` to `end`. `record_step` is the records' duration, and divides an hour."""
     step = min(size for size in _STEPS if size % record_step == 0)
     hour_count = (end - start) // HOUR_S
+    with database.reading() as tx:
+        collector_days = {name: derived.read(tx, "days", [name], start, end + HOUR_S) for name in station.collectors}
+        start += _offset_of_records(tx, station, start, end, record_step)
     end = start + hour_count * HOUR_S
     edges = np.arange(start, end + 1, step)
 
@@ -131,8 +144,6 @@ def read_history(database: Source, station: Station, start: int, end: int, recor
     keys: set[grid.Key] = {collector.ambient for version in versions for collector in version.collectors.values()}
     keys |= {(name, series) for name in station.collectors for series in _COLLECTOR_SERIES}
     radiometers = [name for name, channel in station.channels.items() if channel.quantity in IRRADIANCES]
-    with database.reading() as tx:
-        collector_days = {name: derived.read(tx, "days", [name], start, end + HOUR_S) for name in station.collectors}
     history = History(
         station=station,
         edges=edges,
@@ -143,6 +154,9 @@ def read_history(database: Source, station: Station, start: int, end: int, recor
         coverage={name: np.zeros(hour_count) for name in station.channels},
         flagged={(name, flag): np.zeros(hour_count) for name in station.channels for flag in WATCHED_FLAGS},
         collector_days=collector_days,
+        spot_s=dict.fromkeys(radiometers, 0),
+        averaged_s=dict.fromkeys(radiometers, 0),
+        too_coarse_s=dict.fromkeys(radiometers, 0),
     )
     for first in range(start, end, _READ_AT_ONCE):
         last = min(first + _READ_AT_ONCE, end)
@@ -150,6 +164,20 @@ def read_history(database: Source, station: Station, start: int, end: int, recor
             _read_flags(tx, history, first, last)
             _read_sky(tx, history, radiometers, first, last)
     return history
+
+
+def _offset_of_records(tx: Transaction, station: Station, start: int, end: int, record_step: int) -> int:
+    """Find the seconds by which the steps must move, so that each holds whole records of the pyranometer."""
+    if not station.pyranometer or record_step <= MINUTE_S:
+        return 0
+    name = station.pyranometer.name
+    ends = []
+    for first in range(start, end, _READ_AT_ONCE):
+        last = records.chunk_end(tx, first, min(first + _READ_AT_ONCE, end), _ROWS_FOR_OFFSET)
+        table = records.read(tx, first, last, [name])
+        ends.append(table.time[np.isfinite(table.get(name))])
+    offset = int(np.bincount((np.concatenate(ends) - start) % record_step, minlength=1).argmax())
+    return offset if offset < record_step / 2 else offset - record_step
 
 
 def _read_flags(tx: Transaction, history: History, start: int, end: int) -> None:
@@ -174,13 +202,26 @@ def _read_sky(tx: Transaction, history: History, radiometers: list[str], start: 
     """Fill in `water`, and the radiometers' `means` and `roughness`, from `start` to `end`."""
     first, last = np.searchsorted(history.edges, [start, end])
     history.water[first:last] = AirReader(history.station).water(tx, history.edges[first + 1 : last + 1])
-    by_minute = {name: Aggregate(np.arange(start, end + 1, MINUTE_S)) for name in radiometers}
+    minute_edges = np.arange(start, end + 1, MINUTE_S)
+    by_minute = {name: Aggregate(minute_edges) for name in radiometers}
+    record_s = {name: np.zeros(len(minute_edges) - 1) for name in radiometers}  # the length of each minute's records
     for chunk_start, chunk_end in span.chunks(tx, start, end):
-        table = records.read(tx, chunk_start, chunk_end, radiometers, ["unchecked"], covering=True)
+        table = records.read(tx, chunk_start, chunk_end, radiometers, ["unchecked", "flags"], covering=True)
+        edges = np.clip(minute_edges, chunk_start, chunk_end)
         for name, minutes in by_minute.items():
             minutes.add(table, chunk_start, chunk_end, name, "unchecked")
+            line = table.timeline(name, "unchecked")
+            duration = table.duration[line.rows]
+            record_s[name] += line.integral(edges[:-1], edges[1:], duration / MINUTE_S)
+            is_spot = np.nan_to_num(table.get(name, "flags")[line.rows]).astype(np.int64) & Flag.SPOT != 0
+            history.spot_s[name] += int(duration[is_spot].sum())
+            history.averaged_s[name] += int(duration[~is_spot].sum())
     for name, minutes in by_minute.items():
         minutes_of_steps = minutes.mean.reshape(-1, history.step // MINUTE_S)
-        history.means[name][first:last] = minutes_of_steps.mean(axis=1)
-        if history.step == FINEST_STEP:
-            history.roughness[name][first:last] = np.abs(np.diff(minutes_of_steps, 2)).max(axis=1)
+        longest_record = record_s[name].reshape(minutes_of_steps.shape).max(axis=1).round()
+        is_too_coarse = longest_record > _LONGEST_RECORD * history.step
+        history.too_coarse_s[name] += int(is_too_coarse.sum()) * history.step
+        history.means[name][first:last] = np.where(is_too_coarse, np.nan, minutes_of_steps.mean(axis=1))
+        if history.step == FINEST_STEP:  # the jump from one long record to the next is no flicker
+            roughness = np.abs(np.diff(minutes_of_steps, 2)).max(axis=1)
+            history.roughness[name][first:last] = np.where(longest_record > MINUTE_S, np.nan, roughness)

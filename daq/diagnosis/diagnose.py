@@ -1,25 +1,39 @@
 """Runs the detectors in an order in which each is spared what the earlier ones explain."""
 
 from collections.abc import Mapping
+from itertools import combinations
 
 import numpy as np
 
 from daq.analysis import parts, span
 from daq.analysis.parts import Part
 from daq.common.arrays import Bools, Floats
+from daq.common.constants import DAY_S
 from daq.common.quantities import IRRADIANCES
-from daq.diagnosis import clock, collectors, failures, heater_days, night_loss, shading, soiling, tilt
+from daq.diagnosis import (
+    clock,
+    coarseness,
+    collectors,
+    failures,
+    heater_days,
+    night_loss,
+    shading,
+    soiling,
+    tilt,
+    tracker,
+)
 from daq.diagnosis.baseline import BaselineSky
 from daq.diagnosis.finding import Diagnosis, Finding
 from daq.diagnosis.history import History, read_history
-from daq.diagnosis.references import sensor_references, sky_reference
+from daq.diagnosis.references import misfit, sensor_references, sky_reference
 from daq.station.channels import Channel
 from daq.station.station import Station
 from daq.store import grid
 from daq.store.database import Transaction
 from daq.store.source import Source
 
-_WRONG_CLOCK = 900  # s of offset, from which the sun seems to shine at night
+_WEEK_S = 7 * DAY_S
+_FITTING_WEEKS = 0.75  # the share of the weeks whose records must fit into a step
 
 
 def diagnose(database: Source, station: Station, start: float, end: float) -> Diagnosis:
@@ -76,8 +90,9 @@ def _record_step(tx: Transaction, station: Station, start: int, end: int) -> int
     if station.pyranometer:
         names.insert(0, station.pyranometer.name)
     for name in names:
-        if step := grid.usual_step(tx, name, start, end):
-            return step
+        weekly = (grid.usual_step(tx, name, first, min(first + _WEEK_S, end)) for first in range(start, end, _WEEK_S))
+        if steps := [step for step in weekly if step]:
+            return int(np.quantile(steps, _FITTING_WEEKS, method="higher"))
     return None
 
 
@@ -86,11 +101,8 @@ def _judge(history: History, of_collectors: Mapping[str, list[Part]]) -> Diagnos
     result = Diagnosis()
     clock_ahead = _judge_clock(history, result)
     sky = BaselineSky.of(history, clock_ahead)
-    clock_is_wrong = np.abs(clock_ahead) > _WRONG_CLOCK
-    failed = {
-        name: failures.find_failures(history, sky, channel, clock_is_wrong, result)
-        for name, channel in history.station.channels.items()
-    }
+    failed = failures.find_failures(history, sky, clock_ahead, result)
+    failed = tracker.find_faults(history, sky, failed, result)
     _judge_pyranometers(history, sky, failed, result)
     for name, found in of_collectors.items():
         if len(found) > 1:
@@ -119,22 +131,42 @@ def _judge_pyranometers(history: History, sky: BaselineSky, failed: Mapping[str,
         if channel.plane and channel.quantity in IRRADIANCES and np.isfinite(history.means[channel.name]).any()
     ]
     unfit = dict(failed)
+    scopes = {channel.name: coarseness.scope_of(history, channel, result) for channel in pyranometers}
     for channel in pyranometers:
-        shaded = shading.find_shading(history, sky, channel, failed[channel.name], result)
+        reported_in = result if scopes[channel.name].shading else Diagnosis()
+        shaded = shading.find_shading(history, sky, channel, failed[channel.name], reported_in)
         unfit[channel.name] = failed[channel.name] | shaded
     for channel in pyranometers:
-        _judge_tilt_and_soiling(history, sky, channel, unfit, result)
+        _judge_tilt_and_soiling(history, sky, channel, scopes[channel.name], unfit, result)
+    _drop_mirrored_leans(history, sky, result)
+
+
+def _drop_mirrored_leans(history: History, sky: BaselineSky, result: Diagnosis) -> None:
+    """Of two sensors that seem to lean against each other, acquit the one that follows the clear sky better."""
+    if history.station.first("dni") and history.station.first("dhi"):  # each was judged by those
+        return
+    leans = [finding for finding in result.findings if finding.kind == "tilt"]
+    for one, other in combinations(leans, 2):
+        both = history.between(max(one.start, other.start), min(one.end, other.end))
+        if one.subject != other.subject and both.any():
+            sound = min(one, other, key=lambda lean: misfit(history, sky, history.station.channels[lean.subject], both))
+            result.findings = [finding for finding in result.findings if finding is not sound]
 
 
 def _judge_tilt_and_soiling(
-    history: History, sky: BaselineSky, channel: Channel, unfit: Mapping[str, Bools], result: Diagnosis
+    history: History,
+    sky: BaselineSky,
+    channel: Channel,
+    scope: coarseness.Scope,
+    unfit: Mapping[str, Bools],
+    result: Diagnosis,
 ) -> None:
     by_sky = sky_reference(history, sky, channel, unfit)
     by_sensors = sensor_references(history, sky, channel, unfit)
     exact = [reference for reference in by_sensors if reference.is_exact]
 
     tilt_factor = np.ones(len(history.middle))
-    if channel.quantity == "ghi":
+    if channel.quantity == "ghi" and (exact or scope.tilt):
         tilt_factor = tilt.find_tilt(history, sky, channel, exact[0] if exact else by_sky, result)
 
     if by_sensors:

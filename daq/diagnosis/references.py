@@ -17,6 +17,10 @@ _LEAST_IRRADIANCE = 60  # W/m² on the reference
 _LEAST_SHARED = 0.25  # of the sensor's usable steps, which a reference must have too
 _LEAST_SHARED_STEPS = 50  # with another pyranometer
 
+# A reading far above beam plus diffuse shows a fault of theirs, because neither dirt nor a lean adds so much.
+_CLOSURE = 1.15  # of the sum; this leaves room for the calibrations
+_LARGEST_LEAN = 0.17  # of the beam, which is what a lean of 10° can add
+
 # Transposing from one plane to another
 _MOST_ZENITH_ACROSS_PLANES = 62
 _CLEAR_KNOT = 0.95
@@ -59,6 +63,15 @@ def sensor_references(
     return [reference for reference in candidates if reference]
 
 
+def misfit(history: History, sky: BaselineSky, channel: Channel, steps: Bools) -> float:
+    """Measure how much a sensor's clear-sky index usually moves within the clear steps of a day."""
+    index = sky.clear_sky_index(history, channel)
+    spreads = [
+        np.std(index[rows]) / np.mean(index[rows]) for rows in history.days(steps & sky.is_clear(history, channel))
+    ]
+    return float(np.mean(spreads)) if spreads else np.inf
+
+
 def _sees_the_sun(history: History, sky: BaselineSky, sensor: Channel, unfit: Mapping[str, Bools]) -> Bools:
     faces_it = (sky.zenith < _MOST_ZENITH) & (sky.incidence(sensor) < _MOST_INCIDENCE)
     return np.asarray(faces_it & np.isfinite(history.means[sensor.name]) & ~unfit[sensor.name])
@@ -76,6 +89,7 @@ def _component_sum(
     usable = _sees_the_sun(history, sky, channel, unfit)
     shared = usable & (total > _LEAST_IRRADIANCE)
     shared &= _sees_the_sun(history, sky, dni, unfit) & _sees_the_sun(history, sky, dhi, unfit)
+    shared &= history.means[channel.name] < _CLOSURE * total + _LARGEST_LEAN * beam
     if shared.sum() <= _LEAST_SHARED * usable.sum():
         return None
     return Reference(name=f"{dni.name} and {dhi.name}", total=total, dni=beam, usable=shared, is_exact=True)

@@ -185,3 +185,83 @@ def test_thin_data_is_called_thin():
     assert daq("diagnose").output == "There are no records in that span.\n"
     import_days([1.0], step=600)
     assert daq("diagnose").stderr.count("too few") == 3
+
+
+def with_components(day_count):
+    """Clear days with global, beam and diffuse irradiance that agree."""
+    rows = clear_days([1.0] * day_count, step=600)
+    sun = pvlib.solarposition.get_solarposition(pd.DatetimeIndex(rows.time) - pd.Timedelta("5min"), 30.033, 31.217)
+    return rows.assign(dhi=0.15 * rows.ghi, dni=0.85 * rows.ghi / np.cos(np.radians(sun.zenith.to_numpy())).clip(0.05))
+
+
+@pytest.mark.parametrize(
+    ("loses_beam", "loses_shadow", "sensors", "subject"),
+    [
+        (True, False, ("ghi", "dni", "dhi"), "dni"),
+        (True, True, ("ghi", "dni", "dhi"), "dni"),
+        (False, True, ("ghi", "dni", "dhi"), "dhi"),
+        pytest.param(True, False, ("ghi", "dni"), "dni", marks=pytest.mark.long),
+        pytest.param(False, True, ("ghi", "dhi"), "dhi", marks=pytest.mark.long),
+    ],
+)
+def test_a_faulty_reference_is_named_and_accuses_nobody(loses_beam, loses_shadow, sensors, subject):
+    rows = with_components(10)
+    faulty = rows.index.isin(range(4 * 144 + 72, 8 * 144))
+    rows.loc[faulty & loses_beam, "dni"] *= 0.01
+    rows.loc[faulty & loses_shadow, "dhi"] = 0.99 * rows.ghi
+    import_rows(rows[["time", *sensors]], channels_of(**{name: name for name in sensors}))
+    [found] = findings()
+    assert (found["kind"], found["subject"]) == ("sensor-failure", subject)
+    assert (found["start"][:13], found["end"][:10]) == ("2026-03-05T12", "2026-03-08")
+    assert ("tracker" if loses_beam else "shadow ball") in found["summary"]
+    assert found["is_over"]
+
+
+@pytest.mark.parametrize(("gain", "kinds"), [(1, ["clock-offset"]), (5, ["clock-offset", "sensor-failure"])])
+def test_a_wrong_clock_excuses_only_the_impossible_values_that_it_causes(gain, kinds):
+    rows = clear_days([1.0] * 6 + [gain] * 4, step=600)
+    write_station(site={"timezone": "+02:00"}, channels=channels_of(ghi="ghi"))
+    rows.assign(ghi=np.roll(rows.ghi, 12)).to_csv("in.csv", index=False)
+    daq("import", "in.csv", "--insist")
+    assert [found["kind"] for found in findings()] == kinds
+
+
+def test_sensors_that_fail_together_are_one_finding():
+    rows = with_components(3).assign(air=lambda rows: 20 + rows.index % 5 / 10)
+    rows.loc[144:220, ["ghi", "dni", "dhi"]] = np.nan
+    import_rows(rows, channels_of(ghi="ghi", dni="dni", dhi="dhi", air="temp_air"))
+    [found] = findings()
+    assert found["summary"] == "ghi, dni and dhi have failed together."
+
+
+def test_of_two_pyranometers_only_the_one_that_leans_is_accused():
+    rows = with_components(5)
+    sun = pvlib.solarposition.get_solarposition(pd.DatetimeIndex(rows.time) - pd.Timedelta("5min"), 30.033, 31.217)
+    facing = pvlib.irradiance.aoi_projection(3, 90, sun.zenith, sun.azimuth).to_numpy().clip(0)
+    import_rows(rows[["time", "ghi"]].assign(spare=rows.dhi + rows.dni * facing), channels_of(ghi="ghi", spare="ghi"))
+    assert [(found["kind"], found["subject"]) for found in findings()] == [("tilt", "spare")]
+
+
+@pytest.mark.parametrize("minute", [4, pytest.param(2, marks=pytest.mark.long)])
+def test_records_off_the_five_minute_grid_keep_their_findings(minute):
+    rows = clear_days([1.0] * 5, step=60).set_index("time")
+    hours_from_noon = (np.arange(len(rows)) % 1440 - 726) / 60
+    rows["ghi"] *= 1 - 0.06 * np.tan(np.radians(15 * hours_from_noon).clip(-1.3, 1.3))  # it leans to the east
+    import_rows(rows.rolling(5).mean().iloc[4 + minute :: 5].reset_index())
+    [found] = findings()
+    assert found["kind"] == "tilt"
+    assert "east" in found["summary"]
+
+
+@pytest.mark.parametrize(
+    ("options", "note"), [(["--stamps=instant"], "has spot readings"), ([], "its stamps cannot be checked")]
+)
+def test_hourly_readings_by_hand_accuse_nobody_and_a_note_says_what_was_not_judged(options, note):
+    rows = clear_days([1.0] * 8, step=60)
+    local = rows.time.dt.tz_convert("+02:00").dt
+    write_station(site={"timezone": "+02:00"}, channels=channels_of(ghi="ghi"))
+    rows[(local.minute == 0) & local.hour.between(8, 17)].to_csv("in.csv", index=False)
+    daq("import", "in.csv", "--insist", *options)
+    result = json.loads(daq("diagnose", "--json").stdout)
+    assert result["findings"] == []
+    assert any(note in text and "not judged" in text for text in result["notes"])

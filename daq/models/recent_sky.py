@@ -14,11 +14,11 @@ from daq.models.learning import haze_effect
 _PRIOR_WEIGHT = 0.15  # as how many clear days the plain model counts
 _LEVEL_KEPT = 0.6  # of the earlier days' weight, at each full clear day
 _HALF_LIFE_DAYS = 10  # of that weight, while no day is clear
-_SHAPE_KEPT = 0.9  # the shape is the site's and its sensor's, and changes more slowly
+_SLOWLY_KEPT = 0.9  # the same for the shape, which is the site's and its sensor's, and for the level of the last weeks
 _SHAPE_PRIOR = 0.02  # the spread with which a slope of zero counts
-_SUDDEN_FALL = 0.06  # a day that is so much darker may have had thin cloud, or snow on the dome …
-_FALL_PER_DAY = 0.001  # … or this much more, for each day since the last one
-_PROOF_PER_DAY = 0.03  # such a fall is believed after one dark day in a row for each so much of it
+_SUDDEN_CHANGE = 0.075  # in a day: more may be thin cloud or snow on the dome, or frost that catches a low sun
+_CHANGE_PER_DAY = 0.001  # is added to that, for each day since the last clear one
+_PROOF_PER_DAY = 0.035  # a sudden fall is believed after one dark day in a row for each so much of it
 
 _LOST_SHARE = 0.35  # of the beam that haze takes; the rest reaches the ground as diffuse light
 _LOST_SHARE_POWER = 0.5  # of `haze_effect`: more of a low sun's beam is scattered upwards
@@ -84,26 +84,31 @@ def recent_sky(days: Sequence[ClearDay]) -> RecentSky:
     0.021
     """
     clarity, weight, effect = 0.0, _PRIOR_WEIGHT, 1.0
+    of_weeks, weight_of_weeks = 0.0, _PRIOR_WEIGHT
     slopes = spreads = 0.0
     last_age = days[0].age if days else 0
     waiting: list[ClearDay] = []
     for day in days:
-        if day.clarity < clarity - _SUDDEN_FALL - _FALL_PER_DAY * (last_age - day.age):
+        sudden = _SUDDEN_CHANGE + _CHANGE_PER_DAY * (last_age - day.age)
+        usual = min(clarity, of_weeks)
+        if day.clarity < usual - sudden:
             waiting.append(day)
-            fall = clarity - sum(dark.clarity for dark in waiting) / len(waiting)
+            fall = usual - sum(dark.clarity for dark in waiting) / len(waiting)
             if len(waiting) * _PROOF_PER_DAY < fall:
                 continue
         else:
-            waiting = [day]
+            waiting = [day._replace(clarity=min(day.clarity, clarity + sudden))]
         for taught in waiting:
             weight *= _LEVEL_KEPT**taught.weight * 0.5 ** ((last_age - taught.age) / _HALF_LIFE_DAYS)
             weight += taught.weight
             clarity += (taught.clarity - clarity) * taught.weight / weight
+            weight_of_weeks = weight_of_weeks * _SLOWLY_KEPT**taught.weight + taught.weight
+            of_weeks += (taught.clarity - of_weeks) * taught.weight / weight_of_weeks
             last_age = taught.age
             if not math.isnan(taught.slope):  # format 1 did not keep it
                 effect += (taught.effect - effect) * taught.weight / weight
-                slopes = slopes * _SHAPE_KEPT**taught.weight + taught.weight * taught.spread * taught.slope
-                spreads = spreads * _SHAPE_KEPT**taught.weight + taught.weight * taught.spread
+                slopes = slopes * _SLOWLY_KEPT**taught.weight + taught.weight * taught.spread * taught.slope
+                spreads = spreads * _SLOWLY_KEPT**taught.weight + taught.weight * taught.spread
         waiting = []
     slope = slopes / (spreads + _SHAPE_PRIOR)
     return RecentSky(clarity + slope * (1 - effect), level=-slope * effect, day_clarity=clarity)

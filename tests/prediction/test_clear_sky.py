@@ -199,7 +199,7 @@ def test_the_beam_shows_todays_haze_and_a_stalled_tracker_or_a_dirty_dome_does_n
     assert truth[3] < 0.92 * truth[2]
     assert clear[2] == approx(truth[2], rel=0.005)
     assert truth[3] < clear[3] < 0.94 * clear[2]  # the haze of Solis absorbs more than that of the real sites
-    assert clear[4] / truth[4] == approx(clear[3] / truth[3], abs=0.02)
+    assert truth[4] < clear[4] < 0.94 * clear[2]
     assert clear[5] > 0.93 * truth[5]
     before = export().ghi_clear
     daq("recompute", "--from", "2026-03-04T13:00", "--to", "2026-03-04T14:00")

@@ -21,7 +21,11 @@ _HIGHEST_INDEX = 1.35  # above this, the pyranometer itself is in doubt
 
 _STRONG_BEAM = 0.4  # of the clear sky's
 _NO_BEAM = 0.05  # of the clear sky's
+_FULL_BEAM = 0.6  # of the clear sky's
 _MOSTLY_MISSING = 0.3  # of the beam that the other sensors show
+_PARTLY_MISSING = 0.6
+_TOO_MUCH = 1.2  # of the other sensors and of the clear sky alike, which shows who is wrong
+_DOUBT_DAYS = 7  # around a day on which the pyranometer read too much
 
 _LEAST_FAULTY_S = 2 * HOUR_S  # of a day
 _LEAST_SOUND_S = HOUR_S  # of a day
@@ -43,7 +47,7 @@ class _Words(NamedTuple):
 
 _STALLED = _Words(
     summary="The tracker of {name} has lost the sun.",
-    symptom="{name} gave almost no beam while {witness} showed sunshine",
+    symptom="{name} gave far too little beam while {witness} showed sunshine",
     advice=(
         "First look whether the tracker moves and points at the sun. "
         "If it does, look for snow, frost or a shadow on its window, and check its wires."
@@ -51,7 +55,7 @@ _STALLED = _Words(
 )
 _UNSHADED = _Words(
     summary="The shadow ball or band of {name} is out of place.",
-    symptom="{name} read almost as much as {witness} in sunshine",
+    symptom="{name} read far more in sunshine than {witness} leaves room for",
     advice="First look in sunshine whether the shadow covers the whole dome, and set the ball or band so that it does.",
 )
 
@@ -70,14 +74,20 @@ def find_faults(history: History, sky: BaselineSky, failed: Mapping[str, Bools],
     )
     index = sky.clear_sky_index(history, witness)
     is_sunny = np.isfinite(total) & (index > _SUNNY_INDEX) & (index < _HIGHEST_INDEX) & (sky.zenith < _MOST_ZENITH)
+    if witness.quantity != "ghi":
+        diffuse = unknown
+    cos_zenith = np.cos(np.radians(sky.zenith))
+    summed = beam * cos_zenith + diffuse
+    implied = (total - diffuse) / cos_zenith  # the beam, by the other two sensors
+    reads_high = (beam > _FULL_BEAM * sky.dni) & (total > _TOO_MUCH * summed) & (index > _TOO_MUCH)
+    is_sunny &= ~_near_days_with(history, reads_high & (sky.zenith < _MOST_ZENITH))
     is_bright = is_sunny & (index > _BRIGHT_INDEX)
-    # The beam by global less diffuse irradiance
-    implied = (total - diffuse) / np.cos(np.radians(sky.zenith)) if witness.quantity == "ghi" else unknown
     has_beam = beam > _STRONG_BEAM * sky.dni
     has_implied_beam = implied > _STRONG_BEAM * sky.dni
 
     if dni:
-        disagrees = is_sunny & has_implied_beam & (beam < _MOSTLY_MISSING * implied)
+        least_share = np.where(is_bright & (index < _TOO_MUCH), _PARTLY_MISSING, _MOSTLY_MISSING)
+        disagrees = is_sunny & has_implied_beam & (beam < least_share * implied)
         # A tracker that also carries the shadow ball leaves the three sensors in agreement.
         test = _Test(fails=disagrees | (is_bright & (beam < _NO_BEAM * sky.dni)), works=is_sunny & has_beam)
         stalled = _report(history, dni, witness, test, _STALLED, result)
@@ -87,6 +97,7 @@ def find_faults(history: History, sky: BaselineSky, failed: Mapping[str, Bools],
     if dhi:
         if dni:
             is_unshaded = is_sunny & has_beam & (implied < _MOSTLY_MISSING * beam)
+            is_unshaded |= is_bright & has_beam & (summed > _TOO_MUCH * np.maximum(total, sky.clear[witness.name]))
         else:
             is_unshaded = is_bright & (implied < _NO_BEAM * sky.dni)
         test = _Test(fails=is_unshaded & ~failed[dhi.name], works=is_sunny & has_implied_beam)
@@ -94,12 +105,18 @@ def find_faults(history: History, sky: BaselineSky, failed: Mapping[str, Bools],
     return failed
 
 
+def _near_days_with(history: History, steps: Bools) -> Bools:
+    """Tell which steps lie within some days of a day that has enough of `steps`."""
+    found = np.flatnonzero(np.bincount(history.day, steps) * history.step >= _LEAST_SOUND_S)
+    return np.isin(history.day, found[:, None] + np.arange(-_DOUBT_DAYS, _DOUBT_DAYS + 1))
+
+
 def _report(
     history: History, sensor: Channel, witness: Channel, test: _Test, words: _Words, result: Diagnosis
 ) -> Bools:
     """Report each spell of faulty days. Returns all the steps between the sound days on either side of a faulty one."""
     failing_s = np.bincount(history.day, test.fails) * history.step
-    working_s = np.bincount(history.day, test.works) * history.step
+    working_s = np.bincount(history.day, test.works & ~test.fails) * history.step
     faulty_days = np.flatnonzero(failing_s >= _LEAST_FAULTY_S)
     sound_days = np.flatnonzero((working_s >= _LEAST_SOUND_S) & (failing_s < _LEAST_SOUND_S))
     # Days with the same number of sound days before them have none between them.

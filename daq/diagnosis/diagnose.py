@@ -81,7 +81,7 @@ def _diagnose_part(database: Source, dated: Station, part: Part) -> Diagnosis:
     if not step:
         note = "There are no records of an hour or less in that span, which a diagnosis needs."
         return Diagnosis(notes=[note], has_data=False)
-    return _judge(read_history(database, station, part.start, part.end, step), of_collectors)
+    return judge(read_history(database, station, part.start, part.end, step), of_collectors)
 
 
 def _record_step(tx: Transaction, station: Station, start: int, end: int) -> int | None:
@@ -96,7 +96,7 @@ def _record_step(tx: Transaction, station: Station, start: int, end: int) -> int
     return None
 
 
-def _judge(history: History, of_collectors: Mapping[str, list[Part]]) -> Diagnosis:
+def judge(history: History, of_collectors: Mapping[str, list[Part]]) -> Diagnosis:
     """Run all the detectors. Those of a collector see one of its parts at a time."""
     result = Diagnosis()
     clock_ahead = _judge_clock(history, result)

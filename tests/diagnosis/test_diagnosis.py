@@ -9,8 +9,9 @@ import pvlib
 import pytest
 from pytest import approx
 
-from benchmarks import diagnosis, sites
+from benchmarks import sites
 from tests.daemon.support import LIVE
+from tests.diagnosis import months
 from tests.prediction.clear_days import clear_days, import_days, import_rows
 from tests.support import (
     HEATER,
@@ -22,7 +23,7 @@ from tests.support import (
     write_station,
 )
 
-MAY, MARCH, GRAZ = diagnosis.MONTHS
+MAY, MARCH, GRAZ = months.MONTHS
 
 
 def findings(*options):
@@ -42,8 +43,8 @@ def findings(*options):
 def test_a_fault_in_a_real_month_is_named_with_its_size_and_nothing_else_is(
     reference_data, fault, name, all_sensors, size
 ):
-    kind, change, _ = diagnosis.FAULTS[fault]
-    found = diagnosis.findings(change(diagnosis.month(name), np.random.default_rng(1)), name, all_sensors)
+    kind, change, _ = months.FAULTS[fault]
+    found = months.findings(change(months.month(name), np.random.default_rng(1)), name, all_sensors)
     assert [finding["kind"] for finding in found] == [kind]
     assert abs(found[0]["size"]) == approx(size, rel=0.3)
 
@@ -265,3 +266,12 @@ def test_hourly_readings_by_hand_accuse_nobody_and_a_note_says_what_was_not_judg
     result = json.loads(daq("diagnose", "--json").stdout)
     assert result["findings"] == []
     assert any(note in text and "not judged" in text for text in result["notes"])
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(("name", "gain"), [("dni", 0.5), ("dhi", 3.5), ("ghi", 2)])
+def test_the_clear_sky_shows_which_of_three_sensors_is_wrong(name, gain):
+    rows = with_components(10)
+    rows.loc[4 * 144 : 8 * 144, name] *= gain
+    import_rows(rows, channels_of(ghi="ghi", dni="dni", dhi="dhi"))
+    assert [(found["kind"], found["subject"]) for found in findings()] == [("sensor-failure", name)]

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from daq.common.arrays import Bools, Floats, ratio
+from daq.common.arrays import Bools, Floats, Ints, ratio
 from daq.common.quantities import IRRADIANCES
 from daq.diagnosis.history import FINEST_STEP, History
 from daq.models import plane, sun
@@ -21,6 +21,18 @@ _MOST_CLEAR_INDEX = 1.35
 _MOST_CURVATURE = 0.012  # the index's second difference, between the finest steps
 _MOST_ROUGHNESS = 8  # W/m²
 _MOST_ZENITH = 80
+
+
+def clear_readings(history: History, channel: Channel, rows: Ints) -> Floats:
+    """Give what a channel would read in some rows under a clear sky, if their stamps were right."""
+    chunks = np.array_split(rows, len(rows) // _STEPS_AT_ONCE + 1)
+    return np.concatenate([_sky(history, chunk, np.zeros(len(chunk))).clear_for(channel) for chunk in chunks])
+
+
+def _sky(history: History, rows: Ints, clock_ahead: Floats) -> Sky:
+    duration = history.step if history.step > _LONGEST_INSTANT else 0
+    end = (history.middle[rows] - clock_ahead).astype(np.int64) + duration // 2
+    return Sky(history.station, end, np.full(len(rows), duration), Air(water=history.water[rows]), "adaptive")
 
 
 @dataclass
@@ -39,12 +51,9 @@ class BaselineSky:
         """Compute it for a history whose stamps are `clock_ahead` seconds ahead of the sun."""
         station = history.station
         radiometers = {name: channel for name, channel in station.channels.items() if channel.quantity in IRRADIANCES}
-        duration = history.step if history.step > _LONGEST_INSTANT else 0
         chunks = []
         for rows in np.array_split(np.arange(len(clock_ahead)), len(clock_ahead) // _STEPS_AT_ONCE + 1):
-            middle = (history.middle[rows] - clock_ahead[rows]).astype(np.int64)
-            air = Air(water=history.water[rows])
-            sky = Sky(station, middle + duration // 2, np.full(len(rows), duration), air, "adaptive")
+            sky = _sky(history, rows, clock_ahead[rows])
             readings = [sky.clear_for(channel) for channel in radiometers.values()]
             chunks.append([sky.zenith, sky.azimuth, sky.clear("dni"), sky.clear("dhi"), *readings])
         zenith, azimuth, dni, dhi, *clear = np.hstack(chunks)

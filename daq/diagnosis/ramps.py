@@ -13,6 +13,7 @@ _WINDOW_OVERLAP = 3  # windows that share each day
 _KNOTS = 32  # days of a window on which a ramp may start or end, at most
 _LEAST_DAYS_OF_A_RAMP = 5  # with a value
 _RAMPS_PER_WINDOW = 7  # so many of the shortest ramp would fill a window
+_LONGEST_DAYS = 150  # before a known end
 _ITERATIONS = 8
 _OUTLIER_SIGMAS = 2  # a day that is so far off counts for less
 _OUTLIER_SIGMAS_ABOVE_DIPS = 5
@@ -49,8 +50,19 @@ def find(series: DailySeries, window_days: int, least_noise: float, has_dips: bo
         if len(rows) < LEAST_DAYS:
             continue
         window = DailySeries(day[rows], series.values[rows], series.weights[rows])
-        if ramp := _best_ramp(window, window_days, least_noise, has_dips):
+        if ramp := _best_ramp(window, _candidates(window.day, window_days), least_noise, has_dips):
             yield ramp._replace(first=int(rows[ramp.first]), last=int(rows[ramp.last]))
+
+
+def ending_at(series: DailySeries, last: int, least_noise: float, has_dips: bool) -> Ramp | None:
+    """Give the ramp that fits best among those that end at a place in the series."""
+    day = series.day
+    rows = np.flatnonzero((day > day[last] - _LONGEST_DAYS) & (np.arange(len(day)) <= last + LEAST_DAYS))
+    end = last - rows[0]
+    candidates = np.array([(first, end) for first in range(end - _LEAST_DAYS_OF_A_RAMP + 2)], np.int64)
+    window = DailySeries(day[rows], series.values[rows], series.weights[rows])
+    ramp = _best_ramp(window, candidates, least_noise, has_dips)
+    return ramp and ramp._replace(first=int(rows[ramp.first]), last=last)
 
 
 def _candidates(day: Floats, window_days: int) -> Ints:
@@ -66,10 +78,9 @@ def _candidates(day: Floats, window_days: int) -> Ints:
     return np.array(pairs, np.int64)
 
 
-def _best_ramp(series: DailySeries, window_days: int, least_noise: float, has_dips: bool) -> Ramp | None:
+def _best_ramp(series: DailySeries, candidates: Ints, least_noise: float, has_dips: bool) -> Ramp | None:
     """Fit all candidates at once by robust least squares. Arrays have a row for each."""
     day, values, day_weights = series
-    candidates = _candidates(day, window_days)
     if not len(candidates):
         return None
     first, last = candidates.T

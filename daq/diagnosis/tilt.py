@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from daq.common.arrays import Floats, Ints, ratio
-from daq.diagnosis import trends
+from daq.common.constants import HOUR_S, MINUTE_S
+from daq.diagnosis import clock, trends
 from daq.diagnosis.baseline import BaselineSky
 from daq.diagnosis.finding import Diagnosis, Finding, days
 from daq.diagnosis.history import History
@@ -35,14 +36,33 @@ _HAZE_EXPONENT = 0.7  # of the air mass
 _HAZE_SCALE = 1.5
 
 # A lean over several days, in degrees
-_LEAST_DAYS = 3
 _LEAST_NOISE = 0.4  # from day to day
-_SMALLEST = 1.2
-_BIAS_AGAINST_SENSORS = (0.35, 0.5)  # by which a level sensor may seem to lean east and north
-_BIAS_AGAINST_THE_SKY = (0.38, 1.5)
+_LARGEST = 15  # more is seen at a glance, so another cause is likelier
 _SIGMA_PER_MEDIAN_DEVIATION = 1.5
 _STANDARD_ERRORS = 3
-_STANDARD_ERRORS_OF_A_COMPONENT = 1.5  # against the sky, a smaller one is taken as zero
+_USUAL_DAYS = 0.75  # the share of sunny days on which a lean must show, by at least:
+_USUAL_SIZE = 0.4  # of its size
+
+# A wrong clock looks like a lean to the east or west.
+_DEGREES_PER_MINUTE = 0.3  # at the equator: the earth's turn, and a little for the diffuse light
+_DOUBT_MINUTES = 1
+_LEFT_BY_THE_CLOCK = 1  # degrees that no error of the clock explains
+
+# Haze and a sensor's cosine error look like a lean to the north or south, but its side changes with the season.
+_ALL_SEASONS_DAYS = 270
+_SEASONS = 4
+
+
+class _Rule(NamedTuple):
+    """How to judge against one kind of reference. Pairs are degrees towards east and north."""
+
+    least_days: int
+    smallest: tuple[float, float]
+    bias: tuple[float, float]  # by which a level sensor may seem to lean
+
+
+_AGAINST_SENSORS = _Rule(least_days=3, smallest=(1.5, 2), bias=(0.35, 0.5))
+_AGAINST_THE_SKY = _Rule(least_days=6, smallest=(1.8, 3), bias=(0.38, 1.5))
 
 
 class _Lean(NamedTuple):
@@ -50,50 +70,143 @@ class _Lean(NamedTuple):
     errors: Floats  # their standard errors
 
 
+class _Day(NamedTuple):
+    rows: Ints  # the sunny ones
+    lean: _Lean
+
+
+class _Spell(NamedTuple):
+    """Sunny days with one lean."""
+
+    first: int
+    stop: int
+    east: float
+    north: float
+
+
 def find_tilt(history: History, sky: BaselineSky, channel: Channel, reference: Reference, result: Diagnosis) -> Floats:
     """Report the spans in which a horizontal sensor leans. Returns the factor by which that changes each reading."""
     name = channel.name
     factor = np.ones(len(history.middle))
-    sunny_days = [
-        rows
+    sunny = [
+        _Day(rows, _lean_of_a_day(history.means[name], sky, reference, rows))
         for rows in history.days(reference.usable & (reference.dni > _LEAST_DNI))
         if len(rows) >= _LEAST_SUNNY_HOURS * history.steps_per_hour
         and np.ptp(sky.hours_from_noon[rows]) > _LEAST_SPREAD_HOURS
     ]
-    if len(sunny_days) < _LEAST_DAYS:
-        result.notes.append(
-            f"{name} had long sunshine on {days(len(sunny_days))}, too few to tell whether it is level."
-        )
+    if len(sunny) < _rule_for(reference).least_days:
+        result.notes.append(f"{name} had long sunshine on {days(len(sunny))}, too few to tell whether it is level.")
         return factor
-    if not reference.is_exact:
-        result.notes.append(
-            f"With no like sensor beside {name}, a lean of under 5° to the north or south cannot be told from haze."
-        )
-    daily = [_lean_of_a_day(history.means[name], sky, reference, rows) for rows in sunny_days]
-    for first, stop in pairwise(_changes(daily, reference)):
-        lean = _combine(daily[first:stop], reference)
-        if stop - first < _LEAST_DAYS or not _is_real(lean):
-            continue
-        east, north = _credible_components(lean, reference)
-        start, end = history.span_of(sunny_days[first][0], sunny_days[stop - 1][-1])
-        is_last = stop == len(daily)
-        leaning = history.during(start, end, is_first=first == 0, is_last=is_last)
-        factor[leaning] += _gain(sky, reference, east, north)[leaning]
-        size = float(np.hypot(east, north))
-        finding = Finding(
-            kind="tilt",
-            subject=name,
-            start=start,
-            end=end,
-            size=size,
-            unit="°",
-            summary=f"{name} leans about {size:.1f}° to the {_compass_point(east, north)}.",
-            evidence=_evidence(lean, stop - first, reference),
-            advice="Level it by its bubble.",
-            is_over=not is_last,
-        )
+    north = _north_in_all_seasons(history, sunny, reference)
+    if not north:
+        result.notes.append(_north_note(name, sunny, reference))
+    spells = _sideways_spells(history, sky, channel, sunny, reference, result)
+    if north:
+        spells = [spell._replace(north=north) for spell in spells or [_Spell(0, len(sunny), 0, north)]]
+    for spell in spells:
+        finding = _finding(history, name, sunny, spell, reference)
+        leaning = history.during(finding.start, finding.end, is_first=spell.first == 0, is_last=not finding.is_over)
+        factor[leaning] += _gain(sky, reference, spell.east, spell.north)[leaning]
         result.findings.append(finding)
     return factor
+
+
+def _rule_for(reference: Reference) -> _Rule:
+    return _AGAINST_SENSORS if reference.is_exact else _AGAINST_THE_SKY
+
+
+def _sideways_spells(
+    history: History, sky: BaselineSky, channel: Channel, sunny: list[_Day], reference: Reference, result: Diagnosis
+) -> list[_Spell]:
+    """List the spells with a lean to the east or west. One that may have another cause becomes a note."""
+    spells = []
+    for first, stop in _steady_stretches(sunny, reference):
+        stretch = sunny[first:stop]
+        lean = _combine(stretch, reference)
+        if not _leans_sideways(stretch, lean, reference):
+            continue
+        east, north = lean.degrees
+        if doubt := _other_cause(history, sky, channel, stretch, east, reference):
+            since, until = (history.station.calendar.day_of(history.middle[stretch[i].rows[0]]) for i in (0, -1))
+            result.notes.append(
+                f"From {since} to {until}, {channel.name} read more in the {'morning' if east > 0 else 'afternoon'}, "
+                f"as if it leaned {abs(east):.1f}°. {doubt} To settle it, look at its bubble and at the logger's clock."
+            )
+            continue
+        shows_north = reference.is_exact and abs(north) >= _STANDARD_ERRORS * lean.errors[_NORTH]
+        spells.append(_Spell(first, stop, east, north if shows_north and abs(north) <= _LARGEST else 0))
+    return spells
+
+
+def _steady_stretches(sunny: list[_Day], reference: Reference) -> list[tuple[int, int]]:
+    """Cut the days where the lean to the east changes. Neighbours that lean the same way are one fault."""
+    rule = _rule_for(reference)
+    east = np.array([day.lean.degrees[_EAST] for day in sunny])
+    starts = []
+    last_side = None
+    for stretch in trends.levels(east, trends.scatter(east, _LEAST_NOISE), shortest=rule.least_days):
+        level = np.median(east[stretch])
+        side = np.sign(level) if abs(level) >= rule.smallest[_EAST] else 0
+        if side != last_side:
+            starts.append(stretch.start)
+        last_side = side
+    return list(pairwise([*starts, len(sunny)]))
+
+
+def _leans_sideways(stretch: list[_Day], lean: _Lean, reference: Reference) -> bool:
+    """Tell whether a lean is large, certain, and there on most days. Weather comes and goes."""
+    east = lean.degrees[_EAST]
+    if abs(east) < max(_rule_for(reference).smallest[_EAST], _STANDARD_ERRORS * lean.errors[_EAST]):
+        return False
+    return bool(np.mean([day.lean.degrees[_EAST] / east > _USUAL_SIZE for day in stretch]) >= _USUAL_DAYS)
+
+
+def _other_cause(
+    history: History, sky: BaselineSky, channel: Channel, stretch: list[_Day], east: float, reference: Reference
+) -> str:
+    """Say what else may explain a lean to the east, if anything does."""
+    if abs(east) > _LARGEST:
+        return "That is too much to believe: its plane or the site may be wrong in the station file."
+    if reference.name in history.station.channels:  # two pyranometers share the clock
+        return ""
+    noon_rows, minutes = clock.middays(history, channel)
+    day = history.day[noon_rows]
+    inside = (day >= history.day[stretch[0].rows[0]]) & (day <= history.day[stretch[-1].rows[0]])
+    if not inside.any():
+        return "A wrong clock looks the same, and there is no dawn or dusk to check it by."
+    rows = noon_rows[inside]
+    corrected = history.hours_from_noon(history.middle[rows]) - sky.hours_from_noon[rows]
+    still_ahead = np.median(minutes[inside] - corrected * HOUR_S / MINUTE_S)
+    per_minute = _DEGREES_PER_MINUTE * np.cos(np.radians(history.station.site.latitude))
+    left = np.sign(east) * (east + per_minute * still_ahead) - per_minute * _DOUBT_MINUTES
+    return "" if left >= _LEFT_BY_THE_CLOCK else "A clock that is some minutes off looks the same."
+
+
+def _north_in_all_seasons(history: History, sunny: list[_Day], reference: Reference) -> float:
+    """Give the lean to the north if every season shows it, or else 0."""
+    rule = _rule_for(reference)
+    number = np.array([history.day[day.rows[0]] for day in sunny])
+    cuts = np.searchsorted(number, np.linspace(number[0], number[-1], _SEASONS + 1)[1:-1])
+    seasons = [sunny[first:stop] for first, stop in pairwise([0, *cuts, len(sunny)])]
+    if np.ptp(number) < _ALL_SEASONS_DAYS or min(map(len, seasons)) < rule.least_days:
+        return 0
+    by_season = np.array([_combine(season, reference).degrees[_NORTH] for season in seasons])
+    north = float(np.median(by_season))
+    persists = (np.sign(north) * by_season >= rule.smallest[_NORTH]).all()
+    return north if persists and abs(north) <= _LARGEST else 0
+
+
+def _north_note(name: str, sunny: list[_Day], reference: Reference) -> str:
+    lean = _combine(sunny, reference)
+    north = lean.degrees[_NORTH]
+    if reference.is_exact and abs(north) >= max(
+        _AGAINST_SENSORS.smallest[_NORTH], _STANDARD_ERRORS * lean.errors[_NORTH]
+    ):
+        return (
+            f"{name} may lean {abs(north):.1f}° to the {_compass_point(0, north)}, against {reference.name}. "
+            "In one season, sound sensors can differ like that. To settle it, look at its bubble."
+        )
+    return f"A lean of {name} to the north or south is found only if all seasons show it. Its bubble shows it at once."
 
 
 def _lean_of_a_day(values: Floats, sky: BaselineSky, reference: Reference, rows: Ints) -> _Lean:
@@ -124,45 +237,21 @@ def _lean_of_a_day(values: Floats, sky: BaselineSky, reference: Reference, rows:
     return _Lean(degrees=solution[[_EAST, _NORTH]], errors=np.sqrt(np.diag(covariance)[[_EAST, _NORTH]]))
 
 
-def _changes(daily: list[_Lean], reference: Reference) -> list[int]:
-    """List the days on which the lean changes, from 0 to their number. Against the sky, only east and west count."""
-    axes = (_EAST, _NORTH) if reference.is_exact else (_EAST,)
-    cuts = {len(daily)}
-    for axis in axes:
-        degrees = np.array([lean.degrees[axis] for lean in daily])
-        noise = trends.scatter(degrees, _LEAST_NOISE)
-        cuts |= {stretch.start for stretch in trends.levels(degrees, noise, shortest=_LEAST_DAYS)}
-    return sorted(cuts)
-
-
-def _combine(daily: list[_Lean], reference: Reference) -> _Lean:
+def _combine(daily: list[_Day], reference: Reference) -> _Lean:
     """Make one lean of several days'."""
-    degrees = np.array([lean.degrees for lean in daily])
-    errors = np.array([lean.errors for lean in daily])
+    degrees = np.array([day.lean.degrees for day in daily])
+    errors = np.array([day.lean.errors for day in daily])
     median = np.array([_weighted_median(degrees[:, axis], errors[:, axis] ** -2) for axis in (_EAST, _NORTH)])
     usual_error = np.median(errors, axis=0)
     noise = np.maximum(_SIGMA_PER_MEDIAN_DEVIATION * np.median(np.abs(degrees - median), axis=0), usual_error)
-    bias = _BIAS_AGAINST_SENSORS if reference.is_exact else np.maximum(_BIAS_AGAINST_THE_SKY, usual_error)
     random_errors = [trends.error_of_median(noise[axis], len(daily)) for axis in (_EAST, _NORTH)]
-    return _Lean(degrees=median, errors=np.hypot(random_errors, bias))
+    return _Lean(degrees=median, errors=np.hypot(random_errors, _rule_for(reference).bias))
 
 
 def _weighted_median(values: Floats, weights: Floats) -> float:
     order = np.argsort(values)
     share_below = (np.cumsum(weights[order]) - weights[order] / 2) / weights.sum()
     return float(np.interp(0.5, share_below, values[order]))
-
-
-def _is_real(lean: _Lean) -> bool:
-    is_large = np.linalg.norm(lean.degrees) >= _SMALLEST
-    is_certain = np.linalg.norm(lean.degrees / lean.errors) >= _STANDARD_ERRORS
-    return bool(is_large and is_certain)
-
-
-def _credible_components(lean: _Lean, reference: Reference) -> Floats:
-    if reference.is_exact:
-        return lean.degrees
-    return np.where(np.abs(lean.degrees) > _STANDARD_ERRORS_OF_A_COMPONENT * lean.errors, lean.degrees, 0)
 
 
 def _gain(sky: BaselineSky, reference: Reference, east: float, north: float) -> Floats:
@@ -177,15 +266,27 @@ def _compass_point(east: float, north: float) -> str:
     return _COMPASS[round(turns * len(_COMPASS)) % len(_COMPASS)]
 
 
-def _evidence(lean: _Lean, day_count: int, reference: Reference) -> str:
-    east, north = lean.degrees
-    east_interval, north_interval = 2 * lean.errors
+def _finding(history: History, name: str, sunny: list[_Day], spell: _Spell, reference: Reference) -> Finding:
+    start, end = history.span_of(sunny[spell.first].rows[0], sunny[spell.stop - 1].rows[-1])
+    size = float(np.hypot(spell.east, spell.north))
+    errors = _combine(sunny[spell.first : spell.stop], reference).errors
+    interval = 2 * errors[_NORTH if spell.north else _EAST]
     if reference.is_clear_sky:
-        other_cause = "Haze at the same hours each day"
+        certainty = "This is likely, though haze at the same hours of each day looks the same."
     else:
-        other_cause = "The other sensor leaning the other way"
-    return (
-        f"On {day_count} sunny days it read more with the sun on that side, against {reference.name}: "
-        f"{east:+.1f}° ±{east_interval:.1f} east and {north:+.1f}° ±{north_interval:.1f} north. "
-        f"{other_cause} looks the same."
+        certainty = "This is very likely, unless the fault is in what it was compared with."
+    return Finding(
+        kind="tilt",
+        subject=name,
+        start=start,
+        end=end,
+        size=size,
+        unit="°",
+        summary=f"{name} leans about {size:.1f}° to the {_compass_point(spell.east, spell.north)}.",
+        evidence=(
+            f"On {spell.stop - spell.first} sunny days it read more with the sun on that side, against "
+            f"{reference.name}. The angle is good to about {interval:.1f}°. {certainty}"
+        ),
+        advice="Look at its bubble, and level it.",
+        is_over=spell.stop < len(sunny),
     )

@@ -65,8 +65,8 @@ def find_offsets(history: History, channel: Channel, result: Diagnosis) -> Float
         )
     step_minutes = history.step / MINUTE_S
     noise = trends.scatter(minutes, max(_LEAST_NOISE_MINUTES, step_minutes / _STEPS_PER_NOISE))
-    smallest = _SMALLEST_MINUTES if channel.quantity == "ghi" else _SMALLEST_TILTED_MINUTES
-    smallest = max(smallest, step_minutes / _STEPS_PER_SMALLEST)
+    by_plane = _SMALLEST_MINUTES if channel.quantity == "ghi" else _SMALLEST_TILTED_MINUTES
+    smallest = max(by_plane, step_minutes / _STEPS_PER_SMALLEST)
     spells = []
     doubtful = []
     for stretch in trends.levels(minutes, noise):

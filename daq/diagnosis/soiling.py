@@ -182,7 +182,7 @@ def _proof(comparison: _Comparison, ramp: ramps.Ramp) -> str:
     low_over_high = _low_over_high_sun(comparison, ramp)  # NaN if it is not known
     if _jump_after(series, ramp.last) >= _SUDDEN_SHARE * ramp.fall and not low_over_high >= _LIKE_HAZE:
         return "It came back at once, as after a cleaning, so this is likely."
-    if not ramp.recovers and low_over_high <= _LIKE_DIRT:
+    if low_over_high <= _LIKE_DIRT:
         return "A low sun lost no more than a high one, which is unlike haze, so this is likely."
     return ""
 
@@ -229,7 +229,7 @@ def _shares_by_weather(comparison: _Comparison, ramp: ramps.Ramp) -> Floats:
     dirty, clean = _dirty_and_clean(comparison, ramp)
     is_overcast = comparison.sky.clear_sky_index(comparison.history, comparison.channel) < _OVERCAST_INDEX
     losses = [_loss(comparison, dirty & weather, clean & weather) for weather in (is_overcast, ~is_overcast)]
-    return np.array(losses) / ramp.fall
+    return np.array([loss / ramp.fall for loss in losses])
 
 
 def _is_reported(finding: Finding, result: Diagnosis) -> bool:
@@ -248,8 +248,9 @@ def _note(comparison: _Comparison, fall: Finding) -> str:
     cause = "haze" if reference.is_clear_sky else "the season"
     second = "" if reference.is_exact else " A second pyranometer in its plane would also tell."
     return (
-        f"From {since} to {until}, {fall.subject} fell by {fall.size:.0f} % against {reference.name}. That may be dirt, "
-        f"or only {cause}. To settle it, wipe the dome in steady sunshine and see whether the reading jumps.{second}"
+        f"From {since} to {until}, {fall.subject} fell by {fall.size:.0f} % against {reference.name}. "
+        f"That may be dirt, or only {cause}. "
+        f"To settle it, wipe the dome in steady sunshine and see whether the reading jumps.{second}"
     )
 
 
@@ -266,7 +267,8 @@ def _finding(comparison: _Comparison, ramp: ramps.Ramp, proof: str) -> Finding:
     else:
         summary = f"{lost}."
         advice = "Clean the dome. If that does not bring it back, recalibrate it."
-    evidence = f"It fell steadily against {comparison.reference.name}, over {ramp.last - ramp.first + 1} days that could be compared."
+    compared = ramp.last - ramp.first + 1
+    evidence = f"It fell steadily against {comparison.reference.name}, over {compared} days that could be compared."
     return Finding(
         kind="soiling",
         subject=name,

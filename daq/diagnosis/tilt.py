@@ -169,7 +169,8 @@ def _other_cause(
         return "That is too much to believe: its plane or the site may be wrong in the station file."
     if reference.name in history.station.channels:  # two pyranometers share the clock
         return ""
-    noon_rows, minutes = clock.middays(history, channel)
+    diffuse = history.station.first("dhi") if reference.is_exact else None  # no lean moves its twilight
+    noon_rows, minutes = clock.middays(history, diffuse or channel)
     day = history.day[noon_rows]
     inside = (day >= history.day[stretch[0].rows[0]]) & (day <= history.day[stretch[-1].rows[0]])
     if not inside.any():

@@ -48,6 +48,7 @@ _STANDARD_ERRORS = 4
 _LEAST_OF_A_DAY = 900  # s that can be compared, for a day to count
 _FULL_WEIGHT = 2 * HOUR_S  # a day with less that can be compared counts for less
 _LARGEST_LOSS = 0.5  # more is snow, a cover or a failure
+_LEAST_OF_A_THIRD = 0.1  # of the loss, from each third of a fall to the next
 _SHORTEST_DAYS = 12  # smoke and dust storms come faster
 
 # A cleaning
@@ -169,6 +170,8 @@ def _proof(comparison: _Comparison, ramp: ramps.Ramp) -> str:
     series, reference = comparison.series, comparison.reference
     if not _rule_for(reference).smallest_sure_loss <= ramp.fall <= _LARGEST_LOSS:
         return ""
+    if not reference.is_clear_sky and not _is_steady(series, ramp):
+        return ""
     if reference.is_exact:
         is_in_one_weather = (_shares_by_weather(comparison, ramp) < _LIKE_IN_ALL_WEATHER).any()
         return "" if is_in_one_weather else "Weather dims both alike, so this is very likely."
@@ -185,6 +188,12 @@ def _proof(comparison: _Comparison, ramp: ramps.Ramp) -> str:
     if low_over_high <= _LIKE_DIRT:
         return "A low sun lost no more than a high one, which is unlike haze, so this is likely."
     return ""
+
+
+def _is_steady(series: ramps.DailySeries, ramp: ramps.Ramp) -> bool:
+    """Tell whether each third of a fall is lower than the last. One step down may be the other sensor's cleaning."""
+    thirds = [np.median(third) for third in np.array_split(series.values[ramp.first : ramp.last + 1], 3)]
+    return bool((-np.diff(thirds) >= _LEAST_OF_A_THIRD * ramp.fall).all())
 
 
 def _dirty_and_clean(comparison: _Comparison, ramp: ramps.Ramp) -> tuple[Bools, Bools]:

@@ -37,6 +37,8 @@ _HAZE_SCALE = 1.5
 
 # A lean over several days, in degrees
 _LEAST_NOISE = 0.4  # from day to day
+_LEVEL = 1.2  # a smaller lean is never reported
+_SMALLEST_CHANGE = 1.5  # from the other days; a site's own bias is in both
 _LARGEST = 15  # more is seen at a glance, so another cause is likelier
 _SIGMA_PER_MEDIAN_DEVIATION = 1.5
 _STANDARD_ERRORS = 3
@@ -46,7 +48,7 @@ _USUAL_SIZE = 0.4  # of its size
 # A wrong clock looks like a lean to the east or west.
 _DEGREES_PER_MINUTE = 0.3  # at the equator: the earth's turn, and a little for the diffuse light
 _DOUBT_MINUTES = 1
-_LEFT_BY_THE_CLOCK = 1  # degrees that no error of the clock explains
+_LEFT_BY_THE_CLOCK = 0.8  # degrees that no error of the clock explains
 
 # Haze and a sensor's cosine error look like a lean to the north or south, but its side changes with the season.
 _ALL_SEASONS_DAYS = 270
@@ -62,7 +64,7 @@ class _Rule(NamedTuple):
 
 
 _AGAINST_SENSORS = _Rule(least_days=3, smallest=(1.5, 2), bias=(0.35, 0.5))
-_AGAINST_THE_SKY = _Rule(least_days=6, smallest=(1.8, 3), bias=(0.38, 1.5))
+_AGAINST_THE_SKY = _Rule(least_days=6, smallest=(2.2, 3), bias=(0.38, 1.5))
 
 
 class _Lean(NamedTuple):
@@ -123,10 +125,12 @@ def _sideways_spells(
     for first, stop in _steady_stretches(sunny, reference):
         stretch = sunny[first:stop]
         lean = _combine(stretch, reference)
-        if not _leans_sideways(stretch, lean, reference):
-            continue
         east, north = lean.degrees
-        if doubt := _other_cause(history, sky, channel, stretch, east, reference):
+        level_days = _level_days(sunny[:first] + sunny[stop:], east, reference)
+        is_large = level_days or abs(east) >= _rule_for(reference).smallest[_EAST]
+        if not is_large or not _leans_sideways(stretch, lean):
+            continue
+        if doubt := _other_cause(history, sky, channel, (stretch, level_days), east, reference):
             since, until = (history.station.calendar.day_of(history.middle[stretch[i].rows[0]]) for i in (0, -1))
             result.notes.append(
                 f"From {since} to {until}, {channel.name} read more in the {'morning' if east > 0 else 'afternoon'}, "
@@ -146,23 +150,36 @@ def _steady_stretches(sunny: list[_Day], reference: Reference) -> list[tuple[int
     last_side = None
     for stretch in trends.levels(east, trends.scatter(east, _LEAST_NOISE), shortest=rule.least_days):
         level = np.median(east[stretch])
-        side = np.sign(level) if abs(level) >= rule.smallest[_EAST] else 0
+        side = np.sign(level) if abs(level) >= _LEVEL else 0
         if side != last_side:
             starts.append(stretch.start)
         last_side = side
     return list(pairwise([*starts, len(sunny)]))
 
 
-def _leans_sideways(stretch: list[_Day], lean: _Lean, reference: Reference) -> bool:
-    """Tell whether a lean is large, certain, and there on most days. Weather comes and goes."""
+def _level_days(others: list[_Day], east: float, reference: Reference) -> list[_Day]:
+    """Give the other sunny days if a lean is a clear change from them, or else none."""
+    if len(others) < _rule_for(reference).least_days:
+        return []
+    usual = _combine(others, reference).degrees[_EAST]
+    return others if abs(usual) < abs(east) and abs(east - usual) >= _SMALLEST_CHANGE else []
+
+
+def _leans_sideways(stretch: list[_Day], lean: _Lean) -> bool:
+    """Tell whether a lean is certain, and there on most days. Weather comes and goes."""
     east = lean.degrees[_EAST]
-    if abs(east) < max(_rule_for(reference).smallest[_EAST], _STANDARD_ERRORS * lean.errors[_EAST]):
+    if abs(east) < max(_LEVEL, _STANDARD_ERRORS * lean.errors[_EAST]):
         return False
     return bool(np.mean([day.lean.degrees[_EAST] / east > _USUAL_SIZE for day in stretch]) >= _USUAL_DAYS)
 
 
 def _other_cause(
-    history: History, sky: BaselineSky, channel: Channel, stretch: list[_Day], east: float, reference: Reference
+    history: History,
+    sky: BaselineSky,
+    channel: Channel,
+    leaning_and_level: tuple[list[_Day], list[_Day]],
+    east: float,
+    reference: Reference,
 ) -> str:
     """Say what else may explain a lean to the east, if anything does."""
     if abs(east) > _LARGEST:
@@ -170,17 +187,28 @@ def _other_cause(
     if reference.name in history.station.channels:  # two pyranometers share the clock
         return ""
     diffuse = history.station.first("dhi") if reference.is_exact else None  # no lean moves its twilight
-    noon_rows, minutes = clock.middays(history, diffuse or channel)
-    day = history.day[noon_rows]
-    inside = (day >= history.day[stretch[0].rows[0]]) & (day <= history.day[stretch[-1].rows[0]])
-    if not inside.any():
+    leaning, level = leaning_and_level
+    ahead = _still_ahead(history, sky, diffuse or channel, leaning)
+    if np.isnan(ahead):
         return "A wrong clock looks the same, and there is no dawn or dusk to check it by."
-    rows = noon_rows[inside]
-    corrected = history.hours_from_noon(history.middle[rows]) - sky.hours_from_noon[rows]
-    still_ahead = np.median(minutes[inside] - corrected * HOUR_S / MINUTE_S)
     per_minute = _DEGREES_PER_MINUTE * np.cos(np.radians(history.station.site.latitude))
-    left = np.sign(east) * (east + per_minute * still_ahead) - per_minute * _DOUBT_MINUTES
-    return "" if left >= _LEFT_BY_THE_CLOCK else "A clock that is some minutes off looks the same."
+    left = east + per_minute * ahead
+    if level:  # the horizon moves twilight on those days too
+        usually_ahead = np.nan_to_num(_still_ahead(history, sky, diffuse or channel, level))
+        left -= _combine(level, reference).degrees[_EAST] + per_minute * usually_ahead
+    is_left = np.sign(east) * left >= _LEFT_BY_THE_CLOCK + per_minute * _DOUBT_MINUTES
+    return "" if is_left else "A clock that is some minutes off looks the same."
+
+
+def _still_ahead(history: History, sky: BaselineSky, channel: Channel, sunny: list[_Day]) -> float:
+    """Give the minutes by which twilight is late on some days, beyond a known error of the clock. It may be NaN."""
+    noon_rows, minutes = clock.middays(history, channel)
+    inside = np.isin(history.day[noon_rows], [history.day[day.rows[0]] for day in sunny])
+    if not inside.any():
+        return np.nan
+    rows = noon_rows[inside]
+    corrected_hours = history.hours_from_noon(history.middle[rows]) - sky.hours_from_noon[rows]
+    return float(np.median(minutes[inside] - corrected_hours * HOUR_S / MINUTE_S))
 
 
 def _north_in_all_seasons(history: History, sunny: list[_Day], reference: Reference) -> float:
@@ -242,7 +270,7 @@ def _combine(daily: list[_Day], reference: Reference) -> _Lean:
     """Make one lean of several days'."""
     degrees = np.array([day.lean.degrees for day in daily])
     errors = np.array([day.lean.errors for day in daily])
-    median = np.array([_weighted_median(degrees[:, axis], errors[:, axis] ** -2) for axis in (_EAST, _NORTH)])
+    median = np.array([_weighted_median(degrees[:, axis], 1 / errors[:, axis]) for axis in (_EAST, _NORTH)])
     usual_error = np.median(errors, axis=0)
     noise = np.maximum(_SIGMA_PER_MEDIAN_DEVIATION * np.median(np.abs(degrees - median), axis=0), usual_error)
     random_errors = [trends.error_of_median(noise[axis], len(daily)) for axis in (_EAST, _NORTH)]

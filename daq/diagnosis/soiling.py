@@ -58,7 +58,8 @@ _SUDDEN_SHARE = 0.5  # of the loss, which must come back at once
 # Against the clear sky, haze must be told from dirt. Dirt dims every sun alike, and haze dims a low one more.
 _HIGH_SUN_ZENITH = 62
 _NEAR_NOON_DEGREES = 12  # of zenith; such a sun counts as high in any season
-_DIM_RATIO = 0.9  # the end of a fall must be under this
+_CLEAN_QUANTILE = 0.8  # of all days, which gives the level of the clean sensor
+_DIM_RATIO = 0.89  # of that level; the end of a fall must be under it
 _HIGH_SUN_AIR_MASS = 1.25  # over that of the highest sun, at most
 _LOW_SUN_AIR_MASSES = (1.7, 3)
 _LIKE_DIRT = 1.2  # the low sun's loss over the high sun's, at most
@@ -180,7 +181,7 @@ def _proof(comparison: _Comparison, ramp: ramps.Ramp) -> str:
     if not reference.is_clear_sky:
         is_in_all_weather = (_shares_by_weather(comparison, ramp) >= _LIKE_IN_ALL_WEATHER).all()
         return "It shows in sunshine and under cloud, so this is likely." if is_in_all_weather else ""
-    if _end_level(series, ramp.last) > _DIM_RATIO:
+    if _end_level(series, ramp.last) > _DIM_RATIO * np.quantile(series.values, _CLEAN_QUANTILE):
         return ""
     low_over_high = _low_over_high_sun(comparison, ramp)  # NaN if it is not known
     if _jump_after(series, ramp.last) >= _SUDDEN_SHARE * ramp.fall and not low_over_high >= _LIKE_HAZE:

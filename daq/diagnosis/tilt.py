@@ -53,6 +53,7 @@ _LEFT_BY_THE_CLOCK = 0.8  # degrees that no error of the clock explains
 # Haze and a sensor's cosine error look like a lean to the north or south, but its side changes with the season.
 _ALL_SEASONS_DAYS = 270
 _SEASONS = 4
+_NORTH_BESIDE_EAST = 0.7  # of a sure lean to the east, from which a like sensor may add a part to the north
 
 
 class _Rule(NamedTuple):
@@ -137,7 +138,7 @@ def _sideways_spells(
                 f"as if it leaned {abs(east):.1f}°. {doubt} To settle it, look at its bubble and at the logger's clock."
             )
             continue
-        shows_north = reference.is_exact and abs(north) >= _STANDARD_ERRORS * lean.errors[_NORTH]
+        shows_north = reference.is_exact and abs(north) >= max(_NORTH_BESIDE_EAST * abs(east), lean.errors[_NORTH])
         spells.append(_Spell(first, stop, east, north if shows_north and abs(north) <= _LARGEST else 0))
     return spells
 

@@ -55,7 +55,7 @@ def shifted(rows: pd.DataFrame, random: np.random.Generator) -> pd.DataFrame:
 
 def tilted(rows: pd.DataFrame, random: np.random.Generator) -> pd.DataFrame:
     beam = np.where(rows.zenith < 90, rows.rd_dni.clip(0).fillna(0), 0)
-    facing = pvlib.irradiance.aoi_projection(3, random.uniform(0, 360), rows.zenith, rows.azimuth).clip(0)
+    facing = pvlib.irradiance.aoi_projection(3, random.choice([90, 270]), rows.zenith, rows.azimuth).clip(0)
     error = beam * (facing - np.cos(np.radians(rows.zenith)))
     has_begun = progress(rows, random, 0.3) > 0
     return rows.assign(rd_ghi=rows.rd_ghi + np.where(has_begun, error, 0))

@@ -245,7 +245,7 @@ def test_of_two_pyranometers_only_the_one_that_leans_is_accused():
 
 @pytest.mark.parametrize("minute", [4, pytest.param(2, marks=pytest.mark.long)])
 def test_records_off_the_five_minute_grid_keep_their_findings(minute):
-    rows = clear_days([1.0] * 5, step=60).set_index("time")
+    rows = clear_days([1.0] * 7, step=60).set_index("time")
     hours_from_noon = (np.arange(len(rows)) % 1440 - 726) / 60
     rows["ghi"] *= 1 - 0.06 * np.tan(np.radians(15 * hours_from_noon).clip(-1.3, 1.3))  # it leans to the east
     import_rows(rows.rolling(5).mean().iloc[4 + minute :: 5].reset_index())

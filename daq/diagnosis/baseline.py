@@ -30,7 +30,7 @@ def clear_readings(history: History, channel: Channel, rows: Ints) -> Floats:
 
 
 def _sky(history: History, rows: Ints, clock_ahead: Floats) -> Sky:
-    duration = history.step if history.step > _LONGEST_INSTANT else 0
+    duration = history.step if history.step > _LONGEST_INSTANT and not history.has_spot_readings else 0
     end = (history.middle[rows] - clock_ahead).astype(np.int64) + duration // 2
     return Sky(history.station, end, np.full(len(rows), duration), Air(water=history.water[rows]), "adaptive")
 

@@ -25,6 +25,8 @@ _FULL_BEAM = 0.6  # of the clear sky's
 _MOSTLY_MISSING = 0.3  # of the beam that the other sensors show
 _PARTLY_MISSING = 0.6
 _TOO_MUCH = 1.2  # of the other sensors and of the clear sky alike, which shows who is wrong
+_FAR_TOO_MUCH = 1.5
+_HIGH_SUN_ZENITH = 70  # neither a lean nor frost adds so much to a higher sun
 _DOUBT_DAYS = 7  # around a day on which the pyranometer read too much
 
 _LEAST_FAULTY_S = 2 * HOUR_S  # of a day
@@ -59,6 +61,12 @@ _UNSHADED = _Words(
     advice="First look in sunshine whether the shadow covers the whole dome, and set the ball or band so that it does.",
 )
 
+_TOO_HIGH = _Words(
+    summary="{name} reads far too much.",
+    symptom="{name} read at least half as much again as the clear sky, and as beam plus diffuse",
+    advice="First check its sensitivity in the station file, and then its input.",
+)
+
 
 def find_faults(history: History, sky: BaselineSky, failed: Mapping[str, Bools], result: Diagnosis) -> dict[str, Bools]:
     """Report faults of the beam and diffuse sensors. Returns `failed` with the steps that these faults spoil."""
@@ -80,6 +88,13 @@ def find_faults(history: History, sky: BaselineSky, failed: Mapping[str, Bools],
     summed = beam * cos_zenith + diffuse
     implied = (total - diffuse) / cos_zenith  # the beam, by the other two sensors
     reads_high = (beam > _FULL_BEAM * sky.dni) & (total > _TOO_MUCH * summed) & (index > _TOO_MUCH)
+    is_far_too_high = reads_high & (total > _FAR_TOO_MUCH * summed) & (index > _FAR_TOO_MUCH)
+    is_reported = _near_days_with(history, failed[witness.name])
+    test = _Test(
+        fails=is_far_too_high & (sky.zenith < _HIGH_SUN_ZENITH) & ~is_reported,
+        works=is_sunny & (total < _TOO_MUCH * summed),
+    )
+    failed[witness.name] = failed[witness.name] | _report(history, witness, witness, test, _TOO_HIGH, result)
     is_sunny &= ~_near_days_with(history, reads_high & (sky.zenith < _MOST_ZENITH))
     is_bright = is_sunny & (index > _BRIGHT_INDEX)
     has_beam = beam > _STRONG_BEAM * sky.dni

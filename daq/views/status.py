@@ -49,6 +49,7 @@ _PUBLISHING_DELAY_S = 300  # allowed until they can be read from a server
 class ChannelStatus(NamedTuple):
     """Holds a channel's newest value, and says how far it can be trusted."""
 
+    label: str  # for people; its name, if it has none
     value: float  # NaN if it is missing or rejected
     unit: str
     age_s: float
@@ -84,6 +85,8 @@ class Status:
     station: Station
     now: float
     running: bool  # whether the daemon is recording
+    is_archive: bool  # it only holds imported or old data, and is not expected to record
+    last_record: int | None  # when its newest record ends
     channels: dict[str, ChannelStatus]
     devices: dict[str, Health]
     collectors: dict[str, dict[str, float]]  # each one's present powers and temperatures, and today's totals
@@ -112,6 +115,8 @@ class Status:
                 "station": self.station.site.name,
                 "time": self._stamp(self.now),
                 "running": self.running,
+                "is_archive": self.is_archive,
+                "last_record": None if self.last_record is None else self._stamp(self.last_record),
                 "alarms": [self._alarm_json(alarm) for alarm in self.alarms],
                 "warnings": self.warnings,
                 "solar_zenith": self.solar_zenith,
@@ -221,10 +226,13 @@ class StatusReader:
                 self._today = _read_today(tx, station, now)
                 self._refreshed_at = now
 
+            ends = [stored.last_record for stored in catalog.channels(tx).values() if stored.last_record is not None]
             return Status(
                 station=station,
                 now=now,
                 running=running,
+                is_archive=not running and _is_archive(station, state, has_records=bool(ends)),
+                last_record=max(ends, default=None),
                 channels=channels,
                 devices=_read_devices(tx, station, now, running),
                 collectors=collectors,
@@ -241,6 +249,13 @@ class StatusReader:
                 publications=journal.publications(tx),
                 memory=state.memory if running and state.memory else math.nan,
             )
+
+
+def _is_archive(station: Station, state: catalog.State, has_records: bool) -> bool:
+    """Tell an archive from a daemon that has stopped. Age alone cannot: a failure may go unseen for months."""
+    has_nothing_to_poll = not station.devices and not station.server  # a server is not told of the devices
+    was_only_imported = has_records and state.recorded_until is None
+    return has_nothing_to_poll or was_only_imported
 
 
 def _server_is_current(station: Station, state: catalog.State, now: float) -> bool:
@@ -341,17 +356,17 @@ def _lasting_flags(readings: Readings) -> int:
 
 
 def _channel_status(station: Station, channel: Channel, newest: Latest | None, now: float, sky: Sky) -> ChannelStatus:
-    unit = channel.stored_unit
+    label, unit = channel.label or channel.name, channel.stored_unit
     clear_sky = float(sky.clear_for(channel)[0]) if channel.measurand.is_irradiance else math.nan
     if newest is None:
-        return ChannelStatus(value=math.nan, unit=unit, age_s=math.nan, flags=["no-data"], clear_sky=clear_sky)
+        return ChannelStatus(label, value=math.nan, unit=unit, age_s=math.nan, flags=["no-data"], clear_sky=clear_sky)
 
     age_s = float(max(now - newest.time, 0))
     flags = flag_names(newest.flags)
     delay_s = _PUBLISHING_DELAY_S if station.server else _STORING_DELAY_S
     if age_s > _STALE_AFTER_INTERVALS * newest.spacing + station.site.commit_interval + delay_s:
         flags = [*flags, "stale"]
-    return ChannelStatus(value=float(newest.value), unit=unit, age_s=round(age_s, 3), flags=flags, clear_sky=clear_sky)
+    return ChannelStatus(label, float(newest.value), unit, round(age_s, 3), flags, clear_sky)
 
 
 # Collectors

@@ -8,7 +8,7 @@ from rich.text import Text
 from daq.common.arrays import Floats, Ints
 from daq.common.constants import HOUR_S
 from daq.station.calendar import Calendar
-from daq.views.status import Today
+from daq.views.today import Today
 
 MEASURED_STYLE = "dark_orange"
 CLEAR_STYLE = "deep_sky_blue1"

@@ -19,8 +19,11 @@ from rich.text import Text
 from daq.collectors.base import Collector, Outlook
 from daq.collectors.basis import Basis
 from daq.common.text import MISSING, cell, number, percent
+from daq.views.channel_status import ChannelStatus
 from daq.views.chart import CLEAR_STYLE, MEASURED_STYLE
-from daq.views.status import POWER_CHECK_DAYS, ChannelStatus, Status, Today, heater_pipes
+from daq.views.collector_status import POWER_CHECK_DAYS, heater_pipes
+from daq.views.status import Status
+from daq.views.today import Today
 from daq.views.verdict import Verdict
 from drivers.common.schema import spell_duration
 

@@ -15,10 +15,11 @@ from rich.text import Text
 from daq.collectors.basis import Basis
 from daq.common.errors import DaqError
 from daq.common.text import age, cell, number, printable
+from daq.views.channel_status import ChannelStatus
 from daq.views.chart import CLEAR_STYLE, MEASURED_STYLE, day_chart
 from daq.views.comparison import comparison_lines
 from daq.views.following import FollowingReader
-from daq.views.status import EVENTS_SHOWN, ChannelStatus, Status, StatusReader
+from daq.views.status import EVENTS_SHOWN, Status, StatusReader
 
 # Widths are in characters and heights in lines. Those of a panel include its frame.
 _FRAME = 2  # both sides together

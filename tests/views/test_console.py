@@ -31,7 +31,14 @@ def test_measured_stands_beside_predicted():
     figures, screen = status.as_json(), draw(status)
     assert figures["running"] is True
     assert figures["alarms"] == []
-    assert figures["channels"]["tank"] == {"value": 32.5, "unit": "°C", "age_s": 0, "flags": [], "clear_sky": None}
+    assert figures["channels"]["tank"] == {
+        "label": "tank",
+        "value": 32.5,
+        "unit": "°C",
+        "age_s": 0,
+        "flags": [],
+        "clear_sky": None,
+    }
     roof = figures["collectors"]["roof"]
     assert roof["q"] == approx(12 * 1.50696)
     assert roof["power"] == approx(2511.6)

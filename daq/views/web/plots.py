@@ -18,7 +18,9 @@ from daq.station.station import Station
 from daq.store.database import Transaction
 from daq.store.derived import SKY
 from daq.store.overview import Series
-from daq.views.status import TANK_POWER_SPAN_S, Status, Today, heater_pipes
+from daq.views.collector_status import TANK_POWER_SPAN_S, heater_pipes
+from daq.views.status import Status
+from daq.views.today import Today
 from daq.views.verdict import Verdict
 from drivers.common.schema import spell_duration
 

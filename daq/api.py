@@ -12,7 +12,6 @@ import numpy as np
 from daq.common.clock import SystemClock
 from daq.common.errors import InputError
 from daq.common.extras import extra
-from daq.common.formats import ROWS
 from daq.common.quantities import QUANTITIES
 from daq.exchange.binary_formats import dates
 from daq.exchange.columns import DATED_ROWS
@@ -76,12 +75,11 @@ class StationData:
         """Give a DataFrame with the rows and columns of `daq export`, indexed by each interval's end, or by date.
 
         start, end: the station's local time unless they have an offset; a date as `end` includes that day.
-        every: "sample", "record", "hour", "day" or "month".  channels: only these.
+        every: "sample", "record", "hour", "day", "month", or a step such as "10min".
+        channels: only these channels, or these columns.
         stats: add each channel's minimum, maximum, standard deviation, count and flags.
         """
         pandas = extra("pandas", "pandas")
-        if every not in ROWS:
-            raise InputError(f"`every` must be sample, record, hour, day or month, not {every!r}.")
         if isinstance(channels, str):
             channels = [channels]
         start_s, end_s = self._parse_span(start, end)
@@ -91,7 +89,7 @@ class StationData:
 
         # Each join begins with an empty array, as there may be no chunk.
         time_ms = np.concatenate([np.zeros(0, np.int64)] + [chunk.time_ms for chunk in chunks])
-        if every in DATED_ROWS and len(time_ms) > 0:
+        if export.every in DATED_ROWS and len(time_ms) > 0:
             index = pandas.DatetimeIndex(dates(export, time_ms))
         else:
             index = pandas.to_datetime(time_ms, unit="ms", utc=True).tz_convert(self.timezone)

@@ -19,7 +19,7 @@ _NIGHT_ZENITH = 100
 _LEAST_DAYLIGHT = 0.9  # of a day's extraterrestrial irradiation that must be covered, to judge the day
 _LONGEST_RECORD = 900  # s; a longer mean hides when the sun shone
 _MOST_IN_LONG_RECORDS = HOUR_S  # of a day whose sunshine is still known
-_MEASURED = ("irradiation", "clear", "sunshine", "night", "night_seconds")
+_MEASURED = ("irradiation", "clear", "sunshine", "night", "night_seconds", "any_irradiation", "any_clear", "any_g0")
 
 # The Carpentras method's coefficients are those of southern France. Its seasonal term fades towards the equator.
 _CARPENTRAS_A = 0.73
@@ -64,7 +64,11 @@ def _sky_by_day(tx: Transaction, station: Station, edges: Ints) -> dict[str, Flo
         "clear": total(clear.mean * measured.seconds) / J_PER_MJ,
         "sunshine": _sunshine(tx, station, channel.name, edges),
     }
-    is_whole &= total(measured.seconds) > 0
+    has_any = total(measured.seconds) > 0
+    is_whole &= has_any
+    g0 = found["g0"] * np.nan_to_num(ratio(total(light * measured.seconds), total(light * np.diff(steps))))
+    for key, by_day in (("irradiation", sums["irradiation"]), ("clear", sums["clear"]), ("g0", g0)):
+        found[f"any_{key}"] = np.where(has_any, by_day, np.nan)  # over the time that was measured, however short
     dark_seconds = np.where(zenith > _NIGHT_ZENITH, measured.seconds, 0)
     found |= {"night": total(measured.mean * dark_seconds), "night_seconds": total(dark_seconds)}
     return found | {key: np.where(is_whole, by_day, np.nan) for key, by_day in sums.items()}
@@ -115,7 +119,11 @@ def _sunshine(tx: Transaction, station: Station, name: str, edges: Ints) -> Floa
 
 
 def sky_totals(tx: Transaction, station: Station, edges: Ints) -> dict[str, Floats]:
-    """Compute the `DAY_COLUMNS` for the days or months between `edges`."""
+    """Compute the `DAY_COLUMNS` for the days or months between `edges`.
+
+    A month's `g0`, `ghi_clear_sum` and indices are of the time in which the pyranometer measured. For a day, or a month
+    without any such time, `g0` is that of the whole period and `ghi_clear_sum` is NaN.
+    """
     day_edges = station.calendar.edges(int(edges[0]), int(edges[-1]), "day")
     days = sky_by_day(tx, station, day_edges)
     first_days = np.searchsorted(day_edges, edges[:-1])
@@ -128,12 +136,19 @@ def sky_totals(tx: Transaction, station: Station, edges: Ints) -> dict[str, Floa
 
     clear_day_index = [station.at(noon).clear_sky.clear_day_index for noon in (day_edges[:-1] + day_edges[1:]) / 2]
     is_clear = np.where(np.isnan(index), np.nan, index >= np.array(clear_day_index))
+    is_measured_month = (np.diff(first_days, append=len(index)) > 1) & np.isfinite(total(days["any_irradiation"]))
+
+    def of_month(by_day: Floats, otherwise: Floats | float) -> Floats:
+        return np.where(is_measured_month, total(by_day), otherwise)
+
+    irradiation = of_month(days["any_irradiation"], total(days["irradiation"]))
     return {
-        "g0": total(days["g0"]),
+        "g0": of_month(days["any_g0"], total(days["g0"])),
+        "ghi_clear_sum": of_month(days["any_clear"], np.nan),
         "day_length": total(days["day_length"]) / total(np.ones(len(index))),
         "sunshine_duration": total(days["sunshine"]),
-        "clearness_index": ratio(total(days["irradiation"]), total(g0_of_whole_days)),
-        "clear_sky_index": ratio(total(days["irradiation"]), total(days["clear"])),
+        "clearness_index": ratio(irradiation, of_month(days["any_g0"], total(g0_of_whole_days))),
+        "clear_sky_index": ratio(irradiation, of_month(days["any_clear"], total(days["clear"]))),
         "night_offset": ratio(total(days["night"]), total(days["night_seconds"])),
         "clear_days": total(is_clear),
         "cloudy_days": total(1 - is_clear),

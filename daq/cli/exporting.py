@@ -3,6 +3,7 @@
 import sys
 from contextlib import ExitStack
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -13,11 +14,24 @@ from daq.common.errors import InputError
 from daq.common.formats import EXTENSIONS, ROWS
 
 
+class _Rows(click.Choice):  # type: ignore[type-arg]
+    """Lists the named kinds of row, and leaves any other text to the export, which also takes a duration."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        return value
+
+
 @click.command()
 @source_options
-@click.option("--every", type=click.Choice(ROWS), default="record", show_default=True, help="What a row stands for.")
+@click.option(
+    "--every",
+    type=_Rows(ROWS),
+    default="record",
+    show_default=True,
+    help="What a row stands for. Or a step, such as 10min.",
+)
 @span_options
-@click.option("--channels", metavar="A,B", default="", help="Only these channels.")
+@click.option("--channels", metavar="A,B", default="", help="Only these channels, or these columns, such as roof_q.")
 @click.option("--stats", is_flag=True, help="Add minimum, maximum, standard deviation, count and flags.")
 @click.option("--raw", is_flag=True, help="With --every sample: the signals as the devices gave them.")
 @click.option("--undated", is_flag=True, help="With --every sample: those taken while the clock was never set.")
@@ -41,7 +55,7 @@ def export(
 ) -> None:
     """Write the logs, also while the daemon runs."""
     from daq.exchange import writing
-    from daq.exchange.columns import DATED_ROWS
+    from daq.exchange.columns import DATED_ROWS, parse_rows
     from daq.exchange.export import Export
     from daq.exchange.side_by_side import SideBySide
     from daq.store.source import open_source
@@ -65,7 +79,7 @@ def export(
             source = stack.enter_context(open_source(station))
             if not source.exists:
                 say(f"There is no data yet: {station.database} does not exist. Start the station with `daq run`.")
-            if every in DATED_ROWS:
+            if parse_rows(every)[0] in DATED_ROWS:
                 for warning in station.column_warnings():
                     say(f"Warning: {warning}")
             start_s, end_s = parse_span(station.calendar, start, end)

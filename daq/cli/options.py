@@ -59,10 +59,8 @@ for_option = click.option(
 
 def span_options(command: F) -> F:
     """Add --from and --to, which `parse_span` reads."""
-    to = click.option("--to", "end", metavar="TIME", help="The same. A date includes that day.")
-    since = click.option(
-        "--from", "start", metavar="TIME", help="A date or time, in station time unless it has an offset."
-    )
+    to = click.option("--to", "end", metavar="TIME", help="The same. A year, month or date is included whole.")
+    since = click.option("--from", "start", metavar="TIME", help="A year, month, date or time, on the station's clock.")
     return since(to(command))
 
 

@@ -24,6 +24,8 @@ ROWS_IN_A_SHEET = 1_048_576
 _SPREADSHEET_DAY_OF_1970 = 25569  # spreadsheets count days from 1900
 _LEAST_COLUMN_WIDTH = 10  # characters
 _ABOUT_COLUMN_WIDTH = 28
+_UNFIT_FOR_A_FORMAT = re.compile(r'["\\\x00-\x1f]')
+_LONGEST_UNIT = 40
 _PARQUET_GROUP_ROWS = 50_000
 _NETCDF_CHUNK_ROWS = 4096
 
@@ -127,12 +129,17 @@ class _Workbook:
     def _add_sheet(self, name: str) -> Any:
         sheet = self._book.add_worksheet(name)
         titles = headings(self._export)
+        units = ["", *(column.unit for column in self._export.columns)]
         if self._export.every not in DATED_ROWS:
             titles.append("utc_offset")
-        for place, title in enumerate(titles):
+            units.append("h")
+        for place, (title, unit) in enumerate(zip(titles, units, strict=True)):
+            # The cell's format shows the unit, so that a program still finds the bare name.
+            shown = f" ({_UNFIT_FOR_A_FORMAT.sub('', unit)[:_LONGEST_UNIT]})" if unit else ""
+            look = self._book.add_format({"bold": True, "num_format": f'@"{shown}"'}) if unit else self._bold
             cell_width = len(self._time_pattern) if place == 0 else _LEAST_COLUMN_WIDTH
-            sheet.set_column(place, place, max(len(title), cell_width) + 2)
-            sheet.write_string(0, place, title, self._bold)
+            sheet.set_column(place, place, max(len(title + shown), cell_width) + 2)
+            sheet.write_string(0, place, title, look)
         sheet.freeze_panes(1, 1)
         return sheet
 

@@ -1,17 +1,20 @@
 """An export's columns, and what the formats that describe their data say of each."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from enum import IntFlag
 from typing import Literal, NamedTuple
 
 from daq.collectors.base import BACKUP_COLUMN, BASIS_COLUMN, POWERS
 from daq.collectors.basis import Basis
 from daq.common.aggregate import STATS_FIELDS
+from daq.common.constants import DAY_S, HOUR_S
+from daq.common.errors import InputError
 from daq.common.flags import Flag
-from daq.common.formats import DAY_COLUMNS
+from daq.common.formats import DAY_COLUMNS, ROWS
 from daq.station.channels import Channel
 from daq.station.station import Station
 from daq.store.derived import SKY
+from drivers.common import schema
 
 SKY_FIELDS = ("solar_zenith", "ghi_clear")
 DATED_ROWS = ("day", "month")  # these are labelled with a date, and have totals
@@ -59,6 +62,38 @@ class Column(NamedTuple):
         return [str(bit.name).lower().replace("_", "-") for bit in self.bits(cell)]
 
 
+def parse_rows(every: str) -> tuple[str, int | None]:
+    """Read what a row is to stand for. Gives its name, and its seconds if it is a step other than an hour or a day."""
+    if every in ROWS:
+        return every, None
+    try:
+        seconds = schema.duration()(every)
+    except schema.SettingsError:
+        seconds = 0
+    if seconds < 1 or seconds % 1 or DAY_S % seconds:
+        raise InputError(
+            f"A row cannot stand for {schema.quoted(every)}. Choose sample, record, hour, day, month, "
+            "or a duration that divides a day, such as 10min or 3h."
+        )
+    if seconds in (HOUR_S, DAY_S):
+        return "hour" if seconds == HOUR_S else "day", None
+    return schema.spell_duration(seconds), int(seconds)
+
+
+def chosen_columns(columns: Sequence[Column], asked: Sequence[str], stats: bool) -> list[Column]:
+    """Take the columns that are named, in that order. With `stats`, the statistics of the named channels follow."""
+    by_name = {column.name: column for column in reversed(columns)}  # a channel wins over a computed column
+    for name in asked:
+        if name not in by_name:
+            cure = schema.suggest(name, [column.name for column in columns])
+            raise InputError(f"There is no channel {schema.quoted(name)}, and these rows have no such column. {cure}")
+    chosen = [by_name[name] for name in asked]
+    if stats:
+        channels = [column.series for column in chosen if column.field == "value"]
+        chosen += [one for one in columns if one.series in channels and one.field in (*STATS_FIELDS, "coverage")]
+    return list(dict.fromkeys(chosen))
+
+
 def columns_of(station: Station, channels: Mapping[str, Channel], every: str, stats: bool, raw: bool) -> list[Column]:
     """List the columns after `time`, in their order."""
     values = [_value_column(name, channel, raw) for name, channel in channels.items()]
@@ -70,7 +105,7 @@ def columns_of(station: Station, channels: Mapping[str, Channel], every: str, st
         for name in station.collectors:
             columns += [_computed_column(name, field) for field in POWERS]
 
-    if every in DATED_ROWS or (every == "hour" and stats):
+    if every in DATED_ROWS or (stats and every not in ("sample", "record")):
         columns += [_computed_column(name, "coverage") for name in channels]
     if stats and every == "record":
         columns.append(_sky_column("duration"))

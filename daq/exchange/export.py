@@ -17,7 +17,7 @@ from daq.common.constants import HOUR_S, MS_PER_S
 from daq.common.errors import InputError
 from daq.common.flags import Flag
 from daq.common.series import Readings
-from daq.exchange.columns import DATED_ROWS, SKY_FIELDS, columns_of
+from daq.exchange.columns import DATED_ROWS, SKY_FIELDS, chosen_columns, columns_of, parse_rows
 from daq.pipeline import quality
 from daq.pipeline.readings import Pipeline
 from daq.prediction.totals import collector_totals
@@ -27,8 +27,9 @@ from daq.store import catalog, derived, grid, records, samples, versions
 from daq.store.database import Transaction
 from daq.store.derived import SKY
 from daq.store.source import Source
-from drivers.common import schema
 
+_STEPS_AT_ONCE = 5000
+_LONG_STEP_S = 600  # of which a month has about so many
 _REPEATS = 256  # rows that one time may have, as when the clock has stepped back
 _FARTHEST_S = 2**40  # from 1970; it stands for an open end of the span
 
@@ -81,6 +82,7 @@ class Export:
         raw: bool = False,
         undated: bool = False,
     ) -> None:
+        every, self._step_s = parse_rows(every)
         if every == "sample" and station.server:
             raise InputError("Samples are not published. Export records, or run this on the station.")
         with database.reading() as tx:
@@ -97,21 +99,24 @@ class Export:
         self.site = station.site
         self.calendar = station.calendar
         with database.reading() as tx:
-            self._channels = self._choose_channels(tx, channels, listed=today.channels)
+            known = catalog.all_channels(tx, station)
+            self._channels = self._usual_channels(tx, known, listed=today.channels)
             self.has_fractions = every == "sample" and samples.has_fractions(tx)  # of a second, in its times
-        self.columns = columns_of(station, self._channels, every, stats, raw)
+        if any(name not in known for name in channels):
+            self.columns = chosen_columns(columns_of(station, known, every, True, raw), channels, stats)
+            self._channels = {column.series: known[column.series] for column in self.columns if column.series in known}
+            self._stats = any(column.field in STATS_FIELDS for column in self.columns)
+        else:
+            self._channels = {name: known[name] for name in channels} or self._channels
+            self.columns = columns_of(station, self._channels, every, stats, raw)
         for name, count in Counter(column.name for column in self.columns).items():
             if count > 1:
                 raise InputError(f"Channel {name} has the name of a computed column. Leave it out with --channels.")
 
-    def _choose_channels(self, tx: Transaction, asked: Sequence[str], listed: Collection[str]) -> dict[str, Channel]:
-        """Take those asked for, or else the station file's and any former ones with records in the span."""
-        known = catalog.all_channels(tx, self._station)
-        for name in asked:
-            if name not in known:
-                raise InputError(f"There is no channel {schema.quoted(name)}. {schema.suggest(name, known)}")
-        if asked:
-            return {name: known[name] for name in asked}
+    def _usual_channels(
+        self, tx: Transaction, known: dict[str, Channel], listed: Collection[str]
+    ) -> dict[str, Channel]:
+        """Take the station file's channels, and any former ones with records in the span."""
         stored = catalog.channels(tx)
 
         def has_records(name: str) -> bool:
@@ -138,6 +143,8 @@ class Export:
             yield from self._samples()
         elif self.every == "record":
             yield from self._records()
+        elif self._step_s:
+            yield from self._steps(self._step_s)
         else:
             yield from self._periods()
 
@@ -191,8 +198,21 @@ class Export:
                 length_s[0] = calendar.next_edge(start, "month") - calendar.start_of(start, "month")
             yield self._chunk(edges[1:] * MS_PER_S, self._totals(edges, length_s), (end - first) / (last - first))
 
+    def _steps(self, step_s: int) -> Iterator[Chunk]:
+        span = self._stored_span(*self._widen(self._start, self._end))
+        if span is None:
+            return
+        first, last = max(span[0], self._start), min(span[1], self._end)
+        for start, end in self.calendar.spans(*self._widen(*span), "month" if step_s >= _LONG_STEP_S else "day"):
+            all_edges = self.calendar.steps(start, end, step_s)
+            wanted = np.flatnonzero((all_edges[1:] > first) & (all_edges[:-1] < last))
+            for row in wanted[::_STEPS_AT_ONCE].tolist():
+                edges = all_edges[row : min(row + _STEPS_AT_ONCE, wanted[-1] + 1) + 1]
+                progress = min((edges[-1] - first) / max(last - first, 1), 1)
+                yield self._chunk(edges[1:] * MS_PER_S, self._totals(edges, np.diff(edges)), progress)
+
     def _widen(self, start: float, end: float) -> tuple[int, int]:
-        """Widen a span to whole hours, or for days and months to whole days. An open end stays open."""
+        """Widen a span to whole hours for hourly rows, and else to whole days. An open end stays open."""
         period = "hour" if self.every == "hour" else "day"
         if start > -_FARTHEST_S:
             start = self.calendar.start_of(math.floor(start), period)
@@ -211,7 +231,10 @@ class Export:
             if self.every in DATED_ROWS:
                 for name in station.collectors:
                     totals[name] = collector_totals(tx, station, name, edges, length_s)
-                totals[SKY] = sky_totals(tx, station, edges) | {"ghi_clear_sum": found[SKY, "ghi_clear"].irradiation}
+                totals[SKY] = sky_totals(tx, station, edges)
+                beside_measured = totals[SKY]["ghi_clear_sum"]
+                whole = found[SKY, "ghi_clear"].irradiation
+                totals[SKY]["ghi_clear_sum"] = np.where(np.isnan(beside_measured), whole, beside_measured)
             daylight = self._daylight_coverage(tx, edges)
 
         values = {key: found[key].mean for key in derived_keys} | daylight

@@ -19,6 +19,8 @@ from drivers.common.schema import SettingsError
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _FIXED_OFFSET = re.compile(r"(?i)(?:UTC|GMT)? ?(?P<sign>[+-])(?P<hours>0?\d|1[0-4]):?(?P<minutes>[0-5]\d)?")
+_MONTH_OR_YEAR = re.compile(r"(?P<year>(19|20|21)[0-9]{2})(-(?P<month>0?[1-9]|1[0-2]))?")
+_QUARTER_HOUR_S = 900  # every zone's offset is a multiple of it
 _CLOCK_CHANGES_APART = 7 * DAY_S  # at the least
 _HALF_A_MILLISECOND = 0.0005
 _LONGEST_DATE = len("2026-06-21")
@@ -168,14 +170,28 @@ class Calendar:
         """List `start`, the edges of the periods after it, and `end`."""
         return np.array([start] + [edge for _, edge in self.spans(start, end, period)])
 
+    def steps(self, start: int, end: int, step: int) -> Ints:
+        """List the times, from one midnight to another, at which the clock shows a multiple of `step` seconds."""
+        candidates = np.arange(start, end + 1, math.gcd(step, _QUARTER_HOUR_S))
+        on_the_clock = candidates[(candidates + self.offsets(candidates)) % step == 0]
+        return np.union1d(on_the_clock, self.edges(start, end, "day"))
+
     def parse(self, text: str, whole_day: bool = False) -> float:
-        """Read a date or time, which is local unless it has an offset. `whole_day` takes a date as its end."""
+        """Read a date or time, which is local unless it has an offset. `whole_day` takes a date as its end.
+
+        A month or a year counts as its first day, or with `whole_day` as its last.
+        """
+        if period := _MONTH_OR_YEAR.fullmatch(text.strip()):
+            year = int(period["year"])
+            month = int(period["month"] or (12 if whole_day else 1))
+            first = self.midnight(date(year, month, 1))
+            return self.next_edge(first, "month") if whole_day else first
         try:
             moment = datetime.fromisoformat(text.strip())
         except ValueError:
             raise SettingsError(
-                f"{schema.quoted(text)} is not a date or time. Write it like 2026-06-21, 2026-06-21T12:30 "
-                "or 2026-06-21T12:30+02:00."
+                f"{schema.quoted(text)} is not a date or time. Write it like 2026-06-21, 2026-06, 2026, "
+                "2026-06-21T12:30 or 2026-06-21T12:30+02:00."
             ) from None
         if not 1900 <= moment.year < 2200:
             raise SettingsError(f"{schema.quoted(text)} is not between the years 1900 and 2200.")

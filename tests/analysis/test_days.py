@@ -21,7 +21,8 @@ def test_days_carry_sunshine_and_clearness_unless_daylight_is_missing():
     assert month.clear_days == 1
     assert month.cloudy_days == 2
     assert month.sunshine_duration == approx(days.sunshine_duration.sum())
-    assert month.clearness_index == approx(days.ghi_sum[:3].sum() / days.g0[:3].sum(), abs=1e-5)
+    assert month.g0 == approx(days.g0[:3].sum() + 0.48 * days.g0[3], rel=0.005)  # the last until just before noon
+    assert month.clearness_index == approx(days.ghi_sum.sum() / month.g0, abs=1e-5)
 
 
 @pytest.mark.parametrize(("clear_sky", "clear_days"), [({}, 1), ({"clear_day_index": 0.6}, 2)])

@@ -1,6 +1,8 @@
 """Where a command's data, messages, log and progress go."""
 
+import codecs
 import io
+import locale
 import os
 import sys
 from collections.abc import Callable, Iterable, Iterator
@@ -16,6 +18,9 @@ from daq.common.whole_file import whole_file
 if TYPE_CHECKING:
     from rich.console import Console
 
+_NEAREST_ASCII = "daq-nearest-ascii"  # the name of our handler for characters that cannot be encoded
+_ASCII_NAMES = ("ANSI_X3.4-1968", "US-ASCII", "ascii")
+
 
 def prepare_streams() -> None:
     """Make redirected text UTF-8 with plain line feeds on every system, and give pythonw.exe somewhere to print."""
@@ -27,7 +32,25 @@ def prepare_streams() -> None:
             encoding = None if "PYTHONIOENCODING" in os.environ else "utf-8"
             stream.reconfigure(encoding=encoding, errors=stream.errors, newline="\n")
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="replace")
+        codecs.register_error(_NEAREST_ASCII, _nearest_ascii)
+        sys.stdout.reconfigure(encoding="ascii" if _is_ascii_terminal() else None, errors=_NEAREST_ASCII)
+
+
+def _is_ascii_terminal() -> bool:
+    """Tell whether the locale says ASCII, as with LC_ALL=C. Python would write UTF-8 there all the same."""
+    is_chosen = "PYTHONIOENCODING" in os.environ or "PYTHONUTF8" in os.environ
+    return sys.stdout.isatty() and not is_chosen and locale.getencoding() in _ASCII_NAMES
+
+
+def _nearest_ascii(error: UnicodeError) -> tuple[str, int]:
+    """Write "W/m2" and "+/-" where the terminal lacks the signs."""
+    from daq.views.notation import Notation, as_ascii
+
+    assert isinstance(error, UnicodeEncodeError)
+    lacking = error.object[error.start : error.end]
+    if error.object[error.end : error.end + 1] in ("C", "F"):
+        lacking = lacking.replace("°", " ")  # a table's columns stay in line
+    return as_ascii(Notation(ascii_only=True).spell(lacking)), error.end
 
 
 def say(message: str) -> None:

@@ -25,6 +25,7 @@ _DEMO_WITHOUT_TERMINAL_S = 10
 _DEMO_TICK_S = 0.1
 _SIMULATE_TICK_S = 0.2
 
+_kwh_option = click.option("--kwh", is_flag=True, help="Show energy in kWh instead of MJ.")
 _fault_option = click.option(
     "--fault",
     "faults",
@@ -77,9 +78,10 @@ def _run_daemon(station: "Station", seconds: float, mistake: InputError | None =
 @click.command()
 @config_option
 @click.option("--once", is_flag=True, help="Print the screen once. The default without a terminal.")
-@click.option("--json", "as_json", is_flag=True, help="Print the status once, as JSON.")
-def status(once: bool, as_json: bool) -> None:
-    """The live console: measured beside predicted."""
+@click.option("--json", "as_json", is_flag=True, help="Print the status once, as JSON. Energy is always in MJ there.")
+@_kwh_option
+def status(once: bool, as_json: bool, kwh: bool) -> None:
+    """Show the live console, with measured and predicted values. Press q to quit."""
     from daq.common.clock import SystemClock
     from daq.views.following import FollowingReader
 
@@ -90,11 +92,12 @@ def status(once: bool, as_json: bool) -> None:
         click.echo(json.dumps(reader.read().as_json(), indent=2, allow_nan=False))
         return
     from daq.views.console import Screen, watch
+    from daq.views.status import on_its_last_day
 
     if once or not sys.stdout.isatty():
-        terminal().print(Screen(reader.read(), fit=False))
+        terminal().print(Screen(on_its_last_day(reader.read()), fit=False, kwh=kwh))
     else:
-        watch(terminal(), reader)
+        watch(terminal(), reader, kwh=kwh)
 
 
 @click.command()
@@ -103,7 +106,8 @@ def status(once: bool, as_json: bool) -> None:
 @_fault_option
 @click.option("--web", is_flag=True, help="Also serve the live page, until stopped.")
 @port_option
-def demo(seconds: float, folder: Path | None, faults: tuple[str, ...], web: bool, port: int) -> None:
+@_kwh_option
+def demo(seconds: float, folder: Path | None, faults: tuple[str, ...], web: bool, port: int, kwh: bool) -> None:
     """Watch a whole simulated station, with no set-up."""
     import logging
     from tempfile import TemporaryDirectory
@@ -128,7 +132,7 @@ def demo(seconds: float, folder: Path | None, faults: tuple[str, ...], web: bool
         demo_station(folder or Path(scratch), SystemClock(), faults) as (rig, daemon),
         ExitStack() as page,
     ):
-        note = "  simulated; Ctrl-C quits"
+        note = "  simulated"
         if web:
             from daq.views.web.app import Page
             from daq.views.web.serving import serving
@@ -144,11 +148,11 @@ def demo(seconds: float, folder: Path | None, faults: tuple[str, ...], web: bool
             return stopped.is_set() or daemon.done() or time.monotonic() >= deadline
 
         if live:
-            watch(terminal(), reader, note, is_over)
+            watch(terminal(), reader, note, is_over, kwh)
         else:
             while not is_over():
                 time.sleep(_DEMO_TICK_S)
-            terminal().print(Screen(reader.read(), fit=False, note="  simulated"))
+            terminal().print(Screen(reader.read(), fit=False, note="  simulated", kwh=kwh))
     if folder:
         say(f"Try: daq export --config {rig.station.file} --every hour")
 

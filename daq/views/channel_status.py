@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from daq.common.arrays import Floats
 from daq.common.constants import MS_PER_S
 from daq.common.flags import Flag, flag_names
 from daq.common.series import Readings, Scans
@@ -98,7 +99,7 @@ def _lasting_flags(readings: Readings) -> int:
 
 def _channel_status(station: Station, channel: Channel, newest: Latest | None, now: float, sky: Sky) -> ChannelStatus:
     label, unit = channel.label or channel.name, channel.stored_unit
-    clear_sky = float(sky.clear_for(channel)[0]) if channel.measurand.is_irradiance else math.nan
+    clear_sky = float(clear_sky_for(station, channel, sky)[0]) if channel.measurand.is_irradiance else math.nan
     if newest is None:
         return ChannelStatus(label, value=math.nan, unit=unit, age_s=math.nan, flags=["no-data"], clear_sky=clear_sky)
 
@@ -108,3 +109,12 @@ def _channel_status(station: Station, channel: Channel, newest: Latest | None, n
     if age_s > _STALE_AFTER_INTERVALS * newest.spacing + station.site.commit_interval + delay_s:
         flags = [*flags, "stale"]
     return ChannelStatus(label, float(newest.value), unit, round(age_s, 3), flags, clear_sky)
+
+
+def clear_sky_for(station: Station, channel: Channel, sky: Sky) -> Floats:
+    """Give the clear sky in a sensor's own plane. One that states no plane lies in that of its collector."""
+    if channel.quantity == "poa":
+        for collector in station.collectors.values():
+            if collector.irradiance == channel.name:
+                return sky.clear_on(*station.sensor_plane(collector))
+    return sky.clear_for(channel)

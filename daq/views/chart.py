@@ -1,12 +1,14 @@
-"""Today's two curves in characters: the measured one as an area, the clear sky as a dotted line."""
+"""Today's curves in characters: what was measured as an area, and what was predicted as a dotted line."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from rich.text import Text
 
 from daq.common.arrays import Floats, Ints
-from daq.common.constants import HOUR_S
+from daq.common.constants import HOUR_S, J_PER_MJ
+from daq.common.series import Timeline
 from daq.station.calendar import Calendar
 from daq.views.today import Today
 
@@ -26,37 +28,104 @@ _DOT_BITS = ((0x40, 0x04, 0x02, 0x01), (0x80, 0x20, 0x10, 0x08))  # by side, the
 
 _AXIS_WIDTH = 6  # characters
 _LEAST_COLUMNS = 8
-_SCALE_STEP = 100  # W/m², of which the top of the scale is a multiple
-_TICK_STEPS = (50, 100, 200, 250, 500, 1000)  # W/m²
+_IRRADIANCE_STEP = 100  # W/m², of which the ends of the scale are multiples
+_TEMPERATURE_STEP = 5  # K, likewise
+_ROUND_STEPS = (1, 2, 2.5, 5)  # between the numbers on an axis, times a power of ten
+_SAME_HEAT = 0.03  # the share by which a curve of Q may end beside the day's Q
+_W_PER_KW = 1000
 _TWILIGHT_S = HOUR_S // 2  # shown before sunrise and after sunset
 _TIME_WIDTH = len("12:00")
 _TIME_SPACING = 8  # the least characters from one time on the axis to the next
 
 
-def day_chart(today: Today, calendar: Calendar, width: int, height: int, ascii_only: bool = False) -> list[Text]:
-    """Draw the chart in `height` lines, the last of which is the time axis."""
-    columns = max(width - _AXIS_WIDTH, _LEAST_COLUMNS)
-    rows = height - 1
-    start, end = _daylight(today)
-    edges = np.linspace(start, end, columns + 1).astype(np.int64)
-    measured = today.measured.mean(edges[:-1], edges[1:])
-    dot_count = _DOTS_WIDE * columns
-    dot_times = start + (np.arange(dot_count) + 0.5) * (end - start) / dot_count
-    clear = np.interp(dot_times, (today.edges[:-1] + today.edges[1:]) / 2, today.clear)
+class Canvas(NamedTuple):
+    """Says where a chart is drawn. The last of its lines is the time axis."""
 
-    top = _SCALE_STEP * math.ceil(np.nanmax([_SCALE_STEP, *measured, *clear]) / _SCALE_STEP)
-    dots = _dotted_line(clear / top * rows, rows)
-    eighths = _area(measured / top * rows)
-    ticks = _ticks(top, rows)
+    calendar: Calendar
+    width: int
+    height: int
+    ascii_only: bool
+
+    def edges(self, start: int, end: int, parts: int = 1) -> Ints:
+        """Cut a span into columns, and each of those into so many parts."""
+        columns = max(self.width - _AXIS_WIDTH, _LEAST_COLUMNS)
+        return np.linspace(start, end, parts * columns + 1).astype(np.int64)
+
+
+def irradiance_chart(today: Today, canvas: Canvas) -> list[Text]:
+    edges = canvas.edges(*_daylight(today))
+    dots = canvas.edges(*_daylight(today), _DOTS_WIDE)
+    measured = today.measured.mean(edges[:-1], edges[1:])
+    clear = np.interp((dots[:-1] + dots[1:]) / 2, (today.edges[:-1] + today.edges[1:]) / 2, today.clear)
+    top = _IRRADIANCE_STEP * math.ceil(np.nanmax([_IRRADIANCE_STEP, *measured, *clear]) / _IRRADIANCE_STEP)
+    return _draw(canvas, edges, measured, clear, 0, top)
+
+
+def tank_chart(today: Today, name: str, canvas: Canvas) -> list[Text]:
+    """Draw a tank's temperature from midnight to midnight."""
+    edges, measured, predicted = _means(today, name, "temperature", canvas, today.edges[0], today.edges[-1])
+    known = [value for value in (*measured, *predicted) if math.isfinite(value)] or [_TEMPERATURE_STEP]
+    bottom = _TEMPERATURE_STEP * (math.ceil(min(known) / _TEMPERATURE_STEP) - 1)
+    top = _TEMPERATURE_STEP * (math.floor(max(known) / _TEMPERATURE_STEP) + 1)
+    return _draw(canvas, edges, measured, predicted, bottom, top)
+
+
+def power_chart(today: Today, name: str, canvas: Canvas) -> list[Text]:
+    """Draw a collector's power in kW."""
+    edges, measured, predicted = _means(today, name, "power", canvas, *_daylight(today))
+    return _draw_from_zero(canvas, edges, measured / _W_PER_KW, predicted / _W_PER_KW)
+
+
+def heat_chart(
+    today: Today, name: str, totals: dict[str, float], per_megajoule: float, canvas: Canvas
+) -> list[Text] | None:
+    """Draw how Q has grown. Gives None if the powers do not add up to the day's Q, as when a gap was bridged."""
+    table = today.collectors
+    is_measured = np.isfinite(table.get(name, "power"))
+
+    def running_total(field: str, total: float, edges: Ints) -> Floats:
+        line = Timeline(table.time, table.duration, np.where(is_measured, table.get(name, field), np.nan))
+        sums = np.nancumsum(line.integral(edges[:-1], edges[1:], line.value)) / J_PER_MJ
+        is_known = (line.seconds(edges[:-1], edges[1:]) > 0) & math.isclose(sums[-1], total, rel_tol=_SAME_HEAT)
+        return np.where(is_known, sums * per_megajoule, np.nan)
+
+    edges = canvas.edges(*_daylight(today))
+    measured = running_total("power", totals["q"], edges)
+    if np.isnan(measured).all():
+        return None
+    predicted = running_total("power_predicted", totals["q_predicted"], canvas.edges(*_daylight(today), _DOTS_WIDE))
+    return _draw_from_zero(canvas, edges, measured, predicted)
+
+
+def _means(today: Today, name: str, field: str, canvas: Canvas, start: int, end: int) -> tuple[Ints, Floats, Floats]:
+    """Give the columns' edges, the measured mean of each column, and the predicted mean of each dot."""
+    edges, dots = canvas.edges(start, end), canvas.edges(start, end, _DOTS_WIDE)
+    measured = today.collectors.timeline(name, field).mean(edges[:-1], edges[1:])
+    predicted = today.collectors.timeline(name, f"{field}_predicted").mean(dots[:-1], dots[1:])
+    return edges, measured, predicted
+
+
+def _draw_from_zero(canvas: Canvas, edges: Ints, area: Floats, line: Floats) -> list[Text]:
+    highest = float(np.nanmax([1, *area, *line]))
+    step = 10.0 ** math.floor(math.log10(highest)) / 2
+    return _draw(canvas, edges, area, line, 0, step * math.ceil(highest / step))
+
+
+def _draw(canvas: Canvas, edges: Ints, area: Floats, curve: Floats, bottom: float, top: float) -> list[Text]:
+    rows = canvas.height - 1
+    rows_per_unit = rows / (top - bottom)
+    dots = _dotted_line((curve - bottom) * rows_per_unit, rows)
+    eighths = _area((area - bottom) * rows_per_unit)
+    ticks = _ticks(bottom, top, rows)
     lines = []
     for row in reversed(range(rows)):
-        axis = f"{ticks[row]:4} ┤" if row in ticks else "│".rjust(_AXIS_WIDTH)
+        axis = f"{ticks[row]:4g} ┤" if row in ticks else "│".rjust(_AXIS_WIDTH)
         line = Text.assemble((axis, "dim"))
         fills = np.clip(eighths - _FULL * row, 0, _FULL)
         for fill, dot_bits in zip(fills, dots[row], strict=True):
-            line.append(*_character(fill, dot_bits, ascii_only))
+            line.append(*_character(fill, dot_bits, canvas.ascii_only))
         lines.append(line)
-    lines.append(Text(" " * _AXIS_WIDTH + _time_axis(edges, calendar), "dim"))
+    lines.append(Text(" " * _AXIS_WIDTH + _time_axis(edges, canvas.calendar), "dim"))
     return lines
 
 
@@ -97,10 +166,15 @@ def _character(fill: int, dot_bits: int, ascii_only: bool) -> tuple[str, str]:
     return character, style
 
 
-def _ticks(top: int, rows: int) -> dict[int, int]:
-    """Choose the irradiances to write on the axis, by row, at least two rows from each other."""
-    step = min((step for step in _TICK_STEPS if step / top * rows >= 2), default=top)
-    return {min(int(value / top * rows), rows - 1): value for value in range(0, top + 1, step)}
+def _ticks(bottom: float, top: float, rows: int) -> dict[int, float]:
+    """Choose the round numbers to write on the axis, by row, at least two rows from each other."""
+    least_step = min(2 / rows, 1) * (top - bottom)
+    decade = 10.0 ** math.floor(math.log10(least_step))
+    step = min((step * decade for step in _ROUND_STEPS if step * decade >= least_step), default=10 * decade)
+    values = [step * count for count in range(math.ceil(bottom / step), math.floor(top / step) + 1)]
+    if len(values) < 2:
+        values = [bottom, top]
+    return {min(int((value - bottom) / (top - bottom) * rows), rows - 1): value for value in values}
 
 
 def _time_axis(edges: Ints, calendar: Calendar) -> str:

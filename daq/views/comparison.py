@@ -1,8 +1,8 @@
 """The console's panel of measured beside predicted figures, as lines of 38 characters.
 
 ```
-Irradiance   measured clear sky
-ghi W/m²          603       912   66 %
+Sun W/m²     measured clear sky
+Horizontal        603       912   66 %
  today MJ/m²     4.52      5.90   77 %
 roof         measured predicted  clear
 power kW 10min   2.51      2.60   3.71
@@ -19,9 +19,11 @@ from rich.text import Text
 from daq.collectors.base import Collector, Outlook
 from daq.collectors.basis import Basis
 from daq.common.text import MISSING, cell, number, percent
+from daq.views.channel_list import fitting_labels
 from daq.views.channel_status import ChannelStatus
 from daq.views.chart import CLEAR_STYLE, MEASURED_STYLE
 from daq.views.collector_status import POWER_CHECK_DAYS, heater_pipes
+from daq.views.notation import Notation
 from daq.views.status import Status
 from daq.views.today import Today
 from daq.views.verdict import Verdict
@@ -32,7 +34,7 @@ _LABEL_WIDTH = 13
 _MEASURED_WIDTH = 8
 _PREDICTED_WIDTH = 10
 _LAST_WIDTH = 7
-_NAME_WIDTH = _LABEL_WIDTH - len(" W/m²")
+_SENSOR_WIDTH = _LABEL_WIDTH + _MEASURED_WIDTH - len(" 1000")
 
 # Under a clear sky that gives no more than this, the measured share of it means nothing.
 _LEAST_IRRADIANCE = 20  # W/m²
@@ -50,14 +52,14 @@ _TARGET_VERDICTS = {  # words and their style, by `Outlook.target`
 }
 
 
-def comparison_lines(status: Status) -> list[Text]:
+def comparison_lines(status: Status, notation: Notation) -> list[Text]:
     """Set the irradiances beside the clear sky, and then each collector beside its model."""
-    lines = _irradiance_lines(status)
+    lines = _irradiance_lines(status, notation)
     is_day = status.solar_zenith < _HORIZON_ZENITH
     for name, collector in status.station.collectors.items():
-        lines += _collector_lines(collector, status.collectors[name], status.verdicts[name], is_day)
+        lines += _collector_lines(collector, status.collectors[name], status.verdicts[name], is_day, notation)
         if outlook := status.outlooks[name]:
-            lines += _outlook_lines(collector, outlook)
+            lines += _outlook_lines(collector, outlook, notation)
     return lines
 
 
@@ -83,30 +85,31 @@ def _row(label: str, measured: str, predicted: str, last: str = "") -> Text:
 # Irradiance
 
 
-def _irradiance_lines(status: Status) -> list[Text]:
+def _irradiance_lines(status: Status, notation: Notation) -> list[Text]:
+    sensors = [name for name, channel in status.station.channels.items() if channel.measurand.is_irradiance]
     rows = []
-    for name, channel in status.channels.items():
-        if math.isfinite(channel.clear_sky):
-            rows.append(_irradiance_row(name, channel))
+    for name, label in fitting_labels(status, notation, sensors, _SENSOR_WIDTH).items():
+        rows.append(_irradiance_row(label, status.channels[name]))
         if name == status.today.channel:
-            rows += _irradiation_rows(status.today)
+            rows += _irradiation_rows(status.today, "day" if status.is_archive else "today", notation)
     if not rows:  # the station measures no irradiance
-        rows.append(_row("sky W/m²", MISSING, number(status.ghi_clear, 0)))
-    return [_heading("Irradiance", "measured", "clear sky"), *rows]
+        rows.append(_row("no sensor", MISSING, number(status.ghi_clear, 0)))
+    return [_heading("Sun W/m²", "measured", "clear sky"), *rows]
 
 
-def _irradiance_row(name: str, channel: ChannelStatus) -> Text:
+def _irradiance_row(label: str, channel: ChannelStatus) -> Text:
     measured = channel.current_value
     clear = channel.clear_sky
     share = percent(measured / clear) if clear > _LEAST_IRRADIANCE else ""
-    return _row(f"{name[:_NAME_WIDTH]} W/m²", number(measured, 0), number(clear, 0), share)
+    return _row(label, number(measured, 0), number(clear, 0), share)
 
 
-def _irradiation_rows(today: Today) -> list[Text]:
+def _irradiation_rows(today: Today, day: str, notation: Notation) -> list[Text]:
     measured = today.irradiation
     clear = today.irradiation_clear
     share = percent(measured / clear) if clear > _LEAST_IRRADIATION else ""
-    rows = [_row(" today MJ/m²", number(measured, 2), number(clear, 2), share)]
+    amounts = [number(amount * notation.per_megajoule, 2) for amount in (measured, clear)]
+    rows = [_row(f" {day} {notation.energy_unit}/m²", amounts[0], amounts[1], share)]
     if 0 < today.coverage < _FULL_COVERAGE:
         rows.append(Text.assemble((f" covers {percent(today.coverage)} of the day so far", "yellow")))
     return rows
@@ -115,18 +118,25 @@ def _irradiation_rows(today: Today) -> list[Text]:
 # Collectors
 
 
-def _collector_lines(collector: Collector, figures: dict[str, float], verdict: Verdict, is_day: bool) -> list[Text]:
+def _collector_lines(
+    collector: Collector, figures: dict[str, float], verdict: Verdict, is_day: bool, notation: Notation
+) -> list[Text]:
     if not is_day and not collector.water_tank:  # only a model tank says something useful about the night
         figures = figures | {"power_predicted": math.nan, "power_clear": math.nan}
     lines = [_heading(collector.name, "measured", "predicted", "clear"), _power_row(figures)]
-    lines.append(_heat_row(figures, verdict))
-    lines += _drawn_and_backup_lines(figures)
+    lines.append(_heat_row(figures, verdict, notation))
+    lines += _drawn_and_backup_lines(figures, notation)
     if collector.water_tank:
-        lines.append(_row("tank °C", number(figures["temperature"]), number(figures["temperature_predicted"])))
-    pipes = [Text.assemble(f" {end} ", (f"{number(figures[end])} °C", "bold")) for end in heater_pipes(collector)]
+        lines.append(
+            _row(notation.spell("tank °C"), number(figures["temperature"]), number(figures["temperature_predicted"]))
+        )
+    pipes = [
+        Text.assemble(f" {end} ", (notation.spell(f"{number(figures[end])} °C"), "bold"))
+        for end in heater_pipes(collector)
+    ]
     if pipes:
         lines.append(Text(" ").join(pipes))
-    lines.append(_efficiency_line(figures))
+    lines.append(_efficiency_line(figures, notation))
     if figures.get("power_check_hours"):
         lines.append(_power_check_line(figures))
     return lines
@@ -142,46 +152,47 @@ def _power_row(figures: dict[str, float]) -> Text:
     return _row(label, kilowatts("power"), kilowatts("power_predicted"), kilowatts("power_clear"))
 
 
-def _megajoules(heat: float) -> str:
-    return number(heat, 0 if heat >= 1000 else 1)
-
-
-def _heat_row(figures: dict[str, float], verdict: Verdict) -> Text:
+def _heat_row(figures: dict[str, float], verdict: Verdict, notation: Notation) -> Text:
     """Show today's Q, with its grade and its 95 % interval. A decimal is left out where it would not fit."""
-    label = "Q MJ"
-    measured = _megajoules(figures["q"])
+    label = f"Q {notation.energy_unit}"
+    measured = notation.energy(figures["q"])
     if Basis.ESTIMATED in verdict.basis:
-        label = "est. Q MJ"
+        label = f"est. {label}"
     elif Basis.PARTIAL in verdict.basis:
-        label = "part Q MJ"
+        label = f"part {label}"
     elif Basis.LOWER_BOUND in verdict.basis:
-        measured = f"≥{measured}"
-    uncertainty = figures["q_uncertainty"]
+        measured = notation.spell(f"≥{measured}")
+    uncertainty = figures["q_uncertainty"] * notation.per_megajoule
     if math.isfinite(uncertainty):
         decimals = 0 if uncertainty >= 10 else 1
-        label += f" ±{number(uncertainty, decimals)}"
-    return _row(label, measured, _megajoules(figures["q_predicted"]), _megajoules(figures["q_clear"]))
+        label += notation.spell(f" ±{number(uncertainty, decimals)}")
+    if len(f"{label} {measured}") > _LABEL_WIDTH + _MEASURED_WIDTH:  # a number must never be cut
+        label = label.replace("Q ", "")
+    return _row(label, measured, notation.energy(figures["q_predicted"]), notation.energy(figures["q_clear"]))
 
 
-def _drawn_and_backup_lines(figures: dict[str, float]) -> list[Text]:
+def _drawn_and_backup_lines(figures: dict[str, float], notation: Notation) -> list[Text]:
+    def part(word: str) -> Text:
+        return Text.assemble(f" {word} ", (f"{notation.energy(figures[f'q_{word}'])} {notation.energy_unit}", "bold"))
+
     parts = []
     if figures["q_drawn"] > 0:
-        parts.append(Text.assemble(" drawn ", (f"{_megajoules(figures['q_drawn'])} MJ", "bold")))
+        parts.append(part("drawn"))
     if math.isfinite(figures["q_backup"]):
-        parts.append(Text.assemble(" backup ", (f"{_megajoules(figures['q_backup'])} MJ", "bold")))
+        parts.append(part("backup"))
     return [Text(" ").join(parts)] if parts else []
 
 
-def _efficiency_line(figures: dict[str, float]) -> Text:
+def _efficiency_line(figures: dict[str, float], notation: Notation) -> Text:
     efficiency = figures["efficiency"]
     uncertainty = figures["efficiency_uncertainty"]
     if math.isnan(efficiency) or not math.isfinite(uncertainty):
         shown = percent(efficiency)
     else:
-        shown = f"{100 * efficiency:z.0f}±{100 * uncertainty:.0f} %"
+        shown = notation.spell(f"{100 * efficiency:z.0f}±{100 * uncertainty:.0f} %")
     line = Text.assemble("efficiency ", (shown, "bold"))
     if math.isfinite(figures["solar_fraction"]):
-        line.append(" solar fraction ")
+        line.append(" solar frac. " if notation.ascii_only else " solar fraction ")  # "+/-" takes the room
         line.append(percent(figures["solar_fraction"]), "bold")
     return line
 
@@ -191,15 +202,20 @@ def _power_check_line(figures: dict[str, float]) -> Text:
     return Text.assemble("power check ", (percent(figures["power_check"]), "bold"), basis)
 
 
-def _outlook_lines(collector: Collector, outlook: Outlook) -> list[Text]:
-    heat = MISSING if math.isnan(outlook.q_low) else f"{_whole_range(max(outlook.q_low, 0), outlook.q_high)} MJ"
+def _outlook_lines(collector: Collector, outlook: Outlook, notation: Notation) -> list[Text]:
+    heat = MISSING
+    if not math.isnan(outlook.q_low):
+        low, high = max(outlook.q_low, 0) * notation.per_megajoule, outlook.q_high * notation.per_megajoule
+        heat = f"{_whole_range(low, high)} {notation.energy_unit}"
     at_sunset = Text.assemble("at sunset  Q ", (heat, "bold"))
     tank = collector.water_tank
     if not tank or not outlook.target:
         return [at_sunset]
     at_sunset.append(", tank ")
-    at_sunset.append(f"{_whole_range(outlook.temperature_low, outlook.temperature_high)} °C", "bold")
-    verdict = Text.assemble(f"target of {tank.target_temperature:g} °C ", _TARGET_VERDICTS[outlook.target])
+    at_sunset.append(notation.spell(f"{_whole_range(outlook.temperature_low, outlook.temperature_high)} °C"), "bold")
+    verdict = Text.assemble(
+        notation.spell(f"target of {tank.target_temperature:g} °C "), _TARGET_VERDICTS[outlook.target]
+    )
     return [at_sunset, verdict]
 
 

@@ -2,24 +2,27 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 
 from rich import box
 from rich.console import Console, ConsoleOptions, Group, RenderableType, RenderResult
 from rich.live import Live
 from rich.panel import Panel
+from rich.segment import Segment
 from rich.table import Table
 from rich.text import Text
 
 from daq.collectors.basis import Basis
 from daq.common.errors import DaqError
-from daq.common.text import age, cell, number, printable
-from daq.views.channel_status import ChannelStatus
-from daq.views.chart import CLEAR_STYLE, MEASURED_STYLE, day_chart
+from daq.common.text import age, cell, printable
+from daq.views.channel_list import channel_cells
+from daq.views.chart import CLEAR_STYLE, MEASURED_STYLE, Canvas, heat_chart, irradiance_chart, power_chart, tank_chart
 from daq.views.comparison import comparison_lines
 from daq.views.following import FollowingReader
-from daq.views.status import EVENTS_SHOWN, Status, StatusReader
+from daq.views.keyboard import keyboard
+from daq.views.notation import Notation, as_ascii
+from daq.views.status import EVENTS_SHOWN, Status, StatusReader, on_its_last_day
 
 # Widths are in characters and heights in lines. Those of a panel include its frame.
 _FRAME = 2  # both sides together
@@ -28,16 +31,16 @@ _LEAST_WIDTH = 40
 _COMPARISON_WIDTH = 42
 _CHANNEL_WIDTH = 34  # the least for one column of channels
 _ROOMY_CHANNEL_WIDTH = 42
-_READING_WIDTH = 25  # what follows a channel's name
-_LEAST_NAME_WIDTH = 6
-_FULL_LEGEND_WIDTH = 51
+_CHART_ROW_WIDTH = 100  # the least for a collector's charts side by side
+_CHART_ROW_HEIGHT = 9  # the least for them, and for the chart above them
 _LEAST_CHART_HEIGHT = 5
 _FAIR_CHART_HEIGHT = 9
 _STACKED_CHART_HEIGHT = 12
 _UNFITTED_CHART_HEIGHT = 13
-_GOOD_CHART_HEIGHT = 18  # events get half of the lines beyond it
+_GOOD_CHART_HEIGHT = 13  # of each row of charts; events get half of the lines beyond that
 _DEVICES_SHARE = 6  # they get at most one line in so many
 _NOTES_SHARE = 5  # likewise
+_CHANNELS_SHARE = 5  # they may take one line in so many before they start another column
 _ALARMS_SHOWN = 2
 
 _REDRAW_AT_S = 0.3  # into each second, which is just after a scan
@@ -48,16 +51,26 @@ _COMPARISON_TITLE = "Measured and predicted"
 
 
 def watch(
-    console: Console, reader: StatusReader | FollowingReader, note: str = "", until: Callable[[], bool] = lambda: False
+    console: Console,
+    reader: StatusReader | FollowingReader,
+    note: str = "",
+    until: Callable[[], bool] = lambda: False,
+    kwh: bool = False,
 ) -> None:
-    """Redraw the console every second, until Ctrl-C or `until`."""
-    screen: RenderableType = Screen(reader.read(), note=note)
-    with suppress(KeyboardInterrupt), Live(screen, console=console, screen=True, auto_refresh=False) as live:
+    """Redraw the console every second, until the key q, Ctrl-C or `until`."""
+
+    def read() -> Screen:
+        return Screen(on_its_last_day(reader.read()), note=f"{note}  q quits", kwh=kwh)
+
+    screen: RenderableType = read()
+    live = Live(screen, console=console, screen=True, auto_refresh=False)
+    with suppress(KeyboardInterrupt), keyboard() as wait_for_keys, live:
         while not until():
             live.update(screen, refresh=True)
-            time.sleep(1 - (time.time() - _REDRAW_AT_S) % 1)
+            if wait_for_keys(1 - (time.time() - _REDRAW_AT_S) % 1).lower().startswith("q"):
+                return
             try:
-                screen = Screen(reader.read(), note=note)
+                screen = read()
             except DaqError as error:
                 screen = Text(printable(str(error)), "bold red")
 
@@ -69,38 +82,52 @@ class Screen:
     `note` follows the station's name.
     """
 
-    def __init__(self, status: Status, fit: bool = True, note: str = "") -> None:
+    def __init__(self, status: Status, fit: bool = True, note: str = "", kwh: bool = False) -> None:
         self._status = status
         self._fit = fit
         self._note = note
+        self._kwh = kwh
 
     def __rich_console__(self, console: Console, options: ConsoleOptions) -> RenderResult:
+        parts = Group(*self._parts(console, options))
+        if not options.ascii_only:
+            yield parts
+            return
+        for text, style, control in console.render(parts, options):
+            yield Segment(as_ascii(text), style, control)
+
+    def _parts(self, console: Console, options: ConsoleOptions) -> Iterator[RenderableType]:
+        notation = Notation(options.ascii_only, self._kwh)
         width = max(options.max_width, _LEAST_WIDTH)
-        heading = [self._title_line(width), *self._warning_lines(width)]
-        devices = _device_lines(self._status, console, width)
+        heading = [self._title_line(width), *self._warning_lines(width, notation)]
+        devices = [] if self._status.is_archive else _device_lines(self._status, console, width)
         notes = _note_lines(self._status, console, width, console.height // _NOTES_SHARE if self._fit else None)
         height = None
         if self._fit:
             devices = devices[: max(console.height // _DEVICES_SHARE, 1)]
             height = (options.height or console.height) - len(heading) - len(notes) - len(devices)
         yield from heading
-        yield from _Panels(self._status, options.ascii_only).arrange(width, height)
+        yield from _Panels(self._status, notation).arrange(width, height)
         yield from notes
         yield from devices
 
     def _title_line(self, width: int) -> Text:
         status = self._status
         state = ("● recording", "green") if status.running else ("● stopped", "bold red")
+        if status.is_archive:
+            state = ("● archive", CLEAR_STYLE)
         right = Text.assemble(state, f"  {status.station.calendar.local(status.now):%a %d %b %Y  %H:%M:%S %Z} ")
         name = printable(status.station.site.name).replace("\n", " ")
         left = Text.assemble(" ", (name, "bold"), (self._note, "dim"))
         left.truncate(max(width - right.cell_len - 1, 1), overflow="ellipsis", pad=True)
         return Text.assemble(left, " ", right, no_wrap=True)
 
-    def _warning_lines(self, width: int) -> list[Text]:
+    def _warning_lines(self, width: int, notation: Notation) -> list[Text]:
         """Say if the daemon has stopped, and list the alarms, the newest first."""
         lines = []
-        alarms = list(reversed(self._status.alarms))
+        if self._status.is_archive:
+            return [cell(f" {_about_archive(self._status)}", width, CLEAR_STYLE)]
+        alarms = [alarm._replace(message=notation.spell(alarm.message)) for alarm in reversed(self._status.alarms)]
         if self._status.running:  # the line of devices says which are silent
             alarms = [alarm for alarm in alarms if alarm.kind != "device-silent"]
         else:
@@ -120,13 +147,22 @@ class Screen:
         return lines
 
 
+def _about_archive(status: Status) -> str:
+    if status.last_record is None:
+        return "The daemon is not running, and has no device to poll. Use `daq import FILE`."
+    if status.station.devices:
+        return "This is the last day of the imported data. `daq run` starts to record."
+    return "This is the last day of the stored data. `daq web` shows the other days."
+
+
 class _Panels:
     """Draws the chart, the channels, the comparison and the events, in the arrangement that suits the room."""
 
-    def __init__(self, status: Status, ascii_only: bool) -> None:
+    def __init__(self, status: Status, notation: Notation) -> None:
         self._status = status
-        self._ascii_only = ascii_only
-        self._comparison_lines = comparison_lines(status)
+        self._notation = notation
+        self._day = "that day" if status.is_archive else "today"
+        self._comparison_lines = comparison_lines(status, notation)
         self._channel_count = max(len(status.channels), 1)
 
     def arrange(self, width: int, height: int | None) -> list[RenderableType]:
@@ -136,6 +172,8 @@ class _Panels:
             return self._stacked(width)
         columns = max((width_for_channels - _FRAME) // (_CHANNEL_WIDTH + _PADDING), 1)
         channel_rows = math.ceil(self._channel_count / columns)
+        if height:  # fewer columns leave more room for the labels
+            channel_rows = max(channel_rows, min(self._channel_count, height // _CHANNELS_SHARE))
         lists_height = max(channel_rows, len(self._comparison_lines)) + _FRAME
         if not height:
             height = lists_height + _UNFITTED_CHART_HEIGHT
@@ -160,12 +198,17 @@ class _Panels:
         lists = _beside(self._channels(left_width, lists_height), self._comparison(width - left_width, lists_height))
 
         chart_height = height - lists_height
-        event_count = min((chart_height - _GOOD_CHART_HEIGHT) // 2, EVENTS_SHOWN)
+        good_height = _GOOD_CHART_HEIGHT * (1 + max(len(self._status.collectors), 1))
+        event_count = min((chart_height - good_height) // 2, EVENTS_SHOWN)
         if event_count < 2 or not self._status.events:
-            return [self._chart(width, chart_height), lists]
+            return [*self._charts(width, chart_height), lists]
         events = self._event_lines(event_count)
         events_height = len(events) + _FRAME
-        return [self._chart(width, chart_height - events_height), lists, _panel("Events", events, width, events_height)]
+        return [
+            *self._charts(width, chart_height - events_height),
+            lists,
+            _panel("Events", events, width, events_height),
+        ]
 
     def _channels_at_full_height(self, width: int, height: int) -> list[RenderableType]:
         """Put many channels on the left, and the chart over the comparison on the right."""
@@ -180,15 +223,46 @@ class _Panels:
         comparison = self._comparison(right_width, comparison_height)
         return [_beside(self._channels(left_width, height), Group(chart, comparison))]
 
+    def _charts(self, width: int, height: int) -> list[RenderableType]:
+        """Draw the irradiance, and under it a row for as many collectors as there is room for."""
+        room = max(height // _CHART_ROW_HEIGHT - 1, 0) if width >= _CHART_ROW_WIDTH else 0
+        names = list(self._status.collectors)[:room]
+        row_height = height // (len(names) + 1)
+        rows = [self._collector_charts(name, width, row_height) for name in names]
+        return [self._chart(width, height - row_height * len(names)), *rows]
+
     def _chart(self, width: int, height: int) -> Panel:
         today = self._status.today
-        title = Text.assemble((f"{today.channel or 'Sun'} today, W/m²", _TITLE_STYLE))
+        label = "Sun"
         if today.channel:
-            title.append("  █ measured", MEASURED_STYLE)
-        title.append("  ··· clear sky" if width >= _FULL_LEGEND_WIDTH else " ·· clear", CLEAR_STYLE)
-        calendar = self._status.station.calendar
-        lines = day_chart(today, calendar, width - _FRAME - _PADDING, max(height - _FRAME, 2), self._ascii_only)
+            label = self._notation.label(self._status.channels[today.channel].label, today.channel)
+        lines = irradiance_chart(today, self._canvas(width, height))
+        title = _chart_title(label, f"{self._day}, W/m²", "clear sky", width, is_measured=bool(today.channel))
         return _panel(title, lines, width, height)
+
+    def _collector_charts(self, name: str, width: int, height: int) -> RenderableType:
+        """Draw a tank's temperature or a loop's power, and beside it the growth of Q."""
+        today, notation = self._status.today, self._notation
+        left_width = width // 2
+        left, right = self._canvas(left_width, height), self._canvas(width - left_width, height)
+
+        def panel(subject: str, lines: list[Text], canvas: Canvas) -> Panel:
+            outer_width = canvas.width + _FRAME + _PADDING
+            title = _chart_title(f"{name}:", notation.spell(subject), "predicted", outer_width)
+            return _panel(title, lines, outer_width, height)
+
+        def power(canvas: Canvas) -> Panel:
+            return panel("power, kW", power_chart(today, name, canvas), canvas)
+
+        heat = heat_chart(today, name, self._status.collectors[name], notation.per_megajoule, right)
+        heat_panel = panel(f"heat Q, {notation.energy_unit}", heat, right) if heat else None
+        if self._status.station.collectors[name].water_tank:
+            return _beside(panel("tank, °C", tank_chart(today, name, left), left), heat_panel or power(right))
+        return _beside(power(left), heat_panel) if heat_panel else power(self._canvas(width, height))
+
+    def _canvas(self, width: int, height: int) -> Canvas:
+        calendar = self._status.station.calendar
+        return Canvas(calendar, width - _FRAME - _PADDING, max(height - _FRAME, 2), self._notation.ascii_only)
 
     @staticmethod
     def _channel_columns(count: int, width: int, height: int) -> int:
@@ -205,38 +279,9 @@ class _Panels:
         columns = self._channel_columns(len(channels), width, height)
         column_width = (width - _FRAME) // columns - _PADDING
 
-        shown = list(channels)
-        if len(shown) > rows * columns:  # flagged channels come first, and the last place says how many are hidden
-            flagged = [name for name in shown if channels[name].flags]
-            healthy = [name for name in shown if not channels[name].flags]
-            shown = (flagged + healthy)[: rows * columns - 1]
-        longest_name = max(map(len, shown), default=0)
-        name_width = min(longest_name, max(column_width - _READING_WIDTH, _LEAST_NAME_WIDTH))
-        cells = [self._channel_cell(name, channels[name], name_width, column_width) for name in shown]
-        if hidden := len(channels) - len(shown):
-            cells.append(cell(f"and {hidden} more: enlarge the window", column_width, "dim"))
+        cells = channel_cells(self._status, self._notation, rows * columns, column_width)
         lines = [Text("  ").join(cells[row::rows]) for row in range(min(rows, len(cells)))]
         return _panel("Channels", lines, width, height)
-
-    def _channel_cell(self, name: str, channel: ChannelStatus, name_width: int, width: int) -> Text:
-        flags = " ".join(flag for flag in channel.flags if flag != "rejected")
-        has_known_size = bool(self._status.station.channels[name].measurand.unit)
-        value = number(channel.value, 1 if has_known_size else None)
-        line = cell(name, name_width)
-        line.append(f" {value:>6} ", "dim" if channel.is_stale else "bold")
-        if math.isnan(channel.value) and flags:  # the reason takes the place of the unit
-            line.append(flags, "red")
-            if math.isfinite(channel.age_s):
-                line.append(f" {age(channel.age_s)}", "dim")
-        else:
-            line.append_text(cell(channel.unit, 5))
-            line.append(f" {age(channel.age_s):>3} ", "dim")
-            if flags:
-                line.append(flags, "yellow")
-            else:
-                line.append("ok", "green")
-        line.truncate(width, overflow="ellipsis", pad=True)
-        return line
 
     def _comparison(self, width: int, height: int) -> Panel:
         indent = Text(" " * ((width - _COMPARISON_WIDTH) // 2))
@@ -257,6 +302,17 @@ class _Panels:
             Text.assemble((f"{calendar.local(event.time):%d %b %H:%M:%S}  ", "dim"), printable(event.message))
             for event in self._status.events[-count:]
         ]
+
+
+def _chart_title(label: str, subject: str, line: str, width: int, is_measured: bool = True) -> Text:
+    """Name a chart and its two curves. In little room the legend is shortened, and then the label."""
+    room = width - _FRAME - 2 * _PADDING
+    area = "  █ measured" if is_measured else ""
+    dots = f"  ··· {line}"
+    if len(f"{label} {subject}{area}{dots}") > room:
+        area, dots = area.replace("measured", "meas."), f" ·· {line.split()[0]}"
+    title = cell(label, min(Text(label).cell_len, max(room - len(f" {subject}{area}{dots}"), 1)), _TITLE_STYLE)
+    return Text.assemble(title, (f" {subject}", _TITLE_STYLE), (area, MEASURED_STYLE), (dots, CLEAR_STYLE))
 
 
 def _panel(title: Text | str, lines: list[Text], width: int, height: int | None = None) -> Panel:

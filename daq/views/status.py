@@ -6,13 +6,13 @@ daemon or a device for anything, so it cannot hold up acquisition.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from daq.collectors.base import Outlook
-from daq.common.clock import Clock
+from daq.common.clock import Clock, ManualClock
 from daq.prediction.air import AirReader
 from daq.prediction.sky import Sky
 from daq.prediction.totals import DAYS_FOR_A_FIT, days_fit_for_fitting
@@ -252,3 +252,14 @@ def _sky_now(tx: Transaction, station: Station, now: float) -> Sky:
 def _read_devices(tx: Transaction, station: Station, now: float, running: bool) -> dict[str, Health]:
     reported = journal.health(tx) if running else {}  # what a stopped daemon left no longer holds
     return {name: reported.get(name, Health(name, state="not polled", since=now)) for name in station.devices}
+
+
+def on_its_last_day(status: Status) -> Status:
+    """Give an archive as it was at its last record, since it has nothing to show of today. Others stay as they are."""
+    if not status.is_archive or status.last_record is None:
+        return status
+    calendar = status.station.calendar
+    _, midnight = calendar.day_span(calendar.day_of(status.last_record - 1))
+    then = min(status.last_record, midnight - 1, status.now)
+    last = StatusReader(status.station, ManualClock(then)).read()
+    return replace(last, outlooks=dict.fromkeys(last.outlooks), warnings=[], running=False, is_archive=True)

@@ -7,19 +7,20 @@ import numpy as np
 
 from daq.common.arrays import Floats, Ints
 from daq.common.constants import J_PER_MJ
-from daq.common.series import Timeline
+from daq.common.series import Table, Timeline
 from daq.prediction.air import AirReader
 from daq.prediction.sky import Sky
 from daq.station.channels import Channel
 from daq.station.station import Station
-from daq.store import records
+from daq.store import derived, records
 from daq.store.database import Transaction
+from daq.views.channel_status import clear_sky_for
 
 _CURVE_STEP_S = 120  # between the points of today's clear-sky curve
 
 
 class Today(NamedTuple):
-    """Holds one irradiance channel since midnight, beside the clear sky for the whole day."""
+    """Holds one irradiance channel since midnight, beside the clear sky for the whole day, and the collectors."""
 
     channel: str  # empty if the station measures none
     measured: Timeline
@@ -28,6 +29,7 @@ class Today(NamedTuple):
     irradiation: float  # MJ/m²
     irradiation_clear: float  # MJ/m², over the time that was measured
     coverage: float  # the share of the day so far that was measured
+    collectors: Table  # their measured and predicted powers and temperatures
 
 
 def read_today(tx: Transaction, station: Station, now: float) -> Today:
@@ -61,6 +63,7 @@ def read_today(tx: Transaction, station: Station, now: float) -> Today:
         irradiation=irradiation,
         irradiation_clear=irradiation_clear,
         coverage=measured_s / elapsed_s,
+        collectors=derived.read(tx, "records", station.collectors, start, min(open_record_end, end)),
     )
 
 
@@ -69,4 +72,4 @@ def _clear_sky_curve(tx: Transaction, station: Station, channel: Channel | None,
     ends = edges[1:]
     air = AirReader(station).read(tx, np.minimum(ends, math.ceil(now)))
     sky = Sky(station, ends, np.diff(edges), air)
-    return sky.clear_for(channel) if channel else sky.ghi_clear
+    return clear_sky_for(station, channel, sky) if channel else sky.ghi_clear

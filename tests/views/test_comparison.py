@@ -6,13 +6,14 @@ from dataclasses import replace
 from pytest import approx
 
 from daq.views.comparison import comparison_lines
+from daq.views.notation import Notation
 from tests.collectors.support import LOOP, LOOP_CHANNELS
 from tests.support import Bench, at, bulk, export
 from tests.views.support import MORNING, heater, status_of
 
 
 def cells_after(label, status):
-    [line] = [line.plain for line in comparison_lines(status) if line.plain.startswith(label)]
+    [line] = [line.plain for line in comparison_lines(status, Notation()) if line.plain.startswith(label)]
     return line.removeprefix(label).split()
 
 
@@ -65,4 +66,4 @@ def test_power_is_gone_as_soon_as_the_probe_is():
 def test_a_stale_irradiance_is_not_set_beside_the_present_clear_sky():
     bench = heater().run(600)
     bench.clock.advance(3600)
-    assert cells_after("ghi W/m²", status_of(bench))[0] == "–"
+    assert cells_after("ghi", status_of(bench))[0] == "–"

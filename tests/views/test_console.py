@@ -1,6 +1,9 @@
 import io
 import json
 import math
+import os
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -8,13 +11,14 @@ from pytest import approx
 from rich.console import Console
 
 from daq.common.clock import ManualClock
+from daq.common.system import HAS_PTYS
 from daq.station.load import load_station
 from daq.views.console import Screen
-from daq.views.status import StatusReader
+from daq.views.status import StatusReader, on_its_last_day
 from drivers.simulators.dcon import DconModule
 from tests.instant import PtyServer, TcpServer
-from tests.support import CMP3, Bench, at, bulk, daq, write_station
-from tests.views.support import MORNING, heater, status_of
+from tests.support import CMP3, HEATER, HEATER_CHANNELS, Bench, at, bulk, daq, write_station
+from tests.views.support import MORNING, heater, status_of, sunny_days
 
 
 def draw(status, width=80, height=24, encoding="utf-8", **keys):
@@ -72,6 +76,7 @@ def test_a_stopped_daemon_is_said_plainly_and_old_values_go_stale():
     bench.clock.advance(3600)
     status = status_of(bench)
     assert status.running is False
+    assert status.is_archive is False
     assert status.channels["air"].value == 25
     assert status.channels["air"].unit == "°C"
     assert status.channels["air"].age_s == 3600
@@ -106,6 +111,78 @@ def test_users_text_stays_text_and_an_ascii_terminal_gets_a_chart():
     status = status_of(heater(name="[bold]Roof\x1b[2J :smile:").run(3600))
     assert "[bold]Roof?[2J :smile:" in draw(status)
     assert "###" in draw(status, encoding="ascii")
+
+
+def test_a_large_terminal_adds_the_tank_and_q_in_either_unit_and_in_ascii():
+    status = status_of(heater().run(7500))
+    assert "tank, °C" not in draw(status)
+    for width, height in ((120, 36), (160, 48)):
+        screen = draw(status, width, height)
+        assert "roof: tank, °C" in screen
+        assert "roof: heat Q, MJ" in screen
+        assert len(screen.splitlines()) == height
+    in_kwh = draw(status, 160, 48, kwh=True)
+    assert "MJ" not in in_kwh
+    assert f" {360 * 4186 * 12 / 3.6e6:.1f} " in in_kwh  # 360 kg, warmed by 12 K
+    for width, height in ((80, 24), (160, 48)):
+        plain = draw(status, width, height, "ascii")
+        assert "?" not in plain
+        assert "W/m2" in plain
+        assert "+/-" in plain
+        assert {len(line) for line in plain.splitlines() if line[0] in "+|"} == {width}
+
+
+def test_labels_stand_for_names_unless_they_cannot_be_told_apart_or_shown():
+    labels = {"a": "Eau à la sortie", "b": "Water in the tank, top", "c": "Water in the tank, low", "d": "水温"}
+    channels = {f"probe_{name}": {"quantity": "temperature", "label": label} for name, label in labels.items()}
+    status = status_of(Bench(MORNING, channels, dict.fromkeys(channels, 25), bulk()).run(60))
+    assert status.as_json()["channels"]["probe_d"]["label"] == "水温"
+    assert all(label in draw(status, 160, 48) for label in labels.values())
+    assert "probe_b" in draw(status)
+    plain = draw(status, 160, 48, "ascii")
+    assert "Eau a la sortie" in plain
+    assert "?" not in plain
+
+
+def test_a_sensor_without_a_plane_is_set_beside_the_clear_sky_of_its_collector():
+    channels = HEATER_CHANNELS | {"poa": "poa", "stated": {"quantity": "poa", "tilt": 60, "azimuth": 90}}
+    collectors = {"roof": HEATER | {"tilt": 60, "azimuth": 90}}
+    status = status_of(Bench(MORNING, channels, dict.fromkeys(channels, 25), bulk(), collectors=collectors).run(60))
+    assert status.channels["poa"].clear_sky == status.channels["stated"].clear_sky > 1.1 * status.ghi_clear
+
+
+def test_an_archive_shows_its_last_day_and_no_failure():
+    sunny_days(2)
+    status = StatusReader(load_station(Path("station.toml")), ManualClock(at("2036-01-01T12:00Z"))).read()
+    assert status.as_json()["is_archive"] is True
+    screen = draw(on_its_last_day(status), 160, 48)
+    for expected in ("● archive", "21 Jun 2026", "█"):
+        assert expected in screen
+    for unwanted in ("stale", "stopped", "not running", "at sunset", "today"):
+        assert unwanted not in screen
+
+
+@pytest.mark.long
+@pytest.mark.skipif(not HAS_PTYS, reason="needs a pseudo-terminal")
+def test_q_quits_and_leaves_the_terminal_as_it_was_in_an_ascii_locale():
+    import termios
+
+    write_station(channels={"ghi": {"quantity": "ghi"}})
+    ours, theirs = os.openpty()
+    before = termios.tcgetattr(theirs)
+    environment = {key: value for key, value in os.environ.items() if key not in ("PYTHONUTF8", "PYTHONIOENCODING")}
+    environment |= {"LC_ALL": "C", "TERM": "xterm"}
+    command = [sys.executable, "-m", "daq", "status"]
+    with subprocess.Popen(command, stdin=theirs, stdout=theirs, env=environment) as console:
+        seen = b""
+        while b"ghi" not in seen:
+            seen += os.read(ours, 2**16)
+        os.write(ours, b"q")
+        assert console.wait(30) == 0
+    assert seen.isascii()
+    assert termios.tcgetattr(theirs) == before
+    os.close(ours)
+    os.close(theirs)
 
 
 @pytest.mark.parametrize("date", ["2026-06-21", "2026-12-21"])

@@ -35,9 +35,9 @@ _STAGNATION_HYSTERESIS_K = 5
 _FROST_HYSTERESIS_K = 2
 _WHAT_FAILS = {
     Work.RECORDING: "No records are being made, though samples are stored.",
-    Work.COLLECTING: "Loggers' records cannot be stored, and wait in the loggers.",
-    Work.PACKING: "Samples cannot be packed, and take more room.",
-    Work.RECOMPUTING: "A change to the past cannot be worked through.",
+    Work.COLLECTING: "The loggers' records cannot be stored. They stay in the loggers for now.",
+    Work.PACKING: "Samples cannot be compressed, so they take more disk space.",
+    Work.RECOMPUTING: "The results cannot be computed again after a change to past data.",
     Work.THINNING: "Old samples cannot be removed.",
 }
 _NO_RECORD = Latest(time=math.nan, spacing=0, value=math.nan, flags=0)
@@ -86,7 +86,9 @@ def computer_conditions(
     database = station.database
     yield Condition("storage", "", bool(failure), f"{failure} Scans wait in memory.", after=_UNWRITABLE_AFTER_S)
 
-    message = "The computer's clock is earlier than it can be. Set it: until then scans are stored undated."
+    message = (
+        "The computer's clock is earlier than it can be. Set the clock. Until then, readings are stored without a date."
+    )
     yield Condition("clock-unset", "", not can_date_scans, message)
 
     free_mb = math.nan
@@ -96,7 +98,10 @@ def computer_conditions(
         log_mb = Path(f"{database.resolve()}-wal").stat().st_size / _BYTES_PER_MB
     least_mb = station.alarms.low_disk
     is_low = _is_below(free_mb, least_mb, hysteresis=_LOW_DISK_HYSTERESIS * least_mb)
-    message = f"Only {free_mb:.0f} MB are free in {database.parent}. Free some, or set `keep_samples`."
+    message = (
+        f"Only {free_mb:.0f} MB are free in {database.parent}. "
+        "Make room on that disk, or set `keep_samples` to delete old samples."
+    )
     yield Condition("low-disk", "", is_low, message)
 
     is_large = _is_above(log_mb, _LARGEST_LOG_MB, hysteresis=_LARGEST_LOG_MB / 2)
@@ -174,7 +179,10 @@ def _collector_conditions(station: Station, values: Mapping[str, float]) -> Iter
     for name, collector in station.collectors.items():
         water = [values[sensor] for sensor in collector.fluid_sensors if math.isfinite(values[sensor])]
         hottest = max(water, default=math.nan)
-        message = f"{name} is at {hottest:.0f} °C, and near to boiling. Draw heat off, check the pump, or cover it."
+        message = (
+            f"{name} is at {hottest:.0f} °C, and near to boiling. "
+            "Use some hot water, check the pump, or cover the collector."
+        )
         yield Condition("stagnation", name, _is_above(hottest, settings.stagnation, _STAGNATION_HYSTERESIS_K), message)
         if collector.can_freeze:  # under a clear night sky the absorber gets colder than the air
             coldest = min(filter(math.isfinite, [*water, values[collector.ambient]]), default=math.nan)

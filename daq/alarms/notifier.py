@@ -43,7 +43,7 @@ class Notifier:
             return
         if outcome.error:
             if not outcome.earlier_failures:
-                self._log(f"Alarms cannot be sent, and are kept until they can. {outcome.error}")
+                self._log(f"Alarms cannot be sent now. They are kept, and will be sent later. {outcome.error}")
             return
         if outcome.earlier_failures:
             self._log("Alarms can be sent again.")

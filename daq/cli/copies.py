@@ -45,7 +45,7 @@ def restore(file: Path) -> None:
     until = f"Its records end at {station.calendar.stamp(done.until)}." if done.until else "It has no records."
     say(f"Restored {station.database} from {file}. {until}")
     if done.name != station.site.name:
-        say(f"Take care: it was made for a station called {done.name}, and this one is {station.site.name}.")
+        say(f"Take care: this backup was made for a station called {done.name}, and this one is {station.site.name}.")
     if done.kept:
         say(f"The file that it replaces is kept as {done.kept}.")
     if done.lacking:

@@ -54,23 +54,33 @@ def _finite(_: click.Context, parameter: click.Parameter, value: float | None) -
 @click.command()
 @config_option
 @click.argument("channel")
-@click.option("--from", "start", metavar="TIME", help="From when it holds. Without this, the calibrations are listed.")
-@click.option("--sensitivity", type=click.FloatRange(0.1, 10000), callback=_finite, help="In µV per W/m².")
+@click.option(
+    "--from",
+    "start",
+    metavar="TIME",
+    help="The date or time from which the calibration is valid. Without it, the command lists the calibrations.",
+)
+@click.option(
+    "--sensitivity",
+    type=click.FloatRange(0.1, 10000),
+    callback=_finite,
+    help="The sensor's sensitivity, in µV per W/m².",
+)
 @click.option("--gain", type=float, callback=_finite, help="Multiply the sensor's values by this …")
 @click.option("--offset", type=float, callback=_finite, help="… and add this.")
 def calibrate(
     channel: str, start: str | None, sensitivity: float | None, gain: float | None, offset: float | None
 ) -> None:
-    """Enter a dated calibration, which the history follows.
+    """Enter a calibration with its date, and correct the stored data from that date on.
 
-    It holds until the next one. With --from alone, the station file's sensor holds from then.
+    A calibration is valid until the next one. With only --from, the sensor in the station file is used from then.
     """
     from daq.history import corrections
 
     station = with_past(the_station())
     if start is None:
         if any(figure is not None for figure in (sensitivity, gain, offset)):
-            raise InputError("A calibration needs the date from which it holds. Add --from.")
+            raise InputError("A calibration needs the date from which it is valid. Add --from.")
         _list_calibrations(station, channel)
         return
     since, _ = parse_span(station.calendar, start, None)
@@ -82,7 +92,10 @@ def calibrate(
         span += f" until the next calibration, at {station.calendar.stamp(until)}"
     say(f"{span}, {channel} is: {calibration}. Revised {recomputer.revised} records.")
     if sensitivity is not None:
-        say("A sensitivity applies to voltages. What arrived in W/m² follows only --gain and --offset.")
+        say(
+            "A sensitivity changes only readings that are voltages. "
+            "To correct readings that arrived in W/m², use --gain and --offset."
+        )
 
 
 def _list_calibrations(station: "Station", channel: str) -> None:
@@ -104,8 +117,16 @@ def _list_calibrations(station: "Station", channel: str) -> None:
 @config_option
 @click.argument("text", nargs=-1)
 @span_options
-@click.option("--mask", "masks", metavar="CHANNEL", multiple=True, help="Reject its values from --from to --to.")
-@click.option("--unmask", metavar="NUMBER", type=int, help="Lift the masks of this note.")
+@click.option(
+    "--mask",
+    "masks",
+    metavar="CHANNEL",
+    multiple=True,
+    help="Leave this channel's values out of all results, between --from and --to.",
+)
+@click.option(
+    "--unmask", metavar="NUMBER", type=int, help="Use the values again that the note with this number has masked."
+)
 def note(text: tuple[str, ...], start: str | None, end: str | None, masks: tuple[str, ...], unmask: int | None) -> None:
     """Add to the maintenance log, or list it."""
     station = with_past(the_station())
@@ -115,7 +136,9 @@ def note(text: tuple[str, ...], start: str | None, end: str | None, masks: tuple
     channels = tuple(dict.fromkeys(names))
     if unmask is not None:
         if words or channels:
-            raise InputError("--unmask stands alone. Add the new note with a second command.")
+            raise InputError(
+                "--unmask cannot be used together with a new note. Add the new note with a second command."
+            )
         _lift_mask(station, unmask)
     elif words or channels:
         if not start and (channels or end):
@@ -191,9 +214,12 @@ def recompute(start: str | None, end: str | None, dry_run: bool) -> None:
     for first, last, edits, lost_collectors in differences:
         say(f"From {stamp(first)} to {stamp(last)}, today's station file brings: {edits}.")
         if lost_collectors:
-            say(f"  That removes the results of {', '.join(lost_collectors)}. --from and --to can spare them.")
+            say(
+                f"  That removes the results of {', '.join(lost_collectors)}. "
+                "To keep them, choose other dates with --from and --to."
+            )
     if dry_run:
-        say("Nothing was changed." if differences else "That data is judged by today's station file already.")
+        say("Nothing was changed." if differences else "That data already uses today's station file.")
         return
     with correcting(station) as (tx, now, recomputer):
         corrections.apply_station_file(tx, station, *span, now)
@@ -203,7 +229,7 @@ def recompute(start: str | None, end: str | None, dry_run: bool) -> None:
 @click.command()
 @config_option
 @span_options
-@click.option("--kind", "kinds", multiple=True, help="Only such events, as named in the list.")
+@click.option("--kind", "kinds", multiple=True, help="Show only events of this kind. The list names each event's kind.")
 @click.option("--format", "form", type=click.Choice(["text", "csv", "json"]), default="text", show_default=True)
 def events(start: str | None, end: str | None, kinds: tuple[str, ...], form: str) -> None:
     """List outages, gaps, restarts and other events."""

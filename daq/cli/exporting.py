@@ -33,13 +33,17 @@ class _Rows(click.Choice):  # type: ignore[type-arg]
 @span_options
 @click.option("--channels", metavar="A,B", default="", help="Only these channels, or these columns, such as roof_q.")
 @click.option("--stats", is_flag=True, help="Add minimum, maximum, standard deviation, count and flags.")
-@click.option("--raw", is_flag=True, help="With --every sample: the signals as the devices gave them.")
-@click.option("--undated", is_flag=True, help="With --every sample: those taken while the clock was never set.")
+@click.option("--raw", is_flag=True, help="With --every sample, write the signals as the devices gave them.")
+@click.option(
+    "--undated",
+    is_flag=True,
+    help="With --every sample, write the samples that were taken while the computer's clock was not set.",
+)
 @click.option(
     "--format",
     "form",
     type=click.Choice(list(EXTENSIONS), case_sensitive=False),
-    help="Default: by the extension of -o, else csv.",
+    help="By default the extension of -o decides. Without -o it is csv.",
 )
 @click.option("-o", "--output", "file", type=FILE, help="Write to this file, not to standard output.")
 def export(
@@ -53,7 +57,7 @@ def export(
     form: str | None,
     file: Path | None,
 ) -> None:
-    """Write the logs, also while the daemon runs."""
+    """Write the stored data as a table. The station can go on recording."""
     from daq.exchange import writing
     from daq.exchange.columns import DATED_ROWS, parse_rows
     from daq.exchange.export import Export
@@ -66,7 +70,7 @@ def export(
     if not form:
         form = writing.format_of(file) if file else "csv"
     if (raw or undated) and every != "sample":
-        raise InputError("Only samples are raw, or undated. Add --every sample.")
+        raise InputError("--raw and --undated work only for single samples. Add --every sample.")
     if form in writing.BINARY and not file and sys.stdout.isatty():
         raise InputError(f"{form} is not for a terminal. Name a file with -o.")
     names = [name.strip() for name in channels.split(",") if name.strip()]

@@ -100,14 +100,27 @@ def fit() -> None:
 
 @fit.command()
 @config_option
-@click.option("--table", type=FILE, help="Days or months from this file, in place of the station's records.")
-@click.option("--latitude", type=Number(-90, 90), help="Of the table. Default: the station's.")
-@click.option("--elevation", type=Number(-500, 9000), help="In metres. Default: the station's, else 0.")
-@click.option("--solar-constant", type=Number(1300, 1420), help="W/m². Default: the station's, else 1361.")
+@click.option("--table", type=FILE, help="Read the days or months from this file, and not from the station's records.")
+@click.option(
+    "--latitude", type=Number(-90, 90), help="The latitude where the table was measured. The default is the station's."
+)
+@click.option(
+    "--elevation",
+    type=Number(-500, 9000),
+    help="The height above sea level, in metres. The default is the station's, or 0.",
+)
+@click.option(
+    "--solar-constant",
+    type=Number(1300, 1420),
+    help="The solar constant in W/m². The default is the station's, or 1361.",
+)
 @click.option("--daily", is_flag=True, help="Fit days, not monthly means.")
 @span_options
 @click.option(
-    "--test-from", type=click.DateTime(["%Y-%m-%d", "%Y-%m", "%Y"]), metavar="DATE", help="Keep the rest for testing."
+    "--test-from",
+    type=click.DateTime(["%Y-%m-%d", "%Y-%m", "%Y"]),
+    metavar="DATE",
+    help="Fit on the data before this date, and test on the rest.",
 )
 @click.option("--save", type=FILE, help="Write the fitted models to this file, for `daq forecast`.")
 @click.option("--all-months", is_flag=True, help="List every month, not the last 24.")
@@ -167,7 +180,10 @@ def radiation(
     for line in weather.notes + skipped:
         say(line)
     if not test_from:
-        say("These errors are those of the fit itself. --test-from DATE tests it on a later period.")
+        say(
+            "These errors come from the same data that was used for the fit. "
+            "To test the fit on a later period, add --test-from DATE."
+        )
     if save:
         inputs = [table, station.file, station.database] if station else [table]
         with output(save, keep=inputs) as out:
@@ -199,17 +215,20 @@ def collector(name: str | None, start: str | None, end: str | None, as_json: boo
 @click.command()
 @config_option
 @click.argument("table", type=FILE)
-@click.option("--models", "saved", type=FILE, required=True, help="As written by `daq fit radiation --save`.")
-@click.option("--model", help="Default: the best that the table has columns for.")
+@click.option(
+    "--models", "saved", type=FILE, required=True, help="The file of models that `daq fit radiation --save` wrote."
+)
+@click.option("--model", help="The model to use. The default is the best one for which the table has the columns.")
 @click.option(
     "--water-temperature",
     "water",
     type=Number(-30, 200),
-    help="°C: a tank's at sunrise (default: the air's mean), or a loop's mean (50).",
+    help="The water's temperature in °C. For a tank, give it at sunrise (default: the mean of the air). "
+    "For a pumped loop, give its mean (default: 50).",
 )
 @_weather_options
 def forecast(table: Path, saved: Path, model: str | None, water: float | None, **reading: Any) -> None:
-    """Irradiation and Q from a table of forecast temperatures, as CSV."""
+    """Predict irradiation and Q from a table of forecast temperatures, as CSV."""
     import math
 
     from daq.analysis.forecast import SavedModels, daily_heat

@@ -45,25 +45,41 @@ def pairs_of(_: click.Context, parameter: click.Parameter, texts: Sequence[str])
 def column_options(command: F) -> F:
     """Add the options that say which column is which channel, and in what unit."""
     command = click.option(
-        "--unit", "units", metavar="CHANNEL=UNIT", multiple=True, callback=pairs_of, help="Of its column."
+        "--unit",
+        "units",
+        metavar="CHANNEL=UNIT",
+        multiple=True,
+        callback=pairs_of,
+        help="The unit of a channel's column in the file.",
     )(command)
     return click.option(
-        "--map", "pairs", metavar="COLUMN=CHANNEL", multiple=True, callback=pairs_of, help="By name, or number from 1."
+        "--map",
+        "pairs",
+        metavar="COLUMN=CHANNEL",
+        multiple=True,
+        callback=pairs_of,
+        help="Which column goes into which channel. Give the column's title, or its number counted from 1.",
     )(command)
 
 
 def row_options(command: F) -> F:
     """Add the options that say which span of time a row stands for."""
-    command = click.option("--start", metavar="TIME", help="Of a file that has only elapsed time: 2026-06-21T10:00.")(
-        command
-    )
     command = click.option(
-        "--interval", metavar="DURATION", callback=seconds_of, help="How long a row lasts. Default: their spacing."
+        "--start",
+        metavar="TIME",
+        help="When the file starts, if it has only elapsed time. Write it like 2026-06-21T10:00.",
+    )(command)
+    command = click.option(
+        "--interval",
+        metavar="DURATION",
+        callback=seconds_of,
+        help="The time that one row covers. The default is the time between two rows.",
     )(command)
     return click.option(
         "--stamps",
         type=click.Choice(["start", "end", "instant"]),
-        help="Where a stamp lies; instant for spot readings. Default: end.",
+        help="Which moment of its row a time stamp marks. Use instant for single readings that are not means. "
+        "The default is end.",
     )(command)
 
 
@@ -85,15 +101,33 @@ def zone_option(option: str, text: str | None) -> str | None:
 def table_options(command: F) -> F:
     """Add the options that say how to read a table. They are named as the fields of `ReadOptions`."""
     for option in (
-        click.option("--insist", is_flag=True, help="Go on although the file looks misread."),
-        click.option("--sheet", help="Of a workbook with several."),
+        click.option("--insist", is_flag=True, help="Import the file even if its values or times look wrong."),
+        click.option("--sheet", help="The sheet to read, if the workbook has several."),
         click.option(
-            "--encoding", callback=_encoding, help="Where the header is in a code page that is not recognised."
+            "--encoding",
+            callback=_encoding,
+            help="The file's text encoding. Give it if the column titles show wrong letters.",
         ),
-        click.option("--missing", metavar="CODE", type=float, multiple=True, help="A further code for no value."),
-        click.option("--decimal", type=click.Choice([".", ","]), help="Where the file does not show its decimal mark."),
-        click.option("--date-order", type=click.Choice(["dmy", "mdy", "ymd"]), help="Where the file does not show it."),
-        click.option("--time", "time_columns", metavar="COLUMN", multiple=True, help="A column of the date or time."),
+        click.option(
+            "--missing",
+            metavar="CODE",
+            type=float,
+            multiple=True,
+            help="One more code that means a missing value in this file.",
+        ),
+        click.option(
+            "--decimal",
+            type=click.Choice([".", ","]),
+            help="The decimal mark. Give it if it cannot be told from the file.",
+        ),
+        click.option(
+            "--date-order",
+            type=click.Choice(["dmy", "mdy", "ymd"]),
+            help="The order of day, month and year. Give it if it cannot be told from the file.",
+        ),
+        click.option(
+            "--time", "time_columns", metavar="COLUMN", multiple=True, help="A column that holds the date or the time."
+        ),
     ):
         command = option(command)
     return command
@@ -114,7 +148,7 @@ def explain_table_error(error: TableError) -> str:
         case Cure.GIVE_TIME_COLUMNS:
             cure = "Name them with --time. If it has only elapsed time or times of day, give --start."
         case Cure.CHECK_COLUMNS:
-            cure = "Check the mapped columns, or name the time's with --time."
+            cure = "Check the mapped columns, or name the column of the time with --time."
         case Cure.GIVE_TIMEZONE:
             cure = (
                 "Give that with --timezone, as a fixed offset such as +02:00, "
@@ -137,12 +171,20 @@ def explain_table_error(error: TableError) -> str:
 @config_option
 @click.argument("files", metavar="FILE...", nargs=-1, required=True, type=FILE)
 @column_options
-@click.option("--timezone", metavar="ZONE", help="Of the file's clock: +02:00, or Africa/Cairo with summer time.")
+@click.option(
+    "--timezone",
+    metavar="ZONE",
+    help="The time zone of the file's clock. Write +02:00, or Africa/Cairo if the clock followed summer time.",
+)
 @row_options
 @table_options
-@click.option("--calibrated", is_flag=True, help="The values are final, as in our own exports.")
-@click.option("--replace", is_flag=True, help="Where the file and the stored data differ, take the file.")
-@click.option("--dry-run", is_flag=True, help="Show what is understood, and store nothing.")
+@click.option(
+    "--calibrated",
+    is_flag=True,
+    help="Do not calibrate the values, because they are already calibrated, as in a file from `daq export`.",
+)
+@click.option("--replace", is_flag=True, help="Replace stored values that differ from those in the file.")
+@click.option("--dry-run", is_flag=True, help="Show how the file would be read, and store nothing.")
 def import_(files: tuple[Path, ...], timezone: str | None, units: list[tuple[str, str]], **given: Any) -> None:
     """Import loggers' files and other tables.
 
@@ -203,7 +245,7 @@ def _check_channels(station: "Station", pairs: Sequence[tuple[str, str]], units:
     mapped = [channel for _, channel in pairs]
     for name in mapped + list(units):
         if name not in station.channels:
-            cure = f"{schema.suggest(name, station.channels)} A new one goes into the station file first."
+            cure = f"{schema.suggest(name, station.channels)} To use a new channel, add it to the station file first."
             raise InputError(f"There is no channel {schema.quoted(name)}. {cure}")
         if mapped.count(name) > 1:
             raise InputError(f"Two columns are mapped to {name}. Give each its own channel.")

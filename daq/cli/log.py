@@ -48,7 +48,7 @@ class _Console(logging.Handler):
             return
         text = self.format(record)
         if self._dropped:
-            text = f"{self._dropped} lines are left out here, since nothing took them. See `daq events`.\n{text}"
+            text = f"{self._dropped} lines are left out here, because the output was blocked. See `daq events`.\n{text}"
             self._dropped = 0
         if self._is_journal:
             priority = _SYSLOG_PRIORITIES.get(record.levelno, _SYSLOG_INFO)

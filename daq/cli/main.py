@@ -99,7 +99,7 @@ class _Commands(click.Group):
 @config_option
 @click.pass_context
 def daq(context: click.Context) -> None:
-    """Log a solar test station, with measured beside predicted, live.
+    """Record a solar test station, and show measured and predicted values side by side.
 
     Try `daq demo`. For your own station: `daq init`, `daq check`, `daq run`, `daq status`.
     """

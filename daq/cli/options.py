@@ -53,14 +53,21 @@ for_option = click.option(
     "seconds",
     metavar="DURATION",
     callback=_seconds_or_forever,
-    help="Stop after, say, 10s or 2h.",
+    help="Stop after this time, such as 10s or 2h.",
 )
 
 
 def span_options(command: F) -> F:
     """Add --from and --to, which `parse_span` reads."""
-    to = click.option("--to", "end", metavar="TIME", help="The same. A year, month or date is included whole.")
-    since = click.option("--from", "start", metavar="TIME", help="A year, month, date or time, on the station's clock.")
+    to = click.option(
+        "--to",
+        "end",
+        metavar="TIME",
+        help="The end, written like --from. A year, month or date is included to its end.",
+    )
+    since = click.option(
+        "--from", "start", metavar="TIME", help="The start: a year, month, date or time, in the station's local time."
+    )
     return since(to(command))
 
 
@@ -79,5 +86,9 @@ def parse_span(calendar: "Calendar", start: str | None, end: str | None) -> tupl
 
 
 port_option = click.option(
-    "--port", type=click.IntRange(0, 65535), default=8080, show_default=True, help="0 is any free one."
+    "--port",
+    type=click.IntRange(0, 65535),
+    default=8080,
+    show_default=True,
+    help="The port of the page. With 0, a free port is chosen.",
 )

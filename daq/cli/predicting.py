@@ -102,26 +102,48 @@ def _model_for(settings: dict[str, Any], model: str | None) -> str | None:
 
 @click.command()
 @config_option
-@click.option("--date", type=click.DateTime(["%Y-%m-%d"]), metavar="DATE", help="Like 2026-06-21. Default: today.")
 @click.option(
-    "--model", type=_LateChoice(_sky_models, case_sensitive=False), help="Default: the station's, or adaptive."
+    "--date",
+    type=click.DateTime(["%Y-%m-%d"]),
+    metavar="DATE",
+    help="The day, such as 2026-06-21. The default is today.",
+)
+@click.option(
+    "--model",
+    type=_LateChoice(_sky_models, case_sensitive=False),
+    help="The clear-sky model. The default is the station's, or adaptive.",
 )
 @click.option("--every", default="10min", show_default=True, metavar="DURATION", callback=seconds_of)
-@click.option("--tilt", type=Number(0, 180), default=0, help="Of the plane for `poa`. Default: horizontal.")
-@click.option("--azimuth", type=Number(0, 360), help="Clockwise from north. Default: towards the equator.")
-@click.option("--climate", type=_LateChoice(_climates), help="For hottel.")
-@click.option("--linke-turbidity", type=Number(1, 10), help="For ineichen.")
-@click.option("--optical-thickness", type=Number(0, 5), help="For el-adawi.")
-@click.option("--peak", type=Number(0, 2000), help="For el-adawi: W/m² at noon.")
-@click.option("--solar-constant", type=Number(1300, 1420), help="W/m².")
-@click.option("--latitude", type=Number(-90, 90), help="With --longitude, in place of a station file.")
-@click.option("--longitude", type=Number(-180, 180), help="Positive east.")
-@click.option("--elevation", type=Number(-500, 9000), help="In metres.")
-@click.option("--timezone", metavar="ZONE", help="Default: the station's, or the longitude's whole hour.")
+@click.option(
+    "--tilt",
+    type=Number(0, 180),
+    default=0,
+    help="The tilt of the plane for `poa`, in degrees. The default is horizontal.",
+)
+@click.option(
+    "--azimuth",
+    type=Number(0, 360),
+    help="The direction that the plane faces, in degrees clockwise from north. By default it faces the equator.",
+)
+@click.option("--climate", type=_LateChoice(_climates), help="The climate, for the model hottel.")
+@click.option("--linke-turbidity", type=Number(1, 10), help="The haziness of the air, for the model ineichen.")
+@click.option(
+    "--optical-thickness", type=Number(0, 5), help="The optical thickness of the air, for the model el-adawi."
+)
+@click.option("--peak", type=Number(0, 2000), help="The irradiance at noon in W/m², for the model el-adawi.")
+@click.option("--solar-constant", type=Number(1300, 1420), help="The solar constant, in W/m².")
+@click.option("--latitude", type=Number(-90, 90), help="Give this and --longitude to work without a station file.")
+@click.option("--longitude", type=Number(-180, 180), help="In degrees. East is positive, and west is negative.")
+@click.option("--elevation", type=Number(-500, 9000), help="The height above sea level, in metres.")
+@click.option(
+    "--timezone",
+    metavar="ZONE",
+    help="The time zone. The default is the station's, or the whole hour nearest to the longitude.",
+)
 def predict(
     date: datetime | None, model: str | None, every: float, tilt: float, azimuth: float | None, **given: Any
 ) -> None:
-    """A day's clear sky at instants, as CSV."""
+    """Compute the irradiance under a clear sky through one day, as CSV."""
     import dataclasses
 
     import numpy as np
@@ -163,13 +185,18 @@ def predict(
 @click.command()
 @source_options
 @span_options
-@click.option("--channel", help="An irradiance channel. Default: the first that is horizontal.")
-@click.option("--clear/--all", "clear_only", default=True, help="On clear minutes, the default, or on all in daylight.")
+@click.option("--channel", help="The irradiance channel to compare. The default is the first horizontal one.")
+@click.option(
+    "--clear/--all",
+    "clear_only",
+    default=True,
+    help="Compare only the minutes with a clear sky (the default), or all minutes of daylight.",
+)
 @click.option(
     "--every",
     type=click.Choice(["record", "hour", "day", "month"]),
     default="record",
-    help="Compare such means.",
+    help="Compare means over this period.",
 )
 @json_option
 def compare(
@@ -270,7 +297,7 @@ def _label(calendar: "Calendar", end: int, period: str) -> str:
 @span_options
 @json_option
 def power_check(name: str | None, start: str | None, end: str | None, as_json: bool) -> None:
-    """A flow collector's measured over estimated power, by ISO 24194."""
+    """Compare a flow collector's measured power with its estimated power, by ISO 24194."""
     import numpy as np
 
     from daq.analysis.parts import as_it_was

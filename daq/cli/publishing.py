@@ -18,10 +18,14 @@ _MQTT_SCHEMES = ("mqtt", "mqtts")
 @click.command()
 @config_option
 @click.argument("url")
-@click.option("--once", is_flag=True, help="Send what there is, and end.")
+@click.option("--once", is_flag=True, help="Send the data that is stored now, and then stop.")
 @click.option("--every", default="10s", show_default=True, metavar="DURATION", callback=seconds_of)
-@click.option("--resume", is_flag=True, help="Go on as the server's station of this name, and keep its data.")
-@click.option("--replace", is_flag=True, help="Take the place of the server's station of this name, and of its data.")
+@click.option(
+    "--resume", is_flag=True, help="If the server already has a station of this name, keep its data and add to it."
+)
+@click.option(
+    "--replace", is_flag=True, help="If the server already has a station of this name, delete its data and send ours."
+)
 @for_option
 def publish(url: str, once: bool, every: float, resume: bool, replace: bool, seconds: float) -> None:
     """Copy the station to postgresql://…, or send live values to mqtt://…."""

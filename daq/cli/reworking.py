@@ -21,11 +21,11 @@ _MOST_DIGITS = 15
 @click.command()
 @config_option
 @click.argument("which", metavar="[NUMBER|last]", required=False)
-@click.option("--yes", is_flag=True, help="Do not ask.")
+@click.option("--yes", is_flag=True, help="Do not ask for confirmation.")
 def undo(which: str | None, yes: bool) -> None:
     """List the imports, or take one out.
 
-    Its values and predictions go, and what its --replace overwrote comes back.
+    This removes the import's values and predictions. Values that it overwrote with --replace come back.
     """
     from daq.history import corrections
     from daq.history.undo import preview
@@ -47,7 +47,7 @@ def undo(which: str | None, yes: bool) -> None:
         return
     with correcting(station, needs_file=False) as (tx, now, _):
         corrections.undo_import(tx, station, entry.number, now)
-    say(f"Import {entry.number} is taken out, and the predictions follow what is left.")
+    say(f"Import {entry.number} is taken out, and the predictions were computed again from the remaining data.")
 
 
 def _line(station: "Station", entry: "Entry") -> str:
@@ -65,7 +65,10 @@ def _list_imports(station: "Station") -> None:
     for entry in entries:
         show(_line(station, entry))
     if not entries:
-        say("There are no imports to take out. Those of an older solardaq are not listed: mask their spans instead.")
+        say(
+            "There are no imports to take out. Imports made by an older solardaq are not listed. "
+            "To leave out their values, use `daq note --mask`."
+        )
 
 
 def _say_what_goes(found: "Preview") -> None:
@@ -104,4 +107,7 @@ def rename(old: str, new: str) -> None:
     if carry(the_station(), old, new, SystemClock().now()):
         say(f"The history of {old} is now that of {new}.")
     else:
-        say(f"Now change {old} to {new} in the station file. Its history follows as soon as that is loaded.")
+        say(
+            f"Now change {old} to {new} in the station file. "
+            "The stored data gets the new name when that file is next loaded."
+        )

@@ -31,8 +31,8 @@ _fault_option = click.option(
     "faults",
     metavar="KIND[:NAME]",
     multiple=True,
-    help="Of a device: late, echo, noise, silent, deaf, unplugged, rescale. "
-    "Of a channel: open, zero, floating, frozen, unsigned, ice, glitch.",
+    help="Simulate a fault. A device can be: late, echo, noise, silent, deaf, unplugged, rescale. "
+    "A channel can be: open, zero, floating, frozen, unsigned, ice, glitch.",
 )
 
 
@@ -40,7 +40,7 @@ _fault_option = click.option(
 @config_option
 @for_option
 def run(seconds: float) -> None:
-    """Run the daemon: poll, store and predict until stopped."""
+    """Record until stopped. This process, the daemon, reads the devices, stores the values and predicts."""
     from daq.common.system import is_service, staying_awake, wake_promptly
     from daq.daemon import last_good
     from daq.station.load import find_station_file
@@ -77,7 +77,9 @@ def _run_daemon(station: "Station", seconds: float, mistake: InputError | None =
 
 @click.command()
 @config_option
-@click.option("--once", is_flag=True, help="Print the screen once. The default without a terminal.")
+@click.option(
+    "--once", is_flag=True, help="Print the screen once and stop. This is the default if the output is not a terminal."
+)
 @click.option("--json", "as_json", is_flag=True, help="Print the status once, as JSON. Energy is always in MJ there.")
 @_kwh_option
 def status(once: bool, as_json: bool, kwh: bool) -> None:
@@ -160,7 +162,14 @@ def demo(seconds: float, folder: Path | None, faults: tuple[str, ...], web: bool
 @click.command()
 @config_option
 @for_option
-@click.option("--dir", "folder", type=FOLDER, default="simulated", show_default=True, help="Where the copy goes.")
+@click.option(
+    "--dir",
+    "folder",
+    type=FOLDER,
+    default="simulated",
+    show_default=True,
+    help="The folder for the copy of the station file.",
+)
 @click.option("--replay", type=FILE, help="Play this exported CSV file in place of simulated weather.")
 @_fault_option
 def simulate(seconds: float, folder: Path, replay: Path | None, faults: tuple[str, ...]) -> None:

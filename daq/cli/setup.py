@@ -32,14 +32,16 @@ _USUAL_EXAMPLE = "giza"
 @click.option("--longitude", type=float, help="Degrees, positive east.")
 @click.option("--elevation", type=float, help="Metres above sea level.")
 @click.option("--timezone", help="A city or a zone, such as Cairo or Africa/Cairo, or an offset such as +02:00.")
-@click.option("--file-timezone", metavar="ZONE", help="Of the file's clock, if that is not the station's.")
+@click.option(
+    "--file-timezone", metavar="ZONE", help="The time zone of the file's clock, if it differs from the station's."
+)
 @column_options
 @row_options
 @table_options
 def init(source: Path | None, example: str | None, file_timezone: str | None, **given: Any) -> None:
     """Write a commented station file, from an example or for a logger's file.
 
-    On a terminal it asks for what the options leave out. Those from --file-timezone on are for --from.
+    On a terminal it asks for what you leave out. --file-timezone and the options after it work only with --from.
     """
     from daq.cli import questions
     from daq.setup.template import site_of, write_station_file
@@ -79,7 +81,10 @@ def _init_from(source: Path, file: Path, site: dict[str, object], reading: dict[
     option = f" --config {shlex.quote(str(file))}" if given_config() else ""
     if reading["start"]:  # which is another for each file
         option += f" --start {shlex.quote(reading['start'])}"
-    say(f"Wrote {file}. Check what it calls guessed, then run `daq import {shlex.quote(str(source))}{option}`.")
+    say(
+        f"Wrote {file}. Check each line in it that is marked as guessed, then run `daq import "
+        f"{shlex.quote(str(source))}{option}`."
+    )
 
 
 def _say_ports() -> None:
@@ -96,9 +101,11 @@ def _say_ports() -> None:
     metavar="N",
     type=click.IntRange(0, 65535),
     multiple=True,
-    help="Show this Modbus register in each decoding.",
+    help="Show this Modbus register's value as each type of number.",
 )
-@click.option("--capture", "file", type=FILE, help="Write what the devices were sent and said to this new file.")
+@click.option(
+    "--capture", "file", type=FILE, help="Write all requests to the devices, and their replies, to this new file."
+)
 def check(registers: tuple[int, ...], file: Path | None) -> None:
     """Validate the station file, and try each device as the daemon polls it."""
     from daq.common.clock import SystemClock
@@ -135,9 +142,17 @@ def check(registers: tuple[int, ...], file: Path | None) -> None:
 
 @click.command()
 @config_option
-@click.option("--user", help="Who runs it. Default: the station file's owner, or a new user `solardaq`.")
+@click.option(
+    "--user", help="The user who runs the service. The default is the station file's owner, or a new user `solardaq`."
+)
 @click.option("--print", "only_print", is_flag=True, help="Print the unit, and install nothing.")
-@click.option("--unit-dir", type=FOLDER, default="/etc/systemd/system", show_default=True, help="Where the unit goes.")
+@click.option(
+    "--unit-dir",
+    type=FOLDER,
+    default="/etc/systemd/system",
+    show_default=True,
+    help="The folder for the systemd unit file.",
+)
 @click.option("--publish", "url", metavar="URL", help="Install a unit for `daq publish URL` instead.")
 def service(user: str | None, url: str | None, only_print: bool, unit_dir: Path) -> None:
     """Install the daemon under systemd or Windows' Task Scheduler, and start it."""
@@ -199,10 +214,28 @@ def _addresses(_: click.Context, __: click.Parameter, text: str) -> list[int]:
 @click.command()
 @config_option
 @click.argument("port", required=False)
-@click.option("--addresses", default="1-100", show_default=True, callback=_addresses, help="Modbus has up to 247.")
-@click.option("--baudrate", type=click.IntRange(50, 4_000_000), help="Default: the usual ones.")
-@click.option("--parity", type=click.Choice(["N", "E", "O"], case_sensitive=False), help="Default: N and E.")
-@click.option("--timeout", default="30ms", show_default=True, callback=seconds_of, help="For each address.")
+@click.option(
+    "--addresses",
+    default="1-100",
+    show_default=True,
+    callback=_addresses,
+    help="The addresses to try. Modbus addresses go up to 247.",
+)
+@click.option(
+    "--baudrate", type=click.IntRange(50, 4_000_000), help="A baud rate to try. By default the usual ones are tried."
+)
+@click.option(
+    "--parity",
+    type=click.Choice(["N", "E", "O"], case_sensitive=False),
+    help="A parity to try. By default N and E are tried.",
+)
+@click.option(
+    "--timeout",
+    default="30ms",
+    show_default=True,
+    callback=seconds_of,
+    help="How long to wait for a reply from each address.",
+)
 def scan(port: str | None, addresses: list[int], baudrate: int | None, parity: str | None, timeout: float) -> None:
     """Find the instruments on a port, and print their lines for the station file.
 

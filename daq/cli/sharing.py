@@ -17,8 +17,15 @@ from daq.common.system import on_stop_signal
 @click.command()
 @source_options
 @port_option
-@click.option("--host", default="127.0.0.1", show_default=True, help="Any other than loopback needs a password.")
-@click.option("--password-file", type=FILE, help="Its first line is the password. Default: $DAQ_WEB_PASSWORD.")
+@click.option(
+    "--host",
+    default="127.0.0.1",
+    show_default=True,
+    help="The address to listen on. If other computers can reach it, the page needs a password.",
+)
+@click.option(
+    "--password-file", type=FILE, help="A file whose first line is the password. Without it, $DAQ_WEB_PASSWORD is used."
+)
 @for_option
 def web(port: int, host: str, password_file: Path | None, seconds: float) -> None:
     """Serve a read-only live page, and /metrics."""

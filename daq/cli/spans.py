@@ -55,7 +55,9 @@ def newest_part(
     if whole_days:
         found = [days for part in found if (days := part.whole_days()).start < days.end]
     if not found:
-        raise InputError("The station file was edited on each day of that span, and this takes whole days.")
+        raise InputError(
+            "The station file was edited on each day of that span, and this command needs whole days without an edit."
+        )
     *earlier, newest = found
     if not is_all:
         say(f"The station file of {station.site.name} was edited in that span, so this uses only {newest.dates}.")

@@ -32,7 +32,9 @@ def config_option(command: F) -> F:
 
 def source_options(command: F) -> F:
     """Add the options of the commands that read one station or several, from their files or from a server."""
-    command = _remembered("--station", metavar="NAME", help="With --server: only this one. May be repeated.")(command)
+    command = _remembered(
+        "--station", metavar="NAME", help="With --server, use only this station. You can repeat the option."
+    )(command)
     command = _remembered("--server", metavar="URL", help="Read the stations from this PostgreSQL server.")(command)
     return _remembered("--config", type=FILE, help="The station file. Repeat it for stations side by side.")(command)
 
@@ -60,8 +62,8 @@ def with_past(station: "Station") -> "Station":
     with open_source(station) as source, source.reading() as tx:
         if not station.server and loading.has_data(tx) and not loading.is_loaded(tx, station):
             say(
-                f"{station.file.name} has been edited. Stored data is still judged as it was measured; "
-                "`daq recompute` would apply the edit to the past."
+                f"{station.file.name} has been edited. Stored data still uses the settings from when it was measured. "
+                "`daq recompute` applies the edit to it too."
             )
             for suggestion in loading.suggested_renames(tx, station):
                 say(suggestion)

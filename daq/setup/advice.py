@@ -11,7 +11,7 @@ def possible_gains(tank: Tank) -> list[str]:
     if not tank.is_metered:
         gains.append(
             "A `draw` meter would measure the heat in water that is drawn by day. "
-            "Without one it is estimated, and a gentle draw is missed."
+            "Without a meter that heat is estimated, and a slow draw is not noticed."
         )
     if not tank.has_backup:
         gains.append(

@@ -43,14 +43,16 @@ _EXPLANATIONS = {
     Flag.OVERLOAD: "The loop carries 21 mA or more, which signals a failure. Check the transmitter.",
     Flag.NO_COLD_JUNCTION: "There is no cold-junction temperature. Check the sensor's `cold_junction`.",
     Flag.NO_VALUE: "The device sent no number. Check the sensor on this input.",
-    Flag.COUNTER_BREAK: "A flow takes two counts, so one poll shows only the count.",
+    Flag.COUNTER_BREAK: (
+        "A flow is computed from two readings of the counter, so this single reading shows only the count."
+    ),
     Flag.RANGE: "The value is outside the channel's `range`.",
 }
 _TOO_SLOW = (
     "The polls on its port take longer than the interval. Raise `interval` or the baud rate, "
     "or move a device to another port."
 )
-_HELD_UP = "Its port is held up by a device that fails. Mend that one, or take it out of the station file."
+_HELD_UP = "A failing device on the same port delays this one. Repair that device, or take it out of the station file."
 _CAUSES_OF_LOSS = {
     Fault.SKIPPED: _TOO_SLOW,
     Fault.NO_REPLY: "It does not answer every request in time. Raise `timeout`, and check its supply and its link.",
@@ -187,7 +189,7 @@ class Check:
             yield from self._describe(device)
         for name, collector in self._station.collectors.items():
             if tank := collector.water_tank:
-                yield Text.assemble("\n", (name, "bold"), " (heater): what would make its Q surer")
+                yield Text.assemble("\n", (name, "bold"), " (heater): how to measure its Q more exactly")
                 yield from [_indented(gain, "") for gain in possible_gains(tank)]
         answered = len(self._devices) - len(self._errors)
         good = len([reading for reading in self._readings.values() if np.isfinite(reading.usable[0])])

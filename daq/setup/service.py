@@ -81,8 +81,8 @@ def check_url(url: str, secrets: str) -> None:
     has_password = re.search(r"://[^/]*:(?!\d+[/?]).*@|password=", url)
     if has_password or not re.match("(postgres(ql)?|mqtts?)://", url):
         raise InputError(
-            "Give a postgresql:// or mqtt:// URL without its password, since all may read a unit. "
-            f"That goes into {secrets}."
+            "Give a postgresql:// or mqtt:// URL without its password, because every user can read a unit file. "
+            f"Put the password into {secrets}."
         )
 
 
@@ -103,7 +103,7 @@ def install(station: Station, user: str, unit_folder: Path, url: str | None = No
     units = Units(unit_folder, station)
     text = unit_text(station, user, units, url)
     if not shutil.which("systemctl"):
-        raise DaqError("This computer has no systemd. Start `daq run` at boot by the system's own means.")
+        raise DaqError("This computer has no systemd. Use your system's own tool to start `daq run` at boot.")
     if os.geteuid() != _ROOT_UID:
         command = [*_command(station, "service"), "--user", user]
         if url:
@@ -155,7 +155,10 @@ def _prepare_database_folder(station: Station, user: str) -> None:
     """Give `user` the database's folder, if that is new or the service's. Any other is left alone."""
     database = station.database.resolve()
     if station.database.is_symlink() and not database.parent.exists():
-        raise DaqError(f"{station.database} is a link into {database.parent}, which is not there. Mount or make it.")
+        raise DaqError(
+            f"{station.database} is a link into {database.parent}, which is not there. "
+            "Mount that disk, or create the folder."
+        )
     if not database.parent.exists() or database.parent == _SERVICE_FOLDER:
         database.parent.mkdir(parents=True, exist_ok=True)
         for path in (database.parent, *database.parent.glob(f"{database.name}*")):
@@ -209,7 +212,7 @@ def _succeeds(*command: str) -> bool:
     return subprocess.run(command, capture_output=True, cwd="/", check=False).returncode == 0
 
 
-def _run(*command: str, cure: str = "Mend that, or install the output of `daq service --print` by hand.") -> None:
+def _run(*command: str, cure: str = "Correct that, or install the output of `daq service --print` by hand.") -> None:
     done = subprocess.run(command, capture_output=True, text=True, check=False)
     if done.returncode:
         raise DaqError(f"`{' '.join(command)}` failed: {' '.join(done.stderr.split())} {cure}")

@@ -80,7 +80,7 @@ class Calibration:
                 valid += units.convertible_to("mV")
             cure = schema.suggest(signal_unit, valid)
             if unit:
-                cure += " Say which as the channel's `unit`."
+                cure += " Write the signal's unit as the channel's `unit`."
         elif self.sensor:
             cure = self.sensor.cure_for_wrong_signal()
         else:

@@ -76,7 +76,7 @@ def described_station(document: dict[str, Any], name: str) -> Station:
         return _Reader(tables).station(Path(name.replace("/", "_")))
     except SettingsError as error:
         raise InputError(
-            f"Station {quoted(name)} was published by a newer solardaq: {error} Upgrade this one."
+            f"Station {quoted(name)} was published by a newer solardaq: {error} Upgrade solardaq on this computer."
         ) from None
 
 
@@ -139,7 +139,7 @@ class _ChannelTables:
         self.measuring(*TEMPERATURES)(reference)
         its_sensor = _tables_in(_tables_in(self.tables, reference), "sensor")
         if reference == name or isinstance(its_sensor.get("cold_junction"), str):
-            raise SettingsError(f'"{reference}" itself depends on a channel. Name one that does not.')
+            raise SettingsError(f'"{reference}" itself depends on a channel. Name a channel that depends on no other.')
 
 
 class _Reader:
@@ -256,12 +256,15 @@ class _Reader:
             if other is device:
                 continue
             if not device.settings.shares_port:
-                self._errors.add(f"devices.{device.name}.port", f"is also that of {other.name}. Make them one device.")
+                self._errors.add(
+                    f"devices.{device.name}.port",
+                    f"is also that of {other.name}. Describe them as one device in the station file.",
+                )
             # One instrument may be listed twice, to poll some of its inputs less often.
             elif address is not None and other.interval == device.interval:
                 self._errors.add(
                     f"devices.{device.name}.address",
-                    f"is also that of {other.name} on the same port. Give each device its own.",
+                    f"is also that of {other.name} on the same port. Give each device its own address.",
                 )
 
     def _check_columns(self, collectors: Iterable[str]) -> None:

@@ -194,7 +194,7 @@ class Station:
 
     def model_warning(self) -> str | None:
         if self.site.elevation > HOTTEL_HIGHEST and self.clear_sky.model == "hottel":
-            return f"Hottel's clear sky holds up to {HOTTEL_HIGHEST} m, so it is computed for that height."
+            return f"Hottel's clear sky is valid only up to {HOTTEL_HIGHEST} m, so it is computed for that height."
         return None
 
     def column_warnings(self) -> list[str]:

@@ -135,7 +135,7 @@ def _warnings_about_file(job: Import, outcome: Outcome) -> Iterator[str]:
     if more := table.odd_cells.count - len(table.odd_cells.examples):
         yield f"Left out {more} more cells."
     for title, line in table.late_titles.items():
-        yield f"Line {line} adds the column {title}, which was not read. To import it, split the file there."
+        yield f"Line {line} adds the column {title}, which was not read. To import it, split the file at that line."
     if job.file.is_cut_short:
         yield "The file is cut short, and was read as far as it goes. Import it again when you have it whole."
 
@@ -145,7 +145,7 @@ def _warnings_about_history(job: Import, outcome: Outcome) -> Iterator[str]:
     for name, time, stored, offered in outcome.merge.examples:
         yield f"Conflict: {name} at {stamp(time)} was stored as {stored:.7g}; the file has {offered:.7g}."
     if outcome.merge.examples and not job.options.replace:
-        yield "The stored values are kept. --replace takes the file's instead."
+        yield "The stored values are kept. To use the file's values instead, add --replace."
     for name in outcome.dated_calibrations:
         yield f"A dated calibration of {name} counts here, not the station file's: see `daq calibrate {name}`."
     for start, end, edits in outcome.older_versions:

@@ -55,7 +55,7 @@ def test_a_calibration_keeps_the_figures_that_it_does_not_name():
         ("note Rain --to 2025-03-11", "Add --from"),
         ("note --mask a --from 2099-01-01", "Add --to"),
         ("note --mask c --from 2025-03-11", "no channel"),
-        ("note Rain --unmask 1", "stands alone"),
+        ("note Rain --unmask 1", "cannot be used together"),
         ("recompute --from 2025-03-12 --to 2025-03-10", "Swap them"),
     ],
 )

@@ -41,7 +41,7 @@ def test_status_ends_after_one_screen_even_on_a_terminal():
 def test_the_live_console_follows_an_edit(monkeypatch):
     shown = []
 
-    def watch(_, reader):
+    def watch(_, reader, kwh):
         os.utime(write_station(channels=channels_of(top="temperature")), (0, 0))  # the edit has long settled
         shown.extend(reader.read().channels)
 

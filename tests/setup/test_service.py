@@ -191,7 +191,7 @@ def test_a_password_with_a_slash_reaches_no_unit_and_no_message(system_tools):
 
 def test_a_linked_database_is_written_where_it_lies(system_tools):
     Path("station.db").symlink_to("disk/data.db")
-    assert "Mount or make it" in install(status=1)
+    assert "Mount that disk, or create the folder" in install(status=1)
     Path("disk").mkdir()
     install()
     assert f'ReadWritePaths="{Path.cwd()}/disk"' in units()["solardaq"].splitlines()

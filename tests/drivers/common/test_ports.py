@@ -130,7 +130,7 @@ def two_on_one_port(name):
 
 @pytest.mark.parametrize("name", ["scpi", "serial-line"])
 def test_an_instrument_without_an_address_has_its_port_to_itself(name):
-    with pytest.raises(InputError, match="Make them one device"):
+    with pytest.raises(InputError, match="Describe them as one device"):
         load_station(two_on_one_port(name))
 
 

@@ -29,9 +29,12 @@ def column_key(column: Column, among: Sequence[Column]) -> str | int:
 
 
 def stated_columns(channel: Channel, among: Sequence[Column]) -> list[Column]:
-    """Find what a channel's `column` names. Our own exports go by the channels' names, and have none."""
-    if channel.column is None or any(column.title in _TITLES_OF_OUR_EXPORTS for column in among):
+    """Find what a channel's `column` names. In one of our own exports, a column with the channel's name goes first."""
+    if channel.column is None:
         return []
+    titles = {column.title for column in among}
+    if not titles.isdisjoint(_TITLES_OF_OUR_EXPORTS):
+        return [] if channel.name in titles else [column for column in among if column.title == channel.column]
     exact = [column for column in among if column_key(column, among) == channel.column]
     if exact or isinstance(channel.column, int):
         return exact

@@ -215,3 +215,11 @@ def test_a_real_file_goes_from_nothing_to_a_report(reference_data, file, options
         assert (rows[name].clip(lower=0) * rows.duration).sum() / 3.6e6 == approx(expected, rel=0.002, abs=0.001)
     assert {name: rows[name].mean() for name in means} == approx(means, rel=0.002)
     assert {name: rows[name].max() for name in highest} == approx(highest)
+
+
+def test_a_station_is_made_from_another_stations_export():
+    rows = "2025-03-01T10:00Z,20,50,600\n2025-03-01T10:10Z,21,49,610\n"
+    Path("a.csv").write_text(f"time,air,solar_zenith,ghi_clear\n{rows}")
+    daq("init", "--from", "a.csv", "--latitude", 30, "--longitude", 0)
+    daq("import", "a.csv")
+    assert export().temp_air.tolist() == [20, 21]

@@ -5,29 +5,29 @@ import hmac
 import ipaddress
 import threading
 from collections.abc import Sequence
-from functools import cache
+from contextlib import AbstractContextManager, nullcontext
 from http import HTTPStatus
-from pathlib import Path
 from tempfile import TemporaryFile
 from typing import Any
 from urllib.parse import urlsplit
 
 import orjson
 
-from daq.analysis.span import extent
 from daq.common.clock import Clock
-from daq.common.constants import DAY_S, HOUR_S
+from daq.common.constants import DAY_S
 from daq.common.errors import DaqError, InputError
 from daq.common.extras import extra
 from daq.common.formats import EXTENSIONS, ROWS
+from daq.diagnosis.diagnose import diagnose
 from daq.exchange import writing
 from daq.exchange.export import Export
 from daq.station.station import Station
 from daq.store.source import open_source
 from daq.views.following import FollowingReader
 from daq.views.status import Status
-from daq.views.web import plots
+from daq.views.web import plots, summary
 from daq.views.web.metrics import Metrics
+from daq.views.web.spans import Span
 from drivers.common import schema
 
 _HEADERS = {
@@ -35,8 +35,8 @@ _HEADERS = {
     "X-Content-Type-Options": "nosniff",
     "Referrer-Policy": "no-referrer",
 }
-_MOST_DAYS = 50 * 366
-_SLIVER_S = 2 * HOUR_S  # of a day, as a change of zone or of summer time leaves it; it is not counted as a day
+_GZIP_LEVEL = 4
+_LONG_SPAN_S = 40 * DAY_S
 _DOWNLOADS_AT_ONCE = 2  # so that they leave threads for the page
 
 
@@ -46,12 +46,6 @@ def is_loopback(host: str) -> bool:
         return host == "localhost" or ipaddress.ip_address(host).is_loopback
     except ValueError:
         return False
-
-
-@cache
-def _gzipped_plotly() -> bytes:
-    folder = Path(str(extra("web", "plotly").__file__)).parent
-    return gzip.compress((folder / "package_data" / "plotly.min.js").read_bytes(), compresslevel=6)
 
 
 class Page:
@@ -66,6 +60,7 @@ class Page:
         self._password = password
         self._readers = [(FollowingReader(station, clock), threading.Lock()) for station in stations]
         self._downloads = threading.Semaphore(_DOWNLOADS_AT_ONCE)
+        self._long_work = threading.Lock()
         self.app = self._flask.Flask(__name__)
         self.app.before_request(self._check_access)
         self.app.after_request(_add_headers)
@@ -73,9 +68,12 @@ class Page:
         self.app.register_error_handler(schema.SettingsError, self._explain)
         routes = {
             "/": self._index,
-            "/plotly.js": self._script,
             "/metrics": self._metrics,
             "/api/status": self._status_json,
+            "/api/present": self._present,
+            "/api/<int:number>/span": self._span_json,
+            "/api/<int:number>/summary": self._summary,
+            "/api/<int:number>/findings": self._findings,
             "/api/<int:number>/charts": self._charts,
             "/api/<int:number>/heat-map": self._heat_map,
             "/api/<int:number>/export": self._export,
@@ -90,7 +88,11 @@ class Page:
 
     def _json(self, data: object) -> Any:
         body = orjson.dumps(data, option=orjson.OPT_SERIALIZE_NUMPY)
-        return self._flask.Response(body, mimetype="application/json", headers={"Cache-Control": "no-store"})
+        headers = {"Cache-Control": "no-store", "Vary": "Accept-Encoding"}
+        if self._flask.request.accept_encodings["gzip"]:
+            body = gzip.compress(body, _GZIP_LEVEL)
+            headers["Content-Encoding"] = "gzip"
+        return self._flask.Response(body, mimetype="application/json", headers=headers)
 
     def _check_access(self) -> Any:
         """Give a refusal, or None to let the request in."""
@@ -122,44 +124,18 @@ class Page:
     def _all_statuses(self) -> list[Status]:
         return [self._status(number) for number in range(len(self._readers))]
 
-    def _span(self, status: Status) -> tuple[int, int]:
-        """Read the request's span: from `from` to `to`, or else the last `days` that have records."""
-        query = self._flask.request.args
-        calendar = status.station.calendar
+    def _span(self, status: Status) -> Span:
         with open_source(status.station) as source, source.reading() as tx:
-            oldest, newest = extent(tx, status.now) or (status.now, status.now)
+            return Span(tx, status, self._flask.request.args)
 
-        if query.get("to"):
-            end = int(calendar.parse(query["to"], whole_day=True))
-        elif status.running:
-            _, end = _today(status)
-        else:
-            end = calendar.next_edge(max(newest - _SLIVER_S, oldest - 1), "day")
-
-        if query.get("from"):
-            start = int(calendar.parse(query["from"]))
-        else:
-            days = min(max(query.get("days", default=1, type=int), 1), _MOST_DAYS)
-            earliest = min(oldest, end) - 1
-            start = calendar.start_of(max(end - days * DAY_S + _SLIVER_S, earliest), "day")
-
-        if not 0 < end - start <= _MOST_DAYS * DAY_S:
-            raise InputError("The span must begin before it ends, and last at most 50 years.")
-        return start, end
+    def _turn(self, span: Span) -> AbstractContextManager[object]:
+        """Let the work on long spans take turns, which bounds its memory. A short span never waits."""
+        return self._long_work if span.end - span.start > _LONG_SPAN_S else nullcontext()
 
     # Routes
 
     def _index(self) -> Any:
         return self.app.send_static_file("index.html")
-
-    def _script(self) -> Any:
-        headers = {"Cache-Control": f"max-age={DAY_S}", "Vary": "Accept-Encoding"}
-        script = _gzipped_plotly()
-        if "gzip" in self._flask.request.accept_encodings:
-            headers["Content-Encoding"] = "gzip"
-        else:
-            script = gzip.decompress(script)
-        return self._flask.Response(script, headers=headers, mimetype="text/javascript")
 
     def _status_json(self) -> Any:
         return self._json([status.as_json() for status in self._all_statuses()])
@@ -168,26 +144,49 @@ class Page:
         text = Metrics(self._all_statuses()).text()
         return self._flask.Response(text, content_type="text/plain; version=0.0.4; charset=utf-8")
 
+    def _present(self) -> Any:
+        found = []
+        for status in self._all_statuses():
+            with open_source(status.station) as source, source.reading() as tx:
+                found.append(summary.present(tx, status))
+        return self._json(found)
+
+    def _span_json(self, number: int) -> Any:
+        return self._json(self._span(self._status(number)).as_json())
+
+    def _summary(self, number: int) -> Any:
+        status = self._status(number)
+        span = self._span(status)
+        with self._turn(span), open_source(status.station) as source, source.reading() as tx:
+            return self._json(summary.summary(tx, status, span.start, span.end))
+
+    def _findings(self, number: int) -> Any:
+        status = self._status(number)
+        span = self._span(status)
+        with self._turn(span), open_source(status.station) as source:
+            diagnosis = diagnose(source, status.station, span.start, span.end)
+        return self._json(summary.findings(status.station, diagnosis))
+
     def _charts(self, number: int) -> Any:
         status = self._status(number)
-        start, end = self._span(status)
-        today = status.today if (start, end) == _today(status) else None
+        span = self._span(status)
+        start, end = span.start, span.end
         with open_source(status.station) as source, source.reading() as tx:
-            charts = plots.charts(tx, status, start, end, today)
+            charts = plots.charts(tx, status, start, end, status.today if span.is_today else None)
         stamp = status.station.calendar.stamp
         return self._json(charts | {"from": stamp(start), "to": stamp(end), "live": start <= status.now <= end})
 
     def _heat_map(self, number: int) -> Any:
         status = self._status(number)
-        start, end = self._span(status)
+        span = self._span(status)
         name = self._flask.request.args.get("name", "")
         with open_source(status.station) as source, source.reading() as tx:
-            return self._json(plots.heat_map(tx, status.station, name, start, end))
+            return self._json(plots.heat_map(tx, status.station, name, span.start, span.end))
 
     def _export(self, number: int) -> Any:
         status = self._status(number)
         station = status.station
-        start, end = self._span(status)
+        span = self._span(status)
         query = self._flask.request.args
         form = schema.choice(EXTENSIONS, "an export format")(query.get("format", "csv"))
         every = schema.choice(ROWS)(query.get("every", "record"))
@@ -197,19 +196,14 @@ class Page:
         try:
             file = TemporaryFile()  # noqa: SIM115 - the response closes it
             with open_source(station) as source:
-                writing.write(Export(source, station, every, start, end), form, file)
+                writing.write(Export(source, station, every, span.start, span.end), form, file)
         finally:
             self._downloads.release()
         file.seek(0)
-        name = f"{station.file.stem}-{station.calendar.day_of(start + 1)}-{every}{EXTENSIONS[form][0]}"
+        name = f"{station.file.stem}-{station.calendar.day_of(span.start + 1)}-{every}{EXTENSIONS[form][0]}"
         return self._flask.send_file(file, as_attachment=True, download_name=" ".join(name.split()))
 
 
 def _add_headers(response: Any) -> Any:
     response.headers.update(_HEADERS)
     return response
-
-
-def _today(status: Status) -> tuple[int, int]:
-    calendar = status.station.calendar
-    return calendar.day_span(calendar.day_of(status.now))

@@ -10,7 +10,7 @@ from daq.common.errors import DaqError
 from daq.common.extras import extra
 from daq.views.web.app import Page
 
-_THREADS = 6
+_THREADS = 12  # so that the status is still answered while several years are being added up
 _LARGEST_BODY = 1024  # bytes; no route takes one
 _STOP_CHECK_S = 0.1
 _MOST_CONNECTIONS = 200  # each may also hold a file open, and a process may have only 1024 of both
@@ -21,7 +21,6 @@ _SPARE_CONNECTIONS = 50  # beyond those, before Waitress lets no more in
 def serving(page: Page, host: str, port: int) -> Iterator[str]:
     """Serve the page from a thread while the context lasts, and give its URL. Port 0 is any free one."""
     waitress = extra("web", "waitress")
-    extra("web", "plotly")  # so that its lack is said now, and not at the first request
     sockets: dict[int, object] = {}
     logging.getLogger("waitress").setLevel(logging.ERROR)
     try:

@@ -16,8 +16,6 @@ from tests.daemon.support import NOON
 from tests.support import at, daq, sql
 from tests.views.support import NASTY, heater, judge_days, nasty_station
 
-LINES = "[...document.querySelectorAll('.charts .plot')].map(plot => plot.data)"
-
 
 def test_the_page_follows_the_station_shows_gaps_and_keeps_text_as_text(phone):
     with nasty_station().running() as bench, serving(Page([bench.station], bench.clock), "127.0.0.1", 0) as url:
@@ -27,8 +25,9 @@ def test_the_page_follows_the_station_shows_gaps_and_keeps_text_as_text(phone):
         phone.goto(url)
         expect(phone.locator("h1")).to_have_text(NASTY)
         expect(phone.locator(".alarms")).to_contain_text(f"x is -5 {NASTY}")
-        expect(phone.locator(".ytitle")).to_have_text(["W/m²", "°C", "W", NASTY, "Hour of the day"])
-        poa, _, clear = phone.evaluate(LINES)[0]
+        expect(phone.locator(".unit")).to_have_text(["W/m²", "°C", "W", NASTY, "Hour"])
+        expect(phone.locator("[data-name=poa] .curve")).to_have_count(2)
+        poa, _, clear, _ = phone.request.get(f"{url}api/0/charts").json()["charts"][0]["lines"]
         assert poa["y"][720:736] == [800] * 5 + [None] * 5 + [800] * 5 + [None]
         assert max(clear["y"]) > 900
         assert clear["y"][500] > 0
@@ -39,20 +38,35 @@ def test_the_page_follows_the_station_shows_gaps_and_keeps_text_as_text(phone):
             phone.get_by_role("button", name="Download").click()
         assert Path(download.value.path()).read_text() == daq("export").stdout
     expect(phone.locator("#trouble")).to_contain_text("not live")
+    expect(phone.locator(".state")).to_have_text("✕ No connection")
 
 
-def test_a_real_month_can_be_zoomed_into(phone, graz):
+def test_a_real_month_is_an_archive_that_can_be_stepped_through_and_zoomed_into(phone, graz):
     with serving(Page([load_station(graz)], ManualClock(at(NOON))), "127.0.0.1", 0) as url:
+        phone.goto(f"{url}#period=day&date=2017-05-27")
+        expect(phone.locator(".state")).to_have_text("Archive")
+        phone.get_by_label("Next").click()
+        phone.get_by_role("button", name="kWh").click()
+        expect(phone.locator("#title")).to_have_text("28 May 2017")
+        expect(phone.locator(".totals")).to_contain_text("Heat of array1955 kWh")
+        expect(phone.locator(".findings")).to_contain_text("no fault")
+        expect(phone.locator(".bad, .alarm:visible")).to_have_count(0)
+        sizes = phone.evaluate("performance.getEntries().map(entry => entry.transferSize ?? 0)")
+        assert sum(sizes) < 400_000
+
         phone.goto(f"{url}#days=31")
-        expect(phone.locator("figcaption").first).to_have_text("Irradiancemeans of 1h")
-        expect(phone.locator(".map image")).to_have_count(1)
-        assert phone.evaluate(LINES)[2][0]["y"][27] / 3.6 == approx(1954.9, abs=0.1)
-        area = phone.locator(".nsewdrag").first.bounding_box()
-        phone.mouse.move(area["x"] + 100, area["y"] + 80)
+        caption = phone.locator(".charts figcaption").first
+        expect(caption).to_have_text("Irradiancemeans of 1h")
+        expect(phone.locator(".totals")).to_contain_text("Best day", timeout=30_000)
+        assert phone.request.get(f"{url}api/0/charts?days=31").json()["charts"][2]["lines"][0]["y"][27] / 3.6 == approx(
+            1954.9, abs=0.1
+        )
+        plot = phone.locator(".charts .plot").first
+        plot.hover(position={"x": 100, "y": 80})
         phone.mouse.down()
-        phone.mouse.move(area["x"] + 125, area["y"] + 80, steps=3)
+        plot.hover(position={"x": 125, "y": 80})
         phone.mouse.up()
-        expect(phone.locator("figcaption").first).to_have_text(re.compile(r"means of \d+min"))
+        expect(caption).to_have_text(re.compile(r"means of \d+min"))
 
 
 def test_the_page_changes_nothing_and_is_not_open_to_others_without_a_password():
@@ -96,6 +110,13 @@ def test_the_page_says_what_q_rests_on(phone):
         judge_days(Basis.UNFINISHED | Basis.ONE_PROBE | Basis.ELEMENT)
         sql("UPDATE collector_days SET q_backup = 7.5")
         phone.goto(url)
-        expect(phone.locator(".cards")).to_contain_text("Q of roof so far, a lower bound≥ 20.0 MJ")
-        expect(phone.locator(".cards")).to_contain_text("Backup of roof today7.5 MJ")
-        expect(phone.locator(".notes")).to_contain_text("An element seems to be at work")
+        expect(phone.locator(".answers")).to_contain_text("Heat of roof so far today≥ 20.0 MJa lower bound")
+        expect(phone.locator(".answers")).to_contain_text(re.compile(r"Water of roof21\.\d °C"))
+        expect(phone.locator(".answers")).to_be_in_viewport(ratio=1)
+        expect(phone.locator(".state")).to_contain_text("Recording")
+        expect(phone.locator(".details")).to_contain_text("Backup of roof today7.5 MJ")
+        expect(phone.locator(".present .notes")).to_contain_text("An element seems to be at work")
+        phone.emulate_media(color_scheme="dark")
+        expect(phone.locator("html")).to_have_css("color-scheme", "dark")
+        phone.get_by_label("Light or dark").click()
+        expect(phone.locator("html")).to_have_css("color-scheme", "light")

@@ -47,9 +47,13 @@ class Comparison:
         """List the models with their error statistics, the best first."""
         scores = {name: error_statistics(values, self.measured) for name, values in self.models.items()}
         if FROM_PEAK in self.models:
-            scores[FROM_PEAK] |= _misfit(self.measured, self.models[FROM_PEAK])
+            scores[FROM_PEAK] |= _misfit_statistics(self.measured, self.models[FROM_PEAK])
         names = sorted(scores, key=lambda name: np.nan_to_num(scores[name]["rmse"], nan=np.inf))
         return [(name, scores[name]) for name in names]
+
+    def select(self, rows: Bools) -> Self:
+        models = {name: values[rows] for name, values in self.models.items()}
+        return replace(self, time=self.time[rows], measured=self.measured[rows], models=models)
 
     def by(self, edges: Ints) -> Self:
         """Take means between `edges`, each model's over the steps that were chosen."""
@@ -62,16 +66,21 @@ class Comparison:
         return replace(self, time=edges[periods], measured=mean(self.measured), models=models)
 
 
-def _misfit(measured: Floats, modelled: Floats) -> dict[str, float]:
+def misfit(measured: Floats, modelled: Floats) -> Floats:
     """Compute El-Adawi's own measure of error: the difference as a percentage of the model."""
     with np.errstate(over="ignore"):  # at sunrise and sunset the curve is all but zero; such steps are left out
-        misfit = 100 * ratio(np.abs(measured - modelled), modelled)
-    misfit = misfit[np.isfinite(misfit)]
-    if not len(misfit):
+        percent = 100 * ratio(np.abs(measured - modelled), modelled)
+    return np.where(np.isfinite(percent), percent, np.nan)
+
+
+def _misfit_statistics(measured: Floats, modelled: Floats) -> dict[str, float]:
+    percent = misfit(measured, modelled)
+    percent = percent[np.isfinite(percent)]
+    if not len(percent):
         return {}
     return {
-        "misfit_median": float(np.median(misfit)),
-        "misfit_within_16": 100 * float(np.mean(misfit <= EL_ADAWI_CLAIM)),
+        "misfit_median": float(np.median(percent)),
+        "misfit_within_16": 100 * float(np.mean(percent <= EL_ADAWI_CLAIM)),
     }
 
 

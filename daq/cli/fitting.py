@@ -10,6 +10,7 @@ import click
 from daq.cli.importing import explain_table_error, pairs_of, table_options
 from daq.cli.options import FILE, F, Number, json_option, parse_span, span_options
 from daq.cli.output import output, print_json, say, show, terminal
+from daq.cli.plotting import check_figure_files, write_figure
 from daq.cli.spans import collector_part, newest_part, past_span
 from daq.cli.stations import config_option, optional_station, the_station, with_past
 from daq.common.errors import InputError
@@ -124,6 +125,9 @@ def fit() -> None:
 )
 @click.option("--save", type=FILE, help="Write the fitted models to this file, for `daq forecast`.")
 @click.option("--all-months", is_flag=True, help="List every month, not the last 24.")
+@click.option("--plot", type=FILE, help="Draw measured beside calculated months, as .png, .svg or .pdf.")
+@click.option("--csv", "numbers", type=FILE, help="Write that figure's numbers to this file.")
+@click.option("--model", "models", metavar="NAME", multiple=True, help="To draw. May be repeated. Default: the best 3.")
 @json_option
 @_weather_options
 def radiation(
@@ -137,6 +141,9 @@ def radiation(
     test_from: datetime | None,
     save: Path | None,
     all_months: bool,
+    plot: Path | None,
+    numbers: Path | None,
+    models: tuple[str, ...],
     as_json: bool,
     **reading: Any,
 ) -> None:
@@ -148,8 +155,13 @@ def radiation(
     from daq.analysis.weather import station_weather, weather_key
     from daq.store.source import open_source
     from daq.views import tables
+    from daq.views.figures.radiation import fitted_months
 
+    if models and not (plot or numbers):
+        raise InputError("--model chooses what is drawn. Add --plot FILE.")
     station = optional_station() if table and latitude is not None else the_station("Or give --table and --latitude.")
+    inputs = [table, station.file, station.database] if station else [table]
+    check_figure_files(plot, numbers, inputs)
     if table:
         weather = _select_span(_read(table, **reading), start, end)
     else:
@@ -173,6 +185,7 @@ def radiation(
     if not result.fits:
         problem = "No model can be fitted." if daily else "No model can be fitted. Try --daily."
         raise InputError("\n".join([problem, *skipped]))
+    chart = fitted_months(result, models) if plot or numbers else None
     if as_json:
         print_json(_fits_as_json(result))
     else:
@@ -184,8 +197,9 @@ def radiation(
             "These errors come from the same data that was used for the fit. "
             "To test the fit on a later period, add --test-from DATE."
         )
+    if chart:
+        write_figure([chart], [], plot, numbers)
     if save:
-        inputs = [table, station.file, station.database] if station else [table]
         with output(save, keep=inputs) as out:
             out.write(SavedModels.text(*site, result.fits).encode())
         say(f"Saved {len(result.fits)} models. Apply them with: daq forecast TABLE --models {save}")

@@ -43,6 +43,7 @@ _COMMANDS = {  # where in `daq.cli` each is defined
     "forecast": "fitting:forecast",
     "diagnose": "diagnosing:diagnose",
     "web": "sharing:web",
+    "plot": "plotting:plot",
     "report": "sharing:report",
     "publish": "publishing:publish",
     "roles": "publishing:roles",

@@ -3,6 +3,7 @@
 import math
 import os
 import threading
+from contextlib import ExitStack
 from pathlib import Path
 
 import click
@@ -58,7 +59,7 @@ def _password_in(file: Path) -> str:
 @click.command()
 @source_options
 @span_options
-@click.option("-o", "--output", "file", type=FILE, required=True, help="The HTML file to write.")
+@click.option("-o", "--output", "file", type=FILE, required=True, help="The .html or .pdf file to write.")
 @click.option("--figures", "folder", type=FOLDER, help="Also save each figure in this folder.")
 @click.option("--figure-format", "form", type=click.Choice(["svg", "png"]), default="svg", show_default=True)
 def report(start: str | None, end: str | None, file: Path, folder: Path | None, form: str) -> None:
@@ -71,19 +72,22 @@ def report(start: str | None, end: str | None, file: Path, folder: Path | None, 
 
     stations = the_stations()
     check_target(file, [path for station in stations for path in (station.file, station.database)])
+    is_pdf = file.suffix.lower() == ".pdf"
     extra("report", "matplotlib")
+    if is_pdf:
+        extra("report", "reportlab")
     if folder:
         folder.mkdir(parents=True, exist_ok=True)
     facts = []
-    with progress_bar("Reporting") as advance:
+    with progress_bar("Reporting") as advance, ExitStack() as sources:
         for station in stations:
             give_way(station)
-            with open_source(station) as source:
-                facts.append(Facts(source, station, *parse_span(station.calendar, start, end), SystemClock().now()))
+            source = sources.enter_context(open_source(station))
+            facts.append(Facts(source, station, *parse_span(station.calendar, start, end), SystemClock().now()))
             advance(len(facts) / (len(stations) + 1))  # drawing is the last step
-        text = document.report(facts, SystemClock().now(), folder, form)
+        content = document.report(facts, SystemClock().now(), folder, form, is_pdf)
     with output(file) as out:
-        out.write(text.encode())
+        out.write(content)
     if folder:
         say(f"Wrote {file}, and its figures to {folder}.")
     else:

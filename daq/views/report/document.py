@@ -1,31 +1,32 @@
-"""The report as one HTML file, with its figures inside."""
+"""The report as one HTML or PDF file, with its figures inside."""
 
-import io
+import base64
 import math
 import re
-import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from daq.collectors.basis import Basis
 from daq.common.aggregate import WHOLE_MEAN
 from daq.common.arrays import Bools, Floats
 from daq.common.extras import extra
 from daq.common.text import MISSING, number, printable
-from daq.views.report.facts import CollectorFacts, Facts
-from daq.views.report.figures import STYLE, figures
+from daq.views.figures.chart import picture
+from daq.views.figures.period import CollectorFacts, Irradiation
+from daq.views.report.facts import Facts
+from daq.views.report.figures import figures
+from daq.views.report.opening import weather
+from daq.views.report.pdf import as_pdf
 from daq.views.tables import AGREEMENT, ERRORS, statistics_cells
 from daq.views.verdict import GRADES, Verdict
 
 _STATIONS_IN_A_TABLE = 2  # as many as fit across a page
 _NAME_IN_FILE_NAMES = 40  # characters of a station's name
 _EMBEDDED_DPI = 150  # of the clouds of dots, which are bitmaps
-_SAVED_DPI = 300
-_NO_METADATA = {"Date": None, "Creator": None, "Format": None, "Type": None}
+_PDF_DPI = 220
 
 
 class _Column(NamedTuple):
@@ -52,8 +53,8 @@ class _MonthlyTable(NamedTuple):
     groups: dict[str, list[_Column]]  # by the heading over them
 
 
-def report(stations: Sequence[Facts], now: float, folder: Path | None = None, form: str = "svg") -> str:
-    """Write the report as HTML. With a `folder`, each figure is also saved there, as "svg" or "png"."""
+def report(stations: Sequence[Facts], now: float, folder: Path | None, form: str, is_pdf: bool) -> bytes:
+    """Write the report as HTML or PDF. With a `folder`, each figure is also saved there, as "svg" or "png"."""
     jinja = extra("report", "jinja2")
     environment = jinja.Environment(
         loader=jinja.FileSystemLoader(Path(__file__).parent),
@@ -65,18 +66,19 @@ def report(stations: Sequence[Facts], now: float, folder: Path | None = None, fo
     drawings = []
     for place, facts in enumerate(stations, start=1):
         prefix = f"{place}-{facts.station.site.name[:_NAME_IN_FILE_NAMES]}-" if len(stations) > 1 else ""
-        drawings.append(_draw(facts, folder, form, prefix))
+        drawings.append(_draw(facts, folder, form, prefix, is_pdf))
     html = environment.get_template("report.html").render(
         stations=stations,
         tables=_monthly_tables(stations),
         drawings=drawings,
         statistics=ERRORS | AGREEMENT,
         cells=statistics_cells,
+        weather=weather,
         now=now,
         inf=math.inf,
         version=version("solardaq"),
     )
-    return str(html)
+    return as_pdf(html, is_landscape=len(stations) > 1) if is_pdf else str(html).encode()
 
 
 def _without_control_characters(value: object) -> object:
@@ -84,19 +86,19 @@ def _without_control_characters(value: object) -> object:
     return printable(str(value)) if is_plain_text else value
 
 
-def _draw(facts: Facts, folder: Path | None, form: str, prefix: str) -> list[tuple[str, str]]:
-    """Give each figure's caption and SVG element. `prefix` keeps stations' file names and SVG ids distinct."""
+def _draw(facts: Facts, folder: Path | None, form: str, prefix: str, is_pdf: bool) -> list[tuple[str, str]]:
+    """Give each figure's caption and HTML element. `prefix` keeps stations' file names and SVG ids distinct."""
     drawings = []
-    with extra("report", "matplotlib").rc_context(STYLE | {"svg.hashsalt": prefix}), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph")  # the browser's fonts draw the text, not Matplotlib's
-        for name, caption, figure in figures(facts):
-            buffer = io.StringIO()
-            figure.savefig(buffer, format="svg", dpi=_EMBEDDED_DPI, metadata=_NO_METADATA)
-            svg = buffer.getvalue()
-            drawings.append((caption, svg[svg.index("<svg") :]))
-            if folder:
-                stem = re.sub(r"[^\w-]+", "_", prefix + name)
-                figure.savefig(folder / f"{stem}.{form}", dpi=_SAVED_DPI)
+    for chart in figures(facts):
+        if is_pdf:
+            png = base64.b64encode(picture([chart], "png", dpi=_PDF_DPI)).decode()
+            drawings.append((chart.caption, f'<img src="data:image/png;base64,{png}">'))
+        else:
+            svg = picture([chart], "svg", dpi=_EMBEDDED_DPI, salt=prefix).decode()
+            drawings.append((chart.caption, svg[svg.index("<svg") :]))
+        if folder:
+            stem = re.sub(r"[^\w-]+", "_", prefix + chart.name)
+            (folder / f"{stem}.{form}").write_bytes(picture([chart], form))
     return drawings
 
 
@@ -135,21 +137,22 @@ def _side_by_side(tables: list[_MonthlyTable]) -> dict[str, Any]:
 
 
 def _mean_and_extremes(facts: Facts, whole_days: Floats, partial_days: Floats) -> list[_Column]:
-    """Sum up each month's whole days. A month that has none is given by its partial ones, and marked."""
-    is_partial = np.isnan(facts.by_month(whole_days, np.mean))
-    reductions: dict[str, Callable[[Floats], float]] = {"mean": np.mean, "max": np.max, "min": np.min}
-    columns = []
-    for label, reduce in reductions.items():
-        by_month = np.where(is_partial, facts.by_month(partial_days, reduce), facts.by_month(whole_days, reduce))
-        columns.append(_Column(label, by_month, is_partial=is_partial))
-    return columns
+    months = facts.monthly_range(whole_days, partial_days)
+    return [_Column(label, getattr(months, label), is_partial=months.is_partial) for label in ("mean", "max", "min")]
 
 
 def _sky_table(facts: Facts) -> _MonthlyTable:
     sky = facts.sky_by_month
-    g0 = _Column("G0", facts.by_month(facts.sky_by_day["g0"], np.mean))
-    groups = {
-        "Irradiation, MJ/m² a day": [*_mean_and_extremes(facts, facts.irradiation, facts.partial_irradiation), g0],
+    unknown = np.full(len(facts.day_names), np.nan)
+    level = facts.irradiation[facts.horizontal] if facts.horizontal else Irradiation(unknown, unknown)
+    all_g0 = facts.sky_by_day["g0"]
+    g0 = _Column("G0", facts.monthly_range(np.where(np.isnan(level.whole), np.nan, all_g0), all_g0).mean)
+    groups = {"Horizontal, MJ/m² a day": [*_mean_and_extremes(facts, *level), g0]}
+    if facts.collectors:
+        groups[f"On {facts.collectors[0].collector.name}"] = _mean_and_extremes(facts, *facts.collectors[0].sun)
+    elif tilted := facts.station.first("poa"):
+        groups["Tilted plane"] = _mean_and_extremes(facts, *facts.irradiation[tilted.name])
+    groups |= {
         "Mean": [
             _Column("clearness", sky["clearness_index"], decimals=2),
             _Column("air, °C", facts.air, is_partial=facts.air_coverage < WHOLE_MEAN),
@@ -169,9 +172,8 @@ def _collector_table(facts: Facts, totals: CollectorFacts) -> _MonthlyTable:
     if totals.collector.power_check:
         percentages.append(_Column("power check", 100 * month["power_check"]))
     percentages.append(_Column("daylight covered", 100 * month["daylight_coverage"], decimals=0))
-    whole_days = np.where(totals.days_with(Basis.PARTIAL), np.nan, totals.by_day["q"])
     groups = {
-        f"{totals.collector.name}: Q, MJ a day": _mean_and_extremes(facts, whole_days, totals.by_day["q"]),
+        f"{totals.collector.name}: Q, MJ a day": _mean_and_extremes(facts, totals.whole_q, totals.by_day["q"]),
         "Q, MJ": [
             _Column("total", month["q"], decimals=0),
             _Column("±95 %", month["q_uncertainty"], decimals=0),
@@ -179,6 +181,8 @@ def _collector_table(facts: Facts, totals: CollectorFacts) -> _MonthlyTable:
         ],
         "%": percentages,
     }
+    if totals is not facts.collectors[0]:  # whose plane is in the table of the sun
+        groups["Sun, MJ/m²"] = _mean_and_extremes(facts, *totals.sun)[:1]
     if totals.collector.water_tank:
         groups["°C"] = [_Column("Tmax", facts.by_month(totals.by_day["peak"], np.mean))]
     return _MonthlyTable("Collected energy", facts, groups)

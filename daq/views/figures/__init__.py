@@ -1,0 +1,1 @@
+"""The figures of `daq plot` and of the report."""

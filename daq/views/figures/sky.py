@@ -1,0 +1,196 @@
+"""Measured irradiance beside the clear-sky models."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from daq.analysis.compare import EL_ADAWI_CLAIM, FROM_PEAK, Comparison, misfit
+from daq.common.arrays import Floats, Ints
+from daq.common.constants import HOUR_S
+from daq.common.errors import InputError
+from daq.models.statistics import error_statistics
+from daq.views.figures import chart
+from daq.views.figures.chart import Chart, Choices, NothingToDrawError, Numbers
+from daq.views.figures.period import Period
+from drivers.common import schema
+
+_PAPERS_MODELS = ("hottel", FROM_PEAK)  # drawn beside the station's own; the second only as a day's curve
+_MOST_DAYS = 6  # that each get a panel
+_PANELS_ACROSS = 3
+_DARKEST_DAY = 0.02  # of the clear sky; less is a dead sensor
+_WHOLE_DAY = 0.8  # of the points that the fullest neighbouring day has
+_FEW_POINTS = 50  # of a day, which are then marked
+_LARGEST_MISFIT = 50  # % that is shown; it grows without limit towards sunrise and sunset
+
+
+class _Compared(NamedTuple):
+    data: Comparison  # with only the chosen models
+    middle: Ints  # of the measured part of each step
+    clear: Floats  # by the adaptive model
+    what: str  # in words
+    dates: str  # to add to a caption, if an edit of the station cut the span
+
+
+def _compared(
+    period: Period, choices: Choices, usual_step: int, usual_models: Sequence[str], clear_only: bool
+) -> _Compared:
+    if len(choices.channels) > 1:
+        raise InputError("This figure sets one channel beside the models. Name only one in --channels.")
+    part, data = period.comparison(next(iter(choices.channels), None), clear_only)
+    for name in choices.models:
+        if name not in data.models:
+            cure = schema.suggest(name, data.models)
+            raise InputError(f"There is no model {schema.quoted(name)} for {data.channel.name}. {cure}")
+    if not len(data.time):
+        cure = "Add --all to draw all daylight." if clear_only else "Choose other dates."
+        raise NothingToDrawError(f"There is no {'clear sky' if clear_only else 'daylight'} in {period.dates}. {cure}")
+    every = (usual_step if choices.every is None else choices.every) or data.step
+    if every % data.step:
+        raise InputError(
+            f"The records are compared in steps of {schema.spell_duration(data.step)}. Give --every a multiple of that."
+        )
+    middle = data.time - data.step // 2
+    if every > data.step:
+        edges = chart.steps(period.days, every)
+        middle = replace(data, measured=middle.astype(float)).by(edges).measured.astype(np.int64)
+        data = replace(data.by(edges), step=every)
+    names = choices.models or [name for name in (part.station.clear_sky.model, *usual_models) if name in data.models]
+    what = f"{period.label(data.channel.name)}, means of {schema.spell_duration(every)}"
+    chosen = replace(data, models={name: data.models[name] for name in names})
+    return _Compared(chosen, middle, data.models["adaptive"], what, period.dates_of(part))
+
+
+def _numbers(period: Period, data: Comparison) -> Numbers:
+    times = [period.calendar.stamp(time) for time in data.time.tolist()]
+    return {"time": times, "measured": data.measured, **data.models}
+
+
+def _sky_words(choices: Choices) -> str:
+    return "under a clear sky" if choices.clear_only else "in all daylight"
+
+
+def _typical_days(measured: Floats, clear: Floats, day_of_row: Ints) -> list[int]:
+    """Choose the clearest, the median and the dullest of the days that were measured in full, each once."""
+    points = np.bincount(day_of_row)
+    most_nearby = np.maximum.reduce([np.roll(points, -1), points, np.roll(points, 1)]).clip(min=1)
+    days = np.flatnonzero(points >= _WHOLE_DAY * most_nearby)
+    clear_sky_index = np.bincount(day_of_row, measured)[days] / np.maximum(np.bincount(day_of_row, clear)[days], 1)
+    is_lit = clear_sky_index > _DARKEST_DAY
+    if is_lit.any():
+        days = days[is_lit]
+        clear_sky_index = clear_sky_index[is_lit]
+    dullest_first = days[np.argsort(clear_sky_index)].tolist()
+    return list(dict.fromkeys([dullest_first[-1], dullest_first[len(days) // 2], dullest_first[0]]))
+
+
+def day_curves(period: Period, choices: Choices) -> Chart:
+    """Draw each day's curve beside the models. Models that were asked for also get El-Adawi's error at each point."""
+    data, middle, clear, what, dates = _compared(period, choices, chart.BY_RECORD, _PAPERS_MODELS, clear_only=False)
+    day_of_row = np.searchsorted(period.days, data.time) - 1
+    days = np.unique(day_of_row).tolist()
+    caption = f"Irradiance ({what}) beside the models{dates}."
+    if len(days) > _MOST_DAYS:
+        days = _typical_days(data.measured, clear, day_of_row)
+        caption = f"Irradiance ({what}) on the clearest, a middling and the dullest day, beside the models{dates}."
+    errors = {name: misfit(data.measured, values) for name, values in data.models.items()}
+    hours = chart.local_hours(period.calendar, middle)
+    across = min(len(days), _PANELS_ACROSS)
+    down = math.ceil(len(days) / across)
+    heights = [2.6, 1.2] if choices.models else [2.6]
+
+    def draw_day(day: int, curves: Any, below: Any) -> None:
+        rows = np.flatnonzero(day_of_row == day)
+        gaps = np.flatnonzero(np.diff(data.time[rows]) > data.step) + 1
+
+        def line(axes: Any, values: Floats, **style: Any) -> None:
+            broken = [np.insert(series[rows], gaps, np.nan) for series in (hours, values)]
+            axes.plot(*broken, linewidth=1.1, markersize=3, **style)
+
+        line(
+            curves, data.measured, color=chart.MEASURED, marker="o" if len(rows) < _FEW_POINTS else "", label="measured"
+        )
+        for number, name in enumerate(data.models):
+            style = {"color": chart.COLORS[number], "linestyle": chart.DASHES[number % len(chart.DASHES)]}
+            line(curves, data.models[name], label=name, **style)
+            if below:
+                line(below, errors[name], **style)
+        curves.set_title(period.day_names[day])
+        if below:
+            below.axhline(EL_ADAWI_CLAIM, color=chart.GREY, linewidth=0.8, label=f"{EL_ADAWI_CLAIM} % error")
+            below.set_ylim(0, _LARGEST_MISFIT)
+        (below or curves).set_xlabel("Local time (h)")
+        curves.locator_params("x", integer=True, steps=chart.HOUR_TICK_STEPS)
+
+    def draw(figure: Any) -> None:
+        grid = figure.subplots(
+            down * len(heights), across, squeeze=False, sharex=True, sharey="row", height_ratios=heights * down
+        )
+        for place in range(down * across):
+            row, column = divmod(place, across)
+            panels = grid[row * len(heights) : (row + 1) * len(heights), column]
+            if place >= len(days):
+                for axes in panels:
+                    axes.set_visible(False)
+                continue
+            draw_day(days[place], panels[0], panels[1] if choices.models else None)
+            panels[-1].tick_params(labelbottom=True)
+            if column == 0:
+                for axes, label in zip(panels, ("Irradiance (W/m²)", "Error (% of model)"), strict=False):
+                    axes.set_ylabel(label)
+        for axes in grid[:: len(heights), 0]:
+            axes.set_ylim(bottom=0)
+        chart.legend(figure)
+
+    shown = np.isin(day_of_row, days)
+    numbers = _numbers(period, data.select(shown))
+    numbers |= {f"{name}_error_percent": values[shown] for name, values in errors.items()}
+    return Chart("day-curves", caption, numbers, draw, down * sum(heights) + 0.3)
+
+
+def scatter(period: Period, choices: Choices) -> Chart:
+    data, _, _, what, dates = _compared(period, choices, HOUR_S, _PAPERS_MODELS[:1], choices.clear_only)
+    across = min(len(data.models), _PANELS_ACROSS)
+    down = math.ceil(len(data.models) / across)
+
+    def draw(figure: Any) -> None:
+        for place, (name, values) in enumerate(data.models.items(), start=1):
+            axes = figure.add_subplot(down, across, place, title=name)
+            chart.dots(axes, values, data.measured)
+            chart.one_to_one(axes, values, data.measured, "W/m²", error_statistics(values, data.measured))
+
+    caption = f"Measured against predicted irradiance ({what}), {_sky_words(choices)}{dates}."
+    height = down * (2.6 if across == _PANELS_ACROSS else 3.6)
+    return Chart("one-to-one", caption, _numbers(period, data), draw, height, is_narrow=across == 1)
+
+
+def residuals(period: Period, choices: Choices) -> Chart:
+    data, middle, _, what, dates = _compared(period, choices, HOUR_S, _PAPERS_MODELS[:1], choices.clear_only)
+    found = {name: values - data.measured for name, values in data.models.items()}
+    hours = chart.local_hours(period.calendar, middle)
+    month_of_row = np.searchsorted(period.months, data.time) - 1
+    has_months = len(np.unique(month_of_row)) > 1
+
+    def draw(figure: Any) -> None:
+        grid = figure.subplots(len(found), 3 if has_months else 2, squeeze=False, sharex="col", sharey="row")
+        for panels, (name, residual) in zip(grid, found.items(), strict=True):
+            chart.dots(panels[0], data.measured, residual)
+            chart.dots(panels[1], hours, residual)
+            panels[0].set_ylabel(f"{name} − measured\n(W/m²)")
+            panels[1].locator_params("x", integer=True, steps=chart.HOUR_TICK_STEPS)
+            if has_months:
+                months = np.unique(month_of_row)
+                boxes = [residual[(month_of_row == month) & np.isfinite(residual)] for month in months]
+                style = {"showfliers": False, "manage_ticks": False, "medianprops": {"color": chart.MEASURED}}
+                panels[2].boxplot(boxes, positions=months, widths=0.6, **style)
+                chart.label_months(panels[2], period.month_names, most=6)
+            for axes in panels:
+                axes.axhline(0, color="black", linewidth=0.8)
+        grid[-1, 0].set_xlabel("Measured (W/m²)")
+        grid[-1, 1].set_xlabel("Local time (h)")
+
+    numbers = _numbers(period, data) | {"hour": hours} | {f"{name}_residual": one for name, one in found.items()}
+    caption = f"Residuals, which are model minus measurement ({what}), {_sky_words(choices)}{dates}."
+    return Chart("residuals", caption, numbers, draw, 0.7 + 1.9 * len(found))

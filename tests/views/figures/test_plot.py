@@ -1,0 +1,105 @@
+"""The figures' numbers, against the files that were imported."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+
+from daq.cli.plotting import plot as command
+from daq.views.figures.kinds import KINDS
+from tests.support import daq
+
+SUNNY_DAY = ("--from", "2017-05-28")
+
+
+def numbers(station, kind, *options):
+    daq("plot", kind, "--config", station, *options, "-o", "figure.svg", "--csv", "figure.csv")
+    return pd.read_csv("figure.csv")
+
+
+@pytest.fixture(scope="module")
+def may(reference_data):
+    rows = pd.read_csv(reference_data / "collector/fhw_2017-05.csv.gz", sep=None, engine="python", index_col=0)
+    return rows.set_index(pd.to_datetime(rows.index))
+
+
+def test_the_command_offers_and_describes_every_kind():
+    assert list(command.params[0].type.choices) == list(KINDS)
+    assert re.findall(r"^ *(\w+)  +[A-Z]", command.help, re.MULTILINE) == list(KINDS)
+
+
+def test_a_day_has_the_files_hours_and_el_adawis_error(graz, may):
+    drawn = numbers(graz, "day", *SUNNY_DAY, "--every", "1h", "--model", "hottel").set_index("time")
+    noon = drawn.loc["2017-05-28T11:00:00+00:00"]
+    assert noon.measured == approx(may.rd_ghi["2017-05-28 10:00":"2017-05-28 10:59"].mean(), abs=0.01)
+    assert noon.hottel_error_percent == approx(100 * abs(noon.measured / noon.hottel - 1), abs=0.01)
+    assert drawn.index.str.startswith("2017-05-28").all()
+
+
+def test_a_gap_in_the_temperatures_stays_a_gap(graz, may):
+    drawn = numbers(graz, "temperatures", "--from", "2017-05-14", "--to", "2017-05-16", "--every", "day")
+    air = may.te_amb["2017-05-14":"2017-05-16"].resample("D").mean() - 273.15
+    assert air.isna().any()
+    assert drawn.te_amb.tolist() == approx(air.tolist(), abs=0.01, nan_ok=True)
+
+
+@pytest.mark.long
+def test_a_month_has_the_mean_and_extremes_of_the_files_days(graz, may):
+    drawn = numbers(graz, "monthly", "--config", graz)
+    days = (may.rd_gti.clip(lower=0).resample("D").sum(min_count=1) * 60e-6).dropna()
+    assert len(drawn) == 2
+    for key in ("mean", "max", "min"):
+        assert drawn[f"rd_gti_{key}"][1] == approx(days.agg(key), abs=0.01)
+    assert drawn.array_q_mean[0] == approx(35097.6 * 3.6 / 29, abs=1)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    ("kind", "x", "y"), [("heat", "irradiation", "q"), ("efficiency", "reduced_temperature", "efficiency")]
+)
+def test_a_fitted_line_meets_the_normal_equations(graz, kind, x, y):
+    drawn = numbers(graz, kind)
+    residual = (drawn[y] - drawn.fitted) / drawn[y].mean()
+    assert [residual.mean(), np.average(residual, weights=drawn[x])] == approx([0, 0], abs=1e-5)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("kind", sorted(KINDS.keys() - {"fraction"}))
+def test_every_kind_is_drawn_in_every_format(graz, kind):
+    for form, start in {"png": b"\x89PNG", "pdf": b"%PDF"}.items():
+        daq("plot", kind, "--config", graz, "--from", "2017-05-26", "--to", "2017-05-28", "-o", f"figure.{form}")
+        assert Path(f"figure.{form}").read_bytes().startswith(start)
+
+
+@pytest.mark.parametrize(
+    ("call", "cure"),
+    [
+        ("day -o day.jpg", ".png, .svg or .pdf"),
+        ("day --model hotel", "hottel"),
+        ("day --channels te_in", "cannot predict"),
+        ("temperatures --channels te_inn", "te_in"),
+        ("temperatures --every 7min", "divide a day"),
+        ("monthly --model hottel", "no use for --model"),
+        ("heat --collector arry", "array"),
+    ],
+)
+def test_a_bad_call_names_its_cure_and_writes_nothing(graz, call, cure):
+    assert cure in daq("plot", *call.split(), "--config", graz, *SUNNY_DAY, status=2).stderr
+    assert not list(Path().glob("*.png"))
+
+
+@pytest.mark.long
+def test_the_fit_draws_the_tables_months():
+    months = pd.period_range("2020-01", "2021-12", freq="M")
+    summer = 1 - np.cos(2 * np.pi * (months.month - 0.5) / 12)
+    table = {"month": months, "irradiation": 11 + 8 * summer, "temp_max": 18 + 9 * summer, "temp_min": 9 + 6 * summer}
+    pd.DataFrame(table).to_csv("months.csv", index=False)
+    fit = ("fit", "radiation", "--table", "months.csv", "--latitude", 30, "--test-from", 2021)
+    daq(*fit, "--plot", "fit.svg", "--csv", "fit.csv", "--model", "allen")
+    drawn = pd.read_csv("fit.csv")
+    assert drawn.measured.tolist() == approx(list(table["irradiation"]))
+    assert drawn.allen.tolist() == approx(list(table["irradiation"]), rel=0.1)
+    assert drawn.period.tolist() == ["train"] * 12 + ["test"] * 12

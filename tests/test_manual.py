@@ -3,6 +3,8 @@
 import dataclasses
 import re
 import shlex
+import subprocess
+import sys
 import tomllib
 from pathlib import Path
 
@@ -20,6 +22,7 @@ from tests.servers import Mosquitto, Postgres
 from tests.support import ROOT, at, daq, export
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+TUTORIALS = ("first-figure.md", "first-station.md")  # each has a test, in an empty folder
 NEED_HARDWARE = ("check", "run", "scan")
 RUN_UNTIL_STOPPED = ("web", "demo")
 SLOW = {"demo", "--figures"}  # and run by other tests too
@@ -50,6 +53,12 @@ def page(name):
 
 def blocks(language, text):
     return re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)
+
+
+def commands(text):
+    """The words after `daq` of each command in the `sh` blocks."""
+    lines = "".join(blocks("sh", text)).replace("\\\n", "").splitlines()
+    return [words[1:] for line in lines if (words := shlex.split(line, comments=True))[:1] == ["daq"]]
 
 
 def section(heading):
@@ -104,6 +113,58 @@ def test_links_lead_somewhere(file):
             assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
 
 
+def test_the_readme_lists_every_page():
+    table = (ROOT / "README.md").read_text("utf-8").partition("## Manual")[2]
+    assert [file.name for file in PAGES[1:] if f"{file.name})" not in table] == []
+
+
+def test_every_file_of_real_measurements_has_its_source_in_the_manual():
+    code = "".join(file.read_text("utf-8") for top in ("tests", "benchmarks") for file in (ROOT / top).rglob("*.py"))
+    names = set(re.findall(r'"(?:irradiance|collector|daily|loggers|years|controllers)/([\w-]+\.[\w.]+)"', code))
+    assert len(names) > 20
+    listed = page("reference-data.md")
+    assert [name for name in names if re.sub(r"plant_\d+", "plant_DATE", name) not in listed] == []
+
+
+def test_the_tutorial_leads_from_a_file_to_a_figure_and_to_q():
+    text = page("first-figure.md")
+    Path("day.csv").write_text(blocks("csv", text)[0], "utf-8")
+    before_the_heater, _, after = text.partition("```toml")
+    for words in commands(before_the_heater)[:3]:
+        daq(*words)
+    assert Path("report.html").exists()
+    for words in commands(before_the_heater)[3:]:
+        daq(*words)
+    with Path("station.toml").open("a", encoding="utf-8") as file:
+        file.write(blocks("toml", text)[0])
+    for words in commands(after):
+        daq(*words)
+    day = pd.read_csv("days.csv").iloc[0]
+    assert day.heater_q == pytest.approx(150 * 4.18e-3 * (61.8 - 26.0), rel=0.01)
+    assert day.heater_q_basis.startswith("lower-bound")
+
+
+@pytest.mark.long
+def test_the_tutorial_leads_from_sensors_to_a_running_station(monkeypatch):
+    text = page("first-station.md")
+    Path("station.toml").write_text(blocks("toml", text)[0], "utf-8")
+    simulate, *others = commands(text)
+    said = {}
+    with subprocess.Popen([sys.executable, "-m", "daq", *simulate], stdout=subprocess.PIPE, text=True) as simulator:
+        try:
+            # From here on, the simulated instruments stand for the reader's own.
+            monkeypatch.setenv("DAQ_CONFIG", simulator.stdout.readline().strip())
+            for words in others:
+                ending = {"run": ["--for", "3s"], "web": ["--for", "10ms", "--port", 0]}.get(words[0], [])
+                said[words[0]] = daq(*words, *ending).output
+        finally:
+            simulator.terminate()
+    assert "answers" in said["check"]
+    assert "My roof" in said["status"]
+    assert "roof_q" in Path("days.csv").read_text("utf-8")
+    assert export("--every", "sample")["middle"].between(0, 100).any()
+
+
 def prepare_what_the_manual_names():
     """Giza with a pumped loop and some weeks of history, and the other files."""
     daq("init")
@@ -136,15 +197,14 @@ def test_the_documented_commands_and_programs_run(program, monkeypatch, long):
     assert program("mosquitto")
     prepare_what_the_manual_names()
     monkeypatch.setenv("PGPASSWORD", Postgres.PASSWORD)
-    text = "".join(file.read_text("utf-8") for file in PAGES)
+    text = "".join(file.read_text("utf-8") for file in PAGES if file.name not in TUTORIALS)
     ran = 0
     with Postgres() as postgres, Mosquitto() as broker:
         text = text.replace("postgresql://solar@db.example.org/solar", postgres.url())
         text = text.replace("broker.example.org", f"127.0.0.1:{broker.port}")
-        for line in "".join(blocks("sh", text)).replace("\\\n", "").splitlines():
-            name, *words = shlex.split(line, comments=True)
-            if name == "daq" and words[0] not in NEED_HARDWARE and (long or not set(words) & SLOW):
-                assert "example.org" not in line
+        for words in commands(text):
+            if words[0] not in NEED_HARDWARE and (long or not set(words) & SLOW):
+                assert "example.org" not in " ".join(words)
                 if words[0] in RUN_UNTIL_STOPPED:
                     words += ["--for", "10ms", "--port", 0]
                 if words[0] == "init":

@@ -132,7 +132,7 @@ def test_the_tutorial_leads_from_a_file_to_a_figure_and_to_q():
     before_the_heater, _, after = text.partition("```toml")
     for words in commands(before_the_heater)[:3]:
         daq(*words)
-    assert Path("report.html").exists()
+    assert Path("day.png").read_bytes().startswith(b"\x89PNG")
     for words in commands(before_the_heater)[3:]:
         daq(*words)
     with Path("station.toml").open("a", encoding="utf-8") as file:
@@ -170,6 +170,7 @@ def prepare_what_the_manual_names():
     daq("init")
     tables = tomllib.loads(Path("station.toml").read_text("utf-8"))
     tables["channels"] |= {name: {"quantity": "temperature"} for name in ("inlet", "outlet")}
+    tables["channels"]["humidity"] = {"quantity": "relative_humidity"}
     plane = {
         key: tables["collectors"]["roof"][key]
         for key in ("area", "tilt", "azimuth", "ambient", "irradiance", "eta0", "a1")

@@ -27,7 +27,7 @@ _DEAD = 0.02  # a sensor that stays below this, in any unit, shows nothing
 
 _KELVINS = (220, 480)  # the range of a solar heater's temperatures
 _HOTTEST_AIR = 58  # °C
-_HOTTEST_AIR_F = 136
+_AIR_IN_F = (-60, 136)
 _HOTTEST_USUAL_AIR = 48
 _HOTTEST_TANK = 110
 _LARGEST_FRACTION = 1.1
@@ -60,7 +60,8 @@ def likely_unit(quantity: str, values: Floats) -> str | None:
     low, middle, high = np.percentile(values, [5, 50, 95])
     if QUANTITIES[quantity].is_temperature and _KELVINS[0] < low and high < _KELVINS[1]:
         return "K"
-    if quantity == "temp_air" and (high > _HOTTEST_AIR or middle > _HOTTEST_USUAL_AIR) and high < _HOTTEST_AIR_F:
+    is_too_hot = high > _HOTTEST_AIR or middle > _HOTTEST_USUAL_AIR
+    if quantity == "temp_air" and is_too_hot and _AIR_IN_F[0] < low and high < _AIR_IN_F[1]:
         return "degF"
     if quantity == "temperature" and low > _HOTTEST_AIR and middle > _HOTTEST_TANK and high < _KELVINS[0]:
         return "degF"
@@ -158,7 +159,7 @@ class Preview:
         outside = np.mean([_outside_the_air(self._station.site, times + offset) for offset in offsets], axis=0)
         by_day = values[outside > _DAYLIGHT]
         lowest, highest = _IRRADIANCE_RANGE
-        if self._interval_s >= DAY_S and not entry.has_stated_unit:
+        if self._interval_s >= DAY_S and not (entry.has_stated_unit or entry.is_final):
             highest = SOLAR_CONSTANT / 2
         is_too_bright = len(by_day) and np.mean(by_day > highest) > _MOST_TOO_BRIGHT
         if is_too_bright or np.mean((values < lowest) | (values > highest)) > 0.5:

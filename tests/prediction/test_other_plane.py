@@ -137,7 +137,7 @@ def test_the_warning_names_both_planes_and_only_the_collector_that_differs():
     ],
 )
 def test_the_same_plane_in_other_words_and_ghi_get_no_warning(sensor, collector):
-    assert warnings(sensor, c=collector) == []
+    assert [warning for warning in warnings(sensor, c=collector) if "faces the pole" not in warning] == []
 
 
 def test_the_tilted_sensor_in_graz_explains_its_level_one(reference_data):

@@ -12,6 +12,7 @@ from daq.analysis import span
 from daq.common.arrays import Bools, Floats, Ints, ratio
 from daq.common.constants import DAY_S, HOUR_S, MINUTE_S
 from daq.common.errors import InputError
+from daq.common.flags import Flag
 from daq.models import sun
 from daq.models.clouds import clear_steps
 from daq.models.day_curve import el_adawi_peak
@@ -21,7 +22,7 @@ from daq.prediction.sky import Air, Sky
 from daq.station.channels import Channel
 from daq.station.clear_sky import SKY_MODELS
 from daq.station.station import Station
-from daq.store import grid
+from daq.store import grid, records
 from daq.store.source import Source
 
 FROM_PEAK = "el-adawi-peak"
@@ -107,12 +108,13 @@ def compare(
             f"{channel.name} has no records of an hour or less in that span. For daily values, use `daq fit radiation`."
         )
     first_midnight, last_midnight = span.whole_days(station.calendar, first, last)
+    offset_s = _spot_offset_s(database, channel, first, last, first_midnight, step)
     times = []
     measured = []
     models: dict[str, list[Floats]] = {}
     thicknesses = []
     for month_start, month_end in station.calendar.spans(first_midnight, last_midnight, "month"):
-        month = _read_month(database, station, channel, np.arange(month_start, month_end + 1, step))
+        month = _read_month(database, station, channel, np.arange(month_start, month_end + 1, step) + offset_s)
         suitable = month.is_clear if clear_only else month.is_daylight
         chosen = suitable & np.isfinite(month.measured) & (month.time > first) & (month.time <= last)
         times.append(month.time[chosen])
@@ -128,6 +130,14 @@ def compare(
         models={name: np.concatenate(months) for name, months in models.items()},
         optical_thickness=float(np.median(thicknesses)) if thicknesses else math.nan,
     )
+
+
+def _spot_offset_s(database: Source, channel: Channel, first: int, last: int, midnight: int, step: int) -> int:
+    """Give the shift that puts spot readings in the middles of the steps, so that no two are averaged."""
+    with database.reading() as tx:
+        table = records.read(tx, first, records.chunk_end(tx, first, last, rows=1), [channel.name], ["flags"])
+    is_spot = np.nan_to_num(table.get(channel.name, "flags")).astype(int) & Flag.SPOT != 0
+    return int(table.time[is_spot][0] - midnight) % step if is_spot.any() else 0
 
 
 def _read_month(database: Source, station: Station, channel: Channel, edges: Ints) -> _Month:

@@ -92,6 +92,10 @@ def test_spot_readings_are_judged_by_the_daylight_and_their_means_are_marked():
     assert day.sun_sum == approx(share * 900 * 24 / np.pi * 0.0036, rel=0.005)
     assert day.sun_daylight_coverage == approx(share, abs=0.01)
     assert "partial" in day.air_flags
+    daq("plot", "day", "--to", "2025-03-18", "-o", "day.svg", "--csv", "day.csv")
+    assert pd.read_csv("day.csv").filter(like="measured").iloc[:, 0].tolist() == approx(
+        rows.sun[7:17].tolist(), abs=0.01
+    )
     daq("report", "-o", "r.html")
     page = Path("r.html").read_text("utf-8")
     assert f"<td>{day.air:.1f}*</td>" in page

@@ -100,6 +100,9 @@ class NoisyLink(Link):
     def close(self):
         self._waiting = b""
 
+    def settle(self, quiet_s):
+        return self._receive(0)  # nothing comes late here
+
     def _send(self, data):
         reply = self._instrument.answer(bytearray(data))
         if reply and self._dice.random() < 0.25:

@@ -25,7 +25,7 @@ PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").g
 TUTORIALS = ("first-figure.md", "first-station.md")  # each has a test, in an empty folder
 NEED_HARDWARE = ("check", "run", "scan")
 RUN_UNTIL_STOPPED = ("web", "demo")
-SLOW = {"demo", "--figures"}  # and run by other tests too
+SLOW = {"plot", "--plot", "june.pdf", "demo", "--figures"}  # and run by other tests too
 # The headings under which each table's keys are listed.
 SECTIONS = {
     "station": ["`[station]`"],

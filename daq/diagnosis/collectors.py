@@ -53,6 +53,7 @@ def find_underperformance(history: History, collector: Collector, failed: Bools,
     if len(judged) < _LEAST_DAYS:
         result.notes.append(f"{name} had strong sun and a sound Q on {days(len(judged))}, too few to judge it.")
         return
+    result.judged.add(name)
     daily_ratio = np.array([day.ratio for day in judged])
     for shortfall in _shortfalls(daily_ratio, _OF_A_HEATER if collector.water_tank else _OF_A_LOOP):
         concerned = judged[shortfall.days]

@@ -29,12 +29,14 @@ class Diagnosis:
 
     findings: list[Finding] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)  # what could not be judged, and why
+    judged: set[str] = field(default_factory=set)  # the collectors that had enough sunny days
     has_data: bool = True
 
     def add(self, part: "Diagnosis", dates: str) -> None:
         """Take in the diagnosis of a part of the span. Its notes are headed by its `dates`, if it has any."""
         self.findings += part.findings
         self.notes += [f"{dates}: {note}" if dates else note for note in part.notes]
+        self.judged |= part.judged
         self.has_data |= part.has_data
 
 

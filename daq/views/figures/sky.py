@@ -138,7 +138,7 @@ def day_curves(period: Period, choices: Choices) -> Chart:
             draw_day(days[place], panels[0], panels[1] if choices.models else None)
             panels[-1].tick_params(labelbottom=True)
             if column == 0:
-                for axes, label in zip(panels, ("Irradiance (W/m²)", "Error (% of model)"), strict=False):
+                for axes, label in zip(panels, ("Irradiance (W/m²)", "Error (%)"), strict=False):
                     axes.set_ylabel(label)
         for axes in grid[:: len(heights), 0]:
             axes.set_ylim(bottom=0)

@@ -49,7 +49,7 @@ def _irradiation(period: Period, names: Sequence[str]) -> list[_Daily]:
         if channel.quantity == "ghi" and channel == period.station.pyranometer:
             sky = period.sky_by_day
             models = {"clear sky": ratio(whole, sky["clear_sky_index"]), "G0": sky["g0"]}
-        title = f"{period.label(name)}, {'horizontal' if channel.quantity == 'ghi' else 'in its tilted plane'}"
+        title = channel.label or f"{name}, {'horizontal' if channel.quantity == 'ghi' else 'in its tilted plane'}"
         found.append(_Daily(name, title, "Irradiation\n(MJ/m² a day)", whole, partial, models))
     return found
 

@@ -72,7 +72,7 @@ def collector_verdict(totals: CollectorFacts, diagnosis: Diagnosis) -> Collector
     elif not totals.collector.has_parameters:
         headline = f"{name} cannot be judged yet."
         reasons.append("It has no `eta0` and `a1` to be compared with. `daq fit collector` finds them.")
-    elif math.isnan(share) or any(note.startswith(f"{name} ") and "too few" in note for note in diagnosis.notes):
+    elif math.isnan(share) or name not in diagnosis.judged:
         headline = f"{name} cannot be judged yet: too few sunny days have a sound Q and a prediction."
     elif share > 1 + _CLOSE:
         headline = f"{name} gives more heat than its parameters promise."

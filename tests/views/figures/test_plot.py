@@ -13,6 +13,7 @@ from daq.views.figures.kinds import KINDS
 from tests.support import daq
 
 SUNNY_DAY = ("--from", "2017-05-28")
+WHOLE_DAY = 1296  # minutes, which is 90 %
 
 
 def numbers(station, kind, *options):
@@ -41,7 +42,8 @@ def test_a_day_has_the_files_hours_and_el_adawis_error(graz, may):
 
 def test_a_gap_in_the_temperatures_stays_a_gap(graz, may):
     drawn = numbers(graz, "temperatures", "--from", "2017-05-14", "--to", "2017-05-16", "--every", "day")
-    air = may.te_amb["2017-05-14":"2017-05-16"].resample("D").mean() - 273.15
+    days = may.te_amb["2017-05-14":"2017-05-16"].resample("D")
+    air = days.mean().where(days.count() >= WHOLE_DAY) - 273.15
     assert air.isna().any()
     assert drawn.te_amb.tolist() == approx(air.tolist(), abs=0.01, nan_ok=True)
 
@@ -49,7 +51,7 @@ def test_a_gap_in_the_temperatures_stays_a_gap(graz, may):
 @pytest.mark.long
 def test_a_month_has_the_mean_and_extremes_of_the_files_days(graz, may):
     drawn = numbers(graz, "monthly", "--config", graz)
-    days = (may.rd_gti.clip(lower=0).resample("D").sum(min_count=1) * 60e-6).dropna()
+    days = (may.rd_gti.clip(lower=0).resample("D").sum(min_count=WHOLE_DAY) * 60e-6).dropna()
     assert len(drawn) == 2
     for key in ("mean", "max", "min"):
         assert drawn[f"rd_gti_{key}"][1] == approx(days.agg(key), abs=0.01)

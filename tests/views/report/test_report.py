@@ -36,6 +36,7 @@ def test_the_report_opens_with_one_verdict_that_reconciles_its_numbers(graz):
     daq("report", "--config", graz, "-o", "report.html")
     [verdict] = re.findall('<p class="verdict">(.*?)</p>', Path("report.html").read_text("utf-8"))
     check = json.loads(daq("power-check", "--config", graz, "--json").stdout)
+    assert "less" in verdict.partition("</b>")[0]
     assert "Q is 13 % under its prediction" in verdict
     assert f"with {100 * check['ratio']:.1f} %" in verdict
     assert "safety factor of 0.9" in verdict

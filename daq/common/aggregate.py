@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from daq.common import directions
 from daq.common.arrays import Floats, Ints, ratio
 from daq.common.constants import J_PER_MJ
 from daq.common.flags import Flag
@@ -112,3 +113,26 @@ class Aggregate:
             "count": self._count,
             "flags": flags.astype(float),
         }
+
+
+class DirectionAggregate(Aggregate):
+    """Adds up a direction. Each record counts as its mean direction, and the spread is that between the records."""
+
+    def __init__(self, edges: Ints) -> None:
+        super().__init__(edges)
+        self._components = Aggregate(edges), Aggregate(edges)
+
+    def add(self, table: Table, start: int, end: int, name: str, field: str = "value") -> None:
+        super().add(table, start, end, name, field)
+        for total, values in zip(self._components, directions.components(table.get(name, field)), strict=True):
+            columns = {(name, "value"): values, (name, "covered"): table.get(name, "covered")}
+            total.add(Table(table.time, table.duration, columns), start, end, name)
+
+    @property
+    def mean(self) -> Floats:
+        east, north = self._components
+        return directions.direction_of(east.mean, north.mean)
+
+    def stats(self) -> dict[str, Floats]:
+        east, north = self._components
+        return super().stats() | {"std": directions.spread_of(east.mean, north.mean)}

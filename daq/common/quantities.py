@@ -35,6 +35,7 @@ class Quantity:
     pvlib_name: str = ""
     tolerance: float = 0  # of a usual sensor: in K for a temperature, else as a share
     no_value_codes: tuple[float, ...] = ()  # what its instruments write when they have no reading
+    is_direction: bool = False  # in degrees, so that the mean of 350 and 10 is 0
     full_scale: float = 100  # the most that a usual sensor is built for
 
     @property
@@ -124,6 +125,16 @@ _ALL = (
         full_scale=40,
     ),
     Quantity(
+        name="wind_direction",
+        unit="°",
+        title="Wind direction",
+        limits=Limits(lowest=-1, highest=361),
+        cf_name="wind_from_direction",
+        pvlib_name="wind_direction",
+        is_direction=True,
+        full_scale=360,
+    ),
+    Quantity(
         name="flow",
         unit="L/min",
         title="Flow",
@@ -158,3 +169,4 @@ _ALL = (
 QUANTITIES = {quantity.name: quantity for quantity in _ALL}
 IRRADIANCES = tuple(quantity.name for quantity in _ALL if quantity.is_irradiance)
 TEMPERATURES = tuple(quantity.name for quantity in _ALL if quantity.is_temperature)
+DIRECTIONS = tuple(quantity.name for quantity in _ALL if quantity.is_direction)

@@ -27,6 +27,7 @@ JUNCTION_COLUMN = ":cold junction"  # a device's own, under a name that no chann
 
 _FLAG_OF_FAULT = np.array([Flag[fault.name] if fault else 0 for fault in Fault])
 _LEAST_CORRECTION, _MOST_CORRECTION = 0.5, 2  # a gain between these corrects a value; any other scales a raw signal
+_FULL_TURN = 360  # °
 _LONGEST_STEP = 1.5  # intervals; a longer step between two totals holds a gap
 
 
@@ -148,6 +149,10 @@ class Calibrator:
             flags[np.isnan(signal) & ~np.isnan(counts)] |= Flag.COUNTER_BREAK
         readings.value[rows], raised = method.conversion.apply(signal, readings.cold_junction[rows])
         flags |= raised
+        if quantity.is_direction:  # a correction may turn a vane past north
+            value = readings.value[rows]  # a view
+            is_a_direction = (value > -_FULL_TURN / 2) & (value < 1.5 * _FULL_TURN)  # and no code, such as 999
+            value[is_a_direction] %= _FULL_TURN
 
     def _convert_totals(self, name: str, method: _Method, readings: Readings, rows: Ints) -> None:
         """Fill in these rows so that each value, times its interval, is what the meter counted since the last value."""

@@ -2,13 +2,14 @@
 
 import numpy as np
 
+from daq.common import directions
 from daq.common.arrays import Floats, Ints, ratio
 from daq.common.constants import MS_PER_S
 from daq.common.flags import Flag
 from daq.common.series import Readings, Records
 
 
-def summarise(readings: Readings, edges: Ints) -> Records:
+def summarise(readings: Readings, edges: Ints, is_direction: bool = False) -> Records:
     """Make a record for each interval between `edges` (Unix s) that has samples. They must all lie within the edges.
 
     Rejected samples stay out. Where there are no others, the record is made of them, and is rejected too.
@@ -33,6 +34,9 @@ def summarise(readings: Readings, edges: Ints) -> Records:
     maximum = np.fmax.reduceat(values, first)
     value = np.clip(mean(values), minimum, maximum)  # rounding must not take it outside
     std = np.sqrt(mean((values - np.repeat(value, sizes)) ** 2))
+    if is_direction:
+        east, north = map(mean, directions.components(values))
+        value, std = directions.direction_of(east, north), directions.spread_of(east, north)
     is_counted = used & (readings.counted_ms > 0)
     sampled_ms = np.where(is_counted, readings.counted_ms, readings.interval_ms)
     covered = np.add.reduceat(np.where(used, sampled_ms, 0), first) / MS_PER_S

@@ -30,6 +30,7 @@ _TEMPERATURE = (
 )
 _NOT_THE_AIR = r"\b(dew\w*|tdew|wet|apparent|feels?|chill|soil|surface|inlet|outlet|indoor|inside|room)\b"
 _OTHERS = (
+    ("wind_direction", r"\b(wind ?dir\w*|wdir|windrichtung)\b"),
     ("other", r"\b(dir|direction|winddir\w*|vapou?r|sea ?level|sunshine|rain\w*|precip\w*|vector)\b|蒸気|海面|日照"),
     ("relative_humidity", r"\b(rh|relhum|hum|rhum)\b|humid|feuchte|humedad|湿度"),
     ("wind_speed", r"\b(wind\w*|ws|wspd|wndsp|viento|vent)\b|風速"),

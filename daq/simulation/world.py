@@ -113,6 +113,7 @@ class _Day:
             "relative_humidity": 55 - 20 * weather.warmth,
             "wind_speed": 1 + np.abs(2 + weather.warmth + weather.wander(90)),
             "flow": np.where(weather.sky.ghi > 150, 5.0, 0),
+            "wind_direction": (350 + 30 * weather.wander(300)) % 360,
             "other": 12 + 0.3 * weather.warmth,
         }
         return usual.get(channel.quantity, weather.air + 4)

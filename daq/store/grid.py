@@ -4,10 +4,11 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 
 import numpy as np
 
-from daq.common.aggregate import Aggregate
+from daq.common.aggregate import Aggregate, DirectionAggregate
 from daq.common.arrays import Floats, Ints
+from daq.common.quantities import DIRECTIONS
 from daq.common.series import Table
-from daq.store import derived, records
+from daq.store import catalog, derived, records
 from daq.store.database import Transaction
 
 _STEPS = (60, 120, 180, 240, 300, 360, 600, 720, 900, 1200, 1800, 3600)  # s: the whole minutes that divide an hour
@@ -35,7 +36,8 @@ def aggregates(
     `fields` are what is to be read of the channels besides their values. A series that is in one of the tables
     `preloaded`, which cover the whole span, is taken from there.
     """
-    totals = {key: Aggregate(edges) for key in keys}
+    vanes = [name for name, channel in catalog.channels(tx).items() if channel.quantity in DIRECTIONS]
+    totals = {key: DirectionAggregate(edges) if key in vanes else Aggregate(edges) for key in keys}
     start, end = int(edges[0]), int(edges[-1])
     unread = []
     for key, total in totals.items():

@@ -8,7 +8,7 @@ import numpy as np
 
 from daq.analysis import span
 from daq.collectors.basis import Basis
-from daq.common.aggregate import Aggregate
+from daq.common.aggregate import Aggregate, DirectionAggregate
 from daq.common.arrays import Floats, Ints, ratio
 from daq.common.constants import J_PER_MJ
 from daq.common.series import Table
@@ -112,7 +112,8 @@ class _ChannelSummary:
     def __init__(self, channel: Channel, days: Ints, steps: Ints) -> None:
         self.channel = channel
         self._days = days
-        self.by_step = Aggregate(steps if channel.quantity in _TOTALLED else days)
+        kind = DirectionAggregate if channel.measurand.is_direction else Aggregate
+        self.by_step = kind(steps if channel.quantity in _TOTALLED else days)
         self.daily_lows, self.daily_highs = np.full((2, len(days) - 1), np.nan)
         self._lowest = self._highest = _Extreme()
 
@@ -139,7 +140,7 @@ class _ChannelSummary:
 
     def as_json(self, station: Station, elapsed_s: float) -> dict[str, Any]:
         seconds = self.by_step.seconds
-        has_mean = self.has_values and self.channel.quantity != "wind_direction"  # 350° and 10° do not make 180°
+        has_mean = self.has_values and not self.channel.measurand.is_direction  # 350° and 10° do not make 180°
         return {
             "label": plots.label_of(self.channel),
             "unit": self.channel.stored_unit,

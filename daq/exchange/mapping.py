@@ -55,7 +55,9 @@ def map_columns(
     given_units = column_units | dict(given_units)
     chooses_sensors = any(column.sensor for column in chosen.values())
     for name, channel in station.channels.items():
-        if name in chosen or chooses_sensors:
+        if name in chosen and channel.formula:
+            raise TableError(f"{name} is computed by its `formula`, so no column can go to it. Leave it out of --map.")
+        if name in chosen or chooses_sensors or channel.formula:
             continue
         found = [column for column in stated[name] if column in free] or _named_like(channel, unclaimed, station)
         if len(found) > 1:

@@ -21,6 +21,7 @@ from daq.store.database import Transaction
 
 _FROM_SOURCE = FAULTS | Flag.COUNTER_BREAK | Flag.SPOT  # the flags that no check can work out again
 _JUDGED_ANEW = Flag.REJECTED | Flag.MASKED | Flag.INCONSISTENT  # even in a summary whose samples are gone
+_NO_KEYS = np.zeros(0, np.int64)
 _ROUNDING = 1e-11  # values that differ by less, in themselves or as a share, have not changed
 
 
@@ -53,6 +54,8 @@ class Reviser:
     def __init__(self, station: Station, tx: Transaction, start: int, channels: Collection[str] | None = None) -> None:
         self._station = station = versions.dated(tx, station)
         self._channels = None if channels is None else {*channels, *quality.compared_with(station, channels)}
+        if self._channels is not None:
+            self._channels.update(name for version in station.versions() for name in version.station.formulas)
         self._calendar = station.calendar
         self.position = self._calendar.start_of(start - quality.memory(station), "hour")  # how far it has come
         self.pipeline = Pipeline(station, tx, self.position)
@@ -67,7 +70,22 @@ class Reviser:
         old, new = self._remake_next_span(tx, until, record_until)
         changed = {name: remade.select(_differs(remade, old.get(name))) for name, remade in new.items()}
         records.add(tx, changed, replace=True)
+        self._drop_outdated_formulas(tx, new, changed)
         return sum(len(remade.time) for remade in changed.values())
+
+    def _drop_outdated_formulas(self, tx: Transaction, new: Mapping[str, Records], changed: dict[str, Records]) -> None:
+        """Remove computed summaries whose samples are gone and whose inputs have changed, to be made again of means."""
+        formulas = {name: one for version in self._station.versions() for name, one in version.station.formulas.items()}
+        if not formulas:
+            return
+        samples_from = catalog.state(tx).samples_from or -math.inf
+        changed_keys = {name: remade.keys for name, remade in changed.items()}
+        for name in [name for name in formulas if name in new]:
+            keys = [changed_keys[source] for source in formulas[name].inputs if source in changed_keys]
+            is_outdated = (new[name].start < samples_from) & np.isin(new[name].keys, np.concatenate([_NO_KEYS, *keys]))
+            if is_outdated.any():
+                records.remove(tx, name, new[name].select(is_outdated))
+                changed_keys[name] = new[name].keys[is_outdated]
 
     def _next_span(self, tx: Transaction, until: int) -> tuple[int, int]:
         """Skip the hours without data. Then take one hour, or a chunk of whole hours if they have no samples."""
@@ -93,7 +111,9 @@ class Reviser:
         lacks_samples = {}
         for name in new:
             if name in readings:
-                lacks_samples[name] = ~_summarise_again(new[name], readings[name], samples_from)
+                lacks_samples[name] = ~_summarise_again(
+                    new[name], readings[name], samples_from, self.pipeline.is_direction(name)
+                )
             else:
                 lacks_samples[name] = np.ones(len(new[name].time), bool)
 
@@ -103,7 +123,9 @@ class Reviser:
 
         edges = np.arange(start, end + 1, self._station.site.record_interval)
         for name in readings:
-            new[name] = _with_missing(new.get(name), readings[name], edges[edges <= record_until])
+            new[name] = _with_missing(
+                new.get(name), readings[name], edges[edges <= record_until], self.pipeline.is_direction(name)
+            )
         quality.compare_components(self._station, new)
         for name, stored in old.items():
             _keep_dips(stored, new[name])
@@ -135,18 +157,18 @@ def _differs(new: Records, old: Records | None) -> Bools:
 # Records that have samples
 
 
-def _summarise_between(readings: Readings, edges: Ints) -> Records:
+def _summarise_between(readings: Readings, edges: Ints, is_direction: bool) -> Records:
     first, last = np.searchsorted(readings.time_ms, [edges[0] * MS_PER_S, edges[-1] * MS_PER_S], side="right")
-    return summarise(readings.select(slice(first, last)), edges)
+    return summarise(readings.select(slice(first, last)), edges, is_direction)
 
 
-def _summarise_again(stored: Records, readings: Readings, samples_from: float) -> Bools:
+def _summarise_again(stored: Records, readings: Readings, samples_from: float, is_direction: bool) -> Bools:
     """Remake records in place on their own intervals, whatever `record_interval` is now. Returns which it remade."""
     is_remade = np.zeros(len(stored.time), bool)
     has_samples = stored.is_sampled & (stored.start >= samples_from)
     for duration in np.unique(stored.duration[has_samples]).tolist():
         rows = np.flatnonzero(has_samples & (stored.duration == duration))
-        made = _summarise_between(readings, np.union1d(stored.start[rows], stored.time[rows]))
+        made = _summarise_between(readings, np.union1d(stored.start[rows], stored.time[rows]), is_direction)
         # The gaps between the records were summarised too, and a record's samples may be gone.
         _, in_rows, in_made = np.intersect1d(stored.keys[rows], made.keys, return_indices=True)
         rows = rows[in_rows]
@@ -157,13 +179,13 @@ def _summarise_again(stored: Records, readings: Readings, samples_from: float) -
     return is_remade
 
 
-def _with_missing(stored: Records | None, readings: Readings, edges: Ints) -> Records:
+def _with_missing(stored: Records | None, readings: Readings, edges: Ints, is_direction: bool) -> Records:
     """Add a record for each interval between `edges` whose samples have none yet."""
     if stored is None:
         stored = Records.blank(time=np.zeros(0, np.int64), duration=np.zeros(0, np.int64))
     if len(edges) < 2:
         return stored
-    made = _summarise_between(readings, edges)
+    made = _summarise_between(readings, edges, is_direction)
     sampled_time = Timeline(stored.time, stored.duration, np.where(stored.is_sampled, 0, np.nan))
     is_unsummarised = sampled_time.seconds(made.start, made.time) == 0
     made = made.select(is_unsummarised & _may_overwrite(made, stored))

@@ -12,6 +12,7 @@ from daq.common.flags import Flag
 from daq.common.series import Readings, Records, Scans
 from daq.pipeline.calibrate import Calibrator
 from daq.pipeline.circuits import CircuitWatch
+from daq.pipeline.computed import SampleFormulas
 from daq.pipeline.quality import Checker
 from daq.station.station import Station, Version
 from daq.store import catalog, journal, notes, records, versions
@@ -31,6 +32,7 @@ class Pipeline:
         self._clock_doubts: list[tuple[float, float]] = []
         self._checkers: dict[tuple[str, int | None], Checker] = {}
         self._watches: dict[tuple[str, bool], CircuitWatch] = {}
+        self._formulas = SampleFormulas()
         self._broken_at_start: set[str] = set()
         if tx:
             self.refresh(tx)
@@ -48,6 +50,9 @@ class Pipeline:
     def readings(self, scans: Iterable[Scans]) -> dict[str, Readings]:
         """Calibrate and flag samples."""
         return self._by_version(scans, self._flagged_samples)
+
+    def is_direction(self, name: str) -> bool:
+        return self.calibrator.channels[name].measurand.is_direction
 
     def logger_records(self, rows: Iterable[Scans]) -> dict[str, Records]:
         """Calibrate and flag a logger's own records, each of which lasts its layout's interval."""
@@ -86,12 +91,18 @@ class Pipeline:
         }
 
     def _flagged_samples(self, scans: Iterable[Scans]) -> dict[str, Readings]:
+        by_channel = self._checked_samples(scans)
+        self._watch_circuits(by_channel, averaged=False)
+        for name, formula in self._version.formulas.items():
+            by_channel |= self._checked_samples(self._formulas.scans(name, formula, by_channel))
+        return by_channel
+
+    def _checked_samples(self, scans: Iterable[Scans]) -> dict[str, Readings]:
         by_channel = self.calibrator.readings(scans)
         for name, readings in by_channel.items():
             self._apply_masks(name, readings, averaged=False)
             self._check(name, readings, slice(None), size_class=None)
             self._flag_clock_doubts(readings)
-        self._watch_circuits(by_channel, averaged=False)
         return by_channel
 
     def _flagged_means(self, rows: Iterable[Scans]) -> dict[str, Readings]:
@@ -146,7 +157,9 @@ class Pipeline:
 
 
 def _thermometers(station: Station) -> list[str]:
-    return [name for name, channel in station.channels.items() if channel.measurand.is_temperature]
+    return [
+        name for name, channel in station.channels.items() if channel.measurand.is_temperature and not channel.formula
+    ]
 
 
 def _within(all_scans: Iterable[Scans], version: Version) -> Iterator[Scans]:

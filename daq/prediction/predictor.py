@@ -12,6 +12,7 @@ from daq.common.constants import HOUR_S
 from daq.common.flags import Flag
 from daq.common.series import Readings, Table
 from daq.prediction.air import AirReader
+from daq.prediction.computed_records import ComputedRecords
 from daq.prediction.ledger import Ledger
 from daq.prediction.power_check import valid_hours
 from daq.prediction.sky import Sky
@@ -63,6 +64,7 @@ class Predictor:
         self._dated = station
         self._station = station  # the version of the last span
         self._ledger = Ledger(station)
+        self._computed = ComputedRecords(station)
         self._day: tuple[int, int] | None = None
         self._air = AirReader(station)
         self.later_days_are_stale = False  # the last day has changed what they learn from
@@ -80,6 +82,8 @@ class Predictor:
             self._advance(tx, first, last, samples)
 
     def _advance(self, tx: Transaction, start: int, end: int, samples: Mapping[str, Readings]) -> None:
+        if self._station.formulas:
+            self._computed.advance(tx, self._station, start, end)
         calendar = self._station.calendar
         if start == calendar.start_of(start, "day"):
             self._day = (start, calendar.next_edge(start, "day"))

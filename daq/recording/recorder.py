@@ -136,17 +136,23 @@ class Recorder:
                 progress.has_dropped_unfinished = True
                 for unfinished in records.drop_unfinished(tx):
                     derived.drop(tx, *unfinished)
-            self._store_records(tx, readings, start, end, is_finished)
+            self._store_records(tx, progress.pipeline, readings, start, end, is_finished)
         progress.predictor.advance(tx, start, end, readings)
         if is_new or end == self.recorded_until:
             progress.predictor.store_totals(tx)
 
     def _store_records(
-        self, tx: Transaction, readings: dict[str, Readings], start: int, end: int, is_finished: bool
+        self,
+        tx: Transaction,
+        pipeline: Pipeline,
+        readings: dict[str, Readings],
+        start: int,
+        end: int,
+        is_finished: bool,
     ) -> None:
         inner_edges = range(self._calendar.ceil(start + 1, self._interval), end, self._interval)
         edges = np.array([start, *inner_edges, end])
-        new = {name: summarise(series, edges) for name, series in readings.items()}
+        new = {name: summarise(series, edges, pipeline.is_direction(name)) for name, series in readings.items()}
         quality.compare_components(self._station, new)
         if not is_finished:
             for series in new.values():

@@ -7,6 +7,7 @@ from daq.common.constants import DAY_S
 from daq.common.keys import AZIMUTH, TILT, percentage
 from daq.common.quantities import QUANTITIES, Quantity
 from daq.station.calibration import Calibration
+from daq.station.formula import Formula, parse_formula
 from daq.station.sensors import LOWEST_CLASS, Sensor, parse_sensor
 from daq.station.upkeep import Threshold
 from drivers.common import schema
@@ -42,6 +43,7 @@ class Channel:
     column_unit: str = ""  # of that column, whatever its file states
     device: Annotated[str | None, schema.text] = None
     input: Annotated[Any, _checked_later] = None  # by the device's driver
+    formula: Annotated[Formula | None, parse_formula] = None
     unit: str = ""
     sensor: Annotated[Sensor | None, parse_sensor] = None
     tilt: Annotated[float | None, TILT] = None
@@ -56,6 +58,8 @@ class Channel:
         errors = SettingsError()
         with errors.collect("tolerance"):
             self._stated_tolerance()
+        if self.formula and (self.device is not None or self.column is not None):
+            errors.add("formula", "is for a channel that has no `device` and no `column`. Remove one of them.")
         if self.device is None and self.input is not None:
             errors.add("device", "is missing. An `input` belongs to a device.")
         if self.device is not None and self.input is None:

@@ -16,6 +16,7 @@ from daq.common.formats import DAY_COLUMNS
 from daq.common.quantities import QUANTITIES, TEMPERATURES
 from daq.station.channels import Channel
 from daq.station.clear_sky import ClearSky
+from daq.station.formula import in_order
 from daq.station.import_settings import ImportSettings
 from daq.station.meaning import CHANNEL_KEYS_WITHOUT_MEANING, SITE_KEYS, Meaning
 from daq.station.station import Device, Site, Station
@@ -138,7 +139,8 @@ class _ChannelTables:
     def check_cold_junction(self, name: str, reference: str) -> None:
         self.measuring(*TEMPERATURES)(reference)
         its_sensor = _tables_in(_tables_in(self.tables, reference), "sensor")
-        if reference == name or isinstance(its_sensor.get("cold_junction"), str):
+        is_computed = "formula" in _tables_in(self.tables, reference)
+        if reference == name or is_computed or isinstance(its_sensor.get("cold_junction"), str):
             raise SettingsError(f'"{reference}" itself depends on a channel. Name a channel that depends on no other.')
 
 
@@ -160,6 +162,8 @@ class _Reader:
         channels = self._each("channels", self._channel)
         collectors = self._each("collectors", self._collector)
         self._check_addresses(devices.values())
+        with self._errors.collect("channels"):
+            in_order({name: channel.formula for name, channel in channels.items() if channel.formula})
         self._check_columns(collectors)
         alarms = self._optional("alarms", AlarmSettings)
         backup = self._optional("backup", BackupSettings)
@@ -228,6 +232,9 @@ class _Reader:
         if settings:
             parsers["input"] = settings.parse_input
         channel = schema.read(Channel, table, parsers, name=name)
+        for source in channel.formula.inputs if channel.formula else ():
+            with self._errors.collect(f"channels.{name}.formula"):
+                self._channel_tables.measuring(*QUANTITIES)(source)
         cold_junction = channel.calibration.cold_junction_source
         if isinstance(cold_junction, str):
             with self._errors.collect(f"channels.{name}.sensor.cold_junction"):

@@ -17,6 +17,7 @@ from daq.station.calendar import Calendar, parse_zone
 from daq.station.channels import Channel
 from daq.station.clear_sky import ClearSky
 from daq.station.doubts import channel_doubts, collector_doubts
+from daq.station.formula import Formula, in_order
 from daq.station.import_settings import ImportSettings
 from daq.station.upkeep import AlarmSettings, BackupSettings, ExportSettings
 from drivers.common import schema
@@ -105,6 +106,12 @@ class Station:
     @cached_property
     def calendar(self) -> Calendar:
         return self.dated_calendar or Calendar(self.site.timezone)
+
+    @cached_property
+    def formulas(self) -> dict[str, Formula]:
+        """The computed channels, each after those that it needs."""
+        found = {name: channel.formula for name, channel in self.channels.items() if channel.formula}
+        return {name: found[name] for name in in_order(found)}
 
     def with_past(self, past: Sequence[tuple[float, "Station"]]) -> "Station":
         """Give this station with these versions, by rising time. All of them share one calendar."""

@@ -255,6 +255,7 @@ def test_each_fault_of_a_value_finds_a_channel_and_changes_it(kind):
     assert world(target, morning + 600) != approx(weather(target, morning + 600), abs=0.01)
 
 
+@pytest.mark.long
 def test_the_demo_shows_injected_faults():
     screen = daq("demo", "--for", "3s", "--fault", "frozen", "--fault", "silent:smp").stdout
     assert "stuck" in screen

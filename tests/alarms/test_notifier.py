@@ -5,6 +5,7 @@ import threading
 from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
+import pytest
 from aiosmtpd.controller import Controller
 
 from tests.alarms.support import tank_at
@@ -72,6 +73,7 @@ def test_alarms_go_by_mail_and_webhook_and_wait_for_a_notifier_that_is_down():
     assert recipients == ["me@example.org"] * 2
 
 
+@pytest.mark.long
 def test_sending_is_tried_again_after_one_minute_and_then_two_and_logged_once():
     port = free_port()
     attempts = []

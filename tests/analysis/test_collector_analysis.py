@@ -47,6 +47,7 @@ def fit(*options):
 
 
 @pytest.mark.parametrize("shower", [0, 6])
+@pytest.mark.long
 def test_a_storage_heaters_parameters_come_back_within_their_intervals(shower):
     import_heater(10, shower=shower)
     found = fit("c")
@@ -55,6 +56,7 @@ def test_a_storage_heaters_parameters_come_back_within_their_intervals(shower):
     assert tomllib.loads(daq("fit", "collector").stdout) == approx(found["parameters"], rel=1e-3)
 
 
+@pytest.mark.long
 def test_the_interval_allows_for_errors_that_last_all_day():
     import_heater(8)
     rows = pd.read_csv("in.csv")
@@ -169,6 +171,7 @@ def test_the_status_says_whether_the_target_will_be_reached(target, verdict):
         assert not StatusReader(bench.station, ManualClock(bench.clock.now() + later)).read().outlooks["c"]
 
 
+@pytest.mark.long
 def test_the_range_for_sunset_holds_on_real_days(reference_data):
     count, q_held, temperature_held, width = outlook.replay(
         outlook.heater_in(STATION, sites.SITES["Golden, eight days"])

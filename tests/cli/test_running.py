@@ -52,6 +52,7 @@ def test_the_live_console_follows_an_edit(monkeypatch):
     assert shown == ["top"]
 
 
+@pytest.mark.long
 def test_the_demo_keeps_its_files_and_serves_its_page_on_the_chosen_port():
     port = free_port()
     with started("demo", "--dir", "kept", "--web", "--port", port) as process:

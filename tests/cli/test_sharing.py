@@ -72,6 +72,7 @@ def test_a_report_covers_only_its_span():
     assert [day for day in (10, 11, 12) if f"Visit {day}" in report] == [11]
 
 
+@pytest.mark.long
 def test_figures_are_saved_in_the_chosen_format(graz):
     day = ("--from", "2017-05-28", "--to", "2017-05-28")
     daq("report", "--config", graz, *day, "-o", "day.html", "--figures", "new/figures", "--figure-format", "png")

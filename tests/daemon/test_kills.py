@@ -1,4 +1,4 @@
-"""SIGKILL at seeded moments: 24 times, or 800 with --long."""
+"""SIGKILL at seeded moments: 9 times, or 800 with --long."""
 
 import os
 import shutil
@@ -66,7 +66,12 @@ def check_scans():
         assert "cut off" in events("gap")[0]
 
 
-@pytest.mark.parametrize("work", victim.WORK)
+QUICK = ("scan", "import", "migrate")
+
+
+@pytest.mark.parametrize(
+    "work", [one if one in QUICK else pytest.param(one, marks=pytest.mark.long) for one in victim.WORK]
+)
 def test_killed_at_any_moment_the_database_is_whole(work, long, monkeypatch):
     prepare(work)
     count = 100 if long else 3

@@ -47,6 +47,7 @@ def test_a_clear_day_in_tucson_as_cmp3_millivolts_over_dcon(reference_data):
     assert day.ghi_clear_sum == approx(day.ghi_sum, rel=0.1)
 
 
+@pytest.mark.long
 def test_two_days_of_the_fhw_plant_over_modbus(reference_data):
     plant = pd.read_csv(reference_data / "collector/fhw_2017-05-01_02.csv", sep=";")
     columns = {

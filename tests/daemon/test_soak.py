@@ -106,6 +106,7 @@ def footprint(rig):
     )
 
 
+@pytest.mark.long
 def test_fault_29_days_of_faults_and_restarts_store_no_wrong_value(long):
     days = 30 if long else 1
     step = 300 if long else 600
@@ -263,6 +264,7 @@ def test_fault_29_with_its_real_threads_the_daemon_does_not_grow_and_stores_no_w
     assert rows.time.is_unique
 
 
+@pytest.mark.long
 def test_the_soak_sees_a_leak_of_4_kb_at_each_poll(monkeypatch):
     growth = soak_in_threads(monkeypatch, rounds=1, leak_bytes=4096)
     assert growth.bytes_per_poll > LARGEST_GROWTH

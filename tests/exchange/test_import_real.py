@@ -48,6 +48,7 @@ def station_at(latitude, longitude, timezone, **channels):
 
 
 @pytest.mark.parametrize("name", IRRADIANCE)
+@pytest.mark.long
 def test_irradiance_files_give_their_sums(reference_data, name):
     site, options, rows, sums = IRRADIANCE[name]
     station_at(*site, ghi="ghi", dni="dni", dhi="dhi")

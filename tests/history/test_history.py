@@ -103,6 +103,7 @@ def test_a_file_fills_the_gap_of_a_dead_sensor(step):
 
 
 @pytest.mark.parametrize("victim", [(records, "add"), (Recomputer, "_predict")])
+@pytest.mark.long
 def test_an_interrupted_import_is_simply_run_again(monkeypatch, victim):
     heater()
     daq("import", log("a.csv", 0, 3 * 86400))

@@ -210,13 +210,13 @@ def play(seed, steps, server=None):
         return operator
 
 
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", range(1))
 def test_a_short_year(seed):
     assert play(seed, steps=14).books.imports
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("seed", range(2, 22))
+@pytest.mark.parametrize("seed", range(1, 22))
 def test_a_long_year_with_a_server(seed, program, monkeypatch):
     monkeypatch.setenv("PGPASSWORD", Postgres.PASSWORD)
     program("initdb")

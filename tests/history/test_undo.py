@@ -59,6 +59,7 @@ def test_a_wrong_zone_that_was_imported_over_leaves_nothing_false():
 
 @pytest.mark.parametrize("spacing", ["10min", "20s"], ids=["records", "samples"])
 @pytest.mark.parametrize("order", [(1, 2, 3), (2, 1, 3), (2, 3, 1), (3, 1, 2)])
+@pytest.mark.long
 def test_imports_that_lie_over_each_other_can_go_in_any_order(order, spacing):
     time = pd.date_range("2025-03-18T10:00", periods=12, freq=spacing, tz="UTC", name="time")
     files = {1: [31, 32, 33, 34, 35, 36], 2: [33, 44, 45, 46, 47, 48], 3: [35, 46, 57, 58, 59, 60]}

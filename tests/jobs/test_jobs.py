@@ -122,6 +122,7 @@ def test_the_daily_file_comes_ten_minutes_after_midnight_and_holds_records():
 
 
 @pytest.mark.parametrize(("every", "count"), [("sample", 12), ("hour", 2)])
+@pytest.mark.long
 def test_the_daily_file_has_the_chosen_format_rows_and_statistics(every, count):
     keys = {"folder": "days", "format": "jsonl", "every": every, "stats": True}
     site = bulk("10min", "30min") | {"commit_interval": "0s"}
@@ -131,6 +132,7 @@ def test_the_daily_file_has_the_chosen_format_rows_and_statistics(every, count):
     assert ("x_flags" if every == "sample" else "x_count") in rows[0]
 
 
+@pytest.mark.long
 def test_the_daily_file_that_was_missed_while_the_daemon_was_off_is_made_up():
     bench = with_table("export", folder="days").run(3600)
     bench.clock.advance(5 * 86400)

@@ -123,11 +123,12 @@ def test_one_instant_has_one_answer_in_every_time_zone(latitude, longitude, date
     ("name", "most"),
     [
         ("Lyngby, May 2016", 3),
-        pytest.param("Lyngby, March 2025", 4.3, marks=pytest.mark.long),
+        ("Lyngby, March 2025", 4.3),
         ("Tucson, one day", 5),
         ("Alamosa, one day", 5),
     ],
 )
+@pytest.mark.long
 def test_adaptive_on_real_skies(reference_data, name, most):
     _, with_air, alone, atlas, hottel = accuracy.scores(Path(), sites.SITES[name])
     assert with_air < most

@@ -63,6 +63,7 @@ def test_a_namesake_and_a_copy_of_the_file_overwrite_nothing_unless_told_to(url)
         assert_equal(url)
 
 
+@pytest.mark.long
 def test_fault_30_a_server_that_dies_in_mid_stream_loses_and_doubles_nothing_and_costs_no_scan(
     url, postgres, monkeypatch
 ):
@@ -90,6 +91,7 @@ def test_fault_30_a_server_that_dies_in_mid_stream_loses_and_doubles_nothing_and
     assert f'solardaq_publish_lag_seconds{{server="{url.replace("solar@", "")}",station="Test"}} 300.0' in metrics
 
 
+@pytest.mark.long
 def test_the_command_outlasts_an_outage_and_a_kill(url, postgres):
     bench = heater().run(3600)
     with subprocess.Popen([*DAQ, "publish", url, "--every", "50ms"], stderr=subprocess.PIPE, text=True) as process:
@@ -121,6 +123,7 @@ def test_no_password_reaches_a_message_or_the_server(url, monkeypatch):
     assert "h00k" not in str(ask(url.replace("@", f":{Postgres.PASSWORD}@"), "SELECT * FROM daq.station"))
 
 
+@pytest.mark.long
 def test_compare_report_and_the_page_read_a_real_month_from_the_server(url, graz):
     for suffix in (".toml", ".db"):
         shutil.copy(graz.with_suffix(suffix), f"station{suffix}")

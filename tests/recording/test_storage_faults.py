@@ -224,6 +224,7 @@ def test_old_samples_are_thinned_out_and_their_records_can_still_be_recalibrated
 
 
 @pytest.mark.parametrize(("site", "first_day"), [({}, "2026-06-21"), ({"keep_samples": "3d"}, "2026-06-23")])
+@pytest.mark.long
 def test_samples_are_kept_for_keep_samples_or_else_for_ever(site, first_day):
     counter(**bulk("1h", "1h") | site).run(5 * 86400)
     assert samples().time[0][:10] == first_day

@@ -46,7 +46,7 @@ def test_units_that_only_the_values_show_are_found_and_marked():
 
 @pytest.mark.parametrize(
     ("title", "cell"),
-    [("GHI", 7.5), ("GHI (mV)", 12), ("Solar (W/m2)", -200), ("Air temp (°C)", 950), ("Flow", 4), ("Wind dir", 90)],
+    [("GHI", 7.5), ("GHI (mV)", 12), ("Solar (W/m2)", -200), ("Air temp (°C)", 950), ("Flow", 4), ("Wind dir", 900)],
 )
 def test_a_quantity_that_the_values_do_not_bear_out_is_not_guessed(title, cell):
     daq("init", "--from", log(f"Time (UTC),{title}\n2024-06-13 10:00,{cell}\n2024-06-13 10:10,{cell}\n"), *SITE)

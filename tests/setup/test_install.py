@@ -14,6 +14,7 @@ OFFLINE = ("--no-deps", "--no-build-isolation", "--no-index")
 
 
 @pytest.mark.parametrize("source", ["wheel", pytest.param("git", marks=pytest.mark.long)])
+@pytest.mark.long
 def test_the_demo_runs_when_installed_outside_the_checkout(source, program):
     if source == "wheel":
         subprocess.run([*PIP, "wheel", *OFFLINE, ROOT], check=True)

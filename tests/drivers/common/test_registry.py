@@ -6,10 +6,13 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 from tests.instant import TcpServer
 from tests.support import DAQ, ROOT, Script, export, write_station
 
 
+@pytest.mark.long
 def test_the_manuals_driver_installs_and_runs_and_needs_no_simulator():
     _, _, manual = (ROOT / "docs/devices.md").read_text().partition("## Your own driver")
     code, project = (re.search(rf"```{kind}\n(.*?)```", manual, re.DOTALL)[1] for kind in ("python", "toml"))

@@ -36,6 +36,7 @@ class Flag(IntFlag):
     CLOCK_DOUBT = 1 << 25
     DIP = 1 << 26  # of a tank's probe, which fell and came back
     SPOT = 1 << 27  # one reading, taken in the middle of the record
+    SHORTED = 1 << 28  # a resistance thermometer
 
 
 FAULTS = sum(flag for flag in Flag if Flag.NO_LINK <= flag <= Flag.DRIVER_ERROR)

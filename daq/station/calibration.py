@@ -118,11 +118,13 @@ class Calibration:
         )
 
 
-def _stated_keys(sensor: Sensor) -> dict[str, Any]:
+def _stated_keys(sensor: Any) -> dict[str, Any]:
     """Give the sensor's keys that differ from their defaults, as the station file has them."""
     keys = {}
     for field in dataclasses.fields(sensor):
         value = getattr(sensor, field.name)
-        if value != field.default:
+        if dataclasses.is_dataclass(value):
+            keys[field.name] = _stated_keys(value)
+        elif value != field.default:
             keys[field.name] = list(value) if isinstance(value, tuple) else value
     return keys

@@ -24,6 +24,9 @@ class Curve(Protocol):
     def signal(self, value: Values, cold_junction: Values) -> Floats:
         """Give the signal for each value."""
 
+    def faults(self, signal: Floats) -> Ints:
+        """Give the flag that says why a signal has no value, or 0 if the curve cannot tell."""
+
 
 @dataclass(frozen=True)
 class Conversion:
@@ -50,11 +53,12 @@ class Conversion:
         """Convert raw signals. Returns their values, and the flags that the conversion itself raises."""
         with np.errstate(over="ignore", invalid="ignore"):
             value = raw * self.before.gain + self.before.offset
+        flags = np.zeros(len(raw), np.int64)
         if self.curve:
+            flags |= self.curve.faults(value)
             value = self.curve.value(value, cold_junction) * self.after.gain + self.after.offset
 
         has_signal = ~np.isnan(raw)
-        flags = np.zeros(len(raw), np.int64)
         if self.needs_cold_junction:
             flags[has_signal & np.isnan(cold_junction)] = Flag.NO_COLD_JUNCTION
         if self.healthy_signals:

@@ -4,11 +4,14 @@ import re
 from dataclasses import dataclass, replace
 from typing import Annotated, Any, ClassVar
 
-from daq.common.arrays import Floats, Values
+import numpy as np
+
+from daq.common.arrays import Floats, Ints, Values
 from daq.common.constants import MINUTE_S
 from daq.common.quantities import IRRADIANCES, QUANTITIES, TEMPERATURES
 from daq.models import thermocouple
 from daq.station.conversion import Conversion
+from daq.station.resistance import Divider, Element, Platinum, ResistanceCurve, Thermistor
 from drivers.common import schema, units
 from drivers.common.base import DeviceSettings
 from drivers.common.schema import SettingsError
@@ -24,6 +27,8 @@ _THERMOPILES = r"^(KIPP\w*|HUKSEFLUX|EKO)?(CMP?|CHP|SR|LP0|MS)\d"  # by model
 _THERMOPILE_SENSITIVITY = (4, 35)  # µV per W/m²
 _ANY_SENSITIVITY = (1, 5000)  # with photodiodes and amplified sensors
 _THERMOCOUPLE_TOLERANCES = {"T": 1.0, "E": 1.7, "J": 2.2, "K": 2.2, "N": 2.2, "R": 1.5, "S": 1.5, "B": 4.0}  # ASTM E230
+_RTD_TOLERANCES = {"AA": 0.27, "A": 0.35, "B": 0.8, "C": 1.6}  # K by IEC 60751 at 100 °C, and less below that
+_USUAL_R0 = (100, 200, 500, 1000)  # Ω
 _LOOP_ZERO, _LOOP_FULL = 4, 20  # mA
 _LOOP_OPEN, _LOOP_OVERLOAD = 3.6, 21  # mA; NAMUR NE 43 keeps these, and all beyond them, for failures
 _MICROVOLTS_PER_MV = 1000
@@ -187,6 +192,9 @@ class _ThermocoupleTable:
     def signal(self, value: Values, cold_junction: Values) -> Floats:
         return thermocouple.millivolts(self.kind, value, cold_junction)
 
+    def faults(self, signal: Floats) -> Ints:
+        return np.zeros(len(signal), np.int64)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Thermocouple(Sensor):
@@ -226,6 +234,79 @@ class Thermocouple(Sensor):
     @property
     def tolerance(self) -> float:
         return _THERMOCOUPLE_TOLERANCES[self.kind]
+
+
+@dataclass(frozen=True, kw_only=True)
+class ResistanceThermometer(Sensor):
+    """Read as a resistance, as a divider's voltage, or as a temperature where the device converts it."""
+
+    SIGNAL = "ohms, or a voltage with `divider`"
+    QUANTITIES = TEMPERATURES
+
+    lead_resistance: Annotated[float, schema.number(0, 1000, "Ω")] = 0.0  # of both wires together
+    divider: Annotated[Divider | None, schema.table(Divider)] = None
+    offset: Annotated[float, schema.number(-50, 50, "K")] = 0.0
+
+    @property
+    def element(self) -> Element:
+        raise NotImplementedError
+
+    def conversion(self, unit: str, stored_unit: str) -> Conversion | None:
+        unit = unit or ("V" if self.divider else "ohm")
+        curve = ResistanceCurve(self.element, self.lead_resistance)
+        correction = Affine(offset=self.offset)
+        if to_ohms := units.conversion(unit, "ohm"):
+            return Conversion(to_ohms, curve, correction)
+        if self.divider and (to_volts := units.conversion(unit, "V")):
+            return Conversion(to_volts, replace(curve, divider=self.divider), correction)
+        if to_celsius := units.conversion(unit, stored_unit):
+            if self.lead_resistance:
+                return Conversion(to_celsius, replace(curve, has_converted=True), correction)
+            return Conversion(to_celsius.then(correction))
+        return None
+
+    def cure_for_wrong_signal(self) -> str:
+        return f"An {self.TYPE} sensor needs {self.SIGNAL}: check the input, its range and the channel's `unit`."
+
+    def device_input(self, settings: DeviceSettings, source: Any) -> Any:
+        return source if self.divider else settings.as_resistance(source)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rtd(ResistanceThermometer):
+    """A platinum thermometer, such as a Pt100."""
+
+    TYPE = "rtd"
+
+    r0: Annotated[float, schema.number(10, 10000, "Ω")]  # at 0 °C
+    tolerance_class: Annotated[str, schema.choice(_RTD_TOLERANCES)] = "B"
+
+    @property
+    def element(self) -> Element:
+        return Platinum(self.r0)
+
+    def doubt(self) -> str:
+        if any(0.98 < self.r0 / usual < 1.02 for usual in _USUAL_R0):
+            return ""
+        return f"has `r0 = {self.r0:g}`. That is the resistance at 0 °C: 100 for a Pt100, and 1000 for a Pt1000."
+
+    @property
+    def tolerance(self) -> float:
+        return _RTD_TOLERANCES[self.tolerance_class]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Ntc(ResistanceThermometer):
+    """A thermistor whose resistance falls as it warms."""
+
+    TYPE = "ntc"
+
+    r25: Annotated[float, schema.number(100, 10_000_000, "Ω")]
+    beta: Annotated[float, schema.number(1000, 10000, "K")]
+
+    @property
+    def element(self) -> Element:
+        return Thermistor(self.r25, self.beta)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -333,7 +414,7 @@ class PulseMeter(Sensor):
         return Affine(MINUTE_S / self.pulses_per_litre)
 
 
-SENSORS = {kind.TYPE: kind for kind in (Pyranometer, Thermocouple, CurrentLoop, Linear, PulseMeter)}
+SENSORS = {kind.TYPE: kind for kind in (Pyranometer, Thermocouple, Rtd, Ntc, CurrentLoop, Linear, PulseMeter)}
 
 
 def parse_sensor(value: object) -> Sensor:

@@ -75,6 +75,10 @@ class DeviceSettings:
         """Return the input set up for this kind of thermocouple, if the device must be told what is on it."""
         return source
 
+    def as_resistance(self, source: Any) -> Any:
+        """Return the input set up to measure ohms, if the device must be told what is on it."""
+        return source
+
     def unit_of(self, source: Any) -> str | None:
         """Return an input's unit, "" if the device will never say, or None if only a poll will tell."""
         return None

@@ -61,6 +61,8 @@ UNITS = (
     Unit("µV", "mV", Affine(0.001), "uv microvolt microvolts"),
     Unit("mA", "mA", Affine(1), "milliamp milliamps madc"),
     Unit("A", "mA", Affine(1000), "amp amps adc"),
+    Unit("ohm", "ohm", Affine(1), "ohms Ω"),
+    Unit("kohm", "ohm", Affine(1000), "kohms kΩ"),
     Unit("Hz", "Hz", Affine(1), "1/s"),
     Unit("MJ/m²", "MJ/m²", Affine(1), "mjm-2 mj/m2/d mj/m2/day mj/m2d"),
     Unit("kJ/m²", "MJ/m²", Affine(1e-3), "kjm-2"),

@@ -177,6 +177,8 @@ def _default_hysteresis(channel: Channel, limit: float) -> float:
 def _collector_conditions(station: Station, values: Mapping[str, float]) -> Iterator[Condition]:
     settings = station.alarms
     for name, collector in station.collectors.items():
+        if collector.heats_air:
+            continue
         water = [values[sensor] for sensor in collector.fluid_sensors if math.isfinite(values[sensor])]
         hottest = max(water, default=math.nan)
         message = (

@@ -49,7 +49,7 @@ _LIMITS = {
     "kd": _Limits(lowest=0.5, highest=1.3, widest=0.1, needs="a `diffuse` channel, and both clear and cloudy hours"),
     "a5": _Limits(lowest=0, highest=1e5, widest=5000, needs="hours in which the fluid warms and cools"),
     "a1": _Limits(
-        lowest=0, highest=30, widest=2, needs="a wider range of water temperatures above the air's, at like irradiance"
+        lowest=0, highest=30, widest=2, needs="a wider range of fluid temperatures above the air's, at like irradiance"
     ),
     "eta0": _Limits(lowest=0, highest=1, widest=0.1, needs="more sunny hours"),
 }

@@ -55,6 +55,14 @@ class ChannelNames(Protocol):
         """Give the quantity that the file states for a channel, or None."""
 
 
+class SiteAir(NamedTuple):
+    """What a station knows of its air, besides the temperature."""
+
+    elevation: float = 0  # m
+    barometer: str | None = None
+    hygrometer: str | None = None
+
+
 class Tank(NamedTuple):
     """The water that a collector heats and keeps."""
 
@@ -186,6 +194,10 @@ class Collector(ABC):
         """Give a parser for each key that names channels."""
         return {"ambient": channels.measuring(*TEMPERATURES), "irradiance": channels.measuring("poa", "ghi")}
 
+    def at_site(self, air: SiteAir) -> "Collector":
+        """Give it with what it needs to know of the station's air."""
+        return self
+
     def fit_doubt(self, basis: int, uncertainty_of: Callable[[str], float]) -> float:
         """Give the share by which a fitted `eta0` may be wrong on all days alike, from these days' reasons."""
         return 0.0
@@ -197,6 +209,15 @@ class Collector(ABC):
 
     @property
     def diffuse_channel(self) -> str | None:
+        return None
+
+    @property
+    def heats_air(self) -> bool:
+        return False
+
+    @property
+    def duct_anemometer(self) -> str | None:
+        """The channel that measures the speed in its duct, and so is not the wind."""
         return None
 
     @property
@@ -214,7 +235,7 @@ class Collector(ABC):
 
     @property
     def stated_flow(self) -> float | None:
-        """The L/min of a liquid that the station file gives in place of a meter."""
+        """The L/min that the station file gives in place of a meter."""
         return None
 
     @property

@@ -1,8 +1,9 @@
-"""A collector's `fluid` key: water, a mixture with glycol, or tables from a data sheet."""
+"""A collector's `fluid` key: water, a mixture with glycol, air, or tables from a data sheet."""
 
 from dataclasses import dataclass
 from typing import Annotated
 
+from daq.collectors.base import SiteAir
 from daq.models.fluids import Fluid, water_with_glycol
 from drivers.common import schema
 from drivers.common.schema import SettingsError
@@ -36,12 +37,14 @@ class _Tables:
     heat_capacity: Annotated[_ByTemperature, _property_table(500, 10000, "J/(kg K)")]
 
 
-def parse_fluid(value: object) -> Fluid:
+def parse_fluid(value: object) -> Fluid | SiteAir:
+    if value == "air":
+        return SiteAir()  # until the collector is told of its site
     if value == "water":
         return water_with_glycol()
     if not isinstance(value, dict):
         raise SettingsError(
-            f'{schema.quoted(value)} is no fluid. Write "water", {{ glycol = "propylene", fraction = 0.4 }}, '
+            f'{schema.quoted(value)} is no fluid. Write "water", "air", {{ glycol = "propylene", fraction = 0.4 }}, '
             "or tables of `density` and `heat_capacity`."
         )
     if "density" in value or "heat_capacity" in value:

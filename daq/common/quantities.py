@@ -148,6 +148,14 @@ _ALL = (
         tolerance=0.03,
     ),
     Quantity(
+        name="mass_flow",
+        unit="kg/s",
+        title="Mass flow",
+        limits=Limits(lowest=-1e4, highest=1e4, rests_between=(-math.inf, 0)),
+        tolerance=0.03,
+        full_scale=1,
+    ),
+    Quantity(
         name="power",
         unit="W",
         title="Power",

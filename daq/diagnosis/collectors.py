@@ -122,7 +122,12 @@ def _finding(collector: Collector, start: int, end: int, daily_ratio: Floats, sh
         evidence += " The shortfall is certain, but its cause is not."
     else:
         evidence += " So few days make this likely, but not certain."
-    if level < _STOPPED_RATIO:
+    if collector.heats_air:
+        advice = (
+            "First check that the fan runs. Then look for dirt, shade, a blocked filter, and leaks in the ducts. "
+            "A sensor of heat that reads low, or of sun that reads high, looks the same."
+        )
+    elif level < _STOPPED_RATIO:
         advice = "First check that the pump runs and the fluid circulates, and that it is not covered."
     else:
         advice = (

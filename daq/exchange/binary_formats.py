@@ -42,6 +42,7 @@ _CF_UNITS = {  # any other unit is written as it is
     "°": "degree",
     "m/s": "m s-1",
     "L/min": "L min-1",
+    "kg/s": "kg s-1",
     "%": "percent",
 }
 _CF_METHODS = {"value": "mean", "minimum": "minimum", "maximum": "maximum", "std": "standard_deviation", "sum": "sum"}

@@ -13,6 +13,13 @@ Table = tuple[tuple[float, ...], ...]  # (°C, value), by rising temperature
 _LITRES_PER_M3 = 1000
 _TABLE_ROWS = 51
 
+_ZERO_CELSIUS = 273.15  # K
+_PA_PER_HPA = 100
+_DRY_AIR_GAS_CONSTANT = 287.042  # J/(kg K)
+_WATER_OVER_AIR = 0.621945  # the ratio of their molar masses
+_DRY_AIR_HEAT_CAPACITY = 1006  # J/(kg K)
+_VAPOUR_HEAT_CAPACITY = 1860
+
 
 def _look_up(table: Table, temperature: Values) -> Floats:
     temperatures, values = np.transpose(table)
@@ -25,6 +32,18 @@ class Fluid:
 
     density: Table  # kg/m³
     heat_capacity: Table  # J/(kg K)
+
+    def density_at(self, temperature: Values) -> Floats:
+        """Look up its density.
+
+        temperature: of the liquid [°C].
+        Returns: the density [kg/m³].
+        Source: its table, with straight lines between the rows.
+
+        >>> print(Fluid(density=((20, 1000), (60, 980)), heat_capacity=((20, 4186),)).density_at(40))
+        990.0
+        """
+        return _look_up(self.density, temperature)
 
     def power(self, flow: Values, inlet: Values, outlet: Values, at_meter: Values) -> Floats:
         """Compute the heat that a stream of the fluid takes up.
@@ -43,7 +62,7 @@ class Fluid:
         41860
         """
         m3_per_s = np.divide(flow, _LITRES_PER_M3 * MINUTE_S)
-        density = _look_up(self.density, at_meter)
+        density = self.density_at(at_meter)
         heat_capacity = _look_up(self.heat_capacity, np.add(inlet, outlet) / 2)
         return np.asarray(m3_per_s * density * heat_capacity * np.subtract(outlet, inlet))
 
@@ -74,3 +93,50 @@ def water_with_glycol(glycol: str = "", fraction: float = 0) -> Fluid:
         density=tuple((celsius, fluid.density(celsius)) for celsius in temperatures),
         heat_capacity=tuple((celsius, fluid.specific_heat(celsius)) for celsius in temperatures),
     )
+
+
+def humidity_ratio(temperature: Values, relative_humidity: Values, pressure: Values) -> Floats:
+    """Compute how much water the air carries. Warming the air does not change it.
+
+    temperature: of the air [°C].
+    relative_humidity: at that temperature, over liquid water [%].
+    pressure: of the air [hPa].
+    Returns: the mass of vapour over that of dry air [kg/kg].
+    Source: ASHRAE Handbook, Fundamentals (2017), chapter 1, with the saturation pressure of Buck (1996).
+
+    >>> print(f"{humidity_ratio(temperature=25, relative_humidity=50, pressure=1013.25):.4f}")
+    0.0099
+    """
+    celsius = np.asarray(temperature)
+    saturation = 6.1121 * np.exp((18.678 - celsius / 234.5) * celsius / (257.14 + celsius))  # hPa
+    vapour = saturation * np.clip(relative_humidity, 0, 100) / 100
+    return np.asarray(_WATER_OVER_AIR * vapour / np.where(vapour < pressure, pressure - vapour, np.nan))
+
+
+def air_density(temperature: Values, moisture: Values, pressure: Values) -> Floats:
+    """Compute the density of moist air.
+
+    temperature: of the air [°C].
+    moisture: its humidity ratio [kg/kg].
+    pressure: of the air [hPa].
+    Returns: the mass of air and vapour in a volume [kg/m³].
+    Source: ASHRAE Handbook, Fundamentals (2017), chapter 1.
+
+    >>> print(f"{air_density(temperature=30, moisture=0.02, pressure=954.61):.4f}")
+    1.0841
+    """
+    dry = np.multiply(pressure, _PA_PER_HPA) / (_DRY_AIR_GAS_CONSTANT * np.add(temperature, _ZERO_CELSIUS))
+    return np.asarray(dry * (1 + moisture) / (1 + moisture / _WATER_OVER_AIR))
+
+
+def air_heat_capacity(moisture: Values) -> Floats:
+    """Compute the specific heat of moist air.
+
+    moisture: its humidity ratio [kg/kg].
+    Returns: for a kilogram of air and vapour together [J/(kg K)].
+    Source: the slope of the enthalpy in ASHRAE Handbook, Fundamentals (2017), chapter 1.
+
+    >>> print(f"{air_heat_capacity(moisture=0.02):.0f}")
+    1023
+    """
+    return np.asarray((_DRY_AIR_HEAT_CAPACITY + _VAPOUR_HEAT_CAPACITY * moisture) / (1 + moisture))

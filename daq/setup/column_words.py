@@ -66,7 +66,7 @@ def suggested_quantity(words: str, stored_unit: str) -> str:
     if names_the_sun or (stored_unit == "W/m²" and not re.search(_NOT_THE_SUN, words)):
         is_named = names_the_sun or re.search(r"\b(solar|sun\w*|hor\w*)\b", words)
         return _first_fitting(_SUNS, words) or ("ghi" if is_named else "other")
-    by_unit = {"L/min": "flow", "W": "power"}.get(stored_unit)
+    by_unit = {"L/min": "flow", "kg/s": "mass_flow", "W": "power"}.get(stored_unit)
     return by_unit or _first_fitting(_OTHERS, words) or "other"
 
 

@@ -22,7 +22,7 @@ from drivers.common.tables.columns import Column
 _LONGEST_NAME = 40
 _LONGEST_LABEL = 60
 _EXPORT_SUFFIXES = ("min", "max", "std", "count", "flags", "coverage", "sum")
-_NAMED_BY_TITLE = ("temperature", "flow", "power", "other")  # a station has many of each
+_NAMED_BY_TITLE = ("temperature", "flow", "mass_flow", "power", "other")  # a station has many of each
 _POSSIBLE_IRRADIANCE = (-50, 2000)  # W/m²
 _POSSIBLE_AIR_PRESSURE = (300, 1100)  # hPa
 _LEAST_SUN = 50  # W/m²; a column that stays below this may as well be a raw signal

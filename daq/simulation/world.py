@@ -12,7 +12,7 @@ from daq.collectors.flow import FlowCollector
 from daq.collectors.storage import StorageCollector
 from daq.common.arrays import Floats
 from daq.common.constants import DAY_S, HOUR_S, MINUTE_S, SECONDS_PER_DEGREE
-from daq.models.atmosphere import usual_water
+from daq.models.atmosphere import relative_pressure, usual_water
 from daq.models.clearsky import Irradiance
 from daq.models.plane import beam_on_plane
 from daq.models.sun import mean_solar_seconds, solar_day_of_year
@@ -21,7 +21,15 @@ from daq.station.channels import Channel
 from daq.station.station import Station
 
 _STEP = 20  # s
-_NOISE = {"temp_air": 0.03, "temperature": 0.02, "relative_humidity": 0.2, "wind_speed": 0.1, "flow": 0, "other": 0.05}
+_NOISE = {
+    "temp_air": 0.03,
+    "temperature": 0.02,
+    "relative_humidity": 0.2,
+    "wind_speed": 0.1,
+    "flow": 0,
+    "mass_flow": 0,
+    "other": 0.05,
+}
 _USUAL_NOISE = 0.4
 _WEAR = 0.96  # a pumped collector does a little worse than its data sheet
 _MAINS_EXCESS = 2  # K over the day's mean air
@@ -30,6 +38,9 @@ _WARMEST_HOUR = 15
 _LONGEST_DAY = DAY_S + HOUR_S
 _LOOP_FLOW = 0.7  # L/min for each m²
 _LOOP_HEAT_CAPACITY = 4000  # J/(L K)
+_FAN_FLOW = 1200  # L/min for each m²
+_FAN_STARTS = 100  # W/m²
+_SETTLING_ROUNDS = 30
 
 
 class SimulatedWorld:
@@ -114,6 +125,8 @@ class _Day:
             "wind_speed": 1 + np.abs(2 + weather.warmth + weather.wander(90)),
             "flow": np.where(weather.sky.ghi > 150, 5.0, 0),
             "wind_direction": (350 + 30 * weather.wander(300)) % 360,
+            "mass_flow": np.where(weather.sky.ghi > 150, 0.08, 0),
+            "pressure": 1013 * relative_pressure(self._station.site.elevation) - weather.warmth,
             "other": 12 + 0.3 * weather.warmth,
         }
         return usual.get(channel.quantity, weather.air + 4)
@@ -138,10 +151,27 @@ class _Day:
     def _heat_loop(self, loop: FlowCollector) -> None:
         weather = self._weather
         sun = weather.on_plane(loop.tilt, loop.azimuth)
+        if loop.heats_air:
+            self._heat_air(loop, sun)
+            return
         inlet = weather.air + 10 + 12 * (1 + weather.warmth)
         gain = models.collector_power(sun, 0, inlet + 3 - weather.air, eta0=_WEAR * loop.eta0, a1=loop.a1, a2=loop.a2)
-        rate = _LOOP_FLOW * loop.area if isinstance(loop.flow, str) else loop.flow  # L/min
+        rate = loop.stated_flow or _LOOP_FLOW * loop.area  # L/min
         self.values[loop.inlet] = inlet
         self.values[loop.outlet] = inlet + loop.area * np.maximum(gain, 0) / (rate / MINUTE_S * _LOOP_HEAT_CAPACITY)
-        if isinstance(loop.flow, str):
-            self.values[loop.flow] = np.where(gain > 0, rate, 0)
+        if isinstance(loop.flow_source, str):
+            self.values[loop.flow_source] = np.where(gain > 0, rate * loop.flow_per_litre, 0)
+
+    def _heat_air(self, heater: FlowCollector, sun: Floats) -> None:
+        """Draw outdoor air through it, with a fan that runs in the sun."""
+        air = self._weather.air
+        flow = np.full(len(air), (heater.stated_flow or _FAN_FLOW * heater.area) * heater.flow_per_litre)
+        rise = np.zeros(len(air))
+        for _ in range(_SETTLING_ROUNDS):  # until the air carries off what the collector gains
+            gain = models.collector_power(sun, 0, rise / 2, eta0=_WEAR * heater.eta0, a1=heater.a1, a2=heater.a2)
+            per_kelvin = heater.carried_power(flow, air, air + rise + 1, self.values.__getitem__) / (rise + 1)
+            rise += (heater.area * gain - per_kelvin * rise) / (per_kelvin + heater.area * heater.a1)
+        self.values[heater.inlet] = air
+        self.values[heater.outlet] = air + rise
+        if isinstance(heater.flow_source, str):
+            self.values[heater.flow_source] = np.where(sun > _FAN_STARTS, flow, 0)

@@ -14,6 +14,7 @@ _POLEWARD = 60  # ° on either side of the pole's direction
 _USUAL_AREA = (0.01, 10_000)  # m², from a test module to a large field
 _USUAL_WATER_PER_AREA = (3, 1000)  # kg for each m²
 _USUAL_FLOW_PER_AREA = (0.02, 20)  # L/min for each m²
+_USUAL_AIR_PER_AREA = (50, 20_000)
 _LEAST_ETA0 = 0.1
 _MOST_A1 = 40  # W/(m² K), of an unglazed absorber in the wind
 
@@ -33,13 +34,14 @@ def collector_doubts(collector: Collector, latitude: float) -> Iterator[str]:
     subject = f"Collector {collector.name}"
     yield from plane_doubts(subject, collector.tilt, collector.azimuth, latitude)
     area = collector.area
+    least_flow, most_flow = _USUAL_AIR_PER_AREA if collector.heats_air else _USUAL_FLOW_PER_AREA
     if not _USUAL_AREA[0] <= area <= _USUAL_AREA[1]:
         yield f"{subject} has `area = {area:g}`, which is unusual. It is in m²."
     elif tank := collector.water_tank:
         mass = tank.heat_capacity / WATER_HEAT_CAPACITY
         if not _USUAL_WATER_PER_AREA[0] <= mass / area <= _USUAL_WATER_PER_AREA[1]:
             yield f"{subject} has {mass:g} kg for {area:g} m², which is unusual. Check `water_mass` and `area`."
-    elif (flow := collector.stated_flow) and not _USUAL_FLOW_PER_AREA[0] <= flow / area <= _USUAL_FLOW_PER_AREA[1]:
+    elif (flow := collector.stated_flow) and not least_flow <= flow / area <= most_flow:
         yield f"{subject} has a flow of {flow:g} L/min for {area:g} m², which is unusual. Check `flow` and `area`."
     if collector.eta0 < _LEAST_ETA0:
         yield f"{subject} has `eta0 = {collector.eta0:g}`. Most collectors have 0.5 to 0.85."

@@ -9,7 +9,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any, TypeVar
 
-from daq.collectors.base import POWER_CHECK, POWERS, TOTALS, Collector
+from daq.collectors.base import POWER_CHECK, POWERS, TOTALS, Collector, SiteAir
 from daq.collectors.registry import COLLECTORS
 from daq.common.errors import InputError
 from daq.common.formats import DAY_COLUMNS
@@ -171,6 +171,9 @@ class _Reader:
         importing = self._optional("import", ImportSettings)
         self._errors.raise_if_any()
         assert site
+        first = {channel.quantity: name for name, channel in reversed(channels.items())}
+        air = SiteAir(site.elevation, first.get("pressure"), first.get("relative_humidity"))
+        collectors = {name: collector.at_site(air) for name, collector in collectors.items()}
         return Station(
             file=file,
             site=site,

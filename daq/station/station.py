@@ -161,10 +161,11 @@ class Station:
         return [channel for channel in self.channels.values() if channel.device == device]
 
     def first(self, *quantities: str) -> Channel | None:
-        """Find the first channel of the first of these quantities that the station measures."""
+        """Find the first channel of the first of these quantities that the station measures. A duct is not the wind."""
+        in_ducts = [collector.duct_anemometer for collector in self.collectors.values()]
         for quantity in quantities:
             for channel in self.channels.values():
-                if channel.quantity == quantity:
+                if channel.quantity == quantity and channel.name not in in_ducts:
                     return channel
         return None
 

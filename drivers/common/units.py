@@ -56,6 +56,12 @@ UNITS = (
     Unit("m³/s", "L/min", Affine(60000), "m3s-1"),
     Unit("gpm", "L/min", Affine(3.785411784), "gal/min"),  # US gallons
     Unit("gph", "L/min", Affine(3.785411784 / 60), "gal/h gal/hr"),
+    Unit("kg/s", "kg/s", Affine(1), "kgs-1 kg/sec"),
+    Unit("kg/min", "kg/s", Affine(1 / 60), "kgmin-1"),
+    Unit("kg/h", "kg/s", Affine(1 / 3600), "kgh-1 kg/hr"),
+    Unit("g/s", "kg/s", Affine(0.001), "gs-1 g/sec"),
+    Unit("lb/min", "kg/s", Affine(0.45359237 / 60)),
+    Unit("lb/h", "kg/s", Affine(0.45359237 / 3600), "lb/hr"),
     Unit("mV", "mV", Affine(1), "millivolt millivolts mvolts mvdc"),
     Unit("V", "mV", Affine(1000), "volt volts vdc"),
     Unit("µV", "mV", Affine(0.001), "uv microvolt microvolts"),

@@ -21,6 +21,7 @@ from daq.station.upkeep import AlarmSettings, BackupSettings, ExportSettings, Th
 from drivers.common import registry, schema
 from drivers.modbus.registers import Register
 from drivers.scpi import ScpiInput
+from drivers.vbus.fields import Field
 from tests import support
 from tests.released import make
 
@@ -82,6 +83,7 @@ def tables():
         "export": ExportSettings,
         "modbus input": Register,
         "scpi input": ScpiInput,
+        "vbus input": Field,
     }
     found |= {f"{name} sensor": kind for name, kind in SENSORS.items()}
     found |= {f"{name} collector": kind for name, kind in COLLECTORS.items()}

@@ -41,6 +41,7 @@ SECTIONS = {
     "modbus device": ["Keys for all", "Keys for a port", "`modbus`"],
     "scpi device": ["Keys for all", "Keys for a port", "`scpi`"],
     "serial-line device": ["Keys for all", "Keys for a port", "`serial-line`"],
+    "vbus device": ["Keys for all", "Keys for a port", "`vbus`"],
     "campbell device": ["Keys for all", "Loggers with their own records", "`campbell`"],
     "file device": ["Keys for all", "Loggers with their own records", "`file`"],
     "onewire device": ["Keys for all", "`onewire`"],

@@ -28,6 +28,8 @@ from drivers.simulators.files import FileInstrument, LoggerNet, OneWireBus
 from drivers.simulators.modbus import ModbusDevice, SmpPyranometer
 from drivers.simulators.scpi import Keysight
 from drivers.simulators.servers import Instrument, Signal
+from drivers.simulators.vbus import Controller, LanAdapter
+from drivers.vbus.driver import VbusSettings
 
 World = Callable[[str, float], float]  # a channel's physical value at a time
 
@@ -249,6 +251,11 @@ def _board(settings: SerialLineSettings, wiring: Wiring) -> Instrument:
     return Board(wiring.signals(), settings.request.encode(), settings.fields or 0)
 
 
+def _vbus(settings: VbusSettings, wiring: Wiring) -> Instrument:
+    controller = Controller(wiring.signals())
+    return controller if settings.port.is_serial else LanAdapter(controller)
+
+
 def _onewire(settings: OneWireSettings, wiring: Wiring) -> FileInstrument:
     return OneWireBus(wiring.path("-w1"), wiring.signals())
 
@@ -271,6 +278,7 @@ _SIMULATORS: dict[type[DeviceSettings], Simulator] = {
     OneWireSettings: Simulator(_onewire, location_key="folder"),
     ScpiSettings: Simulator(_keysight),
     SerialLineSettings: Simulator(_board),
+    VbusSettings: Simulator(_vbus),
 }
 
 

@@ -16,6 +16,7 @@ _BUILT_IN = {
     "onewire": "drivers.onewire:OneWireDriver",
     "scpi": "drivers.scpi:ScpiDriver",
     "serial-line": "drivers.serial_line:SerialLineDriver",
+    "vbus": "drivers.vbus.driver:VbusDriver",
 }
 
 

@@ -26,6 +26,9 @@ class Faulty(Instrument):
         self._late_reply = b""
         self._heard = bytearray()  # by the instrument
 
+    def greet(self) -> bytes:
+        return self.instrument.greet()
+
     def boot(self) -> bytes:
         return self.instrument.boot()
 

@@ -37,6 +37,10 @@ class Instrument(ABC):
         """Return what it says of its own accord at each `tick`."""
         return b""
 
+    def greet(self) -> bytes:
+        """Return what it says first on each new TCP connection."""
+        return b""
+
     def boot(self) -> bytes:
         """Return its boot message, if it has got power since the last call."""
         is_booting = self.powered and not self._has_booted
@@ -214,7 +218,8 @@ class TcpServer(Server):
                 connection.sendall(data)
 
         wire = _Wire(self, loop, write)
-        if waiting := self._unasked(_LINES_BEFORE_CONNECTING):
+        greetings = b"".join(instrument.greet() for instrument in self.instruments)
+        if waiting := greetings + self._unasked(_LINES_BEFORE_CONNECTING):
             wire.say(waiting)
 
         def relay() -> None:

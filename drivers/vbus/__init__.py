@@ -1,0 +1,1 @@
+"""RESOL solar controllers, which tell their values unasked on the VBus."""

@@ -187,17 +187,34 @@ class Check:
         """Describe each device and what each heater could gain, and end with a count of what works."""
         for device in self._devices:
             yield from self._describe(device)
+        if self._station.formulas:
+            yield Text("\nComputed channels", "bold")
+            yield from [_indented(self._computed(name), "") for name in self._station.formulas]
         for name, collector in self._station.collectors.items():
             if tank := collector.water_tank:
                 yield Text.assemble("\n", (name, "bold"), " (heater): how to measure its Q more exactly")
                 yield from [_indented(gain, "") for gain in possible_gains(tank)]
         answered = len(self._devices) - len(self._errors)
-        good = len([reading for reading in self._readings.values() if np.isfinite(reading.usable[0])])
-        polled = len([channel for channel in self._station.channels.values() if channel.device is not None])
-        yield Text(f"\n{answered} of {len(self._devices)} devices answer; {good} of {polled} channels have a value.")
+        polled = [name for name, channel in self._station.channels.items() if channel.device is not None]
+        good = len([name for name in polled if name in self._readings and np.isfinite(self._readings[name].usable[0])])
+        counts = f"{answered} of {len(self._devices)} devices answer; {good} of {len(polled)} channels have a value."
+        yield Text(f"\n{counts}")
         failing = [device.name for device in self._devices if device.name in self._errors | self._losses]
         if failing:
             yield Text(f"This station will lose data from {printable(', '.join(failing))}.", "bold red")
+
+    def _computed(self, name: str) -> str:
+        channel, formula = self._station.channels[name], self._station.formulas[name]
+        lacking = [
+            one for one in formula.inputs if one not in self._readings or np.isnan(self._readings[one].usable[0])
+        ]
+        if lacking or name not in self._readings:
+            result = f"no value now, since there is none of {', '.join(lacking or formula.inputs)}"
+        else:
+            reading = self._readings[name]
+            value = number(reading.value[0], None if channel.quantity == "other" else 2)
+            result = f"{value} {channel.stored_unit}, {' '.join(flag_names(reading.flags[0])) or 'ok'}"
+        return printable(f"{name} = {formula.text}: {result}")
 
     def _describe(self, device: PolledDevice) -> Iterator[RenderableType]:
         heading = Text.assemble("\n", (device.name, "bold"), f" ({self._station.devices[device.name].driver}): ")

@@ -42,6 +42,8 @@ class SampleFormulas:
         fastest = min(inputs, key=lambda source: inputs[source].interval_ms[-1])
         if fastest not in readings:
             return []
-        time_ms = readings[fastest].time_ms
+        all_began_ms = max(found.time_ms[0] for found in inputs.values())
+        rows = readings[fastest].time_ms >= all_began_ms
+        time_ms = readings[fastest].time_ms[rows]
         values = formula.value({source: found.at(time_ms) for source, found in inputs.items()})
-        return as_scans(name, time_ms, readings[fastest].interval_ms, values)
+        return as_scans(name, time_ms, readings[fastest].interval_ms[rows], values)

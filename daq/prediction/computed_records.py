@@ -27,11 +27,13 @@ class ComputedRecords:
         for name, formula in version.formulas.items():
             inputs = records.read(tx, start, end, formula.inputs, ("value", "flags", "count"), covering=True)
             old = records.load(tx, start, end, [name]).get(name) or Records.blank(*np.zeros((2, 0), np.int64))
-            is_summary = np.any([~np.isnan(inputs.get(source, "count")) for source in formula.inputs], axis=0)
-            is_of_samples = old.is_sampled & np.isin(old.keys, inputs.keys[is_summary])
+            are_summaries = np.array([~np.isnan(inputs.get(source, "count")) for source in formula.inputs])
+            is_of_samples = old.is_sampled & np.isin(old.keys, inputs.keys[are_summaries.any(axis=0)])
+            # If all inputs were sampled, and never together, their means must not make a value either.
+            is_settled = (old.count > 0) | np.isin(old.keys, inputs.keys[are_summaries.all(axis=0)])
             rows, values = _from_means(formula, inputs, end)
             keys = inputs.keys[rows]
-            is_new = ~np.isin(keys, old.keys[is_of_samples & (old.count > 0)])
+            is_new = ~np.isin(keys, old.keys[is_of_samples & is_settled])
             is_new &= ~(np.isin(keys, old.keys[is_of_samples]) & np.isnan(values))
 
             has_no_inputs = ~is_of_samples & ~np.isin(old.keys, keys)

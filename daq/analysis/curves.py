@@ -6,7 +6,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from daq.analysis import span
-from daq.common.aggregate import Aggregate
 from daq.common.arrays import Floats, Ints
 from daq.common.constants import DAY_S, HOUR_S, MINUTE_S
 from daq.station.station import Station
@@ -37,8 +36,9 @@ def curves(
     last = int(edges[-1])
     table = overview.read(tx, first, last)
     found = {}
+    aggregates = grid.empty_aggregates(tx, edges, [grid.key_of(key) for key in keys])
     for key in keys:
-        aggregate = Aggregate(edges)
+        aggregate = aggregates[grid.key_of(key)]
         aggregate.add(table, first, last, *key)
         found[key] = np.where(aggregate.seconds >= _LEAST_COVERAGE * np.diff(edges), aggregate.mean, np.nan)
     return edges, found

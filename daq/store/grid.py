@@ -28,6 +28,12 @@ def _column_of(key: Key) -> tuple[str, str]:
     return (key, "value") if isinstance(key, str) else key
 
 
+def empty_aggregates(tx: Transaction, edges: Ints, keys: Collection[Key]) -> dict[Key, Aggregate]:
+    """Give each series the kind of aggregate that suits it."""
+    vanes = [name for name, channel in catalog.channels(tx).items() if channel.quantity in DIRECTIONS]
+    return {key: DirectionAggregate(edges) if key in vanes else Aggregate(edges) for key in keys}
+
+
 def aggregates(
     tx: Transaction, edges: Ints, keys: Collection[Key], fields: Sequence[str] = (), preloaded: Sequence[Table] = ()
 ) -> Mapping[Key, Aggregate]:
@@ -36,8 +42,7 @@ def aggregates(
     `fields` are what is to be read of the channels besides their values. A series that is in one of the tables
     `preloaded`, which cover the whole span, is taken from there.
     """
-    vanes = [name for name, channel in catalog.channels(tx).items() if channel.quantity in DIRECTIONS]
-    totals = {key: DirectionAggregate(edges) if key in vanes else Aggregate(edges) for key in keys}
+    totals = empty_aggregates(tx, edges, keys)
     start, end = int(edges[0]), int(edges[-1])
     unread = []
     for key, total in totals.items():

@@ -4,6 +4,7 @@ import numpy as np
 
 from daq.common.arrays import Floats
 
+FULL_TURN = 360  # °
 _CANCELLED = 1e-6  # the length of a mean vector below which it points nowhere
 
 
@@ -14,7 +15,7 @@ def components(degrees: Floats) -> tuple[Floats, Floats]:
 
 def direction_of(east: Floats, north: Floats) -> Floats:
     """Give the direction of mean components, from 0 up to 360. It is NaN where they cancel out."""
-    degrees = np.round(np.degrees(np.arctan2(east, north)), 9) % 360
+    degrees = np.round(np.degrees(np.arctan2(east, north)), 9) % FULL_TURN
     return np.where(np.hypot(east, north) > _CANCELLED, degrees, np.nan)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from daq.common.arrays import Bools, Floats, Ints, ratio
 from daq.common.constants import MS_PER_S
+from daq.common.directions import FULL_TURN
 from daq.common.flags import FAULTS, Flag
 from daq.common.series import FINAL, Layout, Readings, Records, Scans, Timeline, find_keys
 from daq.pipeline import quality
@@ -15,6 +16,7 @@ from daq.pipeline.calibrate import JUNCTION_COLUMN
 from daq.pipeline.readings import Pipeline
 from daq.pipeline.summarise import summarise
 from daq.station.calibration import Calibration
+from daq.station.channels import Channel
 from daq.station.station import Station
 from daq.store import catalog, records, samples, versions
 from daq.store.database import Transaction
@@ -210,7 +212,7 @@ def _recalibrated(pipeline: Pipeline, stored: Mapping[str, Records]) -> dict[str
 
     def raw_signals(channels: Mapping[str, Records], field: str) -> Iterator[Scans]:
         for name, old in channels.items():
-            yield from _raw_signals(name, pipeline.calibrator.channels[name].stored_unit, old, field)
+            yield from _raw_signals(name, pipeline.calibrator.channels[name], old, field)
 
     remade = pipeline.logger_records(raw_signals(stored, "value"))
     remade = {name: new.select(np.argsort(new.keys)) for name, new in remade.items()}
@@ -256,11 +258,11 @@ def _carried_flags(old: Records, checked: Ints) -> Ints:
     return flags
 
 
-def _raw_signals(name: str, stored_unit: str, stored: Records, field: str) -> Iterator[Scans]:
+def _raw_signals(name: str, channel: Channel, stored: Records, field: str) -> Iterator[Scans]:
     """Turn one field of a channel's records back into scans, which hold the raw signal and the cold junction."""
     for origin in set(stored.origin):
         group = stored.select(np.asarray(stored.origin == origin))
-        raw, raw_unit = _uncalibrated(getattr(group, field), group.cold_junction, origin, stored_unit)
+        raw, raw_unit = _uncalibrated(getattr(group, field), group.cold_junction, origin, channel)
         values = np.column_stack([raw, group.cold_junction])
         no_faults = np.zeros(values.shape, np.uint8)
         for duration in np.unique(group.duration).tolist():
@@ -271,7 +273,7 @@ def _raw_signals(name: str, stored_unit: str, stored: Records, field: str) -> It
             yield Scans(layout, group.time[rows] * MS_PER_S, values[rows], no_faults[rows])
 
 
-def _uncalibrated(values: Floats, cold_junction: Floats, origin: str | None, stored_unit: str) -> tuple[Floats, str]:
+def _uncalibrated(values: Floats, cold_junction: Floats, origin: str | None, channel: Channel) -> tuple[Floats, str]:
     """Undo the calibration that `origin` names. Gives the raw signal and its unit."""
     if not origin:
         return values, FINAL
@@ -279,7 +281,10 @@ def _uncalibrated(values: Floats, cold_junction: Floats, origin: str | None, sto
     if unconverted_unit is not None:  # no conversion was found for that unit, so the raw signal was stored
         return values, unconverted_unit
     calibration = Calibration.from_json(origin)
-    conversion = calibration.conversion("", stored_unit)
+    if channel.measurand.is_direction:  # undo the wrapping at north, too
+        unwrapped = (values - calibration.offset) % math.copysign(FULL_TURN, calibration.gain) + calibration.offset
+        values = np.where((values >= 0) & (values <= FULL_TURN), unwrapped, values)
+    conversion = calibration.conversion("", channel.stored_unit)
     if conversion:
         values = conversion.invert(values, cold_junction)
     return values, calibration.unit

@@ -11,6 +11,7 @@ import numpy as np
 
 from daq.common.arrays import Floats, Ints
 from daq.common.constants import MS_PER_S
+from daq.common.directions import FULL_TURN
 from daq.common.flags import Flag
 from daq.common.series import ABSENT, FINAL, Readings, Scans
 from daq.pipeline.counter import Counter
@@ -27,7 +28,6 @@ JUNCTION_COLUMN = ":cold junction"  # a device's own, under a name that no chann
 
 _FLAG_OF_FAULT = np.array([Flag[fault.name] if fault else 0 for fault in Fault])
 _LEAST_CORRECTION, _MOST_CORRECTION = 0.5, 2  # a gain between these corrects a value; any other scales a raw signal
-_FULL_TURN = 360  # °
 _LONGEST_STEP = 1.5  # intervals; a longer step between two totals holds a gap
 
 
@@ -38,6 +38,7 @@ class _Method(NamedTuple):
     origin: str | None  # the calibration and the signal's unit as JSON, which each record keeps
     signal_is_value: bool  # the source has done the converting, so it may write its quantity's codes for no value
     source_unit: str = ""
+    correction: Affine = Affine()  # the calibration's gain and offset, which `conversion` holds too
 
 
 class _Column(NamedTuple):
@@ -64,7 +65,8 @@ def _method(calibration: Calibration, stated_unit: str, stored_unit: str) -> _Me
         signal_is_value = units.conversion(unit, stored_unit) is not None
     else:  # no unit is known, so a gain near 1 is taken as the sign of a value that is converted already
         signal_is_value = not conversion.curve and _LEAST_CORRECTION < conversion.before.gain < _MOST_CORRECTION
-    return _Method(conversion, dataclasses.replace(calibration, unit=unit).to_json(), signal_is_value, source_unit)
+    origin = dataclasses.replace(calibration, unit=unit).to_json()
+    return _Method(conversion, origin, signal_is_value, source_unit, Affine(calibration.gain, calibration.offset))
 
 
 class Calibrator:
@@ -149,10 +151,8 @@ class Calibrator:
             flags[np.isnan(signal) & ~np.isnan(counts)] |= Flag.COUNTER_BREAK
         readings.value[rows], raised = method.conversion.apply(signal, readings.cold_junction[rows])
         flags |= raised
-        if quantity.is_direction:  # a correction may turn a vane past north
-            value = readings.value[rows]  # a view
-            is_a_direction = (value > -_FULL_TURN / 2) & (value < 1.5 * _FULL_TURN)  # and no code, such as 999
-            value[is_a_direction] %= _FULL_TURN
+        if quantity.is_direction:
+            _turn_into_circle(self.channels[name], method.correction, readings.value[rows], flags)
 
     def _convert_totals(self, name: str, method: _Method, readings: Readings, rows: Ints) -> None:
         """Fill in these rows so that each value, times its interval, is what the meter counted since the last value."""
@@ -176,6 +176,21 @@ def _bounds(channel: Channel, per_total: float) -> Bounds:
     limits = channel.measurand.limits
     fastest = channel.range[1] if channel.range else limits.fastest_total
     return Bounds(per_second=fastest / per_total, step=max(limits.coarsest_total / per_total, 1))
+
+
+def _turn_into_circle(channel: Channel, correction: Affine, value: Floats, flags: Ints) -> None:
+    """Wrap, in place, the directions that a correction or a formula has turned past north. A code is no direction."""
+    if channel.formula:
+        value %= FULL_TURN
+    elif channel.sensor:
+        value[(value > -FULL_TURN) & (value < 2 * FULL_TURN)] %= FULL_TURN
+    else:
+        limits = channel.measurand.limits
+        # A gain below 1 may scale tenths of a degree, and one above 1 may stretch a full turn.
+        unturned = (value - correction.offset) / math.copysign(max(abs(correction.gain), 1), correction.gain)
+        is_code = (unturned < limits.lowest) | (unturned > limits.highest)  # such as -99 or 999
+        flags[is_code] |= Flag.NO_VALUE | Flag.REJECTED
+        value[:] = np.where(is_code, np.nan, value % FULL_TURN)
 
 
 def _without_absent(column: _Column) -> _Column:

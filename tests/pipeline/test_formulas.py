@@ -164,3 +164,31 @@ def test_a_files_degrees_go_to_a_direction():
     pd.DataFrame({"dir (deg)": [359, 3]}, time).to_csv("a.csv")
     daq("import", "a.csv")
     assert export("--every", "day").dir.tolist() == approx([1])
+
+
+def test_a_code_is_no_direction_and_any_turn_keeps_a_direction():
+    write_station(channels=channels_of(vane="wind_direction", back=computed("vane + 200", "wind_direction")))
+    Path("a.csv").write_text("time,vane\n2025-03-01T10:10Z,350\n2025-03-01T10:20Z,-99\n2025-03-01T10:30Z,10\n")
+    daq("import", "a.csv")
+    assert export().back.tolist() == approx([190, NAN, 210], nan_ok=True)
+    for offset in (200, 120, -30):
+        daq("calibrate", "vane", "--from", "2025-03-01", "--offset", offset)
+        assert export().vane.tolist() == approx([(350 + offset) % 360, NAN, (10 + offset) % 360], nan_ok=True)
+
+
+@pytest.mark.long
+def test_inputs_that_never_have_a_value_together_give_none():
+    Computing().run(60)
+    daq("note", "--mask", "a", "--from", "2026-06-21T12:00", "--to", "2026-06-21T12:00:30")
+    daq("note", "--mask", "b", "--from", "2026-06-21T12:00:30", "--to", "2026-06-21T12:01")
+    record = export().iloc[0]
+    assert np.isfinite([record.a, record.b]).all()
+    assert np.isnan([record["product"], record.total]).all()
+
+
+@pytest.mark.long
+def test_check_shows_computed_channels_and_counts_only_the_polled():
+    with Computing().running():
+        shown = daq("check").stdout
+    assert "total = product + a + b: " in shown
+    assert "2 of 2 channels have a value" in shown

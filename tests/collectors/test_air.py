@@ -1,6 +1,7 @@
 """Air heaters and mass flows, against PsychroLib."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import psychrolib
@@ -82,3 +83,5 @@ def test_outdoor_air_at_one_flow_gives_eta0_and_keeps_a1():
     assert found["parameters"]["eta0"] == approx(0.96 * 0.62, rel=0.02)  # the example's, with the simulator's wear
     assert found["parameters"]["a1"] == 7.5
     assert "a1" in found["undetermined"]
+    daq("report", "-o", "report.html")
+    assert "No line is fitted" in Path("report.html").read_text("utf-8")

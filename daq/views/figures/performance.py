@@ -20,6 +20,7 @@ _GRADE_DOTS: dict[Basis, dict[str, Any]] = {
 _LEAST_POINTS = 3  # for a line
 _CURVE_IRRADIANCE = 800  # W/m², at which the station file's efficiency curve is drawn …
 _CURVE_REACH = 0.08  # … up to this reduced temperature at least, in m² K/W
+_LEAST_REACH = 0.01  # m² K/W that an air heater's hours must span, for a line
 _HEIGHT = 3.3  # inches
 
 
@@ -46,6 +47,11 @@ def _fitted(x: Floats, y: Floats, x_name: str, y_name: str) -> _Line:
     return _Line(x, intercept + slope * x, f"{equation} ({quality}n = {len(x)})")
 
 
+def _shows_losses(line: _Line) -> bool:
+    """Tell whether efficiency falls over a range of temperatures. Outdoor air is only warmer where it gains more."""
+    return bool(np.ptp(line.x) >= _LEAST_REACH and line.y[line.x.argmax()] < line.y[line.x.argmin()])
+
+
 def _with_line(caption: str, line: _Line) -> str:
     return f"{caption} The fitted line is {line.label}." if line.label else caption
 
@@ -58,6 +64,9 @@ def efficiency(period: Period, totals: CollectorFacts) -> Chart:
         raise NothingToDrawError(f"{collector.name} has no {hours} in {period.dates}. Choose other dates.")
     known = np.isfinite(reduced)
     line = _fitted(reduced[known], totals.efficiency[known], "x", "η")
+    is_circular = collector.heats_air and bool(line.label) and not _shows_losses(line)
+    if is_circular:
+        line = _Line(line.x, np.full(len(line.x), np.nan), "")
 
     def draw(figure: Any) -> None:
         axes = figure.subplots()
@@ -81,6 +90,8 @@ def efficiency(period: Period, totals: CollectorFacts) -> Chart:
     caption = f"{collector.name}: its efficiency in {hours}{period.dates_of(totals.parts[-1])}."
     if not known.any():
         caption += " There was no such hour."
+    if is_circular:
+        caption += " No line is fitted, because that takes a wider range of inlet temperatures."
     return Chart(f"{collector.name}-efficiency", _with_line(caption, line), numbers, draw, _HEIGHT)
 
 

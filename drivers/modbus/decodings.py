@@ -22,4 +22,4 @@ def decodings(block: Block, words: Sequence[int]) -> Decodings:
 
 def _cell(words: Sequence[int], kind: str, order: str) -> str:
     value = decode(words[: WIDTHS[kind]], kind, order)
-    return f"{value:.7g}" if kind == "float32" else f"{value:.0f}"
+    return f"{value:.7g}" if kind.startswith("float") else f"{value:.0f}"

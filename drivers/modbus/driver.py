@@ -414,18 +414,19 @@ class ModbusDriver(PortDriver, HasRegisters):
         asked_blocks = [Block(function, first, first + 2) for first in asked for function in REGISTER_FUNCTIONS]
         for block in dict.fromkeys(described + asked_blocks):
             try:
-                words = self._read_one_or_two(block.function, block.start, timeout)
+                words = self._read_to_decode(block, timeout)
                 yield decodings(block, words[: block.size])
             except DeviceError as error:
                 if block in asked_blocks:
                     yield error
 
-    def _read_one_or_two(self, function: int, address: int, timeout: float) -> list[int]:
-        """Read two registers, or one if the device has no second."""
+    def _read_to_decode(self, block: Block, timeout: float) -> list[int]:
+        """Read the block and at least two registers, or one if the device has no second."""
+        count = 1 if block.start == LAST_REGISTER else max(block.size, 2)
         try:
-            return self._client.read(function, address, 1 if address == LAST_REGISTER else 2, timeout)
+            return self._client.read(block.function, block.start, count, timeout)
         except RefusedError:
-            return self._client.read(function, address, 1, timeout)
+            return self._client.read(block.function, block.start, 1, timeout)
 
 
 def _is_lacking(reply: list[int] | DeviceError) -> bool:

@@ -20,7 +20,16 @@ LAST_REGISTER = 0xFFFF
 MOST_REGISTERS = 125  # in one request
 RTU_ADDRESSES = range(1, 248)  # of devices
 
-FORMATS = {"int16": ">h", "uint16": ">H", "int32": ">i", "uint32": ">I", "float32": ">f"}  # by type, for `struct`
+FORMATS = {  # by type, for `struct`
+    "int16": ">h",
+    "uint16": ">H",
+    "int32": ">i",
+    "uint32": ">I",
+    "float32": ">f",
+    "int64": ">q",
+    "uint64": ">Q",
+    "float64": ">d",
+}
 WIDTHS = {kind: struct.calcsize(form) // 2 for kind, form in FORMATS.items()}  # in registers
 ORDERS = ("ABCD", "CDAB", "BADC", "DCBA")
 ADDRESS = schema.integer(0, LAST_REGISTER)
@@ -28,7 +37,7 @@ FUNCTION = schema.choice(REGISTER_FUNCTIONS)
 
 _LOW_WORD_FIRST = ("CDAB", "DCBA")
 _LOW_BYTE_FIRST = ("BADC", "DCBA")
-_NO_VALUE = {"int16": (-0x8000,), "int32": (-0x80000000,)}
+_NO_VALUE = {"int16": (-0x8000,), "int32": (-0x80000000,), "int64": (-(2.0**63),), "uint64": (2.0**64,)}
 _LARGEST_ROUNDED_FLOAT32 = 1e38  # rounding a larger one could take it beyond its type
 WIDEST_GAP = 16  # registers; reading this many unused ones takes about as long as another request
 _DIVISORS = {0.1: 10, 0.01: 100, 0.001: 1000}  # by scale
@@ -68,7 +77,7 @@ class Register:
         if self.scale == 0:
             raise schema.SettingsError("must not be 0.", "scale")
         if self.register + self.width - 1 > LAST_REGISTER:
-            raise schema.SettingsError("leaves no room for a second word.", "register")
+            raise schema.SettingsError(f"leaves no room for the {self.width} words of its type.", "register")
 
     @property
     def width(self) -> int:
@@ -100,7 +109,8 @@ class Register:
             divisor = _DIVISORS.get(self.scale)
             if divisor and raw % 1 == 0:
                 return raw / divisor
-        return float(f"{raw * self.scale / 10.0**decimals + self.offset:.12g}")
+        digits = 15 if self.type.endswith("64") else 12
+        return float(f"{raw * self.scale / 10.0**decimals + self.offset:.{digits}g}")
 
 
 def decode(words: Sequence[int], kind: str, order: str) -> float:

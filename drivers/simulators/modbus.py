@@ -31,8 +31,17 @@ _LIMITS = {
     "uint16": (0, 0xFFFF),
     "int32": (-0x7FFFFFFF, 0x7FFFFFFF),
     "uint32": (0, 0xFFFFFFFF),
+    "int64": (1 - 2**63, 2**63 - 1),
+    "uint64": (0, 2**64 - 1),
 }
-_NO_VALUE = {"int16": -0x8000, "uint16": 0xFFFF, "int32": -0x80000000, "uint32": 0xFFFFFFFF}
+_NO_VALUE = {
+    "int16": -0x8000,
+    "uint16": 0xFFFF,
+    "int32": -0x80000000,
+    "uint32": 0xFFFFFFFF,
+    "int64": -(2**63),
+    "uint64": 2**64 - 1,
+}
 
 
 def crc(data: bytes | bytearray) -> bytes:
@@ -47,12 +56,13 @@ def crc(data: bytes | bytearray) -> bytes:
 def encode(register: Register, value: float, decimals: int = 0) -> list[int]:
     """Return the words for `value`. NaN becomes the register's code for no value."""
     raw = (value - register.offset) * 10.0**decimals / register.scale
-    if register.type != "float32":
+    if register.type in _LIMITS:
         raw = _whole(register, raw)
     data = struct.pack(FORMATS[register.type], raw)
-    by_letter = dict(zip("ABCD", data, strict=False))  # one word has only A and B
-    wire = bytes(by_letter[letter] for letter in register.order if letter in by_letter)
-    return [int.from_bytes(wire[index : index + 2]) for index in range(0, len(wire), 2)]
+    is_high_byte_first = "AB" in register.order
+    pairs = (data[index : index + 2] for index in range(0, len(data), 2))
+    words = [int.from_bytes(pair, "big" if is_high_byte_first else "little") for pair in pairs]
+    return words if "A" in register.order[:2] else words[::-1]
 
 
 def _whole(register: Register, raw: float) -> int:

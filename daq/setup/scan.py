@@ -20,6 +20,7 @@ _USUAL_LINES = (  # the likeliest first
     Line(57600, "N"),
     Line(115200, "N"),
     Line(4800, "N"),
+    Line(2400, "N"),
 )
 _FIRST_ADDRESSES = 3  # so many are tried at every serial setting
 _FIRST_TIMEOUT_S = 0.12  # at least, for those

@@ -13,7 +13,7 @@ from tests.support import ROOT, Script, daq, driver, write_station
 
 
 def test_every_built_in_profile_loads():
-    assert len([profiles.load(name) for name in profiles.built_in()]) == 9
+    assert len([profiles.load(name) for name in profiles.built_in()]) == 14
 
 
 @pytest.mark.parametrize(
@@ -25,6 +25,14 @@ def test_every_built_in_profile_loads():
         ("imt-si-rs485", ["irradiance"], "01 04 00 00 00 01 31 CA", "01 04 02 1F BD 71 71", [812.5]),
         ("imt-si-rs485", ["cell_temperature"], "01 04 00 07 00 01 80 0B", "01 04 02 FF CC F8 95", [-5.2]),
         ("campbell", [1], "01 03 00 00 00 02 C4 0B", "01 03 04 13 33 44 4B 7D 8F", [812.3]),
+        (
+            "pzem",
+            ["voltage", "current", "power", "energy"],
+            "01 04 00 00 00 0A 70 0D",
+            "01 04 14 08D1 006C 0000 00F4 0000 0026 0000 01F4 0064 0000 5134",
+            [225.7, 0.108, 24.4, 38],
+        ),
+        ("renke-ra", ["irradiance"], "01 03 00 00 00 01 84 0A", "01 03 02 00 64 B9 AF", [100]),
         ("xy-md02", ["temperature", "humidity"], "01 04 00 01 00 02 20 0B", "01 04 04 FF DD 02 22 DA D3", [-3.5, 54.6]),
     ],
 )
@@ -32,6 +40,35 @@ def test_profiles_read_fixed_frames(profile, inputs, asked, reply, expected):
     script = Script({bytes.fromhex(asked): bytes.fromhex(reply)})
     with TcpServer([script], "rtu") as server, driver("modbus", inputs, port=server.port, profile=profile) as device:
         assert values(device.poll(1)) == expected
+
+
+@pytest.mark.parametrize(("profile", "register"), [("eastron-sdm120", 12), ("eastron-sdm630", 52)])
+def test_an_eastron_meter_gives_its_whole_power(profile, register):
+    meter = ModbusDevice(words={register: 0x44FA, register + 1: 0})
+    assert poll_once("modbus", meter, ["power"], profile=profile) == [Sample(2000, "W")]
+
+
+def test_a_labjack_gives_volts_its_board_temperature_and_no_value_out_of_range():
+    t7 = ModbusDevice(words={2: 0x3FC0, 3: 0, 60052: 0x4396, 60053: 0, 7004: 0xC61C, 7005: 0x3C00})
+    volts, board, broken = poll_once("modbus", t7, [1, "cold_junction", "temperature_2"], profile="labjack-t7")
+    assert (volts, board, broken.fault) == (Sample(1.5, "V"), Sample(26.85, "degC"), Fault.NO_VALUE)
+
+
+@pytest.mark.parametrize(
+    ("kind", "order", "words", "expected"),
+    [
+        ("uint64", "ABCD", [0, 0x0100, 0, 5], 2**40 + 5),
+        ("uint64", "CDAB", [5, 0, 0x0100, 0], 2**40 + 5),
+        ("int64", "DCBA", [0xFEFF, 0xFFFF, 0xFFFF, 0xFFFF], -2),
+        ("float64", "ABCD", [0x4009, 0x21FB, 0x5444, 0x2D18], 3.141592653589793),
+        ("int64", "ABCD", [0x8000, 0, 0, 0], None),
+        ("uint64", "ABCD", [0xFFFF] * 4, None),
+    ],
+)
+def test_registers_of_64_bits(kind, order, words, expected):
+    source = {"register": 0, "type": kind, "order": order}
+    [sample] = poll_once("modbus", ModbusDevice(words=dict(enumerate(words))), [source])
+    assert sample.fault == Fault.NO_VALUE if expected is None else sample == Sample(expected)
 
 
 def test_the_devices_order_replaces_the_profiles():

@@ -14,6 +14,7 @@ from drivers.common.ports import Port, PortDriver, PortSettings, port_parser
 
 # The types that the instrument itself converts to °C. It measures any other as a voltage.
 _BUILT_IN_THERMOCOUPLES = ("B", "E", "J", "K", "N", "R", "S", "T")
+_UNITS = {"voltage": "V", "current": "A", "resistance": "ohm"}
 _CHANNELS_PER_SLOT = 64
 _OVERLOAD = 9e37  # the instrument reads ±9.9E+37
 
@@ -40,18 +41,21 @@ class ScpiInput:
 
     channel: Annotated[int, _channel]
     thermocouple: Annotated[str | None, schema.choice(_BUILT_IN_THERMOCOUPLES)] = None
-    measure: Annotated[str | None, schema.choice(("voltage", "current"))] = None
-    range: Annotated[float | None, schema.positive] = None  # V or A
+    measure: Annotated[str | None, schema.choice(_UNITS)] = None
+    range: Annotated[float | None, schema.positive] = None  # V, A or Ω
+    wires: Annotated[int | None, schema.choice((2, 4))] = None  # of a resistance
 
     def __post_init__(self) -> None:
         if self.thermocouple and (self.measure or self.range):
             raise schema.SettingsError("goes without `measure` and `range`.", "thermocouple")
+        if self.wires and self.measure != "resistance":
+            raise schema.SettingsError('needs `measure = "resistance"`.', "wires")
 
     @property
     def unit(self) -> str:
         if self.thermocouple:
             return "°C"
-        return "A" if self.measure == "current" else "V"
+        return _UNITS[self.measure or "voltage"]
 
     @property
     def commands(self) -> list[str]:
@@ -63,9 +67,11 @@ class ScpiInput:
                 f"SENS:TEMP:TRAN:TC:RJUN:TYPE INT,{channel}",
                 f"SENS:TEMP:TRAN:TC:CHEC ON,{channel}",
             ]
-        function = "CURR" if self.measure == "current" else "VOLT"
+        function = "CURR:DC" if self.measure == "current" else "VOLT:DC"
+        if self.measure == "resistance":
+            function = "FRES" if self.wires == 4 else "RES"
         limit = f"{self.range:g}" if self.range else "AUTO"
-        return [f"CONF:{function}:DC {limit},{channel}"]
+        return [f"CONF:{function} {limit},{channel}"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -92,6 +98,11 @@ class ScpiSettings(PortSettings):
         if is_bare and kind in _BUILT_IN_THERMOCOUPLES:
             return dataclasses.replace(source, thermocouple=kind)
         return source
+
+    def as_resistance(self, source: ScpiInput) -> ScpiInput:
+        if source.measure or source.thermocouple:
+            return source
+        return dataclasses.replace(source, measure="resistance")
 
     def unit_of(self, source: ScpiInput) -> str:
         return source.unit
@@ -163,6 +174,9 @@ class ScpiDriver(PortDriver):
             return Sample(value, source.unit)
         if source.thermocouple:
             return Sample.missing(Fault.OPEN_INPUT, "The thermocouple is open. Check its wires.", source.unit)
+        if source.measure == "resistance":
+            detail = "The sensor is open, or beyond the input's `range`. Check its wires."
+            return Sample.missing(Fault.OPEN_INPUT, detail, source.unit)
         return Sample.missing(Fault.OVERLOAD, "The input is beyond its `range`, or open.", source.unit)
 
     def _set_up(self, timeout: float) -> list[int]:

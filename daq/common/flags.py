@@ -39,7 +39,7 @@ class Flag(IntFlag):
     SHORTED = 1 << 28  # a resistance thermometer
 
 
-FAULTS = sum(flag for flag in Flag if Flag.NO_LINK <= flag <= Flag.DRIVER_ERROR)
+FAULTS = sum(flag for flag in Flag if Flag.NO_LINK <= flag <= Flag.DRIVER_ERROR or flag is Flag.SHORTED)
 
 
 def flag_names(flags: int) -> list[str]:

@@ -18,6 +18,7 @@ from daq.station.channels import Channel
 _DESCRIPTIONS = {
     Flag.IMPOSSIBLE: "impossible values",
     Flag.OPEN_INPUT: "an open circuit",
+    Flag.SHORTED: "a short circuit",
     Flag.OVERLOAD: "an overload",
     Flag.DEVICE_FAULT: "a fault that its device reports",
     Flag.NO_VALUE: "no value while other sensors had one",

@@ -30,6 +30,7 @@ _WITHOUT_VALUE = Flag.REJECTED | Flag.NO_VALUE | Flag.NO_REPLY | Flag.NO_LINK
 WATCHED_FLAGS = (
     Flag.IMPOSSIBLE,
     Flag.OPEN_INPUT,
+    Flag.SHORTED,
     Flag.OVERLOAD,
     Flag.DEVICE_FAULT,
     Flag.NO_VALUE,

@@ -316,6 +316,8 @@ def _explain(channel: Channel, sample: Sample, reading: Readings) -> str:
         return sample.detail
     if Flag.WRONG_UNIT in flags:
         return str(channel.calibration.mismatch(sample.unit, channel.stored_unit))
+    if channel.sensor and (explanation := channel.sensor.explain(flags)):
+        return explanation
     for flag, explanation in _EXPLANATIONS.items():
         if flag in flags:
             return explanation

@@ -9,6 +9,7 @@ from typing import Any
 from daq.common.errors import InputError
 from daq.common.quantities import TEMPERATURES
 from daq.station.channels import Channel
+from daq.station.sensors import ResistanceThermometer
 from daq.station.station import Device, Station
 from drivers.campbell.driver import CampbellSettings
 from drivers.common.base import COLD_JUNCTION, DeviceSettings
@@ -41,6 +42,7 @@ _TOTAL_DECIMALS = 9
 
 # Range codes of an ADAM module.
 _TYPE_T_RANGE = 0x10
+_RTD_RANGE = 0x20
 _CURRENT_RANGE = 0x06
 _WIDEST_VOLTAGE_RANGE = 0x08
 _VOLTAGE_RANGES = (0x00, 0x01, 0x02, 0x03, 0x04, 0x05, 0x09, _WIDEST_VOLTAGE_RANGE)  # the narrowest first
@@ -132,6 +134,12 @@ def _range_code(channel: Channel) -> int:
     sensor = channel.sensor
     if sensor is None and channel.quantity in TEMPERATURES:
         return _TYPE_T_RANGE
+    if isinstance(sensor, ResistanceThermometer):
+        if not sensor.divider:
+            return _RTD_RANGE
+        spans = {code: ADAM_RANGES[code] for code in _VOLTAGE_RANGES}
+        holding = (code for code, span in spans.items() if span.unit == "V" and span.high >= sensor.divider.supply)
+        return next(holding, _WIDEST_VOLTAGE_RANGE)
     if sensor and sensor.gives_current:
         return _CURRENT_RANGE
     full_scale = channel.measurand.full_scale
@@ -178,7 +186,7 @@ class _PulseCounter:
 def _modbus(settings: ModbusSettings, wiring: Wiring) -> Instrument:
     profile = settings.profile or Profile(title="", inputs={})
     signals: dict[Register, Signal] = {}
-    words = {}
+    words = {address: 0 for block in profile.read_together for address in range(block.start, block.stop)}
     for identity in profile.identify:
         words[identity.register] = identity.values[0] if identity.values else min(identity.between)
     for channel in wiring.channels:
@@ -186,7 +194,8 @@ def _modbus(settings: ModbusSettings, wiring: Wiring) -> Instrument:
         if register.range_register is not None:
             code = _range_code(channel)
             words[register.range_register] = code
-            register = profile.ranges[code].applied_to(register)
+            if code in profile.ranges:  # or else the driver says that the module cannot read this sensor
+                register = profile.ranges[code].applied_to(register)
         if register.decimals_register is not None:
             words[register.decimals_register] = 0
         signals[register] = wiring.signal(channel, register.unit)

@@ -120,7 +120,7 @@ class Calibration:
 
 def _stated_keys(sensor: Any) -> dict[str, Any]:
     """Give the sensor's keys that differ from their defaults, as the station file has them."""
-    keys = {}
+    keys: dict[str, Any] = {}
     for field in dataclasses.fields(sensor):
         value = getattr(sensor, field.name)
         if dataclasses.is_dataclass(value):

@@ -8,6 +8,7 @@ import numpy as np
 
 from daq.common.arrays import Floats, Ints, Values
 from daq.common.constants import MINUTE_S
+from daq.common.flags import Flag
 from daq.common.quantities import IRRADIANCES, QUANTITIES, TEMPERATURES
 from daq.models import thermocouple
 from daq.station.conversion import Conversion
@@ -29,6 +30,7 @@ _ANY_SENSITIVITY = (1, 5000)  # with photodiodes and amplified sensors
 _THERMOCOUPLE_TOLERANCES = {"T": 1.0, "E": 1.7, "J": 2.2, "K": 2.2, "N": 2.2, "R": 1.5, "S": 1.5, "B": 4.0}  # ASTM E230
 _RTD_TOLERANCES = {"AA": 0.27, "A": 0.35, "B": 0.8, "C": 1.6}  # K by IEC 60751 at 100 °C, and less below that
 _USUAL_R0 = (100, 200, 500, 1000)  # Ω
+_R0_SPREAD = 0.02  # by which a calibrated one may differ from those
 _LOOP_ZERO, _LOOP_FULL = 4, 20  # mA
 _LOOP_OPEN, _LOOP_OVERLOAD = 3.6, 21  # mA; NAMUR NE 43 keeps these, and all beyond them, for failures
 _MICROVOLTS_PER_MV = 1000
@@ -87,6 +89,10 @@ class Sensor:
 
     def doubt(self) -> str:
         """End a sentence about its channel with what is unusual in its keys. Gives "" if nothing is."""
+        return ""
+
+    def explain(self, flags: Flag) -> str:
+        """Say what these flags mean for this type of sensor, and what to check. Gives "" if it has nothing to add."""
         return ""
 
     def device_input(self, settings: DeviceSettings, source: Any) -> Any:
@@ -265,6 +271,14 @@ class ResistanceThermometer(Sensor):
             return Conversion(to_celsius.then(correction))
         return None
 
+    def explain(self, flags: Flag) -> str:
+        cure = "Check its wires, its keys in the station file, and the channel's `unit`."
+        if Flag.OPEN_INPUT in flags:
+            return f"The resistance is too high for this sensor, so it seems to be open. {cure}"
+        if Flag.SHORTED in flags:
+            return f"The resistance is too low for this sensor, so it seems to be shorted. {cure}"
+        return ""
+
     def cure_for_wrong_signal(self) -> str:
         return f"An {self.TYPE} sensor needs {self.SIGNAL}: check the input, its range and the channel's `unit`."
 
@@ -286,7 +300,7 @@ class Rtd(ResistanceThermometer):
         return Platinum(self.r0)
 
     def doubt(self) -> str:
-        if any(0.98 < self.r0 / usual < 1.02 for usual in _USUAL_R0):
+        if any(abs(self.r0 / usual - 1) < _R0_SPREAD for usual in _USUAL_R0):
             return ""
         return f"has `r0 = {self.r0:g}`. That is the resistance at 0 °C: 100 for a Pt100, and 1000 for a Pt1000."
 

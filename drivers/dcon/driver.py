@@ -27,7 +27,6 @@ _FRAME = re.compile(rb"[>!?][ -~]*(?=\r)")
 _CONFIGURATION = re.compile("(?P<range>[0-9A-F]{2})(?P<baudrate>[0-9A-F]{2})(?P<flags>[0-9A-F]{2})")
 _OPEN_MASK = "[0-9A-F]{2,4}"
 _FORMAT_BITS = 0b11  # of the configuration's flags
-_OHMS_FORMAT = 0b11
 _INPUT_COUNTS = (1, 8, 10, 16, 20)  # that the voltage and thermocouple models are made with
 _HAS_USUAL_COUNT = re.compile(r"[47][01]1[789]")
 USUAL_INPUT_COUNT = 8
@@ -170,9 +169,10 @@ class DconDriver(PortDriver):
         if not configuration:
             raise self._damaged(reply)
         format_code = int(configuration["flags"], 16) & _FORMAT_BITS
-        if format_code == _OHMS_FORMAT:
+        common_range = int(configuration["range"], 16)
+        if format_code == values.Format.OHMS and common_range not in values.RTD_CODES:
             raise DeviceError(Fault.REFUSED, "The module is set to send ohms. Set it to engineering units.")
-        return int(configuration["range"], 16), values.Format(format_code)
+        return common_range, values.Format(format_code)
 
     def _read_model(self, timeout: float) -> str:
         model = self._ask_if_supported(_READ_MODEL, timeout, expected=bool(self._model))
@@ -295,6 +295,8 @@ def _sample(module: _Module, fields: list[str], index: int, open_mask: int) -> S
         return Sample.missing(Fault.REFUSED, f"The module's inputs end at {len(fields) - 1}. Correct `input`.")
     code = module.range_codes[index]
     span = module.maker.range_of(code)
+    if module.form == values.Format.OHMS:
+        span = values.OHMS if code in values.RTD_CODES else None
     if not span:
         detail = f"Range code {code:02X} is unknown. Set the input to another range, or report the code and the model."
         return Sample.missing(Fault.DEVICE_FAULT, detail)

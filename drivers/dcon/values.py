@@ -1,4 +1,4 @@
-"""Input ranges, and the three formats in which a module writes its readings."""
+"""Input ranges, and the four formats in which a module writes its readings."""
 
 import re
 from enum import Enum, IntEnum, auto
@@ -13,6 +13,7 @@ class Format(IntEnum):
     ENGINEERING = 0
     PERCENT = 1
     HEX = 2
+    OHMS = 3  # only on the ranges of resistance thermometers
 
 
 class Range(NamedTuple):
@@ -35,6 +36,8 @@ def _unipolar(limit: float, unit: str) -> Range:
 
 
 CURRENT_LOOP = Range(4, 20, "mA", is_unsigned=True)
+RTD_CODES = (*range(0x20, 0x30), *range(0x80, 0x84))
+OHMS = Range(0, 4000, "ohm")  # what such a range gives in the format of that name
 
 _SHARED_RANGES = {
     0x00: _bipolar(15, "mV"),
@@ -141,7 +144,8 @@ class _OutOfRange(NamedTuple):
 
 _OVER = _OutOfRange(Fault.OPEN_INPUT, "The input is open or above its range. Check the sensor's wires.")
 _UNDER = _OutOfRange(
-    Fault.OVERLOAD, "The input is below its range. Check the polarity; ADAM types J and K stop at 0 °C."
+    Fault.OVERLOAD,
+    "The input is below its range. Check the polarity, or whether a Pt100 is shorted; ADAM types J and K stop at 0 °C.",
 )
 _DECIMAL_CODES = {"+9999": _OVER, "+9999.9": _OVER, "+888888": _OVER, "-0000": _UNDER, "-9999.9": _UNDER}
 _PERCENT_CODES = _DECIMAL_CODES | {"+999.99": _OVER, "-999.99": _UNDER}
@@ -176,7 +180,7 @@ def convert(field: str, form: Format, span: Range, maker: Maker) -> Sample:
         return Sample.missing(Fault.NO_VALUE, "The input is switched off in the module.", span.unit)
     if code := _fault_code(field.upper(), form, span, maker):
         return Sample.missing(code.fault, code.detail, span.unit)
-    if form != Format.ENGINEERING and not span.has_known_scale:
+    if form in (Format.PERCENT, Format.HEX) and not span.has_known_scale:
         detail = "The scale of this range is unknown in per cent and hex. Set the module to engineering units."
         return Sample.missing(Fault.REFUSED, detail, span.unit)
     no_reading = f'The module sends "{field}", which is no reading. Check the sensor and its wires.'
@@ -194,7 +198,7 @@ def convert(field: str, form: Format, span: Range, maker: Maker) -> Sample:
 
 
 def _value(field: str, form: Format, span: Range) -> float:
-    if form == Format.ENGINEERING:
+    if form in (Format.ENGINEERING, Format.OHMS):
         return float(field)
     if span.is_unsigned:
         share = float(field) / 100 if form == Format.PERCENT else int(field, 16) / 0xFFFF
@@ -207,7 +211,7 @@ def _value(field: str, form: Format, span: Range) -> float:
 
 
 def _fault_code(field: str, form: Format, span: Range, maker: Maker) -> _OutOfRange | None:
-    if form == Format.ENGINEERING:
+    if form in (Format.ENGINEERING, Format.OHMS):
         return _DECIMAL_CODES.get(field)
     if form == Format.PERCENT:
         return _PERCENT_CODES.get(field)

@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from drivers.dcon.values import ADAM_RANGES, CURRENT_LOOP, ICP_DAS_RANGES, Format, Range
+from drivers.dcon.values import ADAM_RANGES, CURRENT_LOOP, ICP_DAS_RANGES, OHMS, Format, Range
 from drivers.simulators.servers import Instrument, Signal
 
 _ONE_RANGE_MODELS = ("4017", "4018", "7018")
@@ -106,11 +106,13 @@ class DconModule(Instrument):
 
     def _field(self, entry: DconInput) -> str:
         ranges = ADAM_RANGES if self._is_adam else ICP_DAS_RANGES
-        span = ranges[entry.range_code]
+        span = OHMS if self.form == Format.OHMS else ranges[entry.range_code]
         value = entry.signal()
         reads_beyond_range = self._is_adam and not span.thermocouple
         if math.isnan(value) or not (reads_beyond_range or span.low <= value <= span.high):
             return self._fault_code(span, is_under=value < span.low)
+        if self.form == Format.OHMS:
+            return f"{value:+07.{2 if value < 1000 else 1}f}"
         if self.form == Format.ENGINEERING:
             decimals = 5 - len(str(int(span.high)))  # there are five digits in all
             return f"{_clipped(value, _HEADROOM * span.high):+07.{decimals}f}"

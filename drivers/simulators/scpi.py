@@ -24,7 +24,7 @@ class _Setting:
 
 
 class Keysight(Instrument):
-    """Obeys the commands that the driver sends. Signals are by channel, in °C, V or A, and NaN is an open wire."""
+    """Obeys the commands that the driver sends. Signals are by channel, in °C, V, A or Ω. NaN is an open wire."""
 
     def __init__(self, signals: Mapping[int, Signal], slots: int = 1) -> None:
         self.signals = signals
@@ -70,7 +70,7 @@ class Keysight(Instrument):
             self.reset()
         elif header == "*CLS":
             self._errors.clear()
-        elif header in ("CONF:TEMP", "CONF:VOLT:DC", "CONF:CURR:DC"):
+        elif header in ("CONF:TEMP", "CONF:VOLT:DC", "CONF:CURR:DC", "CONF:RES", "CONF:FRES"):
             _, function, *_ = header.split(":")
             limit = float(argument) if argument[:1].isdigit() else math.inf
             self._settings |= {channel: _Setting(function, limit) for channel in channels}

@@ -128,7 +128,7 @@ def test_hex_and_per_cent_formats(model, configuration, field, expected):
 
 
 @pytest.mark.parametrize("checksum", [False, True])
-@pytest.mark.parametrize("form", Format)
+@pytest.mark.parametrize("form", [Format.ENGINEERING, Format.PERCENT, Format.HEX])
 @pytest.mark.parametrize("model", ["4019P", "7019R"])
 def test_each_input_has_its_own_range_in_every_format(model, form, checksum):
     signals = {0: (0x01, 13.41), 1: (0x10, 62.5), 2: (0x07, 12), 3: (0x09, -1.5), 4: (0x0F, math.nan)}

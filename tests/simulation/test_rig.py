@@ -13,6 +13,8 @@ from daq.station.load import load_station
 from tests.support import daq, write_station
 
 TYPE_T = {"sensor": {"type": "thermocouple", "kind": "T"}}
+PT100 = {"sensor": {"type": "rtd", "r0": 100, "lead_resistance": 0.5}}
+NTC = {"sensor": {"type": "ntc", "r25": 10000, "beta": 3950, "divider": {"supply": 3.3, "resistor": 10000}}}
 
 
 @pytest.mark.parametrize(
@@ -51,3 +53,31 @@ def test_the_rig_is_as_slow_as_the_stations_baud_rate_and_can_be_deaf():
             reply = port.read_until(b"\r")
         assert time.monotonic() - start >= len(reply) / 120 > 0.4
         assert rig.servers["box"].habits.deaf_s == 0.025
+
+
+def test_resistance_thermometers_are_simulated_on_each_driver():
+    devices = {
+        "adam": {"driver": "dcon", "port": "COM3"},
+        "scanner": {"driver": "scpi", "port": "COM4"},
+        "t7": {"driver": "modbus", "port": "COM5", "profile": "labjack-t7"},
+    }
+    wired = [
+        ("adam", 0, PT100),
+        ("adam", 1, NTC),
+        ("scanner", 101, PT100),
+        ("scanner", {"channel": 102, "measure": "resistance", "wires": 4}, PT100),
+        ("scanner", 103, NTC),
+        ("t7", 0, NTC),
+        ("t7", 2, TYPE_T),
+        ("t7", "temperature_4", PT100),
+        ("t7", {"register": 100, "type": "int64", "order": "CDAB", "scale": 0.001, "unit": "ohm"}, PT100),
+    ]
+    channels = {
+        f"probe{number}": {"device": device, "input": source, "quantity": "temperature"} | sensor
+        for number, (device, source, sensor) in enumerate(wired)
+    }
+    original = load_station(write_station(devices=devices, channels=channels))
+    with Rig(original, Path("rig"), lambda name, time: 62.5, SystemClock(), ptys=False, instant=True) as rig:
+        report = daq("check", "--config", rig.station.file).stdout
+    rows = [line.split() for line in report.splitlines() if line.strip().startswith("probe")]
+    assert [(float(row[-3]), row[-1]) for row in rows] == [(pytest.approx(62.5, abs=0.05), "ok")] * len(wired)

@@ -2,6 +2,8 @@
 
 import dataclasses
 import json
+import math
+import re
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -55,6 +57,8 @@ class Calibration:
         by_sensor = self.sensor.conversion(unit, stored_unit) if self.sensor else None
         if by_sensor:
             return by_sensor.corrected(correction)
+        if stored_unit == "°":
+            return Conversion(_to_degrees(unit).then(correction))
         if not units.is_known(stored_unit):
             return Conversion(correction)
         if to_stored_unit := units.conversion(unit or stored_unit, stored_unit):  # the source gives the value itself
@@ -128,3 +132,11 @@ def _stated_keys(sensor: Any) -> dict[str, Any]:
         elif value != field.default:
             keys[field.name] = list(value) if isinstance(value, tuple) else value
     return keys
+
+
+def _to_degrees(unit: str) -> Affine:
+    """Convert an angle in radians, or in a multiple such as "0.1 °". Anything else is taken as degrees."""
+    if unit.strip().lower() in ("rad", "radian", "radians"):
+        return Affine(math.degrees(1))
+    multiple = re.fullmatch(r"\s*(\d*\.?\d+)\s*(?:°|deg\w*)\s*", unit)
+    return Affine(float(multiple[1]) or 1) if multiple else Affine()

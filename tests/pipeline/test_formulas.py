@@ -192,3 +192,11 @@ def test_check_shows_computed_channels_and_counts_only_the_polled():
         shown = daq("check").stdout
     assert "total = product + a + b: " in shown
     assert "2 of 2 channels have a value" in shown
+
+
+@pytest.mark.parametrize(("unit", "given"), [("rad", np.pi / 2), ("0.1 °", 900)])
+def test_a_direction_is_converted_to_degrees(unit, given):
+    write_station(channels=channels_of(vane={"quantity": "wind_direction", "unit": unit}))
+    Path("a.csv").write_text(f"time,vane\n2025-03-01T10:10Z,{given}\n2025-03-01T10:20Z,0\n")
+    daq("import", "a.csv")
+    assert export().vane.tolist() == approx([90, 0])

@@ -20,6 +20,7 @@ from daq.station.station import Site
 from daq.station.upkeep import AlarmSettings, BackupSettings, ExportSettings, Threshold
 from drivers.common import registry, schema
 from drivers.modbus.registers import Register
+from drivers.mqtt.driver import MqttInput
 from drivers.scpi import ScpiInput
 from drivers.vbus.fields import Field
 from tests import support
@@ -82,6 +83,7 @@ def tables():
         "backup": BackupSettings,
         "export": ExportSettings,
         "modbus input": Register,
+        "mqtt input": MqttInput,
         "scpi input": ScpiInput,
         "vbus input": Field,
     }

@@ -43,6 +43,8 @@ SECTIONS = {
     "serial-line device": ["Keys for all", "Keys for a port", "`serial-line`"],
     "vbus device": ["Keys for all", "Keys for a port", "`vbus`"],
     "campbell device": ["Keys for all", "Loggers with their own records", "`campbell`"],
+    "iio device": ["Keys for all", "`iio`"],
+    "mqtt device": ["Keys for all", "`mqtt`"],
     "file device": ["Keys for all", "Loggers with their own records", "`file`"],
     "onewire device": ["Keys for all", "`onewire`"],
 }

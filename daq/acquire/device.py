@@ -15,7 +15,7 @@ from daq.station.station import Device, Station
 from daq.store.journal import Event, Health
 from daq.store.samples import Scan
 from drivers.common import registry
-from drivers.common.base import COLD_JUNCTION, DeviceError, Fault, Sample
+from drivers.common.base import COLD_JUNCTION, DeviceError, Fault, Sample, Subscriber
 from drivers.common.secrecy import without_logins
 
 log = logging.getLogger("daq")
@@ -51,6 +51,8 @@ class PolledDevice:
         self.interval_ms = round(device.interval * MS_PER_S)
         self.definition = (device, tuple(inputs.items()))  # an edit that leaves this the same keeps this object
         self.driver = registry.find(device.driver)(device.settings, list(inputs.values()))
+        if isinstance(self.driver, Subscriber):
+            self.driver.poll_interval_s, self.driver.monotonic = device.interval, clock.monotonic
         self.layout = Layout(self.name, self.interval_ms, tuple((name, "") for name in inputs))
         self.health = Health(self.name, "waiting", clock.now())
         self.samples: Sequence[Sample] = ()  # of the last poll
@@ -143,7 +145,7 @@ class PolledDevice:
             scan = self.read(timeout_s)._replace(time_ms=slot_ms)
         except DeviceError as error:
             return [*reports, *self._note_failure(error), *self._new_lessons(), self._missing_scan(slot_ms)]
-        if not self.is_answering:
+        if not self.is_answering or isinstance(self.driver, Subscriber):
             reports += self._new_lessons()
         return [*reports, *self._note_answer(), scan]
 

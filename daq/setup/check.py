@@ -29,7 +29,7 @@ from daq.store import loading
 from daq.store.database import Database, StoreError
 from daq.store.samples import Scan
 from drivers.common import units
-from drivers.common.base import DeviceError, Fault, Sample
+from drivers.common.base import DeviceError, Fault, Sample, Subscriber
 from drivers.common.capture import Capture
 from drivers.common.loggers import Logger
 from drivers.common.ports import PortDriver
@@ -108,6 +108,7 @@ class Check:
         for device in used:
             self._read_once(device)
         sampled = [device for device in used if not device.settings.keeps_records]
+        sampled = [device for device in sampled if not isinstance(device.driver, Subscriber)]  # no trial can hurry it
         has_link = any(self._fault_of(device) != Fault.NO_LINK for device in sampled)
         if has_link:
             trial = Trial(sampled, clock)
@@ -125,6 +126,8 @@ class Check:
     def _read_once(self, device: PolledDevice) -> None:
         """Give a device its whole time-out, which on a shared port the daemon gives only to one that answers."""
         try:
+            if isinstance(device.driver, Subscriber):
+                device.driver.listen(device.settings.timeout)
             self._scans[device.name] = device.read(device.settings.timeout)
         except DeviceError as error:
             self._errors[device.name] = error

@@ -16,9 +16,11 @@ from drivers.common.base import COLD_JUNCTION, DeviceSettings
 from drivers.dcon.driver import DconSettings
 from drivers.dcon.values import ADAM_RANGES
 from drivers.file import FileSettings
+from drivers.iio import IioSettings
 from drivers.modbus.driver import ModbusSettings
 from drivers.modbus.profile import Profile
 from drivers.modbus.registers import REGISTER_FUNCTIONS, Register
+from drivers.mqtt.driver import MqttSettings
 from drivers.onewire import OneWireSettings
 from drivers.scpi import ScpiSettings
 from drivers.serial_line import SerialLineSettings
@@ -26,7 +28,9 @@ from drivers.simulators.board import Board
 from drivers.simulators.campbell import CampbellLogger, Fields
 from drivers.simulators.dcon import DconInput, DconModule
 from drivers.simulators.files import FileInstrument, LoggerNet, OneWireBus
+from drivers.simulators.iio import IioChip
 from drivers.simulators.modbus import ModbusDevice, SmpPyranometer
+from drivers.simulators.mqtt import MqttBoard
 from drivers.simulators.scpi import Keysight
 from drivers.simulators.servers import Instrument, Signal
 from drivers.simulators.vbus import Controller, LanAdapter
@@ -265,6 +269,14 @@ def _vbus(settings: VbusSettings, wiring: Wiring) -> Instrument:
     return controller if settings.port.is_serial else LanAdapter(controller)
 
 
+def _iio(settings: IioSettings, wiring: Wiring) -> FileInstrument:
+    return IioChip(wiring.path("-iio"), settings, wiring.signals())
+
+
+def _mqtt(settings: MqttSettings, wiring: Wiring) -> Instrument:
+    return MqttBoard(wiring.signals(), wiring.now, wiring.device.interval)
+
+
 def _onewire(settings: OneWireSettings, wiring: Wiring) -> FileInstrument:
     return OneWireBus(wiring.path("-w1"), wiring.signals())
 
@@ -283,7 +295,9 @@ _SIMULATORS: dict[type[DeviceSettings], Simulator] = {
     CampbellSettings: Simulator(_campbell, location_key="url", scheme=lambda settings: "http"),
     DconSettings: Simulator(_dcon),
     FileSettings: Simulator(_loggernet, location_key="path", defaults={"utc_offset": "+00:00"}),
+    IioSettings: Simulator(_iio, location_key="folder"),
     ModbusSettings: Simulator(_modbus, scheme=lambda settings: "rtu" if settings.is_rtu else "tcp"),
+    MqttSettings: Simulator(_mqtt, location_key="url", scheme=lambda settings: "mqtt"),
     OneWireSettings: Simulator(_onewire, location_key="folder"),
     ScpiSettings: Simulator(_keysight),
     SerialLineSettings: Simulator(_board),

@@ -185,7 +185,7 @@ class Rig:
         for name, table in document.get("devices", {}).items():
             simulator = simulator_for(self._original.devices[name])
             table[simulator.location_key] = self.ports[name]
-            for key in ("password", "serial"):
+            for key in ("password", "certificate", "serial"):
                 table.pop(key, None)
             for key, value in simulator.defaults.items():
                 table.setdefault(key, value)

@@ -1,8 +1,9 @@
 """What a driver is: settings, inputs, and one sample per input at each poll."""
 
 import math
+import time
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import Annotated, Any, ClassVar, NamedTuple
@@ -120,3 +121,17 @@ class Driver(ABC):
 
     def close(self) -> None:  # noqa: B027 - most drivers hold nothing
         """Release what the driver holds."""
+
+
+class Subscriber(Driver):
+    """Cannot ask for values. They come when the device likes, and each poll takes what has come."""
+
+    def __init__(self, settings: Any, inputs: Sequence[Any]) -> None:
+        super().__init__(settings, inputs)
+        # The station sets these two before the first poll.
+        self.poll_interval_s: float = settings.interval or 1.0
+        self.monotonic: Callable[[], float] = time.monotonic
+
+    @abstractmethod
+    def listen(self, timeout: float) -> None:
+        """Wait a while for values, so that a single poll has something to show. Raises `DeviceError`."""

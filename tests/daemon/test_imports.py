@@ -85,4 +85,5 @@ def test_the_daemon_imports_no_extra_while_it_backs_up_exports_diagnoses_and_not
     extras = packages_of_extras()
     assert {"apprise", "flask", "paho", "pyarrow", "scipy", "xlsxwriter"} <= extras
     assert modules & (extras | UNUSED_BY_THE_DAEMON) == set()
+    assert modules & {"drivers.mqtt", "drivers.iio"} == set()
     assert modules & {"daq.exchange", "daq.diagnosis", "daq.analysis", "daq.views"} == set()

@@ -1,0 +1,1 @@
+"""Boards that send their values to an MQTT broker, such as those with ESPHome or Tasmota."""

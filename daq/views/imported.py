@@ -111,7 +111,10 @@ def _column(job: Import, outcome: Outcome, entry: MappedColumn) -> Iterator[str]
     yield f"{name} ← {entry.column} ({entry.description}): {tally or 'no values'}"
     if spread := outcome.preview.spreads.get(name):
         lowest, middle, highest = (f"{value:.5g}" for value in spread)
-        yield f"  lowest {lowest}, middle {middle}, highest {highest} {entry.channel.stored_unit}".rstrip()
+        if entry.channel.measurand.is_direction:  # the median of 350° and 10° would point south
+            yield f"  lowest {lowest}, highest {highest} {entry.channel.stored_unit}"
+        else:
+            yield f"  lowest {lowest}, middle {middle}, highest {highest} {entry.channel.stored_unit}".rstrip()
 
 
 def _unused_columns(job: Import) -> list[str]:

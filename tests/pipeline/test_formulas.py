@@ -9,7 +9,10 @@ import pandas as pd
 import pytest
 from pytest import approx
 
+from daq.analysis.curves import curves
 from daq.station.formula import parse_formula
+from daq.station.load import load_station
+from daq.store.source import open_source
 from drivers.common.schema import SettingsError
 from tests.daemon.support import NOON
 from tests.history.rig import CHANNELS, Q, by_day, configure, day_rows, import_rows
@@ -162,8 +165,22 @@ def test_a_files_degrees_go_to_a_direction():
     write_station(channels=channels_of(dir="wind_direction"))
     time = pd.date_range("2025-03-01T10:10Z", periods=2, freq="10min", name="time")
     pd.DataFrame({"dir (deg)": [359, 3]}, time).to_csv("a.csv")
-    daq("import", "a.csv")
+    assert "lowest 3, highest 359" in daq("import", "a.csv").stderr
     assert export("--every", "day").dir.tolist() == approx([1])
+
+
+def test_a_long_curve_of_directions_does_not_point_south_between_two_northerlies():
+    write_station(channels=channels_of(vane="wind_direction"))
+    time = pd.date_range("2025-03-01T00:30Z", periods=6 * 48, freq="30min", name="time")
+    pd.DataFrame({"vane": np.tile([350, 20], len(time) // 2)}, time).to_csv("a.csv")
+    daq("import", "a.csv")
+    station = load_station(Path("station.toml"))
+    start, end = int(time[0].timestamp()), int(time[-1].timestamp())
+    for first in (start, end - 100 * 86400):  # by the hour, and by the day
+        with open_source(station) as source, source.reading() as tx:
+            _, drawn = curves(tx, station, [("vane", "value")], first, end)
+        degrees = drawn["vane", "value"]
+        assert np.nanmedian(degrees) == approx(5, abs=0.1)
 
 
 def test_a_code_is_no_direction_and_any_turn_keeps_a_direction():

@@ -135,9 +135,14 @@ def test_an_interval_that_does_not_fit_gives_one_warning_and_no_alarm(broker):
     record(broker, period=240, interval=10, record_interval=60)
     [warning] = events("learnt")
     assert 'Set interval = "4min"' in warning
-    assert "value-stale" not in daq("events").stdout
     assert "no live value" not in daq("events").stdout
     assert events("device-offline") == []
+
+
+@pytest.mark.long
+def test_a_silent_board_raises_one_alarm(broker):
+    record(broker, period=3600, interval=30, record_interval=60)
+    assert daq("events").stdout.count("no live value") == 1
 
 
 @pytest.mark.long

@@ -31,7 +31,7 @@ class MqttBoard(Instrument):
             elif kind == _SUBSCRIBE:
                 granted = bytes(len({source.topic for source in self._signals}))
                 replies += _packet(_SUBACK, body[:2] + granted) + self._messages(is_retained=True)
-                self._round = math.inf
+                self._round = self._now() // self._period
             elif kind == _UNSUBSCRIBE:
                 replies += _packet(_UNSUBACK, body[:2])
             elif kind == _PING:

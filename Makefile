@@ -2,6 +2,10 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
+# The tests start many processes, and each would otherwise compile the source or spin idle BLAS threads.
+test test-long: export PYTHONDONTWRITEBYTECODE =
+test test-long: export OPENBLAS_NUM_THREADS = 1
+
 .PHONY: demo test test-long test-windows lint bench clean
 
 demo: $(VENV)/.installed

@@ -104,6 +104,7 @@ def test_the_fhw_fit_predicts_the_rest_of_may_and_is_physical(reference_data, kn
 
 
 @pytest.mark.parametrize("formula", [pytest.param(1, marks=pytest.mark.long), 2])
+@pytest.mark.long
 def test_the_power_check_agrees_with_sunpeek(reference_data, formula):
     ours = collector.power_check(STATION, formula)
     hours, slope = collector.SUNPEEK[formula]

@@ -81,6 +81,7 @@ def test_night_offsets_count_as_zero_in_sums_only_and_gaps_as_nothing():
     assert "2026-06-21T13:00:00+03:00,," in daq("export").stdout
 
 
+@pytest.mark.long
 def test_months_add_up_their_days_also_across_a_gap():
     bench = Bench("2026-01-31T11:00+02:00", {"ghi": "ghi"}, {"ghi": 500}, bulk("10min", "10min")).run(3600)
     for days in (30, 1):

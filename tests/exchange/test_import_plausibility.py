@@ -76,6 +76,7 @@ def test_the_summary_gives_the_spread_and_the_next_command():
     assert said.splitlines()[-1] == "To see the data: daq report -o report.html"
 
 
+@pytest.mark.long
 def test_spot_readings_are_judged_by_the_daylight_and_their_means_are_marked():
     write_station(
         site=SITE, channels=channels_of(sun="ghi", air="temp_air", tank="temperature"), collectors={"r": ROOF}

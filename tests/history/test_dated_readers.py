@@ -118,6 +118,7 @@ def test_the_report_and_the_page_have_each_collector_of_their_span():
 
 
 @pytest.mark.parametrize("command", [COMMANDS[0], *COMMANDS[2:]], ids=" ".join)
+@pytest.mark.long
 def test_a_command_across_an_edit_uses_the_newest_part_and_names_the_other(command):
     ten_days()
     before = daq(*command, "--json").stdout

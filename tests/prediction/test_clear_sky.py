@@ -158,6 +158,7 @@ def test_it_learns_a_hazy_site_too():
         [0.8] * 5 + [0.5],  # snow on the dome
     ],
 )
+@pytest.mark.long
 def test_it_is_not_dragged_along(later):
     assert learned_from([1.0] * 10 + later).iloc[-1] == approx(1, abs=0.015)
 

@@ -62,6 +62,7 @@ def test_a_first_run_that_was_ahead_is_doubted_only_once():
 
 
 @pytest.mark.parametrize("was_synchronised", [False, True], ids=["before all data", "before a synchronised run"])
+@pytest.mark.long
 def test_a_clock_that_starts_in_the_past_is_still_noticed(was_synchronised):
     bench = tank().run(20)
     bench.clock.synchronised = was_synchronised

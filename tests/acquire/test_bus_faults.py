@@ -182,6 +182,7 @@ def test_fault_10_a_code_for_no_value_is_missing_and_stays_out_of_means():
 
 
 @pytest.mark.parametrize(("broken", "flag"), [(0, "broken-circuit"), (45, "broken-circuit"), (math.nan, "no-value")])
+@pytest.mark.long
 def test_fault_11_a_broken_thermocouple_gives_no_power_however_long_it_lasts(broken, flag):
     signals = {
         "inlet": 45,

@@ -75,6 +75,7 @@ def made_table(file="days.csv", days=1096):
 
 
 @pytest.mark.parametrize("name", REAL)
+@pytest.mark.long
 def test_real_files_give_the_published_fits(reference_data, name):
     latitude, columns, rows, angstrom, hargreaves, options = REAL[name]
     found = fit("--table", reference_data / "daily" / name, "--latitude", latitude, "--daily", *maps(columns), *options)

@@ -42,6 +42,7 @@ EDITS = {
 
 
 @pytest.mark.parametrize("edit", EDITS.values(), ids=EDITS)
+@pytest.mark.long
 def test_a_correction_after_an_edit_changes_only_what_it_names(edit):
     three_days()
     before = everything()

@@ -41,6 +41,7 @@ def shared(url):
     return url.replace("solar@", f"of_{database}@")
 
 
+@pytest.mark.long
 def test_a_stations_role_writes_only_its_own_rows_and_the_shared_role_goes_on(url, shared):
     publish(shared)
     [own] = roles(url, "--station", "Gîza roof")

@@ -44,6 +44,7 @@ def test_an_imported_row_in_the_future_hides_no_value_and_no_alarm():
 
 
 @pytest.mark.parametrize("lead", [3600, 400 * DAY])
+@pytest.mark.long
 def test_after_a_run_with_the_clock_ahead_each_start_is_believed(lead):
     bench = tank().run(20)
     run_ahead(bench, lead)

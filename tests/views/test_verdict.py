@@ -106,6 +106,7 @@ def test_the_daily_bars_have_the_look_of_their_grade():
     assert "Hatched days are estimated." in bars["note"]
 
 
+@pytest.mark.long
 def test_the_report_counts_the_grades_and_adds_up_drawn_and_backup_heat():
     sunny_days(4)
     judge_days(0, Basis.DRAWS, Basis.DRAWS, Basis.ELEMENT)

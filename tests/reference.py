@@ -15,7 +15,7 @@ from daq.collectors.registry import COLLECTORS
 from daq.diagnosis.finding import Finding
 from daq.station.channels import Channel
 from daq.station.clear_sky import ClearSky
-from daq.station.sensors import SENSORS
+from daq.station.sensors import SENSOR_TYPES, sensor_class
 from daq.station.station import Site
 from daq.station.upkeep import AlarmSettings, BackupSettings, ExportSettings, Threshold
 from drivers.common import registry, schema
@@ -87,7 +87,7 @@ def tables():
         "scpi input": ScpiInput,
         "vbus input": Field,
     }
-    found |= {f"{name} sensor": kind for name, kind in SENSORS.items()}
+    found |= {f"{name} sensor": sensor_class(name) for name in SENSOR_TYPES}
     found |= {f"{name} collector": kind for name, kind in COLLECTORS.items()}
     found |= {f"{name} device": registry.find(name).Settings for name in registry.names("dcon")}
     return found

@@ -3,6 +3,8 @@
 import json
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,11 +14,13 @@ from daq.common.flags import Flag
 from daq.common.series import Readings, Records, Scans
 from daq.pipeline.calibrate import Calibrator
 from daq.pipeline.circuits import CircuitWatch
-from daq.pipeline.computed import SampleFormulas
 from daq.pipeline.quality import Checker
 from daq.station.station import Station, Version
 from daq.store import catalog, journal, notes, records, versions
 from daq.store.database import Transaction
+
+if TYPE_CHECKING:
+    from daq.pipeline.computed import SampleFormulas
 
 
 class Pipeline:
@@ -32,12 +36,17 @@ class Pipeline:
         self._clock_doubts: list[tuple[float, float]] = []
         self._checkers: dict[tuple[str, int | None], Checker] = {}
         self._watches: dict[tuple[str, bool], CircuitWatch] = {}
-        self._formulas = SampleFormulas()
         self._broken_at_start: set[str] = set()
         if tx:
             self.refresh(tx)
         if tx and start is not None:
             self._broken_at_start = _broken_circuits(tx, _thermometers(self._station.at(start)), start)
+
+    @cached_property
+    def _formulas(self) -> "SampleFormulas":
+        from daq.pipeline.computed import SampleFormulas  # only for a station that has formulas
+
+        return SampleFormulas()
 
     def refresh(self, tx: Transaction) -> None:
         """Take in the versions, calibrations, masks and doubts about the clock that are stored now."""

@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,7 +14,6 @@ from daq.common.constants import HOUR_S
 from daq.common.flags import Flag
 from daq.common.series import Readings, Table
 from daq.prediction.air import AirReader
-from daq.prediction.computed_records import ComputedRecords
 from daq.prediction.ledger import Ledger
 from daq.prediction.power_check import valid_hours
 from daq.prediction.sky import Sky
@@ -20,6 +21,9 @@ from daq.station.station import Station
 from daq.store import derived, grid, overview, records
 from daq.store.database import Transaction
 from daq.store.derived import SKY
+
+if TYPE_CHECKING:
+    from daq.prediction.computed_records import ComputedRecords
 
 WARM_UP = HOUR_S  # before midnight from which to start, so that a day's first record has one before it
 
@@ -64,10 +68,15 @@ class Predictor:
         self._dated = station
         self._station = station  # the version of the last span
         self._ledger = Ledger(station)
-        self._computed = ComputedRecords(station)
         self._day: tuple[int, int] | None = None
         self._air = AirReader(station)
         self.later_days_are_stale = False  # the last day has changed what they learn from
+
+    @cached_property
+    def _computed(self) -> "ComputedRecords":
+        from daq.prediction.computed_records import ComputedRecords  # only for a station that has formulas
+
+        return ComputedRecords(self._dated)
 
     def advance(self, tx: Transaction, start: int, end: int, samples: Mapping[str, Readings]) -> None:
         """Follow the records stamped in (start, end], which lies within one local day."""

@@ -9,7 +9,7 @@ from typing import Any
 from daq.common.errors import InputError
 from daq.common.quantities import TEMPERATURES
 from daq.station.channels import Channel
-from daq.station.sensors import ResistanceThermometer
+from daq.station.resistance import ResistanceThermometer
 from daq.station.station import Device, Station
 from drivers.campbell.driver import CampbellSettings
 from drivers.common.base import COLD_JUNCTION, DeviceSettings

@@ -9,7 +9,8 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from daq.station.conversion import Conversion
-from daq.station.sensors import Sensor, parse_sensor
+from daq.station.sensor_base import Sensor
+from daq.station.sensors import parse_sensor
 from drivers.common import schema, units
 from drivers.common.units import Affine
 

@@ -1,17 +1,21 @@
 """A `[channels.NAME]` table."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from daq.common.constants import DAY_S
 from daq.common.keys import AZIMUTH, TILT, percentage
 from daq.common.quantities import QUANTITIES, Quantity
 from daq.station.calibration import Calibration
-from daq.station.formula import Formula, parse_formula
-from daq.station.sensors import LOWEST_CLASS, Sensor, parse_sensor
+from daq.station.sensor_base import LOWEST_CLASS, Sensor
+from daq.station.sensors import parse_sensor
 from daq.station.upkeep import Threshold
 from drivers.common import schema
 from drivers.common.schema import SettingsError
+
+if TYPE_CHECKING:
+    from daq.station.formula import Formula
 
 _RADIOMETER_TOLERANCES = {"A": 0.02, "B": 0.05, "C": 0.10}  # of a day's total, by ISO 9060 class; WMO's guide
 _HORIZONTAL = (0, 180)
@@ -26,6 +30,12 @@ def _range(value: object) -> tuple[float, ...]:
 
 def _column(value: object) -> str | int:
     return schema.integer(1)(value) if isinstance(value, int) else schema.text(value)
+
+
+def _formula(value: object) -> object:
+    from daq.station.formula import parse_formula  # only for a station that has one
+
+    return parse_formula(value)
 
 
 def _checked_later(value: object) -> object:
@@ -43,7 +53,7 @@ class Channel:
     column_unit: str = ""  # of that column, whatever its file states
     device: Annotated[str | None, schema.text] = None
     input: Annotated[Any, _checked_later] = None  # by the device's driver
-    formula: Annotated[Formula | None, parse_formula] = None
+    formula: Annotated[Any, _formula] = None  # a `Formula`
     unit: str = ""
     sensor: Annotated[Sensor | None, parse_sensor] = None
     tilt: Annotated[float | None, TILT] = None
@@ -121,3 +131,13 @@ class Channel:
     @property
     def uses_device_cold_junction(self) -> bool:
         return self.sensor is not None and self.sensor.uses_device_cold_junction
+
+
+def formulas_of(channels: Mapping[str, Channel]) -> "dict[str, Formula]":
+    """Give the formulas of the computed channels, each after those that it needs. Refuses a cycle."""
+    found = {name: channel.formula for name, channel in channels.items() if channel.formula}
+    if not found:
+        return {}
+    from daq.station.formula import in_order
+
+    return {name: found[name] for name in in_order(found)}

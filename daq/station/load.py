@@ -14,9 +14,8 @@ from daq.collectors.registry import COLLECTORS
 from daq.common.errors import InputError
 from daq.common.formats import DAY_COLUMNS
 from daq.common.quantities import QUANTITIES, TEMPERATURES
-from daq.station.channels import Channel
+from daq.station.channels import Channel, formulas_of
 from daq.station.clear_sky import ClearSky
-from daq.station.formula import in_order
 from daq.station.import_settings import ImportSettings
 from daq.station.meaning import CHANNEL_KEYS_WITHOUT_MEANING, SITE_KEYS, Meaning
 from daq.station.station import Device, Site, Station
@@ -163,7 +162,7 @@ class _Reader:
         collectors = self._each("collectors", self._collector)
         self._check_addresses(devices.values())
         with self._errors.collect("channels"):
-            in_order({name: channel.formula for name, channel in channels.items() if channel.formula})
+            formulas_of(channels)
         self._check_columns(collectors)
         alarms = self._optional("alarms", AlarmSettings)
         backup = self._optional("backup", BackupSettings)

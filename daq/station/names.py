@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from daq.station.formula import with_channel_renamed
 from daq.station.meaning import NAMED_TABLES
 
 Document = Mapping[str, Any]  # a station file's tables, or only their meaning
@@ -47,6 +46,8 @@ def renamed(document: Document, rename: Rename) -> dict[str, Any]:
         result["channels"] = {name: with_junction_renamed(table, rename) for name, table in result["channels"].items()}
         for name, table in result["channels"].items():
             if "formula" in table:
+                from daq.station.formula import with_channel_renamed
+
                 result["channels"][name] = table | {"formula": with_channel_renamed(table["formula"], old, new)}
     return result
 

@@ -1,19 +1,27 @@
-"""Resistance thermometers: from the signal to ohms, and from ohms to °C."""
+"""The sensors `rtd` and `ntc`: from the signal to ohms, and from ohms to °C."""
 
-from dataclasses import dataclass
-from typing import Annotated, ClassVar, Protocol
+from dataclasses import dataclass, replace
+from typing import Annotated, Any, ClassVar, Protocol
 
 import numpy as np
 
 from daq.common.arrays import Floats, Ints, Values
 from daq.common.flags import Flag
-from drivers.common import schema
+from daq.common.quantities import TEMPERATURES
+from daq.station.conversion import Conversion
+from daq.station.sensor_base import Sensor
+from drivers.common import schema, units
+from drivers.common.base import DeviceSettings
+from drivers.common.units import Affine
 
 _A, _B, _C = 3.9083e-3, -5.775e-7, -4.183e-12  # of IEC 60751; C counts only below 0 °C
 _NEWTON_STEPS = 4
 _ZERO_CELSIUS = 273.15  # K
 _RATED_AT = 298.15  # K, at which a thermistor has its `r25`
 _ROUNDING = 0.01  # K by which a table's value may lie beyond the end of the range
+_RTD_TOLERANCES = {"AA": 0.27, "A": 0.35, "B": 0.8, "C": 1.6}  # K by IEC 60751 at 100 °C, and less below that
+_USUAL_R0 = (100, 200, 500, 1000)  # Ω
+_R0_SPREAD = 0.02  # by which a calibrated one may differ from those
 _OPEN_SHARE = 0.98  # of a divider's supply, which is seldom known better. With more across it, a sensor is open
 
 
@@ -113,3 +121,84 @@ class ResistanceCurve:
             within = np.where((signal < coldest) | (signal > hottest), np.nan, signal)
             return self.element.ohms(within) - self.lead_resistance
         return (self.divider.ohms(signal) if self.divider else signal) - self.lead_resistance
+
+
+@dataclass(frozen=True, kw_only=True)
+class ResistanceThermometer(Sensor):
+    """Read as a resistance, as a divider's voltage, or as a temperature where the device converts it."""
+
+    SIGNAL = "ohms, or a voltage with `divider`"
+    QUANTITIES = TEMPERATURES
+
+    lead_resistance: Annotated[float, schema.number(0, 1000, "Ω")] = 0.0  # of both wires together
+    divider: Annotated[Divider | None, schema.table(Divider)] = None
+    offset: Annotated[float, schema.number(-50, 50, "K")] = 0.0
+
+    @property
+    def element(self) -> Element:
+        raise NotImplementedError
+
+    def conversion(self, unit: str, stored_unit: str) -> Conversion | None:
+        unit = unit or ("V" if self.divider else "ohm")
+        curve = ResistanceCurve(self.element, self.lead_resistance)
+        correction = Affine(offset=self.offset)
+        if to_ohms := units.conversion(unit, "ohm"):
+            return Conversion(to_ohms, curve, correction)
+        if self.divider and (to_volts := units.conversion(unit, "V")):
+            return Conversion(to_volts, replace(curve, divider=self.divider), correction)
+        if to_celsius := units.conversion(unit, stored_unit):
+            if self.lead_resistance:
+                return Conversion(to_celsius, replace(curve, has_converted=True), correction)
+            return Conversion(to_celsius.then(correction))
+        return None
+
+    def explain(self, flags: Flag) -> str:
+        cure = "Check its wires, its keys in the station file, and the channel's `unit`."
+        if Flag.OPEN_INPUT in flags:
+            return f"The resistance is too high for this sensor, so it seems to be open. {cure}"
+        if Flag.SHORTED in flags:
+            return f"The resistance is too low for this sensor, so it seems to be shorted. {cure}"
+        return ""
+
+    def cure_for_wrong_signal(self) -> str:
+        return f"An {self.TYPE} sensor needs {self.SIGNAL}: check the input, its range and the channel's `unit`."
+
+    def device_input(self, settings: DeviceSettings, source: Any) -> Any:
+        return source if self.divider else settings.as_resistance(source)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rtd(ResistanceThermometer):
+    """A platinum thermometer, such as a Pt100."""
+
+    TYPE = "rtd"
+
+    r0: Annotated[float, schema.number(10, 10000, "Ω")]  # at 0 °C
+    tolerance_class: Annotated[str, schema.choice(_RTD_TOLERANCES)] = "B"
+
+    @property
+    def element(self) -> Element:
+        return Platinum(self.r0)
+
+    def doubt(self) -> str:
+        if any(abs(self.r0 / usual - 1) < _R0_SPREAD for usual in _USUAL_R0):
+            return ""
+        return f"has `r0 = {self.r0:g}`. That is the resistance at 0 °C: 100 for a Pt100, and 1000 for a Pt1000."
+
+    @property
+    def tolerance(self) -> float:
+        return _RTD_TOLERANCES[self.tolerance_class]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Ntc(ResistanceThermometer):
+    """A thermistor whose resistance falls as it warms."""
+
+    TYPE = "ntc"
+
+    r25: Annotated[float, schema.number(100, 10_000_000, "Ω")]
+    beta: Annotated[float, schema.number(1000, 10000, "K")]
+
+    @property
+    def element(self) -> Element:
+        return Thermistor(self.r25, self.beta)

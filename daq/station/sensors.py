@@ -8,29 +8,19 @@ import numpy as np
 
 from daq.common.arrays import Floats, Ints, Values
 from daq.common.constants import MINUTE_S
-from daq.common.flags import Flag
-from daq.common.quantities import IRRADIANCES, QUANTITIES, TEMPERATURES
+from daq.common.quantities import IRRADIANCES, TEMPERATURES
 from daq.models import thermocouple
 from daq.station.conversion import Conversion
-from daq.station.resistance import Divider, Element, Platinum, ResistanceCurve, Thermistor
+from daq.station.sensor_base import Sensor
 from drivers.common import schema, units
 from drivers.common.base import DeviceSettings
 from drivers.common.schema import SettingsError
 from drivers.common.units import Affine
 
-LOWEST_CLASS = "C"  # of ISO 9060, which is assumed for an unknown radiometer
-
-_CLASS_BY_MODEL = {
-    "A": r"[CS]MP?(10|11|12|21|22)|SR(20|22|25|30)|MS(80|802)|[CS]HP1",
-    "B": r"[CS]MP?6|SR(11|12|15)|MS(60|402|410)",
-}
 _THERMOPILES = r"^(KIPP\w*|HUKSEFLUX|EKO)?(CMP?|CHP|SR|LP0|MS)\d"  # by model
 _THERMOPILE_SENSITIVITY = (4, 35)  # µV per W/m²
 _ANY_SENSITIVITY = (1, 5000)  # with photodiodes and amplified sensors
 _THERMOCOUPLE_TOLERANCES = {"T": 1.0, "E": 1.7, "J": 2.2, "K": 2.2, "N": 2.2, "R": 1.5, "S": 1.5, "B": 4.0}  # ASTM E230
-_RTD_TOLERANCES = {"AA": 0.27, "A": 0.35, "B": 0.8, "C": 1.6}  # K by IEC 60751 at 100 °C, and less below that
-_USUAL_R0 = (100, 200, 500, 1000)  # Ω
-_R0_SPREAD = 0.02  # by which a calibrated one may differ from those
 _LOOP_ZERO, _LOOP_FULL = 4, 20  # mA
 _LOOP_OPEN, _LOOP_OVERLOAD = 3.6, 21  # mA; NAMUR NE 43 keeps these, and all beyond them, for failures
 _MICROVOLTS_PER_MV = 1000
@@ -59,83 +49,6 @@ def _line_through(signals: tuple[float, ...], values: tuple[float, ...]) -> Affi
 def _current_loop(to_milliamps: Affine, to_value: Affine) -> Conversion:
     healthy = (_LOOP_OPEN / to_milliamps.gain, _LOOP_OVERLOAD / to_milliamps.gain)
     return Conversion(to_milliamps.then(to_value), healthy_signals=healthy)
-
-
-@dataclass(frozen=True, kw_only=True)
-class Sensor:
-    """What stands between a quantity and a device's input. A subclass's fields are its keys in the station file."""
-
-    TYPE: ClassVar[str]
-    SIGNAL: ClassVar[str] = "mV"  # what it gives, in words
-    QUANTITIES: ClassVar[tuple[str, ...]] = tuple(QUANTITIES)  # that it can measure
-    CONVERTED_BY_LOGGERS: ClassVar[bool] = False  # a logger's table usually holds its value, not its signal
-
-    model: str = ""
-    iso_class: Annotated[str | None, schema.choice("ABC")] = None
-
-    def conversion(self, unit: str, stored_unit: str) -> Conversion | None:
-        """Say how to convert a signal in `unit`, which is "" if unknown. None if the sensor gives no such signal."""
-        raise NotImplementedError
-
-    def cure_for_wrong_signal(self) -> str:
-        """Tell the user what to do when `conversion` gives None."""
-        return f"A {self.TYPE} sensor needs {self.SIGNAL}: check the input and its range."
-
-    def why_not_for(self, quantity: str) -> str:
-        """Tell the user why it cannot measure this quantity. Gives "" if it can."""
-        if quantity in self.QUANTITIES:
-            return ""
-        return f'a {self.TYPE} does not measure "{quantity}". {schema.suggest("", self.QUANTITIES)}'
-
-    def doubt(self) -> str:
-        """End a sentence about its channel with what is unusual in its keys. Gives "" if nothing is."""
-        return ""
-
-    def explain(self, flags: Flag) -> str:
-        """Say what these flags mean for this type of sensor, and what to check. Gives "" if it has nothing to add."""
-        return ""
-
-    def device_input(self, settings: DeviceSettings, source: Any) -> Any:
-        """Give the input as the driver is to read it. Some devices must be told what is wired to them."""
-        return source
-
-    def with_sensitivity(self, sensitivity: float) -> "Sensor | None":
-        """Give this sensor with another sensitivity, or None if it has no such figure."""
-        return None
-
-    @property
-    def cold_junction_source(self) -> str | float | None:
-        """The channel that measures its cold junction, or that temperature in °C."""
-        return None
-
-    @property
-    def uses_device_cold_junction(self) -> bool:
-        return False
-
-    @property
-    def tolerance(self) -> float | None:
-        """Its tolerance, where the type says more than the quantity does: in K for a temperature, else as a share."""
-        return None
-
-    @property
-    def gives_current(self) -> bool:
-        return False
-
-    @property
-    def full_scale(self) -> float | None:
-        """The most that it measures, where its keys say."""
-        return None
-
-    @property
-    def radiometer_class(self) -> str:
-        """Its ISO 9060 class, as stated or by its model."""
-        if self.iso_class:
-            return self.iso_class
-        model = re.sub(r"[\W_]", "", self.model).upper()
-        for iso_class, pattern in _CLASS_BY_MODEL.items():
-            if re.search(pattern, model):
-                return iso_class
-        return LOWEST_CLASS
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -243,87 +156,6 @@ class Thermocouple(Sensor):
 
 
 @dataclass(frozen=True, kw_only=True)
-class ResistanceThermometer(Sensor):
-    """Read as a resistance, as a divider's voltage, or as a temperature where the device converts it."""
-
-    SIGNAL = "ohms, or a voltage with `divider`"
-    QUANTITIES = TEMPERATURES
-
-    lead_resistance: Annotated[float, schema.number(0, 1000, "Ω")] = 0.0  # of both wires together
-    divider: Annotated[Divider | None, schema.table(Divider)] = None
-    offset: Annotated[float, schema.number(-50, 50, "K")] = 0.0
-
-    @property
-    def element(self) -> Element:
-        raise NotImplementedError
-
-    def conversion(self, unit: str, stored_unit: str) -> Conversion | None:
-        unit = unit or ("V" if self.divider else "ohm")
-        curve = ResistanceCurve(self.element, self.lead_resistance)
-        correction = Affine(offset=self.offset)
-        if to_ohms := units.conversion(unit, "ohm"):
-            return Conversion(to_ohms, curve, correction)
-        if self.divider and (to_volts := units.conversion(unit, "V")):
-            return Conversion(to_volts, replace(curve, divider=self.divider), correction)
-        if to_celsius := units.conversion(unit, stored_unit):
-            if self.lead_resistance:
-                return Conversion(to_celsius, replace(curve, has_converted=True), correction)
-            return Conversion(to_celsius.then(correction))
-        return None
-
-    def explain(self, flags: Flag) -> str:
-        cure = "Check its wires, its keys in the station file, and the channel's `unit`."
-        if Flag.OPEN_INPUT in flags:
-            return f"The resistance is too high for this sensor, so it seems to be open. {cure}"
-        if Flag.SHORTED in flags:
-            return f"The resistance is too low for this sensor, so it seems to be shorted. {cure}"
-        return ""
-
-    def cure_for_wrong_signal(self) -> str:
-        return f"An {self.TYPE} sensor needs {self.SIGNAL}: check the input, its range and the channel's `unit`."
-
-    def device_input(self, settings: DeviceSettings, source: Any) -> Any:
-        return source if self.divider else settings.as_resistance(source)
-
-
-@dataclass(frozen=True, kw_only=True)
-class Rtd(ResistanceThermometer):
-    """A platinum thermometer, such as a Pt100."""
-
-    TYPE = "rtd"
-
-    r0: Annotated[float, schema.number(10, 10000, "Ω")]  # at 0 °C
-    tolerance_class: Annotated[str, schema.choice(_RTD_TOLERANCES)] = "B"
-
-    @property
-    def element(self) -> Element:
-        return Platinum(self.r0)
-
-    def doubt(self) -> str:
-        if any(abs(self.r0 / usual - 1) < _R0_SPREAD for usual in _USUAL_R0):
-            return ""
-        return f"has `r0 = {self.r0:g}`. That is the resistance at 0 °C: 100 for a Pt100, and 1000 for a Pt1000."
-
-    @property
-    def tolerance(self) -> float:
-        return _RTD_TOLERANCES[self.tolerance_class]
-
-
-@dataclass(frozen=True, kw_only=True)
-class Ntc(ResistanceThermometer):
-    """A thermistor whose resistance falls as it warms."""
-
-    TYPE = "ntc"
-
-    r25: Annotated[float, schema.number(100, 10_000_000, "Ω")]
-    beta: Annotated[float, schema.number(1000, 10000, "K")]
-
-    @property
-    def element(self) -> Element:
-        return Thermistor(self.r25, self.beta)
-
-
-@dataclass(frozen=True, kw_only=True)
 class CurrentLoop(Sensor):
     """A transmitter that spreads its `range` over 4 to 20 mA."""
 
@@ -428,9 +260,18 @@ class PulseMeter(Sensor):
         return Affine(MINUTE_S / self.pulses_per_litre)
 
 
-SENSORS = {kind.TYPE: kind for kind in (Pyranometer, Thermocouple, Rtd, Ntc, CurrentLoop, Linear, PulseMeter)}
+SENSORS = {kind.TYPE: kind for kind in (Pyranometer, Thermocouple, CurrentLoop, Linear, PulseMeter)}
+SENSOR_TYPES = (*SENSORS, "rtd", "ntc")
+
+
+def sensor_class(sensor_type: str) -> type[Sensor]:
+    if sensor_type in SENSORS:
+        return SENSORS[sensor_type]
+    from daq.station.resistance import Ntc, Rtd  # only for a station that has one
+
+    return Rtd if sensor_type == Rtd.TYPE else Ntc
 
 
 def parse_sensor(value: object) -> Sensor:
-    kind, keys = schema.tag(value, "type", SENSORS)
-    return schema.read(SENSORS[kind], keys)
+    sensor_type, keys = schema.tag(value, "type", SENSOR_TYPES)
+    return schema.read(sensor_class(sensor_type), keys)

@@ -7,22 +7,25 @@ from dataclasses import dataclass, field, replace
 from datetime import tzinfo
 from functools import cached_property
 from pathlib import Path
-from typing import Annotated, Any, NamedTuple
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 from daq.collectors.base import Collector
 from daq.common.constants import DAY_S, HOUR_S, SECONDS_PER_DEGREE
 from daq.models.clearsky import HOTTEL_HIGHEST
 from daq.models.plane import ALBEDO, incidence
 from daq.station.calendar import Calendar, parse_zone
-from daq.station.channels import Channel
+from daq.station.channels import Channel, formulas_of
 from daq.station.clear_sky import ClearSky
 from daq.station.doubts import channel_doubts, collector_doubts
-from daq.station.formula import Formula, in_order
 from daq.station.import_settings import ImportSettings
 from daq.station.upkeep import AlarmSettings, BackupSettings, ExportSettings
 from drivers.common import schema
 from drivers.common.base import POLL_INTERVAL, DeviceSettings
 from drivers.common.schema import SettingsError, spell_duration
+
+if TYPE_CHECKING:
+    from daq.station.formula import Formula
+
 
 _NEW_YEAR = 1767225600  # 2026-01-01, on which the zone's offset is compared with the longitude
 _LARGEST_NOON_OFFSET = 4  # h
@@ -108,10 +111,9 @@ class Station:
         return self.dated_calendar or Calendar(self.site.timezone)
 
     @cached_property
-    def formulas(self) -> dict[str, Formula]:
+    def formulas(self) -> "dict[str, Formula]":
         """The computed channels, each after those that it needs."""
-        found = {name: channel.formula for name, channel in self.channels.items() if channel.formula}
-        return {name: found[name] for name in in_order(found)}
+        return formulas_of(self.channels)
 
     def with_past(self, past: Sequence[tuple[float, "Station"]]) -> "Station":
         """Give this station with these versions, by rising time. All of them share one calendar."""

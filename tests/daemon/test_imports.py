@@ -6,6 +6,7 @@ import sys
 import time
 import tomllib
 from importlib.metadata import packages_distributions
+from importlib.util import find_spec
 from pathlib import Path
 
 from daq.common.clock import ManualClock
@@ -25,6 +26,15 @@ sys.argv[1:] = ["run"]
 main()
 """
 UNUSED_BY_THE_DAEMON = {"pandas", "pvlib", "alembic", "rich", "openpyxl"}
+UNUSED_BY_THIS_STATION = {
+    "daq.pipeline.computed",
+    "daq.prediction.computed_records",
+    "daq.station.formula",
+    "daq.station.resistance",
+    "drivers.iio",
+    "drivers.mqtt",
+    "drivers.vbus",
+}
 
 
 def packages_of_extras():
@@ -85,5 +95,6 @@ def test_the_daemon_imports_no_extra_while_it_backs_up_exports_diagnoses_and_not
     extras = packages_of_extras()
     assert {"apprise", "flask", "paho", "pyarrow", "scipy", "xlsxwriter"} <= extras
     assert modules & (extras | UNUSED_BY_THE_DAEMON) == set()
-    assert modules & {"drivers.mqtt", "drivers.iio"} == set()
+    assert modules & UNUSED_BY_THIS_STATION == set()
+    assert all(find_spec(name) for name in UNUSED_BY_THIS_STATION)
     assert modules & {"daq.exchange", "daq.diagnosis", "daq.analysis", "daq.views"} == set()

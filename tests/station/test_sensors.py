@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 from daq.station.calibration import Calibration
-from daq.station.sensors import SENSORS, parse_sensor
+from daq.station.sensors import SENSOR_TYPES, parse_sensor
 
 # A sensor's keys, the signal's unit, a signal, the stored unit, and the value by its data sheet or NIST's tables.
 EXAMPLES = [
@@ -23,7 +23,7 @@ JUNCTION = np.array([20.0])
 
 
 def test_every_type_has_an_example():
-    assert {keys["type"] for keys, *_ in EXAMPLES} == SENSORS.keys()
+    assert {keys["type"] for keys, *_ in EXAMPLES} == set(SENSOR_TYPES)
 
 
 @pytest.mark.parametrize(("keys", "unit", "signal", "stored_unit", "value"), EXAMPLES)

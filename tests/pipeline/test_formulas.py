@@ -115,6 +115,14 @@ def test_live_it_is_computed_sample_by_sample_and_follows_calibrations_and_masks
     assert samples().total[:2].tolist() == [5, 9]
 
 
+def test_its_first_record_has_the_same_count_and_flags_live_and_recomputed():
+    Computing().run(130)
+    live = export("--stats")
+    assert live.total_flags.isna().tolist() == live.a_flags.isna().tolist()
+    daq("recompute")
+    pd.testing.assert_frame_equal(export("--stats"), live)
+
+
 def test_without_its_samples_it_follows_a_calibration_from_the_means():
     Computing().run(60)
     sql("DELETE FROM scans")

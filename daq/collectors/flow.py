@@ -48,6 +48,7 @@ _ROUGH_AIR_DENSITY = 1.2
 
 # For air.
 _SEA_LEVEL_PRESSURE = 1013.25  # hPa
+_HIGHEST_PRESSURE = 1.04  # times the usual one, by weather; more is a fault, or a pressure reduced to sea level
 _FAN_OFF_FLOW = 25  # L/min for each m², or 0.0005 kg/s; natural draught gives 0.002 and more
 _STEADY_AIR_FLOW = 75
 _DUCT_TOLERANCE = 0.10  # of the mean speed in a duct, where it is measured at one point
@@ -194,7 +195,8 @@ class FlowCollector(Collector):
         pressure: Values = usual
         moisture: Values = 0.0
         if values_of and air.barometer:
-            pressure = np.nan_to_num(values_of(air.barometer), nan=usual)
+            measured = values_of(air.barometer)  # a low one is believed, since `elevation` may have been left out
+            pressure = np.where(measured <= _HIGHEST_PRESSURE * usual, measured, usual)
         if values_of and air.hygrometer:
             moisture = np.nan_to_num(humidity_ratio(values_of(self.ambient), values_of(air.hygrometer), pressure))
         return moisture, pressure

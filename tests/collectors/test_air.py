@@ -48,6 +48,15 @@ def test_power_follows_pressure_and_humidity_and_else_the_elevation(quantity, re
     assert list(export().c_power) == approx([measured, measured, usual], rel=1e-3)
 
 
+@pytest.mark.parametrize(
+    ("elevation", "reading", "pascals"), [(1000, 1013, 89875), (500, 1013, 95461), (0, 650, 65000)]
+)
+def test_a_pressure_reduced_to_sea_level_is_not_used_but_a_low_one_is(elevation, reading, pascals):
+    channels, values = LOOP_CHANNELS | {"p": "pressure"}, STEADY | {"flow": 2400, "p": reading}
+    import_minutes(NOON, 3, channels, values, site={"elevation": elevation}, collectors={"c": HEATER})
+    assert list(export().c_power) == approx([true_power(pascals, 0)] * 3, rel=1e-3)
+
+
 def test_a_liquid_may_have_a_mass_flow():
     channels = LOOP_CHANNELS | {"flow": "mass_flow"}
     fluid = {"density": [[0, 900]], "heat_capacity": [[0, 4200]]}

@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import math
 import os
 import re
 from collections.abc import Callable, Iterable, Mapping
@@ -178,7 +179,7 @@ class _Reader:
             site=site,
             clear_sky=clear_sky or ClearSky(),
             devices=devices,
-            channels=_with_collector_planes(channels, collectors.values()),
+            channels=_with_steady_ducts(_with_collector_planes(channels, collectors.values()), collectors.values()),
             collectors=collectors,
             alarms=alarms or AlarmSettings(),
             backup=backup,
@@ -299,6 +300,15 @@ def _check_signal(channel: Channel, settings: DeviceSettings) -> None:
             "temperature, or give that in °C.",
             "sensor.cold_junction",
         )
+
+
+def _with_steady_ducts(channels: Mapping[str, Channel], collectors: Iterable[Collector]) -> dict[str, Channel]:
+    """Let the speed in a duct stand still, as a fan's does and the wind's does not."""
+    completed = dict(channels)
+    for name in (collector.duct_anemometer for collector in collectors):
+        if name and completed[name].stuck_after is None:
+            completed[name] = dataclasses.replace(completed[name], stuck_after=math.inf)
+    return completed
 
 
 def _with_collector_planes(channels: Mapping[str, Channel], collectors: Iterable[Collector]) -> dict[str, Channel]:

@@ -64,6 +64,14 @@ def test_a_liquid_may_have_a_mass_flow():
     assert list(export().c_power) == approx([0.01 * 4200 * 25] * 3)
 
 
+def test_a_steady_fan_is_not_stuck_but_a_steady_wind_is():
+    channels = LOOP_CHANNELS | {"flow": "wind_speed", "wind": "wind_speed"}
+    import_minutes(NOON, 180, channels, STEADY | {"flow": 2, "wind": 2}, collectors={"c": HEATER | {"flow": DUCT}})
+    last = export("--stats").iloc[-1]
+    assert "stuck" in last.wind_flags
+    assert "stuck" not in str(last.flow_flags)
+
+
 def test_a_duct_is_not_the_wind_and_air_neither_boils_nor_freezes():
     station = load_station(EXAMPLE)
     assert station.first("wind_speed") is None

@@ -13,6 +13,7 @@ from tests.collectors.tank_day import (
     MIDNIGHT,
     MJ_PER_KELVIN,
     PROBES,
+    STEP,
     TANK,
     WARMING,
     Q,
@@ -66,6 +67,14 @@ def test_a_declared_elements_heat_is_not_solar_and_lowers_the_solar_fraction(bac
     assert day.c_q == approx(Q, rel=0.03)
     assert day.c_solar_fraction == approx(Q / (Q + 14.4), abs=0.01)
     assert basis(day) == ["measured"]
+
+
+def test_one_missing_reading_of_the_element_costs_no_more_than_its_own_heat():
+    element = 2000.0 * during(11, 13)
+    element[np.flatnonzero(element)[5]] = np.nan
+    tank = WARMING + rise(11, 13, 14.4 / MJ_PER_KELVIN)
+    day = import_days(readings(tank) | {"element": element}, backup="element")
+    assert day.c_q - Q < 1.2 * 2000 * 60 * STEP / 1e6
 
 
 def test_no_solar_fraction_is_given_if_the_elements_meter_was_out():

@@ -163,8 +163,9 @@ class Balance:
         is_element = False
         if math.isnan(backup) or step.end - self._backup_at > _AFTER_METERING:
             is_element = step.follows_on and self._element.is_at_work(last, step, rise, is_dark=not loop_may_run)
-        if math.isnan(backup):
-            backup = 0.0
+        if math.isnan(backup):  # what was metered in one of the two steps still counts
+            known = sum(each.backup * each.duration for each in (last, step) if not math.isnan(each.backup))
+            backup = known / 2 / design.heat_capacity if step.follows_on else 0.0
         seen_before = self._draws.seen
         estimated = 0.0
         if math.isnan(drawn) or step.end - self._metered_at > _AFTER_METERING:

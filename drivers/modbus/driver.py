@@ -380,6 +380,9 @@ class ModbusDriver(PortDriver, HasRegisters):
         except DeviceError as error:
             return Sample.missing(error.fault, str(error), register.unit)
         raw = decode(words, register.type, register.order)
+        if register.is_open(raw):
+            detail = "The resistance is the highest that this register can hold. Check the sensor's wires."
+            return Sample.missing(Fault.OPEN_INPUT, detail, register.unit)
         if register.is_missing(raw):
             detail = f"The device sends its code for no value ({raw:.10g}). Check the sensor on this input."
             return Sample.missing(Fault.NO_VALUE, detail, register.unit)

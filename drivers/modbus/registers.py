@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Annotated, NamedTuple
 
-from drivers.common import schema
+from drivers.common import schema, units
 
 # The function codes of Modbus that are used here.
 READ_COILS = 1
@@ -38,6 +38,7 @@ FUNCTION = schema.choice(REGISTER_FUNCTIONS)
 _LOW_WORD_FIRST = ("CDAB", "DCBA")
 _LOW_BYTE_FIRST = ("BADC", "DCBA")
 _NO_VALUE = {"int16": (-0x8000,), "int32": (-0x80000000,), "int64": (-(2.0**63),), "uint64": (2.0**64,)}
+_FULL = {"int16": 0x7FFF, "uint16": 0xFFFF, "int32": 0x7FFFFFFF, "uint32": 0xFFFFFFFF}
 _LARGEST_ROUNDED_FLOAT32 = 1e38  # rounding a larger one could take it beyond its type
 WIDEST_GAP = 16  # registers; reading this many unused ones takes about as long as another request
 _DIVISORS = {0.1: 10, 0.01: 100, 0.001: 1000}  # by scale
@@ -99,7 +100,11 @@ class Register:
 
     def is_missing(self, raw: float) -> bool:
         codes = _NO_VALUE.get(self.type, ()) if self.missing is None else self.missing
-        return raw in codes or not math.isfinite(raw)
+        return raw in codes or not math.isfinite(raw) or self.is_open(raw)
+
+    def is_open(self, raw: float) -> bool:
+        """Tell whether a resistance fills its register. An open sensor's does, and could pass for a temperature."""
+        return raw == _FULL.get(self.type) and self.missing is None and units.conversion(self.unit, "ohm") is not None
 
     def scaled(self, raw: float, decimals: int = 0) -> float:
         """Apply the scale and offset, without the rounding error that would make 253 × 0.1 other than 25.3."""

@@ -120,6 +120,14 @@ def test_the_keys_that_turn_a_word_into_a_value(keys, expected):
     assert poll(ModbusDevice(words={2: 503, 3: 2}), [register(2, **keys)]) == [expected]
 
 
+def test_a_resistance_that_fills_its_register_is_an_open_sensor():
+    sources = [register(0, scale=0.01, unit="ohm"), register(1, "uint16", unit="ohm"), register(1, "uint16")]
+    pt100, ntc, count = poll(ModbusDevice(words={0: 0x7FFF, 1: 0xFFFF}), sources)
+    assert pt100.fault == ntc.fault == Fault.OPEN_INPUT
+    assert math.isnan(pt100.value)
+    assert count == Sample(65535)
+
+
 def test_missing_replaces_the_types_own_code():
     assert poll(ModbusDevice(words={0: 0x8000}), [register(0, missing=[9999])]) == [Sample(-32768)]
 

@@ -61,7 +61,7 @@ class Calibration:
         if stored_unit == "°":
             return Conversion(_to_degrees(unit).then(correction))
         if not units.is_known(stored_unit):
-            return Conversion(correction)
+            return Conversion(units.between_totals(unit, stored_unit).then(correction))
         if to_stored_unit := units.conversion(unit or stored_unit, stored_unit):  # the source gives the value itself
             return Conversion(to_stored_unit.then(correction))
         if to_rate := units.to_rate(unit, stored_unit):

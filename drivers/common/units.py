@@ -185,6 +185,14 @@ def to_rate(total: str, rate: str) -> Affine | None:
     return None
 
 
+def between_totals(source: str, target: str) -> Affine:
+    """Return the conversion between two totals of one kind, such as Wh and kWh. Other units are left as they are."""
+    given, wanted = _parse(source, _TOTALS_BY_SPELLING), _parse(target, _TOTALS_BY_SPELLING)
+    if is_total(source) and is_total(target) and given.base == wanted.base:
+        return Affine(given.to_base.gain / wanted.to_base.gain)
+    return Affine()
+
+
 def symbol(spelling: str) -> str:
     """Return the proper symbol of a known unit, and any other spelling as it is."""
     return _parse(spelling).symbol

@@ -17,6 +17,8 @@ _MILLI = 1000  # the kernel gives m°C
 _FULL_SCALE = 32768  # counts of an ADS1115 and of a MAX31865
 _ADS1015_FULL_SCALE = 2048
 _ADS1115_COARSEST_STEP = 0.1875  # mV; a coarser one is an ADS1015's
+_ADS1015_TOP_IN_16_BITS = 32752  # counts; many boards that are sold as an ADS1115 hold an ADS1015
+_SHARED_STEP = 0.125  # mV, of an ADS1115 at ±4096 mV and of an ADS1015 at ±256 mV
 _NARROWEST_RANGE = 256  # mV
 _SMALL_SIGNAL = 50  # mV, which no thermopile or thermocouple exceeds
 _MAX6675_HIGHEST = 4095  # counts
@@ -155,8 +157,9 @@ class IioDriver(Driver):
                 raise DeviceError(fault, detail)
         if source.thermocouple:
             kind = _text(chip / "in_temp_thermocouple_type") or ""
-            if not kind.isalpha() and self.settings.chip == "max6675":
-                kind = "K"
+            if not kind.isalpha():  # then the name may tell, as max31855k does
+                name = (_text(chip / "name") or "").upper()
+                kind = "K" if name == "MAX6675" else name.removeprefix("MAX31855")
             if kind.isalpha() and kind.upper() != source.thermocouple:
                 cure = "Correct the sensor's `kind`, or the type in the chip's dtoverlay."
                 raise DeviceError(
@@ -191,9 +194,11 @@ class IioDriver(Driver):
 
     def _check_range(self, source: IioInput, raw: float, scale: float) -> None:
         is_ads1015 = scale > _ADS1115_COARSEST_STEP
+        if scale == _SHARED_STEP and self.settings.chip == "ads1015":  # Linux may give an ADS1115 this name too
+            is_ads1015 = -_ADS1015_FULL_SCALE <= raw < _ADS1015_FULL_SCALE
         full_scale = _ADS1015_FULL_SCALE if is_ads1015 else _FULL_SCALE
         span = round(full_scale * scale)
-        if not -full_scale < raw < full_scale - 1:
+        if not -full_scale < raw < full_scale - 1 or raw == _ADS1015_TOP_IN_16_BITS:
             raise DeviceError(Fault.OVERLOAD, f"The signal is beyond ±{span} mV. Check its wires, or widen the range.")
         if span > _NARROWEST_RANGE and abs(raw * scale) < _SMALL_SIGNAL and source.name not in self._advice:
             self._advice[source.name] = (

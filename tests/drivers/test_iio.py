@@ -42,6 +42,7 @@ def check(name, channel, **keys):
     [
         ("ads1115", PAIR, {f"in_{PAIR}_raw": -1280, f"in_{PAIR}_scale": "0.007812500"}, -10),
         ("ads1115", "voltage2", {"in_voltage2_raw": 16000, "in_voltage_scale": 0.125}, 2000),
+        ("ads1015", "voltage2", {"in_voltage2_raw": 16000, "in_voltage_scale": 0.125}, 2000),
         ("max6675", "temp", {"in_temp_raw": 250, "in_temp_scale": 250}, 62.5),
         ("max31855", "temp_ambient", {"in_temp_ambient_raw": 400, "in_temp_ambient_scale": 62.5}, 25),
         ("max31856", "temp", {"in_temp_raw": 0, "in_temp_ambient_raw": 9, "in_temp_scale": 7.8125}, 0),
@@ -59,6 +60,8 @@ def test_values(name, source, files, expected):
     ("name", "source", "files", "fault"),
     [
         ("ads1115", "voltage0", {"in_voltage0_raw": 32767, "in_voltage0_scale": 0.0625}, Fault.OVERLOAD),
+        ("ads1115", "voltage0", {"in_voltage0_raw": 0x7FF0, "in_voltage0_scale": 0.0625}, Fault.OVERLOAD),
+        ("ads1015", "voltage0", {"in_voltage0_raw": 2047, "in_voltage0_scale": 0.125}, Fault.OVERLOAD),
         ("ads1115", "voltage0", {"in_voltage0_raw": 5}, Fault.NO_VALUE),
         ("max31856", "temp", {"in_temp_raw": 99, "in_temp_scale": 7.8125, "fault_oc": 1}, Fault.OPEN_INPUT),
         ("max31855", "temp", {"in_temp_raw": 0, "in_temp_ambient_raw": 0, "in_temp_scale": 250}, Fault.NO_VALUE),
@@ -109,6 +112,11 @@ def test_check_names_a_wrong_thermocouple_and_a_coarse_range():
     type_t = {"input": "temp", "sensor": {"type": "thermocouple", "kind": "T"}}
     assert "converts type K, not T" in check("max31856", type_t)
     assert "range ±2048 mV" in check("ads1115", {"input": "voltage0", "quantity": "other", "unit": "mV"})
+
+
+def test_the_name_of_a_max31855_tells_its_thermocouple():
+    chip(0, "max31855k", in_temp_raw=240, in_temp_scale=250)
+    assert "type K, not T" in check("max31855", {"input": "temp", "sensor": {"type": "thermocouple", "kind": "T"}})
 
 
 def test_fuzzed_files_give_a_number_or_a_fault():

@@ -12,10 +12,12 @@ JsonPath = tuple[str | int, ...]
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.ASCII)
 _SWITCH = {"on": 1.0, "true": 1.0, "off": 0.0, "false": 0.0}
+_SWITCH_UNIT = "on/off"  # which converts to no other, so that `false` never becomes 0 °C
 _NO_VALUE_WORDS = ("", "nan", "-nan", "inf", "-inf", "none", "null", "na", "unknown", "unavailable")
 _LONGEST_PAYLOAD = 65_536  # bytes
 _MOST_PATHS = 12  # that are listed as a cure …
 _DEEPEST_PATH = 5  # … and their most steps
+_TASMOTA_TEMPERATURE = re.compile("Temperature|DewPoint|HeatIndex")  # in a key, such as ProbeTemperature
 _TASMOTA_UNITS = {"C": "°C", "F": "°F"}  # by its `TempUnit`
 _NO_VALUE = Sample.missing(Fault.NO_VALUE, "The board has no value for it. Check the sensor.")
 
@@ -25,7 +27,8 @@ class OtherMessageError(Exception):
 
 
 def is_tasmota_temperature(path: JsonPath) -> bool:
-    return bool(path) and str(path[-1]).startswith(("Temperature", "DewPoint"))
+    keys = [step for step in path if isinstance(step, str)]
+    return bool(keys) and bool(_TASMOTA_TEMPERATURE.search(keys[-1]))
 
 
 def sample_in(payload: bytes, path: JsonPath, missing: tuple[float, ...] = ()) -> Sample:
@@ -39,23 +42,25 @@ def sample_in(payload: bytes, path: JsonPath, missing: tuple[float, ...] = ()) -
         document = json.loads(re.sub(r"(?<=[:,\[])\s?-?(nan|inf)\b", "null", text), parse_int=str, parse_float=str)
     except (ValueError, RecursionError):
         raise OtherMessageError("Its message is not valid JSON. Check the topic and the board's program.") from None
-    value = document
+    value, temperature_unit = document, ""
     for step in path:
+        if isinstance(value, dict):  # Tasmota's answer to `Status` has it one level down
+            temperature_unit = _TASMOTA_UNITS.get(str(value.get("TempUnit")), temperature_unit)
         value = next((entry for key, entry in _entries(value) if key == step), ...)
     if value is ... or isinstance(value, dict | list):
         paths = ", ".join(json.dumps(one) for one in islice(_paths(document, ()), _MOST_PATHS))
         cure = f"Check the sensor, or set `path` to one of: {paths}." if paths else "Leave `path` out."
         raise OtherMessageError(f"Its message has no value at that `path`. {cure}")
     sample = _sample_of(str(value), missing)
-    if is_tasmota_temperature(path) and isinstance(document, dict):
-        return sample._replace(unit=_TASMOTA_UNITS.get(str(document.get("TempUnit")), ""))
+    if is_tasmota_temperature(path) and not sample.unit:
+        return sample._replace(unit=temperature_unit)
     return sample
 
 
 def _sample_of(text: str, missing: tuple[float, ...]) -> Sample:
     word = text.strip().lower()
     if word in _SWITCH:
-        return Sample(_SWITCH[word])
+        return Sample(_SWITCH[word], _SWITCH_UNIT)
     if word in _NO_VALUE_WORDS:
         return _NO_VALUE
     if not _NUMBER.fullmatch(word):

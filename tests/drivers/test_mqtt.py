@@ -44,7 +44,9 @@ def send(broker, *payloads, retain=False, **keys):
     ("payload", "path", "expected"),
     [
         (b"-62.50\r\n", (), Sample(-62.5)),
-        (b"ON", (), Sample(1)),
+        (b"ON", (), Sample(1, "on/off")),
+        (b'{"StatusSNS":%s}' % TASMOTA, ("StatusSNS", *TANK), Sample(144.5, "°F")),
+        (b'{"K":{"ProbeTemperature":104},"TempUnit":"F"}', ("K", "ProbeTemperature"), Sample(104, "°F")),
         (TASMOTA, TANK, Sample(144.5, "°F")),
         (b'{"a":nan,"t":[1,"2.5"]}', ("t", 1), Sample(2.5)),
     ],
@@ -104,6 +106,24 @@ def test_each_message_counts_once_and_a_retained_one_never(broker):
         assert "retained" in device.poll(5)[0].detail
         send(broker, "12", "12", retain=True)
         assert [device.poll(5)[0].value for _ in range(3)] == approx([12, 12, math.nan], nan_ok=True)
+
+
+def test_false_is_0_for_a_switch_but_no_temperature(broker):
+    file = write_station(
+        devices={"esp": {"driver": "mqtt", "url": url(broker), "interval": 1}},
+        channels={
+            "tank": {"device": "esp", "input": {"topic": "roof", "path": "tank"}, "quantity": "temperature"},
+            "pump": {"device": "esp", "input": {"topic": "roof", "path": "pump"}, "quantity": "other"},
+        },
+    )
+    clock = ManualClock(at("2026-06-21T12:00Z"))
+    with Daemon(load_station(file), clock) as daemon:
+        for tank in (1, "false", 40.5):
+            send(broker, f'{{"tank":{tank},"pump":false}}')
+            clock.advance(1)
+            daemon.run_due()
+    rows = export("--every", "sample").tail(2)
+    assert (list(rows.tank), list(rows.pump)) == (approx([math.nan, 40.5], nan_ok=True), [0, 0])
 
 
 def record(broker, period, interval, record_interval):

@@ -44,7 +44,7 @@ _EXPLANATIONS = {
     Flag.NO_COLD_JUNCTION: "There is no cold-junction temperature. Check the sensor's `cold_junction`.",
     Flag.NO_VALUE: "The device sent no number. Check the sensor on this input.",
     Flag.COUNTER_BREAK: (
-        "A flow is computed from two readings of the counter, so this single reading shows only the count."
+        "A flow or a power is computed from two readings of the counter, so this single reading shows only the count."
     ),
     Flag.RANGE: "The value is outside the channel's `range`.",
 }

@@ -23,12 +23,11 @@ from daq.collectors.base import (
 )
 from daq.collectors.basis import Basis
 from daq.collectors.flow_meters import Duct, Flow, MassMeter, flow_parser
-from daq.collectors.fluid import parse_fluid
+from daq.collectors.fluid import highest_pressure, parse_fluid, usual_pressure
 from daq.common.arrays import Bools, Floats, Ints, Values, ratio
 from daq.common.constants import J_PER_MJ, MINUTE_S
 from daq.common.quantities import TEMPERATURES
 from daq.common.series import Readings
-from daq.models.atmosphere import relative_pressure
 from daq.models.collector import collector_power
 from daq.models.fluids import Fluid, air_density, air_heat_capacity, humidity_ratio, water_with_glycol
 from drivers.common import schema
@@ -47,8 +46,6 @@ _ROUGH_LIQUID_DENSITY = 1000  # kg/m³
 _ROUGH_AIR_DENSITY = 1.2
 
 # For air.
-_SEA_LEVEL_PRESSURE = 1013.25  # hPa
-_HIGHEST_PRESSURE = 1.04  # times the usual one, by weather; more is a fault, or a pressure reduced to sea level
 _FAN_OFF_FLOW = 25  # L/min for each m², or 0.0005 kg/s; natural draught gives 0.002 and more
 _STEADY_AIR_FLOW = 75
 _DUCT_TOLERANCE = 0.10  # of the mean speed in a duct, where it is measured at one point
@@ -191,12 +188,12 @@ class FlowCollector(Collector):
 
     def _air_state(self, air: SiteAir, values_of: Callable[[str], Floats] | None) -> tuple[Values, Values]:
         """Give the humidity ratio and the hPa. Where they were not measured, the usual ones are within a few %."""
-        usual = _SEA_LEVEL_PRESSURE * relative_pressure(air.elevation)
+        usual = usual_pressure(air.elevation)
         pressure: Values = usual
         moisture: Values = 0.0
         if values_of and air.barometer:
             measured = values_of(air.barometer)  # a low one is believed, since `elevation` may have been left out
-            pressure = np.where(measured <= _HIGHEST_PRESSURE * usual, measured, usual)
+            pressure = np.where(measured <= highest_pressure(air.elevation), measured, usual)
         if values_of and air.hygrometer:
             moisture = np.nan_to_num(humidity_ratio(values_of(self.ambient), values_of(air.hygrometer), pressure))
         return moisture, pressure

@@ -4,11 +4,25 @@ from dataclasses import dataclass
 from typing import Annotated
 
 from daq.collectors.base import SiteAir
+from daq.models.atmosphere import relative_pressure
 from daq.models.fluids import Fluid, water_with_glycol
 from drivers.common import schema
 from drivers.common.schema import SettingsError
 
+_SEA_LEVEL_PRESSURE = 1013.25  # hPa
+_MOST_PRESSURE = 1.04  # times the usual one, by weather
+
 _ByTemperature = tuple[tuple[float, ...], ...]
+
+
+def usual_pressure(elevation: float) -> float:
+    """Give the air's pressure at a site, in hPa."""
+    return float(_SEA_LEVEL_PRESSURE * relative_pressure(elevation))
+
+
+def highest_pressure(elevation: float) -> float:
+    """Give the hPa above which a reading is a fault, or has been reduced to sea level."""
+    return _MOST_PRESSURE * usual_pressure(elevation)
 
 
 def _property_table(low: float, high: float, unit: str) -> schema.Parser[_ByTemperature]:

@@ -13,6 +13,7 @@ from rich.text import Text
 
 from daq.acquire.bus import Bus, devices_by_bus
 from daq.acquire.device import LARGEST_CLOCK_SKEW_S, PolledDevice
+from daq.collectors.fluid import highest_pressure
 from daq.common.clock import Clock
 from daq.common.constants import MS_PER_S
 from daq.common.flags import Flag, flag_names
@@ -262,10 +263,16 @@ class Check:
             value = number(reading.value[0], None if channel.quantity == "other" else 2)
             cells = [Text(printable(cell)) for cell in (name, raw, raw_unit, value, channel.stored_unit)]
             table.add_row(*cells, Text(flags, "red") if flags else Text("ok", "green"))
-            if explanation := _explain(channel, sample, reading):
+            if explanation := _explain(channel, sample, reading) or self._doubt_of_pressure(channel, reading):
                 notes.append(_indented(f"{name}: {explanation}", "yellow"))
         yield table
         yield from notes
+
+    def _doubt_of_pressure(self, channel: Channel, reading: Readings) -> str:
+        elevation = self._station.site.elevation
+        if channel.quantity == "pressure" and reading.value[0] > highest_pressure(elevation):
+            return f"This is too high for {elevation:g} m. If it is reduced to sea level, have the device send its own."
+        return ""
 
 
 def _cause_of_loss(device: PolledDevice, tally: Tally) -> str:

@@ -13,7 +13,7 @@ from daq.common.errors import InputError
 from daq.simulation.world import SimulatedWorld
 from daq.station.load import load_station
 from tests.collectors.support import LOOP, LOOP_CHANNELS, import_minutes
-from tests.support import ROOT, at, channels_of, daq, export, write_station
+from tests.support import ROOT, Bench, at, channels_of, daq, export, write_station
 
 psychrolib.SetUnitSystem(psychrolib.SI)
 
@@ -55,6 +55,12 @@ def test_a_pressure_reduced_to_sea_level_is_not_used_but_a_low_one_is(elevation,
     channels, values = LOOP_CHANNELS | {"p": "pressure"}, STEADY | {"flow": 2400, "p": reading}
     import_minutes(NOON, 3, channels, values, site={"elevation": elevation}, collectors={"c": HEATER})
     assert list(export().c_power) == approx([true_power(pascals, 0)] * 3, rel=1e-3)
+
+
+@pytest.mark.parametrize(("elevation", "is_doubted"), [(1000, True), (100, False)])
+def test_check_doubts_a_pressure_that_is_reduced_to_sea_level(elevation, is_doubted):
+    with Bench(NOON, {"p": "pressure"}, {"p": lambda now: 1013}, {"elevation": elevation}).running():
+        assert ("too high for" in daq("check").stdout) == is_doubted
 
 
 def test_a_liquid_may_have_a_mass_flow():

@@ -1,5 +1,6 @@
 """Runs the benchmarks and prints their tables in Markdown."""
 
+import compileall
 import platform
 import sqlite3
 from importlib import import_module
@@ -30,6 +31,8 @@ HEADER = ("Measure", "solardaq", "Peer", "Ratio", "Target", "")
 def main(names: tuple[str, ...]) -> None:
     """Run the named benchmarks, or all of them. Their files go under $TMPDIR."""
     print(f"Python {platform.python_version()}, SQLite {sqlite3.sqlite_version}, {platform.machine()}")
+    for package in ("daq", "drivers"):  # as an installation does, so that no command is timed while it compiles
+        compileall.compile_dir(Path(__file__).parents[1] / package, quiet=1)
     previous_header = None
     if not names:
         names = NAMES

@@ -35,6 +35,7 @@ class Cost(NamedTuple):
     """What a command took."""
 
     seconds: float
+    cpu_seconds: float  # with those of its threads and subprocesses
     peak_mib: float
 
 
@@ -118,9 +119,14 @@ def peak_memory(pid: int) -> float:
     return int(Path(f"/proc/{pid}/status").read_text().partition("VmHWM:")[2].split()[0]) / 1024
 
 
+def _cpu_of_children() -> float:
+    times = os.times()
+    return times.children_user + times.children_system
+
+
 def timed(*command: object) -> Cost:
     """Run a command, and measure its time and memory."""
-    start = time.perf_counter()
+    start, cpu_before = time.perf_counter(), _cpu_of_children()
     memory = 0.0
     with subprocess.Popen(list(map(str, command)), stdout=subprocess.DEVNULL, stderr=subprocess.PIPE) as process:
         while not os.waitid(os.P_PID, process.pid, os.WEXITED | os.WNOHANG | os.WNOWAIT):
@@ -132,13 +138,13 @@ def timed(*command: object) -> Cost:
         _, errors = process.communicate()
     if process.returncode:
         raise RuntimeError(errors.decode())
-    return Cost(time.perf_counter() - start, memory)
+    return Cost(time.perf_counter() - start, _cpu_of_children() - cpu_before, memory)
 
 
 def median_costs(commands: Sequence[Sequence[object]], repeats: int) -> list[Cost]:
     """Run the commands in turn, so that a drift in the computer's speed meets them alike."""
     rounds = [[timed(*command) for command in commands] for _ in range(repeats)]
-    return [Cost(seconds, peak_mib) for seconds, peak_mib in np.median(rounds, axis=0)]
+    return [Cost(*medians) for medians in np.median(rounds, axis=0)]
 
 
 def _verdict(figure: float, most: float) -> str:

@@ -16,7 +16,7 @@ from sqlalchemy.dialects import sqlite
 from sqlalchemy.exc import DBAPIError
 from sqlalchemy.pool import NullPool
 
-from daq.common.arrays import Ints
+from daq.common.arrays import Floats, Ints
 from daq.common.constants import HOUR_S
 from daq.common.errors import DaqError, PassingError
 from daq.common.owner import make_file, shared_mode
@@ -26,6 +26,7 @@ from daq.store.lock import daemon_is_running
 log = logging.getLogger("daq")
 
 _BYTES_PER_MB = 1e6
+_MOST_PARAMETERS = 999  # of a statement, in any SQLite
 _STAMP_BYTES = 7  # so that a stamp fits a signed 64-bit integer
 
 _DAMAGE = (sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_CORRUPT)
@@ -133,6 +134,19 @@ class Transaction:
     def insert_many(self, table: Table, rows: Iterable[Sequence[Any]], on_conflict: str = "ABORT") -> None:
         """Insert rows whose values are in the order of the table's columns."""
         self._driver.executemany(_insertion(table, on_conflict), rows)
+
+    def insert_array(self, into: str, row: str, cells: Floats, on_conflict: str = "") -> None:
+        """Run `INSERT INTO into VALUES (row) on_conflict` for each row of `cells`, which fill the "?" of `row`.
+
+        A statement takes many rows, which halves the time.
+        """
+        width = cells.shape[1]
+        together = _MOST_PARAMETERS // width
+        left_over = len(cells) % together
+        for rows, part in ((1, cells[:left_over]), (together, cells[left_over:])):
+            if len(part):
+                sql = f"INSERT INTO {into} VALUES {', '.join([f'({row})'] * rows)} {on_conflict}"
+                self._driver.executemany(sql, map(np.ndarray.tolist, part.reshape(-1, rows * width)))
 
     def intern(self, table: Table, **values: Any) -> int:
         """Give the id of the row with these values, which is added if it is new."""

@@ -4,8 +4,9 @@ from collections.abc import Collection, Mapping, Sequence
 from functools import cache
 from typing import Any
 
+import numpy as np
 import sqlalchemy
-from sqlalchemy import Delete, Select, bindparam, delete, select
+from sqlalchemy import Delete, Select, bindparam, delete, func, select
 
 from daq.common.series import Table
 from daq.store import bulk, schema
@@ -32,15 +33,14 @@ def fields_of(kind: str) -> tuple[str, ...]:
 @cache
 def _find_and_delete(table: sqlalchemy.Table) -> tuple[Select[Any], Delete]:
     within = table.c.time > bindparam("start"), table.c.time <= bindparam("end")
-    return select(table.c.time).where(*within), delete(table).where(*within)
+    return select(func.group_concat(table.c.time)).where(*within), delete(table).where(*within)
 
 
 def erase(tx: Transaction, table: sqlalchemy.Table, start: int, end: int) -> None:
     """Delete a table's rows that are stamped in (start, end]."""
     find_times, delete_rows = _find_and_delete(table)
-    times = [time for (time,) in tx.rows(find_times, start=start, end=end)]
-    if times:
-        tx.touch(times)
+    if times := tx.scalar(find_times, start=start, end=end):
+        tx.touch(bulk.integers(times))
         tx.connection.execute(delete_rows, {"start": start, "end": end})
 
 
@@ -48,16 +48,16 @@ def replace(tx: Transaction, kind: str, start: int, end: int, series: Mapping[st
     """Put `series` in place of the rows of one of `KINDS` that are stamped in (start, end]."""
     table = _TABLES[kind]
     erase(tx, table, start, end)
-    rows: list[tuple[Any, ...]] = []
+    parts = [np.zeros((0, len(table.columns)))]
     for name, new in series.items():
         tx.touch(new.time)
-        columns = [new.time.tolist(), new.duration.tolist()]
+        keys = [new.time, new.duration]
         if name != SKY:
-            collector_id = tx.intern(schema.collectors, name=name)
-            columns.append([collector_id] * len(new.time))
-        columns += [new.get(name, field).tolist() for field in fields_of(kind)]
-        rows += zip(*columns, strict=True)
-    tx.insert_many(table, sorted(rows))
+            keys.append(np.full(len(new.time), tx.intern(schema.collectors, name=name)))
+        parts.append(np.column_stack([*keys, *(new.get(name, field) for field in fields_of(kind))]))
+    rows = np.concatenate(parts)
+    by_time = np.argsort(rows[:, 0], kind="stable")  # which fills the pages best
+    tx.insert_array(table.name, ", ".join("?" * len(table.columns)), rows[by_time])
 
 
 def drop(tx: Transaction, time: int, duration: int) -> None:

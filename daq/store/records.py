@@ -96,13 +96,15 @@ def _add_to_bank(tx: Transaction, bank: int, by_slot: Mapping[int, Records], rep
     is_literal = np.zeros_like(is_given)
     if len(cells) >= _LEAST_ROWS_FOR_LITERALS:
         is_literal = np.tile(_IS_CODE, len(by_slot)) & (cells == cells[0]).all(axis=0)
-    given = []
-    for column in np.flatnonzero(is_given).tolist():
-        given.append((column, f"{cells[0, column]:.0f}" if is_literal[column] else "?"))
-    bound = np.column_stack([rows.time, rows.duration, np.full(len(cells), bank), cells[:, is_given & ~is_literal]])
+    all_columns = _slot_columns(by_slot)
+    given = np.flatnonzero(is_given).tolist()
+    columns = ", ".join(all_columns[place] for place in given)
+    values = ", ".join(f"{cells[0, place]:.0f}" if is_literal[place] else "?" for place in given)
+    bound = np.column_stack([rows.time, rows.duration, cells[:, is_given & ~is_literal]])
 
     tx.touch(rows.time)
-    tx.execute_many(_upsert(tuple(by_slot), tuple(given), replace), map(np.ndarray.tolist, bound))
+    into = f"records (time, duration, bank, {columns})"
+    tx.insert_array(into, f"?, ?, {bank}, {values}", bound, _on_conflict(tuple(by_slot), replace))
     tx.connection.execute(_extend_longest, {"duration": int(rows.duration.max())})
 
 
@@ -126,23 +128,14 @@ def _origin_ids(tx: Transaction, new: Records) -> Floats:
 
 
 @lru_cache(maxsize=64)
-def _upsert(slots: tuple[int, ...], given: tuple[tuple[int, str], ...], replace: bool) -> str:
-    """Write SQL that fills these slots of a row, and leaves its other slots alone.
-
-    `given` has, for each column that is not all NULL, its place in `_slot_columns`, and "?" or its value.
-    """
-    all_columns = _slot_columns(slots)
-    columns = ", ".join(all_columns[place] for place, _ in given)
-    values = ", ".join(value for _, value in given)
+def _on_conflict(slots: tuple[int, ...], replace: bool) -> str:
+    """Write SQL that fills these slots of a row that exists, and leaves its other slots alone."""
     assignments = []
     for slot in slots:
         takes_new = f"excluded.flags_{slot} IS NOT NULL" if replace else f"flags_{slot} IS NULL"
         for column in _slot_columns([slot]):
             assignments.append(f"{column} = CASE WHEN {takes_new} THEN excluded.{column} ELSE {column} END")
-    return (
-        f"INSERT INTO records (time, duration, bank, {columns}) VALUES (?, ?, ?, {values}) "
-        f"ON CONFLICT (time, duration, bank) DO UPDATE SET {', '.join(assignments)}"
-    )
+    return f"ON CONFLICT (time, duration, bank) DO UPDATE SET {', '.join(assignments)}"
 
 
 def remove(tx: Transaction, name: str, old: Records) -> None:

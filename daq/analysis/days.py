@@ -4,27 +4,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from daq.analysis import span
 from daq.common.arrays import Floats, Ints, ratio
-from daq.common.constants import HOUR_S, J_PER_MJ
+from daq.common.constants import HOUR_S
 from daq.models import sun
-from daq.models.clouds import is_sunny
+from daq.prediction import sunlight
 from daq.station.station import Station
-from daq.store import grid, records
+from daq.store import grid
 from daq.store.database import Transaction
-from daq.store.derived import SKY
 
-_STEP = 300  # s
-_NIGHT_ZENITH = 100
 _LEAST_DAYLIGHT = 0.9  # of a day's extraterrestrial irradiation that must be covered, to judge the day
-_LONGEST_RECORD = 900  # s; a longer mean hides when the sun shone
 _MOST_IN_LONG_RECORDS = HOUR_S  # of a day whose sunshine is still known
 _MEASURED = ("irradiation", "clear", "sunshine", "night", "night_seconds", "any_irradiation", "any_clear", "any_g0")
-
-# The Carpentras method's coefficients are those of southern France. Its seasonal term fades towards the equator.
-_CARPENTRAS_A = 0.73
-_CARPENTRAS_B = 0.06
-_CARPENTRAS_LATITUDE = 44
 
 
 def sky_by_day(tx: Transaction, station: Station, edges: Ints) -> dict[str, Floats]:
@@ -40,37 +30,26 @@ def sky_by_day(tx: Transaction, station: Station, edges: Ints) -> dict[str, Floa
 
 def _sky_by_day(tx: Transaction, station: Station, edges: Ints) -> dict[str, Floats]:
     site = station.site
-    channel = station.pyranometer
+    name = sunlight.pyranometer_of(station)
     day = sun.solar_day_of_year((edges[:-1] + edges[1:]) / 2, site.longitude)
     found = {
         "g0": sun.daily_extraterrestrial(site.latitude, day, station.clear_sky.solar_constant),
         "day_length": sun.day_length(site.latitude, day),
     }
-    if not channel or channel.quantity != "ghi":
+    if not name:
         return found | {key: np.full(len(day), np.nan) for key in _MEASURED}
-    steps = np.union1d(np.arange(edges[0], edges[-1], _STEP), edges)
-    first_steps = np.searchsorted(steps, edges[:-1])
-    clear_key = (SKY, "ghi_clear")
-    measured, clear = grid.aggregates(tx, steps, [channel.name, clear_key]).values()
-    zenith = sun.sun_position((steps[:-1] + steps[1:]) / 2, site.latitude, site.longitude).zenith
-    light = np.maximum(np.cos(np.radians(zenith)), 0)
-
-    def total(by_step: Floats) -> Floats:
-        return np.add.reduceat(np.nan_to_num(by_step), first_steps)
-
-    is_whole = total(light * measured.seconds) >= _LEAST_DAYLIGHT * total(light * np.diff(steps))
+    seen = sunlight.read(tx, station, name, edges)
+    has_any = seen.seconds > 0
+    is_whole = has_any & (seen.light >= _LEAST_DAYLIGHT * seen.whole_light)
     sums = {
-        "irradiation": total(measured.irradiation),
-        "clear": total(clear.mean * measured.seconds) / J_PER_MJ,
-        "sunshine": _sunshine(tx, station, channel.name, edges),
+        "irradiation": seen.irradiation,
+        "clear": seen.clear,
+        "sunshine": np.where(seen.seconds_in_long_records > _MOST_IN_LONG_RECORDS, np.nan, seen.sunshine),
     }
-    has_any = total(measured.seconds) > 0
-    is_whole &= has_any
-    g0 = found["g0"] * np.nan_to_num(ratio(total(light * measured.seconds), total(light * np.diff(steps))))
-    for key, by_day in (("irradiation", sums["irradiation"]), ("clear", sums["clear"]), ("g0", g0)):
+    g0 = found["g0"] * np.nan_to_num(ratio(seen.light, seen.whole_light))
+    for key, by_day in (("irradiation", seen.irradiation), ("clear", seen.clear), ("g0", g0)):
         found[f"any_{key}"] = np.where(has_any, by_day, np.nan)  # over the time that was measured, however short
-    dark_seconds = np.where(zenith > _NIGHT_ZENITH, measured.seconds, 0)
-    found |= {"night": total(measured.mean * dark_seconds), "night_seconds": total(dark_seconds)}
+    found |= {"night": seen.night, "night_seconds": seen.night_seconds}
     return found | {key: np.where(is_whole, by_day, np.nan) for key, by_day in sums.items()}
 
 
@@ -78,7 +57,7 @@ def daylight_coverage(
     tx: Transaction, station: Station, keys: Sequence[grid.Key], edges: Ints
 ) -> dict[grid.Key, Floats]:
     """Give the share of each period's daylight in which each series was measured. A higher sun counts for more."""
-    steps = np.union1d(np.arange(edges[0], edges[-1], _STEP), edges)
+    steps = np.union1d(np.arange(edges[0], edges[-1], sunlight.STEP), edges)
     first_steps = np.searchsorted(steps, edges[:-1])
     light = np.zeros(len(steps) - 1)
     for start, end, version in station.versions(int(edges[0]), int(edges[-1])):
@@ -91,31 +70,6 @@ def daylight_coverage(
         key: ratio(np.add.reduceat(light * found.seconds, first_steps), whole)
         for key, found in grid.aggregates(tx, steps, keys).items()
     }
-
-
-def _sunshine_threshold(station: Station) -> tuple[float, ...]:
-    if station.clear_sky.sunshine_threshold:
-        return station.clear_sky.sunshine_threshold
-    return _CARPENTRAS_A, _CARPENTRAS_B * float(np.clip(station.site.latitude / _CARPENTRAS_LATITUDE, -1, 1))
-
-
-def _sunshine(tx: Transaction, station: Station, name: str, edges: Ints) -> Floats:
-    """Count each day's hours of sunshine."""
-    site = station.site
-    a, b = _sunshine_threshold(station)
-    hours = np.zeros(len(edges) - 1)
-    for start, end in span.chunks(tx, int(edges[0]), int(edges[-1])):
-        table = records.read(tx, start, end, [name], ("value", "covered"), covering=True)
-        timeline = table.timeline(name)
-        within = np.clip(edges, start, end)
-        middle = (timeline.start + timeline.end) / 2
-        zenith = sun.sun_position(middle, site.latitude, site.longitude).zenith
-        sunny = is_sunny(timeline.value, zenith, sun.solar_day_of_year(middle, site.longitude), a, b)
-        hours += timeline.integral(within[:-1], within[1:], sunny / HOUR_S)
-        is_long = table.duration[timeline.rows] > _LONGEST_RECORD
-        in_long_records = timeline.integral(within[:-1], within[1:], is_long.astype(float))
-        hours[in_long_records > _MOST_IN_LONG_RECORDS] = np.nan
-    return hours
 
 
 def sky_totals(tx: Transaction, station: Station, edges: Ints) -> dict[str, Floats]:

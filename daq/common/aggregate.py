@@ -32,12 +32,13 @@ class Aggregate:
     [0.054, nan]
     """
 
+    SUMS = 3  # the seconds that were measured, the integral of the values, and that of the positive ones
+
     def __init__(self, edges: Ints) -> None:
         self._edges = edges
         periods = len(edges) - 1
-        self.seconds = np.zeros(periods)  # that were measured
-        self._integral = np.zeros(periods)
-        self._positive_integral = np.zeros(periods)
+        self.sums = np.zeros((self.SUMS, periods))  # those of two spans may simply be added
+        self.seconds, self._integral, self._positive_integral = self.sums[: Aggregate.SUMS]
         # The rest is for `stats`.
         self._centre = np.nan  # a typical value: squares are taken about it, which keeps their digits
         self._squares_integral = np.zeros(periods)
@@ -48,20 +49,21 @@ class Aggregate:
 
     def add(self, table: Table, start: int, end: int, name: str, field: str = "value") -> None:
         """Add the span (start, end] of a series, from a table of just the records that cover it."""
-        first = max(np.searchsorted(self._edges, start, side="right") - 1, 0)
-        last = np.searchsorted(self._edges, end)
+        first = max(self._edges.searchsorted(start, side="right") - 1, 0)
+        last = self._edges.searchsorted(end)
         periods = slice(first, last)
-        edges = np.clip(self._edges[first : last + 1], start, end)
-        starts, ends = edges[:-1], edges[1:]
+        edges = np.minimum(np.maximum(self._edges[first : last + 1], start), end)
 
         line = table.timeline(name, field)
-        self.seconds[periods] += line.seconds(starts, ends)
-        self._integral[periods] += line.integral(starts, ends, line.value)
-        self._positive_integral[periods] += line.integral(starts, ends, np.maximum(line.value, 0))
+        self.sums[:, periods] += line.integrals(edges, self._integrands(line.value))
         if (name, "std") in table.columns:
-            self._squares_integral[periods] += line.integral(starts, ends, self._mean_squares(table, name, line))
+            self._squares_integral[periods] += line.integrals(edges, [self._mean_squares(table, name, line)])[0]
             self._add_flags(table, name, end)
             self._add_extremes_and_count(table, name, end, line)
+
+    def _integrands(self, values: Floats) -> list[Floats]:
+        """Give what is integrated for each of the `sums`."""
+        return [np.ones(len(values)), values, np.maximum(values, 0)]
 
     def _mean_squares(self, table: Table, name: str, line: Timeline) -> Floats:
         """Give, for each piece of `line`, the mean square of its samples' distance from the centre."""
@@ -79,8 +81,9 @@ class Aggregate:
         np.bitwise_or.at(self._flags, self._period_of(table.time[has_ended]), flags)
 
     def _add_extremes_and_count(self, table: Table, name: str, end: int, line: Timeline) -> None:
-        rows = np.unique(line.rows)
-        rows = rows[table.time[rows] <= end]
+        is_used = np.zeros(len(table.time), bool)
+        is_used[line.rows] = True
+        rows = np.flatnonzero(is_used & (table.time <= end))
         period = self._period_of(table.time[rows])
         # A record that has only a mean counts as one sample of that value.
         mean = table.get(name)[rows]
@@ -95,6 +98,10 @@ class Aggregate:
     def mean(self) -> Floats:
         """The mean over the measured time of each period. It is NaN where nothing was measured."""
         return ratio(self._integral, self.seconds)
+
+    def mean_of_most(self, least: float = 0.5) -> Floats:
+        """Give the mean, but NaN where no more than the share `least` of a period was measured."""
+        return np.where(self.seconds > least * np.diff(self._edges), self.mean, np.nan)
 
     @property
     def irradiation(self) -> Floats:
@@ -118,21 +125,18 @@ class Aggregate:
 class DirectionAggregate(Aggregate):
     """Adds up a direction. Each record counts as its mean direction, and the spread is that between the records."""
 
-    def __init__(self, edges: Ints) -> None:
-        super().__init__(edges)
-        self._components = Aggregate(edges), Aggregate(edges)
+    SUMS = Aggregate.SUMS + 2  # also the integrals of its east and north components
 
-    def add(self, table: Table, start: int, end: int, name: str, field: str = "value") -> None:
-        super().add(table, start, end, name, field)
-        for total, values in zip(self._components, directions.components(table.get(name, field)), strict=True):
-            columns = {(name, "value"): values, (name, "covered"): table.get(name, "covered")}
-            total.add(Table(table.time, table.duration, columns), start, end, name)
+    def _integrands(self, values: Floats) -> list[Floats]:
+        return [*super()._integrands(values), *directions.components(values)]
+
+    def _mean_components(self) -> tuple[Floats, Floats]:
+        east, north = self.sums[Aggregate.SUMS :]
+        return ratio(east, self.seconds), ratio(north, self.seconds)
 
     @property
     def mean(self) -> Floats:
-        east, north = self._components
-        return directions.direction_of(east.mean, north.mean)
+        return directions.direction_of(*self._mean_components())
 
     def stats(self) -> dict[str, Floats]:
-        east, north = self._components
-        return super().stats() | {"std": directions.spread_of(east.mean, north.mean)}
+        return super().stats() | {"std": directions.spread_of(*self._mean_components())}

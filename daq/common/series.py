@@ -184,7 +184,8 @@ class Timeline:
         self.value = value[self.rows]
         self._coverage = np.ones(len(self.rows))  # the share of its time that was measured
         if covered is not None:
-            self._coverage = np.nan_to_num(covered[self.rows] / duration[self.rows], nan=1)
+            share = covered[self.rows] / duration[self.rows]
+            self._coverage = np.where(np.isnan(share), 1, share)
 
     def _cut_overlaps(self) -> None:
         """Cut time at every start and end, and give each piece to the shortest record that covers it."""
@@ -214,6 +215,18 @@ class Timeline:
             return np.asarray(total_before_piece[piece] + rate[piece] * seconds_into_piece)
 
         return total_up_to(end) - total_up_to(start)
+
+    def integrals(self, edges: Ints, values: Sequence[Floats]) -> Floats:
+        """Do as `integral` for several kinds of `values` at once, over the periods between `edges`."""
+        if len(self.rows) == 0:
+            return np.zeros((len(values), len(edges) - 1))
+        rates = np.multiply(values, self._coverage)
+        total_before_piece = np.zeros((len(values), len(self.rows) + 1))
+        np.cumsum(rates * (self.end - self.start), axis=1, out=total_before_piece[:, 1:])
+        piece = np.minimum(self.end.searchsorted(edges), len(self.rows) - 1)
+        seconds_into_piece = np.maximum(np.minimum(edges, self.end[piece]) - self.start[piece], 0)
+        totals = total_before_piece[:, piece] + rates[:, piece] * seconds_into_piece
+        return np.asarray(totals[:, 1:] - totals[:, :-1])
 
     def seconds(self, start: Ints, end: Ints) -> Floats:
         """Count the seconds that were measured in each (start, end]."""

@@ -8,17 +8,18 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from daq.collectors.account import Exposure
-from daq.collectors.base import POWERS, Collector
+from daq.collectors.base import Collector
 from daq.common.arrays import Ints
 from daq.common.constants import HOUR_S
 from daq.common.flags import Flag
 from daq.common.series import Readings, Table
 from daq.prediction.air import AirReader
+from daq.prediction.hours import store_hours
 from daq.prediction.ledger import Ledger
 from daq.prediction.power_check import valid_hours
 from daq.prediction.sky import Sky
 from daq.station.station import Station
-from daq.store import derived, grid, overview, records
+from daq.store import derived, records
 from daq.store.database import Transaction
 from daq.store.derived import SKY
 
@@ -26,14 +27,6 @@ if TYPE_CHECKING:
     from daq.prediction.computed_records import ComputedRecords
 
 WARM_UP = HOUR_S  # before midnight from which to start, so that a day's first record has one before it
-
-
-def plotted_series(station: Station) -> list[tuple[str, str]]:
-    """List the name and field of each series that the page draws."""
-    series = [(name, "value") for name in station.channels]
-    series.append((SKY, "ghi_clear"))
-    series += [(name, field) for name in station.collectors for field in POWERS]
-    return series
 
 
 def _without_broken_circuits(table: Table) -> Table:
@@ -150,10 +143,7 @@ class Predictor:
         }
         derived.replace(tx, "hours", start, end, checked)
 
-        edges = station.calendar.edges(start, end, "hour")
-        series = plotted_series(self._dated.over(start, end))
-        means = grid.means(tx, edges, [grid.key_of(one) for one in series], preloaded=preloaded)
-        overview.replace(tx, start, end, edges, dict(zip(series, means.values(), strict=True)))
+        store_hours(tx, self._dated, station.calendar.edges(start, end, "hour"), preloaded)
 
     def store_totals(self, tx: Transaction) -> None:
         """Store each collector's day, as far as it has come."""

@@ -62,6 +62,11 @@ class Selection(NamedTuple):
     cells: dict[tuple[str, str], Cell]  # by series and field
 
 
+def as_read(values: Floats) -> Floats:
+    """Give physical values with just the digits that they have when they are read back."""
+    return np.asarray(np.trunc(values * _BILLIONTHS) / _BILLIONTHS)
+
+
 def integers(text: str) -> Ints:
     """Parse whole numbers that are joined by commas."""
     return np.fromstring(text, np.int64, sep=",")

@@ -8,8 +8,9 @@ import numpy as np
 import sqlalchemy
 from sqlalchemy import Delete, Select, bindparam, delete, func, select
 
+from daq.common.arrays import Ints
 from daq.common.series import Table
-from daq.store import bulk, schema
+from daq.store import bulk, hour_sums, schema
 from daq.store.database import Transaction
 
 SKY = ""  # the series name of the sky's columns
@@ -22,6 +23,7 @@ _TABLES = {
     "days": schema.collector_days,
 }
 KINDS = tuple(_TABLES)
+_BY_RECORD = (schema.sky, schema.collector_records)
 _collectors = select(schema.collectors)
 
 
@@ -33,14 +35,24 @@ def fields_of(kind: str) -> tuple[str, ...]:
 @cache
 def _find_and_delete(table: sqlalchemy.Table) -> tuple[Select[Any], Delete]:
     within = table.c.time > bindparam("start"), table.c.time <= bindparam("end")
-    return select(func.group_concat(table.c.time)).where(*within), delete(table).where(*within)
+    return select(func.group_concat(table.c.time), func.min(table.c.time - table.c.duration)).where(*within), delete(
+        table
+    ).where(*within)
+
+
+def _note_change(tx: Transaction, table: sqlalchemy.Table, time: Ints, reach_s: Ints) -> None:
+    tx.touch(time)
+    if table in _BY_RECORD:
+        hour_sums.forget(tx, time, reach_s)
 
 
 def erase(tx: Transaction, table: sqlalchemy.Table, start: int, end: int) -> None:
     """Delete a table's rows that are stamped in (start, end]."""
     find_times, delete_rows = _find_and_delete(table)
-    if times := tx.scalar(find_times, start=start, end=end):
-        tx.touch(bulk.integers(times))
+    [(times, earliest)] = tx.rows(find_times, start=start, end=end)
+    if times:
+        time = bulk.integers(times)
+        _note_change(tx, table, time, time - earliest)
         tx.connection.execute(delete_rows, {"start": start, "end": end})
 
 
@@ -50,7 +62,7 @@ def replace(tx: Transaction, kind: str, start: int, end: int, series: Mapping[st
     erase(tx, table, start, end)
     parts = [np.zeros((0, len(table.columns)))]
     for name, new in series.items():
-        tx.touch(new.time)
+        _note_change(tx, table, new.time, new.duration)
         keys = [new.time, new.duration]
         if name != SKY:
             keys.append(np.full(len(new.time), tx.intern(schema.collectors, name=name)))
@@ -62,7 +74,8 @@ def replace(tx: Transaction, kind: str, start: int, end: int, series: Mapping[st
 
 def drop(tx: Transaction, time: int, duration: int) -> None:
     """Delete what was derived from the records of one interval."""
-    for table in (schema.sky, schema.collector_records):
+    hour_sums.forget(tx, np.array([time]), duration)
+    for table in _BY_RECORD:
         tx.connection.execute(delete(table).filter_by(time=time, duration=duration))
 
 

@@ -1,19 +1,23 @@
 """Stored series as means over periods that the caller chooses."""
 
+from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 
 import numpy as np
+from sqlalchemy import select
 
 from daq.common.aggregate import Aggregate, DirectionAggregate
 from daq.common.arrays import Floats, Ints
 from daq.common.quantities import DIRECTIONS
 from daq.common.series import Table
-from daq.store import catalog, derived, records
+from daq.store import catalog, derived, hour_sums, records, schema
 from daq.store.database import Transaction
 
 _STEPS = (60, 120, 180, 240, 300, 360, 600, 720, 900, 1200, 1800, 3600)  # s: the whole minutes that divide an hour
 _LEAST_STEP = 0.9  # of the records' duration, which may waver a little
 _ROWS_FOR_STEP = 200  # from which the usual duration is judged
+
+_collectors = select(schema.collectors)
 
 Key = str | tuple[str, str]  # a channel, or a derived series and its field
 
@@ -30,7 +34,7 @@ def _column_of(key: Key) -> tuple[str, str]:
 
 def empty_aggregates(tx: Transaction, edges: Ints, keys: Collection[Key]) -> dict[Key, Aggregate]:
     """Give each series the kind of aggregate that suits it."""
-    vanes = [name for name, channel in catalog.channels(tx).items() if channel.quantity in DIRECTIONS]
+    vanes = {name for name, channel in catalog.channels(tx).items() if channel.quantity in DIRECTIONS}
     return {key: DirectionAggregate(edges) if key in vanes else Aggregate(edges) for key in keys}
 
 
@@ -40,24 +44,55 @@ def aggregates(
     """Add series up over the periods between `edges`.
 
     `fields` are what is to be read of the channels besides their values. A series that is in one of the tables
-    `preloaded`, which cover the whole span, is taken from there.
+    `preloaded`, which cover the whole span, is taken from there. Otherwise whole hours come from their stored sums.
     """
     totals = empty_aggregates(tx, edges, keys)
     start, end = int(edges[0]), int(edges[-1])
-    unread = []
+    unread: dict[hour_sums.Spans, list[Key]] = defaultdict(list)  # by the spans that are to be read from the records
+    summed = []
     for key, total in totals.items():
-        column = _column_of(key)
-        holders = [table for table in preloaded if column in table.columns]
-        if holders:
-            total.add(holders[0], start, end, *column)
+        if holder := holder_of(key, preloaded):
+            total.add(holder, start, end, *_column_of(key))
+        elif fields and isinstance(key, str):
+            unread[((start, end),)].append(key)
         else:
-            unread.append(key)
-    while unread and start < end:
-        chunk_end = records.wide_chunk_end(tx, start, end)
-        for key, table in _read(tx, start, chunk_end, unread, fields):
-            totals[key].add(table, start, chunk_end, *_column_of(key))
-        start = chunk_end
+            summed.append(key)
+
+    label = labels(tx, summed) if summed else {}
+    found = hour_sums.read(tx, edges, {label[key]: totals[key].SUMS for key in summed})
+    for key in summed:
+        totals[key].sums += found[label[key]].sums
+        unread[found[label[key]].lacking].append(key)
+
+    for spans, their_keys in unread.items():
+        for start, end in spans:
+            while start < end:
+                chunk_end = records.wide_chunk_end(tx, start, end)
+                for key, table in _read(tx, start, chunk_end, their_keys, fields):
+                    totals[key].add(table, start, chunk_end, *_column_of(key))
+                start = chunk_end
     return totals
+
+
+def holder_of(key: Key, tables: Sequence[Table]) -> Table | None:
+    """Find the first of these tables that has a series."""
+    return next((table for table in tables if _column_of(key) in table.columns), None)
+
+
+def labels(tx: Transaction, keys: Collection[Key]) -> dict[Key, str]:
+    """Name series for `hour_sums`: by their numbers, which a rename does not change."""
+    channels = catalog.channels(tx)
+    collectors = {name: number for number, name in tx.rows(_collectors)}
+
+    def label(key: Key) -> str:
+        if isinstance(key, str):
+            return f"channel {channels[key].id} {channels[key].quantity}" if key in channels else f"unknown {key}"
+        name, field = key
+        if name == derived.SKY:
+            return f"sky {field}"
+        return f"collector {collectors[name]} {field}" if name in collectors else f"unknown {name} {field}"
+
+    return {key: label(key) for key in keys}
 
 
 def _read(
@@ -87,8 +122,7 @@ def means(
 ) -> dict[Key, Floats]:
     """Average series over each period. A mean is NaN where no more than the share `least` was measured."""
     totals = aggregates(tx, edges, keys, preloaded=preloaded)
-    least_seconds = least * np.diff(edges)
-    return {key: np.where(total.seconds > least_seconds, total.mean, np.nan) for key, total in totals.items()}
+    return {key: total.mean_of_most(least) for key, total in totals.items()}
 
 
 def usual_step(tx: Transaction, name: str, start: int, end: int) -> int | None:

@@ -20,13 +20,14 @@ ADDED_COLUMNS = {
 }
 # The tables that it added. If a later format changes one, this step needs a copy of its old definition.
 DATED_STATION = (schema.versions, schema.renames, schema.imports, schema.import_parts, schema.memos)
+ADDED_TABLES = (*DATED_STATION, schema.sum_lists, schema.hour_sums)
 
 
 def _to_format_2(operations: "Operations") -> None:
     for table, names in ADDED_COLUMNS.items():
         for name in names:
             operations.add_column(table, Column(name, Float))
-    schema.metadata.create_all(operations.get_bind(), DATED_STATION, checkfirst=False)
+    schema.metadata.create_all(operations.get_bind(), ADDED_TABLES, checkfirst=False)
 
 
 # STEPS[0] takes version 1 to 2, and so on. Only ever append.

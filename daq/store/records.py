@@ -13,7 +13,7 @@ from sqlalchemy import Select, bindparam, delete, func, select, update
 from daq.common.arrays import Floats
 from daq.common.flags import FAULTS, Flag
 from daq.common.series import DURATION_BITS, Records, Table
-from daq.store import bulk, catalog
+from daq.store import bulk, catalog, hour_sums
 from daq.store.database import Transaction
 from daq.store.schema import BANK_SIZE, RECORD_FIELDS, channels, origins, records, station
 from daq.store.source import Source
@@ -103,6 +103,7 @@ def _add_to_bank(tx: Transaction, bank: int, by_slot: Mapping[int, Records], rep
     bound = np.column_stack([rows.time, rows.duration, cells[:, is_given & ~is_literal]])
 
     tx.touch(rows.time)
+    hour_sums.forget(tx, rows.time, rows.duration)
     into = f"records (time, duration, bank, {columns})"
     tx.insert_array(into, f"?, ?, {bank}, {values}", bound, _on_conflict(tuple(by_slot), replace))
     tx.connection.execute(_extend_longest, {"duration": int(rows.duration.max())})
@@ -142,6 +143,7 @@ def remove(tx: Transaction, name: str, old: Records) -> None:
     """Remove these records of one channel."""
     bank, slot = _bank_and_slot(catalog.channels(tx)[name])
     tx.touch(old.time)
+    hour_sums.forget(tx, old.time, old.duration)
     keys = np.column_stack([old.time, old.duration]).tolist()
     is_this_row = f"time = ? AND duration = ? AND bank = {bank}"
     emptied = ", ".join(f"{column} = NULL" for column in _slot_columns([slot]))
@@ -180,6 +182,8 @@ def set_flag(
         new_flags[(time > after) & (time <= until)] |= int(flag)
     changed = new_flags != old_flags
     tx.touch(time[changed])
+    if flag & Flag.REJECTED:
+        hour_sums.forget(tx, time[changed], duration[changed])
     tx.execute_many(
         f"UPDATE records SET flags_{slot} = ? WHERE time = ? AND duration = ? AND bank = {bank}",
         np.column_stack([new_flags, time, duration])[changed].tolist(),
@@ -211,6 +215,7 @@ def drop_unfinished(tx: Transaction) -> set[tuple[int, int]]:
             emptied = dict.fromkeys(_slot_columns([slot]), None)
             tx.connection.execute(update(records).where(is_open, is_unfinished).values(emptied))
     tx.touch([time for time, _ in dropped])
+    hour_sums.forget(tx, *np.array(list(dropped), np.int64).reshape(-1, 2).T)
     slots_are_empty = [records.c[f"flags_{slot}"].is_(None) for slot in range(BANK_SIZE)]
     tx.connection.execute(delete(records).where(is_open, *slots_are_empty))
     return dropped

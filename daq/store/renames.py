@@ -12,7 +12,7 @@ from sqlalchemy import delete, insert, select, update
 from daq.common.series import Layout
 from daq.station.calibration import Calibration
 from daq.station.names import Rename, renamed, with_junction_renamed
-from daq.store import catalog, journal, records, schema, versions
+from daq.store import catalog, hour_sums, journal, records, schema, versions
 from daq.store.catalog import FROM_FILE, StoredChannel
 from daq.store.database import Transaction
 
@@ -124,6 +124,7 @@ def _rename_collector(tx: Transaction, rename: Rename) -> tuple[int, int]:
         tx.connection.execute(update(series).prefix_with("OR IGNORE").where(is_new).values(collector=old_id))
         tx.connection.execute(delete(series).where(is_new))  # the day of the edit, which is computed again
     tx.touch(times)
+    hour_sums.forget(tx, np.array(times), catalog.state(tx).longest_record)
     tx.connection.execute(delete(table).filter_by(name=rename.new))
     tx.connection.execute(update(table).filter_by(id=old_id).values(name=rename.new))
     return (min(times) - 1, max(times)) if times else (0, 0)

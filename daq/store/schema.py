@@ -272,6 +272,17 @@ overview = Table(  # each hour's means, for plots of months and years
     sqlite_with_rowid=False,
 )
 
+sum_lists = Table("sum_lists", metadata, _id(), Column("names", Text, nullable=False))  # JSON: {series: how many sums}
+
+hour_sums = Table(  # see `daq.store.hour_sums`; they are not published
+    "hour_sums",
+    metadata,
+    *_key("time"),
+    Column("duration", Integer, nullable=False),
+    Column("series", Integer, nullable=False),
+    Column("sums", LargeBinary, nullable=False),  # float64, in the order of that list
+)
+
 collectors = Table("collectors", metadata, _id(), Column("name", Text, nullable=False))
 
 collector_records = Table(

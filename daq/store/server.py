@@ -199,7 +199,7 @@ def _upgrade() -> Iterator[str]:
     for name, columns in migrations.ADDED_COLUMNS.items():
         yield f"ALTER TABLE daq.{name} " + ", ".join(f"ADD COLUMN {column} FLOAT" for column in columns)
         yield _view_of_one_station(schema.metadata.tables[name])
-    for table in migrations.DATED_STATION:
+    for table in migrations.ADDED_TABLES:
         yield from _table_and_view(table)
     yield from _since_format_2()
     yield f"UPDATE daq.server SET version = {VERSION}"

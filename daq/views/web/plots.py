@@ -11,7 +11,7 @@ from daq.collectors.basis import Basis
 from daq.common.arrays import Bools, Floats, Ints
 from daq.common.constants import DAY_S, MS_PER_S
 from daq.common.quantities import QUANTITIES
-from daq.prediction.predictor import plotted_series
+from daq.prediction.hours import plotted_series
 from daq.prediction.totals import collector_totals
 from daq.station.channels import Channel
 from daq.station.station import Station

@@ -11,7 +11,7 @@ is written (start, end]: without its start, and with its end. A missing value is
 """
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, Self
@@ -259,6 +259,18 @@ class Table:
         distinct = rising[is_first]  # `np.unique` is slower
         return cls(time=distinct >> DURATION_BITS, duration=distinct & _DURATION_MASK, columns={})
 
+    @classmethod
+    def join(cls, parts: Sequence["Table"], names: Iterable[tuple[str, str]] | None = None) -> "Table":
+        """Put the rows of `parts`, which follow each other in time, into one table. `names` chooses its columns."""
+        parts = [cls.of_rows([]), *parts]
+        if names is None:
+            names = {name for part in parts for name in part.columns}
+        return cls(
+            time=np.concatenate([part.time for part in parts]),
+            duration=np.concatenate([part.duration for part in parts]),
+            columns={name: np.concatenate([part.get(*name) for part in parts]) for name in names},
+        )
+
     @cached_property
     def keys(self) -> Ints:
         return row_keys(self.time, self.duration)
@@ -286,6 +298,15 @@ class Table:
             gaps = rows[is_missing]
             value[is_missing] = self.timeline(name).mean(self.start[gaps], self.time[gaps])
         return value
+
+    def select(self, rows: Bools | Ints | slice) -> "Table":
+        return Table(self.time[rows], self.duration[rows], {name: one[rows] for name, one in self.columns.items()})
+
+    def covering(self, start: int, end: int) -> "Table":
+        """Give the rows that are stamped in (start, end], and the later ones that reach back into it."""
+        first, last = np.searchsorted(self.time, [start, end], side="right")
+        later = last + np.flatnonzero(self.time[last:] - self.duration[last:] < end)
+        return self.select(np.append(np.arange(first, last), later) if len(later) else slice(first, last))
 
     def with_rows(self, other: "Table") -> "Table":
         """Give this table with an empty row added for each row that only `other` has."""

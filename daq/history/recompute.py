@@ -21,6 +21,7 @@ from daq.store.lock import daemon_is_running
 
 _LONGEST_TRANSACTION_S = 0.2  # after which no further step is begun
 _PAUSE_S = 0.06  # between transactions, in which a waiting daemon gets its turn
+_MOST_DAYS = 10  # that are predicted in one step
 _BEFORE_ANY_SAMPLE_MS = -(2**60)
 
 
@@ -143,7 +144,7 @@ class Recomputer:
         self._replay = None
 
     def _predict(self, tx: Transaction, since: int, until: int) -> None:
-        """Remake the derived series of one day, whose totals run through it, or clear those of days with no records."""
+        """Remake the derived series of whole days, whose totals run through them, or clear days with no records."""
         start = self._station.calendar.start_of(since, "day")
         next_record = records.first_after(tx, start)
         empty_until = until if next_record is None else min(next_record - 1, until)
@@ -151,7 +152,7 @@ class Recomputer:
         if empty_days_end > start:
             self._clear_days(tx, start, empty_days_end)
         else:
-            self._predict_day(tx, start, self._station.calendar.next_edge(start, "day"))
+            self._predict_days(tx, start, until)
 
     def _clear_days(self, tx: Transaction, start: int, end: int) -> None:
         collector_days = derived.read(tx, "days", self._station.over().collectors, start, end, ["q"])
@@ -168,13 +169,12 @@ class Recomputer:
         newest = max(channel.last_record or 0 for channel in catalog.channels(tx).values())
         changes.extend(tx, end, min(end + (MEMORY_DAYS + 1) * DAY_S, newest))
 
-    def _predict_day(self, tx: Transaction, start: int, end: int) -> None:
+    def _predict_days(self, tx: Transaction, start: int, until: int) -> None:
         if self._replay is None or self._replay.position != start:
             self._replay = _Replay(self._station, tx, start - WARM_UP)
             self._replay.advance(tx, start)
-        self._replay.advance(tx, end)
-        self._replay.predictor.store_totals(tx)
-        if self._replay.predictor.later_days_are_stale:
+        end = self._replay.end_of_days(tx, until)
+        if self._replay.advance(tx, end):
             self._extend_to_later_days(tx, end)
         changes.advance(tx, "derived_at", end)
         recorded_until = catalog.state(tx).recorded_until
@@ -187,25 +187,37 @@ class _Replay:
 
     def __init__(self, station: Station, tx: Transaction, start: int) -> None:
         self.position = start  # how far it has come
-        self.predictor = Predictor(station)
+        self._predictor = Predictor(station)
         self._pipeline = Pipeline(station, tx, start)
         self._calendar = station.calendar
         collectors = [one for version in station.versions(start) for one in version.station.collectors.values()]
         self._needs_samples = any(collector.needs_samples for collector in collectors)
 
-    def advance(self, tx: Transaction, until: int) -> None:
-        """Go on to `until`: an hour at a time where samples are read, and else a chunk of whole hours."""
+    def end_of_days(self, tx: Transaction, until: int) -> int:
+        """Find the midnight that ends the next step: a chunk of days, or one day where samples are read."""
+        start = self.position
+        chunk_end = records.bulk_chunk_end(tx, start, start + _MOST_DAYS * DAY_S)
+        end = min(self._calendar.start_of(chunk_end, "day"), self._calendar.next_edge(until - 1, "day"))
+        if end <= start or (self._needs_samples and _has_samples(tx, start, end)):
+            return self._calendar.next_edge(start, "day")
+        return end
+
+    def advance(self, tx: Transaction, until: int) -> bool:
+        """Go on to `until`, by the hour where samples are read. Returns whether later days would learn otherwise."""
+        later_days_are_stale = False
         while self.position < until:
             start = self.position
-            end = records.wide_chunk_end(tx, start, until)
+            end = records.bulk_chunk_end(tx, start, until)
             readings = {}
             if self._needs_samples and _has_samples(tx, start, end):
                 end = min(self._calendar.next_edge(start, "hour"), until)
                 readings = self._pipeline.readings(samples.read(tx, start * MS_PER_S, end * MS_PER_S))
             elif end < until:
                 end = min(self._calendar.next_edge(end - 1, "hour"), until)
-            self.predictor.advance(tx, start, end, readings)
+            self._predictor.advance(tx, start, end, readings)
+            later_days_are_stale |= self._predictor.later_days_are_stale
             self.position = end
+        return later_days_are_stale
 
 
 def _has_samples(tx: Transaction, start: int, end: int) -> bool:

@@ -1,5 +1,7 @@
 """What the adaptive clear sky takes from the database: the air and the beam now, and the clarity of earlier days."""
 
+from collections.abc import Sequence
+from itertools import pairwise, product
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +30,9 @@ _LEAST_DNI = 50  # W/m², below which no record is clear
 _NOT_GRAZING = 0.8  # of the horizontal clear sky; a plane that gets less teaches nothing
 _UNUSUAL_FALL = 0.07  # of the recent clarity below the usual one
 
+_LEARNING_MEMORY = learning.MEMORY_DAYS * DAY_S
+_FIELDS = ("value", "covered")
+
 AIR_MEMORY = _AIR_WINDOW + _BEAM_HOLDS  # for which a record bears on the clear sky of later ones
 
 
@@ -51,6 +56,27 @@ class _Learnt(NamedTuple):
     beside_beam: RecentSky  # what is to be added to the beam's clarity
 
 
+class _Span(NamedTuple):
+    """Holds what is known of (start, end]."""
+
+    start: int
+    end: int
+    table: Table
+
+    def holds(self, start: int, end: int) -> bool:
+        return self.start <= start and end <= self.end
+
+
+_NO_SPAN = _Span(1, 0, Table.of_rows([]))
+
+
+def air_channels(station: Station) -> list[str]:
+    """Name the channels on which the clear sky depends."""
+    humid = [station.first("temp_air"), station.first("relative_humidity")]
+    channels = [*(humid if all(humid) else []), station.first("pressure"), station.first("dni"), station.pyranometer]
+    return [channel.name for channel in channels if channel]
+
+
 class AirReader:
     """Reads the state of the air for the clear sky. It remembers answers, so make a new one if the past changes."""
 
@@ -63,7 +89,24 @@ class AirReader:
         self._water: Floats = np.zeros(0)
         self._pressure: Floats = np.zeros(0)
         self._first_step = 0  # of those two, counted from 1970
-        self._learnt: dict[int, _Learnt] = {}  # for the last midnight that was asked
+        self._learnt: dict[int, _Learnt] = {}  # by the midnights that were last asked for
+        self._records = self._beam = _NO_SPAN  # from `preload`
+
+    def preload(self, tx: Transaction, table: Table, start: int, end: int) -> None:
+        """Work out a long span at once, from a table of the records that cover it. That spares reading them again."""
+        names = air_channels(self._station)
+        first_beam = start - _BEAM_HOLDS - _BEAM_LEAD
+        earliest = first_beam - _AIR_WINDOW - _AIR_STEP
+        earlier = records.read(tx, earliest, start, names, _FIELDS)
+        self._records = _Span(earliest, end, Table.join([earlier, table], product(names, _FIELDS)))
+        self._unlearned(tx, np.array([first_beam, end]))
+        if self._pyrheliometer:
+            self._beam = _Span(start, end, self._clear_beam(tx, start, end))
+
+    def _read(self, tx: Transaction, start: int, end: int, names: list[str]) -> Table:
+        if self._records.holds(start, end):
+            return self._records.table.covering(start, end)
+        return records.read(tx, start, end, names, _FIELDS, covering=True)
 
     def read(self, tx: Transaction, end: Ints) -> Air:
         """Give the air of intervals with these rising ends, from what was measured by then."""
@@ -71,7 +114,7 @@ class AirReader:
             return Air()
         calendar = self._station.calendar
         days = list(calendar.spans(calendar.start_of(int(end[0]) - 1, "day"), int(end[-1]), "day"))
-        learnt = [self._learnt_by(tx, midnight) for midnight, _ in days]
+        learnt = self._learnt_by(tx, [midnight for midnight, _ in days])
         day_of_each = np.searchsorted([day_end for _, day_end in days], end)
         clarity, level, _ = np.array([day.alone for day in learnt])[day_of_each].T
         if self._pyrheliometer:
@@ -94,7 +137,8 @@ class AirReader:
         is_remembered = self._first_step <= steps[0] and steps[-1] < self._first_step + len(self._water)
         if not is_remembered:
             edges = np.arange(steps[0] - _STEPS_IN_WINDOW, steps[-1] + 1) * _AIR_STEP
-            means = [_window_means(found) for found in grid.aggregates(tx, edges, names).values()]
+            preloaded = [self._read(tx, edges[0], edges[-1], names)] if self._records.holds(edges[0], edges[-1]) else []
+            means = [_window_means(found) for found in grid.aggregates(tx, edges, names, preloaded=preloaded).values()]
             unknown = np.full(len(means[0]), np.nan)
             self._water = precipitable_water(means[0], np.clip(means[1], 1, 100)) if humid else unknown
             self._pressure = means[-1] if self._barometer else unknown
@@ -104,27 +148,35 @@ class AirReader:
 
     def _beam_clarity(self, tx: Transaction, end: Ints) -> Floats:
         """Give the clarity that the beam's last clear minutes have shown, or NaN if there were none lately."""
+        first, last = int(end[0]), int(end[-1])
+        clear = self._beam.table if self._beam.holds(first, last) else self._clear_beam(tx, first, last)
+        time, clarity = np.append(-np.inf, clear.time), np.append(np.nan, clear.get(SKY, "clarity"))
+        latest = np.searchsorted(time, end, side="right") - 1
+        return np.where(end - time[latest] < _BEAM_HOLDS, clarity[latest], np.nan)
+
+    def _clear_beam(self, tx: Transaction, start: int, end: int) -> Table:
+        """Give the clarity of the beam's clear records that bear on the times from `start` to `end`."""
         assert self._pyrheliometer
         name = self._pyrheliometer.name
-        table = records.read(tx, int(end[0]) - _BEAM_HOLDS - _BEAM_LEAD, int(end[-1]), [name])
-        is_lit = table.get(name) > _LEAST_DNI
+        table = self._read(tx, start - _BEAM_HOLDS - _BEAM_LEAD, end, [name])
+        is_lit = (table.get(name) > _LEAST_DNI) & (table.time <= end)
         if not is_lit.any():
-            return np.full(len(end), np.nan)
+            return Table.of_rows([])
         time, duration = table.time[is_lit], table.duration[is_lit]
         sky = Sky(self._station, time, duration, self._unlearned(tx, time), "adaptive")
         prior = Irradiance(*map(sky.clear, Irradiance._fields))
         clarity = recent_sky.beam_clarity(time, duration, table.get(name)[is_lit], prior, sky.zenith)
-        is_clear = np.isfinite(clarity)
-        time, clarity = np.append(-np.inf, time[is_clear]), np.append(np.nan, clarity[is_clear])
-        last = np.searchsorted(time, end, side="right") - 1
-        return np.where(end - time[last] < _BEAM_HOLDS, clarity[last], np.nan)
+        return Table(time, duration, {(SKY, "clarity"): clarity}).select(np.isfinite(clarity))
 
-    def _learnt_by(self, tx: Transaction, midnight: int) -> _Learnt:
-        if midnight not in self._learnt:
-            days = derived.read(tx, "sky_days", [SKY], midnight - learning.MEMORY_DAYS * DAY_S, midnight)
-            alone = _recent(days, midnight, "clarity", "slope")
-            self._learnt = {midnight: _Learnt(days, alone, _recent(days, midnight, "own_clarity", "own_slope"))}
-        return self._learnt[midnight]
+    def _learnt_by(self, tx: Transaction, midnights: Sequence[int]) -> list[_Learnt]:
+        if list(self._learnt) != midnights:
+            stored = derived.read(tx, "sky_days", [SKY], midnights[0] - _LEARNING_MEMORY, midnights[-1])
+            self._learnt = {}
+            for midnight in midnights:
+                days = stored.select((stored.time > midnight - _LEARNING_MEMORY) & (stored.time <= midnight))
+                alone = _recent(days, midnight, "clarity", "slope")
+                self._learnt[midnight] = _Learnt(days, alone, _recent(days, midnight, "own_clarity", "own_slope"))
+        return list(self._learnt.values())
 
     def unusual_fall(self, tx: Transaction, now: float) -> float | None:
         """Give the share by which the last clear days were darker than is usual here, if that is much.
@@ -132,7 +184,7 @@ class AirReader:
         Where the beam has shown the haze, only the rest counts.
         """
         midnight = self._station.calendar.start_of(now, "day")
-        days, alone, beside_beam = self._learnt_by(tx, midnight)
+        [(days, alone, beside_beam)] = self._learnt_by(tx, [midnight])
         has_beam = np.isfinite(days.get(SKY, "own_clarity")[-1:]).any()
         clarity = days.get(SKY, "own_clarity" if has_beam else "clarity")
         weight = np.where(np.isnan(clarity), 0, days.get(SKY, "weight"))
@@ -140,30 +192,33 @@ class AirReader:
         fall = usual - (beside_beam if has_beam else alone).day_clarity
         return fall if fall > _UNUSUAL_FALL else None
 
-    def learn(self, tx: Transaction, start: int, end: int) -> bool:
-        """Store what the day (start, end] teaches. Returns whether it differs from what was stored."""
-        found = self._measure_day(tx, start, end)
+    def learn(self, tx: Transaction, midnights: Sequence[int]) -> bool:
+        """Store what the days between these midnights teach. Returns whether it differs from what was stored."""
+        start, end = midnights[0], midnights[-1]
+        found = np.array([self._measure_day(tx, *day) for day in pairwise(midnights)], float)
+        columns = {(SKY, field): column for field, column in zip(_Day._fields, found.T, strict=True)}
+        days = Table(np.array(midnights[1:]), np.diff(midnights), columns)
+        days = days.select(days.get(SKY, "weight") > 0)
         stored = derived.read(tx, "sky_days", [SKY], start, end)
-        before = list(zip(*(stored.get(SKY, field) for field in _Day._fields), strict=True)) or [_Day()]
-        rows = {}
-        if found.weight:
-            columns = {(SKY, field): np.array([value], float) for field, value in found._asdict().items()}
-            rows[SKY] = Table(np.array([end]), np.array([end - start]), columns)
-        derived.replace(tx, "sky_days", start, end, rows)
-        return len(before) > 1 or not np.allclose(before[0], found, rtol=0, atol=1e-8, equal_nan=True)
+        derived.replace(tx, "sky_days", start, end, {SKY: days})
+        if len(stored.time) != len(days.time) or (stored.time != days.time).any():
+            return True
+        return not all(np.allclose(stored.get(*name), days.get(*name), 0, 1e-8, equal_nan=True) for name in columns)
 
     def _measure_day(self, tx: Transaction, start: int, end: int) -> _Day:
         channel = self._station.pyranometer
         first, last = sunny_hours(self._station, start, end)
         if not channel or first == last:
             return _Day()
-        step = grid.usual_step(tx, channel.name, first, last)
+        table = self._read(tx, first, last, [channel.name])
+        durations = table.duration[np.isfinite(table.get(channel.name)) & (table.time <= last)]
+        step = grid.step_for(durations) if len(durations) else None
         if not step:
             return _Day()
         edges = np.arange(first, last + 1, step)
         minutes = step / MINUTE_S
         sky = Sky(self._station, edges[1:], np.diff(edges), self._unlearned(tx, edges[1:]), "adaptive")
-        measured = grid.means(tx, edges, [channel.name])[channel.name]
+        measured = grid.means(tx, edges, [channel.name], preloaded=[table])[channel.name]
         unlearned = sky.clear_for(channel)
         is_clear = clear_steps(measured, unlearned, minutes) & (unlearned >= _NOT_GRAZING * sky.ghi_clear)
         is_clear &= sky.zenith < learning.HIGHEST_ZENITH

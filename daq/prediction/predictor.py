@@ -19,12 +19,14 @@ from daq.prediction.ledger import Ledger
 from daq.prediction.power_check import valid_hours
 from daq.prediction.sky import Sky
 from daq.station.station import Station
-from daq.store import derived, records
+from daq.store import catalog, derived, records
 from daq.store.database import Transaction
 from daq.store.derived import SKY
 
 if TYPE_CHECKING:
     from daq.prediction.computed_records import ComputedRecords
+
+_LONG_SPAN = 6 * HOUR_S  # beyond which it pays to work out the air at once
 
 WARM_UP = HOUR_S  # before midnight from which to start, so that a day's first record has one before it
 
@@ -63,7 +65,7 @@ class Predictor:
         self._ledger = Ledger(station)
         self._day: tuple[int, int] | None = None
         self._air = AirReader(station)
-        self.later_days_are_stale = False  # the last day has changed what they learn from
+        self.later_days_are_stale = False  # the last span has changed what they learn from
 
     @cached_property
     def _computed(self) -> "ComputedRecords":
@@ -72,7 +74,8 @@ class Predictor:
         return ComputedRecords(self._dated)
 
     def advance(self, tx: Transaction, start: int, end: int, samples: Mapping[str, Readings]) -> None:
-        """Follow the records stamped in (start, end], which lies within one local day."""
+        """Follow the records stamped in (start, end], which lies within one local day or begins at a midnight."""
+        self.later_days_are_stale = False
         for version in self._dated.versions(start, end):
             first, last = math.floor(version.start), math.floor(version.end)
             if first == last:
@@ -87,63 +90,81 @@ class Predictor:
         if self._station.formulas:
             self._computed.advance(tx, self._station, start, end)
         calendar = self._station.calendar
-        if start == calendar.start_of(start, "day"):
-            self._day = (start, calendar.next_edge(start, "day"))
-            self._ledger.new_day(tx, *self._day)
-        names = {name for collector in self._station.collectors.values() for name in collector.channels}
-        inputs = records.read(tx, start, end, names, ("value", "flags", "covered"), covering=True)
-        table = _without_broken_circuits(inputs).with_rows(records.intervals(tx, start, end))
-        sky_series, collector_series = self._compute(tx, table, np.flatnonzero(table.time <= end), samples)
-        if not self._day:
+        is_storing = self._day is not None or start == calendar.start_of(start, "day")
+        first_hour, last_hour = calendar.start_of(start, "hour"), calendar.start_of(end, "hour")
+        has_whole_hours = is_storing and first_hour == start and last_hour > start
+        table = self._read(tx, start, end, all_channels=has_whole_hours)
+        if end - start > _LONG_SPAN and has_whole_hours:
+            self._air.preload(tx, table, start, end)
+        if is_storing:
+            self._learn(tx, start, end)
+        due = table.time <= end
+        time, duration = table.time[due], table.duration[due]
+        sky = Sky(self._station, time, duration, self._air.read(tx, time))
+        collector_series = self._follow_collectors(tx, start, end, table, sky, samples)
+        if not is_storing:
             return
 
+        sky_series = Table(time, duration, {(SKY, "solar_zenith"): sky.zenith, (SKY, "ghi_clear"): sky.ghi_clear})
         derived.replace(tx, "sky", start, end, {SKY: sky_series})
         derived.replace(tx, "records", start, end, collector_series)
-        first_hour = calendar.start_of(start, "hour")
-        last_hour = calendar.start_of(end, "hour")
         if last_hour > start:
-            has_whole_hours = first_hour == start
-            preloaded = [inputs, sky_series, *collector_series.values()] if has_whole_hours else []
-            self._close_hours(tx, first_hour, last_hour, preloaded)
-        day_start, day_end = self._day
-        if end == day_end:
-            at_noon = self._dated.at((day_start + day_end) / 2)
-            air = self._air if at_noon is self._station else AirReader(at_noon)
-            self.later_days_are_stale = air.learn(tx, day_start, day_end)
+            preloaded = [table, sky_series, *collector_series.values()] if has_whole_hours else []
+            self._check_power(tx, first_hour, last_hour, preloaded)
+            store_hours(tx, self._dated, calendar.edges(first_hour, last_hour, "hour"), preloaded)
 
-    def _compute(
-        self, tx: Transaction, table: Table, due: Ints, samples: Mapping[str, Readings]
-    ) -> tuple[Table, dict[str, Table]]:
-        """Give the sky's series for the rows `due`, and each collector's on the intervals of its own sensors."""
-        time, duration = table.time[due], table.duration[due]
-        air = self._air.read(tx, time)
-        sky = Sky(self._station, time, duration, air)
-        collector_series = {}
-        for name, account in self._ledger.accounts.items():
-            rows = account.own_rows(table, due)
-            if not len(rows):
-                collector_series[name] = Table.of_rows([])
-                continue
-            its_sky = sky
-            if len(rows) < len(due):
-                its_air = air.select(np.searchsorted(due, rows))
-                its_sky = Sky(self._station, table.time[rows], table.duration[rows], its_air)
-            exposure = _exposure(self._station.collectors[name], table, rows, its_sky)
-            collector_series[name] = account.advance(table, rows, exposure, samples)
-        sky_series = Table(time, duration, {(SKY, "solar_zenith"): sky.zenith, (SKY, "ghi_clear"): sky.ghi_clear})
-        return sky_series, collector_series
+    def _read(self, tx: Transaction, start: int, end: int, all_channels: bool) -> Table:
+        """Read the collectors' channels, or all, with a row for each record of any channel."""
+        names = {name for collector in self._station.collectors.values() for name in collector.channels}
+        inputs = records.read(tx, start, end, names, ("value", "flags", "covered"), covering=True)
+        if not all_channels:
+            return inputs.with_rows(records.intervals(tx, start, end))
+        others = records.read(tx, start, end, catalog.channels(tx).keys() - names, ("value", "covered"), covering=True)
+        table = others.with_rows(inputs)
+        return Table(table.time, table.duration, table.columns | inputs.aligned_to(table))
 
-    def _close_hours(self, tx: Transaction, start: int, end: int, preloaded: Sequence[Table]) -> None:
-        """Store the power check's hours and the hourly overview of (start, end]."""
+    def _learn(self, tx: Transaction, start: int, end: int) -> None:
+        """Learn the sky of the days that end in (start, end], each by the version of its noon."""
+        calendar = self._station.calendar
+        first, last = calendar.start_of(start, "day"), calendar.start_of(end, "day")
+        midnights = calendar.edges(first, last, "day").tolist()
+        if first < last and (at_noon := self._dated.at((first + midnights[1]) / 2)) is not self._station:
+            self.later_days_are_stale |= AirReader(at_noon).learn(tx, midnights[:2])
+            del midnights[0]
+        if len(midnights) > 1:
+            self.later_days_are_stale |= self._air.learn(tx, midnights)
+
+    def _follow_collectors(
+        self, tx: Transaction, start: int, end: int, table: Table, sky: Sky, samples: Mapping[str, Readings]
+    ) -> dict[str, Table]:
+        """Book (start, end] day by day. Gives each collector's series, on the intervals of its own sensors."""
+        calendar = self._station.calendar
+        parts: dict[str, list[Table]] = {name: [] for name in self._ledger.accounts}
+        inputs = _without_broken_circuits(table)
+        for first, last in calendar.spans(start, end, "day"):
+            if first == calendar.start_of(first, "day"):
+                self._day = (first, calendar.next_edge(first, "day"))
+                self._ledger.new_day(tx, *self._day)
+            rows_before = np.searchsorted(table.time, first, side="right")
+            day = inputs.covering(first, last)
+            for name, account in self._ledger.accounts.items():
+                rows = account.own_rows(day, np.flatnonzero(day.time <= last))
+                if len(rows):
+                    exposure = _exposure(self._station.collectors[name], day, rows, sky.select(rows_before + rows))
+                    parts[name].append(account.advance(day, rows, exposure, samples))
+            if self._day and last == self._day[1]:
+                self.store_totals(tx)
+        return {name: Table.join(days) for name, days in parts.items()}
+
+    def _check_power(self, tx: Transaction, start: int, end: int, preloaded: Sequence[Table]) -> None:
+        """Store the power check's hours of (start, end]."""
         station = self._station
-        checked = {
-            name: valid_hours(tx, station, collector, start, end, preloaded)
-            for name, collector in station.collectors.items()
-            if collector.power_check
-        }
-        derived.replace(tx, "hours", start, end, checked)
-
-        store_hours(tx, self._dated, station.calendar.edges(start, end, "hour"), preloaded)
+        parts: dict[str, list[Table]] = {name: [] for name, one in station.collectors.items() if one.power_check}
+        for name, days in parts.items():
+            for first, last in station.calendar.spans(start, end, "day"):
+                of_day = [table.covering(first, last) for table in preloaded]
+                days.append(valid_hours(tx, station, station.collectors[name], first, last, of_day))
+        derived.replace(tx, "hours", start, end, {name: Table.join(days) for name, days in parts.items()})
 
     def store_totals(self, tx: Transaction) -> None:
         """Store each collector's day, as far as it has come."""

@@ -1,5 +1,6 @@
 """The sun and the clear sky over each record's own interval."""
 
+import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -30,13 +31,6 @@ class Air(NamedTuple):
     peak: Values | None = None  # El-Adawi's, in place of the optical thickness
     level: Values = 0.0
     pressure: Values = np.nan  # hPa; where NaN, what is usual at the elevation
-
-    def select(self, rows: Ints) -> "Air":
-        return Air._make(None if values is None else _rows_of(values, rows) for values in self)
-
-
-def _rows_of(values: Values, rows: Ints) -> Values:
-    return values[rows] if isinstance(values, np.ndarray) else values
 
 
 def sunny_hours(station: Station, start: int, end: int) -> tuple[int, int]:
@@ -93,6 +87,19 @@ class Sky:
         self._clear = sky_model.irradiance(inputs)
         self.ghi_clear = self._mean(self._clear.ghi)
         self.daylight: Bools = self._mean((self._sun.zenith < 90).astype(float)) > 0
+
+    def select(self, rows: Ints) -> "Sky":
+        """Give the sky of some of the intervals."""
+        part = copy.copy(self)
+        part.zenith, part.azimuth = self.zenith[rows], self.azimuth[rows]
+        part.ghi_clear, part.daylight = self.ghi_clear[rows], self.daylight[rows]
+        part._steps = self._steps[rows]
+        part._first_step = np.cumsum(part._steps) - part._steps
+        steps = np.arange(part._steps.sum()) + np.repeat(self._first_step[rows] - part._first_step, part._steps)
+        part._sun = sun.SunPosition._make(angle[steps] for angle in self._sun)
+        part._clear = Irradiance._make(component[steps] for component in self._clear)
+        part._dni_extra = self._dni_extra[steps]
+        return part
 
     def _by_step(self, by_interval: Values | Ints) -> Floats:
         if not isinstance(by_interval, np.ndarray):

@@ -135,7 +135,12 @@ def usual_step(tx: Transaction, name: str, start: int, end: int) -> int | None:
         table = records.read(tx, start, chunk_end, [name])
         durations = table.duration[np.isfinite(table.get(name))]
         if len(durations) > 0:
-            shortest = _LEAST_STEP * np.median(durations)
-            return min((step for step in _STEPS if step >= shortest), default=None)
+            return step_for(durations)
         start = chunk_end
     return None
+
+
+def step_for(durations: Ints) -> int | None:
+    """Find the `usual_step` of records with these durations, of which there must be some."""
+    shortest = _LEAST_STEP * np.median(durations[:_ROWS_FOR_STEP])
+    return min((step for step in _STEPS if step >= shortest), default=None)

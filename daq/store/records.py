@@ -20,6 +20,9 @@ from daq.store.source import Source
 
 _ROWS_PER_CHUNK = 3000  # that are read at a time
 _MOST_BANKS_PER_CHUNK = 16  # bounds the memory of a chunk that is made longer for a wide station
+_RECORDS_IN_BULK = 80_000  # that are worked through at a time, of all channels together …
+_FEWEST_CHANNELS = 5  # … which count as at least so many, …
+_LEAST_RECORDS_EACH = 500  # … but never fewer than this of each
 _LEAST_ROWS_FOR_LITERALS = 500  # from here on, a statement that is made for the occasion pays
 _IS_CODE = [field in ("flags", "origin") for field in RECORD_FIELDS]
 _FARTHEST_S = 2**40  # from 1970; it stands for an open end of a span
@@ -348,6 +351,13 @@ def wide_chunk_end(tx: Transaction, start: int, end: int) -> int:
     """
     banks = len(_banks(catalog.channels(tx).values()))
     return chunk_end(tx, start, end, rows=_ROWS_PER_CHUNK * min(max(banks, 1), _MOST_BANKS_PER_CHUNK))
+
+
+def bulk_chunk_end(tx: Transaction, start: int, end: int, channels: int | None = None) -> int:
+    """Find a `chunk_end` for working through so many `channels`, or all, in which the work outweighs its overhead."""
+    stored = catalog.channels(tx)
+    each = max(_RECORDS_IN_BULK // max(channels or len(stored), _FEWEST_CHANNELS), _LEAST_RECORDS_EACH)
+    return chunk_end(tx, start, end, rows=each * max(len(_banks(stored.values())), 1))
 
 
 def first_after(tx: Transaction, time: int) -> int | None:

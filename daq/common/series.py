@@ -146,6 +146,11 @@ class Records(_Columns):
     def start(self) -> Ints:
         return self.time - self.duration
 
+    def in_order(self) -> Self:
+        """Sort them by time, and then by duration."""
+        keys = self.keys
+        return self.select(np.argsort(keys)) if (keys[1:] < keys[:-1]).any() else self
+
     @property
     def is_final(self) -> Bools:
         """Which records came with their final values, so that no calibration applies to them."""

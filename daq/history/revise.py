@@ -95,8 +95,8 @@ class Reviser:
         start = max(self.position, self._calendar.start_of(resumes, "hour"))
         one_hour = self._calendar.next_edge(start, "hour")
         no_samples_until = _at_most(_second_before_sample(tx, start), until)
-        chunk_end = records.chunk_end if self._channels is None else records.wide_chunk_end
-        one_chunk = self._calendar.start_of(chunk_end(tx, start, no_samples_until), "hour")
+        chunk_end = records.bulk_chunk_end(tx, start, no_samples_until, len(self._channels or ()))
+        one_chunk = self._calendar.start_of(chunk_end, "hour")
         return start, min(max(one_hour, one_chunk), until)
 
     def _remake_next_span(
@@ -107,8 +107,25 @@ class Reviser:
         self.position = end
         readings = self.pipeline.readings(samples.read(tx, start * MS_PER_S, end * MS_PER_S))
         old = records.load(tx, start, end, None if readings else self._channels)
-        new = {name: stored.copy() for name, stored in old.items()}
+        if readings:
+            new = self._from_samples(tx, old, readings, start, end, record_until)
+        else:
+            new = _recalibrated(self.pipeline, old)
+        quality.compare_components(self._station, new)
+        for name, stored in old.items():
+            _keep_dips(stored, new[name])
+        return old, new
 
+    def _from_samples(
+        self,
+        tx: Transaction,
+        old: Mapping[str, Records],
+        readings: Mapping[str, Readings],
+        start: int,
+        end: int,
+        record_until: float,
+    ) -> dict[str, Records]:
+        new = {name: stored.copy() for name, stored in old.items()}
         samples_from = catalog.state(tx).samples_from or -math.inf
         lacks_samples = {}
         for name in new:
@@ -128,10 +145,7 @@ class Reviser:
             new[name] = _with_missing(
                 new.get(name), readings[name], edges[edges <= record_until], self.pipeline.is_direction(name)
             )
-        quality.compare_components(self._station, new)
-        for name, stored in old.items():
-            _keep_dips(stored, new[name])
-        return old, new
+        return new
 
 
 def _at_most(time: int | None, limit: int) -> int:
@@ -148,11 +162,15 @@ def _differs(new: Records, old: Records | None) -> Bools:
     """Find the new records that are not stored just so."""
     if old is None:
         return np.ones(len(new.time), bool)
-    rows, is_stored = find_keys(old.keys, new.keys)
-    before = old.select(rows)
+    before, is_stored = old, np.ones(len(new.time), bool)
+    if not np.array_equal(old.keys, new.keys):
+        rows, is_stored = find_keys(old.keys, new.keys)
+        before = old.select(rows)
     is_same = is_stored & (before.flags == new.flags) & (before.origin == new.origin)
     for field in ("value", "minimum", "maximum", "count"):
-        is_same &= np.isclose(getattr(before, field), getattr(new, field), _ROUNDING, _ROUNDING, equal_nan=True)
+        was, now = getattr(before, field), getattr(new, field)
+        if not (np.isnan(was).all() and np.isnan(now).all()):
+            is_same &= np.isclose(was, now, _ROUNDING, _ROUNDING, equal_nan=True)
     return np.asarray(~is_same)
 
 
@@ -192,7 +210,7 @@ def _with_missing(stored: Records | None, readings: Readings, edges: Ints, is_di
     is_unsummarised = sampled_time.seconds(made.start, made.time) == 0
     made = made.select(is_unsummarised & _may_overwrite(made, stored))
     joined = Records.join([stored.select(~np.isin(stored.keys, made.keys)), made])
-    return joined.select(np.argsort(joined.keys))
+    return joined.in_order()
 
 
 def _may_overwrite(made: Records, stored: Records) -> Bools:
@@ -215,7 +233,7 @@ def _recalibrated(pipeline: Pipeline, stored: Mapping[str, Records]) -> dict[str
             yield from _raw_signals(name, pipeline.calibrator.channels[name], old, field)
 
     remade = pipeline.logger_records(raw_signals(stored, "value"))
-    remade = {name: new.select(np.argsort(new.keys)) for name, new in remade.items()}
+    remade = {name: new.in_order() for name, new in remade.items()}
     summaries = {name: old for name, old in stored.items() if not np.isnan(old.count).all()}
     minima = pipeline.calibrator.readings(raw_signals(summaries, "minimum"))
     maxima = pipeline.calibrator.readings(raw_signals(summaries, "maximum"))
@@ -261,16 +279,17 @@ def _carried_flags(old: Records, checked: Ints) -> Ints:
 def _raw_signals(name: str, channel: Channel, stored: Records, field: str) -> Iterator[Scans]:
     """Turn one field of a channel's records back into scans, which hold the raw signal and the cold junction."""
     for origin in set(stored.origin):
-        group = stored.select(np.asarray(stored.origin == origin))
-        raw, raw_unit = _uncalibrated(getattr(group, field), group.cold_junction, origin, channel)
-        values = np.column_stack([raw, group.cold_junction])
-        no_faults = np.zeros(values.shape, np.uint8)
-        for duration in np.unique(group.duration).tolist():
-            rows = group.duration == duration
+        has_origin = stored.origin == origin
+        time, durations = stored.time[has_origin], stored.duration[has_origin]
+        cold_junction = stored.cold_junction[has_origin]
+        raw, raw_unit = _uncalibrated(getattr(stored, field)[has_origin], cold_junction, origin, channel)
+        for duration in np.unique(durations).tolist():
+            rows = durations == duration
             layout = Layout(
                 device="", interval_ms=duration * MS_PER_S, columns=((name, raw_unit), (JUNCTION_COLUMN, ""))
             )
-            yield Scans(layout, group.time[rows] * MS_PER_S, values[rows], no_faults[rows])
+            values = np.column_stack([raw[rows], cold_junction[rows]])
+            yield Scans(layout, time[rows] * MS_PER_S, values, np.zeros(values.shape, np.uint8))
 
 
 def _uncalibrated(values: Floats, cold_junction: Floats, origin: str | None, channel: Channel) -> tuple[Floats, str]:

@@ -98,7 +98,7 @@ class Transaction:
     def touch(self, times: Ints | Sequence[int]) -> None:
         """Note that rows with these times are being written or removed, so that their hours are published again."""
         hours = (np.asarray(times, np.int64) - 1) // HOUR_S  # a row stamped on the hour belongs to the hour before
-        self._touched_hours.update(hours.tolist())
+        self._touched_hours.update(np.unique(hours).tolist())
 
     def enter_touched(self) -> None:
         """Write the hours that were noted to the table `touched`. This is the last thing before a commit."""

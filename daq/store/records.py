@@ -4,15 +4,16 @@ import math
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
+from itertools import chain
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from sqlalchemy import Select, bindparam, delete, func, select, update
 
-from daq.common.arrays import Floats
+from daq.common.arrays import Floats, Ints
 from daq.common.flags import FAULTS, Flag
-from daq.common.series import DURATION_BITS, Records, Table
+from daq.common.series import DURATION_BITS, Records, Table, row_keys
 from daq.store import bulk, catalog, hour_sums
 from daq.store.database import Transaction
 from daq.store.schema import BANK_SIZE, RECORD_FIELDS, channels, origins, records, station
@@ -26,7 +27,8 @@ _LEAST_RECORDS_EACH = 500  # … but never fewer than this of each
 _LEAST_ROWS_FOR_LITERALS = 500  # from here on, a statement that is made for the occasion pays
 _IS_CODE = [field in ("flags", "origin") for field in RECORD_FIELDS]
 _FARTHEST_S = 2**40  # from 1970; it stands for an open end of a span
-_NO_ORIGIN = 0  # the id that no origin has
+_USUAL_FIELDS = ("flags", "value", "origin")  # a logger's record seldom has others
+_FURTHER_FIELDS = tuple(field for field in RECORD_FIELDS if field not in _USUAL_FIELDS)
 
 _extend_channel = (
     update(channels)
@@ -231,15 +233,31 @@ def load(tx: Transaction, start: int, end: int, names: Collection[str] | None = 
     """Read the records stamped in (start, end] exactly as they are stored, to compare or revise them."""
     found = {}
     for bank, slots in _banks(_stored_channels(tx, names)).items():
-        rows = np.array(tx.rows(_select_slots(tuple(slots)), bank=bank, start=start, end=end), float)
-        if len(rows) == 0:
-            continue
-        cells = rows[:, 2:].reshape(len(rows), len(slots), len(RECORD_FIELDS))
+        rows, cells = _load_bank(tx, bank, tuple(slots), start, end)
         for index, channel in enumerate(slots.values()):
-            has_record = ~np.isnan(cells[:, index, RECORD_FIELDS.index("flags")])
+            has_record = ~np.isnan(cells["flags"][index])
             if has_record.any():
-                found[channel.name] = from_rows(tx, np.hstack([rows[has_record, :2], cells[has_record, index]]))
+                fields = {field: of_slots[index][has_record] for field, of_slots in cells.items()}
+                found[channel.name] = _as_records(tx, rows.time[has_record], rows.duration[has_record], fields)
     return found
+
+
+def _load_bank(
+    tx: Transaction, bank: int, slots: tuple[int, ...], start: int, end: int
+) -> tuple[Table, dict[str, Floats]]:
+    """Give a bank's rows, and by field the cells of each slot. Fetching a NULL takes time, so few are fetched."""
+
+    def fetch(fields: tuple[str, ...]) -> tuple[Ints, Floats]:
+        rows = tx.rows(_select_slots(slots, fields), bank=bank, start=start, end=end)
+        columns = np.fromiter(chain.from_iterable(rows), float).reshape(len(rows), 2 + len(fields) * len(slots)).T
+        time, duration = columns[:2].astype(np.int64)
+        return row_keys(time, duration), columns[2:].reshape(len(fields), len(slots), len(rows))
+
+    keys, usual = fetch(_USUAL_FIELDS)
+    further_keys, given = fetch(_FURTHER_FIELDS)
+    further = np.full((len(_FURTHER_FIELDS), len(slots), len(keys)), np.nan)
+    further[:, :, np.searchsorted(keys, further_keys)] = given
+    return Table.of_rows([keys]), dict(zip(_USUAL_FIELDS + _FURTHER_FIELDS, [*usual, *further], strict=True))
 
 
 def as_rows(tx: Transaction, some: Records) -> Floats:
@@ -250,33 +268,36 @@ def as_rows(tx: Transaction, some: Records) -> Floats:
 
 def from_rows(tx: Transaction, rows: Floats) -> Records:
     """Undo `as_rows`."""
-    fields: dict[str, Any] = dict(zip(("time", "duration", *RECORD_FIELDS), rows.T.copy(), strict=True))
-    for name in ("time", "duration", "flags"):
-        fields[name] = fields[name].astype(np.int64)
-    fields["origin"] = _origins(tx, fields["origin"])
-    return Records(**fields)
+    time, duration, *cells = rows.T.copy()
+    fields = dict(zip(RECORD_FIELDS, cells, strict=True))
+    return _as_records(tx, time.astype(np.int64), duration.astype(np.int64), fields)
 
 
-@lru_cache(maxsize=64)
-def _select_slots(slots: tuple[int, ...]) -> Select[Any]:
-    cells = [records.c[column] for column in _slot_columns(slots)]
+def _as_records(tx: Transaction, time: Ints, duration: Ints, fields: dict[str, Any]) -> Records:
+    converted = {"flags": fields["flags"].astype(np.int64), "origin": _origins(tx, fields["origin"])}
+    return Records(time=time, duration=duration, **(fields | converted))
+
+
+@lru_cache(maxsize=128)
+def _select_slots(slots: tuple[int, ...], fields: tuple[str, ...]) -> Select[Any]:
+    """Select these fields, of the rows that have any of them."""
+    cells = [records.c[f"{field}_{slot}"] for field in fields for slot in slots]
     return (
         select(records.c.time, records.c.duration, *cells)
-        .where(records.c.bank == bindparam("bank"), *_in_span)
+        .where(records.c.bank == bindparam("bank"), *_in_span, func.coalesce(*cells).is_not(None))
         .order_by(records.c.time, records.c.duration)
     )
 
 
 def _origins(tx: Transaction, ids: Floats) -> NDArray[np.object_]:
     """Undo `_origin_ids`."""
-    distinct_ids, index = np.unique(np.nan_to_num(ids, nan=_NO_ORIGIN).astype(int), return_inverse=True)
-    distinct = []
-    for origin_id in distinct_ids.tolist():
+    found = np.empty(len(ids), object)
+    for origin_id in np.unique(ids[~np.isnan(ids)]).astype(int).tolist():
         key = ("origin", origin_id)
         if key not in tx.cache:
             tx.cache[key] = tx.scalar(select(origins.c.calibration).where(origins.c.id == origin_id))
-        distinct.append(tx.cache[key])
-    return np.array(distinct, object)[index]
+        found[ids == origin_id] = tx.cache[key]
+    return found
 
 
 # Reading records to use them
@@ -353,7 +374,7 @@ def wide_chunk_end(tx: Transaction, start: int, end: int) -> int:
     return chunk_end(tx, start, end, rows=_ROWS_PER_CHUNK * min(max(banks, 1), _MOST_BANKS_PER_CHUNK))
 
 
-def bulk_chunk_end(tx: Transaction, start: int, end: int, channels: int | None = None) -> int:
+def bulk_chunk_end(tx: Transaction, start: int, end: int, channels: int = 0) -> int:
     """Find a `chunk_end` for working through so many `channels`, or all, in which the work outweighs its overhead."""
     stored = catalog.channels(tx)
     each = max(_RECORDS_IN_BULK // max(channels or len(stored), _FEWEST_CHANNELS), _LEAST_RECORDS_EACH)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection, Mapping
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -43,6 +44,14 @@ def memory(station: Station) -> int:
     """Say how many seconds of history the checks need."""
     spans = [_limits_of(channel).stuck_after for channel in station.over().channels.values()]
     return int(max([_GAP, *filter(math.isfinite, spans)]))
+
+
+@lru_cache(maxsize=1)
+def _sun_at(times: bytes, latitude: float, longitude: float, solar_constant: float) -> tuple[sun.SunPosition, Floats]:
+    """Give the sun's position and its irradiance above the air. A device's radiometers all ask for the same times."""
+    time = np.frombuffer(times)
+    dni_extra = sun.extraterrestrial_normal(sun.solar_day_of_year(time, longitude), solar_constant)
+    return sun.sun_position(time, latitude, longitude), dni_extra
 
 
 class Checker:
@@ -114,9 +123,10 @@ class Checker:
     def _against_the_sun(self, time: Floats, value: Floats) -> tuple[Bools, Bools, Bools]:
         """Say which irradiances are impossible, which are rare, and which were measured in the dark."""
         site, channel = self._station.site, self._channel
-        zenith, azimuth = sun.sun_position(time, site.latitude, site.longitude)
-        day_of_year = sun.solar_day_of_year(time, site.longitude)
-        dni_extra = sun.extraterrestrial_normal(day_of_year, self._station.clear_sky.solar_constant)
+        solar_constant = self._station.clear_sky.solar_constant
+        (zenith, azimuth), dni_extra = _sun_at(
+            time.astype(float).tobytes(), site.latitude, site.longitude, solar_constant
+        )
         if channel.quantity in ("poa", "poa_diffuse"):
             angle: Values = 0  # an unknown plane may face the sun
             if channel.tilt is not None and channel.azimuth is not None:
@@ -187,7 +197,10 @@ def _compare_components(version: Version, records: Mapping[str, Records]) -> Non
 
 def _alongside(other: Records, records: Records) -> Floats:
     """Give the usable values of `other` in the rows of `records`."""
+    usable = np.where(other.flags & Flag.REJECTED, np.nan, other.value)
+    if np.array_equal(records.keys, other.keys):
+        return usable
     values = np.full(len(records.time), np.nan)
     _, rows, other_rows = np.intersect1d(records.keys, other.keys, return_indices=True)
-    values[rows] = np.where(other.flags & Flag.REJECTED, np.nan, other.value)[other_rows]
+    values[rows] = usable[other_rows]
     return values

@@ -46,6 +46,7 @@ class Ledger:
         self._dated = station
         self._version: Station | None = None
         self._closed: list[_Part] = []  # today's
+        self._stored: dict[str, DayTotals] = {}  # today's, as this has last stored them
         self._day: tuple[int, int] | None = None
 
     def go_on_by(self, tx: Transaction, version: Station, since: int) -> None:
@@ -76,6 +77,7 @@ class Ledger:
         assert self._version
         self._day = (start, end)
         self._closed = []
+        self._stored = {}
         for collector in self._version.collectors.values():
             self._start_day(tx, collector, since=start)
 
@@ -103,7 +105,8 @@ class Ledger:
             own = [part for part in parts if part.collector.name == name]
             with_records = [part.account.totals() for part in own if part.account.has_records_today]
             totals = functools.reduce(joined_day, with_records) if with_records else DayTotals()
-            [stored, *_] = stored_days(tx, name, start, end) or [DayTotals()]
+            stored = self._stored.get(name) or next(iter(stored_days(tx, name, start, end)), DayTotals())
+            self._stored[name] = totals
             if not stored.basis & Basis.UNCHECKED and not teach_alike(totals, stored):  # else nothing has learnt
                 teaches_otherwise = True
             if with_records:

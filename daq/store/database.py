@@ -39,7 +39,7 @@ _NO_ROOM = (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR, sqlite3.SQLITE_CANTOPEN) 
 _PRIMARY_CODE = 0xFF  # the part of SQLite's error code that says what kind of error it is
 
 _SQLITE = sqlite.dialect(paramstyle="named")
-_last_sequence = select(func.max(schema.touched.c.sequence))
+_last_sequence = select(func.coalesce(func.max(schema.touched.c.sequence), 0))
 
 
 class StoreError(DaqError):
@@ -104,7 +104,7 @@ class Transaction:
         """Write the hours that were noted to the table `touched`. This is the last thing before a commit."""
         if not self._touched_hours:
             return
-        last_sequence = self.scalar(_last_sequence) or 0
+        [(last_sequence,)] = self.each_row(_last_sequence)
         stamp = int.from_bytes(os.urandom(_STAMP_BYTES))
         numbered = enumerate(sorted(self._touched_hours), start=last_sequence + 1)
         rows = [(hour, sequence, stamp) for sequence, hour in numbered]
@@ -114,13 +114,20 @@ class Transaction:
     def rows(self, statement: Executable, **parameters: Any) -> list[tuple[Any, ...]]:
         """Run a query and give all its rows.
 
-        A statement with `parameters` is compiled only once and goes straight to SQLite, so keep it and use it again.
+        A statement with `parameters` goes by `each_row`, so keep it and use it again.
         """
         if parameters and not self.is_on_server:
-            sql, constants = _compiled(statement)
-            return list(self._driver.execute(sql, constants | parameters))
+            return list(self.each_row(statement, **parameters))
         with self.connection.execute(statement, parameters) as result:
             return list(result.cursor.fetchall())
+
+    def each_row(self, statement: Executable, **parameters: Any) -> Iterable[tuple[Any, ...]]:
+        """Run a query that is kept and used again, so is compiled only once. Take all its rows, as they come."""
+        if self.is_on_server:
+            return self.rows(statement, **parameters)
+        sql, constants = _compiled(statement)
+        cursor: sqlite3.Cursor = self._driver.execute(sql, constants | parameters)
+        return cursor
 
     def scalar(self, statement: Executable, **parameters: Any) -> Any:
         """Run a query for one value, as `rows` does. Gives None if it finds no row."""

@@ -2,6 +2,7 @@
 
 import json
 import struct
+from array import array
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
@@ -104,13 +105,16 @@ def _by_layout(tx: Transaction, rows: Iterable[_StagedRow]) -> list[Scans]:
     return [_from_rows(numbered_layout(tx, layout_id), group) for layout_id, group in grouped.items()]
 
 
-def _from_rows(layout: Layout, rows: list[_StagedRow]) -> Scans:
+def _from_rows(layout: Layout, rows: Iterable[_StagedRow]) -> Scans:
     """Undo what `stage` did to the scans of one layout."""
+    times_ms = array("q")
+    all_data = bytearray()
+    for _, time_ms, data in rows:
+        times_ms.append(time_ms)
+        all_data += data
     width = len(layout.columns)
-    row_type = [("values", "<f8", (width,)), ("faults", "u1", (width,))]
-    unpacked = np.frombuffer(b"".join([data for _, _, data in rows]), row_type)
-    time_ms = np.array([time_ms for _, time_ms, _ in rows])
-    return Scans(layout, time_ms, unpacked["values"], unpacked["faults"])
+    unpacked = np.frombuffer(all_data, [("values", "<f8", (width,)), ("faults", "u1", (width,))])
+    return Scans(layout, np.array(times_ms, np.int64), unpacked["values"], unpacked["faults"])
 
 
 def read(tx: Transaction, start: int, end: int, device: str | None = None) -> list[Scans]:
@@ -194,7 +198,7 @@ def pack_ahead(tx: Transaction, now: int) -> bool:
 
 
 def _pack(tx: Transaction, layout_id: int, start: int, end: int) -> None:
-    rows = tx.rows(_staged_of_layout, layout=layout_id, start=start, end=end)
+    rows = tx.each_row(_staged_of_layout, layout=layout_id, start=start, end=end)
     add_block(tx, _from_rows(numbered_layout(tx, layout_id), rows))
     tx.connection.execute(delete(scans).where(scans.c.time_ms.between(start + 1, end), scans.c.layout == layout_id))
 

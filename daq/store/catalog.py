@@ -47,7 +47,7 @@ _state = select(*(schema.station.c[name] for name in State._fields))
 
 
 def channels(tx: Transaction) -> dict[str, StoredChannel]:
-    stored = [StoredChannel(*row) for row in tx.rows(_channels)]
+    stored = [StoredChannel(*row) for row in tx.each_row(_channels)]
     return {channel.name: channel for channel in stored}
 
 
@@ -62,7 +62,7 @@ def all_channels(tx: Transaction, station: Station) -> dict[str, Channel]:
 
 
 def state(tx: Transaction) -> State:
-    rows = tx.rows(_state)
+    rows = list(tx.each_row(_state))
     return State(*rows[0]) if rows else State()
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import sqlalchemy
-from sqlalchemy import Delete, Select, bindparam, delete, func, select
+from sqlalchemy import Select, bindparam, delete, func, select
 
 from daq.common.arrays import Ints
 from daq.common.series import Table
@@ -33,11 +33,9 @@ def fields_of(kind: str) -> tuple[str, ...]:
 
 
 @cache
-def _find_and_delete(table: sqlalchemy.Table) -> tuple[Select[Any], Delete]:
+def _times_within(table: sqlalchemy.Table) -> Select[Any]:
     within = table.c.time > bindparam("start"), table.c.time <= bindparam("end")
-    return select(func.group_concat(table.c.time), func.min(table.c.time - table.c.duration)).where(*within), delete(
-        table
-    ).where(*within)
+    return select(func.group_concat(table.c.time), func.min(table.c.time - table.c.duration)).where(*within)
 
 
 def _note_change(tx: Transaction, table: sqlalchemy.Table, time: Ints, reach_s: Ints) -> None:
@@ -48,12 +46,11 @@ def _note_change(tx: Transaction, table: sqlalchemy.Table, time: Ints, reach_s: 
 
 def erase(tx: Transaction, table: sqlalchemy.Table, start: int, end: int) -> None:
     """Delete a table's rows that are stamped in (start, end]."""
-    find_times, delete_rows = _find_and_delete(table)
-    [(times, earliest)] = tx.rows(find_times, start=start, end=end)
+    [(times, earliest)] = tx.rows(_times_within(table), start=start, end=end)
     if times:
         time = bulk.integers(times)
         _note_change(tx, table, time, time - earliest)
-        tx.connection.execute(delete_rows, {"start": start, "end": end})
+        tx.execute_many(f"DELETE FROM {table.name} WHERE time > ? AND time <= ?", [(start, end)])
 
 
 def replace(tx: Transaction, kind: str, start: int, end: int, series: Mapping[str, Table]) -> None:
@@ -94,7 +91,7 @@ def read(
     """
     table = _TABLES[kind]
     if "collector" in table.c:
-        conditions = {name: f"collector = {collector_id}" for collector_id, name in tx.rows(_collectors)}
+        conditions = {name: f"collector = {collector_id}" for collector_id, name in tx.each_row(_collectors)}
     else:
         conditions = {SKY: "1 = 1"}
     if not fields:

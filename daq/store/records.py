@@ -16,7 +16,7 @@ from daq.common.flags import FAULTS, Flag
 from daq.common.series import DURATION_BITS, Records, Table, row_keys
 from daq.store import bulk, catalog, hour_sums
 from daq.store.database import Transaction
-from daq.store.schema import BANK_SIZE, RECORD_FIELDS, channels, origins, records, station
+from daq.store.schema import BANK_SIZE, RECORD_FIELDS, channels, origins, records
 from daq.store.source import Source
 
 _ROWS_PER_CHUNK = 3000  # that are read at a time
@@ -30,17 +30,11 @@ _FARTHEST_S = 2**40  # from 1970; it stands for an open end of a span
 _USUAL_FIELDS = ("flags", "value", "origin")  # a logger's record seldom has others
 _FURTHER_FIELDS = tuple(field for field in RECORD_FIELDS if field not in _USUAL_FIELDS)
 
-_extend_channel = (
-    update(channels)
-    .where(channels.c.id == bindparam("channel"))
-    .values(
-        first_record=func.min(func.coalesce(channels.c.first_record, bindparam("first")), bindparam("first")),
-        last_record=func.max(func.coalesce(channels.c.last_record, bindparam("last")), bindparam("last")),
-    )
+_EXTEND_CHANNEL = (
+    "UPDATE channels SET first_record = coalesce(min(first_record, ?), ?), "
+    "last_record = coalesce(max(last_record, ?), ?) WHERE id = ?"
 )
-_extend_longest = (
-    update(station).where(station.c.longest_record < bindparam("duration")).values(longest_record=bindparam("duration"))
-)
+_EXTEND_LONGEST = "UPDATE station SET longest_record = ? WHERE longest_record < ?"
 _nth_time = (
     select(records.c.time)
     .where(records.c.time > bindparam("start"))
@@ -89,8 +83,9 @@ def add(tx: Transaction, new: Mapping[str, Records], replace: bool = False) -> N
     extents = []
     for channel in stored:
         time = new[channel.name].time
-        extents.append({"channel": channel.id, "first": int(time.min()), "last": int(time.max())})
-    tx.connection.execute(_extend_channel, extents)
+        first, last = int(time.min()), int(time.max())
+        extents.append((first, first, last, last, channel.id))
+    tx.execute_many(_EXTEND_CHANNEL, extents)
 
 
 def _add_to_bank(tx: Transaction, bank: int, by_slot: Mapping[int, Records], replace: bool) -> None:
@@ -111,7 +106,8 @@ def _add_to_bank(tx: Transaction, bank: int, by_slot: Mapping[int, Records], rep
     hour_sums.forget(tx, rows.time, rows.duration)
     into = f"records (time, duration, bank, {columns})"
     tx.insert_array(into, f"?, ?, {bank}, {values}", bound, _on_conflict(tuple(by_slot), replace))
-    tx.connection.execute(_extend_longest, {"duration": int(rows.duration.max())})
+    longest = int(rows.duration.max())
+    tx.execute_many(_EXTEND_LONGEST, [(longest, longest)])
 
 
 def _side_by_side(tx: Transaction, by_channel: Sequence[Records]) -> tuple[Table, Floats]:

@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
+from itertools import starmap
 
 import numpy as np
 
 from daq.collectors.account import Batch, DayTotals, Dip, HeatAccount, add_known
 from daq.collectors.basis import Basis
 from daq.collectors.tank import doubt
-from daq.collectors.tank.balance import Balance, Gains
+from daq.collectors.tank.balance import AFTER_A_GAP, Balance, Gains
 from daq.collectors.tank.design import Design
 from daq.collectors.tank.dips import DipFinder
 from daq.collectors.tank.element import layering_allowance
@@ -56,7 +58,8 @@ class TankAccount(HeatAccount):
         self._uncertainty_of = uncertainty_of
         self._short_records: list[Step] = []  # that wait to make a step
         self._is_after_gap = True
-        self._powers = Gains()  # W, of the last step
+        self._gains = AFTER_A_GAP  # of the last step
+        self._seconds = math.nan  # that those took
         self._before_midnight: Step | None = None
         self._steps: list[Step] = []
         self._dip_finder = DipFinder()
@@ -101,11 +104,12 @@ class TankAccount(HeatAccount):
             backup.tolist(),
             cold.tolist(),
         )
-        rows = []
-        for record in map(Step._make, zip(*columns, strict=True)):
+        rows: list[float] = []  # one after the other, which numpy takes in fastest
+        for record in starmap(Step, zip(*columns, strict=True)):
             self._take_record(record)
-            rows.append((*self._powers, self._balance.predicted.lead))
-        power, estimated, predicted, clear, lead = np.transpose(rows)
+            rows += (*self._gains, self._seconds, self._balance.predicted.lead)
+        *gains, seconds, lead = np.reshape(rows, (len(tank), -1)).T
+        power, estimated, predicted, clear = gains * (self._design.heat_capacity / seconds)
 
         day = self.day
         if self._steps:
@@ -135,7 +139,7 @@ class TankAccount(HeatAccount):
         is_measured = not math.isnan(sum(record.probes))
         if not (is_measured and record.follows_on):
             self._short_records = []
-            self._powers = Gains()
+            self._gains = AFTER_A_GAP
             self._is_after_gap = True
         if not is_measured:
             return
@@ -144,7 +148,7 @@ class TankAccount(HeatAccount):
             return
         step = joined(self._short_records)
         if self._is_after_gap:
-            step = step._replace(follows_on=False)
+            step = replace(step, follows_on=False)
         self._short_records = []
         self._is_after_gap = False
         self._take_step(step)
@@ -153,11 +157,11 @@ class TankAccount(HeatAccount):
         last = self._steps[-1] if self._steps else self._before_midnight
         self._steps.append(step)
         dips = self._dip_finder.mend(self._steps)
-        self.dips += [Dip(self._probes[dip.probe], dip.after, dip.until) for dip in dips]
+        for dip in dips:
+            self.dips.append(Dip(self._probes[dip.probe], dip.after, dip.until))
         is_mended = dips and len(self.dips) <= _MOST_DIPS
-        gains = self._draw_up_again() if is_mended else self._balance.step(step)
-        watts_per_kelvin = self._design.heat_capacity / (step.middle - last.middle) if last else math.nan
-        self._powers = Gains(*[gain * watts_per_kelvin for gain in gains])
+        self._gains = self._draw_up_again() if is_mended else self._balance.step(step)
+        self._seconds = step.middle - last.middle if last else math.nan
 
     def _draw_up_again(self) -> Gains:
         """Follow the corrected steps. The last one's gain makes up for what earlier ones were given wrongly."""
@@ -168,7 +172,8 @@ class TankAccount(HeatAccount):
         if not self._balance.has_risen:
             return gains
         solar = self._balance.solar.now - wrong.solar.now
-        return gains._replace(solar=solar, estimated=solar)
+        _, _, predicted, clear = gains
+        return solar, solar, predicted, clear
 
     def totals(self) -> DayTotals:
         day = super().totals()

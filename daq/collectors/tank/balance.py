@@ -3,18 +3,14 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 from daq.collectors.tank.design import USUAL_A1, USUAL_ETA0, Design
 from daq.collectors.tank.draws import Change, DrawEstimator
 from daq.collectors.tank.element import ElementWatch
 from daq.collectors.tank.night import NightWatch
-from daq.collectors.tank.steps import Step
+from daq.collectors.tank.steps import USUAL_EXCESS, Step
 from daq.common.constants import MINUTE_S
 
-_USUAL_EXCESS = 40  # K of the tank over the air, where the air's temperature is missing
-_COLDEST_MAINS = 5  # °C
-_LEAST_GRADIENT = 5  # K from the tank's bottom to its top
 _SLOWEST_TAP, _LONGEST_TAP = 0.2 / MINUTE_S, 3 * MINUTE_S  # K/s and s
 _STIRRED_FALL = 0.25 / MINUTE_S  # K/s of one probe, as the loop brings in cooler water
 _DARK = 30  # W/m² on the collector, under which no loop runs
@@ -51,7 +47,8 @@ class _ModelTank:
     lead: float = 0.0  # K over the real one
 
 
-class Sums(NamedTuple):
+@dataclass(slots=True)
+class Sums:
     """What Q's doubt follows from, since sunrise."""
 
     seen_draws: float = 0  # without a meter, as the probes showed them at once
@@ -63,13 +60,10 @@ class Sums(NamedTuple):
     cold: float = math.nan  # °C of the mains, or a guess at it
 
 
-class Gains(NamedTuple):
-    """One step's heat. All are NaN after a gap."""
-
-    solar: float = math.nan
-    estimated: float = math.nan  # the part of `solar` that the probes and meters did not show
-    predicted: float = math.nan
-    clear: float = math.nan
+# One step's heat: from the sun, the part of that which the probes and meters did not show, as predicted, and as
+# predicted for a clear sky.
+Gains = tuple[float, float, float, float]
+AFTER_A_GAP: Gains = (math.nan,) * 4
 
 
 class Balance:
@@ -81,12 +75,13 @@ class Balance:
         has_parameters = not math.isnan(design.eta0)
         self._usual = design if has_parameters else replace(design, eta0=USUAL_ETA0, a1=USUAL_A1)
         self._last = last
+        self._last_tank = self.mean(last) if last else math.nan
         self._is_first = True
         self._sun_was_up = False
         self._sun_seen_at = -math.inf
         # When a meter last showed heat, and when the backup's did. Either may have just before midnight.
         self._metered_at = self._backup_at = last.end if last else -math.inf
-        self._draws = DrawEstimator(trusts_model=has_parameters)
+        self._draws = DrawEstimator(design.weights, trusts_model=has_parameters)
         self._element = ElementWatch(design)
         self._unsettled = 0.0
         self._sums = Sums()
@@ -112,35 +107,36 @@ class Balance:
         last = self._last
         if self._is_first and not step.follows_on:  # a gap is bridged only within a day
             last = None
-        self._last = step
+        last_tank, tank = self._last_tank, self.mean(step)
+        self._last, self._last_tank = step, tank
         self._is_first = False
         if step.sun_up and not self._sun_was_up:
             self._sunrise(last if last and step.follows_on else step)
             if not step.follows_on:
                 last = None
         self._sun_was_up = step.sun_up
-        if self.has_risen:
-            self.highest = max(self.highest, self.mean(step))
+        if self.has_risen and tank > self.highest:
+            self.highest = tank
         if last is None:
-            return Gains()
-        return self._follow(last, step)
+            return AFTER_A_GAP
+        return self._follow(last, step, last_tank, tank)
 
     def _sunrise(self, step: Step) -> None:
         if not self.has_risen:
-            self.at_sunrise = self.at_peak = Sums(probes=step.probes, cold=_mains(step))
+            self.at_sunrise = self.at_peak = Sums(probes=step.probes, cold=step.mains)
             self.highest = self.mean(step)
         self.has_risen = True
         self.predicted.lead = self.clear.lead = 0
         for peak in (self.solar, self.paired, self.compared, self.expected, self.predicted.peak, self.clear.peak):
             peak.restart()
 
-    def _follow(self, last: Step, step: Step) -> Gains:
+    def _follow(self, last: Step, step: Step, tank: float, new_tank: float) -> Gains:
+        """Take in a step in which the probes' mean went from `tank` to `new_tank`."""
         design = self._design
         seconds = step.middle - last.middle
-        tank = self.mean(last)
-        rise = self.mean(step) - tank
+        rise = new_tank - tank
         sun = step.most_sun
-        if max(sun, step.clear_irradiance) > _DARK:
+        if sun > _DARK or step.clear_irradiance > _DARK:
             self._sun_seen_at = step.end
         loop_may_run = step.end - self._sun_seen_at <= _AFTERGLOW or (self.has_risen and not step.follows_on)
 
@@ -149,7 +145,7 @@ class Balance:
         if step.follows_on:
             drawn = (last.drawn * last.duration + step.drawn * step.duration) / 2 / design.heat_capacity
             backup = (last.backup * last.duration + step.backup * step.duration) / 2 / design.heat_capacity
-            expected = self._usual.warming(seconds, step.effective, tank, min(last.probes), step.air, self.night.losses)
+            expected = self._usual.warming(seconds, step.effective, tank, last.bottom, step.air, self.night.losses)
 
         least_metered = _LEAST_METERED * seconds / design.heat_capacity
         is_metering = abs(drawn) > least_metered or backup > least_metered
@@ -164,12 +160,13 @@ class Balance:
         if math.isnan(backup) or step.end - self._backup_at > _AFTER_METERING:
             is_element = step.follows_on and self._element.is_at_work(last, step, rise, is_dark=not loop_may_run)
         if math.isnan(backup):  # what was metered in one of the two steps still counts
-            known = sum(each.backup * each.duration for each in (last, step) if not math.isnan(each.backup))
+            metered = step if math.isnan(last.backup) else last
+            known = 0 if math.isnan(metered.backup) else metered.backup * metered.duration
             backup = known / 2 / design.heat_capacity if step.follows_on else 0.0
         seen_before = self._draws.seen
         estimated = 0.0
         if math.isnan(drawn) or step.end - self._metered_at > _AFTER_METERING:
-            estimated = self._draws.step(self._change(last, step, rise - backup, expected))
+            estimated = self._draws.step(self._change(last, step, new_tank, rise - backup, expected))
         if math.isnan(drawn):
             drawn = 0.0
         seen = self._draws.seen - seen_before
@@ -180,7 +177,7 @@ class Balance:
         if is_tap or is_metering or is_element:
             self.night.disturb()
         elif sun < _DARK and (expected <= 0 or (expected > 0 and not loop_may_run)):
-            self.night.step(seconds, -rise, max(last.probes) - max(step.probes), tank - step.air)
+            self.night.step(seconds, -rise, last.top - step.top, tank - step.air)
         else:
             self.night.skip()
         if is_element:
@@ -192,35 +189,27 @@ class Balance:
             self._book(step, solar, expected, step.sun_up and loop_may_run, seen, estimated, drawn, backup)
         if not step.follows_on:
             self.clear.peak.add(solar, step.sun_up)
-            return Gains()
+            return AFTER_A_GAP
 
-        predicted = self._follow_model(self.predicted, step.effective, last, step, solar)
-        clear = self._follow_model(self.clear, step.clear_effective, last, step, solar)
+        predicted = self._follow_model(self.predicted, step.effective, tank, last, step, solar)
+        clear = self._follow_model(self.clear, step.clear_effective, tank, last, step, solar)
         if self.has_risen and not math.isnan(predicted):
             self.compared.add(solar, step.sun_up)
         if self.has_risen and not math.isnan(step.irradiance):
             self.paired.add(solar, step.sun_up)
-        return Gains(solar, estimated, predicted, clear)
+        return solar, estimated, predicted, clear
 
-    def _change(self, last: Step, step: Step, rise: float, expected: float) -> Change:
+    def _change(self, last: Step, step: Step, tank: float, rise: float, expected: float) -> Change:
         design = self._usual
         seconds = step.middle - last.middle
-        lowest = last.probes.index(min(last.probes))
-        excess = _USUAL_EXCESS if math.isnan(step.air) else max(self.mean(step) - step.air, 0)
-        conductance = max(
-            design.area * design.a1, self.night.losses.standing
-        )  # a batch heater loses through its collector
-        return Change(
-            seconds=seconds,
-            mean=rise,
-            bottom=step.probes[lowest] - last.probes[lowest],
-            expected=0 if math.isnan(expected) else expected,
-            cooling=conductance * excess * seconds / design.heat_capacity,
-            is_one_probe=len(step.probes) == 1,
-            stirring=_STIRRED_FALL * min(seconds, _LONGEST_TAP) / len(step.probes) if step.most_sun > _DARK else 0,
-            hidden_per_seen=_hidden_per_seen(last),
-            below_probes=design.weights[lowest] / 2 * max(last.probes[lowest] - _mains(step), 0),
-        )
+        bottom_rise = step.probes[last.probes.index(last.bottom)] - last.bottom
+        excess = USUAL_EXCESS if math.isnan(step.air) else max(tank - step.air, 0)
+        # A batch heater loses through its collector.
+        conductance = max(design.area * design.a1, self.night.losses.standing)
+        cooling = conductance * excess * seconds / design.heat_capacity
+        stirring = _STIRRED_FALL * min(seconds, _LONGEST_TAP) / len(step.probes) if step.most_sun > _DARK else 0
+        expected = 0 if math.isnan(expected) else expected
+        return Change(last, step, seconds, rise, bottom_rise, expected, cooling, stirring)
 
     def _settled(self, balance: float, expected: float, is_metering: bool) -> float:
         """Give the solar part of a step's balance.
@@ -260,33 +249,22 @@ class Balance:
             )
         self.expected.add(solar if math.isnan(expected) else expected, may_rise)
         if self.solar.add(solar, may_rise):
-            self.at_peak = sums._replace(unsettled=self._unsettled, probes=step.probes, cold=_mains(step))
+            self.at_peak = Sums(
+                sums.seen_draws,
+                sums.estimated_draws,
+                sums.drawn_doubt,
+                sums.backup,
+                self._unsettled,
+                step.probes,
+                step.mains,
+            )
 
-    def _follow_model(self, model: _ModelTank, effective: float, last: Step, step: Step, solar: float) -> float:
-        tank = self.mean(last) + model.lead
-        bottom = min(last.probes) + model.lead
+    def _follow_model(
+        self, model: _ModelTank, effective: float, tank: float, last: Step, step: Step, solar: float
+    ) -> float:
+        tank, bottom = tank + model.lead, last.bottom + model.lead
         gain = self._design.warming(step.middle - last.middle, effective, tank, bottom, step.air, self.night.losses)
         if self.has_risen and not math.isnan(gain):
             model.peak.add(gain, step.sun_up)
             model.lead += gain - solar
         return gain
-
-
-def _hidden_per_seen(step: Step) -> float:
-    """Say how much more a small draw takes than the probes show.
-
-    It lifts all layers, so each probe falls by the tank's gradient. But it swaps the hottest water for the mains'.
-    """
-    count = len(step.probes)
-    top = max(step.probes)
-    gradient = (top - min(step.probes)) * count / (count - 1) if count > 1 else 0
-    return max((top - _mains(step)) / max(gradient, _LEAST_GRADIENT) - 1, 0)
-
-
-def _mains(step: Step) -> float:
-    """Give the cold water's temperature: as metered, or else as a guess from the air's."""
-    if not math.isnan(step.cold):
-        return step.cold
-    if math.isnan(step.air):
-        return min(step.probes) - _USUAL_EXCESS
-    return min(max(step.air - 5, _COLDEST_MAINS), *step.probes)

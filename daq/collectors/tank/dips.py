@@ -1,6 +1,6 @@
 """Finds a probe that leaves its course at a jump, and comes back to it at another. No water does that."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from daq.collectors.tank.steps import Step
@@ -81,7 +81,7 @@ def _is_lone_fall(before: Step, step: Step, probe: int) -> bool:
     if step.probes[probe] > before.probes[probe]:
         return False
     others = [other for other in range(len(step.probes)) if other != probe]
-    if others and before.probes[probe] == min(before.probes):
+    if others and before.probes[probe] == before.bottom:
         return False
     return all(before.probes[other] - step.probes[other] < _OTHERS_FALL for other in others)
 
@@ -94,4 +94,4 @@ def _smooth_out(steps: list[Step], probe: int, jumps: list[int], to: float) -> N
         shift += corrections.get(place, 0)
         probes = list(steps[place].probes)
         probes[probe] += shift
-        steps[place] = steps[place]._replace(probes=tuple(probes))
+        steps[place] = replace(steps[place], probes=tuple(probes))

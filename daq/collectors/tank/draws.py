@@ -1,8 +1,9 @@
 """Estimates the heat of water that is drawn off without a meter. All heat is in kelvins of the whole tank."""
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
 
+from daq.collectors.tank.steps import Step
 from daq.common.constants import HOUR_S, MINUTE_S
 
 _SLOWEST = 1 / HOUR_S  # K/s beyond the tank's losses; a slower fall is no draw
@@ -10,6 +11,7 @@ _SLOWEST_AT_BOTTOM = 3 / HOUR_S  # the same for the lowest probe, which cold wat
 _SMALLEST, _SMALLEST_AT_BOTTOM = 0.25, 0.2  # K
 _LEAST_DEVIATIONS = 6  # of the noise, and …
 _LEAST_DIGITS = 1.5  # … of the probes' resolution, for a fall to be a draw
+_NO_CHANGE = 1e-6  # K
 _NOISE_MEMORY = 30  # steps
 _MEAN_BEND = 1.95  # of white noise, in standard deviations
 _PACE_MEMORY = 20 * MINUTE_S  # over which the tank's pace is compared with the model's
@@ -20,20 +22,36 @@ _TRUST_IN_MODEL = 6.0  # K of undisturbed rise that count as much as the model
 _SETTLING = 4.0  # K of expected rise, in which the loop takes up the cold water of a draw
 _MARGIN = 1.5  # on what a draw is thought to hide
 _TAKEN_BACK = 0.5  # at the most, of what was seen
+_LEAST_GRADIENT = 5  # K from the tank's bottom to its top
 
 
-class Change(NamedTuple):
+@dataclass(slots=True)
+class Change:
     """What one step did to the tank."""
 
+    last: Step
+    step: Step
     seconds: float
-    is_one_probe: bool
     mean: float  # K, without a metered element's part
     bottom: float  # K of the lowest probe
     expected: float  # K by the model
     cooling: float  # K; the most that losses could have taken
     stirring: float  # K; the most that the loop could have taken from the probes' mean, by moving the layers
-    hidden_per_seen: float  # of a small draw's heat
-    below_probes: float  # K; the most that cold water could take without reaching the lowest probe
+
+    def hidden_per_seen(self) -> float:
+        """Say how much more a small draw takes than the probes show.
+
+        It lifts all layers, so each probe falls by the tank's gradient. But it swaps the hottest water for the mains'.
+        """
+        last = self.last
+        count = len(last.probes)
+        gradient = (last.top - last.bottom) * count / (count - 1) if count > 1 else 0
+        return max((last.top - last.mains) / max(gradient, _LEAST_GRADIENT) - 1, 0)
+
+    def below_probes(self, weights: tuple[float, ...]) -> float:
+        """Give the most kelvins that cold water could take without reaching the lowest probe."""
+        last = self.last
+        return weights[last.probes.index(last.bottom)] / 2 * max(last.bottom - self.step.mains, 0)
 
 
 class _Noise:
@@ -49,13 +67,14 @@ class _Noise:
         return max(_LEAST_DEVIATIONS * self._deviation, _LEAST_DIGITS * self._resolution)
 
     def learn(self, change: float) -> None:
-        for difference in (abs(change), abs(change - self._last_change)):
-            if difference > 1e-6:
-                self._resolution = min(self._resolution, difference)
-        deviation = abs(change - self._last_change) / _MEAN_BEND
-        if not math.isnan(deviation):
+        size, bend = abs(change), abs(change - self._last_change)
+        if _NO_CHANGE < size < self._resolution:
+            self._resolution = size
+        if _NO_CHANGE < bend < self._resolution:
+            self._resolution = bend
+        if not math.isnan(bend):
             largest = 3 * self._deviation + 0.02  # so that a draw does not pass for noise
-            self._deviation += (min(deviation, largest) - self._deviation) / _NOISE_MEMORY
+            self._deviation += (min(bend / _MEAN_BEND, largest) - self._deviation) / _NOISE_MEMORY
         self._last_change = change
 
 
@@ -66,7 +85,8 @@ class DrawEstimator:
     while the loop takes that water up. So for that time, and within bounds, the model stands in for the probes.
     """
 
-    def __init__(self, trusts_model: bool) -> None:
+    def __init__(self, weights: tuple[float, ...], trusts_model: bool) -> None:
+        self._weights = weights
         self._trusts_model = trusts_model
         self._bottom_trend = 0.0  # K/s of late
         self.seen = 0.0  # of all draws so far, the part that the probes showed at once
@@ -97,7 +117,8 @@ class DrawEstimator:
         if seen:
             self.seen += seen
             self._settling = _SETTLING
-            self._may_add = min(self._may_add + _MARGIN * change.hidden_per_seen * seen, change.below_probes)
+            hidden = _MARGIN * change.hidden_per_seen() * seen
+            self._may_add = min(self._may_add + hidden, change.below_probes(self._weights))
             self._may_take_back += _TAKEN_BACK * seen
             return seen
         if change.expected <= 0:
@@ -110,14 +131,14 @@ class DrawEstimator:
         return 0.0
 
     def _seen_draw(self, change: Change) -> float:
-        sun = max(change.expected, 0)
-        shortfall = self._pace * sun + min(change.expected, 0) - change.mean
+        sun, loss = (change.expected, 0.0) if change.expected > 0 else (0.0, change.expected)
+        shortfall = self._pace * sun + loss - change.mean
         allowed = _CLOUD_SHARE * sun + change.cooling + change.stirring + _SLOWEST * change.seconds
         self._mean_evidence = max(self._mean_evidence + shortfall - allowed, 0)
         # The lowest probe is judged against its own rise of late, since that is steadier than the sun.
         bottom_shortfall = _TREND_SHARE * max(self._bottom_trend, 0) * change.seconds - change.bottom
         allowed_at_bottom = change.cooling + _SLOWEST_AT_BOTTOM * change.seconds
-        if change.is_one_probe:
+        if len(self._weights) == 1:
             allowed_at_bottom += change.stirring
         self._bottom_evidence = max(self._bottom_evidence + bottom_shortfall - allowed_at_bottom, 0)
         if change.seconds <= _TREND_MEMORY:
@@ -126,8 +147,10 @@ class DrawEstimator:
         # A draw that begins within a step shows too little in it to be evidence.
         self._unbooked = self._unbooked + shortfall if has_evidence else max(shortfall, 0)
 
-        mean_shows_it = self._mean_evidence > max(_SMALLEST, self._mean_noise.least_fall)
-        bottom_shows_it = self._bottom_evidence > max(_SMALLEST_AT_BOTTOM, self._bottom_noise.least_fall)
+        mean_shows_it = self._mean_evidence > _SMALLEST and self._mean_evidence > self._mean_noise.least_fall
+        bottom_shows_it = (
+            self._bottom_evidence > _SMALLEST_AT_BOTTOM and self._bottom_evidence > self._bottom_noise.least_fall
+        )
         if mean_shows_it or bottom_shows_it:
             seen = max(self._unbooked, 0)
             self._mean_evidence = self._bottom_evidence = self._unbooked = 0

@@ -52,23 +52,26 @@ class ElementWatch:
 
     def _is_beyond_the_sunlight(self, last: Step, step: Step, rise: float, is_dark: bool) -> bool:
         most_power = _BEST_EFFICIENCY * self._design.area * step.most_sun + _SMALLEST_ELEMENT
-        is_air_warmer = step.air > min(last.probes)
+        is_air_warmer = step.air > last.bottom
         if is_air_warmer:
-            most_power += _MOST_A1 * self._design.area * (step.air - min(last.probes))
+            most_power += _MOST_A1 * self._design.area * (step.air - last.bottom)
         most_rise = most_power * (step.middle - last.middle) / self._design.heat_capacity
         if len(step.probes) == 1:
             most_rise += _ONE_PROBE_DRIFT * (step.middle - last.middle)
         if self._excess == 0:
             self._allowance = _LEAST_IN_THE_DARK
-        self._excess = max(self._excess + rise - most_rise, 0)
-        if self._excess > 0 and (is_air_warmer or not is_dark):
+        self._excess += rise - most_rise
+        if self._excess <= 0:
+            self._excess = 0
+            return False
+        if is_air_warmer or not is_dark:
             self._allowance = max(self._allowance, layering_allowance(last.probes))
         is_beyond = self._excess > self._allowance
         self._excess = min(self._excess, self._allowance)  # so that it ends when the element stops
         return is_beyond
 
     def _is_beyond_reach(self, last: Step, step: Step) -> bool:
-        top = max(last.probes)
+        top = last.top
         # With one probe, nothing would show that the loop runs while the pyranometer is in shade.
         sun = step.most_sun if len(step.probes) > 1 else max(step.most_sun, step.clear_irradiance)
         needed = _DARK if math.isnan(step.air) else self._least_a1 * (top - step.air) / _BEST_EFFICIENCY
@@ -78,9 +81,9 @@ class ElementWatch:
         if step.end - self._reached_at <= _AFTERGLOW:
             self._top_rise = 0
         else:
-            self._top_rise = max(self._top_rise + max(step.probes) - top - drift * (step.middle - last.middle), 0)
+            self._top_rise = max(self._top_rise + step.top - top - drift * (step.middle - last.middle), 0)
         if self._top_rise == 0 or len(step.probes) == 1:
             self._bottom_rise = 0
         else:
-            self._bottom_rise += min(step.probes) - min(last.probes)
+            self._bottom_rise += step.bottom - last.bottom
         return self._top_rise > _LEAST_AT_THE_TOP and self._bottom_rise < _BOTTOM_SHARE * self._top_rise

@@ -16,7 +16,7 @@ import pvlib
 from benchmarks import years
 from daq.common.constants import DAY_S, MINUTE_S
 from daq.common.flags import Flag
-from daq.diagnosis.diagnose import judge
+from daq.diagnosis.diagnose import judge_sensors
 from daq.diagnosis.finding import Finding
 from daq.diagnosis.history import FINEST_STEP, History, read_history
 from daq.jobs.diagnosis import DIAGNOSED_S, still_holds
@@ -92,7 +92,7 @@ def last_days(history: History, end: int) -> History:
         history,
         edges=history.edges[first : last + 1],
         means={key: values[first:last] for key, values in history.means.items()},
-        roughness={key: values[first:last] for key, values in history.roughness.items()},
+        flickers={key: values[first:last] for key, values in history.flickers.items()},
         water=history.water[first:last],
         hour_edges=history.hour_edges[first_hour : last_hour + 1],
         coverage={key: values[first_hour:last_hour] for key, values in history.coverage.items()},
@@ -105,7 +105,7 @@ def alarms(history: History) -> list[Finding]:
     raised = []
     held: dict[tuple[str, str], Finding] = {}
     for now in history.edges[:: NIGHTS_APART * history.steps_per_day][1:].tolist():
-        found = judge(last_days(history, now), {}).findings
+        found = judge_sensors(last_days(history, now))[0].findings
         holding = {(finding.kind, finding.subject): finding for finding in found if still_holds(finding, now)}
         raised += [finding for key, finding in holding.items() if key not in held]
         held = holding
@@ -152,9 +152,9 @@ def shifted(history: History, first_day: int, random: np.random.Generator) -> Tr
     steps = random.choice([-15, 15]) * MINUTE_S // history.step
 
     def late(series: dict) -> dict:
-        return {name: np.where(rows, np.roll(series[name], steps), series[name]) for name in history.roughness}
+        return {name: np.where(rows, np.roll(series[name], steps), series[name]) for name in history.flickers}
 
-    history = replace(with_readings(history, **late(history.means)), roughness=late(history.roughness))
+    history = replace(with_readings(history, **late(history.means)), flickers=late(history.flickers))
     return Trial(history, rows, [("clock-offset", "ghi", "ahead" if steps > 0 else "behind")])
 
 
@@ -217,7 +217,7 @@ def is_found(trial: Trial, untouched: list[Finding]) -> bool:
     before = {(old.kind, old.subject, old.start, old.end) for old in untouched}
     new = [
         finding
-        for finding in judge(trial.history, {}).findings
+        for finding in judge_sensors(trial.history)[0].findings
         if finding.start < end and finding.end > start
         if (finding.kind, finding.subject, finding.start, finding.end) not in before
     ]
@@ -230,7 +230,7 @@ def is_found(trial: Trial, untouched: list[Finding]) -> bool:
 def measure(case: Case, folder: Path) -> Iterator[tuple[str, ...]]:
     title = f"{years.YEARS[case.year].title} ({', '.join(case.radiometers)})"
     history = read(case, folder)
-    untouched = judge(history, {}).findings
+    untouched = judge_sensors(history)[0].findings
     yield title, "False findings in the whole year", count_false(case, history, untouched)
     yield title, "False alarms, night by night", count_false(case, history, alarms(history))
     for label, (change, radiometers_needed) in FAULTS.items():

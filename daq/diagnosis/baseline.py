@@ -19,7 +19,6 @@ _LONGEST_INSTANT = 600  # s; up to this, the value at a step's middle stands for
 _LEAST_CLEAR_INDEX = 0.65
 _MOST_CLEAR_INDEX = 1.35
 _MOST_CURVATURE = 0.012  # the index's second difference, between the finest steps
-_MOST_ROUGHNESS = 8  # W/m²
 _MOST_ZENITH = 80
 
 
@@ -50,13 +49,14 @@ class BaselineSky:
     def of(cls, history: History, clock_ahead: Floats) -> Self:
         """Compute it for a history whose stamps are `clock_ahead` seconds ahead of the sun."""
         station = history.station
-        radiometers = {name: channel for name, channel in station.channels.items() if channel.quantity in IRRADIANCES}
-        chunks = []
+        radiometers = [channel for channel in station.channels.values() if channel.quantity in IRRADIANCES]
+        alike = {(channel.quantity, channel.plane): channel for channel in radiometers}  # these share a clear sky
+        zenith, azimuth, dni, dhi, *readings = columns = np.empty((4 + len(alike), len(clock_ahead)))
         for rows in np.array_split(np.arange(len(clock_ahead)), len(clock_ahead) // _STEPS_AT_ONCE + 1):
             sky = _sky(history, rows, clock_ahead[rows])
-            readings = [sky.clear_for(channel) for channel in radiometers.values()]
-            chunks.append([sky.zenith, sky.azimuth, sky.clear("dni"), sky.clear("dhi"), *readings])
-        zenith, azimuth, dni, dhi, *clear = np.hstack(chunks)
+            clear = map(sky.clear_for, alike.values())
+            columns[:, rows] = [sky.zenith, sky.azimuth, sky.clear("dni"), sky.clear("dhi"), *clear]
+        by_kind = dict(zip(alike, readings, strict=True))
         hours, _, _ = sun.solar_hours(sun.SunPosition(zenith, azimuth), station.site.latitude)
         return cls(
             zenith=zenith,
@@ -64,7 +64,7 @@ class BaselineSky:
             hours_from_noon=hours,
             dni=dni,
             dhi=dhi,
-            clear=dict(zip(radiometers, clear, strict=True)),
+            clear={channel.name: by_kind[channel.quantity, channel.plane] for channel in radiometers},
         )
 
     def incidence(self, channel: Channel) -> Floats:
@@ -81,5 +81,4 @@ class BaselineSky:
         is_bright = (index > _LEAST_CLEAR_INDEX) & (index < _MOST_CLEAR_INDEX)
         curvature = np.abs(np.diff(index, 2, prepend=np.nan, append=np.nan))
         is_smooth = curvature < _MOST_CURVATURE * (history.step / FINEST_STEP) ** 0.5
-        flickers = history.roughness[channel.name] > _MOST_ROUGHNESS  # false where it is unknown
-        return np.asarray(is_bright & is_smooth & ~flickers & (self.zenith < _MOST_ZENITH))
+        return np.asarray(is_bright & is_smooth & ~history.flickers[channel.name] & (self.zenith < _MOST_ZENITH))

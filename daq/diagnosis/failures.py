@@ -65,8 +65,10 @@ def find_failures(history: History, sky: BaselineSky, clock_ahead: Floats, resul
     """Report the channels' failures. Returns the steps in which each has failed."""
     failed = {}
     causes: list[list[_Failure]] = []
+    working = np.count_nonzero([share > _MOST_OF_AN_HOUR for share in history.coverage.values()], axis=0)
     for name, channel in history.station.channels.items():
-        failures, failed[name] = _failures_of(history, sky, channel, clock_ahead)
+        others_work = working > (history.coverage[name] > _MOST_OF_AN_HOUR)
+        failures, failed[name] = _failures_of(history, sky, channel, clock_ahead, others_work)
         for failure in failures:
             if cause := next((cause for cause in causes if _have_one_cause(cause[0], failure)), None):
                 cause.append(failure)
@@ -77,10 +79,11 @@ def find_failures(history: History, sky: BaselineSky, clock_ahead: Floats, resul
 
 
 def _failures_of(
-    history: History, sky: BaselineSky, channel: Channel, clock_ahead: Floats
+    history: History, sky: BaselineSky, channel: Channel, clock_ahead: Floats, others_work: Bools
 ) -> tuple[list[_Failure], Bools]:
-    """List a channel's failures, and tell which steps they spoil."""
-    symptoms = [_flag_symptom(history, channel, flag, clock_ahead) for flag in WATCHED_FLAGS]
+    """List a channel's failures, and tell which steps they spoil. `others_work` is by the hour."""
+    flags = [flag for flag in WATCHED_FLAGS if (channel.name, flag) in history.flagged]
+    symptoms = [_flag_symptom(history, channel, flag, clock_ahead, others_work) for flag in flags]
     symptoms.append(_Symptom(_DARKNESS, _dark_hours(history, sky, channel), _LEAST_HOURS))
     suspect_hours = np.flatnonzero(np.any([symptom.shows for symptom in symptoms], axis=0))
     failed_steps = np.zeros(len(history.middle), bool)
@@ -88,12 +91,12 @@ def _failures_of(
     for spell in trends.runs(suspect_hours, _LONGEST_GAP_IN_A_SPELL_HOURS):
         if any(symptom.shows[spell].sum() >= symptom.least_hours for symptom in symptoms):
             failed_hours[spell] = True
-            failed_steps |= history.between(history.hour_edges[spell[0]], history.hour_edges[spell[-1] + 1])
+            failed_steps[spell[0] * history.steps_per_hour : (spell[-1] + 1) * history.steps_per_hour] = True
     failures = []
     for hours in trends.runs(np.flatnonzero(failed_hours), _LONGEST_GAP_IN_A_FINDING_HOURS):
         seen = {symptom.description: int(symptom.shows[hours].sum()) for symptom in symptoms}
         failures.append(_Failure(channel.name, hours, {symptom: count for symptom, count in seen.items() if count}))
-        if channel.quantity in IRRADIANCES and seen[_DESCRIPTIONS[Flag.IMPOSSIBLE]]:
+        if channel.quantity in IRRADIANCES and seen.get(_DESCRIPTIONS[Flag.IMPOSSIBLE]):
             rows = hours * history.steps_per_hour
             first_day, last_day = history.day[rows[[0, -1]]]
             failed_days = np.unique(history.day[rows[sky.zenith[rows] < 90]])
@@ -103,20 +106,20 @@ def _failures_of(
 
 
 def _have_one_cause(one: _Failure, other: _Failure) -> bool:
-    starts, ends = np.sort([one.hours[0], other.hours[0]]), np.sort([one.hours[-1], other.hours[-1]])
-    is_together = min(np.ptp(starts), np.ptp(ends)) <= _TOGETHER_HOURS
+    starts, ends = sorted([one.hours[0], other.hours[0]]), sorted([one.hours[-1], other.hours[-1]])
+    is_together = min(starts[1] - starts[0], ends[1] - ends[0]) <= _TOGETHER_HOURS
     overlap = (ends[0] - starts[1] + 1) / (ends[1] - starts[0] + 1)
     return bool(is_together and overlap > _LEAST_OVERLAP and one.symptoms.keys() == other.symptoms.keys())
 
 
-def _flag_symptom(history: History, channel: Channel, flag: Flag, clock_ahead: Floats) -> _Symptom:
+def _flag_symptom(history: History, channel: Channel, flag: Flag, clock_ahead: Floats, others_work: Bools) -> _Symptom:
     is_weak = flag in _WEAK_FLAGS
     is_irradiance = channel.quantity in IRRADIANCES
     shows = history.flagged[channel.name, flag] > (_MOST_OF_AN_HOUR if is_weak else _SOME_OF_AN_HOUR)
     least_hours = _LEAST_HOURS_IF_WEAK if is_weak else _LEAST_HOURS
     if flag == Flag.NO_VALUE:
         has_ever_worked = np.cumsum(history.coverage[channel.name]) > 0
-        shows &= has_ever_worked & _others_have_values(history, channel.name)
+        shows &= has_ever_worked & others_work
     elif flag == Flag.IMPOSSIBLE and is_irradiance and shows.any():
         shows &= ~_explained_by_the_clock(history, channel, clock_ahead)
     elif flag == Flag.STUCK and is_irradiance:  # daylight never stands still
@@ -144,14 +147,6 @@ def _highest_possible(history: History, channel: Channel, clock_ahead: float) ->
     if channel.quantity in ("poa", "poa_diffuse"):
         return limits.upper_limits_on_plane(channel.quantity == "poa_diffuse", zenith, 0, dni_extra).possible
     return limits.upper_limits(channel.quantity, zenith, dni_extra).possible
-
-
-def _others_have_values(history: History, name: str) -> Bools:
-    hours = np.zeros(len(history.hour_edges) - 1, bool)
-    for other, coverage in history.coverage.items():
-        if other != name:
-            hours |= coverage > _MOST_OF_AN_HOUR
-    return hours
 
 
 def _dark_hours(history: History, sky: BaselineSky, channel: Channel) -> Bools:

@@ -1,14 +1,13 @@
 """The history as the detectors see it: means over short steps, and flags by the hour."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
-from daq.analysis import span
 from daq.analysis.parts import Part
-from daq.common.aggregate import Aggregate
-from daq.common.arrays import Bools, Floats, Ints
+from daq.common.arrays import Bools, Floats, Ints, ratio
 from daq.common.constants import DAY_S, HOUR_S, MINUTE_S
 from daq.common.flags import Flag
 from daq.common.quantities import IRRADIANCES
@@ -25,6 +24,8 @@ _STEPS = (FINEST_STEP, 600, 900, 1200, 1800, HOUR_S)
 _READ_AT_ONCE = 7 * DAY_S
 _ROWS_FOR_OFFSET = 200  # of each week's records
 _LONGEST_RECORD = 1.5  # steps; a longer record would make the sun's curve a staircase
+_MOST_ROUGHNESS = 8  # W/m² of second difference between minutes; more is a flicker
+_DECIMALS = 6  # of W/m²; the rest is the rounding of sums
 _COLLECTOR_SERIES = ("power", "power_predicted", "temperature")
 _WITHOUT_VALUE = Flag.REJECTED | Flag.NO_VALUE | Flag.NO_REPLY | Flag.NO_LINK
 WATCHED_FLAGS = (
@@ -47,12 +48,12 @@ class History:
     station: Station
     edges: Ints  # of the steps, from a midnight to a midnight, or from the records' edge that is nearest to it
     means: dict[grid.Key, Floats]  # irradiance keeps its impossible values, which a wrong clock also causes
-    roughness: dict[str, Floats]  # of irradiance: the largest second difference between minutes, in W/m²
+    flickers: dict[str, Bools]  # irradiance is seen to jump from minute to minute
     water: Floats  # precipitable, in cm
     hour_edges: Ints
     coverage: dict[str, Floats]  # the share of each hour in which a channel has a value
-    flagged: dict[tuple[str, Flag], Floats]  # the share of each hour in which a channel has a flag
-    collector_days: dict[str, Table]  # as they are stored
+    flagged: dict[tuple[str, Flag], Floats]  # the share of each hour in which a channel has a flag, if it ever has
+    collector_days: dict[str, Table] = field(default_factory=dict)  # as they are stored
     spot_s: dict[str, int] = field(default_factory=dict)  # for how long each radiometer has spot readings
     averaged_s: dict[str, int] = field(default_factory=dict)  # and for how long it has means
     too_coarse_s: dict[str, int] = field(default_factory=dict)  # and records too long for a step, which are left out
@@ -128,43 +129,70 @@ class History:
         return hours
 
 
-def read_history(database: Source, station: Station, start: int, end: int, record_step: int) -> History:
-    """Read the days from `start` to `end`. `record_step` is the records' duration, and divides an hour."""
+def _steps(database: Source, station: Station, start: int, end: int, record_step: int) -> History:
+    """Lay out a history that has no series yet."""
     step = min(size for size in _STEPS if size % record_step == 0)
-    hour_count = (end - start) // HOUR_S
+    length = (end - start) // HOUR_S * HOUR_S
     with database.reading() as tx:
-        collector_days = {name: derived.read(tx, "days", [name], start, end + HOUR_S) for name in station.collectors}
         start += _offset_of_records(tx, station, start, end, record_step)
-    end = start + hour_count * HOUR_S
-    edges = np.arange(start, end + 1, step)
+    edges = np.arange(start, start + length + 1, step)
+    hour_edges = edges[:: HOUR_S // step].copy()
+    return History(station, edges, {}, {}, water=np.zeros(0), hour_edges=hour_edges, coverage={}, flagged={})
 
-    def unknown() -> Floats:
-        return np.full(len(edges) - 1, np.nan)
 
-    versions = [version.station for version in station.versions(start, end)]
+def read_history(database: Source, station: Station, start: int, end: int, record_step: int) -> History:
+    """Read the sensors' days from `start` to `end`. `record_step` is the records' duration, and divides an hour."""
+    history = _steps(database, station, start, end, record_step)
+    step_count = len(history.edges) - 1
+    history.water = np.full(step_count, np.nan)
+    for name, channel in station.channels.items():
+        history.coverage[name] = np.zeros(len(history.hour_edges) - 1)
+        if channel.quantity in IRRADIANCES:
+            history.means[name] = np.full(step_count, np.nan)
+            history.flickers[name] = np.zeros(step_count, bool)
+            history.spot_s[name] = history.averaged_s[name] = history.too_coarse_s[name] = 0
+
+    start, end = int(history.edges[0]), int(history.edges[-1])
+    while start < end:
+        with database.reading() as tx:
+            last = records.wide_chunk_end(tx, start, min(start + _READ_AT_ONCE, end))
+            last += (start - last) % HOUR_S
+            table = records.read(tx, start, last, station.channels, ["flags"], covering=True)
+            light = records.read(tx, start, last, history.flickers, ["unchecked"], covering=True)
+        table.columns |= light.aligned_to(table)
+        for name in station.channels:
+            _add_flags(history, table, name, start, last)
+        for name in history.flickers:
+            _add_light(history, table, name, start, last)
+        start = last
+    if history.means:
+        _read_water(database, history)
+    return history
+
+
+def read_collectors(database: Source, station: Station, start: int, end: int, record_step: int) -> History:
+    """Read the collectors' days as `read_history` would, but in steps of an hour. An hour with a gap is NaN."""
+    steps = _steps(database, station, start, end, record_step)
+    hour_edges = steps.hour_edges
+    versions = [version.station for version in station.versions(int(hour_edges[0]), int(hour_edges[-1]))]
     keys: set[grid.Key] = {collector.ambient for version in versions for collector in version.collectors.values()}
     keys |= {(name, series) for name in station.collectors for series in _COLLECTOR_SERIES}
-    radiometers = [name for name, channel in station.channels.items() if channel.quantity in IRRADIANCES]
-    history = History(
-        station=station,
-        edges=edges,
-        means=span.means(database, edges, keys) | {name: unknown() for name in radiometers},
-        roughness={name: unknown() for name in radiometers},
-        water=unknown(),
-        hour_edges=np.arange(start, end + 1, HOUR_S),
-        coverage={name: np.zeros(hour_count) for name in station.channels},
-        flagged={(name, flag): np.zeros(hour_count) for name in station.channels for flag in WATCHED_FLAGS},
-        collector_days=collector_days,
-        spot_s=dict.fromkeys(radiometers, 0),
-        averaged_s=dict.fromkeys(radiometers, 0),
-        too_coarse_s=dict.fromkeys(radiometers, 0),
-    )
-    for first in range(start, end, _READ_AT_ONCE):
-        last = min(first + _READ_AT_ONCE, end)
+    means: dict[grid.Key, list[Floats]] = {key: [] for key in keys}
+    for _, edges in _weeks(steps):
         with database.reading() as tx:
-            _read_flags(tx, history, first, last)
-            _read_sky(tx, history, radiometers, first, last)
-    return history
+            for key, by_step in grid.means(tx, edges, keys).items():
+                means[key].append(steps.hourly(by_step))
+    with database.reading() as tx:
+        days = {name: derived.read(tx, "days", [name], start, end + HOUR_S) for name in station.collectors}
+    by_hour = {key: np.concatenate(weeks) for key, weeks in means.items()}
+    return replace(steps, edges=hour_edges, means=by_hour, collector_days=days)
+
+
+def _weeks(history: History) -> Iterator[tuple[slice, Ints]]:
+    """Give each week's rows, and the edges of its steps."""
+    size = _READ_AT_ONCE // history.step
+    for first in range(0, len(history.edges) - 1, size):
+        yield slice(first, first + size), history.edges[first : first + size + 1]
 
 
 def _offset_of_records(tx: Transaction, station: Station, start: int, end: int, record_step: int) -> int:
@@ -181,48 +209,50 @@ def _offset_of_records(tx: Transaction, station: Station, start: int, end: int, 
     return offset if offset < record_step / 2 else offset - record_step
 
 
-def _read_flags(tx: Transaction, history: History, start: int, end: int) -> None:
-    """Fill in `coverage` and `flagged` from `start` to `end`."""
+def _read_water(database: Source, history: History) -> None:
+    for rows, edges in _weeks(history):
+        with database.reading() as tx:
+            history.water[rows] = AirReader(history.station).water(tx, edges[1:])
+
+
+def _add_flags(history: History, table: Table, name: str, start: int, end: int) -> None:
+    """Fill in a channel's `coverage` and `flagged` for the whole hours from `start` to `end`."""
     first, last = np.searchsorted(history.hour_edges, [start, end])
-    for chunk_start, chunk_end in span.chunks(tx, start, end):
-        table = records.read(tx, chunk_start, chunk_end, history.station.channels, ["flags"], covering=True)
-        edges = np.clip(history.hour_edges[first : last + 1], chunk_start, chunk_end)
-        for name in history.station.channels:
-            timeline = table.timeline(name, "flags")
-            bits = timeline.value.astype(np.int64)
-            has_value = (bits & _WITHOUT_VALUE) == 0
-            history.coverage[name][first:last] += timeline.integral(edges[:-1], edges[1:], has_value / HOUR_S)
-            for flag in WATCHED_FLAGS:
-                has_flag = (bits & flag) != 0
-                if has_flag.any():
-                    share = timeline.integral(edges[:-1], edges[1:], has_flag / HOUR_S)
-                    history.flagged[name, flag][first:last] += share
+    edges = history.hour_edges[first : last + 1]
+    line = table.timeline(name, "flags")
+    bits = line.value.astype(np.int64)
+
+    def share(chosen: Bools) -> Floats:
+        return line.integral(edges[:-1], edges[1:], chosen.astype(float)) / HOUR_S
+
+    history.coverage[name][first:last] = share(bits & int(_WITHOUT_VALUE) == 0)
+    seen = int(np.bitwise_or.reduce(bits))
+    for flag in WATCHED_FLAGS:
+        if seen & int(flag):
+            by_hour = history.flagged.setdefault((name, flag), np.zeros(len(history.hour_edges) - 1))
+            by_hour[first:last] = share(bits & int(flag) != 0)
 
 
-def _read_sky(tx: Transaction, history: History, radiometers: list[str], start: int, end: int) -> None:
-    """Fill in `water`, and the radiometers' `means` and `roughness`, from `start` to `end`."""
-    first, last = np.searchsorted(history.edges, [start, end])
-    history.water[first:last] = AirReader(history.station).water(tx, history.edges[first + 1 : last + 1])
-    minute_edges = np.arange(start, end + 1, MINUTE_S)
-    by_minute = {name: Aggregate(minute_edges) for name in radiometers}
-    record_s = {name: np.zeros(len(minute_edges) - 1) for name in radiometers}  # the length of each minute's records
-    for chunk_start, chunk_end in span.chunks(tx, start, end):
-        table = records.read(tx, chunk_start, chunk_end, radiometers, ["unchecked", "flags"], covering=True)
-        edges = np.clip(minute_edges, chunk_start, chunk_end)
-        for name, minutes in by_minute.items():
-            minutes.add(table, chunk_start, chunk_end, name, "unchecked")
-            line = table.timeline(name, "unchecked")
-            duration = table.duration[line.rows]
-            record_s[name] += line.integral(edges[:-1], edges[1:], duration / MINUTE_S)
-            is_spot = np.nan_to_num(table.get(name, "flags")[line.rows]).astype(np.int64) & Flag.SPOT != 0
-            history.spot_s[name] += int(duration[is_spot].sum())
-            history.averaged_s[name] += int(duration[~is_spot].sum())
-    for name, minutes in by_minute.items():
-        minutes_of_steps = minutes.mean.reshape(-1, history.step // MINUTE_S)
-        longest_record = record_s[name].reshape(minutes_of_steps.shape).max(axis=1).round()
-        is_too_coarse = longest_record > _LONGEST_RECORD * history.step
-        history.too_coarse_s[name] += int(is_too_coarse.sum()) * history.step
-        history.means[name][first:last] = np.where(is_too_coarse, np.nan, minutes_of_steps.mean(axis=1))
-        if history.step == FINEST_STEP:  # the jump from one long record to the next is no flicker
-            roughness = np.abs(np.diff(minutes_of_steps, 2)).max(axis=1)
-            history.roughness[name][first:last] = np.where(longest_record > MINUTE_S, np.nan, roughness)
+def _add_light(history: History, table: Table, name: str, start: int, end: int) -> None:
+    """Fill in a radiometer's `means` and `flickers` for the whole hours from `start` to `end`."""
+    rows = slice(*np.searchsorted(history.edges, [start, end]))
+    line = table.timeline(name, "unchecked")
+    duration = table.duration[line.rows]
+    is_spot = table.get(name, "flags")[line.rows].astype(np.int64) & int(Flag.SPOT) != 0
+    history.spot_s[name] += int(duration[is_spot].sum())
+    history.averaged_s[name] += int(duration[~is_spot].sum())
+
+    edges = np.arange(start, end + 1, MINUTE_S)
+    # These have a row for each minute of a step, and a column for each step.
+    seconds, integral, record_s = (
+        line.integral(edges[:-1], edges[1:], values).reshape(-1, history.step // MINUTE_S).T.copy()
+        for values in (np.ones(len(duration)), line.value, duration / MINUTE_S)
+    )
+    minutes = ratio(integral, seconds)
+    longest_record = record_s.max(axis=0).round()
+    is_too_coarse = longest_record > _LONGEST_RECORD * history.step
+    history.too_coarse_s[name] += int(is_too_coarse.sum()) * history.step
+    history.means[name][rows] = np.where(is_too_coarse, np.nan, minutes.mean(axis=0))
+    if history.step == FINEST_STEP:  # the jump from one long record to the next is no flicker
+        roughness = np.abs(np.diff(minutes, 2, axis=0)).max(axis=0)
+        history.flickers[name][rows] = (roughness.round(_DECIMALS) > _MOST_ROUGHNESS) & (longest_record <= MINUTE_S)

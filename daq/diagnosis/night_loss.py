@@ -6,7 +6,6 @@ from daq.collectors.base import Collector, Tank
 from daq.common.arrays import Bools, Floats, ratio
 from daq.common.constants import HOUR_S
 from daq.diagnosis import trends
-from daq.diagnosis.baseline import BaselineSky
 from daq.diagnosis.finding import Diagnosis, Finding
 from daq.diagnosis.history import History
 
@@ -23,11 +22,10 @@ _SMALLEST_RISE = 0.005  # over the usual rate
 
 
 def find_night_loss(
-    history: History, sky: BaselineSky, heater: Collector, storage: Tank, failed: Bools, result: Diagnosis
+    history: History, is_day: Bools, heater: Collector, storage: Tank, failed: Bools, result: Diagnosis
 ) -> None:
     """Report the spans in which a tank cools faster than it did, or than is accepted."""
     name = heater.name
-    is_day = sky.zenith < 90
     tank = history.hourly(np.where(failed | is_day, np.nan, history.means[name, "temperature"]))
     excess = tank - history.hourly(history.means[heater.ambient])
     hourly_rate = ratio(-np.diff(tank), (excess[:-1] + excess[1:]) / 2)  # from each hour to the next

@@ -46,21 +46,30 @@ class Reference:
         return self.name == _CLEAR_SKY
 
 
-def sky_reference(history: History, sky: BaselineSky, channel: Channel, unfit: Mapping[str, Bools]) -> Reference:
+def steps_in_the_sun(history: History, sky: BaselineSky, unfit: Mapping[str, Bools]) -> dict[str, Bools]:
+    """Tell for each radiometer in which steps it faces the sun, has a value and is not `unfit`."""
+    found = {}
+    for name in sky.clear:
+        faces_it = (sky.zenith < _MOST_ZENITH) & (sky.incidence(history.station.channels[name]) < _MOST_INCIDENCE)
+        found[name] = faces_it & np.isfinite(history.means[name]) & ~unfit[name]
+    return found
+
+
+def sky_reference(history: History, sky: BaselineSky, channel: Channel, in_the_sun: Mapping[str, Bools]) -> Reference:
     """Take the clear sky as the reference, in the steps that are clear."""
-    usable = _sees_the_sun(history, sky, channel, unfit) & sky.is_clear(history, channel)
+    usable = in_the_sun[channel.name] & sky.is_clear(history, channel)
     return Reference(name=_CLEAR_SKY, total=sky.clear[channel.name], dni=sky.dni, usable=usable, is_exact=False)
 
 
-def sensor_references(
-    history: History, sky: BaselineSky, channel: Channel, unfit: Mapping[str, Bools]
-) -> list[Reference]:
-    """List the references that the station's other sensors give, the best first."""
+def sensor_reference(
+    history: History, sky: BaselineSky, channel: Channel, in_the_sun: Mapping[str, Bools]
+) -> Reference | None:
+    """Give the best reference that the station's other sensors give. An exact one is better than any other."""
+    if summed := _component_sum(history, sky, channel, in_the_sun):
+        return summed
     others = [other for other in history.station.channels.values() if other.plane and other is not channel]
     others.sort(key=lambda other: other.plane != channel.plane)
-    candidates = [_component_sum(history, sky, channel, unfit)]
-    candidates += [_other_pyranometer(history, sky, channel, other, unfit) for other in others]
-    return [reference for reference in candidates if reference]
+    return next(filter(None, (_other_pyranometer(history, sky, channel, other, in_the_sun) for other in others)), None)
 
 
 def misfit(history: History, sky: BaselineSky, channel: Channel, steps: Bools) -> float:
@@ -72,13 +81,8 @@ def misfit(history: History, sky: BaselineSky, channel: Channel, steps: Bools) -
     return float(np.mean(spreads)) if spreads else np.inf
 
 
-def _sees_the_sun(history: History, sky: BaselineSky, sensor: Channel, unfit: Mapping[str, Bools]) -> Bools:
-    faces_it = (sky.zenith < _MOST_ZENITH) & (sky.incidence(sensor) < _MOST_INCIDENCE)
-    return np.asarray(faces_it & np.isfinite(history.means[sensor.name]) & ~unfit[sensor.name])
-
-
 def _component_sum(
-    history: History, sky: BaselineSky, channel: Channel, unfit: Mapping[str, Bools]
+    history: History, sky: BaselineSky, channel: Channel, in_the_sun: Mapping[str, Bools]
 ) -> Reference | None:
     dni = history.station.first("dni")
     dhi = history.station.first("dhi")
@@ -86,9 +90,9 @@ def _component_sum(
         return None
     beam = history.means[dni.name]
     total = beam * np.cos(np.radians(sky.zenith)) + history.means[dhi.name]
-    usable = _sees_the_sun(history, sky, channel, unfit)
+    usable = in_the_sun[channel.name]
     shared = usable & (total > _LEAST_IRRADIANCE)
-    shared &= _sees_the_sun(history, sky, dni, unfit) & _sees_the_sun(history, sky, dhi, unfit)
+    shared &= in_the_sun[dni.name] & in_the_sun[dhi.name]
     shared &= history.means[channel.name] < _CLOSURE * total + _LARGEST_LEAN * beam
     if shared.sum() <= _LEAST_SHARED * usable.sum():
         return None
@@ -96,12 +100,12 @@ def _component_sum(
 
 
 def _other_pyranometer(
-    history: History, sky: BaselineSky, channel: Channel, other: Channel, unfit: Mapping[str, Bools]
+    history: History, sky: BaselineSky, channel: Channel, other: Channel, in_the_sun: Mapping[str, Bools]
 ) -> Reference | None:
     total = history.means[other.name]
-    usable = _sees_the_sun(history, sky, channel, unfit)
-    shared = usable & _sees_the_sun(history, sky, other, unfit) & (total > _LEAST_IRRADIANCE)
-    if shared.sum() <= max(_LEAST_SHARED * usable.sum(), _LEAST_SHARED_STEPS):
+    usable = in_the_sun[channel.name]
+    shared = usable & in_the_sun[other.name] & (total > _LEAST_IRRADIANCE)
+    if np.count_nonzero(shared) <= max(_LEAST_SHARED * np.count_nonzero(usable), _LEAST_SHARED_STEPS):
         return None
     is_in_same_plane = other.plane == channel.plane
     if not is_in_same_plane:

@@ -235,6 +235,23 @@ def test_sensors_that_fail_together_are_one_finding():
     assert found["summary"] == "ghi, dni and dhi have failed together."
 
 
+@pytest.mark.long
+def test_three_years_name_each_failure_once_also_where_they_are_cut():
+    time = pd.date_range("2022-01-01T01:00Z", "2025-01-01T00:00Z", freq="1h")
+    noise = np.random.default_rng(0).normal(0, 0.3, (2, len(time)))
+    rows = pd.DataFrame({"air": 20 + noise[0], "tank": 40 + noise[1]}, index=time.rename("time"))
+    outages = [("2022-03-01", "2022-03-04"), ("2023-05-01", "2023-05-04"), ("2023-06-25", "2023-07-10")]
+    outages.append(("2024-12-20", "2025-01-01"))
+    for first, last in outages:
+        rows.loc[f"{first} 01:00" : f"{last} 00:00", "tank"] = np.nan
+    write_station(site={"timezone": "UTC"}, channels=channels_of(air="temp_air", tank="temperature"))
+    rows.to_csv("in.csv")
+    daq("import", "in.csv")
+    found = findings()
+    assert [(one["start"][:10], one["end"][:10]) for one in found] == outages
+    assert [one["is_over"] for one in found] == [True, True, True, False]
+
+
 def test_of_two_pyranometers_only_the_one_that_leans_is_accused():
     rows = with_components(5)
     sun = pvlib.solarposition.get_solarposition(pd.DatetimeIndex(rows.time) - pd.Timedelta("5min"), 30.033, 31.217)

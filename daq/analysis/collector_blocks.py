@@ -1,5 +1,6 @@
 """A collector's records as means over steady blocks of time, which is what its parameters are fitted to."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
@@ -24,12 +25,25 @@ _LEAST_COVERAGE = 0.9  # of a step
 
 
 class _Steps(NamedTuple):
-    """Means by record step, per m². Power is NaN in a step that is of no use."""
+    """Means per m², by record step or by block. Power is NaN in a step that is of no use."""
 
-    end: Ints
+    end: Ints  # of the step, or of a block's first
     power: Floats
     terms: dict[str, Floats]
-    basis: Ints  # the reasons of each step's day
+    basis: Ints  # the reasons of its day
+
+    def since(self, row: int) -> "_Steps":
+        terms = {name: term[row:].copy() for name, term in self.terms.items()}
+        return _Steps(self.end[row:].copy(), self.power[row:].copy(), terms, self.basis[row:].copy())
+
+
+def _joined(parts: Sequence[_Steps]) -> _Steps:
+    return _Steps(
+        end=np.concatenate([part.end for part in parts]),
+        power=np.concatenate([part.power for part in parts]),
+        terms={name: np.concatenate([part.terms[name] for part in parts]) for name in parts[0].terms},
+        basis=np.concatenate([part.basis for part in parts]),
+    )
 
 
 @dataclass(frozen=True)
@@ -63,21 +77,15 @@ def read_blocks(database: Source, station: Station, collector: Collector, start:
         raise InputError(f"{sensor} has no records of an hour or less in that span, which a fit needs.")
     first += -first % step  # up to a whole step
     last -= last % step
-    months = [
-        _read_steps(database, station, collector, np.arange(month_start // step * step, month_end + 1, step))
-        for month_start, month_end in station.calendar.spans(first, last, "month")
-    ]
-    steps = _Steps(
-        end=np.concatenate([month.end for month in months]),
-        power=np.concatenate([month.power for month in months]),
-        basis=np.concatenate([month.basis for month in months]),
-        terms={name: np.concatenate([month.terms[name] for month in months]) for name in months[0].terms},
-    )
-    for seconds, enough in collector.FIT_BLOCKS.items():
-        if seconds % step == 0:
-            blocks = _cut_into_blocks(steps, step, seconds, station.site.longitude)
-            if blocks.independent_count >= enough:
+    cutters = [_Cutter(seconds, step) for seconds in collector.FIT_BLOCKS if seconds % step == 0]
+    for month_start, month_end in station.calendar.spans(first, last, "month"):
+        steps = _read_steps(database, station, collector, np.arange(month_start // step * step, month_end + 1, step))
+        for place, cutter in enumerate(cutters):
+            cutter.add(steps)
+            if cutter.independent_count >= collector.FIT_BLOCKS[cutter.seconds]:
+                del cutters[place + 1 :]  # shorter blocks will not be needed
                 break
+    blocks = cutters[-1].blocks(station.site.longitude)
     if blocks.independent_count < LEAST_BLOCKS:
         raise InputError(
             f"There are only {blocks.independent_count} spans of {blocks.seconds // MINUTE_S} minutes with "
@@ -121,19 +129,42 @@ def _usual_reasons(basis: Ints) -> int:
     return sum(reason for reason in Basis if np.count_nonzero(basis & reason) > _RARE * len(basis))
 
 
-def _cut_into_blocks(steps: _Steps, step: int, seconds: int, longitude: float) -> Blocks:
-    """Cut each run of usable steps into overlapping blocks."""
-    size = seconds // step
-    stride = max(size // _OVERLAP, 1)
-    usable = np.isfinite([steps.power, *steps.terms.values()]).all(axis=0)
-    runs = np.flatnonzero(np.diff(usable, prepend=False, append=False)).reshape(-1, 2)
-    first_rows = np.array([row for begin, stop in runs for row in range(begin, stop - size + 1, stride)], int)
-    rows = first_rows[:, None] + np.arange(size)  # a line for each block
-    return Blocks(
-        seconds=seconds,
-        basis=_usual_reasons(steps.basis[first_rows]),
-        overlap=size / stride,
-        day=mean_solar_seconds(steps.end[first_rows].astype(float), longitude) // DAY_S,
-        power=steps.power[rows].mean(axis=1),
-        terms={name: term[rows].mean(axis=1) for name, term in steps.terms.items()},
-    )
+class _Cutter:
+    """Cuts each run of usable steps into overlapping blocks. It takes the steps a month at a time."""
+
+    def __init__(self, seconds: int, step: int) -> None:
+        self.seconds = seconds
+        self._size = seconds // step
+        self._stride = max(self._size // _OVERLAP, 1)
+        self._overlap = self._size / self._stride
+        self._blocks: list[_Steps] = []
+        self._left_over: list[_Steps] = []  # from where the next block may begin
+
+    @property
+    def independent_count(self) -> int:
+        return round(sum(len(month.end) for month in self._blocks) / self._overlap)
+
+    def add(self, month: _Steps) -> None:
+        steps = _joined([*self._left_over, month])
+        usable = np.isfinite([steps.power, *steps.terms.values()]).all(axis=0)
+        runs = np.flatnonzero(np.diff(usable, prepend=False, append=False)).reshape(-1, 2)
+        starts = [range(begin, stop - self._size + 1, self._stride) for begin, stop in runs]
+        first_rows = np.array([row for of_run in starts for row in of_run], int)
+        rows = first_rows[:, None] + np.arange(self._size)  # a line for each block
+        terms = {name: term[rows].mean(axis=1) for name, term in steps.terms.items()}
+        self._blocks.append(
+            _Steps(steps.end[first_rows], steps.power[rows].mean(axis=1), terms, steps.basis[first_rows])
+        )
+        goes_on = len(runs) > 0 and runs[-1, 1] == len(usable)
+        self._left_over = [steps.since(starts[-1].start + len(starts[-1]) * self._stride)] if goes_on else []
+
+    def blocks(self, longitude: float) -> Blocks:
+        found = _joined(self._blocks)
+        return Blocks(
+            seconds=self.seconds,
+            basis=_usual_reasons(found.basis),
+            overlap=self._overlap,
+            day=mean_solar_seconds(found.end.astype(float), longitude) // DAY_S,
+            power=found.power,
+            terms=found.terms,
+        )

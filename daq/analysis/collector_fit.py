@@ -30,6 +30,7 @@ _SMALLEST_OUTLIER = 1  # W/m²
 _UPPER_QUANTILE = 0.975  # of a 95 % interval
 
 # These keep the algebra finite for a term that is all zero, a perfect fit, or no degree of freedom.
+_SINGULAR = 1e-13  # of the largest eigenvalue; a smaller one is only the rounding of sums
 _TINY = 1e-12
 _LEAST_SUM_OF_SQUARES = 1e-6
 _LEAST_FREEDOM = 1e-9
@@ -153,7 +154,7 @@ def _estimate(blocks: Blocks, held: Mapping[str, float]) -> _Estimate:
     changes, jacobian = _to_parameters(free, solution, scale, held)
 
     def half_widths(covariance: Floats, freedom: int) -> Floats:
-        student_t = extra("fit", "scipy.stats").t(max(freedom, 1)).ppf(_UPPER_QUANTILE)
+        student_t = extra("fit", "scipy.special").stdtrit(max(freedom, 1), _UPPER_QUANTILE)
         return np.asarray(student_t * np.sqrt(np.abs(np.diag(jacobian @ covariance @ jacobian.T))))
 
     freedom = blocks.independent_count - len(free)
@@ -186,10 +187,12 @@ def _to_parameters(
 
 def _jackknife_covariance(design: Floats, target: Floats, day: Floats) -> Floats:
     """Estimate the solution's covariance by leaving out a day at a time, since errors last for hours."""
-    solutions = []
-    for left_out in np.unique(day):
-        solution, *_ = np.linalg.lstsq(design[day != left_out], target[day != left_out])
-        solutions.append(solution)
+    firsts = np.flatnonzero(np.diff(day)) + 1
+    days = list(zip(np.split(design, firsts), np.split(target, firsts), strict=True))
+    normal = np.array([its_design.T @ its_design for its_design, _ in days])
+    moment = np.array([its_design.T @ its_target[:, None] for its_design, its_target in days])
+    inverse = np.linalg.pinv(normal.sum(axis=0) - normal, _SINGULAR, hermitian=True)
+    solutions = (inverse @ (moment.sum(axis=0) - moment))[:, :, 0]
     count = len(solutions)
     return np.asarray(np.atleast_2d(np.cov(solutions, rowvar=False)) * (count - 1) ** 2 / count)
 

@@ -214,7 +214,7 @@ def regression_table(
     slopes: Floats, residual: Floats, target: Floats, coefficients: Floats, predictors: dict[str, Floats]
 ) -> dict[str, Any]:
     """Compute standard errors, t and p from the model's `slopes` at the solution. A line also gets R, F and betas."""
-    stats = extra("fit", "scipy.stats")
+    special = extra("fit", "scipy.special")
     count, size = slopes.shape
     freedom = count - size
     variance = residual @ residual / freedom
@@ -225,7 +225,7 @@ def regression_table(
     for name, value, error in zip(_COEFFICIENTS, coefficients, errors, strict=False):
         t = float(ratio(value, error))
         beta = float(value * ratio(predictors[name].std(), target.std())) if name in predictors else None
-        p = float(2 * stats.t.sf(abs(t), freedom))
+        p = float(2 * special.stdtr(freedom, -abs(t)))
         table["coefficients"][name] = {
             "value": float(value),
             "standard_error": float(error),
@@ -237,5 +237,5 @@ def regression_table(
         r2 = 1 - float(ratio(residual @ residual, count * target.var()))
         f = float(ratio(r2 / (size - 1), (1 - r2) / freedom))
         table |= {"r": float(np.sqrt(max(r2, 0))), "r2": r2, "adjusted_r2": 1 - (1 - r2) * (count - 1) / freedom}
-        table |= {"f": f, "p": float(stats.f.sf(f, size - 1, freedom))}
+        table |= {"f": f, "p": float(special.fdtrc(size - 1, freedom, np.maximum(f, 0)))}
     return table

@@ -1,9 +1,13 @@
 """Each clear-sky model against a pyranometer."""
 
 import math
-from collections.abc import Iterator
+import pickle
+import weakref
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from itertools import pairwise
+from tempfile import SpooledTemporaryFile
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -16,7 +20,7 @@ from daq.common.flags import Flag
 from daq.models import sun
 from daq.models.clouds import clear_steps
 from daq.models.day_curve import el_adawi_peak
-from daq.models.statistics import error_statistics
+from daq.models.statistics import pooled_error_statistics
 from daq.prediction.air import AirReader
 from daq.prediction.sky import Air, Sky
 from daq.station.channels import Channel
@@ -29,42 +33,107 @@ FROM_PEAK = "el-adawi-peak"
 EL_ADAWI_CLAIM = 16  # % of misfit that the paper reports, away from sunrise and sunset
 
 _MOST_ZENITH = 80  # nearer the horizon, sensors and models are both poor
+_MOST_BYTES_IN_MEMORY = 20_000_000  # about a year of minutes; longer comparisons wait in a temporary file
 _NOON = 1800  # s around solar noon whose mean is the day's peak
 _TRIAL_THICKNESSES = np.linspace(3, 0, 301)  # falling, so that their peaks rise
 
 
-@dataclass
-class Comparison:
-    """Measured and modelled irradiance in W/m², by step or period, of the steps that were chosen."""
+class Steps(NamedTuple):
+    """Measured and modelled irradiance in W/m², by step or period."""
 
-    channel: Channel
-    step: int  # s
     time: Ints  # at the end
+    middle: Ints  # of the part that was measured
+    is_clear: Bools  # with the sun over 10° high
     measured: Floats
     models: dict[str, Floats]
+
+    def select(self, rows: Bools) -> "Steps":
+        models = {name: values[rows] for name, values in self.models.items()}
+        return Steps(self.time[rows], self.middle[rows], self.is_clear[rows], self.measured[rows], models)
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """A channel beside the models. Its steps come a piece at a time, since many years of them would fill the memory."""
+
+    channel: Channel
+    start: int  # all steps end in (start, end]
+    end: int
+    step: int  # s
+    models: tuple[str, ...]
     optical_thickness: float  # that which gives El-Adawi's model the measured peaks of clear noons
+    pieces: Callable[[], Iterable[Steps]]  # by rising time
+
+    @cached_property
+    def count(self) -> int:
+        return sum(len(piece.time) for piece in self.pieces())
+
+    def select(self, choose: Callable[[Steps], Bools]) -> Self:
+        return replace(self, pieces=lambda: (piece.select(choose(piece)) for piece in self.pieces()))
+
+    def under_clear_sky(self) -> Self:
+        return self.select(lambda piece: piece.is_clear)
+
+    def steps(self, models: Collection[str]) -> Steps:
+        """Join all the pieces, with only these models."""
+        pieces = [piece._replace(models={name: piece.models[name] for name in models}) for piece in self.pieces()]
+        return Steps(
+            time=np.concatenate([piece.time for piece in pieces]),
+            middle=np.concatenate([piece.middle for piece in pieces]),
+            is_clear=np.concatenate([piece.is_clear for piece in pieces]),
+            measured=np.concatenate([piece.measured for piece in pieces]),
+            models={name: np.concatenate([piece.models[name] for piece in pieces]) for name in models},
+        )
+
+    def by(self, edges: Ints) -> Self:
+        """Take means between `edges`."""
+        periods, sums = [], []
+        for piece in self.pieces():
+            series = [np.ones(len(piece.time)), piece.middle, piece.is_clear, piece.measured]
+            series += [piece.models[name] for name in self.models]
+            its_periods, its_sums = _add_up(np.searchsorted(edges, piece.time), np.array(series))
+            periods.append(its_periods)
+            sums.append(its_sums)
+        all_periods, totals = _add_up(np.concatenate(periods), np.hstack(sums))  # two pieces may share a period
+        middle, clear_share, measured, *modelled = totals[1:] / totals[0]
+        models = dict(zip(self.models, modelled, strict=True))
+        means = Steps(edges[all_periods], middle.astype(np.int64), clear_share == 1, measured, models)
+        return replace(self, pieces=lambda: [means])
 
     def ranking(self) -> list[tuple[str, dict[str, float]]]:
         """List the models with their error statistics, the best first."""
-        scores = {name: error_statistics(values, self.measured) for name, values in self.models.items()}
+        scores = {name: pooled_error_statistics(partial(self._pairs, name)) for name in self.models}
         if FROM_PEAK in self.models:
-            scores[FROM_PEAK] |= _misfit_statistics(self.measured, self.models[FROM_PEAK])
+            scores[FROM_PEAK] |= _misfit_statistics(self._pairs(FROM_PEAK))
         names = sorted(scores, key=lambda name: np.nan_to_num(scores[name]["rmse"], nan=np.inf))
         return [(name, scores[name]) for name in names]
 
-    def select(self, rows: Bools) -> Self:
-        models = {name: values[rows] for name, values in self.models.items()}
-        return replace(self, time=self.time[rows], measured=self.measured[rows], models=models)
+    def _pairs(self, model: str) -> Iterator[tuple[Floats, Floats]]:
+        return ((piece.models[model], piece.measured) for piece in self.pieces())
 
-    def by(self, edges: Ints) -> Self:
-        """Take means between `edges`, each model's over the steps that were chosen."""
-        periods, period_of_step = np.unique(np.searchsorted(edges, self.time), return_inverse=True)
 
-        def mean(values: Floats) -> Floats:
-            return np.bincount(period_of_step, values) / np.bincount(period_of_step)
+def _add_up(periods: Ints, series: Floats) -> tuple[Ints, Floats]:
+    """Add up the columns that share a period. `periods` do not fall."""
+    firsts = np.flatnonzero(np.diff(periods, prepend=-1))
+    return periods[firsts], np.add.reduceat(series, firsts, axis=1)
 
-        models = {name: mean(values) for name, values in self.models.items()}
-        return replace(self, time=edges[periods], measured=mean(self.measured), models=models)
+
+class _Spool:
+    """Keeps pieces to be read again and again."""
+
+    def __init__(self) -> None:
+        self._file = SpooledTemporaryFile(_MOST_BYTES_IN_MEMORY)  # noqa: SIM115 - it is closed with the spool
+        weakref.finalize(self, self._file.close)
+        self._places: list[int] = []
+
+    def add(self, piece: Steps) -> None:
+        self._places.append(self._file.tell())
+        pickle.dump(piece, self._file, pickle.HIGHEST_PROTOCOL)
+
+    def read(self) -> Iterator[Steps]:
+        for place in self._places:
+            self._file.seek(place)
+            yield pickle.load(self._file)
 
 
 def misfit(measured: Floats, modelled: Floats) -> Floats:
@@ -74,32 +143,19 @@ def misfit(measured: Floats, modelled: Floats) -> Floats:
     return np.where(np.isfinite(percent), percent, np.nan)
 
 
-def _misfit_statistics(measured: Floats, modelled: Floats) -> dict[str, float]:
-    percent = misfit(measured, modelled)
-    percent = percent[np.isfinite(percent)]
+def _misfit_statistics(pairs: Iterable[tuple[Floats, Floats]]) -> dict[str, float]:
+    pieces = (misfit(measured, modelled) for modelled, measured in pairs)
+    percent = np.concatenate([piece[np.isfinite(piece)] for piece in pieces])
     if not len(percent):
         return {}
     return {
-        "misfit_median": float(np.median(percent)),
+        "misfit_median": float(np.median(percent, overwrite_input=True)),
         "misfit_within_16": 100 * float(np.mean(percent <= EL_ADAWI_CLAIM)),
     }
 
 
-class _Month(NamedTuple):
-    """All the steps of a month, or of its days that are in the span."""
-
-    time: Ints
-    measured: Floats
-    models: dict[str, Floats]
-    is_clear: Bools
-    is_daylight: Bools
-    thicknesses: list[float]  # one for each clear noon
-
-
-def compare(
-    database: Source, station: Station, channel: Channel, start: float, end: float, clear_only: bool
-) -> Comparison:
-    """Set the models beside a channel: on clear steps with the sun over 10° high, or on all with the sun up."""
+def compare(database: Source, station: Station, channel: Channel, start: float, end: float) -> Comparison:
+    """Set the models beside a channel, in the steps that it measured with the sun up."""
     first, last = span.stored_days(database, station, channel.name, start, end)
     with database.reading() as tx:
         step = grid.usual_step(tx, channel.name, first, last)
@@ -109,26 +165,21 @@ def compare(
         )
     first_midnight, last_midnight = span.whole_days(station.calendar, first, last)
     offset_s = _spot_offset_s(database, channel, first, last, first_midnight, step)
-    times = []
-    measured = []
-    models: dict[str, list[Floats]] = {}
+    spool = _Spool()
     thicknesses = []
     for month_start, month_end in station.calendar.spans(first_midnight, last_midnight, "month"):
-        month = _read_month(database, station, channel, np.arange(month_start, month_end + 1, step) + offset_s)
-        suitable = month.is_clear if clear_only else month.is_daylight
-        chosen = suitable & np.isfinite(month.measured) & (month.time > first) & (month.time <= last)
-        times.append(month.time[chosen])
-        measured.append(month.measured[chosen])
-        for name, values in month.models.items():
-            models.setdefault(name, []).append(values[chosen])
-        thicknesses += month.thicknesses
+        edges = np.arange(month_start, month_end + 1, step) + offset_s
+        month, its_thicknesses = _read_month(database, station, channel, edges)
+        spool.add(month.select((month.time > first) & (month.time <= last)))
+        thicknesses += its_thicknesses
     return Comparison(
         channel=channel,
+        start=first,
+        end=last,
         step=step,
-        time=np.concatenate(times),
-        measured=np.concatenate(measured),
-        models={name: np.concatenate(months) for name, months in models.items()},
+        models=tuple(month.models),
         optical_thickness=float(np.median(thicknesses)) if thicknesses else math.nan,
+        pieces=spool.read,
     )
 
 
@@ -140,16 +191,22 @@ def _spot_offset_s(database: Source, channel: Channel, first: int, last: int, mi
     return int(table.time[is_spot][0] - midnight) % step if is_spot.any() else 0
 
 
-def _read_month(database: Source, station: Station, channel: Channel, edges: Ints) -> _Month:
+def _read_month(database: Source, station: Station, channel: Channel, edges: Ints) -> tuple[Steps, list[float]]:
+    """Give the measured steps of daylight, and the optical thickness of each clear noon."""
     time = edges[1:]
     duration = np.diff(edges)
     with database.reading() as tx:
         measured = grid.means(tx, edges, [channel.name])[channel.name]
         air = AirReader(station).read(tx, time)
-    skies = {name: Sky(station, time, duration, air, name) for name in SKY_MODELS}
-    models = {name: sky.clear_for(channel) for name, sky in skies.items()}
-    sky = skies["adaptive"]
-    is_clear = clear_steps(measured, models["adaptive"], int(duration[0]) / MINUTE_S) & (sky.zenith < _MOST_ZENITH)
+    sky = Sky(station, time, duration, air, "adaptive")
+    adaptive = sky.clear_for(channel)
+    is_clear = clear_steps(measured, adaptive, int(duration[0]) / MINUTE_S) & (sky.zenith < _MOST_ZENITH)
+    rows = np.flatnonzero(sky.daylight & np.isfinite(measured))
+
+    def modelled(model: str, its_air: Air | None = None) -> Floats:
+        return Sky(station, time[rows], duration[rows], its_air, model).clear_for(channel)
+
+    models = {name: adaptive[rows] if name == "adaptive" else modelled(name) for name in SKY_MODELS}
     thicknesses = []
     if channel.quantity == "ghi":
         peaks = np.full(len(measured), np.nan)
@@ -161,15 +218,9 @@ def _read_month(database: Source, station: Station, channel: Channel, edges: Int
             peaks[day] = peak
             if is_clear[known].all():
                 thicknesses.append(_thickness(station, peak, sky.zenith[noon].min(), edges[noon[0]]))
-        models[FROM_PEAK] = Sky(station, time, duration, Air(peak=peaks), "el-adawi").ghi_clear
-    return _Month(
-        time=time,
-        measured=measured,
-        models=models,
-        is_clear=is_clear,
-        is_daylight=sky.daylight,
-        thicknesses=thicknesses,
-    )
+        models[FROM_PEAK] = modelled("el-adawi", Air(peak=peaks[rows]))
+    middle = time - duration // 2
+    return Steps(time[rows], middle[rows], is_clear[rows], measured[rows], models), thicknesses
 
 
 def _noons(station: Station, edges: Ints, sky: Sky) -> Iterator[tuple[slice, Ints]]:

@@ -14,7 +14,6 @@ from daq.cli.stations import config_option, source_options, the_station, the_sta
 from daq.common.errors import InputError
 
 if TYPE_CHECKING:
-    from daq.analysis.compare import Comparison
     from daq.station.calendar import Calendar
     from daq.station.channels import Channel
     from daq.station.station import Station
@@ -233,25 +232,28 @@ def _compare(
         span = past_span(database, station, start, end)
         part = newest_part(database, station, span, key, f"radiometer {channel}" if channel else "pyranometer")
         sensor = _radiometer(part.station, channel)
-        result = analysis.compare(database, part.station, sensor, part.start, part.end, clear_only)
+        result = analysis.compare(database, part.station, sensor, part.start, part.end)
+    if clear_only:
+        result = result.under_clear_sky()
     labels = []
+    periods = []
     what = (
         f"at {station.site.name}, "
         f"on {'clear' if clear_only else 'all daylight'} means of {schema.spell_duration(result.step)}"
     )
-    if every != "record" and len(result.time):
-        result = _by_period(result, station.calendar, every)
+    if every != "record" and result.count:
+        calendar = station.calendar
+        result = result.by(calendar.edges(result.start, calendar.next_edge(result.end - 1, every), every))
         what = f"{what}, by {every}"
-        labels = [_label(station.calendar, time, every) for time in result.time.tolist()]
-    if not len(result.time):
+        means = result.steps(result.models)
+        labels = [_label(calendar, time, every) for time in means.time.tolist()]
+        for row, label in enumerate(labels if as_json else []):
+            modelled = {name: values[row] for name, values in means.models.items()}
+            periods.append({"time": label, "measured": means.measured[row]} | modelled)
+    if not result.count:
         say("There is no clear minute in that span. Try --all." if clear_only else "There is no daylight in that span.")
     elif not as_json:
         terminal().print(*tables.comparison(result, what, () if every == "hour" else labels), sep="\n")
-
-    periods = []
-    for row, label in enumerate(labels):
-        modelled = {name: values[row] for name, values in result.models.items()}
-        periods.append({"time": label, "measured": result.measured[row]} | modelled)
     return {
         "station": station.site.name,
         "channel": sensor.name,
@@ -276,12 +278,6 @@ def _radiometer(station: "Station", name: str | None) -> "Channel":
         cure = schema.suggest(name or "", suitable) if suitable else "Add one to the station file."
         raise InputError(f"This needs a ghi, dni or dhi channel, or a poa channel with `tilt` and `azimuth`. {cure}")
     return sensor
-
-
-def _by_period(comparison: "Comparison", calendar: "Calendar", period: str) -> "Comparison":
-    start = int(comparison.time[0]) - 1
-    end = calendar.next_edge(int(comparison.time[-1]) - 1, period)
-    return comparison.by(calendar.edges(start, end, period))
 
 
 def _label(calendar: "Calendar", end: int, period: str) -> str:

@@ -69,7 +69,8 @@ def comparison(result: Comparison, what: str, row_labels: Sequence[str] = ()) ->
         yield from _table(title, ["model", *headings.values()], rows)
         yield Text()
     if row_labels:
-        columns = [result.measured] + [result.models[name] for name in ranking]
+        means = result.steps(ranking)
+        columns = [means.measured, *means.models.values()]
         rows = [[label] + [number(column[row], 0) for column in columns] for row, label in enumerate(row_labels)]
         short_names = [name.replace("terrestrial", "terr.").replace("el-adawi-", "") for name in ranking]
         yield from _table("Means, in W/m²", ["", "measured", *short_names], rows)

@@ -4,7 +4,7 @@ import csv
 import io
 import math
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
@@ -51,7 +51,7 @@ _NO_DATES: dict[str, dict[str, None]] = {
     "pdf": {"CreationDate": None},
 }
 
-Numbers = dict[str, Floats | Sequence[str]]
+Numbers = dict[str, Floats | Iterable[str]]  # text may be made only when it is read, which happens once
 
 
 class NothingToDrawError(InputError):

@@ -114,7 +114,7 @@ class Period:
         self.months = calendar.edges(self.start, self.end, "month")
         self.day_names = [str(calendar.day_of(edge)) for edge in self.days[1:].tolist()]
         self.month_names = [f"{calendar.local(int(edge)):%Y-%m}" for edge in self.months[:-1]]
-        self._comparisons: dict[tuple[str | None, bool], tuple[Part, Comparison]] = {}
+        self._comparisons: dict[str | None, tuple[Part, Comparison]] = {}
 
     @property
     def dates(self) -> str:
@@ -154,7 +154,7 @@ class Period:
             is_modelled = sensor and (sensor.plane or sensor.quantity in ("dni", "dhi"))
             return parts.sky(version, sensor) if sensor and is_modelled else None
 
-        if (channel, clear_only) not in self._comparisons:
+        if channel not in self._comparisons:
             found = self.parts_by(key)
             if not found:
                 what = f"channel {schema.quoted(channel)}" if channel else f"any channel of {self.station.site.name}"
@@ -165,9 +165,9 @@ class Period:
             part = found[-1]
             sensor = part.station.channels[channel] if channel else part.station.pyranometer
             assert sensor
-            data = compare(self.source, part.station, sensor, part.start, part.end, clear_only)
-            self._comparisons[channel, clear_only] = part, data
-        return self._comparisons[channel, clear_only]
+            self._comparisons[channel] = part, compare(self.source, part.station, sensor, part.start, part.end)
+        part, data = self._comparisons[channel]
+        return part, data.under_clear_sky() if clear_only else data
 
     def by_month(self, by_day: Floats, reduce: Callable[[Floats], float]) -> Floats:
         """Reduce each month's days that have a value to one number, as with `np.mean`."""

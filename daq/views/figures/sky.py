@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from daq.analysis.compare import EL_ADAWI_CLAIM, FROM_PEAK, Comparison, misfit
+from daq.analysis.compare import EL_ADAWI_CLAIM, FROM_PEAK, Comparison, Steps, misfit
 from daq.common.arrays import Floats, Ints
 from daq.common.constants import HOUR_S
 from daq.common.errors import InputError
@@ -27,9 +27,8 @@ _LARGEST_MISFIT = 50  # % that is shown; it grows without limit towards sunrise 
 
 
 class _Compared(NamedTuple):
-    data: Comparison  # with only the chosen models
-    middle: Ints  # of the measured part of each step
-    clear: Floats  # by the adaptive model
+    comparison: Comparison
+    models: Sequence[str]  # that are drawn
     what: str  # in words
     dates: str  # to add to a caption, if an edit of the station cut the span
 
@@ -44,7 +43,7 @@ def _compared(
         if name not in data.models:
             cure = schema.suggest(name, data.models)
             raise InputError(f"There is no model {schema.quoted(name)} for {data.channel.name}. {cure}")
-    if not len(data.time):
+    if not data.count:
         cure = "Add --all to draw all daylight." if clear_only else "Choose other dates."
         raise NothingToDrawError(f"There is no {'clear sky' if clear_only else 'daylight'} in {period.dates}. {cure}")
     every = (usual_step if choices.every is None else choices.every) or data.step
@@ -52,32 +51,41 @@ def _compared(
         raise InputError(
             f"The records are compared in steps of {schema.spell_duration(data.step)}. Give --every a multiple of that."
         )
-    middle = data.time - data.step // 2
     if every > data.step:
-        edges = chart.steps(period.days, every)
-        middle = replace(data, measured=middle.astype(float)).by(edges).measured.astype(np.int64)
-        data = replace(data.by(edges), step=every)
+        data = replace(data.by(chart.steps(period.days, every)), step=every)
     names = choices.models or [name for name in (part.station.clear_sky.model, *usual_models) if name in data.models]
     what = f"{period.label(data.channel.name)}, means of {schema.spell_duration(every)}"
-    chosen = replace(data, models={name: data.models[name] for name in names})
-    return _Compared(chosen, middle, data.models["adaptive"], what, period.dates_of(part))
+    return _Compared(data, list(dict.fromkeys(names)), what, period.dates_of(part))
 
 
-def _numbers(period: Period, data: Comparison) -> Numbers:
-    times = [period.calendar.stamp(time) for time in data.time.tolist()]
-    return {"time": times, "measured": data.measured, **data.models}
+def _numbers(period: Period, data: Steps) -> Numbers:
+    return {"time": map(period.calendar.stamp, map(int, data.time)), "measured": data.measured, **data.models}
 
 
 def _sky_words(choices: Choices) -> str:
     return "under a clear sky" if choices.clear_only else "in all daylight"
 
 
-def _typical_days(measured: Floats, clear: Floats, day_of_row: Ints) -> list[int]:
+def _day_of(period: Period, data: Steps) -> Ints:
+    return np.searchsorted(period.days, data.time) - 1
+
+
+def _sums_by_day(period: Period, comparison: Comparison) -> Floats:
+    """Count each day's points, and add up their measured and their adaptive irradiance, up to the last such day."""
+    sums = np.zeros((3, len(period.days)))
+    for piece in comparison.pieces():
+        day = _day_of(period, piece)
+        sums += [
+            np.bincount(day, values, len(period.days)) for values in (None, piece.measured, piece.models["adaptive"])
+        ]
+    return sums[:, : np.flatnonzero(sums[0])[-1] + 1]
+
+
+def _typical_days(points: Floats, measured: Floats, clear: Floats) -> list[int]:
     """Choose the clearest, the median and the dullest of the days that were measured in full, each once."""
-    points = np.bincount(day_of_row)
     most_nearby = np.maximum.reduce([np.roll(points, -1), points, np.roll(points, 1)]).clip(min=1)
     days = np.flatnonzero(points >= _WHOLE_DAY * most_nearby)
-    clear_sky_index = np.bincount(day_of_row, measured)[days] / np.maximum(np.bincount(day_of_row, clear)[days], 1)
+    clear_sky_index = measured[days] / np.maximum(clear[days], 1)
     is_lit = clear_sky_index > _DARKEST_DAY
     if is_lit.any():
         days = days[is_lit]
@@ -88,22 +96,24 @@ def _typical_days(measured: Floats, clear: Floats, day_of_row: Ints) -> list[int
 
 def day_curves(period: Period, choices: Choices) -> Chart:
     """Draw each day's curve beside the models. Models that were asked for also get El-Adawi's error at each point."""
-    data, middle, clear, what, dates = _compared(period, choices, chart.BY_RECORD, _PAPERS_MODELS, clear_only=False)
-    day_of_row = np.searchsorted(period.days, data.time) - 1
-    days = np.unique(day_of_row).tolist()
+    comparison, models, what, dates = _compared(period, choices, chart.BY_RECORD, _PAPERS_MODELS, clear_only=False)
+    points, measured, clear = _sums_by_day(period, comparison)
+    days = np.flatnonzero(points).tolist()
     caption = f"Irradiance ({what}) beside the models{dates}."
     if len(days) > _MOST_DAYS:
-        days = _typical_days(data.measured, clear, day_of_row)
+        days = _typical_days(points, measured, clear)
         caption = f"Irradiance ({what}) on the clearest, a middling and the dullest day, beside the models{dates}."
+    data = comparison.select(lambda piece: np.isin(_day_of(period, piece), days)).steps(models)
+    day_of_row = _day_of(period, data)
     errors = {name: misfit(data.measured, values) for name, values in data.models.items()}
-    hours = chart.local_hours(period.calendar, middle)
+    hours = chart.local_hours(period.calendar, data.middle)
     across = min(len(days), _PANELS_ACROSS)
     down = math.ceil(len(days) / across)
     heights = [2.6, 1.2] if choices.models else [2.6]
 
     def draw_day(day: int, curves: Any, below: Any) -> None:
         rows = np.flatnonzero(day_of_row == day)
-        gaps = np.flatnonzero(np.diff(data.time[rows]) > data.step) + 1
+        gaps = np.flatnonzero(np.diff(data.time[rows]) > comparison.step) + 1
 
         def line(axes: Any, values: Floats, **style: Any) -> None:
             broken = [np.insert(series[rows], gaps, np.nan) for series in (hours, values)]
@@ -144,14 +154,13 @@ def day_curves(period: Period, choices: Choices) -> Chart:
             axes.set_ylim(bottom=0)
         chart.legend(figure)
 
-    shown = np.isin(day_of_row, days)
-    numbers = _numbers(period, data.select(shown))
-    numbers |= {f"{name}_error_percent": values[shown] for name, values in errors.items()}
+    numbers = _numbers(period, data) | {f"{name}_error_percent": values for name, values in errors.items()}
     return Chart("day-curves", caption, numbers, draw, down * sum(heights) + 0.3)
 
 
 def scatter(period: Period, choices: Choices) -> Chart:
-    data, _, _, what, dates = _compared(period, choices, HOUR_S, _PAPERS_MODELS[:1], choices.clear_only)
+    comparison, models, what, dates = _compared(period, choices, HOUR_S, _PAPERS_MODELS[:1], choices.clear_only)
+    data = comparison.steps(models)
     across = min(len(data.models), _PANELS_ACROSS)
     down = math.ceil(len(data.models) / across)
 
@@ -167,9 +176,10 @@ def scatter(period: Period, choices: Choices) -> Chart:
 
 
 def residuals(period: Period, choices: Choices) -> Chart:
-    data, middle, _, what, dates = _compared(period, choices, HOUR_S, _PAPERS_MODELS[:1], choices.clear_only)
+    comparison, models, what, dates = _compared(period, choices, HOUR_S, _PAPERS_MODELS[:1], choices.clear_only)
+    data = comparison.steps(models)
     found = {name: values - data.measured for name, values in data.models.items()}
-    hours = chart.local_hours(period.calendar, middle)
+    hours = chart.local_hours(period.calendar, data.middle)
     month_of_row = np.searchsorted(period.months, data.time) - 1
     has_months = len(np.unique(month_of_row)) > 1
 

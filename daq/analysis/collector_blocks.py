@@ -146,7 +146,7 @@ class _Cutter:
 
     def add(self, month: _Steps) -> None:
         steps = _joined([*self._left_over, month])
-        usable = np.isfinite([steps.power, *steps.terms.values()]).all(axis=0)
+        usable = np.asarray(np.isfinite([steps.power, *steps.terms.values()]).all(axis=0))
         runs = np.flatnonzero(np.diff(usable, prepend=False, append=False)).reshape(-1, 2)
         starts = [range(begin, stop - self._size + 1, self._stride) for begin, stop in runs]
         first_rows = np.array([row for of_run in starts for row in of_run], int)

@@ -1,11 +1,12 @@
 """Each day's sunshine and clearness, from the station's horizontal pyranometer."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from daq.common.arrays import Floats, Ints, ratio
-from daq.common.constants import HOUR_S
+from daq.common.constants import DAY_S, HOUR_S
 from daq.models import sun
 from daq.prediction import sunlight
 from daq.station.station import Station
@@ -53,23 +54,67 @@ def _sky_by_day(tx: Transaction, station: Station, edges: Ints) -> dict[str, Flo
     return found | {key: np.where(is_whole, by_day, np.nan) for key, by_day in sums.items()}
 
 
+class Daylight(NamedTuple):
+    """Says how much of each period's daylight a series covers. A second counts by the cosine of the sun's zenith."""
+
+    measured: Floats  # s
+    whole: Floats  # s
+    irradiation: Floats  # MJ/m², if the series is an irradiance
+
+    @property
+    def coverage(self) -> Floats:
+        return ratio(self.measured, self.whole)
+
+
+def daylight(tx: Transaction, station: Station, keys: Sequence[grid.Key], edges: Ints) -> dict[grid.Key, Daylight]:
+    """Add series up over the periods between `edges`, with the daylight in which they were measured."""
+    totals = grid.aggregates(tx, edges, keys)
+    length = np.diff(edges)
+    whole = np.zeros(len(length))
+    measured = {key: np.zeros(len(length)) for key in keys}
+    for periods in _by_day(edges):
+        its_edges = edges[periods.start : periods.stop + 1]
+        steps, light = _light(station, its_edges)
+        first_steps = np.searchsorted(steps, its_edges[:-1])
+        whole[periods] = np.add.reduceat(light * np.diff(steps), first_steps)
+        with_gaps = []  # only for these does it matter when they were measured
+        for key, total in totals.items():
+            share = total.seconds[periods] / length[periods]
+            measured[key][periods] = share * whole[periods]
+            if ((share > 0) & (share < 1)).any():
+                with_gaps.append(key)
+        if with_gaps:
+            for key, found in grid.aggregates(tx, steps, with_gaps).items():
+                measured[key][periods] = np.add.reduceat(light * found.seconds, first_steps)
+    return {key: Daylight(measured[key], whole, total.irradiation) for key, total in totals.items()}
+
+
 def daylight_coverage(
     tx: Transaction, station: Station, keys: Sequence[grid.Key], edges: Ints
 ) -> dict[grid.Key, Floats]:
     """Give the share of each period's daylight in which each series was measured. A higher sun counts for more."""
+    return {key: found.coverage for key, found in daylight(tx, station, keys, edges).items()}
+
+
+def _by_day(edges: Ints) -> Iterator[slice]:
+    """Group periods that are shorter than a day into days. A longer one stands alone."""
+    first = 0
+    while first < len(edges) - 1:
+        stop = min(int(np.searchsorted(edges, edges[first] + DAY_S)), len(edges) - 1)
+        yield slice(first, stop)
+        first = stop
+
+
+def _light(station: Station, edges: Ints) -> tuple[Ints, Floats]:
+    """Cut periods into short steps, and give the cosine of the sun's zenith in each, or 0 at night."""
     steps = np.union1d(np.arange(edges[0], edges[-1], sunlight.STEP), edges)
-    first_steps = np.searchsorted(steps, edges[:-1])
     light = np.zeros(len(steps) - 1)
     for start, end, version in station.versions(int(edges[0]), int(edges[-1])):
         inside = (steps[1:] > start) & (steps[1:] <= end)
         middles = (steps[:-1] + steps[1:])[inside] / 2
         zenith = sun.sun_position(middles, version.site.latitude, version.site.longitude).zenith
         light[inside] = np.maximum(np.cos(np.radians(zenith)), 0)
-    whole = np.add.reduceat(light * np.diff(steps), first_steps)
-    return {
-        key: ratio(np.add.reduceat(light * found.seconds, first_steps), whole)
-        for key, found in grid.aggregates(tx, steps, keys).items()
-    }
+    return steps, light
 
 
 def sky_totals(tx: Transaction, station: Station, edges: Ints) -> dict[str, Floats]:
@@ -79,7 +124,11 @@ def sky_totals(tx: Transaction, station: Station, edges: Ints) -> dict[str, Floa
     without any such time, `g0` is that of the whole period and `ghi_clear_sum` is NaN.
     """
     day_edges = station.calendar.edges(int(edges[0]), int(edges[-1]), "day")
-    days = sky_by_day(tx, station, day_edges)
+    return add_up_days(station, sky_by_day(tx, station, day_edges), day_edges, edges)
+
+
+def add_up_days(station: Station, days: dict[str, Floats], day_edges: Ints, edges: Ints) -> dict[str, Floats]:
+    """Make the `sky_totals` between `edges` from what `sky_by_day` has given for `day_edges`."""
     first_days = np.searchsorted(day_edges, edges[:-1])
     index = ratio(days["irradiation"], days["clear"])
     g0_of_whole_days = np.where(np.isfinite(days["irradiation"]), days["g0"], 0)

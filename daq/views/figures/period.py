@@ -10,7 +10,7 @@ import numpy as np
 
 from daq.analysis import parts, span
 from daq.analysis.compare import Comparison, compare
-from daq.analysis.days import daylight_coverage, sky_totals
+from daq.analysis.days import Daylight, add_up_days, daylight, sky_by_day
 from daq.analysis.parts import Part
 from daq.collectors.base import Collector
 from daq.collectors.basis import Basis
@@ -38,6 +38,13 @@ class Irradiation(NamedTuple):
 
     whole: Floats  # NaN on a day with gaps in its daylight
     partial: Floats  # also on days of which most daylight was measured
+
+    @classmethod
+    def of(cls, days: Daylight) -> "Irradiation":
+        return cls(
+            whole=np.where(days.coverage >= _LEAST_COVERAGE, days.irradiation, np.nan),
+            partial=np.where(days.coverage >= _LEAST_DAYLIGHT, days.irradiation, np.nan),
+        )
 
 
 class MonthlyRange(NamedTuple):
@@ -121,15 +128,25 @@ class Period:
         return " to ".join(dict.fromkeys([self.day_names[0], self.day_names[-1]]))
 
     @cached_property
-    def sky_by_day(self) -> dict[str, Floats]:
+    def _sky_days(self) -> dict[str, Floats]:
         with self.source.reading() as tx:
-            return sky_totals(tx, self.station, self.days)
+            return sky_by_day(tx, self.station, self.days)
+
+    @cached_property
+    def sky_by_day(self) -> dict[str, Floats]:
+        return add_up_days(self.station, self._sky_days, self.days, self.days)
+
+    @cached_property
+    def sky_by_month(self) -> dict[str, Floats]:
+        return add_up_days(self.station, self._sky_days, self.days, self.months)
 
     @cached_property
     def irradiation(self) -> dict[str, Irradiation]:
         """That of each sensor of global irradiance, horizontal or tilted, by its channel."""
         names = [name for name, one in self.station.channels.items() if one.quantity in ("ghi", "poa")]
-        return {name: self._irradiation(name) for name in names}
+        with self.source.reading() as tx:
+            found = daylight(tx, self.station, names, self.days)
+        return {name: Irradiation.of(found[name]) for name in names}
 
     @property
     def horizontal(self) -> str | None:
@@ -201,15 +218,6 @@ class Period:
         days = np.nan_to_num(reduced(len))
         return MonthlyRange(reduced(np.mean), reduced(np.max), reduced(np.min), days, lacks_whole_days & (days > 0))
 
-    def _irradiation(self, key: grid.Key) -> Irradiation:
-        with self.source.reading() as tx:
-            [found] = grid.aggregates(tx, self.days, [key]).values()
-            [coverage] = daylight_coverage(tx, self.station, [key], self.days).values()
-        return Irradiation(
-            whole=np.where(coverage >= _LEAST_COVERAGE, found.irradiation, np.nan),
-            partial=np.where(coverage >= _LEAST_DAYLIGHT, found.irradiation, np.nan),
-        )
-
     def _collector(self, collector: Collector) -> CollectorFacts:
         name = collector.name
         with self.source.reading() as tx:
@@ -217,8 +225,9 @@ class Period:
             by_month = collector_totals(tx, self.station, name, self.months, np.diff(self.months))
             whole_span = np.array([self.start, self.end])
             in_all = collector_totals(tx, self.station, name, whole_span, np.diff(whole_span))
-            for totals, edges in ((by_day, self.days), (by_month, self.months)):
-                [totals["daylight_coverage"]] = daylight_coverage(tx, self.station, [(name, "power")], edges).values()
+            heat, sun = daylight(tx, self.station, [(name, "power"), (name, "irradiance")], self.days).values()
+        by_day["daylight_coverage"] = heat.coverage
+        by_month["daylight_coverage"] = ratio(self.by_month(heat.measured, np.sum), self.by_month(heat.whole, np.sum))
         for key in ("q", "q_predicted", "q_clear", "solar_fraction"):  # half a day's heat is not a day's
             by_day[key] = np.where(by_day["daylight_coverage"] >= _LEAST_DAYLIGHT, by_day[key], np.nan)
         if collector.water_tank:
@@ -238,7 +247,7 @@ class Period:
             by_day=by_day,
             by_month=by_month,
             in_all={key: float(values[0]) for key, values in in_all.items()},
-            sun=self._irradiation((name, "irradiance")),
+            sun=Irradiation.of(sun),
             hours=hours[1:][is_usable],
             reduced_temperature=ratio(fluid - air, irradiance)[is_usable],
             efficiency=ratio(power, irradiance * collector.area)[is_usable],

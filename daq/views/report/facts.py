@@ -7,9 +7,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from daq.analysis import parts
+from daq.analysis import parts, span
 from daq.analysis.compare import Comparison
-from daq.analysis.days import sky_totals
 from daq.analysis.parts import Part
 from daq.common.arrays import Floats, ratio
 from daq.common.errors import InputError
@@ -39,7 +38,6 @@ class Facts(Period):
             self.calibrations = catalog.calibrations(tx)
             self.notes = [note for note in notes.read(tx) if note.until >= self.start and note.start <= self.end]
             self.zones = parts.zones(tx, self.station, self.start, self.end)
-            self.sky_by_month = sky_totals(tx, station, self.months)
         self.places = self.parts_by(parts.place)
         self.air, self.air_coverage = self._air_by_month()
         self.channels = self._channels()
@@ -64,13 +62,15 @@ class Facts(Period):
         return ratio(integral, seconds), seconds / np.diff(self.months)
 
     def _channels(self) -> dict[str, ChannelFacts]:
-        channels = {name: ChannelFacts() for name in self.station.channels}
-        for start, end in records.chunks(self.source, self.start, self.end):
+        with self.source.reading() as tx:
+            totals = grid.aggregates(tx, self.months, self.station.channels)
+            chunks = list(span.chunks(tx, self.start, self.end))
+        channels = {name: ChannelFacts(float(totals[name].seconds.sum())) for name in self.station.channels}
+        for start, end in chunks:
             with self.source.reading() as tx:
-                table = records.read(tx, start, end, channels, ("value", "covered", "flags"), covering=True)
+                table = records.read(tx, start, end, channels, ["flags"])
             for name, channel in channels.items():
-                channel.seconds += table.timeline(name).seconds(np.array([start]), np.array([end]))[0]
-                flags = np.nan_to_num(table.get(name, "flags")[table.time <= end]).astype(int)
+                flags = np.nan_to_num(table.get(name, "flags")).astype(int)
                 flags_seen = Flag(int(np.bitwise_or.reduce(flags)))
                 for flag in flags_seen:
                     [flag_name] = flag_names(flag)

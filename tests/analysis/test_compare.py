@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 
 from benchmarks import sites
-from daq.analysis.compare import FROM_PEAK, Comparison
+from daq.analysis.compare import FROM_PEAK, Comparison, Steps
 from tests.support import daq, export
 
 
@@ -35,14 +35,11 @@ def test_compare_ranks_the_models_and_agrees_with_pandas(reference_data):
 
 @pytest.mark.filterwarnings("error")
 def test_the_misfit_leaves_out_without_a_warning_a_step_in_which_the_curve_is_all_but_zero():
-    comparison = Comparison(
-        channel=None,
-        step=60,
-        time=np.array([60, 120, 180]),
-        measured=np.array([5.0, 110, 130]),
-        models={FROM_PEAK: np.array([1e-310, 100, 100])},
-        optical_thickness=0.6,
+    time = np.array([60, 120, 180])
+    steps = Steps(
+        time, time - 30, np.ones(3, bool), np.array([5.0, 110, 130]), {FROM_PEAK: np.array([1e-310, 100, 100])}
     )
+    comparison = Comparison(None, 0, 180, step=60, models=(FROM_PEAK,), optical_thickness=0.6, pieces=lambda: [steps])
     [(_, scores)] = comparison.ranking()
     assert scores["misfit_median"] == approx(20)
     assert scores["misfit_within_16"] == 50

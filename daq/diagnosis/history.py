@@ -223,7 +223,7 @@ def _add_flags(history: History, table: Table, name: str, start: int, end: int) 
     bits = line.value.astype(np.int64)
 
     def share(chosen: Bools) -> Floats:
-        return line.integral(edges[:-1], edges[1:], chosen.astype(float)) / HOUR_S
+        return np.asarray(line.integrals(edges, [chosen.astype(float)])[0] / HOUR_S)
 
     history.coverage[name][first:last] = share(bits & int(_WITHOUT_VALUE) == 0)
     seen = int(np.bitwise_or.reduce(bits))
@@ -243,11 +243,9 @@ def _add_light(history: History, table: Table, name: str, start: int, end: int) 
     history.averaged_s[name] += int(duration[~is_spot].sum())
 
     edges = np.arange(start, end + 1, MINUTE_S)
+    by_minute = line.integrals(edges, [np.ones(len(duration)), line.value, duration / MINUTE_S])
     # These have a row for each minute of a step, and a column for each step.
-    seconds, integral, record_s = (
-        line.integral(edges[:-1], edges[1:], values).reshape(-1, history.step // MINUTE_S).T.copy()
-        for values in (np.ones(len(duration)), line.value, duration / MINUTE_S)
-    )
+    seconds, integral, record_s = by_minute.reshape(len(by_minute), -1, history.step // MINUTE_S).swapaxes(1, 2).copy()
     minutes = ratio(integral, seconds)
     longest_record = record_s.max(axis=0).round()
     is_too_coarse = longest_record > _LONGEST_RECORD * history.step

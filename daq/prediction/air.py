@@ -163,6 +163,7 @@ class AirReader:
         if not is_lit.any():
             return Table.of_rows([])
         time, duration = table.time[is_lit], table.duration[is_lit]
+        self._unlearned(tx, np.array([min(time[0], start), end]))  # one reading serves the caller too
         sky = Sky(self._station, time, duration, self._unlearned(tx, time), "adaptive")
         prior = Irradiance(*map(sky.clear, Irradiance._fields))
         clarity = recent_sky.beam_clarity(time, duration, table.get(name)[is_lit], prior, sky.zenith)

@@ -27,6 +27,7 @@ _LEAST_RECORDS_EACH = 500  # … but never fewer than this of each
 _LEAST_ROWS_FOR_LITERALS = 500  # from here on, a statement that is made for the occasion pays
 _IS_CODE = [field in ("flags", "origin") for field in RECORD_FIELDS]
 _FARTHEST_S = 2**40  # from 1970; it stands for an open end of a span
+_WILDEST = 1_000_000  # to which an unchecked value is cut, so that it can travel as a whole number
 _USUAL_FIELDS = ("flags", "value", "origin")  # a logger's record seldom has others
 _FURTHER_FIELDS = tuple(field for field in RECORD_FIELDS if field not in _USUAL_FIELDS)
 
@@ -334,7 +335,9 @@ def _cell(slot: int, quantity: str, field: str) -> bulk.Cell:
         return bulk.Cell(f"flags_{slot}", scale=1)
     if field == "unchecked":
         no_measurement = int(Flag.MASKED | Flag.WRONG_UNIT) | FAULTS
-        return bulk.Cell(f"CASE WHEN flags_{slot} & {no_measurement} = 0 THEN value_{slot} END", scale=None)
+        value = f"value_{slot}"
+        within = f"WHEN {value} > {_WILDEST} THEN {_WILDEST} WHEN {value} < -{_WILDEST} THEN -{_WILDEST} ELSE {value}"
+        return bulk.Cell(f"CASE WHEN flags_{slot} & {no_measurement} != 0 THEN NULL {within} END")
     is_usable = f"flags_{slot} & {int(Flag.REJECTED)} = 0"
     if field == "covered":
         return bulk.Cell(f"CASE WHEN covered_{slot} >= 0 AND {is_usable} THEN covered_{slot} END", is_rare=True)

@@ -6,12 +6,13 @@ import os
 import sqlite3
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, suppress
+from contextvars import ContextVar
 from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
-from sqlalchemy import Connection, Executable, Table, create_engine, func, insert, select
+from sqlalchemy import Connection, Engine, Executable, Table, create_engine, func, insert, select
 from sqlalchemy.dialects import sqlite
 from sqlalchemy.exc import DBAPIError
 from sqlalchemy.pool import NullPool
@@ -38,6 +39,7 @@ _CURES = {  # of the errors that may pass
 _NO_ROOM = (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR, sqlite3.SQLITE_CANTOPEN)  # for the log or its index
 _PRIMARY_CODE = 0xFF  # the part of SQLite's error code that says what kind of error it is
 
+_new_driver: ContextVar[sqlite3.Connection] = ContextVar("new_driver")  # that this thread is handing to the engine
 _SQLITE = sqlite.dialect(paramstyle="named")
 _last_sequence = select(func.coalesce(func.max(schema.touched.c.sequence), 0))
 
@@ -74,6 +76,20 @@ def _insertion(table: Table, on_conflict: str) -> str:
 def _compiled(statement: Any) -> tuple[str, dict[str, Any]]:
     compiled = statement.compile(dialect=_SQLITE)
     return compiled.string, compiled.params
+
+
+@cache
+def _engine() -> Engine:
+    """Give the one engine of all connections, which so share the statements that it has compiled."""
+    return create_engine("sqlite://", creator=lambda: _new_driver.get(), poolclass=NullPool)
+
+
+def _connection_through(driver: sqlite3.Connection) -> Connection:
+    token = _new_driver.set(driver)
+    try:
+        return _engine().connect()
+    finally:
+        _new_driver.reset(token)
 
 
 class Transaction:
@@ -225,8 +241,7 @@ class Database:
                 self._lacks_room = not self._access.is_read_only
                 self._access = access.read_only(self._file)
                 driver = access.connect(self._access, self._timeout_s)
-            # The engine must not refer to `self`, which would then outlive its last use.
-            self._connection = create_engine("sqlite://", creator=lambda: driver, poolclass=NullPool).connect()
+            self._connection = _connection_through(driver)
         if not self._access.is_read_only:
             access.share_logs(self._file)
         self._driver = driver
@@ -266,7 +281,7 @@ class Database:
         if access.is_stale(self._file, self._access):
             self.close()
             self._connect()
-            self._transaction.version = self._version(self._transaction)
+            self._transaction.version = self._version()
         try:
             with self._begin("BEGIN") as transaction:
                 yield transaction
@@ -290,7 +305,7 @@ class Database:
                 self._data_version = data_version
                 self._transaction.cache.clear()
             if self._transaction.is_outdated:  # another program may upgrade the file at any time
-                self._transaction.version = self._version(self._transaction)
+                self._transaction.version = self._version()
             yield self._transaction
             self._transaction.enter_touched()
             self._driver.commit()
@@ -318,8 +333,8 @@ class Database:
             raise StoreError(f"{failure} Check that this user may read and write the file and its folder.") from error
 
     def _bring_up_to_date(self) -> None:
-        with self.reading() as transaction:
-            version = self._version(transaction)
+        with self.reading():
+            version = self._version()
         if version == migrations.current_version():
             return
         if version == 0 and self._access.is_read_only:  # a file with no tables reads as a missing one does
@@ -342,9 +357,9 @@ class Database:
         with self._explained():
             self._driver.execute("PRAGMA journal_mode = WAL")
         kept = None
-        with self.writing() as transaction:
+        with self.writing():
             access.share_logs(self._file)
-            version = self._version(transaction)  # again, since another program may have been first
+            version = self._version()  # again, since another program may have been first
             if 0 < version < migrations.current_version():
                 kept = self._keep_copy(version)
             if version < migrations.current_version():
@@ -364,11 +379,11 @@ class Database:
                 f"Free {size_mb} MB, or run `daq backup` to another disk and make {file} a link to that backup."
             ) from error
 
-    def _version(self, transaction: Transaction) -> int:
+    def _version(self) -> int:
         """Give the version of the format, which is 0 for a new file. Refuses a foreign file, and a newer one."""
-        application, version, tables = transaction.connection.exec_driver_sql(
+        application, version, tables = self._driver.execute(
             "SELECT *, (SELECT count(*) FROM sqlite_master) FROM pragma_application_id, pragma_user_version"
-        ).one()
+        ).fetchone()
         if tables and application != migrations.APPLICATION_ID:
             raise StoreError(f"{self.path} is another program's database. Point `database` at another file.")
         if version > migrations.current_version():

@@ -45,6 +45,9 @@ class Health(NamedTuple):
 
 
 _events = select(*(schema.events.c[name] for name in Event._fields))
+_health = select(schema.devices)
+_alarms = select(schema.alarms).order_by(schema.alarms.c.since)
+_publications = select(schema.publications.c.address, schema.publications.c.complete_at)
 
 
 def add(tx: Transaction, event: Event) -> None:
@@ -105,12 +108,12 @@ def set_health(tx: Transaction, devices: Iterable[Health]) -> None:
 
 
 def health(tx: Transaction) -> dict[str, Health]:
-    devices = [Health(*row) for row in tx.rows(select(schema.devices))]
+    devices = [Health(*row) for row in tx.each_row(_health)]
     return {device.name: device for device in devices}
 
 
 def alarms(tx: Transaction) -> list[Alarm]:
-    return [Alarm(*row) for row in tx.rows(select(schema.alarms).order_by(schema.alarms.c.since))]
+    return [Alarm(*row) for row in tx.each_row(_alarms)]
 
 
 def set_alarms(tx: Transaction, alarms: Iterable[Alarm]) -> None:
@@ -138,4 +141,4 @@ def doubt_clock(tx: Transaction, start: float, until: float) -> None:
 
 def publications(tx: Transaction) -> dict[str, float | None]:
     """Give, by its address, the time at which each server last had everything."""
-    return dict(tx.rows(select(schema.publications.c.address, schema.publications.c.complete_at)))
+    return dict(tx.each_row(_publications))

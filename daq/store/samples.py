@@ -31,6 +31,16 @@ _packed = select(sample_blocks.c.layout, sample_blocks.c.data).where(
     sample_blocks.c.first_ms <= bindparam("end"),
 )
 _staged_of_layout = _staged.where(scans.c.layout == bindparam("layout")).order_by(scans.c.time_ms)
+_layouts_of_device = select(layouts.c.id).where(  # or of all, for None
+    layouts.c.device == func.coalesce(bindparam("device", type_=layouts.c.device.type), layouts.c.device)
+)
+_newest_staged = (
+    select(scans.c.time_ms)
+    .where(scans.c.layout.in_(_layouts_of_device), scans.c.time_ms <= bindparam("until"))
+    .order_by(scans.c.time_ms.desc())
+    .limit(1)
+)
+_numbered_layout = select(layouts).where(layouts.c.id == bindparam("layout"))
 _newest_block = select(func.max(sample_blocks.c.last_ms)).where(
     sample_blocks.c.layout == bindparam("layout"), sample_blocks.c.last_ms <= bindparam("until")
 )
@@ -61,7 +71,7 @@ def layout_number(tx: Transaction, layout: Layout) -> int:
 def numbered_layout(tx: Transaction, layout_id: int) -> Layout:
     key = ("layout", layout_id)
     if key not in tx.cache:
-        [(_, device, interval_ms, text)] = tx.rows(select(layouts).where(layouts.c.id == layout_id))
+        [(_, device, interval_ms, text)] = tx.rows(_numbered_layout, layout=layout_id)
         columns = tuple((name, unit) for name, unit in json.loads(text))
         tx.cache[key] = Layout(device, interval_ms, columns)
     layout: Layout = tx.cache[key]
@@ -259,10 +269,8 @@ def first_after(tx: Transaction, time: int) -> int | None:
 
 def newest(tx: Transaction, device: str | None = None, until: int = END_OF_TIME_MS) -> int | None:
     """Give the time of the newest scan, of one device or of any. A block that reaches beyond `until` does not count."""
-    all_layouts = tx.rows(select(layouts.c.id, layouts.c.device))
-    layout_ids = [layout_id for layout_id, name in all_layouts if device is None or name == device]
-    newest_staged = select(scans.c.time_ms).where(scans.c.layout.in_(layout_ids)).order_by(scans.c.time_ms.desc())
-    times = [tx.scalar(newest_staged.where(scans.c.time_ms <= until).limit(1))]
+    layout_ids = [layout_id for (layout_id,) in tx.rows(_layouts_of_device, device=device)]
+    times = [tx.scalar(_newest_staged, device=device, until=until)]
     times += [tx.scalar(_newest_block, layout=layout_id, until=until) for layout_id in layout_ids]
     return max((time for time in times if time is not None), default=None)
 

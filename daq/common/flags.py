@@ -4,7 +4,10 @@ from enum import IntFlag
 
 
 class Flag(IntFlag):
-    """Marks a sample or record as doubtful, or says why it is missing. Only `REJECTED` keeps a value from use."""
+    """Marks a sample or record as doubtful, or says why it is missing. Only `REJECTED` keeps a value from use.
+
+    What runs for each channel and scan gives NumPy a flag's `value`, which it takes several times faster.
+    """
 
     REJECTED = 1 << 0  # the stored value must not be used
     IMPOSSIBLE = 1 << 1

@@ -92,7 +92,7 @@ class Readings(_Columns):
     @property
     def usable(self) -> Floats:
         """The values, with NaN in place of the rejected ones."""
-        return np.where(self.flags & Flag.REJECTED, np.nan, self.value)
+        return np.where(self.flags & Flag.REJECTED.value, np.nan, self.value)
 
     def at(self, time_ms: Ints) -> Floats:
         """Look up the usable value at each time. A sample holds for one interval from when it was taken."""

@@ -86,6 +86,10 @@ class Calibrator:
             name: histories.get(name) or [(-math.inf, channel.calibration)] for name, channel in channels.items()
         }
 
+    def start_over(self) -> None:
+        self._counters.clear()
+        self._totals.clear()
+
     def readings(self, all_scans: Iterable[Scans]) -> dict[str, Readings]:
         """Calibrate every channel that has samples in these scans."""
         columns = defaultdict(list)
@@ -113,7 +117,7 @@ class Calibrator:
         _, stated_unit = scans.layout.columns[place]
         readings = _uncalibrated(column)
         history = self._histories[name]
-        starts = np.searchsorted(scans.time_ms, [since * MS_PER_S for since, _ in history], side="right").tolist()
+        starts = scans.time_ms.searchsorted([since * MS_PER_S for since, _ in history], side="right").tolist()
         stops = [*starts[1:], len(scans.time_ms)]
         for (_, calibration), start, stop in zip(history, starts, stops, strict=True):
             if start == stop:
@@ -206,7 +210,7 @@ def _uncalibrated(column: _Column) -> Readings:
     scans, place = column
     raw = scans.values[:, place]
     flags = _FLAG_OF_FAULT[scans.faults[:, place]]
-    flags[(flags != 0) & ~np.isnan(raw)] |= Flag.REJECTED
+    flags[(flags != 0) & ~np.isnan(raw)] |= Flag.REJECTED.value
     return Readings(
         time_ms=scans.time_ms,
         interval_ms=np.full(len(raw), scans.layout.interval_ms),

@@ -27,6 +27,9 @@ class SampleFormulas:
     def __init__(self) -> None:
         self._last: dict[tuple[str, str], Readings] = {}  # by computed channel and input
 
+    def start_over(self) -> None:
+        self._last.clear()
+
     def scans(self, name: str, formula: Formula, readings: Mapping[str, Readings]) -> list[Scans]:
         """Compute a channel at the times of its fastest input. Gives nothing while an input has had no sample."""
         inputs = {}

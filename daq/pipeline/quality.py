@@ -79,12 +79,12 @@ class Checker:
             impossible, rare, dark = self._against_the_sun(judged_at, value)
             flags[rare & ~impossible] |= Flag.RARE
             resting |= dark
-        flags[impossible] |= Flag.IMPOSSIBLE | Flag.REJECTED
+        flags[impossible] |= Flag.IMPOSSIBLE.value | Flag.REJECTED.value
         if self._channel.range:
             lowest, highest = self._channel.range
             flags[(value < lowest) | (value > highest)] |= Flag.RANGE
 
-        good = np.flatnonzero(~np.isnan(value) & (flags & Flag.REJECTED == 0))
+        good = np.flatnonzero(~np.isnan(value) & (flags & Flag.REJECTED.value == 0))
         if not len(good):
             return flags
         time, spacing, value = time[good], spacing[good], value[good]
@@ -92,8 +92,8 @@ class Checker:
             middle = time - spacing / 2 if self._averaged else time
             flags[good[self._is_too_bright(middle, value) & (spacing <= HOUR_S)]] |= Flag.BRIGHT_MORNING
         steps, stuck = self._against_the_past(time, spacing, value, resting[good])
-        flags[good[steps]] |= Flag.STEP
-        flags[good[stuck]] |= Flag.STUCK
+        flags[good[steps]] |= Flag.STEP.value
+        flags[good[stuck]] |= Flag.STUCK.value
         return flags
 
     def _is_too_bright(self, time: Floats, value: Floats) -> Bools:
@@ -141,8 +141,8 @@ class Checker:
 
     def _against_the_past(self, time: Floats, spacing: Floats, value: Floats, resting: Bools) -> tuple[Bools, Bools]:
         """Say which values have made too large a step, and which have stayed the same for too long."""
-        elapsed = time - np.append(self._last_time, time[:-1])
-        change = np.abs(value - np.append(self._last_value, value[:-1]))
+        elapsed = time - np.concatenate(([self._last_time], time[:-1]))
+        change = np.abs(value - np.concatenate(([self._last_value], value[:-1])))
         follows = (elapsed >= 0) & (elapsed <= np.maximum(_GAP, _GAP_VALUES * spacing))
         steps = follows & (change > self._limits.step + self._limits.step_per_second * elapsed)
 

@@ -56,6 +56,14 @@ class Pipeline:
         self._masks = notes.masks(tx)
         self._clock_doubts = journal.clock_doubts(tx)
 
+    def start_over(self) -> None:
+        """Forget all earlier scans, so that the next may overlap them."""
+        self.calibrator.start_over()
+        self._checkers.clear()
+        self._watches.clear()
+        if self._version.formulas or self._station.past:
+            self._formulas.start_over()
+
     def readings(self, scans: Iterable[Scans]) -> dict[str, Readings]:
         """Calibrate and flag samples."""
         return self._by_version(scans, self._flagged_samples)
@@ -162,7 +170,7 @@ class Pipeline:
                 continue
             if (name, averaged) not in self._watches:
                 self._watches[name, averaged] = CircuitWatch(self._version, name, name in self._broken_at_start)
-            by_channel[name].flags[self._watches[name, averaged].suspects(by_channel)] |= Flag.BROKEN_CIRCUIT
+            by_channel[name].flags[self._watches[name, averaged].suspects(by_channel)] |= Flag.BROKEN_CIRCUIT.value
 
 
 def _thermometers(station: Station) -> list[str]:

@@ -60,13 +60,13 @@ class Conversion:
 
         has_signal = ~np.isnan(raw)
         if self.needs_cold_junction:
-            flags[has_signal & np.isnan(cold_junction)] = Flag.NO_COLD_JUNCTION
+            flags[has_signal & np.isnan(cold_junction)] = Flag.NO_COLD_JUNCTION.value
         if self.healthy_signals:
             lowest, highest = self.healthy_signals
             flags[raw <= lowest] = Flag.OPEN_INPUT | Flag.REJECTED
             flags[raw >= highest] = Flag.OVERLOAD | Flag.REJECTED
         has_no_value = np.isnan(value) | (np.abs(value) >= _LARGEST_VALUE)
-        flags[has_signal & has_no_value & (flags == 0)] = Flag.IMPOSSIBLE
+        flags[has_signal & has_no_value & (flags == 0)] = Flag.IMPOSSIBLE.value
         value[has_no_value] = np.nan
         return value, flags
 

@@ -2,12 +2,8 @@
 
 import math
 import unicodedata
-from typing import TYPE_CHECKING
 
 from daq.common.constants import DAY_S, HOUR_S, MINUTE_S
-
-if TYPE_CHECKING:
-    from rich.text import Text
 
 MISSING = "–"
 
@@ -19,15 +15,6 @@ _FORMULA_STARTS = ("=", "+", "-", "@")
 def printable(text: str) -> str:
     """Put "?" in place of each control character that a terminal would obey. Line breaks stay."""
     return "".join("?" if unicodedata.category(char) in _UNPRINTABLE and char != "\n" else char for char in text)
-
-
-def cell(text: str, width: int, style: str = "") -> "Text":
-    """Cut or pad text to one line of `width` columns."""
-    from rich.text import Text
-
-    line = Text.assemble((printable(text).replace("\n", " "), style))
-    line.truncate(width, overflow="ellipsis", pad=True)
-    return line
 
 
 def number(value: float, decimals: int | None = 1) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 from daq.common.arrays import Floats
 from daq.common.constants import MS_PER_S
 from daq.common.flags import Flag, flag_names
-from daq.common.series import Readings, Scans
+from daq.common.series import Layout, Readings, Scans
 from daq.pipeline.readings import Pipeline
 from daq.prediction.sky import Sky
 from daq.station.channels import Channel
@@ -44,26 +44,43 @@ class ChannelStatus(NamedTuple):
         return math.nan if self.is_stale else self.value
 
 
-def read_channels(
-    tx: Transaction, station: Station, scans: list[Scans], now: float, sky: Sky
-) -> dict[str, ChannelStatus]:
-    readings = Pipeline(station, tx).readings(scans)
-    newest_records = latest_records(tx, station, now)
-    statuses = {}
-    for name, channel in station.channels.items():
-        newest = _newest_value(readings.get(name), newest_records.get(name))
-        statuses[name] = _channel_status(station, channel, newest, now, sky)
-    return statuses
+class ChannelReader:
+    """Reads the newest samples, by the calibrations, masks and records that were stored when it was made."""
+
+    def __init__(self, tx: Transaction, station: Station, now: float) -> None:
+        self._station = station
+        self._pipeline = Pipeline(station, tx)
+        self._records = latest_records(tx, station, now)
+        self._readings: dict[str, Readings] = {}
+        self._times: list[tuple[Layout, list[int]]] = []  # of the scans that gave them
+
+    def read(
+        self, tx: Transaction, now: float, clear_skies: dict[str, float], is_undated: bool
+    ) -> dict[str, ChannelStatus]:
+        """`is_undated` says that the daemon does not believe the clock."""
+        station = self._station
+        scans = _undated_scans(tx, station, now) if is_undated else []
+        scans = scans or _newest_scans(tx, station, now)
+        times = [(some.layout, some.time_ms.tolist()) for some in scans]
+        if times != self._times:
+            self._pipeline.start_over()
+            self._readings = self._pipeline.readings(scans)
+            self._times = times
+        statuses = {}
+        for name, channel in station.channels.items():
+            newest = _newest_value(self._readings.get(name), self._records.get(name))
+            statuses[name] = _channel_status(station, channel, newest, now, clear_skies.get(name, math.nan))
+        return statuses
 
 
-def undated_scans(tx: Transaction, station: Station, now: float) -> list[Scans]:
+def _undated_scans(tx: Transaction, station: Station, now: float) -> list[Scans]:
     """Read the last few scans of a daemon that does not believe the clock."""
     slowest_s = max((device.interval for device in station.devices.values()), default=0)
     start = now - _SCANS_READ * slowest_s - station.site.commit_interval - STORING_DELAY_S
     return samples.read_undated(tx, round(start * MS_PER_S), until=math.ceil(now) * MS_PER_S)
 
 
-def newest_scans(tx: Transaction, station: Station, now: float) -> list[Scans]:
+def _newest_scans(tx: Transaction, station: Station, now: float) -> list[Scans]:
     """Read the last few scans of each device, up to now. A logger that keeps its own records has none."""
     scans = []
     for device in station.devices.values():
@@ -79,13 +96,15 @@ def _newest_value(readings: Readings | None, record: Latest | None) -> Latest | 
     """Take a channel's last sample, or its last record if that began later, as an imported one may."""
     if readings is None:
         return record
-    time = readings.time_ms[-1] / MS_PER_S
+    time = int(readings.time_ms[-1]) / MS_PER_S
     flags = int(readings.flags[-1])
     if record is not None:
         if time < record.time - record.spacing:
             return record
-        flags |= record.flags & _lasting_flags(readings)
-    return Latest(time=time, spacing=readings.interval_ms[-1] / MS_PER_S, value=readings.usable[-1], flags=flags)
+        if record.flags:
+            flags |= record.flags & _lasting_flags(readings)
+    value = math.nan if flags & Flag.REJECTED.value else float(readings.value[-1])
+    return Latest(time=time, spacing=int(readings.interval_ms[-1]) / MS_PER_S, value=value, flags=flags)
 
 
 def _lasting_flags(readings: Readings) -> int:
@@ -97,14 +116,15 @@ def _lasting_flags(readings: Readings) -> int:
     return flags
 
 
-def _channel_status(station: Station, channel: Channel, newest: Latest | None, now: float, sky: Sky) -> ChannelStatus:
+def _channel_status(
+    station: Station, channel: Channel, newest: Latest | None, now: float, clear_sky: float
+) -> ChannelStatus:
     label, unit = channel.label or channel.name, channel.stored_unit
-    clear_sky = float(clear_sky_for(station, channel, sky)[0]) if channel.measurand.is_irradiance else math.nan
     if newest is None:
         return ChannelStatus(label, value=math.nan, unit=unit, age_s=math.nan, flags=["no-data"], clear_sky=clear_sky)
 
     age_s = float(max(now - newest.time, 0))
-    flags = flag_names(newest.flags)
+    flags = flag_names(newest.flags) if newest.flags else []
     delay_s = PUBLISHING_DELAY_S if station.server else STORING_DELAY_S
     if age_s > _STALE_AFTER_INTERVALS * newest.spacing + station.site.commit_interval + delay_s:
         flags = [*flags, "stale"]

@@ -1,15 +1,17 @@
 """Today's curves in characters: what was measured as an area, and what was predicted as a dotted line."""
 
 import math
+from itertools import groupby
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
-from rich.text import Text
 
 from daq.common.arrays import Floats, Ints
 from daq.common.constants import HOUR_S, J_PER_MJ
 from daq.common.series import Timeline
 from daq.station.calendar import Calendar
+from daq.views.lines import Line
 from daq.views.today import Today
 
 MEASURED_STYLE = "dark_orange"
@@ -52,7 +54,7 @@ class Canvas(NamedTuple):
         return np.linspace(start, end, parts * columns + 1).astype(np.int64)
 
 
-def irradiance_chart(today: Today, canvas: Canvas) -> list[Text]:
+def irradiance_chart(today: Today, canvas: Canvas) -> list[Line]:
     edges = canvas.edges(*_daylight(today))
     dots = canvas.edges(*_daylight(today), _DOTS_WIDE)
     measured = today.measured.mean(edges[:-1], edges[1:])
@@ -61,7 +63,7 @@ def irradiance_chart(today: Today, canvas: Canvas) -> list[Text]:
     return _draw(canvas, edges, measured, clear, 0, top)
 
 
-def tank_chart(today: Today, name: str, canvas: Canvas) -> list[Text]:
+def tank_chart(today: Today, name: str, canvas: Canvas) -> list[Line]:
     """Draw a tank's temperature from midnight to midnight."""
     edges, measured, predicted = _means(today, name, "temperature", canvas, today.edges[0], today.edges[-1])
     known = [value for value in (*measured, *predicted) if math.isfinite(value)] or [_TEMPERATURE_STEP]
@@ -70,7 +72,7 @@ def tank_chart(today: Today, name: str, canvas: Canvas) -> list[Text]:
     return _draw(canvas, edges, measured, predicted, bottom, top)
 
 
-def power_chart(today: Today, name: str, canvas: Canvas) -> list[Text]:
+def power_chart(today: Today, name: str, canvas: Canvas) -> list[Line]:
     """Draw a collector's power in kW."""
     edges, measured, predicted = _means(today, name, "power", canvas, *_daylight(today))
     return _draw_from_zero(canvas, edges, measured / _W_PER_KW, predicted / _W_PER_KW)
@@ -78,7 +80,7 @@ def power_chart(today: Today, name: str, canvas: Canvas) -> list[Text]:
 
 def heat_chart(
     today: Today, name: str, totals: dict[str, float], per_megajoule: float, canvas: Canvas
-) -> list[Text] | None:
+) -> list[Line] | None:
     """Draw how Q has grown. Gives None if the powers do not add up to the day's Q, as when a gap was bridged."""
     table = today.collectors
     is_measured = np.isfinite(table.get(name, "power"))
@@ -105,13 +107,13 @@ def _means(today: Today, name: str, field: str, canvas: Canvas, start: int, end:
     return edges, measured, predicted
 
 
-def _draw_from_zero(canvas: Canvas, edges: Ints, area: Floats, line: Floats) -> list[Text]:
+def _draw_from_zero(canvas: Canvas, edges: Ints, area: Floats, line: Floats) -> list[Line]:
     highest = float(np.nanmax([1, *area, *line]))
     step = 10.0 ** math.floor(math.log10(highest)) / 2
     return _draw(canvas, edges, area, line, 0, step * math.ceil(highest / step))
 
 
-def _draw(canvas: Canvas, edges: Ints, area: Floats, curve: Floats, bottom: float, top: float) -> list[Text]:
+def _draw(canvas: Canvas, edges: Ints, area: Floats, curve: Floats, bottom: float, top: float) -> list[Line]:
     rows = canvas.height - 1
     rows_per_unit = rows / (top - bottom)
     dots = _dotted_line((curve - bottom) * rows_per_unit, rows)
@@ -120,12 +122,12 @@ def _draw(canvas: Canvas, edges: Ints, area: Floats, curve: Floats, bottom: floa
     lines = []
     for row in reversed(range(rows)):
         axis = f"{ticks[row]:4g} ┤" if row in ticks else "│".rjust(_AXIS_WIDTH)
-        line = Text.assemble((axis, "dim"))
-        fills = np.clip(eighths - _FULL * row, 0, _FULL)
-        for fill, dot_bits in zip(fills, dots[row], strict=True):
-            line.append(*_character(fill, dot_bits, canvas.ascii_only))
-        lines.append(line)
-    lines.append(Text(" " * _AXIS_WIDTH + _time_axis(edges, canvas.calendar), "dim"))
+        fills = np.clip(eighths - _FULL * row, 0, _FULL).tolist()
+        places = zip(fills, dots[row].tolist(), strict=True)
+        characters = [_character(fill, dot_bits, canvas.ascii_only) for fill, dot_bits in places]
+        runs = [("".join(sign for sign, _ in run), style) for style, run in groupby(characters, itemgetter(1))]
+        lines.append(Line((axis, "dim"), *runs))
+    lines.append(Line((" " * _AXIS_WIDTH + _time_axis(edges, canvas.calendar), "dim")))
     return lines
 
 

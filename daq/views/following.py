@@ -3,12 +3,12 @@
 import dataclasses
 import logging
 from pathlib import Path
+from typing import Any
 
 from daq.common.clock import Clock
 from daq.station.load import described_station, load_station
 from daq.station.station import Station
-from daq.store import catalog, versions
-from daq.store.database import Transaction
+from daq.store import catalog
 from daq.store.lock import daemon_is_running
 from daq.store.source import open_source
 from daq.views.status import Status, StatusReader
@@ -28,25 +28,28 @@ class FollowingReader:
         self._clock = clock
         self._station = station
         self._file = None if station.server else StationFile(station, clock)
-        self._reader: StatusReader | None = None
-        self._reader_is_for: object = None
+        self._published: dict[str, Any] = {}  # the station file that its server last had
+        self._reader = StatusReader(station, clock)
 
     def read(self) -> Status:
-        if self._file:
-            self._station = self._file.current()
-        with open_source(self._station) as source, source.reading() as tx:
-            if self._station.server:
-                self._take_published_edit(tx)
-            description = (self._station.document, versions.spans(tx))
-            if self._reader is None or description != self._reader_is_for:
-                self._reader = StatusReader(versions.dated(tx, self._station), self._clock)
-                self._reader_is_for = description
-        return self._reader.read()
+        if self._file is None:
+            return self._read_server()
+        self._follow(self._file.current())
+        return dataclasses.replace(self._reader.read(), file_has_mistake=self._file.has_mistake)
 
-    def _take_published_edit(self, tx: Transaction) -> None:
-        if document := catalog.document(tx):
-            described = described_station(document, self._station.site.name)
-            self._station = dataclasses.replace(described, server=self._station.server)
+    def _read_server(self) -> Status:
+        with open_source(self._station) as source, source.reading() as tx:
+            document = catalog.document(tx)
+            if document and document != self._published:
+                described = described_station(document, self._station.site.name)
+                self._follow(dataclasses.replace(described, server=self._station.server))
+                self._published = document
+            return self._reader.read_in(tx)
+
+    def _follow(self, station: Station) -> None:
+        if station is not self._station:
+            self._station = station
+            self._reader = StatusReader(station, self._clock)
 
 
 class StationFile:
@@ -56,6 +59,7 @@ class StationFile:
         self._station = self._in_use = station
         self._clock = clock
         self._loaded: tuple[int, ...] = ()  # the file's signature then
+        self.has_mistake = False
 
     def current(self) -> Station:
         """Go on by the file, unless it names a new `database`, which a running daemon takes only at its next start."""
@@ -79,5 +83,7 @@ class StationFile:
     def _load(self, file: Path) -> None:
         try:
             self._station = load_station(file)
+            self.has_mistake = False
         except Exception:  # also from another package's driver; it is not quoted, as the mistake may be in a secret
+            self.has_mistake = True
             log.warning("%s has a mistake, so the last good one still holds. `daq check` names it.", file)

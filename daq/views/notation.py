@@ -9,7 +9,7 @@ _MJ_PER_KWH = 3.6
 _LARGEST_WITH_DECIMAL = 1000
 
 # These take as many columns as the signs that they stand for, so they can be put in after the layout.
-_SAME_WIDTH = str.maketrans("–—−…●█·µΩ×│┤", "---~*#.uRx|+")
+_SAME_WIDTH = str.maketrans("–—−…●█·µΩ×│┤─╭╮╰╯", "---~*#.uRx|+-++++")
 _WIDER = {"±": "+/-", "≥": ">=", "≤": "<=", "Ω": "ohm", "°C": "C", "°F": "F", "°": "deg"}
 
 

@@ -2,34 +2,29 @@
 
 This is the last leg of a reading's way. The daemon has stored it as a raw sample. `StatusReader` reads that sample
 back, calibrates and flags it with the daemon's own `Pipeline`, and sets it beside the clear sky. It never asks the
-daemon or a device for anything, so it cannot hold up acquisition.
+daemon or a device for anything, so it cannot hold up acquisition. What depends on records is kept in a
+`Recorded`, and is computed again only when that no longer holds.
 """
 
 import math
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
 from daq.collectors.base import Outlook
 from daq.common.clock import Clock, ManualClock
-from daq.prediction.air import AirReader
-from daq.prediction.sky import Sky
-from daq.prediction.totals import DAYS_FOR_A_FIT, days_fit_for_fitting
+from daq.prediction.totals import DAYS_FOR_A_FIT
 from daq.station.station import Station
-from daq.store import catalog, journal, loading, versions
+from daq.store import catalog, journal
 from daq.store.database import Transaction
 from daq.store.journal import Alarm, Event, Health
 from daq.store.lock import daemon_is_running
 from daq.store.source import open_source
-from daq.views.channel_status import PUBLISHING_DELAY_S, ChannelStatus, newest_scans, read_channels, undated_scans
-from daq.views.collector_status import collector_now, collector_today, heater_pipes, sunset_outlook
-from daq.views.today import Today, read_today
+from daq.views.channel_status import PUBLISHING_DELAY_S, ChannelStatus
+from daq.views.collector_status import heater_pipes, shown_outlook
+from daq.views.recorded import Recorded
+from daq.views.today import Today
 from daq.views.verdict import Verdict
 
-EVENTS_SHOWN = 8
-
-_REFRESH_S = 5  # for which today's curve and the outlooks are reused, as they take the whole day's records
 _STALLED_AFTER_S = 180  # by which records are overdue; they wait two minutes for a port that is stuck
 
 
@@ -56,6 +51,7 @@ class Status:
     warnings: list[str]  # what the reader sees for itself, and the daemon may be unable to store
     publications: dict[str, float | None]  # when each server last had everything
     memory: float  # MiB that the daemon takes
+    file_has_mistake: bool = False  # so `station` is as the last good file described it
 
     def as_json(self) -> dict[str, Any]:
         """Give what `daq status --json` prints. Scripts rely on its keys."""
@@ -141,69 +137,61 @@ class StatusReader:
     def __init__(self, station: Station, clock: Clock) -> None:
         self._station = station
         self._clock = clock
-        self._today: Today | None = None
-        self._outlooks: dict[str, Outlook | None] = {}
-        self._refreshed_at = -math.inf  # when those two were read
+        self._recorded: Recorded | None = None
 
     def read(self) -> Status:
         """Read the status in one transaction, so that all its figures are of the same moment."""
-        runs_here = not self._station.server and daemon_is_running(self._station.database)
         with open_source(self._station) as source, source.reading() as tx:
-            station = versions.dated(tx, self._station)
-            state = catalog.state(tx)
-            now = self._clock.now()
-            if runs_here:
-                now += state.clock_offset  # the time by which the daemon stamps its samples
-            running = _server_is_current(station, state, now) if station.server else runs_here
+            return self.read_in(tx)
 
-            sky = _sky_now(tx, station, now)
-            alarms = [alarm for alarm in journal.alarms(tx) if alarm.cleared is None]
-            is_undated = runs_here and any(alarm.kind == "clock-unset" for alarm in alarms)
-            scans = undated_scans(tx, station, now) if is_undated else []
-            channels = read_channels(tx, station, scans or newest_scans(tx, station, now), now, sky)
-            collectors = {}
-            verdicts = {}
-            good_days = {}
-            for name, collector in station.collectors.items():
-                present = collector_now(tx, station, collector, now)
-                totals = collector_today(tx, station, collector, now)
-                is_being_measured = math.isfinite(present["power"]) or math.isfinite(present["temperature"])
-                verdicts[name] = Verdict.of(totals.pop("q_basis"), is_being_measured)
-                pipes = {end: channels[channel].current_value for end, channel in heater_pipes(collector).items()}
-                collectors[name] = present | pipes | totals
-                if not collector.has_parameters:
-                    good_days[name] = days_fit_for_fitting(tx, collector, math.ceil(now))
-            if self._today is None or abs(now - self._refreshed_at) >= _REFRESH_S:
-                self._outlooks = {
-                    name: sunset_outlook(tx, station, collector, now, collectors[name]["q"], verdicts[name])
-                    for name, collector in station.collectors.items()
-                }
-                self._today = read_today(tx, station, now)
-                self._refreshed_at = now
+    def read_in(self, tx: Transaction) -> Status:
+        runs_here = not self._station.server and daemon_is_running(self._station.database)
+        state = catalog.state(tx)
+        now = self._clock.now()
+        if runs_here:
+            now += state.clock_offset  # the time by which the daemon stamps its samples
+        if not (self._recorded and self._recorded.holds(tx, now)):
+            self._recorded = Recorded(tx, self._station, now, earlier=self._recorded)
+        recorded = self._recorded
+        station = recorded.station
+        running = _server_is_current(station, state, now) if station.server else runs_here
 
-            ends = [stored.last_record for stored in catalog.channels(tx).values() if stored.last_record is not None]
-            return Status(
-                station=station,
-                now=now,
-                running=running,
-                is_archive=not running and _is_archive(station, state, has_records=bool(ends)),
-                last_record=max(ends, default=None),
-                channels=channels,
-                devices=_read_devices(tx, station, now, running),
-                collectors=collectors,
-                verdicts=verdicts,
-                good_days=good_days,
-                outlooks=self._outlooks,
-                today=self._today,
-                solar_zenith=float(sky.zenith[0]),
-                ghi_clear=float(sky.ghi_clear[0]),
-                events=journal.events(tx, EVENTS_SHOWN),
-                alarms=alarms,
-                warnings=_sky_warnings(tx, station, now)
-                + ([] if station.server else _warnings(tx, station, state, now, running)),
-                publications=journal.publications(tx),
-                memory=state.memory if running and state.memory else math.nan,
-            )
+        alarms = [alarm for alarm in journal.alarms(tx) if alarm.cleared is None]
+        is_undated = runs_here and any(alarm.kind == "clock-unset" for alarm in alarms)
+        channels = recorded.channels.read(tx, now, recorded.clear_skies(now), is_undated)
+        collectors = {}
+        verdicts = {}
+        for name, collector in station.collectors.items():
+            present = recorded.collectors[name].present(now)
+            totals = recorded.collectors[name].today(now)
+            is_being_measured = math.isfinite(present["power"]) or math.isfinite(present["temperature"])
+            verdicts[name] = Verdict.of(totals.pop("q_basis"), is_being_measured)
+            pipes = {end: channels[channel].current_value for end, channel in heater_pipes(collector).items()}
+            collectors[name] = present | pipes | totals
+
+        solar_zenith, ghi_clear = recorded.sun(now)
+        return Status(
+            station=station,
+            now=now,
+            running=running,
+            is_archive=not running and _is_archive(station, state, has_records=recorded.last_record is not None),
+            last_record=recorded.last_record,
+            channels=channels,
+            devices=_read_devices(tx, station, now, running),
+            collectors=collectors,
+            verdicts=verdicts,
+            good_days=recorded.good_days,
+            outlooks={name: shown_outlook(recorded.outlooks[name], verdicts[name]) for name in verdicts},
+            today=recorded.today,
+            solar_zenith=solar_zenith,
+            ghi_clear=ghi_clear,
+            events=recorded.events,
+            alarms=alarms,
+            warnings=_sky_warnings(recorded.unusual_fall)
+            + ([] if station.server else _warnings(recorded, state, now, running)),
+            publications=journal.publications(tx),
+            memory=state.memory if running and state.memory else math.nan,
+        )
 
 
 def _is_archive(station: Station, state: catalog.State, has_records: bool) -> bool:
@@ -220,33 +208,26 @@ def _server_is_current(station: Station, state: catalog.State, now: float) -> bo
     return abs(now - state.recorded_until) < 2 * station.site.record_interval + PUBLISHING_DELAY_S
 
 
-def _warnings(tx: Transaction, station: Station, state: catalog.State, now: float, running: bool) -> list[str]:
+def _warnings(recorded: Recorded, state: catalog.State, now: float, running: bool) -> list[str]:
+    station = recorded.station
     warnings = []
     usual_lag_s = station.site.record_interval + station.site.commit_interval
     if running and state.recorded_until and now - state.recorded_until > usual_lag_s + _STALLED_AFTER_S:
         since = station.calendar.stamp(state.recorded_until)
         warnings.append(f"The daemon is running, but its records end at {since}. See its alarms and its log.")
-    if catalog.document(tx) and not loading.is_loaded(tx, station):
+    if recorded.has_waiting_edit:
         cure = "See its alarms, or restart it." if running else "It holds from the daemon's next start."
         warnings.append(f"The station file has an edit that no daemon has loaded. {cure}")
     return warnings
 
 
-def _sky_warnings(tx: Transaction, station: Station, now: float) -> list[str]:
-    fall = AirReader(station).unusual_fall(tx, now) if station.clear_sky.model == "adaptive" else None
+def _sky_warnings(fall: float | None) -> list[str]:
     if fall is None:
         return []
     return [
         f"Clean the dome: the last clear days were {100 * fall:.0f} % darker than usual, and the clear sky has "
         "followed them. If it was clean, the cause is haze or smoke."
     ]
-
-
-def _sky_now(tx: Transaction, station: Station, now: float) -> Sky:
-    """Compute the sun and the clear sky for the present second."""
-    end = np.array([math.ceil(now)])
-    duration = np.array([1])
-    return Sky(station, end, duration, AirReader(station).read(tx, end))
 
 
 def _read_devices(tx: Transaction, station: Station, now: float, running: bool) -> dict[str, Health]:

@@ -11,6 +11,7 @@ import click
 
 NAMES = (
     "daemon",
+    "console",
     "load",
     "export",
     "importing",

@@ -1,8 +1,7 @@
 """Commands that correct and annotate the past. All work while the daemon runs."""
 
 import math
-import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
@@ -224,44 +223,3 @@ def recompute(start: str | None, end: str | None, dry_run: bool) -> None:
     with correcting(station) as (tx, now, recomputer):
         corrections.apply_station_file(tx, station, *span, now)
     say(f"Recomputed the derived series, and revised {recomputer.revised} records.")
-
-
-@click.command()
-@config_option
-@span_options
-@click.option("--kind", "kinds", multiple=True, help="Show only events of this kind. The list names each event's kind.")
-@click.option("--format", "form", type=click.Choice(["text", "csv", "json"]), default="text", show_default=True)
-def events(start: str | None, end: str | None, kinds: tuple[str, ...], form: str) -> None:
-    """List outages, gaps, restarts and other events."""
-    import json
-
-    from daq.store import journal
-    from daq.store.database import Database
-
-    station = with_past(the_station())
-    with Database(station.database) as database, database.reading() as tx:
-        found = journal.events_between(tx, *parse_span(station.calendar, start, end))
-    if kinds:
-        found = [event for event in found if event.kind in kinds]
-    rows = []
-    for event in found:
-        until = station.calendar.stamp(event.until) if event.until else ""
-        rows.append(event._asdict() | {"time": station.calendar.stamp(event.time), "until": until})
-    if form == "json":
-        click.echo(json.dumps(rows, indent=2))
-    elif form == "csv":
-        _print_csv(journal.Event._fields, rows)
-    else:
-        for row in rows:
-            show(f"{row['time']}  {row['kind']:15} {row['message']}")
-
-
-def _print_csv(columns: Sequence[str], rows: Sequence[dict[str, str]]) -> None:
-    import csv
-
-    from daq.common.text import inert
-
-    writer = csv.writer(sys.stdout, lineterminator="\n")
-    writer.writerow(columns)
-    for row in rows:
-        writer.writerow([inert(row[column]) for column in columns])

@@ -35,7 +35,7 @@ _COMMANDS = {  # where in `daq.cli` each is defined
     "calibrate": "correcting:calibrate",
     "note": "correcting:note",
     "recompute": "correcting:recompute",
-    "events": "correcting:events",
+    "events": "events:events",
     "predict": "predicting:predict",
     "compare": "predicting:compare",
     "power-check": "predicting:power_check",

@@ -173,8 +173,8 @@ def forgotten_edit(tx: Transaction, station: Station) -> Event | None:
     is_old = [np.isnan(days.get(name, "basis")) & np.isfinite(days.get(name, "q")) for name, _ in days.columns]
     if not np.any(is_old):
         return None
-    for event in journal.events_between(tx, start, versions.first_entered(tx)):
-        if event.kind == "station-file" and _MATTERS.search(event.message):
+    for event in journal.events_between(tx, start, versions.first_entered(tx), ["station-file"]).values():
+        if _MATTERS.search(event.message):
             return event
     return None
 

@@ -1,12 +1,15 @@
 """What happened to the station, and how its devices are doing."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 from sqlalchemy import delete, func, insert, select, update
 
 from daq.store import schema
 from daq.store.database import Transaction
+from daq.store.source import Source
+
+_EVENTS_AT_ONCE = 1000
 
 
 class Event(NamedTuple):
@@ -86,12 +89,32 @@ def events(tx: Transaction, newest: int) -> list[Event]:
     return [Event(*row) for row in reversed(tx.rows(query))]
 
 
-def events_between(tx: Transaction, start: float, end: float) -> list[Event]:
-    """Give the events from `start` to `end`, and the gaps that reach into that span."""
+def events_between(
+    tx: Transaction, start: float, end: float, kinds: Collection[str] = (), after: int = 0, most: int | None = None
+) -> dict[int, Event]:
+    """Give, by number, the events from `start` to `end`, and the gaps that reach into that span.
+
+    They may be limited to some `kinds`, and to the first `most` that come `after` the one with that number.
+    """
     table = schema.events
     event_end = func.coalesce(table.c.until, table.c.time)
-    query = _events.where(event_end >= start, table.c.time <= end).order_by(table.c.id)
-    return [Event(*row) for row in tx.rows(query)]
+    has_begun = table.c.time + 0 <= end  # the sum keeps SQLite from the index of times, after which it would sort
+    query = _events.add_columns(table.c.id).where(table.c.id > after, event_end >= start, has_begun)
+    if kinds:
+        query = query.where(table.c.kind.in_(kinds))
+    return {row[-1]: Event(*row[:-1]) for row in tx.rows(query.order_by(table.c.id).limit(most))}
+
+
+def pages(source: Source, start: float, end: float, kinds: Collection[str] = ()) -> Iterator[list[Event]]:
+    """Give `events_between` a few at a time. No transaction stays open while the caller deals with them."""
+    number = 0
+    while True:
+        with source.reading() as tx:
+            page = events_between(tx, start, end, kinds, after=number, most=_EVENTS_AT_ONCE)
+        if not page:
+            return
+        number = max(page)
+        yield list(page.values())
 
 
 def cursors(tx: Transaction) -> dict[str, str]:

@@ -1,6 +1,6 @@
 """Writes one station's rows to a PostgreSQL server. `daq.publish.postgres` decides which, and when."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
@@ -21,6 +21,7 @@ _PASSING = (schema.station.name, schema.devices.name, schema.alarms.name)  # tab
 _Rows = list[tuple[Any, ...]]
 
 # Events are only added to, unless a clock was set or a backup restored. These three numbers show which it is.
+_EVENTS_AT_ONCE = 5000
 _events_summary = select(
     func.count(), func.coalesce(func.max(events.c.id), 0), func.coalesce(func.sum(func.round(events.c.time)), 0)
 )
@@ -169,9 +170,9 @@ class ServerCopy:
         _, last_id, _ = on_server
         [in_file] = tx.rows(_events_summary.where(events.c.id <= last_id))
         last_kept = last_id if in_file == on_server else 0
-        self._replace_rows(events, f"id > {last_kept}", tx.rows(select(events).where(events.c.id > last_kept)))
+        self._replace_rows(events, f"id > {last_kept}", _events_after(tx, last_kept))
 
-    def _replace_rows(self, table: Table, condition: str, rows: Sequence[tuple[Any, ...]]) -> None:
+    def _replace_rows(self, table: Table, condition: str, rows: Iterable[tuple[Any, ...]]) -> None:
         self._delete(table, condition)
         with self._copying(table) as copy:
             for row in rows:
@@ -219,3 +220,9 @@ def _as_csv(rows: Sequence[Sequence[Any]]) -> bytes:
     """Write rows of numbers as CSV, by way of JSON, which is all but the same and far faster to make."""
     lines = orjson.dumps(rows).removeprefix(b"[[").removesuffix(b"]]").replace(b"],[", b"\n")
     return lines.replace(b"\\\\", b"\\") + b"\n"  # JSON has doubled the backslash that begins a binary value
+
+
+def _events_after(tx: Transaction, number: int) -> Iterator[tuple[Any, ...]]:
+    while rows := tx.rows(select(events).where(events.c.id > number).order_by(events.c.id).limit(_EVENTS_AT_ONCE)):
+        yield from rows
+        number = rows[-1][0]

@@ -1,10 +1,13 @@
 """Each option of `daq calibrate`, `note`, `recompute` and `events`, by its effect."""
 
 import json
+import math
 from pathlib import Path
 
 import pytest
 
+from daq.store import journal
+from daq.store.database import Database
 from tests.support import channels_of, daq, export, write_station
 
 DAYS = ("2025-03-10", "2025-03-12", "2025-03-14")
@@ -123,3 +126,16 @@ def test_events_come_in_three_formats():
     assert events("--kind", "note") == [
         {"time": start, "kind": "note", "subject": "", "message": "=Rain", "until": end}
     ]
+
+
+def test_events_are_read_a_page_at_a_time(monkeypatch):
+    for day in DAYS:
+        daq("note", day, "--from", day)
+    forms = [("events", "--format", form) for form in ("text", "csv", "json")]
+    at_once = [daq(*form).stdout for form in forms]
+    monkeypatch.setattr(journal, "_EVENTS_AT_ONCE", 2)
+    assert [daq(*form).stdout for form in forms] == at_once
+    assert [event["message"] for event in events("--kind", "note")] == list(DAYS)
+    assert events("--kind", "none-such") == []
+    with Database(Path("station.db")) as database:
+        assert [len(page) for page in journal.pages(database, 0, math.inf, ["note"])] == [2, 1]

@@ -23,7 +23,7 @@ _TABLES = {
     "days": schema.collector_days,
 }
 KINDS = tuple(_TABLES)
-_BY_RECORD = (schema.sky, schema.collector_records)
+_BY_RECORD = {schema.sky: hour_sums.OF_SKY, schema.collector_records: hour_sums.OF_COLLECTORS}
 _collectors = select(schema.collectors)
 
 
@@ -41,7 +41,7 @@ def _times_within(table: sqlalchemy.Table) -> Select[Any]:
 def _note_change(tx: Transaction, table: sqlalchemy.Table, time: Ints, reach_s: Ints) -> None:
     tx.touch(time)
     if table in _BY_RECORD:
-        hour_sums.forget(tx, time, reach_s)
+        hour_sums.forget(tx, time, reach_s, [_BY_RECORD[table]])
 
 
 def erase(tx: Transaction, table: sqlalchemy.Table, start: int, end: int) -> None:

@@ -86,11 +86,14 @@ def labels(tx: Transaction, keys: Collection[Key]) -> dict[Key, str]:
 
     def label(key: Key) -> str:
         if isinstance(key, str):
-            return f"channel {channels[key].id} {channels[key].quantity}" if key in channels else f"unknown {key}"
+            stored = channels.get(key)
+            return hour_sums.of_channel(stored.id) + stored.quantity if stored else f"unknown {key}"
         name, field = key
         if name == derived.SKY:
-            return f"sky {field}"
-        return f"collector {collectors[name]} {field}" if name in collectors else f"unknown {name} {field}"
+            return hour_sums.OF_SKY + field
+        if name not in collectors:
+            return f"unknown {name} {field}"
+        return f"{hour_sums.OF_COLLECTORS}{collectors[name]} {field}"
 
     return {key: label(key) for key in keys}
 

@@ -1,11 +1,11 @@
 """What each series adds up to in each hour, so that days and months need not be added up from their records.
 
-These sums only save time. Whatever writes a record, the sky or a collector's series calls `forget`, so an hour that
-is here is right. A reader works out the other hours from the records.
+These sums only save time. Whatever writes a record, the sky or a collector's series calls `forget`, so a sum that
+is here is right. A reader works out the others from the records.
 """
 
 import json
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +18,9 @@ from daq.store.schema import hour_sums, sky, station, sum_lists
 
 _STORED_TYPE = "<f8"
 _HOURS_AT_ONCE = 200
+OF_SKY = "sky "  # is in the name of each series that depends on the sky's
+OF_COLLECTORS = "collector "
+_REACHED = "time > ? AND time < ? AND time - duration < ?"
 
 _find_table = text("SELECT count(*) FROM sqlite_master WHERE name = :name")
 _hours_within = (
@@ -25,6 +28,9 @@ _hours_within = (
     .where(hour_sums.c.time > bindparam("start"), hour_sums.c.time <= bindparam("end"))
     .order_by(hour_sums.c.time)
     .limit(_HOURS_AT_ONCE)
+)
+_lists_reached = text(
+    "SELECT DISTINCT series FROM hour_sums WHERE time > :start AND time < :beyond AND time - duration < :end"
 )
 _names = select(sum_lists.c.names).where(sum_lists.c.id == bindparam("list"))
 _start_of_later_rows = select(func.min(sky.c.time - sky.c.duration)).where(
@@ -50,12 +56,30 @@ def _are_kept(tx: Transaction) -> bool:
     return bool(tx.cache[hour_sums.name])
 
 
-def forget(tx: Transaction, time: Ints, duration: Ints | int) -> None:
-    """Remove the hours from the first to the last that rows with these stamps and durations reach into."""
-    if len(time) > 0 and _are_kept(tx):
-        start, end = int(np.min(time - duration)), int(np.max(time))
-        sql = "DELETE FROM hour_sums WHERE time > ? AND time < ? AND time - duration < ?"
-        tx.execute_many(sql, [(start, end + HOUR_S, end)])
+def of_channel(channel_id: int) -> str:
+    """Give the words that are in the name of each series which depends on this channel."""
+    return f"channel {channel_id} "
+
+
+def forget(tx: Transaction, time: Ints, duration: Ints | int, words: Collection[str] | None = None) -> None:
+    """Remove the hours from the first to the last that rows with these stamps and durations reach into.
+
+    With `words`, only the series are taken out that have one of them in their names.
+    """
+    if len(time) == 0 or not _are_kept(tx):
+        return
+    start, end = int(np.min(time - duration)), int(np.max(time))
+    if words is None:
+        tx.execute_many(f"DELETE FROM hour_sums WHERE {_REACHED}", [(start, end + HOUR_S, end)])
+        return
+    for (list_id,) in tx.rows(_lists_reached, start=start, beyond=end + HOUR_S, end=end):
+        sizes = {}
+        for name, place in _places(tx, list_id).items():
+            is_outdated = any(word in name for word in words)
+            sizes[f"outdated {place.start}" if is_outdated else name] = place.stop - place.start
+        without_them = tx.intern(sum_lists, names=json.dumps(sizes))
+        sql = f"UPDATE hour_sums SET series = ? WHERE series = ? AND {_REACHED}"
+        tx.execute_many(sql, [(without_them, list_id, start, end + HOUR_S, end)])
 
 
 def store(tx: Transaction, edges: Ints, sums: Mapping[str, Floats]) -> None:

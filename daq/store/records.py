@@ -104,7 +104,8 @@ def _add_to_bank(tx: Transaction, bank: int, by_slot: Mapping[int, Records], rep
     bound = np.column_stack([rows.time, rows.duration, cells[:, is_given & ~is_literal]])
 
     tx.touch(rows.time)
-    hour_sums.forget(tx, rows.time, rows.duration)
+    ids = [bank * BANK_SIZE + slot + 1 for slot in by_slot]
+    hour_sums.forget(tx, rows.time, rows.duration, [hour_sums.of_channel(number) for number in ids])
     into = f"records (time, duration, bank, {columns})"
     tx.insert_array(into, f"?, ?, {bank}, {values}", bound, _on_conflict(tuple(by_slot), replace))
     longest = int(rows.duration.max())

@@ -83,8 +83,7 @@ def calibrate(
         _list_calibrations(station, channel)
         return
     since, _ = parse_span(station.calendar, start, None)
-    with correcting(station) as (tx, now, recomputer):
-        recomputer.expect_change_of(tx, [channel])
+    with correcting(station) as (tx, now, recomputer), recomputer.only(tx, [channel]):
         calibration, until = corrections.calibrate(tx, station, channel, since, now, sensitivity, gain, offset)
     span = f"From {station.calendar.stamp(since)}"
     if math.isfinite(until):
@@ -160,8 +159,8 @@ def _add_note(station: "Station", text: str, masks: tuple[str, ...], start: floa
         if masks and until <= start:
             raise InputError("A mask that begins in the future needs its end. Add --to.")
         new = Note(id=None, start=start, until=until, text=text, masks=masks, entered=now)
-        recomputer.expect_change_of(tx, masks)
-        number = corrections.add_note(tx, station, new)
+        with recomputer.only(tx, masks):
+            number = corrections.add_note(tx, station, new)
     if masks:
         say(f"Added note {number}. Revised {recomputer.revised} records; `daq note --unmask {number}` undoes that.")
     else:
@@ -170,9 +169,12 @@ def _add_note(station: "Station", text: str, masks: tuple[str, ...], start: floa
 
 def _lift_mask(station: "Station", number: int) -> None:
     from daq.history import corrections
+    from daq.store import notes
 
     with correcting(station, needs_file=False) as (tx, now, recomputer):
-        lifted = corrections.lift_mask(tx, station, number, now)
+        masks = [name for entry in notes.read(tx) if entry.id == number for name in entry.masks]
+        with recomputer.only(tx, masks):
+            lifted = corrections.lift_mask(tx, station, number, now)
     say(f"Lifted the mask on {', '.join(lifted.masks)}. Revised {recomputer.revised} records.")
 
 

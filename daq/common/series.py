@@ -11,7 +11,7 @@ is written (start, end]: without its start, and with its end. A missing value is
 """
 
 import dataclasses
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, Self
@@ -49,6 +49,11 @@ class Scans(NamedTuple):
     time_ms: Ints
     values: Floats
     faults: NDArray[np.uint8]  # why a value is missing: the number of a `Fault`, or `ABSENT`; else 0
+
+    def of_columns(self, names: Collection[str]) -> "Scans":
+        places = [place for place, (name, _) in enumerate(self.layout.columns) if name in names]
+        layout = self.layout._replace(columns=tuple(self.layout.columns[place] for place in places))
+        return Scans(layout, self.time_ms, self.values[:, places], self.faults[:, places])
 
 
 @dataclass

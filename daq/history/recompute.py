@@ -2,7 +2,9 @@
 
 import math
 import time
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,9 +13,11 @@ from daq.history import undo
 from daq.history.revise import Reviser
 from daq.models.learning import MEMORY_DAYS
 from daq.pipeline import quality
+from daq.pipeline.dependence import Dependence
 from daq.pipeline.readings import Pipeline
 from daq.prediction.air import AIR_MEMORY
 from daq.prediction.predictor import WARM_UP, Predictor
+from daq.prediction.scope import EVERYTHING, Scope, scope_of
 from daq.station.station import Station
 from daq.store import catalog, changes, derived, overview, records, samples, versions
 from daq.store.database import Database, Transaction
@@ -57,6 +61,18 @@ def make_way(database: Database) -> None:
         time.sleep(_PAUSE_S)
 
 
+class _Limit(NamedTuple):
+    """Says that the pending changes concern only some channels. After a crash it is lost, and all is computed."""
+
+    spans: list[tuple[int, int, int]]
+    channels: frozenset[str]  # that were corrected
+    altered: set[str]  # those, and the others that have changed with them
+
+
+def _spans(pending: list[changes.Change]) -> list[tuple[int, int, int]]:
+    return [(change.id, change.start, change.until) for change in pending]
+
+
 class Recomputer:
     """Works through what is pending: an import that is being undone, the changed records, and then their series.
 
@@ -70,14 +86,18 @@ class Recomputer:
         # These two are kept from step to step, for as long as each step goes on where the last one ended.
         self._reviser: Reviser | None = None
         self._replay: _Replay | None = None
-        self._channels: Collection[str] | None = None  # to which the one pending change is limited
+        self._limit: _Limit | None = None
         self.revised = 0  # records
         self._seconds_left = 0  # of history to go through
         self._most_seconds_left = 0
 
-    def expect_change_of(self, tx: Transaction, channels: Collection[str]) -> None:
-        """Note that the change which is about to be entered concerns only these channels, to spare the others."""
-        self._channels = None if changes.pending(tx) else channels
+    @contextmanager
+    def only(self, tx: Transaction, channels: Collection[str]) -> Iterator[None]:
+        """Note that the change which is entered in this block concerns only these channels, to spare the rest."""
+        was_idle = not changes.pending(tx)
+        yield
+        if was_idle:
+            self._limit = _Limit(_spans(changes.pending(tx)), frozenset(channels), set(channels))
 
     def finish(self, progress: Callable[[float], None] = lambda _: None) -> None:
         """Work until nothing is pending, and tell `progress` the share done."""
@@ -121,8 +141,8 @@ class Recomputer:
         self._seconds_left = sum(change.until - change.records_at for change in unrevised)
         self._seconds_left += sum(change.until - change.derived_at for change in pending)
         self._most_seconds_left = max(self._most_seconds_left, self._seconds_left)
-        if len(unrevised) > 1 and self._channels is not None:
-            self._channels = self._reviser = None
+        if self._limit and self._limit.spans != _spans(pending):  # something else has changed too
+            self._limit = self._reviser = self._replay = None
         if unrevised:
             first = min(unrevised, key=lambda change: change.records_at)
             self._revise(tx, first.records_at, first.until)
@@ -135,11 +155,13 @@ class Recomputer:
 
     def _revise(self, tx: Transaction, start: int, until: int) -> None:
         if self._reviser is None or self._reviser.position != start:
-            self._reviser = Reviser(self._station, tx, start, self._channels)
+            self._reviser = Reviser(self._station, tx, start, self._limit.channels if self._limit else None)
         record_until = math.inf
         if daemon_is_running(self._database.path):  # it records what comes after its own position
             record_until = catalog.state(tx).recorded_until or 0
         self.revised += self._reviser.step(tx, until, record_until)
+        if self._limit:
+            self._limit.altered.update(self._reviser.altered)
         changes.advance(tx, "records_at", self._reviser.position)
         self._replay = None
 
@@ -171,7 +193,8 @@ class Recomputer:
 
     def _predict_days(self, tx: Transaction, start: int, until: int) -> None:
         if self._replay is None or self._replay.position != start:
-            self._replay = _Replay(self._station, tx, start - WARM_UP)
+            scope = scope_of(self._station, self._limit.altered) if self._limit else EVERYTHING
+            self._replay = _Replay(self._station, tx, start - WARM_UP, scope)
             self._replay.advance(tx, start)
         end = self._replay.end_of_days(tx, until)
         if self._replay.advance(tx, end):
@@ -185,20 +208,23 @@ class Recomputer:
 class _Replay:
     """Feeds stored records to a predictor in the order of time, with their samples if a collector needs those."""
 
-    def __init__(self, station: Station, tx: Transaction, start: int) -> None:
+    def __init__(self, station: Station, tx: Transaction, start: int, scope: Scope) -> None:
         self.position = start  # how far it has come
-        self._predictor = Predictor(station)
+        self._predictor = Predictor(station, scope)
         self._pipeline = Pipeline(station, tx, start)
         self._calendar = station.calendar
         collectors = [one for version in station.versions(start) for one in version.station.collectors.values()]
-        self._needs_samples = any(collector.needs_samples for collector in collectors)
+        self._sampled: set[str] = set()  # the channels whose samples are read
+        if scope.collectors and any(collector.needs_samples for collector in collectors):
+            names = {name for collector in collectors for name in collector.channels}
+            self._sampled = Dependence(station, catalog.calibrations(tx)).needed_for(names)
 
     def end_of_days(self, tx: Transaction, until: int) -> int:
         """Find the midnight that ends the next step: a chunk of days, or one day where samples are read."""
         start = self.position
         chunk_end = records.bulk_chunk_end(tx, start, start + _MOST_DAYS * DAY_S)
         end = min(self._calendar.start_of(chunk_end, "day"), self._calendar.next_edge(until - 1, "day"))
-        if end <= start or (self._needs_samples and _has_samples(tx, start, end)):
+        if end <= start or (self._sampled and _has_samples(tx, start, end)):
             return self._calendar.next_edge(start, "day")
         return end
 
@@ -209,9 +235,9 @@ class _Replay:
             start = self.position
             end = records.bulk_chunk_end(tx, start, until)
             readings = {}
-            if self._needs_samples and _has_samples(tx, start, end):
+            if self._sampled and _has_samples(tx, start, end):
                 end = min(self._calendar.next_edge(start, "hour"), until)
-                readings = self._pipeline.readings(samples.read(tx, start * MS_PER_S, end * MS_PER_S))
+                readings = self._pipeline.readings(samples.read(tx, start * MS_PER_S, end * MS_PER_S), self._sampled)
             elif end < until:
                 end = min(self._calendar.next_edge(end - 1, "hour"), until)
             self._predictor.advance(tx, start, end, readings)

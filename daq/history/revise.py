@@ -13,6 +13,7 @@ from daq.common.flags import FAULTS, Flag
 from daq.common.series import FINAL, Layout, Readings, Records, Scans, Timeline, find_keys
 from daq.pipeline import quality
 from daq.pipeline.calibrate import JUNCTION_COLUMN
+from daq.pipeline.dependence import Dependence
 from daq.pipeline.readings import Pipeline
 from daq.pipeline.summarise import summarise
 from daq.station.calibration import Calibration
@@ -50,14 +51,18 @@ class Reviser:
     """Makes the records again, going forward from `start`, which is on the hour, in steps that fit into memory.
 
     A record is summarised again from its samples. One that has none is recalibrated by way of its raw signal.
-    If only some `channels` have changed, the others' records are left alone where there are no samples.
+    If only some `channels` have changed, the records that do not depend on them are left alone.
     """
 
     def __init__(self, station: Station, tx: Transaction, start: int, channels: Collection[str] | None = None) -> None:
         self._station = station = versions.dated(tx, station)
-        self._channels = None if channels is None else {*channels, *quality.compared_with(station, channels)}
-        if self._channels is not None:
-            self._channels.update(name for version in station.versions() for name in version.station.formulas)
+        self._affected: set[str] | None = None  # whose records may change, if not all
+        self._needed: set[str] | None = None  # to make those
+        if channels is not None:
+            dependence = Dependence(station, catalog.calibrations(tx))
+            self._affected = dependence.affected_by(channels)
+            self._needed = dependence.needed_for(self._affected)
+        self.altered: set[str] = set()  # the channels that have changed in a way that bears on derived series
         self._calendar = station.calendar
         self.position = self._calendar.start_of(start - quality.memory(station), "hour")  # how far it has come
         self.pipeline = Pipeline(station, tx, self.position)
@@ -70,7 +75,12 @@ class Reviser:
         Samples that have no record get one, if it ends by `record_until`.
         """
         old, new = self._remake_next_span(tx, until, record_until)
+        if self._affected is not None:
+            new = {name: remade for name, remade in new.items() if name in self._affected}
         changed = {name: remade.select(_differs(remade, old.get(name))) for name, remade in new.items()}
+        for name in changed.keys() - self.altered:
+            if _differs(changed[name], old.get(name), ignored=Flag.INCONSISTENT.value).any():
+                self.altered.add(name)
         records.add(tx, changed, replace=True)
         self._drop_outdated_formulas(tx, new, changed)
         return sum(len(remade.time) for remade in changed.values())
@@ -95,7 +105,7 @@ class Reviser:
         start = max(self.position, self._calendar.start_of(resumes, "hour"))
         one_hour = self._calendar.next_edge(start, "hour")
         no_samples_until = _at_most(_second_before_sample(tx, start), until)
-        chunk_end = records.bulk_chunk_end(tx, start, no_samples_until, len(self._channels or ()))
+        chunk_end = records.bulk_chunk_end(tx, start, no_samples_until, len(self._needed or ()))
         one_chunk = self._calendar.start_of(chunk_end, "hour")
         return start, min(max(one_hour, one_chunk), until)
 
@@ -105,8 +115,8 @@ class Reviser:
         """Move on by one span, and give its records by channel: as they are stored, and as they should be."""
         start, end = self._next_span(tx, until)
         self.position = end
-        readings = self.pipeline.readings(samples.read(tx, start * MS_PER_S, end * MS_PER_S))
-        old = records.load(tx, start, end, None if readings else self._channels)
+        readings = self.pipeline.readings(samples.read(tx, start * MS_PER_S, end * MS_PER_S), self._needed)
+        old = records.load(tx, start, end, self._needed)
         if readings:
             new = self._from_samples(tx, old, readings, start, end, record_until)
         else:
@@ -158,15 +168,15 @@ def _keep_dips(old: Records, new: Records) -> None:
     new.flags[np.isin(new.keys, dips)] |= Flag.DIP
 
 
-def _differs(new: Records, old: Records | None) -> Bools:
-    """Find the new records that are not stored just so."""
+def _differs(new: Records, old: Records | None, ignored: int = 0) -> Bools:
+    """Find the new records that are not stored just so, but for the `ignored` flags."""
     if old is None:
         return np.ones(len(new.time), bool)
     before, is_stored = old, np.ones(len(new.time), bool)
     if not np.array_equal(old.keys, new.keys):
         rows, is_stored = find_keys(old.keys, new.keys)
         before = old.select(rows)
-    is_same = is_stored & (before.flags == new.flags) & (before.origin == new.origin)
+    is_same = is_stored & (before.flags | ignored == new.flags | ignored) & (before.origin == new.origin)
     for field in ("value", "minimum", "maximum", "count"):
         was, now = getattr(before, field), getattr(new, field)
         if not (np.isnan(was).all() and np.isnan(now).all()):

@@ -20,7 +20,7 @@ _ZERO_CELSIUS = 0.05  # K within which a reading is 0 °C
 _ALIKE = 0.002  # of a floating input's signal and its neighbour's
 
 
-def _neighbour_of(station: Station, name: str) -> str | None:
+def neighbour_of(station: Station, name: str) -> str | None:
     """Find the channel that its device measures just before it."""
     device = station.channels[name].device
     channels = station.channels_on(device) if device else []
@@ -47,7 +47,7 @@ class CircuitWatch:
 
     def __init__(self, station: Station, name: str, is_suspected: bool) -> None:
         self._name = name
-        self._neighbour = _neighbour_of(station, name)
+        self._neighbour = neighbour_of(station, name)
         self._loop = _collector_piped_to(station, name)
         self._last_time = math.nan
         self._last_value = math.nan

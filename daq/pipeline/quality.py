@@ -1,7 +1,7 @@
 """Quality checks. They add flags, and change no value."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import lru_cache
 
@@ -155,15 +155,6 @@ class Checker:
         self._last_value = value[-1]
         self._flat_since = flat_since[-1]
         return steps, stuck
-
-
-def compared_with(station: Station, names: Collection[str]) -> set[str]:
-    """Name the channels that `compare_components` needs if it is to judge one of these."""
-    components = set()
-    for version in station.versions():
-        channels = version.station.channels
-        components |= {name for name in channels if channels[name].quantity in ("ghi", "dni", "dhi")}
-    return set() if components.isdisjoint(names) else components
 
 
 def compare_components(station: Station, records: Mapping[str, Records]) -> None:

@@ -2,7 +2,7 @@
 
 import json
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -12,7 +12,7 @@ from daq.common.arrays import Ints
 from daq.common.constants import HOUR_S, MS_PER_S
 from daq.common.flags import Flag
 from daq.common.series import Readings, Records, Scans
-from daq.pipeline.calibrate import Calibrator
+from daq.pipeline.calibrate import JUNCTION_COLUMN, Calibrator
 from daq.pipeline.circuits import CircuitWatch
 from daq.pipeline.quality import Checker
 from daq.station.station import Station, Version
@@ -64,8 +64,10 @@ class Pipeline:
         if self._version.formulas or self._station.past:
             self._formulas.start_over()
 
-    def readings(self, scans: Iterable[Scans]) -> dict[str, Readings]:
-        """Calibrate and flag samples."""
+    def readings(self, scans: Iterable[Scans], only: Collection[str] | None = None) -> dict[str, Readings]:
+        """Calibrate and flag samples, or those of `only` some channels, which must be all that they depend on."""
+        if only is not None:
+            scans = [one.of_columns({*only, JUNCTION_COLUMN}) for one in scans]
         return self._by_version(scans, self._flagged_samples)
 
     def is_direction(self, name: str) -> bool:

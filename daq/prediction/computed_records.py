@@ -1,5 +1,7 @@
 """Keeps computed channels in step with their inputs' records, where there are no samples to compute them from."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from daq.common.arrays import Floats, Ints
@@ -21,10 +23,10 @@ class ComputedRecords:
     def __init__(self, station: Station) -> None:
         self._pipeline = Pipeline(station)
 
-    def advance(self, tx: Transaction, version: Station, start: int, end: int) -> None:
+    def advance(self, tx: Transaction, formulas: Mapping[str, Formula], start: int, end: int) -> None:
         """Make, change or remove the computed records that are stamped in (start, end]."""
         self._pipeline.refresh(tx)
-        for name, formula in version.formulas.items():
+        for name, formula in formulas.items():
             inputs = records.read(tx, start, end, formula.inputs, ("value", "flags", "count"), covering=True)
             old = records.load(tx, start, end, [name]).get(name) or Records.blank(*np.zeros((2, 0), np.int64))
             are_summaries = np.array([~np.isnan(inputs.get(source, "count")) for source in formula.inputs])

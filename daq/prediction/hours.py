@@ -6,6 +6,7 @@ from daq.collectors.base import POWERS
 from daq.common.arrays import Ints
 from daq.common.series import Table
 from daq.prediction import sunlight
+from daq.prediction.scope import Scope
 from daq.station.station import Station
 from daq.store import bulk, grid, hour_sums, overview, records
 from daq.store.database import Transaction
@@ -20,18 +21,22 @@ def plotted_series(station: Station) -> list[tuple[str, str]]:
     return series
 
 
-def store_hours(tx: Transaction, station: Station, edges: Ints, preloaded: Sequence[Table]) -> None:
-    """Store the hours between `edges`. `station` is dated, and `preloaded` is as in `grid.aggregates`."""
+def store_hours(tx: Transaction, station: Station, edges: Ints, preloaded: Sequence[Table], scope: Scope) -> None:
+    """Store the hours between `edges`. `station` is dated, and `preloaded` is as in `grid.aggregates`.
+
+    What lies outside `scope` keeps its sums.
+    """
     start, end = int(edges[0]), int(edges[-1])
     over_the_hours = station.over(start, end)
-    unread = [name for name in over_the_hours.channels if not grid.holder_of(name, preloaded)]
+    unread = [name for name in over_the_hours.channels if scope.has(name) and not grid.holder_of(name, preloaded)]
     preloaded = [*map(_as_read, preloaded), records.read(tx, start, end, unread, ("value", "covered"), covering=True)]
     keys = {series: grid.key_of(series) for series in plotted_series(over_the_hours)}
     totals = grid.aggregates(tx, edges, [*keys.values(), (SKY, "solar_zenith")], preloaded=preloaded)
 
     overview.replace(tx, start, end, edges, {series: totals[key].mean_of_most() for series, key in keys.items()})
     sums = {label: totals[key].sums for key, label in grid.labels(tx, totals).items()}
-    hour_sums.store(tx, edges, sums | sunlight.to_store(tx, station.at((start + end) / 2), edges, preloaded))
+    sums |= sunlight.to_store(tx, station.at((start + end) / 2), edges, preloaded, scope.sky)
+    hour_sums.store(tx, edges, sums)
 
 
 def _as_read(table: Table) -> Table:

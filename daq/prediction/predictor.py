@@ -13,10 +13,11 @@ from daq.common.arrays import Ints
 from daq.common.constants import HOUR_S
 from daq.common.flags import Flag
 from daq.common.series import Readings, Table
-from daq.prediction.air import AirReader
+from daq.prediction.air import AirReader, air_channels
 from daq.prediction.hours import store_hours
 from daq.prediction.ledger import Ledger
 from daq.prediction.power_check import valid_hours
+from daq.prediction.scope import EVERYTHING, Scope
 from daq.prediction.sky import Sky
 from daq.station.station import Station
 from daq.store import catalog, derived, records
@@ -58,12 +59,14 @@ class Predictor:
     It stores nothing until it has passed a midnight, because a day's totals need the whole day.
     """
 
-    def __init__(self, station: Station) -> None:
+    def __init__(self, station: Station, scope: Scope = EVERYTHING) -> None:
         """`station` is dated. Each span is predicted by the version that it was measured with."""
         self._dated = station
+        self._scope = scope
         self._station = station  # the version of the last span
         self._ledger = Ledger(station)
         self._day: tuple[int, int] | None = None
+        self._is_storing = False  # from its first midnight on
         self._air = AirReader(station)
         self.later_days_are_stale = False  # the last span has changed what they learn from
 
@@ -87,41 +90,53 @@ class Predictor:
             self._advance(tx, first, last, samples)
 
     def _advance(self, tx: Transaction, start: int, end: int, samples: Mapping[str, Readings]) -> None:
-        if self._station.formulas:
-            self._computed.advance(tx, self._station, start, end)
+        formulas = {name: formula for name, formula in self._station.formulas.items() if self._scope.has(name)}
+        if formulas:
+            self._computed.advance(tx, formulas, start, end)
         calendar = self._station.calendar
-        is_storing = self._day is not None or start == calendar.start_of(start, "day")
         first_hour, last_hour = calendar.start_of(start, "hour"), calendar.start_of(end, "hour")
-        has_whole_hours = is_storing and first_hour == start and last_hour > start
-        table = self._read(tx, start, end, all_channels=has_whole_hours)
-        if end - start > _LONG_SPAN and has_whole_hours:
+        has_whole_hours = first_hour == start and last_hour > start
+        self._is_storing |= start == calendar.start_of(start, "day")
+        tables = []
+        if self._scope.collectors:
+            tables = self._predict(tx, start, end, samples, reads_all=self._is_storing and has_whole_hours)
+        if self._is_storing and last_hour > start:
+            preloaded = tables if has_whole_hours else []
+            if self._scope.collectors:
+                self._check_power(tx, first_hour, last_hour, preloaded)
+            store_hours(tx, self._dated, calendar.edges(first_hour, last_hour, "hour"), preloaded, self._scope)
+
+    def _predict(
+        self, tx: Transaction, start: int, end: int, samples: Mapping[str, Readings], reads_all: bool
+    ) -> list[Table]:
+        """Work out the sky and the collectors. Gives their series, and the records that were read."""
+        table = self._read(tx, start, end, reads_all)
+        if reads_all and end - start > _LONG_SPAN:
             self._air.preload(tx, table, start, end)
-        if is_storing:
+        if self._is_storing and self._scope.sky:
             self._learn(tx, start, end)
         due = table.time <= end
         time, duration = table.time[due], table.duration[due]
         sky = Sky(self._station, time, duration, self._air.read(tx, time))
         collector_series = self._follow_collectors(tx, start, end, table, sky, samples)
-        if not is_storing:
-            return
-
         sky_series = Table(time, duration, {(SKY, "solar_zenith"): sky.zenith, (SKY, "ghi_clear"): sky.ghi_clear})
-        derived.replace(tx, "sky", start, end, {SKY: sky_series})
-        derived.replace(tx, "records", start, end, collector_series)
-        if last_hour > start:
-            preloaded = [table, sky_series, *collector_series.values()] if has_whole_hours else []
-            self._check_power(tx, first_hour, last_hour, preloaded)
-            store_hours(tx, self._dated, calendar.edges(first_hour, last_hour, "hour"), preloaded)
+        if self._is_storing and self._scope.sky:
+            derived.replace(tx, "sky", start, end, {SKY: sky_series})
+        if self._is_storing:
+            derived.replace(tx, "records", start, end, collector_series)
+        return [table, sky_series, *collector_series.values()]
 
-    def _read(self, tx: Transaction, start: int, end: int, all_channels: bool) -> Table:
-        """Read the collectors' channels, or all, with a row for each record of any channel."""
+    def _read(self, tx: Transaction, start: int, end: int, reads_all: bool) -> Table:
+        """Read the collectors' channels, or all that are needed, with a row for each record of any channel."""
         names = {name for collector in self._station.collectors.values() for name in collector.channels}
-        inputs = records.read(tx, start, end, names, ("value", "flags", "covered"), covering=True)
-        if not all_channels:
-            return inputs.with_rows(records.intervals(tx, start, end))
-        others = records.read(tx, start, end, catalog.channels(tx).keys() - names, ("value", "covered"), covering=True)
-        table = others.with_rows(inputs)
-        return Table(table.time, table.duration, table.columns | inputs.aligned_to(table))
+        table = records.read(tx, start, end, names, ("value", "flags", "covered"), covering=True)
+        if reads_all:
+            wanted = {*filter(self._scope.has, catalog.channels(tx)), *air_channels(self._station)}
+            others = records.read(tx, start, end, wanted - names, ("value", "covered"), covering=True).with_rows(table)
+            table = Table(others.time, others.duration, others.columns | table.aligned_to(others))
+            if self._scope.channels is None:
+                return table
+        return table.with_rows(records.intervals(tx, start, end))
 
     def _learn(self, tx: Transaction, start: int, end: int) -> None:
         """Learn the sky of the days that end in (start, end], each by the version of its noon."""

@@ -56,16 +56,22 @@ def read(tx: Transaction, station: Station, name: str, edges: Ints) -> Sunlight:
     return Sunlight(*sums)
 
 
-def to_store(tx: Transaction, station: Station, edges: Ints, preloaded: Sequence[Table]) -> dict[str, Floats]:
+def to_store(
+    tx: Transaction, station: Station, edges: Ints, preloaded: Sequence[Table], has_changed: bool
+) -> dict[str, Floats]:
     """Give the sums of the hours between `edges` for `hour_sums.store`. `preloaded` is as in `grid.aggregates`."""
     name = pyranometer_of(station)
-    return {_label(tx, station, name): _from_records(tx, station, name, edges, preloaded)} if name else {}
+    if not name:
+        return {}
+    sums = _from_records(tx, station, name, edges, preloaded) if has_changed else read(tx, station, name, edges)
+    return {_label(tx, station, name): np.array(sums)}
 
 
 def _label(tx: Transaction, station: Station, name: str) -> str:
     """Name the sums by all that they depend on, so that those of another version of the station are not taken."""
     site = station.site
-    return f"sunlight {grid.labels(tx, [name])[name]} {site.latitude} {site.longitude} {_sunshine_threshold(station)}"
+    series = " ".join(grid.labels(tx, [name, _CLEAR]).values())
+    return f"sunlight {series} {site.latitude} {site.longitude} {_sunshine_threshold(station)}"
 
 
 def _sunshine_threshold(station: Station) -> tuple[float, ...]:

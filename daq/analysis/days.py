@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from daq.analysis import span
 from daq.common.arrays import Floats, Ints, ratio
 from daq.common.constants import DAY_S, HOUR_S
 from daq.models import sun
@@ -69,23 +70,16 @@ class Daylight(NamedTuple):
 def daylight(tx: Transaction, station: Station, keys: Sequence[grid.Key], edges: Ints) -> dict[grid.Key, Daylight]:
     """Add series up over the periods between `edges`, with the daylight in which they were measured."""
     totals = grid.aggregates(tx, edges, keys)
-    length = np.diff(edges)
-    whole = np.zeros(len(length))
-    measured = {key: np.zeros(len(length)) for key in keys}
+    whole = np.zeros(len(edges) - 1)
+    measured = {key: np.zeros(len(whole)) for key in keys}
     for periods in _by_day(edges):
         its_edges = edges[periods.start : periods.stop + 1]
         steps, light = _light(station, its_edges)
         first_steps = np.searchsorted(steps, its_edges[:-1])
         whole[periods] = np.add.reduceat(light * np.diff(steps), first_steps)
-        with_gaps = []  # only for these does it matter when they were measured
-        for key, total in totals.items():
-            share = total.seconds[periods] / length[periods]
-            measured[key][periods] = share * whole[periods]
-            if ((share > 0) & (share < 1)).any():
-                with_gaps.append(key)
-        if with_gaps:
-            for key, found in grid.aggregates(tx, steps, with_gaps).items():
-                measured[key][periods] = np.add.reduceat(light * found.seconds, first_steps)
+        seconds = {key: total.seconds[periods].sum() for key, total in totals.items()}
+        for key, by_step in span.seconds_by_step(tx, steps, seconds).items():
+            measured[key][periods] = np.add.reduceat(light * by_step, first_steps)
     return {key: Daylight(measured[key], whole, total.irradiation) for key, total in totals.items()}
 
 

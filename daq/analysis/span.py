@@ -1,7 +1,7 @@
 """The part of the history that an analysis reads, and reading it in short transactions."""
 
 import math
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 
 import numpy as np
 
@@ -78,3 +78,12 @@ def means(database: Source, edges: Ints, keys: Collection[grid.Key], least: floa
         with database.reading() as tx:
             pieces.append(grid.means(tx, edges[first : first + _STEPS_AT_ONCE + 1], keys, least))
     return {key: np.concatenate([piece[key] for piece in pieces]) for key in keys}
+
+
+def seconds_by_step(tx: Transaction, steps: Ints, seconds: Mapping[grid.Key, float]) -> dict[grid.Key, Floats]:
+    """Say in which steps lie the `seconds` for which each series was measured. Only one with gaps has to be read."""
+    length = steps[-1] - steps[0]
+    found = {key: np.diff(steps) * (total / length) for key, total in seconds.items()}
+    if with_gaps := [key for key, total in seconds.items() if 0 < total < length]:
+        found |= {key: total.seconds for key, total in grid.aggregates(tx, steps, with_gaps).items()}
+    return found

@@ -4,12 +4,12 @@ import math
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
-from itertools import chain
+from itertools import chain, pairwise
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from sqlalchemy import Select, bindparam, delete, func, select, update
+from sqlalchemy import Select, TextClause, bindparam, delete, func, select, text, update
 
 from daq.common.arrays import Floats, Ints
 from daq.common.flags import FAULTS, Flag
@@ -350,13 +350,35 @@ def _cell(slot: int, quantity: str, field: str) -> bulk.Cell:
     return bulk.Cell(usable)
 
 
+def extremes(tx: Transaction, edges: Ints, names: Collection[str]) -> dict[str, Floats]:
+    """Give a row of each channel's lowest and one of its highest values, in the records stamped between `edges`."""
+    found = {name: np.full((2, len(edges) - 1), np.nan) for name in names}
+    for bank, slots in _banks(_stored_channels(tx, names)).items():
+        query = _select_extremes(tuple(slots))
+        rows = [tx.rows(query, bank=bank, start=start, end=end)[0] for start, end in pairwise(edges.tolist())]
+        by_channel = np.array(rows, float).T.reshape(len(slots), 2, 2, -1)
+        for channel, (lows, highs) in zip(slots.values(), by_channel, strict=True):
+            found[channel.name] = np.array([np.fmin(*lows), np.fmax(*highs)])
+    return found
+
+
+@lru_cache(maxsize=64)
+def _select_extremes(slots: tuple[int, ...]) -> TextClause:
+    cells = []
+    for slot in slots:
+        for function, field in (("min", "value"), ("min", "minimum"), ("max", "value"), ("max", "maximum")):
+            is_usable = f"{field}_{slot} IS NOT NULL AND flags_{slot} & {int(Flag.REJECTED)} = 0"
+            cells.append(f"{function}({field}_{slot}) FILTER (WHERE {is_usable})")
+    return text(f"SELECT {', '.join(cells)} FROM records WHERE time > :start AND time <= :end AND bank = :bank")
+
+
 # Finding where records are
 
 
 def intervals(tx: Transaction, start: int, end: int) -> Table:
     """Give the rows, without columns, of any channel's records stamped in (start, end]."""
-    text = tx.scalar(_joined_row_keys, start=start, end=end)
-    return Table.of_rows([bulk.integers(text or "")])
+    joined = tx.scalar(_joined_row_keys, start=start, end=end)
+    return Table.of_rows([bulk.integers(joined or "")])
 
 
 def chunk_end(tx: Transaction, start: int, end: int, rows: int = _ROWS_PER_CHUNK) -> int:

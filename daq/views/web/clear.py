@@ -14,6 +14,7 @@ from daq.store.database import Transaction
 from daq.store.derived import SKY
 
 _LONGEST_STEP_S = 15 * MINUTE_S  # for which the sky of its middle may stand
+_AT_ONCE_S = 31 * DAY_S  # whose records are in memory together
 _HOURLY_AFTER_S = 2 * 366 * DAY_S  # a longer span goes by the hour, to save memory
 
 
@@ -33,15 +34,18 @@ def by_step(tx: Transaction, station: Station, steps: Ints, now: float) -> dict[
     middles = (steps[:-1] + steps[1:]) // 2
     found = {SKY: np.full(len(middles), np.nan)}
     for start, end, version in station.versions(int(steps[0]), int(steps[-1])):
-        inside = (middles > start) & (middles <= end)
-        if not inside.any():
+        rows = np.flatnonzero((middles > start) & (middles <= end))
+        if not len(rows):
             continue
-        air = AirReader(version).read(tx, np.minimum(steps[1:][inside], math.ceil(now)))
-        sky = Sky(version, middles[inside], np.zeros_like(middles[inside]), air)
-        found[SKY][inside] = sky.ghi_clear
-        for name, channel in version.channels.items():
-            if channel.measurand.is_irradiance:
-                found.setdefault(name, np.full(len(middles), np.nan))[inside] = _clear_for(sky, version, channel)
+        reader = AirReader(version)
+        batch = (middles[rows] - middles[rows[0]]) // _AT_ONCE_S
+        for inside in np.split(rows, np.flatnonzero(np.diff(batch)) + 1):
+            air = reader.read(tx, np.minimum(steps[1:][inside], math.ceil(now)))
+            sky = Sky(version, middles[inside], np.zeros_like(middles[inside]), air)
+            found[SKY][inside] = sky.ghi_clear
+            for name, channel in version.channels.items():
+                if channel.measurand.is_irradiance:
+                    found.setdefault(name, np.full(len(middles), np.nan))[inside] = _clear_for(sky, version, channel)
     return found
 
 

@@ -1,22 +1,21 @@
 """The totals, extremes and bars of a span's whole days, as JSON. They come from the records, as an export's do."""
 
-import math
 from datetime import timedelta
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from daq.analysis import span
 from daq.collectors.basis import Basis
-from daq.common.aggregate import Aggregate, DirectionAggregate
+from daq.common.aggregate import Aggregate
 from daq.common.arrays import Floats, Ints, ratio
 from daq.common.constants import J_PER_MJ
-from daq.common.series import Table
 from daq.diagnosis.finding import Diagnosis
 from daq.prediction.totals import collector_totals
 from daq.station.channels import Channel
 from daq.station.station import Station
-from daq.store import records
+from daq.store import grid, records
 from daq.store.database import Transaction
 from daq.store.derived import SKY
 from daq.views.status import Status
@@ -53,10 +52,9 @@ def summary(tx: Transaction, status: Status, start: int, end: int) -> dict[str, 
     start, end = span.whole_days(calendar, start, end)
     station = plots.station_over(tx, status, start, end)
     days = calendar.edges(start, end, "day")
-    steps = clear.short_steps(days)
-    channels = _read_channels(tx, station, days, steps)
-    sunlight = _Sunlight(tx, status, steps)
+    channels = _read_channels(tx, station, days)
     sensors = [one for one in channels if one.channel.quantity in _TOTALLED and one.has_values]
+    sunlight = _Sunlight(tx, status, sensors, days)
 
     bars = []
     if len(days) - 1 > _MOST_DAYS_WITHOUT_MONTHS:
@@ -73,7 +71,7 @@ def summary(tx: Transaction, status: Status, start: int, end: int) -> dict[str, 
         "heat": [
             _heat(tx, status, name, start, end) | _days_of_heat(tx, status, name, days) for name in station.collectors
         ],
-        "channels": {one.channel.name: one.as_json(station, elapsed_s) for one in channels},
+        "channels": {one.channel.name: one.as_json(tx, station, elapsed_s) for one in channels},
         "charts": bars + ranges,
         "range": plots.wall_clock_ms(station, days[[0, -1]]),
     }
@@ -98,74 +96,56 @@ def findings(station: Station, diagnosis: Diagnosis) -> dict[str, Any]:
 # Channels
 
 
-class _Extreme(NamedTuple):
-    value: float = math.nan
-    time: int = 0  # the end of its record
+class _ChannelSummary(NamedTuple):
+    """Holds one channel's days."""
 
-    def as_json(self, station: Station) -> dict[str, Any] | None:
-        return None if math.isnan(self.value) else {"value": self.value, "time": station.calendar.stamp(self.time)}
-
-
-class _ChannelSummary:
-    """Adds up one channel's records, a chunk at a time. Its steps are whole days, unless it gets an irradiation."""
-
-    def __init__(self, channel: Channel, days: Ints, steps: Ints) -> None:
-        self.channel = channel
-        self._days = days
-        kind = DirectionAggregate if channel.measurand.is_direction else Aggregate
-        self.by_step = kind(steps if channel.quantity in _TOTALLED else days)
-        self.daily_lows, self.daily_highs = np.full((2, len(days) - 1), np.nan)
-        self._lowest = self._highest = _Extreme()
+    channel: Channel
+    days: Ints  # the midnights
+    by_day: Aggregate
+    daily_lows: Floats
+    daily_highs: Floats
 
     @property
     def has_values(self) -> bool:
-        return bool(self.by_step.seconds.any())
+        return bool(self.by_day.seconds.any())
 
-    def add(self, table: Table, start: int, end: int) -> None:
-        name = self.channel.name
-        self.by_step.add(table, start, end, name)
-        rows = np.flatnonzero(np.isfinite(table.get(name)) & (table.time <= end))
-        if len(rows) == 0:
-            return
-        time, means = table.time[rows], table.get(name)[rows]
-        lows = np.fmin(table.get(name, "minimum")[rows], means)
-        highs = np.fmax(table.get(name, "maximum")[rows], means)
-        day = np.searchsorted(self._days, time) - 1
-        np.fmin.at(self.daily_lows, day, lows)
-        np.fmax.at(self.daily_highs, day, highs)
-        if math.isnan(self._lowest.value) or lows.min() < self._lowest.value:
-            self._lowest = _Extreme(float(lows.min()), int(time[lows.argmin()]))
-        if math.isnan(self._highest.value) or highs.max() > self._highest.value:
-            self._highest = _Extreme(float(highs.max()), int(time[highs.argmax()]))
-
-    def as_json(self, station: Station, elapsed_s: float) -> dict[str, Any]:
-        seconds = self.by_step.seconds
+    def as_json(self, tx: Transaction, station: Station, elapsed_s: float) -> dict[str, Any]:
+        seconds = self.by_day.seconds
         has_mean = self.has_values and not self.channel.measurand.is_direction  # 350° and 10° do not make 180°
         return {
             "label": plots.label_of(self.channel),
             "unit": self.channel.stored_unit,
-            "mean": float(np.nansum(self.by_step.mean * seconds) / seconds.sum()) if has_mean else None,
-            "lowest": self._lowest.as_json(station),
-            "highest": self._highest.as_json(station),
+            "mean": float(np.nansum(self.by_day.mean * seconds) / seconds.sum()) if has_mean else None,
+            "lowest": self._extreme(tx, station, self.daily_lows, "minimum", sign=-1),
+            "highest": self._extreme(tx, station, self.daily_highs, "maximum", sign=1),
             "coverage": min(float(seconds.sum()) / elapsed_s, 1),
         }
 
+    def _extreme(
+        self, tx: Transaction, station: Station, by_day: Floats, field: str, sign: int
+    ) -> dict[str, Any] | None:
+        """Find the first record that has the most extreme day's value."""
+        if np.isnan(by_day).all():
+            return None
+        name = self.channel.name
+        day = np.nanargmax(sign * by_day)
+        table = records.read(tx, int(self.days[day]), int(self.days[day + 1]), [name], ("value", field))
+        values = np.fmax(sign * table.get(name), sign * table.get(name, field))
+        row = np.nanargmax(values)
+        return {"value": float(sign * values[row]), "time": station.calendar.stamp(int(table.time[row]))}
 
-def _read_channels(tx: Transaction, station: Station, days: Ints, steps: Ints) -> list[_ChannelSummary]:
-    found = [_ChannelSummary(channel, days, steps) for channel in station.channels.values()]
-    for start, end in span.chunks(tx, int(days[0]), int(days[-1])):
-        fields = ("value", "covered", "minimum", "maximum")
-        table = records.read(tx, start, end, station.channels, fields, covering=True)
-        for one in found:
-            one.add(table, start, end)
-    return found
+
+def _read_channels(tx: Transaction, station: Station, days: Ints) -> list[_ChannelSummary]:
+    totals = grid.aggregates(tx, days, station.channels)
+    extremes = records.extremes(tx, days, station.channels)
+    return [_ChannelSummary(channel, days, totals[name], *extremes[name]) for name, channel in station.channels.items()]
 
 
 def _temperature_ranges(station: Station, channels: list[_ChannelSummary], days: Ints) -> list[dict[str, Any]]:
     lines = []
     for one in channels:
         if one.channel.measurand.is_temperature and one.has_values:
-            is_shown = one.by_step.seconds >= _LEAST_FOR_A_RANGE * np.diff(days)
+            is_shown = one.by_day.seconds >= _LEAST_FOR_A_RANGE * np.diff(days)
             lows, highs = np.where(is_shown, [one.daily_lows, one.daily_highs], np.nan)
             lines.append(plots.line(station, plots.label_of(one.channel), days, highs) | {"low": lows})
     chart = {"title": "Temperatures, by day", "unit": "°C", "note": "from the lowest to the highest", "lines": lines}
@@ -184,11 +164,16 @@ class _Sums(NamedTuple):
 class _Sunlight:
     """Sums irradiance channels, each beside the clear sky of its own plane."""
 
-    def __init__(self, tx: Transaction, status: Status, steps: Ints) -> None:
+    def __init__(self, tx: Transaction, status: Status, sensors: list[_ChannelSummary], days: Ints) -> None:
         self._station = status.station
-        self._steps = steps
-        self._clear = clear.by_step(tx, status.station, steps, status.now)
+        self._steps = steps = clear.short_steps(days)
+        self._clear = clear.by_step(tx, status.station, steps, status.now) if sensors else {}
         self._elapsed_s = np.diff(np.minimum(steps, status.now))
+        self._seconds: dict[grid.Key, Floats] = {one.channel.name: np.zeros(len(steps) - 1) for one in sensors}
+        for day, (first, last) in enumerate(pairwise(np.searchsorted(steps, days))):
+            of_day: dict[grid.Key, float] = {one.channel.name: one.by_day.seconds[day] for one in sensors}
+            for name, by_step in span.seconds_by_step(tx, steps[first : last + 1], of_day).items():
+                self._seconds[name][first:last] = by_step
 
     def total(self, one: _ChannelSummary, days: Ints) -> dict[str, Any]:
         sums = self._sums(one, days[[0, -1]])
@@ -216,13 +201,14 @@ class _Sunlight:
         def total(by_step: Floats) -> Floats:
             return np.add.reduceat(by_step, first_steps)
 
-        seconds = one.by_step.seconds
+        seconds = self._seconds[one.channel.name]
+        irradiation = np.add.reduceat(np.nan_to_num(one.by_day.irradiation), np.searchsorted(one.days, edges[:-1]))
         light = self._clear[SKY]
         coverage = np.minimum(ratio(total(light * seconds), total(light * self._elapsed_s)), 1)
         is_known = (total(seconds) > 0) & (coverage != 0)  # a night alone says nothing of its day
         clear_j = np.where(seconds > 0, self._clear.get(one.channel.name, np.nan) * seconds, 0)
         return _Sums(
-            measured=np.where(is_known, total(np.nan_to_num(one.by_step.irradiation)), np.nan),
+            measured=np.where(is_known, irradiation, np.nan),
             clear=np.where(is_known, total(clear_j) / J_PER_MJ, np.nan),
             coverage=coverage,
         )

@@ -142,15 +142,15 @@ class PolledDevice:
         if timeout_s is None or self.is_backing_off():
             return [*reports, self._missing_scan(slot_ms)]
         try:
-            scan = self.read(timeout_s)._replace(time_ms=slot_ms)
+            scan = self.read(timeout_s, slot_ms)
         except DeviceError as error:
             return [*reports, *self._note_failure(error), *self._new_lessons(), self._missing_scan(slot_ms)]
         if not self.is_answering or isinstance(self.driver, Subscriber):
             reports += self._new_lessons()
         return [*reports, *self._note_answer(), scan]
 
-    def read(self, timeout_s: float) -> Scan:
-        """Poll once, and return a scan that is not yet stamped. Raises `DeviceError`."""
+    def read(self, timeout_s: float, time_ms: int = 0) -> Scan:
+        """Poll once, and return a scan with this stamp. Raises `DeviceError`."""
         with self._bugs_as_device_errors():
             self.samples = self.driver.poll(timeout_s)
             self._check_serial()
@@ -164,7 +164,7 @@ class PolledDevice:
             if not math.isfinite(sum(values)):  # one quick test for all of them
                 values = tuple(value if math.isfinite(value) else math.nan for value in values)
                 faults = tuple(map(_fault_of, self.samples))
-            return Scan(self.layout, time_ms=0, values=values, faults=bytes(faults), clock_epoch=self._clock_epoch)
+            return Scan(self.layout, time_ms, values, bytes(faults), self._clock_epoch)
 
     def declare_hung(self, seconds: float) -> list[Report]:
         """Put it offline. The main thread calls this, but only while the thread of the bus is stuck in a poll.

@@ -7,11 +7,12 @@ import errno
 import math
 import os
 import re
+import select
 import socket
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import serial
 
@@ -310,7 +311,8 @@ class TcpLink(Link):
 
     def __init__(self, host: str, port: int) -> None:
         super().__init__(f"{host}:{port}")
-        self._address = (host, port)
+        # As text, even an IPv4 address would load the tables for names with accents.
+        self._address: Any = (host.encode() if re.fullmatch(r"[0-9]+(\.[0-9]+){3}", host) else host, port)
         self._socket: socket.socket | None = None
         self._silences = 0  # time-outs in a row
         self._patient_until = 0.0  # for the first reply of this connection
@@ -331,6 +333,7 @@ class TcpLink(Link):
                 "Check that the device is on, and its address and port number.",
             ) from error
         self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self._socket.setblocking(False)
         self._patient_until = time.perf_counter() + _FIRST_REPLY_WITHIN_S
 
     def close(self) -> None:
@@ -350,10 +353,12 @@ class TcpLink(Link):
 
     def _receive(self, wait: float) -> bytes:
         assert self._socket
-        self._socket.settimeout(wait)
+        readable, _, _ = select.select([self._socket], [], [], wait)
+        if not readable:
+            return b""
         try:
             data = self._socket.recv(4096)
-        except (TimeoutError, BlockingIOError):
+        except BlockingIOError:
             return b""
         if not data:
             raise ConnectionResetError(errno.ECONNRESET, "closed by the other end")

@@ -4,11 +4,11 @@ pymodbus's clients would take a late reply for the next one, and cannot share a 
 """
 
 import logging
+import struct
 from collections.abc import Callable, Hashable
 from functools import cache
 from typing import Any, NamedTuple
 
-from pymodbus.exceptions import ModbusException
 from pymodbus.framer import FramerRTU, FramerSocket
 from pymodbus.pdu import DecodePDU, ModbusPDU
 from pymodbus.pdu.bit_message import ReadCoilsRequest, ReadDiscreteInputsRequest, WriteSingleCoilRequest
@@ -80,8 +80,8 @@ class Client:
     def __init__(self, exchange: Exchange, unit: int, tcp: bool) -> None:
         self._exchange = exchange
         self._unit = unit
-        self._decoder = DecodePDU(is_server=False)
-        self._framer = FramerSocket(self._decoder) if tcp else FramerRTU(self._decoder)
+        decoder = DecodePDU(is_server=False)
+        self._framer = FramerSocket(decoder) if tcp else FramerRTU(decoder)
         self._find = self._find_tcp if tcp else self._find_rtu
         self._is_tcp = tcp
         self._transaction = 0
@@ -90,16 +90,18 @@ class Client:
     def read(self, function: int, address: int, count: int, timeout: float) -> list[int]:
         """Read `count` registers or bits, whichever the `function` gives."""
         request = _READS[function](address=address, count=count)
-        reply = self._transact(request, _answer_shape(function, count), timeout)
+        data = self._transact(request, _answer_shape(function, count), timeout)
         if function in registers.REGISTER_FUNCTIONS:
-            return list(reply.registers)
-        return [int(bit) for bit in reply.bits[:count]]
+            return list(struct.unpack(f">{count}H", data))
+        bits = int.from_bytes(data, "little")
+        return [bits >> place & 1 for place in range(count)]
 
     def set_coil(self, address: int, timeout: float) -> None:
         request = WriteSingleCoilRequest(address=address, bits=[True])
         self._transact(request, _Shape(head=bytes((registers.WRITE_COIL,)), size=5), timeout)
 
-    def _transact(self, request: ModbusPDU, answer: _Shape, timeout: float) -> ModbusPDU:
+    def _transact(self, request: ModbusPDU, answer: _Shape, timeout: float) -> bytes:
+        """Send the request, and give what follows the head of its answer."""
         self._transaction = self._framer.next_transaction_id(self._transaction)
         request.transaction_id = self._transaction
         request.dev_id = self._unit
@@ -114,13 +116,7 @@ class Client:
             raise self._timed_out_on_tcp(error.heard, timeout) from None
         if body.startswith(refusal.head):
             raise self._refused(request, code=body[-1])
-        try:
-            reply = self._decoder.decode(body)
-        except ModbusException:
-            reply = None
-        if reply is None:
-            raise _unfitting(body) if self._is_tcp else _damaged(body)
-        return reply
+        return body[len(answer.head) :]
 
     def _timed_out_on_tcp(self, heard: bytes, timeout: float) -> TimedOutError:
         while used := self._framer.decode(heard)[0]:

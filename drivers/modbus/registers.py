@@ -4,6 +4,7 @@ import math
 import struct
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Annotated, NamedTuple
 
 from drivers.common import schema, units
@@ -98,13 +99,22 @@ class Register:
             return None
         return Block(READ_HOLDING_REGISTERS, self.range_register, self.range_register + 1)
 
-    def is_missing(self, raw: float) -> bool:
+    @cached_property
+    def _open_code(self) -> int | None:
+        is_resistance = units.conversion(self.unit, "ohm") is not None
+        return _FULL.get(self.type) if is_resistance and self.missing is None else None
+
+    @cached_property
+    def _missing_codes(self) -> frozenset[float | None]:
         codes = _NO_VALUE.get(self.type, ()) if self.missing is None else self.missing
-        return raw in codes or not math.isfinite(raw) or self.is_open(raw)
+        return frozenset([*codes, self._open_code])
+
+    def is_missing(self, raw: float) -> bool:
+        return raw in self._missing_codes or not math.isfinite(raw)
 
     def is_open(self, raw: float) -> bool:
         """Tell whether a resistance fills its register. An open sensor's does, and could pass for a temperature."""
-        return raw == _FULL.get(self.type) and self.missing is None and units.conversion(self.unit, "ohm") is not None
+        return raw == self._open_code
 
     def scaled(self, raw: float, decimals: int = 0) -> float:
         """Apply the scale and offset, without the rounding error that would make 253 × 0.1 other than 25.3."""

@@ -1,13 +1,15 @@
 """Runs each bus on its slots, in a thread of its own."""
 
 import logging
+import math
 import queue
 import threading
 import time
 from collections.abc import Callable, Collection, Iterable
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 
-from apscheduler.executors.debug import DebugExecutor
+from apscheduler.executors.base import BaseExecutor
+from apscheduler.job import Job
 from apscheduler.schedulers.background import BackgroundScheduler
 from apscheduler.triggers.base import BaseTrigger
 
@@ -19,7 +21,7 @@ logging.getLogger("apscheduler").setLevel(logging.ERROR)  # missed scans are sto
 
 _STOP_TIMEOUT_S = 1.5 if IS_WINDOWS else 5.0  # for polls in flight; Windows gives a closing program 5 s in all
 _IDLE_WAKE_S = 60.0  # of a station without devices
-_CATCH_UP_WAKE = timedelta(milliseconds=50)  # while a logger is behind
+_CATCH_UP_WAKE_S = 0.05  # while a logger is behind
 
 
 class _BusThread(threading.Thread):
@@ -42,21 +44,30 @@ class _BusThread(threading.Thread):
         self.bus.close()
 
 
+class _DirectExecutor(BaseExecutor):  # type: ignore[misc]
+    """Calls a job in the scheduler's own thread, without the events and log lines that cost more than a wake does."""
+
+    def submit_job(self, job: Job, run_times: list[datetime]) -> None:
+        self._do_submit_job(job, run_times)
+
+    def _do_submit_job(self, job: Job, run_times: list[datetime]) -> None:
+        job.func()
+
+
 class _SlotTrigger(BaseTrigger):  # type: ignore[misc]
     """Fires at each bus's next slot. That is worked out afresh, so errors do not add up and missed ones never burst."""
 
     def __init__(self, buses: list[Bus], clock: Clock) -> None:
-        self._buses = buses
+        self._devices = [device for bus in buses for device in bus.devices]
         self._clock = clock
 
     def get_next_fire_time(self, previous_fire_time: datetime | None, now: datetime) -> datetime:
         offset = offset_from_system(self._clock)  # APScheduler itself reads only the system's clock
         station_now = now.timestamp() + offset
-        slot = min((bus.next_slot(station_now) for bus in self._buses), default=station_now + _IDLE_WAKE_S)
-        due = datetime.fromtimestamp(slot - offset, UTC)
-        if any(device.is_behind for bus in self._buses for device in bus.devices):
-            return min(due, now + _CATCH_UP_WAKE)
-        return due
+        due = math.inf if self._devices else station_now + _IDLE_WAKE_S
+        for device in self._devices:
+            due = min(due, device.next_slot(station_now), station_now + _CATCH_UP_WAKE_S if device.is_behind else due)
+        return datetime.fromtimestamp(due - offset, UTC)
 
 
 class PollScheduler:
@@ -69,9 +80,9 @@ class PollScheduler:
         self._clock = clock
         self._scan = scan
         self._threads: list[_BusThread] = []
-        self._scheduler = BackgroundScheduler(timezone=UTC, executors={"default": DebugExecutor()})
+        self._scheduler = BackgroundScheduler(timezone=UTC, executors={"default": _DirectExecutor()})
         trigger = _SlotTrigger([], clock)
-        self._job = self._scheduler.add_job(self._wake_due, trigger, misfire_grace_time=None, coalesce=True)
+        self._job = self._scheduler.add_job(self._wake_due, trigger)
         self._scheduler.start()
 
     def schedule(self, buses: Iterable[Bus]) -> None:

@@ -1,5 +1,9 @@
 """Readings to records."""
 
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
 import numpy as np
 
 from daq.common import directions
@@ -8,18 +12,56 @@ from daq.common.constants import MS_PER_S
 from daq.common.flags import Flag
 from daq.common.series import Readings, Records
 
+_MOST_JOINED = 2000  # samples of several channels that are summarised at once; more would only cost memory
+
+
+class _Intervals(NamedTuple):
+    """Those that have samples."""
+
+    end: Ints
+    duration: Ints
+    size: Ints  # how many samples
+
+
+def _intervals(time_ms: Ints, edges: Ints) -> _Intervals:
+    sizes = np.diff(np.searchsorted(time_ms, edges * MS_PER_S, side="right"))
+    has_samples = sizes > 0
+    return _Intervals(edges[1:][has_samples], np.diff(edges)[has_samples], sizes[has_samples])
+
 
 def summarise(readings: Readings, edges: Ints, is_direction: bool = False) -> Records:
     """Make a record for each interval between `edges` (Unix s) that has samples. They must all lie within the edges.
 
     Rejected samples stay out. Where there are no others, the record is made of them, and is rejected too.
     """
-    bounds = np.searchsorted(readings.time_ms, edges * MS_PER_S, side="right")
-    has_samples = np.diff(bounds) > 0
-    first = bounds[:-1][has_samples]  # each record's first sample, as `reduceat` takes it
-    sizes = np.diff(bounds)[has_samples]
-    duration = np.diff(edges)[has_samples]
+    return _summarise(readings, _intervals(readings.time_ms, edges), is_direction)
 
+
+def summarise_all(
+    by_channel: Mapping[str, Readings], edges: Ints, is_direction: Callable[[str], bool]
+) -> dict[str, Records]:
+    """Summarise each channel. Those that were sampled together are done together, which is faster for few samples."""
+    alike: dict[tuple[bytes, bool], list[str]] = defaultdict(list)
+    for name, readings in by_channel.items():
+        alike[readings.time_ms.tobytes(), is_direction(name)].append(name)
+    made = {}
+    for (_, are_directions), names in alike.items():
+        time_ms = by_channel[names[0]].time_ms
+        intervals = _intervals(time_ms, edges)
+        count = len(intervals.end)
+        together = max(_MOST_JOINED // len(time_ms), 1)
+        for first in range(0, len(names), together):
+            group = names[first : first + together]
+            repeated = _Intervals(*(np.tile(column, len(group)) for column in intervals))
+            joined = _summarise(Readings.join([by_channel[name] for name in group]), repeated, are_directions)
+            for place, name in enumerate(group):
+                made[name] = joined.select(slice(place * count, (place + 1) * count))
+    return {name: made[name] for name in by_channel}
+
+
+def _summarise(readings: Readings, intervals: _Intervals, is_direction: bool) -> Records:
+    end, duration, sizes = intervals
+    first = np.cumsum(sizes) - sizes  # each record's first sample, as `reduceat` takes it
     known = ~np.isnan(readings.value)
     accepted = known & (readings.flags & Flag.REJECTED == 0)
     any_accepted = np.logical_or.reduceat(accepted, first)
@@ -55,7 +97,7 @@ def summarise(readings: Readings, edges: Ints, is_direction: bool = False) -> Re
     flags[~any_accepted & (count > 0)] |= Flag.REJECTED
     last_used = np.maximum.reduceat(np.where(used, np.arange(len(used)), 0), first)
     return Records(
-        time=edges[1:][has_samples],
+        time=end,
         duration=duration,
         value=value,
         minimum=minimum,

@@ -10,7 +10,7 @@ from daq.common.series import Readings
 from daq.history.revise import data_resumes
 from daq.pipeline import quality
 from daq.pipeline.readings import Pipeline
-from daq.pipeline.summarise import summarise
+from daq.pipeline.summarise import summarise_all
 from daq.prediction.predictor import WARM_UP, Predictor
 from daq.station.calendar import Calendar
 from daq.station.station import Station
@@ -152,7 +152,7 @@ class Recorder:
     ) -> None:
         inner_edges = range(self._calendar.ceil(start + 1, self._interval), end, self._interval)
         edges = np.array([start, *inner_edges, end])
-        new = {name: summarise(series, edges, pipeline.is_direction(name)) for name, series in readings.items()}
+        new = summarise_all(readings, edges, pipeline.is_direction)
         quality.compare_components(self._station, new)
         if not is_finished:
             for series in new.values():

@@ -47,8 +47,7 @@ class Watchdog:
 
     def report_hung_polls(self, monotonic: float) -> list[Report]:
         """Put offline each device whose poll does not return. Returns the reports of that, once for each poll."""
-        current = [bus.current_poll for bus in self._buses]
-        polls = {poll for poll in current if poll is not None}
+        polls = {poll for bus in self._buses if (poll := bus.current_poll)}
         self._hung &= polls
         reports = []
         for poll in polls - self._hung:

@@ -4,6 +4,7 @@ APScheduler's triggers give the next time, counted from the last run that the da
 for jobs, because it reads only the system's clock and forgets at a stop what it has run.
 """
 
+import math
 from abc import ABC, abstractmethod
 from datetime import UTC, datetime
 
@@ -18,7 +19,10 @@ _LONGEST_INTERVAL_S = 365_000 * DAY_S  # as good as never, and still within the 
 
 
 class Schedule(ABC):
-    """The times of a job. It never changes, so any thread may ask it."""
+    """The times of a job. The main thread owns it."""
+
+    _after = math.nan  # the last run that was asked about, and …
+    _next_run = math.nan  # … the run that follows it
 
     @abstractmethod
     def next_run(self, last_run: float) -> float:
@@ -28,7 +32,9 @@ class Schedule(ABC):
         """Tell whether to run now. However many runs were missed, one makes up for them."""
         if last_run is None or last_run > now:  # a run in the future was dated by a wrong clock, and postpones nothing
             return True
-        return now >= self.next_run(last_run)
+        if last_run != self._after:
+            self._after, self._next_run = last_run, self.next_run(last_run)
+        return now >= self._next_run
 
 
 class Every(Schedule):

@@ -42,7 +42,7 @@ class ScanProcessor:
         self._packed_until = 0
         self._thinned_for = 0  # `_packed_until`, as it was at the last thinning
         self._idle_from = 0.0  # no record ends from here …
-        self._idle_until = 0  # … until here, which spares most scans a look at the calendar
+        self._idle_until = 0  # … until here, which spares most scans all further work
         self._latest_read_for = 0  # the recorder's `recorded_until`, as it was at that read
         self._latest_read_at = -math.inf  # on the monotonic clock
 
@@ -60,6 +60,8 @@ class ScanProcessor:
 
     def step(self, complete_until: float) -> bool:
         """Do the most urgent piece of work on the scans up to this time. Returns whether more is waiting."""
+        if self._is_idle(complete_until):
+            return False
         attempt = self._setbacks.attempt
         self.settled_until = None
         if attempt(Work.RECORDING, lambda: self._record(complete_until) or self._read_latest()):
@@ -72,6 +74,12 @@ class ScanProcessor:
             return True
         self.settled_until = self._recorder.recorded_until
         return False
+
+    def _is_idle(self, until: float) -> bool:
+        """Tell whether all was done at the last step, and nothing has fallen due since. So it is after most scans."""
+        if self.settled_until is None or self._past_may_have_changed or self._setbacks.causes:
+            return False
+        return self._idle_from <= until < self._idle_until and not self._is_latest_due()
 
     def finish(self) -> None:
         """Do what must not wait for the next start."""
@@ -92,8 +100,6 @@ class ScanProcessor:
         return False
 
     def _record(self, until: float) -> bool:
-        if self._idle_from <= until < self._idle_until:
-            return False
         if not self._recorder.is_due(until):
             self._idle_from = until
             self._idle_until = self._station.calendar.ceil(math.floor(until) + 1, self._station.site.record_interval)
@@ -136,10 +142,14 @@ class ScanProcessor:
         self._thinned_for = self._packed_until
         return False
 
+    def _is_latest_due(self) -> bool:
+        has_new_record = self._recorder.recorded_until != self._latest_read_for
+        pause_s = _LATEST_AFTER_RECORD_S if has_new_record else _LATEST_WITHOUT_RECORD_S
+        return self._clock.monotonic() - self._latest_read_at >= pause_s
+
     def _read_latest(self) -> bool:
-        until = self._recorder.recorded_until
-        pause_s = _LATEST_WITHOUT_RECORD_S if until == self._latest_read_for else _LATEST_AFTER_RECORD_S
-        if self._clock.monotonic() - self._latest_read_at >= pause_s:
+        if self._is_latest_due():
+            until = self._recorder.recorded_until
             with self._database.reading() as tx:
                 self.latest = latest_records(tx, self._station, max(self._clock.now(), until))
             self._latest_read_at = self._clock.monotonic()

@@ -15,7 +15,6 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Self
 
-import configobj
 import numpy as np
 
 from benchmarks.common import DAQ, LAYOUT, Row, counts, cpu_seconds, peak_memory, raw_signals, write_station
@@ -86,21 +85,6 @@ def fill_half_a_day(station: Station, now: int) -> None:
         samples.stage(tx, (samples.Scan(LAYOUT, second * MS_PER_S, values, bytes(16)) for second, values in rows))
 
 
-def weewx_daemon(folder: Path) -> tuple[object, ...]:
-    """Set up its simulator at 1 Hz with one-minute records, and no reports or uploads. It stores no samples."""
-    programs = Path(sys.executable).parent
-    root = folder / "weewx"
-    create = "station", "create", root, "--no-prompt", "--driver=weewx.drivers.simulator", "--register=n"
-    subprocess.run([programs / "weectl", *create], check=True, capture_output=True)
-    settings = configobj.ConfigObj(str(root / "weewx.conf"), encoding="utf-8")
-    settings["Simulator"]["loop_interval"] = 1
-    settings["StdArchive"]["archive_interval"] = 60
-    settings["Engine"]["Services"].update({"report_services": [], "restful_services": []})
-    settings["Logging"] = {"root": {"handlers": ["console"]}}
-    settings.write()
-    return programs / "weewxd", root / "weewx.conf"
-
-
 def run(folder: Path) -> Iterator[Row]:
     with ExitStack() as stack:
         ours = stack.enter_context(Logger())
@@ -109,10 +93,9 @@ def run(folder: Path) -> Iterator[Row]:
         fill_half_a_day(station, int(time.time()))
         base = (sys.executable, Path(__file__).with_name("bare_base.py"), str(theirs.number), folder / "base.db")
         pids = []
-        for command in ((*DAQ, "run", "--config", station.file), base, weewx_daemon(folder)):
-            # WeeWX ends its whole process group when it stops.
+        for command in ((*DAQ, "run", "--config", station.file), base):
             process = stack.enter_context(
-                subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, start_new_session=True)
+                subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
             )
             stack.callback(process.terminate)
             pids.append(process.pid)
@@ -121,13 +104,10 @@ def run(folder: Path) -> Iterator[Row]:
         before = np.array([cpu_seconds(pid) for pid in pids])
         time.sleep(SCANS)
         after = np.array([cpu_seconds(pid) for pid in pids])
-        our_memory, base_memory, weewx_memory = [peak_memory(pid) for pid in pids]
-    our_cpu_ms, base_cpu_ms, weewx_cpu_ms = (after - before) / SCANS * MS_PER_S
+        our_memory, base_memory = [peak_memory(pid) for pid in pids]
+    our_cpu_ms, base_cpu_ms = (after - before) / SCANS * MS_PER_S
     our_lateness_ms = np.percentile(ours.arrivals_since(start) % 1 * MS_PER_S, 99)
-    base_lateness_ms = np.percentile((theirs.arrivals_since(start) - 0.5) % 1 * MS_PER_S, 99)  # it polls on the half
-    yield Row("CPU per scan, 16 channels at 1 Hz", our_cpu_ms, "ms", base_cpu_ms, "bare base", most_ratio=1.6)
-    yield Row("The same", our_cpu_ms, "ms", weewx_cpu_ms, "WeeWX")
+    yield Row("CPU per scan, 16 channels at 1 Hz", our_cpu_ms, "ms", base_cpu_ms, "bare base", most_ratio=1.5)
     yield Row("Peak memory", our_memory, "MiB", base_memory, "bare base", most_ratio=1.25)
-    yield Row("The same", our_memory, "MiB", weewx_memory, "WeeWX")
-    yield Row("Scan lateness, p99", our_lateness_ms, "ms", base_lateness_ms, "bare base", most=10)
+    yield Row("Scan lateness, p99", our_lateness_ms, "ms", most=10)
     yield Row(f"Scans missed of {SCANS}", SCANS - len(ours.arrivals_since(start)), "scans", most=0)

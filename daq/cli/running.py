@@ -71,6 +71,7 @@ def _run_daemon(station: "Station", seconds: float, mistake: InputError | None =
     daemon = Daemon(station, SystemClock(), mistake)
     on_hangup(daemon.reload)
     with on_stop_signal(daemon.stop), daemon:
+        gc.collect()  # what the start has left, which would otherwise be frozen too
         gc.freeze()  # or a full collection would go through all that was imported, and hold up a scan
         daemon.run(seconds)
 

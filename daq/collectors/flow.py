@@ -24,7 +24,7 @@ from daq.collectors.base import (
 from daq.collectors.basis import Basis
 from daq.collectors.flow_meters import Duct, Flow, MassMeter, flow_parser
 from daq.collectors.fluid import highest_pressure, parse_fluid, usual_pressure
-from daq.common.arrays import Bools, Floats, Ints, Values, ratio
+from daq.common.arrays import Bools, Floats, Ints, Values, median, ratio
 from daq.common.constants import J_PER_MJ, MINUTE_S
 from daq.common.quantities import TEMPERATURES
 from daq.common.series import Readings
@@ -345,7 +345,7 @@ class _LoopAccount(HeatAccount):
         super().new_day(earlier)
         self._warming.forget_start()
         known = [day.working_temperature for day in earlier if math.isfinite(day.working_temperature)]
-        self._usual_temperature = float(np.median(known)) if known else math.nan
+        self._usual_temperature = median(known)
         self._working_heat = 0.0
         self._weighted_temperature = 0.0
 

@@ -22,7 +22,6 @@ from daq.collectors.base import (
     Tank,
 )
 from daq.collectors.basis import METER_FAULTS, Basis
-from daq.collectors.tank.account import TankAccount
 from daq.collectors.tank.design import LOOP_RISE, Design
 from daq.collectors.tank.meters import Backup, DrawMeter
 from daq.common.arrays import Floats
@@ -140,6 +139,8 @@ class StorageCollector(Collector):
         )
 
     def open_account(self, uncertainty_of: Callable[[str], float]) -> HeatAccount:
+        from daq.collectors.tank.account import TankAccount  # only for a station that has a tank
+
         return TankAccount(
             self.name, self.tank, self.design, self.target_temperature, self.draw, self.backup, uncertainty_of
         )

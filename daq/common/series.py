@@ -19,7 +19,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from daq.common.arrays import Bools, Floats, Ints, ratio
+from daq.common.arrays import Bools, Floats, Ints, distinct, ratio
 from daq.common.flags import Flag
 
 FINAL = "(final)"  # in place of a raw unit: values that no calibration applies to
@@ -199,7 +199,7 @@ class Timeline:
 
     def _cut_overlaps(self) -> None:
         """Cut time at every start and end, and give each piece to the shortest record that covers it."""
-        edges = np.union1d(self.start, self.end)
+        edges = distinct(self.start, self.end)
         first_piece = np.searchsorted(edges, self.start)
         after_last_piece = np.searchsorted(edges, self.end)
         no_record = -1
@@ -262,12 +262,8 @@ class Table:
     @classmethod
     def of_rows(cls, keys: Sequence[Ints]) -> Self:
         """Make a table without columns that has one row for each distinct key in these arrays of `row_keys`."""
-        no_keys = np.zeros(0, np.int64)
-        rising = np.sort(np.concatenate([no_keys, *keys]))
-        is_first = np.ones(len(rising), bool)
-        is_first[1:] = rising[1:] != rising[:-1]
-        distinct = rising[is_first]  # `np.unique` is slower
-        return cls(time=distinct >> DURATION_BITS, duration=distinct & _DURATION_MASK, columns={})
+        rising = distinct(*keys)
+        return cls(time=rising >> DURATION_BITS, duration=rising & _DURATION_MASK, columns={})
 
     @classmethod
     def join(cls, parts: Sequence["Table"], names: Iterable[tuple[str, str]] | None = None) -> "Table":

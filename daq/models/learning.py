@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from daq.common.arrays import Bools, Floats, Values
+from daq.common.arrays import Bools, Floats, Values, median
 from daq.models.atmosphere import apparent_altitude, relative_pressure
 from daq.models.clearsky import Irradiance
 from daq.models.sun import zero_at_night
@@ -175,7 +175,7 @@ def day_clarity(measured: Floats, prior: Floats, zenith: Floats, clear: Bools, m
     used_minutes = used.sum() * minutes
     if used_minutes >= _LEAST_MINUTES:
         excess = measured[used] / prior[used] - 1
-        clarity = float(np.median(excess / haze_effect(np.cos(np.radians(zenith[used])))))
+        clarity = median(excess / haze_effect(np.cos(np.radians(zenith[used]))))
         if abs(clarity) < _LARGEST_CLARITY:
             return DayClarity(clarity, weight=min(used_minutes / _FULL_MINUTES, 1))
     return DayClarity(np.nan, weight=0)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from daq.common.arrays import Floats, Ints
+from daq.common.arrays import Floats, Ints, median
 from daq.common.constants import MINUTE_S
 from daq.models.clearsky import Irradiance
 from daq.models.learning import haze_effect
@@ -67,7 +67,7 @@ def day_shape(excess: Floats, zenith: Floats, clarity: float) -> tuple[float, fl
     spread = float(effect.var())
     left_over = excess - clarity * effect
     slope = np.mean(left_over * (effect - effect.mean())) / spread if spread > 0 else 0
-    return float(np.median(effect)), spread, float(slope)
+    return median(effect), spread, float(slope)
 
 
 def recent_sky(days: Sequence[ClearDay]) -> RecentSky:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from daq.common.arrays import Floats, Ints
+from daq.common.arrays import Floats, Ints, distinct
 from daq.common.series import Layout, Readings, Scans
 from daq.station.formula import Formula
 from drivers.common.base import Fault
@@ -14,7 +14,7 @@ def as_scans(name: str, time_ms: Ints, interval_ms: Ints, values: Floats) -> lis
     """Group a formula's results by their interval."""
     faults = np.where(np.isnan(values), Fault.NO_VALUE, Fault.NONE).astype(np.uint8)
     found = []
-    for each_ms in np.unique(interval_ms).tolist():
+    for each_ms in distinct(interval_ms).tolist():
         rows = interval_ms == each_ms
         layout = Layout(device="", interval_ms=each_ms, columns=((name, ""),))
         found.append(Scans(layout, time_ms[rows], values[rows, np.newaxis], faults[rows, np.newaxis]))

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from daq.common.arrays import Ints
+from daq.common.arrays import Ints, distinct
 from daq.common.constants import HOUR_S, MS_PER_S
 from daq.common.flags import Flag
 from daq.common.series import Readings, Records, Scans
@@ -131,7 +131,7 @@ class Pipeline:
             self._apply_masks(name, readings, averaged=True)
             # Hourly records may lie over minutes. Each is judged against those of about its own length.
             size_classes = np.rint(np.log2(readings.interval_ms)).astype(int)
-            for size_class in np.unique(size_classes).tolist():
+            for size_class in distinct(size_classes).tolist():
                 self._check(name, readings, np.flatnonzero(size_classes == size_class), size_class)
         return by_channel
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from daq.common.aggregate import Aggregate
-from daq.common.arrays import Floats, Ints
+from daq.common.arrays import Floats, Ints, distinct
 from daq.common.constants import HOUR_S, J_PER_MJ
 from daq.common.series import Table
 from daq.models import sun
@@ -82,7 +82,7 @@ def _sunshine_threshold(station: Station) -> tuple[float, ...]:
 
 def _from_records(tx: Transaction, station: Station, name: str, edges: Ints, preloaded: Sequence[Table] = ()) -> Floats:
     """Work out the fields of `Sunlight`."""
-    steps = np.union1d(np.arange(edges[0], edges[-1], STEP), edges)
+    steps = distinct(np.arange(edges[0], edges[-1], STEP), edges)
     measured = Aggregate(steps)
     by_record = np.zeros((2, len(edges) - 1))
     start, end = int(edges[0]), int(edges[-1])

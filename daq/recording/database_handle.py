@@ -112,6 +112,7 @@ class DatabaseHandle:
                 catalog.set_state(tx, is_open=True)
                 memos.put(tx, IS_A_COPY, "")
                 self._restore_calibrations(tx, station, now)
+            database.save_memory()
         except BaseException:
             database.close()
             raise

@@ -3,10 +3,10 @@
 import logging
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from daq.acquire.device import PolledDevice
-from daq.acquire.reports import Report
+from daq.acquire.reports import LoggerPage, Report
 from daq.acquire.serials import SerialNumbers
 from daq.common.clock import Clock, SystemClock
 from daq.common.constants import MS_PER_S
@@ -16,7 +16,6 @@ from daq.recording.arrivals import Arrivals
 from daq.recording.backlog import Backlog
 from daq.recording.clock_monitor import ClockMonitor, ClockState
 from daq.recording.database_handle import DatabaseHandle, DatabaseState, StoredState
-from daq.recording.intake import LoggerIntake
 from daq.recording.live import LiveValues
 from daq.recording.processor import ScanProcessor
 from daq.recording.setbacks import Setbacks, Work
@@ -25,6 +24,9 @@ from daq.store import catalog, journal, samples
 from daq.store.database import DamagedError, StoreError, Transaction, UnavailableError
 from daq.store.journal import Event
 from daq.store.latest import Latest
+
+if TYPE_CHECKING:
+    from daq.recording.intake import LoggerIntake
 
 log = logging.getLogger("daq")
 
@@ -87,8 +89,8 @@ class Writer:
         self._backlog = Backlog()
         self._arrivals = Arrivals()
         self._live = LiveValues(clock)
-        self._intake = LoggerIntake(station)
-        self._processor: ScanProcessor | None = None  # made when it is first needed
+        self._intake: LoggerIntake | None = None  # made when it is first needed
+        self._processor: ScanProcessor | None = None  # likewise
         self._has_new_epoch = False  # since the station file was loaded
         self._downtime: _Downtime | None = None
         self._commit_at = -math.inf  # on the monotonic clock
@@ -180,7 +182,7 @@ class Writer:
             self._backlog.add(device.health)
         self._station = station
         self._devices = devices
-        self._intake = LoggerIntake(station)
+        self._intake = None
         self._processor = None
         self._arrivals.keep_only(devices)
 
@@ -286,7 +288,7 @@ class Writer:
         for device in self._devices:
             device.pause_collecting()  # until this database's own has been read
         self._downtime = _Downtime(stored.polled_until, stored.why_stopped) if stored.polled_until else None
-        self._intake = LoggerIntake(self._station)
+        self._intake = None
         self._store_health_at = -math.inf
 
     def _write_what_can_be(self, with_health: bool) -> None:
@@ -298,7 +300,7 @@ class Writer:
             if isinstance(error, StoreError) or not pages:
                 raise
             self.setbacks.note_failure(Work.COLLECTING, error)
-            self._intake = LoggerIntake(self._station)
+            self._intake = None
             self._write_backlog(with_health)
         else:
             if pages and not self.setbacks.is_paused(Work.COLLECTING):
@@ -310,7 +312,7 @@ class Writer:
         pages = [] if self.setbacks.is_paused(Work.COLLECTING) else self._backlog.pages
         last_event = 0
         with self._database.database.writing() as tx:
-            were_late = [self._intake.store(tx, page, self._clock.now()) for page in pages]
+            were_late = [self._store_page(tx, page) for page in pages]
             self._store_scans(tx, clock_state)
             for event in self._backlog.events:
                 journal.add(tx, event)
@@ -344,6 +346,13 @@ class Writer:
             item.mark_saved()
         if self._clock_monitor.can_date_scans:
             self._downtime = None
+
+    def _store_page(self, tx: Transaction, page: LoggerPage) -> bool:
+        from daq.recording.intake import LoggerIntake  # only for a station that has a logger
+
+        if self._intake is None:
+            self._intake = LoggerIntake(self._station)
+        return self._intake.store(tx, page, self._clock.now())
 
     def _store_scans(self, tx: Transaction, clock_state: ClockState) -> None:
         scans = self._backlog.scans

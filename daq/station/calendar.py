@@ -12,7 +12,7 @@ from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
 
-from daq.common.arrays import Ints
+from daq.common.arrays import Ints, distinct
 from daq.common.constants import DAY_S, HOUR_S
 from drivers.common import schema
 from drivers.common.schema import SettingsError
@@ -174,7 +174,7 @@ class Calendar:
         """List the times, from one midnight to another, at which the clock shows a multiple of `step` seconds."""
         candidates = np.arange(start, end + 1, math.gcd(step, _QUARTER_HOUR_S))
         on_the_clock = candidates[(candidates + self.offsets(candidates)) % step == 0]
-        return np.union1d(on_the_clock, self.edges(start, end, "day"))
+        return distinct(on_the_clock, self.edges(start, end, "day"))
 
     def parse(self, text: str, whole_day: bool = False) -> float:
         """Read a date or time, which is local unless it has an offset. `whole_day` takes a date as its end.

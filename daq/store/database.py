@@ -17,7 +17,7 @@ from sqlalchemy.dialects import sqlite
 from sqlalchemy.exc import DBAPIError
 from sqlalchemy.pool import NullPool
 
-from daq.common.arrays import Floats, Ints
+from daq.common.arrays import Floats, Ints, distinct
 from daq.common.constants import HOUR_S
 from daq.common.errors import DaqError, PassingError
 from daq.common.owner import make_file, shared_mode
@@ -27,6 +27,7 @@ from daq.store.lock import daemon_is_running
 log = logging.getLogger("daq")
 
 _BYTES_PER_MB = 1e6
+_SMALL_CACHE_KIB = 128
 _MOST_PARAMETERS = 999  # of a statement, in any SQLite
 _STAMP_BYTES = 7  # so that a stamp fits a signed 64-bit integer
 
@@ -114,7 +115,7 @@ class Transaction:
     def touch(self, times: Ints | Sequence[int]) -> None:
         """Note that rows with these times are being written or removed, so that their hours are published again."""
         hours = (np.asarray(times, np.int64) - 1) // HOUR_S  # a row stamped on the hour belongs to the hour before
-        self._touched_hours.update(np.unique(hours).tolist())
+        self._touched_hours.update(distinct(hours).tolist())
 
     def enter_touched(self) -> None:
         """Write the hours that were noted to the table `touched`. This is the last thing before a commit."""
@@ -256,6 +257,12 @@ class Database:
 
     def close(self) -> None:
         self._connection.close()
+
+    def save_memory(self) -> None:
+        """Drop the statements that have been compiled so far, and keep few pages. This suits small transactions."""
+        self._connection.engine.clear_compiled_cache()
+        with self._explained():
+            self._driver.execute(f"PRAGMA cache_size = -{_SMALL_CACHE_KIB}")
 
     def verify(self) -> None:
         """Read the whole file. Raises `DamagedError`."""

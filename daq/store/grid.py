@@ -7,7 +7,7 @@ import numpy as np
 from sqlalchemy import select
 
 from daq.common.aggregate import Aggregate, DirectionAggregate
-from daq.common.arrays import Floats, Ints
+from daq.common.arrays import Floats, Ints, median
 from daq.common.quantities import DIRECTIONS
 from daq.common.series import Table
 from daq.store import catalog, derived, hour_sums, records, schema
@@ -145,5 +145,5 @@ def usual_step(tx: Transaction, name: str, start: int, end: int) -> int | None:
 
 def step_for(durations: Ints) -> int | None:
     """Find the `usual_step` of records with these durations, of which there must be some."""
-    shortest = _LEAST_STEP * np.median(durations[:_ROWS_FOR_STEP])
+    shortest = _LEAST_STEP * median(durations[:_ROWS_FOR_STEP])
     return min((step for step in _STEPS if step >= shortest), default=None)

@@ -135,8 +135,9 @@ def read(tx: Transaction, start: int, end: int, device: str | None = None) -> li
         if device is None or layout.device == device:
             time_ms, values, faults = blocks.unpack(block, len(layout.columns))
             first, last = np.searchsorted(time_ms, [start, end], side="right")
-            if first < last:
-                found.append(Scans(layout, time_ms[first:last], values[first:last], faults[first:last]))
+            if first < last:  # copied, so that a part does not keep the whole hour in memory
+                rows = slice(first, last)
+                found.append(Scans(layout, np.copy(time_ms[rows]), np.copy(values[rows]), np.copy(faults[rows])))
     for staged in _by_layout(tx, tx.rows(_staged, start=start, end=end)):
         if device is None or staged.layout.device == device:
             found.append(staged)

@@ -9,6 +9,8 @@ from importlib.metadata import packages_distributions
 from importlib.util import find_spec
 from pathlib import Path
 
+import pytest
+
 from daq.common.clock import ManualClock
 from daq.daemon.daemon import Daemon
 from daq.station.load import load_station
@@ -25,15 +27,35 @@ atexit.register(lambda: print(*sys.modules))
 sys.argv[1:] = ["run"]
 main()
 """
-UNUSED_BY_THE_DAEMON = {"pandas", "pvlib", "alembic", "rich", "openpyxl"}
+# Two days of a daemon on a manual clock, and then its modules.
+TWO_DAYS = """
+import sys
+from pathlib import Path
+from daq.common.clock import ManualClock
+from daq.daemon.daemon import Daemon
+from daq.station.load import load_station
+clock = ManualClock(1782000000)
+with Daemon(load_station(Path(sys.argv[1])), clock) as daemon:
+    for _ in range(2 * 144):
+        clock.advance(600)
+        daemon.run_due()
+print(*sys.modules)
+"""
+UNUSED_BY_THE_DAEMON = {"pandas", "pvlib", "alembic", "rich", "openpyxl", "numpy.ma"}
 UNUSED_BY_THIS_STATION = {
+    "daq.collectors.tank.account",
+    "daq.collectors.tank.balance",
+    "daq.history.merge",
     "daq.pipeline.computed",
     "daq.prediction.computed_records",
+    "daq.recording.intake",
     "daq.station.formula",
     "daq.station.resistance",
     "drivers.iio",
     "drivers.mqtt",
     "drivers.vbus",
+    "encodings.idna",
+    "statistics",
 }
 
 
@@ -98,3 +120,27 @@ def test_the_daemon_imports_no_extra_while_it_backs_up_exports_diagnoses_and_not
     assert modules & UNUSED_BY_THIS_STATION == set()
     assert all(find_spec(name) for name in UNUSED_BY_THIS_STATION)
     assert modules & {"daq.exchange", "daq.diagnosis", "daq.analysis", "daq.views"} == set()
+
+
+@pytest.mark.long
+def test_days_of_predictions_for_both_collectors_import_nothing_heavy():
+    plane = {"area": 2, "tilt": 30, "azimuth": 180, "eta0": 0.6, "a1": 4, "ambient": "air", "irradiance": "sun"}
+    quantities = {"sun": "ghi", "air": "temp_air", "cold": "temperature", "hot": "temperature", "flow": "flow"}
+    with TcpServer([counting(tcp=True)]) as bus:
+        file = write_station(
+            site={"sample_interval": "10min", "record_interval": "10min"},
+            devices={"box": {"driver": "modbus", "port": bus.port, "timeout": "5s"}},
+            channels={
+                name: {"device": "box", "input": WORD | {"scale": 0.1}, "quantity": quantity}
+                for name, quantity in quantities.items()
+            },
+            collectors={
+                "heater": {"type": "storage", "water_mass": 100, "tank": ["cold", "hot"]} | plane,
+                "loop": {"type": "flow", "inlet": "cold", "outlet": "hot", "flow": "flow"} | plane,
+            },
+        )
+        modules = set(subprocess.check_output([sys.executable, "-c", TWO_DAYS, file], text=True).split())
+
+    assert sql("SELECT count(*) FROM collector_days")[0][0] >= 4
+    assert "daq.collectors.tank.account" in modules
+    assert modules & (packages_of_extras() | UNUSED_BY_THE_DAEMON) == set()

@@ -82,7 +82,7 @@ class TankAccount(HeatAccount):
 
     def take_in(self, batch: Batch) -> dict[str, Floats]:
         probes = np.column_stack([batch.values(name) for name in self._probes])
-        tank = probes @ np.array(self._design.weights)
+        tank = (probes * self._design.weights).sum(axis=1)
         absent = np.full(len(tank), np.nan)
         drawn = self._draw.power(batch) if self._draw else absent
         backup = self._backup.power(batch) if self._backup else absent

@@ -1,10 +1,10 @@
 """What a tank shows while no sun reaches it: its own loss, and water that is drawn off slowly."""
 
 import math
-import statistics
 from collections.abc import Sequence
 
 from daq.collectors.tank.design import Design
+from daq.common.arrays import median
 from daq.common.constants import HOUR_S
 
 _LEAST_EXCESS = 8  # K over the air, for a loss to be measured
@@ -23,7 +23,7 @@ class NightWatch:
         self._quiet_s = float(_QUIET_FOR)
         self._seconds = self._fall = self._top_fall = self._excess_seconds = 0.0  # of the present hour
         self.measured_loss = math.nan  # W/K, today
-        self.losses = design.losses(statistics.median(earlier_losses) if earlier_losses else math.nan)
+        self.losses = design.losses(median(earlier_losses))
         self.has_slow_draws = False
 
     def disturb(self) -> None:
@@ -54,5 +54,5 @@ class NightWatch:
         elif self._excess_seconds >= _LEAST_EXCESS * self._seconds:
             self._hourly_losses.append(max(self._fall, 0) * self._design.heat_capacity / self._excess_seconds)
             if len(self._hourly_losses) >= _LEAST_HOURS:
-                self.measured_loss = statistics.median(self._hourly_losses)
-                self.losses = self._design.losses(statistics.median([*self._earlier_losses, self.measured_loss]))
+                self.measured_loss = median(self._hourly_losses)
+                self.losses = self._design.losses(median([*self._earlier_losses, self.measured_loss]))

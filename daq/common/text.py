@@ -1,20 +1,20 @@
 """Numbers and users' text, made fit for a terminal."""
 
 import math
-import unicodedata
+import re
 
 from daq.common.constants import DAY_S, HOUR_S, MINUTE_S
 
 MISSING = "–"
 
-_UNPRINTABLE = ("Cc", "Cs")  # Unicode's categories of control characters and surrogates
+_UNPRINTABLE = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff]")  # control characters and surrogates
 _LARGEST_IN_FULL = 1e7  # from here on, a number is written with an exponent
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 def printable(text: str) -> str:
     """Put "?" in place of each control character that a terminal would obey. Line breaks stay."""
-    return "".join("?" if unicodedata.category(char) in _UNPRINTABLE and char != "\n" else char for char in text)
+    return _UNPRINTABLE.sub("?", text)
 
 
 def number(value: float, decimals: int | None = 1) -> str:

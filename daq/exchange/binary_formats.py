@@ -3,7 +3,7 @@
 import math
 import re
 import shutil
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import timezone
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -11,7 +11,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from daq.common.arrays import Ints
+from daq.common.arrays import Floats, Ints
 from daq.common.constants import DAY_S, HOUR_S, MS_PER_S
 from daq.common.extras import extra
 from daq.exchange.columns import DATED_ROWS, Column
@@ -26,7 +26,8 @@ _LEAST_COLUMN_WIDTH = 10  # characters
 _ABOUT_COLUMN_WIDTH = 28
 _UNFIT_FOR_A_FORMAT = re.compile(r'["\\\x00-\x1f]')
 _LONGEST_UNIT = 40
-_PARQUET_GROUP_ROWS = 50_000
+_MOST_GROUP_ROWS = 50_000  # that are written at a time …
+_MOST_GROUP_CELLS = 1_000_000  # … in so many cells
 _NETCDF_CHUNK_ROWS = 4096
 
 _CF_NAMES = {  # of computed columns
@@ -52,6 +53,26 @@ def dates(export: Rows, time_ms: Ints) -> Any:
     """Give the dates of days, or of the first days of months, as a numpy array."""
     resolution = "datetime64[M]" if export.every == "month" else "datetime64[D]"
     return np.array(stamps(export, time_ms)).astype(resolution).astype("datetime64[D]")
+
+
+def _groups(chunks: Iterable[Chunk]) -> Iterator[Chunk]:
+    """Join chunks, for the formats in which each writing of a column is slow and takes room."""
+
+    def joined(group: list[Chunk]) -> Chunk:
+        columns = zip(*(chunk.values for chunk in group), strict=True)
+        time_ms = np.concatenate([chunk.time_ms for chunk in group])
+        whole = Chunk(time_ms, [np.concatenate(column) for column in columns], group[-1].progress)
+        group.clear()
+        return whole
+
+    group = []
+    for chunk in chunks:
+        group.append(chunk)
+        rows = sum(len(one.time_ms) for one in group)
+        if rows >= _MOST_GROUP_ROWS or rows * len(chunk.values) >= _MOST_GROUP_CELLS:
+            yield joined(group)
+    if group:
+        yield joined(group)
 
 
 def _about(site: Site) -> dict[str, Any]:
@@ -177,15 +198,11 @@ def write_parquet(export: Rows, chunks: Iterable[Chunk], out: BinaryIO) -> None:
     """Write Parquet, with the station and each column's unit as metadata."""
     arrow = extra("parquet", "pyarrow")
     parquet = extra("parquet", "pyarrow.parquet")
+    arrow.set_memory_pool(arrow.system_memory_pool())  # its own keeps what has been freed
     schema = _arrow_schema(arrow, export)
     with parquet.ParquetWriter(out, schema, compression="zstd") as writer:
-        group = []
-        for chunk in chunks:
-            group.append(_arrow_batch(arrow, schema, export, chunk))
-            if sum(map(len, group)) > _PARQUET_GROUP_ROWS:
-                writer.write_table(arrow.Table.from_batches(group))
-                group = []
-        writer.write_table(arrow.Table.from_batches(group, schema))
+        for group in _groups(chunks):
+            writer.write_batch(_arrow_batch(arrow, schema, export, group))
 
 
 def _arrow_schema(arrow: Any, export: Rows) -> Any:
@@ -199,13 +216,23 @@ def _arrow_schema(arrow: Any, export: Rows) -> Any:
 
 
 def _arrow_batch(arrow: Any, schema: Any, export: Rows, chunk: Chunk) -> Any:
-    time_type, *column_types = schema.types
-    times = dates(export, chunk.time_ms) if export.every in DATED_ROWS else chunk.time_ms
-    arrays = [arrow.array(times, time_type)]
-    for column, values, column_type in zip(export.columns, chunk.values, column_types, strict=True):
-        cells = flag_words(column, values) if column.kind == "flags" else values
-        arrays.append(arrow.array(cells, from_pandas=True).cast(column_type))  # `from_pandas` makes NaN null
-    return arrow.record_batch(arrays, schema=schema)
+    """Make the columns from their buffers. `arrow.array` would import pandas, which takes 50 MiB."""
+    times = dates(export, chunk.time_ms).astype(np.int32) if export.every in DATED_ROWS else chunk.time_ms
+    buffers = [[None, times], *map(_arrow_buffers, export.columns, chunk.values)]
+    arrays = [
+        arrow.Array.from_buffers(kind, len(times), [None if one is None else arrow.py_buffer(one) for one in its])
+        for kind, its in zip(schema.types, buffers, strict=True)
+    ]
+    return arrow.RecordBatch.from_arrays(arrays, schema=schema)
+
+
+def _arrow_buffers(column: Column, values: Floats) -> list[Any]:
+    """Give the bits that say which cells have a value, for texts where each begins, and then the values."""
+    if column.kind == "flags":
+        words = flag_words(column, values)  # in ASCII
+        return [None, np.cumsum([0, *map(len, words)], dtype=np.int32), "".join(words).encode()]
+    has_value = np.packbits(~np.isnan(values), bitorder="little")
+    return [has_value, np.nan_to_num(values).astype(np.int64) if column.kind == "count" else values]
 
 
 # NetCDF
@@ -214,22 +241,24 @@ def _arrow_batch(arrow: Any, schema: Any, export: Rows, chunk: Chunk) -> Any:
 def write_netcdf(export: Rows, chunks: Iterable[Chunk], out: BinaryIO) -> None:
     """Write a CF time series. `time` is each interval's end, in UTC."""
     netcdf = extra("netcdf", "netCDF4")
+    chunk_rows = min(_NETCDF_CHUNK_ROWS, math.ceil(_MOST_GROUP_CELLS / (len(export.columns) + 1)))
+    netcdf.set_chunk_cache(chunk_rows * np.dtype(float).itemsize, 1)  # by default it would keep years of each column
     with TemporaryDirectory() as folder:
         file = Path(folder, "export.nc")  # the library cannot write to a stream
         with netcdf.Dataset(file, "w") as dataset:
-            _fill_dataset(dataset, export, chunks)
+            _fill_dataset(dataset, export, chunks, chunk_rows)
         with file.open("rb") as written:
             shutil.copyfileobj(written, out)
 
 
-def _fill_dataset(dataset: Any, export: Rows, chunks: Iterable[Chunk]) -> None:
+def _fill_dataset(dataset: Any, export: Rows, chunks: Iterable[Chunk], chunk_rows: int) -> None:
     title = export.site.name
     dataset.setncatts({"Conventions": "CF-1.8", "featureType": "timeSeries", "title": title, "source": "solardaq"})
     dataset.setncatts({"timezone": _zone_name(export.site), "every": export.every})
     time = _add_time(dataset)
     _add_site(dataset, export.site)
-    variables = [_add_column(dataset, column, export.every) for column in export.columns]
-    for chunk in chunks:
+    variables = [_add_column(dataset, column, export.every, chunk_rows) for column in export.columns]
+    for chunk in _groups(chunks):
         rows = slice(len(time), len(time) + len(chunk.time_ms))
         time[rows] = chunk.time_ms / MS_PER_S
         for variable, column, values in zip(variables, export.columns, chunk.values, strict=True):
@@ -259,7 +288,7 @@ def _add_site(dataset: Any, site: Site) -> None:
     station[...] = np.array(site.name, object)
 
 
-def _add_column(dataset: Any, column: Column, every: str) -> Any:
+def _add_column(dataset: Any, column: Column, every: str, chunk_rows: int) -> Any:
     name = re.sub(r"\W", "_", column.name)
     while name in dataset.variables:
         name += "_"
@@ -269,7 +298,7 @@ def _add_column(dataset: Any, column: Column, every: str) -> Any:
         datatype="i4" if is_flags else "f8",
         dimensions=["time"],
         compression="zlib",
-        chunksizes=[_NETCDF_CHUNK_ROWS],
+        chunksizes=[chunk_rows],
         fill_value=None if is_flags else np.nan,
     )
     variable.setncatts({"long_name": column.name, "coordinates": "lat lon alt station"})

@@ -29,6 +29,7 @@ from daq.store.derived import SKY
 from daq.store.source import Source
 
 _STEPS_AT_ONCE = 5000
+_MEANS_AT_ONCE = 100_000  # of all channels together
 _LONG_STEP_S = 600  # of which a month has about so many
 _REPEATS = 256  # rows that one time may have, as when the clock has stepped back
 _FARTHEST_S = 2**40  # from 1970; it stands for an open end of the span
@@ -174,7 +175,7 @@ class Export:
             return
         first, last = span
         fields = ("value", *STATS_FIELDS) if self._stats else ("value",)
-        for start, end in records.chunks(self._database, first, last):
+        for start, end in records.chunks(self._database, first, last, len(fields)):
             with self._database.reading() as tx:
                 table = records.read(tx, start, end, self._channels, fields)
                 values = dict(table.columns)
@@ -196,7 +197,7 @@ class Export:
             length_s = np.diff(edges)
             if self.every == "month":  # coverage is of the whole month, also where only a part is asked for
                 length_s[0] = calendar.next_edge(start, "month") - calendar.start_of(start, "month")
-            yield self._chunk(edges[1:] * MS_PER_S, self._totals(edges, length_s), (end - first) / (last - first))
+            yield from self._in_parts(edges, length_s, first, last)
 
     def _steps(self, step_s: int) -> Iterator[Chunk]:
         span = self._stored_span(*self._widen(self._start, self._end))
@@ -206,10 +207,17 @@ class Export:
         for start, end in self.calendar.spans(*self._widen(*span), "month" if step_s >= _LONG_STEP_S else "day"):
             all_edges = self.calendar.steps(start, end, step_s)
             wanted = np.flatnonzero((all_edges[1:] > first) & (all_edges[:-1] < last))
-            for row in wanted[::_STEPS_AT_ONCE].tolist():
-                edges = all_edges[row : min(row + _STEPS_AT_ONCE, wanted[-1] + 1) + 1]
-                progress = min((edges[-1] - first) / max(last - first, 1), 1)
-                yield self._chunk(edges[1:] * MS_PER_S, self._totals(edges, np.diff(edges)), progress)
+            if len(wanted) > 0:
+                edges = all_edges[wanted[0] : wanted[-1] + 2]
+                yield from self._in_parts(edges, np.diff(edges), first, last)
+
+    def _in_parts(self, edges: Ints, length_s: Ints, first: float, last: float) -> Iterator[Chunk]:
+        """Give the rows between `edges`, the fewer at a time the wider they are. All rows span `first` to `last`."""
+        at_once = min(math.ceil(_MEANS_AT_ONCE / max(len(self._channels), 1)), _STEPS_AT_ONCE)
+        for row in range(0, len(length_s), at_once):
+            some = edges[row : row + at_once + 1]
+            progress = min((some[-1] - first) / max(last - first, 1), 1)
+            yield self._chunk(some[1:] * MS_PER_S, self._totals(some, length_s[row : row + at_once]), progress)
 
     def _widen(self, start: float, end: float) -> tuple[int, int]:
         """Widen a span to whole hours for hourly rows, and else to whole days. An open end stays open."""
@@ -246,6 +254,8 @@ class Export:
             values[name, "value"] = aggregate.mean
             values[name, "sum"] = aggregate.irradiation
             values[name, "coverage"] = aggregate.seconds / length_s
+            if not self._stats:
+                continue
             for field, column in aggregate.stats().items():
                 values[name, field] = column
             if self.every in DATED_ROWS:

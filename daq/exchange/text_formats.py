@@ -23,7 +23,8 @@ _Cells: TypeAlias = list[bytes]  # the text of one column, or of several with co
 _DECIMALS = 6
 _SMALLEST_ROUNDED_EXPONENT = -15  # numbers of unknown size are written in full outside these two
 _LARGEST_ROUNDED = 1e9
-_ROWS_AT_ONCE = 4000
+_CELLS_AT_ONCE = 60_000
+_FEWEST_ROWS_AT_ONCE = 100
 _TO_DECIMAL_COMMAS = bytes.maketrans(b",.", b";,")
 _JANUARY = 1767225600  # of 2026; in one of these two, every zone is on standard time
 _JULY = 1782864000
@@ -55,9 +56,8 @@ def write_json_lines(export: Rows, chunks: Iterable[Chunk], out: BinaryIO) -> No
         members.append(key + b":" + _placeholder(column))
     template = b'{"time":"%b",' + b",".join(members) + b"}\n"
     for batch in _batches(chunks):
-        cells = _separate_cells(export.columns, batch, missing=b"null")
-        rows = zip(stamps(export, batch.time_ms), *cells, strict=True)
-        out.write(b"".join(template % row for row in rows))
+        cells = _joined_cells(export.columns, batch, missing=b"null")
+        out.writelines(_filled(template, stamps(export, batch.time_ms), *cells))
 
 
 def write_toa5(export: Rows, chunks: Iterable[Chunk], out: BinaryIO) -> None:
@@ -66,14 +66,14 @@ def write_toa5(export: Rows, chunks: Iterable[Chunk], out: BinaryIO) -> None:
     offset_s = min(calendar.offset(_JANUARY), calendar.offset(_JULY))
     for line in _toa5_header(export, offset_s):
         out.write(",".join(map(_toa5_text, line)).encode() + b"\r\n")
-    template = b'"%b",%d,' + b",".join(map(_placeholder, export.columns)) + b"\r\n"
+    template = b'"%b",%b,' + b",".join(map(_placeholder, export.columns)) + b"\r\n"
     written = 0
     for batch in _batches(chunks):
         iso_times = _iso_times(export, batch.time_ms + offset_s * MS_PER_S)
         times = np.char.replace(iso_times, b"T", b" ").tolist()
-        record_numbers = range(written, written + len(times))
-        cells = _separate_cells(export.columns, batch, missing=b'"NAN"')
-        out.write(b"".join(template % row for row in zip(times, record_numbers, *cells, strict=True)))
+        record_numbers = [b"%d" % number for number in range(written, written + len(times))]
+        cells = _joined_cells(export.columns, batch, missing=b'"NAN"')
+        out.writelines(_filled(template, times, record_numbers, *cells))
         written += len(times)
 
 
@@ -137,8 +137,9 @@ def flag_words(column: Column, values: Floats) -> list[str]:
 def _batches(chunks: Iterable[Chunk]) -> Iterator[Chunk]:
     """Cut chunks down to a size whose text takes little memory."""
     for chunk in chunks:
-        for first in range(0, len(chunk.time_ms), _ROWS_AT_ONCE):
-            rows = slice(first, first + _ROWS_AT_ONCE)
+        at_once = max(_CELLS_AT_ONCE // (len(chunk.values) + 1), _FEWEST_ROWS_AT_ONCE)
+        for first in range(0, len(chunk.time_ms), at_once):
+            rows = slice(first, first + at_once)
             yield Chunk(chunk.time_ms[rows], [values[rows] for values in chunk.values], chunk.progress)
 
 
@@ -146,25 +147,19 @@ def _join_rows(separator: bytes, *columns: _Cells) -> bytes:
     return b"\n".join(map(separator.join, zip(*columns, strict=True)))
 
 
-def _joined_cells(columns: list[Column], batch: Chunk) -> list[_Cells]:
-    """Format a batch for CSV. Neighbouring columns of one kind are formatted together, which is much faster."""
+def _filled(template: bytes, *columns: _Cells) -> Iterator[bytes]:
+    """Put each row's cells into the template."""
+    return (template % tuple(b",".join(row).split(b",")) for row in zip(*columns, strict=True))
+
+
+def _joined_cells(columns: list[Column], batch: Chunk, missing: bytes = b"") -> list[_Cells]:
+    """Format a batch. Neighbouring columns of one kind are formatted together, which is much faster."""
     cells = []
     for kind, places in groupby(range(len(columns)), key=lambda place: columns[place].kind):
         if kind == "flags":
             cells += [_flag_cells(columns[place], batch.values[place]) for place in places]
         else:
-            cells.append(_number_cells(kind, [batch.values[place] for place in places]))
-    return cells
-
-
-def _separate_cells(columns: list[Column], batch: Chunk, missing: bytes) -> list[_Cells]:
-    """Format each column of a batch by itself, with `missing` where there is no number."""
-    cells = []
-    for column, values in zip(columns, batch.values, strict=True):
-        if column.kind == "flags":
-            cells.append(_flag_cells(column, values))
-        else:
-            cells.append([text or missing for text in _number_cells(column.kind, [values])])
+            cells.append(_number_cells(kind, [batch.values[place] for place in places], missing))
     return cells
 
 
@@ -172,8 +167,8 @@ def _flag_cells(column: Column, values: Floats) -> _Cells:
     return [words.encode() for words in flag_words(column, values)]
 
 
-def _number_cells(kind: Kind, columns: list[Floats]) -> _Cells:
-    """Format columns of one kind, with commas between them and nothing for NaN.
+def _number_cells(kind: Kind, columns: list[Floats], missing: bytes) -> _Cells:
+    """Format columns of one kind, with commas between them and `missing` for NaN.
 
     orjson is the fastest formatter that we have. It writes `[[1.5,null],[2.5,3.0]]`, which is cut into rows.
     """
@@ -183,7 +178,7 @@ def _number_cells(kind: Kind, columns: list[Floats]) -> _Cells:
     text = orjson.dumps(block, option=orjson.OPT_SERIALIZE_NUMPY)
     if kind == "count":
         text = text.replace(b".0", b"")
-    return text[2:-2].replace(b"null", b"").split(b"],[")
+    return text[2:-2].replace(b"null", missing).split(b"],[")
 
 
 def _round_to_seven_digits(block: Floats) -> Floats:

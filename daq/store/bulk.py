@@ -5,7 +5,7 @@ which numpy parses at once. SQLite prints integers far faster than floats, so ph
 known, travel as whole billionths.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ import numpy as np
 import sqlalchemy
 
 from daq.common.arrays import Floats, Ints
-from daq.common.series import Table, row_keys
+from daq.common.series import DURATION_BITS, Table
 from daq.store.database import Transaction
 
 _BILLIONTHS = 1e9
@@ -27,8 +27,8 @@ class Cell(NamedTuple):
     scale: float | None = _BILLIONTHS  # what makes it a whole number; None for numbers of any size
     is_rare: bool = False  # nearly always NULL, so only the rows that have it are sent, each with its key
 
-    def sql(self, on_server: bool) -> str:
-        """Write the SQL that joins the column into one text."""
+    def sql(self, place: str, on_server: bool) -> str:
+        """Write the SQL that joins the column into one text. `place` is SQL that tells the rows apart."""
         if self.scale is None:
             return _joined(f"coalesce({self.expression}, 'NaN')", on_server)
         scaled = f"{self.expression} * {self.scale}"
@@ -37,29 +37,31 @@ class Cell(NamedTuple):
         else:
             whole = f"CAST({scaled} AS INTEGER)"
         if self.is_rare:
-            keyed = f"CASE WHEN {self.expression} IS NOT NULL THEN time || ',' || duration || ',' || {whole} END"
-            return _joined(keyed, on_server)
+            return _joined(f"CASE WHEN {self.expression} IS NOT NULL THEN {place} || ',' || {whole} END", on_server)
         return _joined(f"coalesce({whole}, {_NULL})", on_server)
 
-    def fill(self, column: Floats, keys: Ints, rows: Ints, text: str | None) -> None:
-        """Parse that text into `column`. `keys` are those of all its rows, and `rows` are the ones that were read."""
-        if not text:
-            return
+    def fill(self, columns: Floats, text: str, rows: tuple[Ints, Ints], keys: Ints, parts: Ints) -> None:
+        """Parse that text into `columns`, which are by `parts` and `keys`. `rows` index those that were read."""
         if self.scale is None:
-            column[rows] = np.fromstring(text, sep=",")
+            columns[rows] = np.fromstring(text, sep=",")
             return
         whole = integers(text)
         if self.is_rare:
-            time, duration, whole = whole.reshape(-1, 3).T
-            rows = np.searchsorted(keys, row_keys(time, duration))
-        column[rows] = np.where(whole == _NULL, np.nan, whole / self.scale)
+            part, key, whole = whole.reshape(-1, 3).T
+            rows = np.searchsorted(parts, part), np.searchsorted(keys, key)
+        columns[rows] = np.where(whole == _NULL, np.nan, whole / self.scale)
 
 
 class Selection(NamedTuple):
-    """Says what one query reads, such as one bank of channels or one collector."""
+    """Says what one query reads, such as some banks of channels or some collectors.
 
-    condition: str  # SQL that chooses the rows
-    cells: dict[tuple[str, str], Cell]  # by series and field
+    Each query walks through all the rows of its span, so the parts that have the same cells are read together.
+    """
+
+    cells: tuple[Cell, ...]
+    names: Mapping[int, Sequence[tuple[str, str]]]  # by the number of each part: the series and field of each cell
+    part: str = "0"  # SQL that gives a row's part, such as its bank
+    condition: str = "1 = 1"  # SQL that chooses among the rows of those parts
 
 
 def as_read(values: Floats) -> Floats:
@@ -80,16 +82,24 @@ def _joined(expression: str, on_server: bool) -> str:
 
 @lru_cache(maxsize=256)
 def _query(
-    table: str, cells: tuple[Cell, ...], condition: str, covering: bool, on_server: bool
+    table: str,
+    cells: tuple[Cell, ...],
+    part: str,
+    parts: tuple[int, ...],
+    condition: str,
+    covering: bool,
+    on_server: bool,
 ) -> sqlalchemy.TextClause:
-    columns = [_joined("time", on_server), _joined("duration", on_server)]
-    columns += [cell.sql(on_server) for cell in cells]
+    key = f"(time * {2**DURATION_BITS} + duration)"  # as `row_keys` makes it
+    columns = [_joined(key, on_server), _joined(part, on_server) if len(parts) > 1 else "NULL"]
+    columns += [cell.sql(f"{part} || ',' || {key}", on_server) for cell in cells]
     if covering:
         until_end = "time <= :end + (SELECT longest_record FROM station) AND time - duration < :end"
     else:
         until_end = "time <= :end"
+    is_wanted = f"{part} IN ({', '.join(map(str, parts))}) AND {condition}"
     return sqlalchemy.text(
-        f"SELECT {', '.join(columns)} FROM {table} WHERE time > :start AND {until_end} AND {condition}"
+        f"SELECT {', '.join(columns)} FROM {table} WHERE time > :start AND {until_end} AND {is_wanted}"
     )
 
 
@@ -98,16 +108,21 @@ def read(
 ) -> Table:
     """Read the rows stamped in (start, end]; with `covering`, also later ones that reach back into it."""
     answers = []
-    for condition, cells in selections:
-        query = _query(table.name, tuple(cells.values()), condition, covering, tx.is_on_server)
-        [(times, durations, *texts)] = tx.rows(query, start=start, end=end)
-        if times:
-            answers.append((row_keys(integers(times), integers(durations)), cells, texts))
-    result = Table.of_rows([keys for keys, _, _ in answers])
-    for keys, cells, texts in answers:
-        rows = np.searchsorted(result.keys, keys)
-        columns = np.full((len(cells), len(result.time)), np.nan)
-        for (name, cell), column, text in zip(cells.items(), columns, texts, strict=True):
-            cell.fill(column, result.keys, rows, text)
-            result.columns[name] = column
+    for selection in selections:
+        cells, names, part, condition = selection
+        query = _query(table.name, cells, part, tuple(sorted(names)), condition, covering, tx.is_on_server)
+        [(keys, parts, *texts)] = tx.rows(query, start=start, end=end)
+        if keys:
+            answers.append((integers(keys), parts, selection, texts))
+    result = Table.of_rows([keys for keys, *_ in answers])
+    for keys, part_of_rows, selection, texts in answers:
+        parts = np.array(sorted(selection.names))
+        places = np.searchsorted(parts, integers(part_of_rows)) if part_of_rows else np.zeros_like(keys)
+        rows = places, np.searchsorted(result.keys, keys)
+        columns = np.full((len(texts), len(parts), len(result.time)), np.nan)
+        for cell, of_parts, text in zip(selection.cells, columns, texts, strict=True):
+            if text:
+                cell.fill(of_parts, text, rows, result.keys, parts)
+        for place in np.flatnonzero(np.bincount(places)).tolist():  # a part without rows gets no columns
+            result.columns.update(zip(selection.names[parts[place]], columns[:, place], strict=True))
     return result

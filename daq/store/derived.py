@@ -90,15 +90,10 @@ def read(
     Without `fields`, all the fields of that kind are read.
     """
     table = _TABLES[kind]
-    if "collector" in table.c:
-        conditions = {name: f"collector = {collector_id}" for collector_id, name in tx.each_row(_collectors)}
-    else:
-        conditions = {SKY: "1 = 1"}
-    if not fields:
-        fields = fields_of(kind)
-    selections = []
-    for name, condition in conditions.items():
-        if name in names:
-            cells = {(name, field): bulk.Cell(tx.column(table, field)) for field in fields}
-            selections.append(bulk.Selection(condition, cells))
+    has_collectors = "collector" in table.c
+    stored = tx.each_row(_collectors) if has_collectors else [(0, SKY)]
+    fields = fields or fields_of(kind)
+    wanted = {number: [(name, field) for field in fields] for number, name in stored if name in names}
+    cells = tuple(bulk.Cell(tx.column(table, field)) for field in fields)
+    selections = [bulk.Selection(cells, wanted, "collector" if has_collectors else "0")] if wanted else []
     return bulk.read(tx, table, selections, start, end, covering)

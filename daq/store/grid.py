@@ -15,6 +15,8 @@ from daq.store.database import Transaction
 
 _STEPS = (60, 120, 180, 240, 300, 360, 600, 720, 900, 1200, 1800, 3600)  # s: the whole minutes that divide an hour
 _LEAST_STEP = 0.9  # of the records' duration, which may waver a little
+_MANY_SERIES = 100
+_LONGER = 3  # times
 _ROWS_FOR_STEP = 200  # from which the usual duration is judged
 
 _collectors = select(schema.collectors)
@@ -66,12 +68,18 @@ def aggregates(
 
     for spans, their_keys in unread.items():
         for start, end in spans:
-            while start < end:
-                chunk_end = records.wide_chunk_end(tx, start, end)
-                for key, table in _read(tx, start, chunk_end, their_keys, fields):
-                    totals[key].add(table, start, chunk_end, *_column_of(key))
-                start = chunk_end
+            _add_records(tx, {key: totals[key] for key in their_keys}, start, end, fields)
     return totals
+
+
+def _add_records(tx: Transaction, totals: Mapping[Key, Aggregate], start: int, end: int, fields: Sequence[str]) -> None:
+    """Add (start, end] from the records. Each chunk takes time for each series, so many series get longer ones."""
+    rows = records.rows_at_once(1 + len(fields)) * (_LONGER if len(totals) > _MANY_SERIES else 1)
+    while start < end:
+        chunk_end = records.chunk_end(tx, start, end, rows)
+        for key, table in _read(tx, start, chunk_end, list(totals), fields):
+            totals[key].add(table, start, chunk_end, *_column_of(key))
+        start = chunk_end
 
 
 def holder_of(key: Key, tables: Sequence[Table]) -> Table | None:

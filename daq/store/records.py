@@ -20,6 +20,7 @@ from daq.store.schema import BANK_SIZE, RECORD_FIELDS, channels, origins, record
 from daq.store.source import Source
 
 _ROWS_PER_CHUNK = 3000  # that are read at a time
+_CELLS_PER_RECORD = 6  # for which such a chunk has room
 _MOST_BANKS_PER_CHUNK = 16  # bounds the memory of a chunk that is made longer for a wide station
 _RECORDS_IN_BULK = 80_000  # that are worked through at a time, of all channels together …
 _FEWEST_CHANNELS = 5  # … which count as at least so many, …
@@ -38,7 +39,7 @@ _EXTEND_CHANNEL = (
 _EXTEND_LONGEST = "UPDATE station SET longest_record = ? WHERE longest_record < ?"
 _nth_time = (
     select(records.c.time)
-    .where(records.c.time > bindparam("start"))
+    .where(records.c.time > bindparam("start"), records.c.time <= bindparam("end"))
     .order_by(records.c.time)
     .offset(bindparam("skip"))
     .limit(1)
@@ -46,6 +47,8 @@ _nth_time = (
 _in_span = (records.c.time > bindparam("start"), records.c.time <= bindparam("end"))
 _row_key = records.c.time * 2**DURATION_BITS + records.c.duration  # as `row_keys` makes it
 _joined_row_keys = select(func.group_concat(_row_key)).where(*_in_span)
+
+_Slots = tuple[tuple[int, bool], ...]  # those of a bank that are read, and whether their values may be of any size
 
 
 def _bank_and_slot(channel: catalog.StoredChannel) -> tuple[int, int]:
@@ -63,7 +66,8 @@ def _banks(stored: Iterable[catalog.StoredChannel]) -> dict[int, dict[int, catal
 
 def _stored_channels(tx: Transaction, names: Collection[str] | None) -> list[catalog.StoredChannel]:
     """Give the channels with these names that the database knows, or all of them."""
-    return [channel for name, channel in catalog.channels(tx).items() if names is None or name in names]
+    wanted = None if names is None else set(names)
+    return [channel for name, channel in catalog.channels(tx).items() if wanted is None or name in wanted]
 
 
 def _slot_columns(slots: Iterable[int]) -> list[str]:
@@ -313,25 +317,23 @@ def read(
 
     A rejected record reads as NaN, but for its flags and its "unchecked" value, which may be impossible.
     """
-    selections = []
+    alike: dict[_Slots, dict[int, list[tuple[str, str]]]] = defaultdict(dict)
     for bank, slots in _banks(_stored_channels(tx, names)).items():
-        wanted = tuple((slot, channel.name, channel.quantity) for slot, channel in slots.items())
-        selections.append(_selection(bank, wanted, tuple(fields)))
+        kinds = tuple((slot, channel.quantity == "other") for slot, channel in slots.items())
+        alike[kinds][bank] = [(channel.name, field) for channel in slots.values() for field in fields]
+    selections = [
+        bulk.Selection(_cells(kinds, tuple(fields)), banks, "bank", _holds_any(slot for slot, _ in kinds))
+        for kinds, banks in alike.items()
+    ]
     return bulk.read(tx, records, selections, start, end, covering)
 
 
 @lru_cache(maxsize=256)
-def _selection(bank: int, wanted: tuple[tuple[int, str, str], ...], fields: tuple[str, ...]) -> bulk.Selection:
-    """Say how to read one bank. `wanted` has each channel's slot, name and quantity."""
-    cells = {}
-    for slot, name, quantity in wanted:
-        for field in fields:
-            cells[name, field] = _cell(slot, quantity, field)
-    slots = [slot for slot, _, _ in wanted]
-    return bulk.Selection(f"bank = {bank} AND {_holds_any(slots)}", cells)
+def _cells(kinds: _Slots, fields: tuple[str, ...]) -> tuple[bulk.Cell, ...]:
+    return tuple(_cell(slot, has_any_size, field) for slot, has_any_size in kinds for field in fields)
 
 
-def _cell(slot: int, quantity: str, field: str) -> bulk.Cell:
+def _cell(slot: int, has_any_size: bool, field: str) -> bulk.Cell:
     if field == "flags":
         return bulk.Cell(f"flags_{slot}", scale=1)
     if field == "unchecked":
@@ -345,7 +347,7 @@ def _cell(slot: int, quantity: str, field: str) -> bulk.Cell:
     usable = f"CASE WHEN {is_usable} THEN {field}_{slot} END"
     if field == "count":
         return bulk.Cell(usable, scale=1)
-    if quantity == "other":  # its values may be of any size
+    if has_any_size:
         return bulk.Cell(usable, scale=None)
     return bulk.Cell(usable)
 
@@ -383,8 +385,13 @@ def intervals(tx: Transaction, start: int, end: int) -> Table:
 
 def chunk_end(tx: Transaction, start: int, end: int, rows: int = _ROWS_PER_CHUNK) -> int:
     """Find how far from `start`, and at most to `end`, there are few enough records to read at once."""
-    limit = tx.scalar(_nth_time, start=start, skip=rows)
-    return int(end if limit is None else min(limit, end))
+    limit = tx.scalar(_nth_time, start=start, end=end, skip=rows)
+    return int(end if limit is None else limit)
+
+
+def rows_at_once(fields: int) -> int:
+    """Give the rows for a chunk of which so many `fields` of all channels are to be `read`."""
+    return _ROWS_PER_CHUNK * max(_CELLS_PER_RECORD // fields, 2)
 
 
 def wide_chunk_end(tx: Transaction, start: int, end: int) -> int:
@@ -405,15 +412,15 @@ def bulk_chunk_end(tx: Transaction, start: int, end: int, channels: int = 0) -> 
 
 def first_after(tx: Transaction, time: int) -> int | None:
     """Give the stamp of the first record after `time`, if there is one."""
-    found: int | None = tx.scalar(_nth_time, start=time, skip=0)
+    found: int | None = tx.scalar(_nth_time, start=time, end=_FARTHEST_S, skip=0)
     return found
 
 
-def chunks(database: Source, start: int, end: int) -> Iterator[tuple[int, int]]:
+def chunks(database: Source, start: int, end: int, fields: int = _CELLS_PER_RECORD) -> Iterator[tuple[int, int]]:
     """Cut (start, end] into spans that hold few enough records to read at once."""
     while start < end:
         with database.reading() as tx:
-            edge = chunk_end(tx, start, end)
+            edge = chunk_end(tx, start, end, rows_at_once(fields))
         yield start, edge
         start = edge
 

@@ -1,6 +1,5 @@
 import math
 import subprocess
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -97,8 +96,9 @@ def test_the_size_of_the_chunks_changes_nothing(monkeypatch):
     signals = {"poa": lambda now: 600 + now % 97, "tank": lambda now: now % 86400 / 2000, "air": 25}
     Bench(NOON, HEATER_CHANNELS, signals, bulk(), collectors={"roof": HEATER}).run(3 * 3600)
     whole = [export("--stats", "--every", every) for every in ("record", "hour", "day")]
-    monkeypatch.setattr(records, "chunk_end", partial(records.chunk_end, rows=17))
+    monkeypatch.setattr(records, "rows_at_once", lambda _: 17)
     monkeypatch.setattr(records, "_ROWS_PER_CHUNK", 17)
+    monkeypatch.setattr("daq.exchange.export._MEANS_AT_ONCE", 5)
     for every, expected in zip(("record", "hour", "day"), whole, strict=True):
         pd.testing.assert_frame_equal(export("--stats", "--every", every), expected, atol=2e-6)
 

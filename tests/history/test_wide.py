@@ -1,11 +1,14 @@
 """The work for a station of many channels grows no faster than their number."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from daq.common.aggregate import Aggregate
-from daq.store import records
+from daq.store import bulk, records
+from daq.store.database import Database
 from tests.history.rig import SITE, day_rows, import_rows
 from tests.support import channels_of, daq, export, write_station
 
@@ -60,3 +63,13 @@ def test_a_calibration_of_one_component_judges_the_others_again():
     assert not export("--stats").sun_flags.str.contains("inconsistent").any()
     daq("calibrate", "sky", "--from", "2025-03-01", "--gain", 2.4)
     assert export("--stats").sun_flags.str.contains("inconsistent").any()
+
+
+def test_banks_that_are_alike_are_read_with_one_query(monkeypatch):
+    import_channels(40)
+    queries = calls_of(bulk, "_query", monkeypatch)
+    with Database(Path("40.db")) as database, database.reading() as tx:
+        table = records.read(tx, 0, 2**32)
+    assert len(queries) == 1
+    values = np.column_stack([table.get(f"t{number}") for number in range(40)])
+    assert np.array_equal(values, np.arange(600 * 40).reshape(600, 40) % 50)

@@ -10,7 +10,7 @@ import numpy as np
 
 from daq.common.constants import DAY_S, MS_PER_S
 from daq.history import undo
-from daq.history.revise import Reviser
+from daq.history.revise import Reviser, end_of_samples, joined_samples
 from daq.models.learning import MEMORY_DAYS
 from daq.pipeline import quality
 from daq.pipeline.dependence import Dependence
@@ -229,15 +229,16 @@ class _Replay:
         return end
 
     def advance(self, tx: Transaction, until: int) -> bool:
-        """Go on to `until`, by the hour where samples are read. Returns whether later days would learn otherwise."""
+        """Go on to `until` in chunks of whole hours. Returns whether later days would learn otherwise."""
         later_days_are_stale = False
         while self.position < until:
             start = self.position
             end = records.bulk_chunk_end(tx, start, until)
             readings = {}
             if self._sampled and _has_samples(tx, start, end):
-                end = min(self._calendar.next_edge(start, "hour"), until)
-                readings = self._pipeline.readings(samples.read(tx, start * MS_PER_S, end * MS_PER_S), self._sampled)
+                whole_hours = self._calendar.start_of(end_of_samples(tx, self._calendar, start, end), "hour")
+                end = min(max(whole_hours, self._calendar.next_edge(start, "hour")), until)
+                readings = self._pipeline.readings(joined_samples(tx, start, end), self._sampled)
             elif end < until:
                 end = min(self._calendar.next_edge(end - 1, "hour"), until)
             self._predictor.advance(tx, start, end, readings)

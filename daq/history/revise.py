@@ -2,12 +2,13 @@
 
 import json
 import math
+from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
 
 import numpy as np
 
 from daq.common.arrays import Bools, Floats, Ints, ratio
-from daq.common.constants import MS_PER_S
+from daq.common.constants import HOUR_S, MS_PER_S
 from daq.common.directions import FULL_TURN
 from daq.common.flags import FAULTS, Flag
 from daq.common.series import FINAL, Layout, Readings, Records, Scans, Timeline, find_keys
@@ -16,6 +17,7 @@ from daq.pipeline.calibrate import JUNCTION_COLUMN
 from daq.pipeline.dependence import Dependence
 from daq.pipeline.readings import Pipeline
 from daq.pipeline.summarise import summarise
+from daq.station.calendar import Calendar
 from daq.station.calibration import Calibration
 from daq.station.channels import Channel
 from daq.station.station import Station
@@ -45,6 +47,29 @@ def _second_before_sample(tx: Transaction, time: int) -> int | None:
     if sample_ms is None:
         return None
     return (sample_ms - 1) // MS_PER_S
+
+
+def end_of_samples(tx: Transaction, calendar: Calendar, start: int, end: int) -> int:
+    """Shorten (start, end] so that its samples fit into memory, and the clocks do not change among them."""
+    no_samples_until = _at_most(_second_before_sample(tx, start), end)
+    if no_samples_until >= min(start + HOUR_S, end):
+        return no_samples_until
+    end = samples.chunk_end(tx, start * MS_PER_S, end * MS_PER_S) // MS_PER_S
+    before, after = calendar.offsets(np.array([start, end]))
+    return end if before == after else start
+
+
+def joined_samples(tx: Transaction, start: int, end: int) -> list[Scans]:
+    """Read the samples in (start, end], with each layout's blocks joined where they follow one another."""
+    by_layout: dict[Layout, list[Scans]] = defaultdict(list)
+    for scans in samples.read(tx, start * MS_PER_S, end * MS_PER_S):
+        by_layout[scans.layout].append(scans)
+    found = []
+    for layout, blocks in by_layout.items():
+        _, time_ms, values, faults = zip(*blocks, strict=True)
+        joined = Scans(layout, np.concatenate(time_ms), np.concatenate(values), np.concatenate(faults))
+        found += [joined] if (np.diff(joined.time_ms) > 0).all() else blocks
+    return found
 
 
 class Reviser:
@@ -100,14 +125,13 @@ class Reviser:
                 changed_keys[name] = new[name].keys[is_outdated]
 
     def _next_span(self, tx: Transaction, until: int) -> tuple[int, int]:
-        """Skip the hours without data. Then take one hour, or a chunk of whole hours if they have no samples."""
+        """Skip the hours without data. Then take a chunk of whole hours, and at least one."""
         resumes = _at_most(data_resumes(tx, self.position), until)
         start = max(self.position, self._calendar.start_of(resumes, "hour"))
         one_hour = self._calendar.next_edge(start, "hour")
-        no_samples_until = _at_most(_second_before_sample(tx, start), until)
-        chunk_end = records.bulk_chunk_end(tx, start, no_samples_until, len(self._needed or ()))
-        one_chunk = self._calendar.start_of(chunk_end, "hour")
-        return start, min(max(one_hour, one_chunk), until)
+        end = records.bulk_chunk_end(tx, start, until, len(self._needed or ()))
+        end = end_of_samples(tx, self._calendar, start, end)
+        return start, min(max(one_hour, self._calendar.start_of(end, "hour")), until)
 
     def _remake_next_span(
         self, tx: Transaction, until: int, record_until: float
@@ -115,7 +139,7 @@ class Reviser:
         """Move on by one span, and give its records by channel: as they are stored, and as they should be."""
         start, end = self._next_span(tx, until)
         self.position = end
-        readings = self.pipeline.readings(samples.read(tx, start * MS_PER_S, end * MS_PER_S), self._needed)
+        readings = self.pipeline.readings(joined_samples(tx, start, end), self._needed)
         old = records.load(tx, start, end, self._needed)
         if readings:
             new = self._from_samples(tx, old, readings, start, end, record_until)

@@ -18,6 +18,8 @@ from daq.store.database import Transaction
 from daq.store.schema import layouts, sample_blocks, scans, undated_scans
 
 _BLOCKS_THINNED_AT_ONCE = 50
+_SAMPLES_AT_ONCE = 120_000
+_MOST_HOURS_AT_ONCE = 48
 END_OF_TIME_MS = 2**60
 
 _StagedRow = tuple[int, int, bytes]  # the layout's id, the time and the data
@@ -30,6 +32,8 @@ _packed = select(sample_blocks.c.layout, sample_blocks.c.data).where(
     sample_blocks.c.last_ms < bindparam("end") + HOUR_MS,
     sample_blocks.c.first_ms <= bindparam("end"),
 )
+_first_staged = _staged.with_only_columns(func.min(scans.c.time_ms))
+_packed_layouts = _packed.with_only_columns(sample_blocks.c.layout).distinct()
 _staged_of_layout = _staged.where(scans.c.layout == bindparam("layout")).order_by(scans.c.time_ms)
 _layouts_of_device = select(layouts.c.id).where(  # or of all, for None
     layouts.c.device == func.coalesce(bindparam("device", type_=layouts.c.device.type), layouts.c.device)
@@ -142,6 +146,17 @@ def read(tx: Transaction, start: int, end: int, device: str | None = None) -> li
         if device is None or staged.layout.device == device:
             found.append(staged)
     return found
+
+
+def chunk_end(tx: Transaction, start: int, end: int) -> int:
+    """Find how far from `start`, and at most to `end`, there are few enough samples to work through at once."""
+    end = min(end, start + _MOST_HOURS_AT_ONCE * HOUR_MS)
+    first_staged = tx.scalar(_first_staged, start=start, end=end)
+    in_use = [numbered_layout(tx, layout_id) for (layout_id,) in tx.rows(_packed_layouts, start=start, end=end)]
+    per_ms = sum(len(layout.columns) / layout.interval_ms for layout in in_use)
+    if per_ms:
+        end = min(end, start + int(_SAMPLES_AT_ONCE / per_ms))
+    return int(end if first_staged is None else min(end, first_staged))
 
 
 def add_block(tx: Transaction, new: Scans) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 
 from benchmarks.common import DAQ, Row, write_station
 from benchmarks.daemon import SCANS, WARM_UP, Logger
-from benchmarks.export import fill
+from benchmarks.storage import fill
 from daq.common.constants import MS_PER_S
 
 

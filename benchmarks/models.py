@@ -2,6 +2,7 @@
 
 import timeit
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -21,10 +22,10 @@ def ours() -> np.ndarray:
     return models.liu_jordan(sky, models.incidence(*sun, 30, 180), 30)
 
 
-def theirs() -> np.ndarray:
+def theirs(method: str) -> np.ndarray:
     place = pvlib.location.Location(30, 31, altitude=20)
     times = pd.to_datetime(TIME, unit="s", utc=True)
-    sun = place.get_solarposition(times)
+    sun = place.get_solarposition(times, method=method)
     sky = place.get_clearsky(times, solar_position=sun, linke_turbidity=3)
     plane = pvlib.irradiance.get_total_irradiance(
         30, 180, sun.zenith, sun.azimuth, sky.dni, sky.ghi, sky.dhi, albedo=0.2
@@ -33,7 +34,10 @@ def theirs() -> np.ndarray:
 
 
 def run(folder: Path) -> Iterator[Row]:
-    assert abs(ours().sum() / theirs().sum() - 1) < 0.01
     our_seconds = min(timeit.repeat(ours, number=1, repeat=3))
-    their_seconds = min(timeit.repeat(theirs, number=1, repeat=3))
-    yield Row("A year of sun, clear sky and tilted plane", our_seconds, "s", their_seconds, "pvlib", most_ratio=0.1)
+    label = "A year of sun, clear sky and tilted plane"
+    for method, name in (("ephemeris", "pvlib's quick sun"), ("nrel_numpy", "pvlib's exact sun")):
+        assert abs(ours().sum() / theirs(method).sum() - 1) < 0.01
+        their_seconds = min(timeit.repeat(partial(theirs, method), number=1, repeat=3))
+        yield Row(label, our_seconds, "s", their_seconds, name)
+        label = "The same"

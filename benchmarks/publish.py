@@ -15,7 +15,7 @@ from pathlib import Path
 import psycopg
 
 from benchmarks.common import DAQ, Row, timed, write_station
-from benchmarks.export import fill
+from benchmarks.storage import fill
 from daq.publish.postgres import connect
 from daq.store import server
 from tests.servers import Postgres

@@ -11,7 +11,7 @@ import pandas as pd
 import pvlib
 
 log, database, latitude, longitude, elevation = sys.argv[1:]
-table = pd.read_csv(log, index_col="time", parse_dates=True)  # pvlib takes times without a zone as UTC
+table = pd.read_csv(log, index_col="time", parse_dates=True).tz_localize("UTC")
 place = pvlib.location.Location(float(latitude), float(longitude), altitude=float(elevation))
 sun = place.get_solarposition(table.index, method="ephemeris")
 table["ghi_clear"] = place.get_clearsky(table.index, solar_position=sun)["ghi"]

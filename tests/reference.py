@@ -54,7 +54,7 @@ def _section(path, member):
     """Give the lines of the commands page for one command."""
     context = click.Context(member)
     arguments = [each.make_metavar(context) for each in member.params if isinstance(each, click.Argument)]
-    summary = _cell(member.help)
+    summary = _cell(member.help.partition("\b")[0])  # what follows is laid out for a terminal
     shared = [name for name in _SHARED if any(name in option.opts for option in _options(member))]
     if shared:
         summary += f" Takes {', '.join(f'`{name}`' for name in shared)}."

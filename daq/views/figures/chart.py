@@ -159,8 +159,8 @@ def dots(axes: Any, x: Floats, y: Floats, **style: Any) -> None:
 
 def one_to_one(axes: Any, predicted: Floats, measured: Floats, unit: str, statistics: Mapping[str, float]) -> None:
     """Frame dots of these values, with the line on which they would agree and their `error_statistics`."""
-    top = 1.05 * np.nanmax([1, *measured, *predicted])
-    bottom = np.nanmin([0, *measured, *predicted])
+    top = 1.05 * max(np.nanmax(values, initial=1) for values in (measured, predicted))
+    bottom = min(np.nanmin(values, initial=0) for values in (measured, predicted))
     axes.plot([bottom, top], [bottom, top], color="black", linewidth=0.8)
     axes.annotate("1:1", (0.9 * top, 0.93 * top), ha="right", va="bottom", fontsize=8)
     axes.set(xlabel=f"Predicted ({unit})", ylabel=f"Measured ({unit})", xlim=(bottom, top), ylim=(bottom, top))

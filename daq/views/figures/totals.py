@@ -110,7 +110,7 @@ def _by_month(period: Period, name: str, what: str, quantities: Sequence[_Daily]
 def _by_day(period: Period, name: str, what: str, quantities: Sequence[_Daily]) -> Chart:
     days = np.array(period.day_names, "datetime64[D]")
     is_crowded = len(days) >= CROWDED_DAYS
-    width = np.timedelta64(24 if is_crowded else 20, "h")
+    edges = np.append(days, days[-1] + 1) - np.timedelta64(12, "h")
     dot_colors = {"predicted": chart.MODELLED, "clear sky": chart.COLORS[1], "G0": chart.GREY}
 
     def draw(figure: Any) -> None:
@@ -122,8 +122,11 @@ def _by_day(period: Period, name: str, what: str, quantities: Sequence[_Daily]) 
                 of_grade = {grade: one.graded_by.days_with(grade) for grade in _GRADE_BARS}
             for grade, chosen in of_grade.items():
                 if (shown := chosen & np.isfinite(one.partial)).any():
-                    style = {"color": chart.MEASURED, "label": GRADES[grade], **_GRADE_BARS[grade]}
-                    axes.bar(days[shown], one.partial[shown], width, **style)
+                    style = {"facecolor": chart.MEASURED, "label": GRADES[grade], **_GRADE_BARS[grade]}
+                    if is_crowded:  # bars that touch are one shape, which is far lighter
+                        axes.stairs(np.where(shown, one.partial, np.nan), edges, fill=True, **style)
+                    else:
+                        axes.bar(days[shown], one.partial[shown], np.timedelta64(20, "h"), **style)
             for label, values in one.models.items():
                 if np.isfinite(values).any():
                     axes.plot(

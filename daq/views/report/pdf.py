@@ -149,6 +149,7 @@ def as_pdf(html: str, is_landscape: bool) -> bytes:
     title = next(one.text for one in head.children if one.tag == "title")
     size = sorted(extra("report", "reportlab.lib.pagesizes").A4, reverse=is_landscape)
     margins = dict.fromkeys(("leftMargin", "rightMargin", "topMargin", "bottomMargin"), _MARGIN)
+    vars(extra("report", "reportlab.rl_config"))["useA85"] = False  # images as text are larger, and slow to write
     buffer = io.BytesIO()
     document = extra("report", "reportlab.platypus").SimpleDocTemplate(buffer, pagesize=size, title=title, **margins)
 

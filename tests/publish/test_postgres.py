@@ -138,6 +138,11 @@ def test_compare_report_and_the_page_read_a_real_month_from_the_server(url, graz
     from_file = Page([load_station(Path("station.toml"))], clock).app.test_client()
     for days in (1, 31):
         assert from_server.get(f"/api/0/charts?days={days}").json == from_file.get(f"/api/0/charts?days={days}").json
+    summaries = [page.get("/api/0/summary?days=7").json["channels"] for page in (from_server, from_file)]
+    for extreme in ("lowest", "highest"):
+        of_server, of_file = ({name: one[extreme] for name, one in summary.items()} for summary in summaries)
+        assert of_server == of_file
+    assert from_server.get("/api/0/findings?days=31").json == from_file.get("/api/0/findings?days=31").json
     assert "not published" in daq("export", "--server", url, "--every", "sample", status=2).stderr
 
 

@@ -210,8 +210,9 @@ def _as_records(readings: Readings) -> Records:
     # A record has no sample behind it. So it keeps a signal that no calibration took, rejected, until one does.
     unconverted = np.isnan(readings.value) & ~np.isnan(readings.raw) & (readings.flags & Flag.COUNTER_BREAK == 0)
     rows_by_origin = defaultdict(list)
-    for row in np.flatnonzero(unconverted & readings.origin.astype(bool)).tolist():
-        rows_by_origin[readings.origin[row]].append(row)
+    for row in np.flatnonzero(unconverted).tolist():
+        if readings.origin[row]:
+            rows_by_origin[readings.origin[row]].append(row)
     for origin, rows in rows_by_origin.items():
         made.value[rows] = readings.raw[rows]
         made.origin[rows] = json.dumps({"raw": json.loads(origin)["unit"]})

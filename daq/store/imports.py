@@ -113,6 +113,8 @@ def _unpacked(part_id: int, number: int, channel: int, kind: Kind, _first: int, 
 
 def _runs(keys: Ints) -> Ints:
     """Write keys as the steps between them, then how often each is repeated. Evenly spaced keys take four numbers."""
+    if len(keys) == 0:
+        return keys
     steps = np.diff(keys, prepend=0)
     starts = np.flatnonzero(np.diff(steps, prepend=steps[:1] - 1))
     return np.concatenate([steps[starts], np.diff(starts, append=len(steps))])

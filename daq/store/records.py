@@ -4,16 +4,16 @@ import math
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
-from itertools import chain, pairwise
+from itertools import chain, compress, pairwise
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from sqlalchemy import Select, TextClause, bindparam, delete, func, select, text, update
+from sqlalchemy import Executable, Select, TextClause, bindparam, delete, func, null, select, text, update
 
 from daq.common.arrays import Floats, Ints
 from daq.common.flags import FAULTS, Flag
-from daq.common.series import DURATION_BITS, Records, Table, row_keys
+from daq.common.series import DURATION_BITS, Records, Table
 from daq.store import bulk, catalog, hour_sums
 from daq.store.database import Transaction
 from daq.store.schema import BANK_SIZE, RECORD_FIELDS, channels, origins, records
@@ -247,19 +247,15 @@ def load(tx: Transaction, start: int, end: int, names: Collection[str] | None = 
 def _load_bank(
     tx: Transaction, bank: int, slots: tuple[int, ...], start: int, end: int
 ) -> tuple[Table, dict[str, Floats]]:
-    """Give a bank's rows, and by field the cells of each slot. Fetching a NULL takes time, so few are fetched."""
-
-    def fetch(fields: tuple[str, ...]) -> tuple[Ints, Floats]:
-        rows = tx.rows(_select_slots(slots, fields), bank=bank, start=start, end=end)
-        columns = np.fromiter(chain.from_iterable(rows), float).reshape(len(rows), 2 + len(fields) * len(slots)).T
-        time, duration = columns[:2].astype(np.int64)
-        return row_keys(time, duration), columns[2:].reshape(len(fields), len(slots), len(rows))
-
-    keys, usual = fetch(_USUAL_FIELDS)
-    further_keys, given = fetch(_FURTHER_FIELDS)
-    further = np.full((len(_FURTHER_FIELDS), len(slots), len(keys)), np.nan)
-    further[:, :, np.searchsorted(keys, further_keys)] = given
-    return Table.of_rows([keys]), dict(zip(_USUAL_FIELDS + _FURTHER_FIELDS, [*usual, *further], strict=True))
+    """Give a bank's rows, and by field the cells of each slot. Fetching takes time, so empty fields are left out."""
+    [counts] = tx.rows(_count_further_fields(slots), bank=bank, start=start, end=end)
+    fields = (*_USUAL_FIELDS, *compress(_FURTHER_FIELDS, counts))
+    rows = tx.rows(_select_slots(slots, fields), bank=bank, start=start, end=end)
+    columns = np.fromiter(chain.from_iterable(rows), float).reshape(len(rows), 2 + len(fields) * len(slots)).T
+    time, duration = columns[:2].astype(np.int64)
+    empty = dict.fromkeys(RECORD_FIELDS, np.full((len(slots), len(rows)), np.nan))
+    fetched = zip(fields, columns[2:].reshape(len(fields), len(slots), len(rows)), strict=True)
+    return Table(time, duration, {}), empty | dict(fetched)
 
 
 def as_rows(tx: Transaction, some: Records) -> Floats:
@@ -282,13 +278,18 @@ def _as_records(tx: Transaction, time: Ints, duration: Ints, fields: dict[str, A
 
 @lru_cache(maxsize=128)
 def _select_slots(slots: tuple[int, ...], fields: tuple[str, ...]) -> Select[Any]:
-    """Select these fields, of the rows that have any of them."""
     cells = [records.c[f"{field}_{slot}"] for field in fields for slot in slots]
     return (
         select(records.c.time, records.c.duration, *cells)
-        .where(records.c.bank == bindparam("bank"), *_in_span, func.coalesce(*cells).is_not(None))
+        .where(records.c.bank == bindparam("bank"), *_in_span)
         .order_by(records.c.time, records.c.duration)
     )
+
+
+@lru_cache(maxsize=64)
+def _count_further_fields(slots: tuple[int, ...]) -> Executable:
+    any_cells = [func.coalesce(*(records.c[f"{field}_{slot}"] for slot in slots), null()) for field in _FURTHER_FIELDS]
+    return select(*map(func.count, any_cells)).where(records.c.bank == bindparam("bank"), *_in_span)
 
 
 def _origins(tx: Transaction, ids: Floats) -> NDArray[np.object_]:

@@ -203,6 +203,7 @@ def write_parquet(export: Rows, chunks: Iterable[Chunk], out: BinaryIO) -> None:
     with parquet.ParquetWriter(out, schema, compression="zstd") as writer:
         for group in _groups(chunks):
             writer.write_batch(_arrow_batch(arrow, schema, export, group))
+            del group  # before the next one is gathered
 
 
 def _arrow_schema(arrow: Any, export: Rows) -> Any:

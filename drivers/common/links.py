@@ -14,8 +14,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple, TypeVar
 
-import serial
-
 from drivers.common.base import DeviceError, Fault
 from drivers.common.serial_ports import explain, read_byte
 
@@ -265,6 +263,8 @@ class SerialLink(Link):
     """Holds a serial port exclusively, and changes its settings to those of each device on it."""
 
     def __init__(self, name: str) -> None:
+        import serial  # only for a station that has a serial port
+
         super().__init__(name)
         # A fixed short time-out: pyserial rewrites the port's settings whenever it changes.
         self._port = serial.Serial(timeout=0.01, write_timeout=1, exclusive=True)

@@ -7,11 +7,12 @@ import re
 import sys
 from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple
-
-import serial
+from typing import TYPE_CHECKING, NamedTuple
 
 from drivers.common.base import DeviceError, Fault
+
+if TYPE_CHECKING:
+    import serial
 
 NO_PORTS = "No serial port is present."
 
@@ -77,11 +78,11 @@ def describe_ports() -> str:
     return f"Serial ports that are present: {', '.join(map(str, ports))}." if ports else NO_PORTS
 
 
-def read_byte(port: serial.Serial) -> bytes:
+def read_byte(port: "serial.Serial") -> bytes:
     """Wait for one byte until the port's time-out. Wine reports that as an error, which is no loss of the link."""
     try:
         return port.read(1)
-    except serial.SerialException as error:
+    except OSError as error:
         if f", {_ERROR_TIMEOUT})" in str(error):
             return b""
         raise

@@ -55,6 +55,7 @@ UNUSED_BY_THIS_STATION = {
     "drivers.mqtt",
     "drivers.vbus",
     "encodings.idna",
+    "serial",
     "statistics",
 }
 

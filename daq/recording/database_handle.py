@@ -101,6 +101,7 @@ class DatabaseHandle:
         now = clock.now()
         database = Database(station.database, writable=True, timeout_s=WRITE_TIMEOUT_S)
         try:
+            database.save_memory()
             status = station.database.stat()
             is_small = status.st_size <= VERIFY_AT_ONCE_BYTES
             if is_small:
@@ -112,7 +113,6 @@ class DatabaseHandle:
                 catalog.set_state(tx, is_open=True)
                 memos.put(tx, IS_A_COPY, "")
                 self._restore_calibrations(tx, station, now)
-            database.save_memory()
         except BaseException:
             database.close()
             raise

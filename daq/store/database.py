@@ -259,8 +259,8 @@ class Database:
         self._connection.close()
 
     def save_memory(self) -> None:
-        """Drop the statements that have been compiled so far, and keep few pages. This suits small transactions."""
-        self._connection.engine.clear_compiled_cache()
+        """Keep few pages, and no query but those of `each_row`. This suits the daemon's small transactions."""
+        self._connection.execution_options(compiled_cache=None)
         with self._explained():
             self._driver.execute(f"PRAGMA cache_size = -{_SMALL_CACHE_KIB}")
 

@@ -11,9 +11,10 @@ import pandas as pd
 import pvlib
 
 log, database, latitude, longitude, elevation = sys.argv[1:]
-table = pd.read_csv(log, index_col="time", parse_dates=True).tz_localize("UTC")
+table = pd.read_csv(log, parse_dates=["time"])
+times = pd.DatetimeIndex(table["time"], tz="UTC")
 place = pvlib.location.Location(float(latitude), float(longitude), altitude=float(elevation))
-sun = place.get_solarposition(table.index, method="ephemeris")
-table["ghi_clear"] = place.get_clearsky(table.index, solar_position=sun)["ghi"]
+sun = place.get_solarposition(times, method="ephemeris")
+table["ghi_clear"] = place.get_clearsky(times, solar_position=sun)["ghi"].to_numpy()
 with closing(sqlite3.connect(database)) as connection:
-    table.to_sql("records", connection, if_exists="replace")
+    table.to_sql("records", connection, index=False)  # with no index, which is the quickest way

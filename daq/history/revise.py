@@ -312,8 +312,9 @@ def _carried_flags(old: Records, checked: Ints) -> Ints:
 
 def _raw_signals(name: str, channel: Channel, stored: Records, field: str) -> Iterator[Scans]:
     """Turn one field of a channel's records back into scans, which hold the raw signal and the cold junction."""
-    for origin in set(stored.origin):
-        has_origin = stored.origin == origin
+    origins = set(stored.origin.tolist())
+    for origin in origins:
+        has_origin = stored.origin == origin if len(origins) > 1 else slice(None)
         time, durations = stored.time[has_origin], stored.duration[has_origin]
         cold_junction = stored.cold_junction[has_origin]
         raw, raw_unit = _uncalibrated(getattr(stored, field)[has_origin], cold_junction, origin, channel)

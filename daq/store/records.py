@@ -4,16 +4,16 @@ import math
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
-from itertools import chain, compress, pairwise
+from itertools import chain, pairwise
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from sqlalchemy import Executable, Select, TextClause, bindparam, delete, func, null, select, text, update
+from sqlalchemy import Select, TextClause, bindparam, delete, func, or_, select, text, update
 
 from daq.common.arrays import Floats, Ints
 from daq.common.flags import FAULTS, Flag
-from daq.common.series import DURATION_BITS, Records, Table
+from daq.common.series import DURATION_BITS, Records, Table, row_keys
 from daq.store import bulk, catalog, hour_sums
 from daq.store.database import Transaction
 from daq.store.schema import BANK_SIZE, RECORD_FIELDS, channels, origins, records
@@ -26,11 +26,10 @@ _RECORDS_IN_BULK = 80_000  # that are worked through at a time, of all channels 
 _FEWEST_CHANNELS = 5  # … which count as at least so many, …
 _LEAST_RECORDS_EACH = 500  # … but never fewer than this of each
 _LEAST_ROWS_FOR_LITERALS = 500  # from here on, a statement that is made for the occasion pays
-_IS_CODE = [field in ("flags", "origin") for field in RECORD_FIELDS]
 _FARTHEST_S = 2**40  # from 1970; it stands for an open end of a span
 _WILDEST = 1_000_000  # to which an unchecked value is cut, so that it can travel as a whole number
-_USUAL_FIELDS = ("flags", "value", "origin")  # a logger's record seldom has others
-_FURTHER_FIELDS = tuple(field for field in RECORD_FIELDS if field not in _USUAL_FIELDS)
+_CODES = ("flags", "origin")
+_STEADY = ("duration", *_CODES)
 
 _EXTEND_CHANNEL = (
     "UPDATE channels SET first_record = coalesce(min(first_record, ?), ?), "
@@ -94,42 +93,44 @@ def add(tx: Transaction, new: Mapping[str, Records], replace: bool = False) -> N
 
 
 def _add_to_bank(tx: Transaction, bank: int, by_slot: Mapping[int, Records], replace: bool) -> None:
-    rows, cells = _side_by_side(tx, list(by_slot.values()))
-    # Binding values takes most of the time. So a column that is all NULL is left out, and in bulk one of flags or
-    # origins that is the same throughout, as they mostly are, is written into the statement.
-    is_given = ~np.isnan(cells).all(axis=0)
-    is_literal = np.zeros_like(is_given)
-    if len(cells) >= _LEAST_ROWS_FOR_LITERALS:
-        is_literal = np.tile(_IS_CODE, len(by_slot)) & (cells == cells[0]).all(axis=0)
-    all_columns = _slot_columns(by_slot)
-    given = np.flatnonzero(is_given).tolist()
-    columns = ", ".join(all_columns[place] for place in given)
-    values = ", ".join(f"{cells[0, place]:.0f}" if is_literal[place] else "?" for place in given)
-    bound = np.column_stack([rows.time, rows.duration, cells[:, is_given & ~is_literal]])
+    rows = Table.of_rows([new.keys for new in by_slot.values()])
+    # Binding values takes most of the time. So a column that is all NULL is left out, and in bulk one that is the
+    # same throughout, as durations, flags and origins mostly are, is written into the statement.
+    columns, values, bound = ["bank"], [str(bank)], []
+    for name, cells in {"time": rows.time, "duration": rows.duration, **_slot_cells(tx, rows, by_slot)}.items():
+        columns.append(name)
+        if len(cells) >= _LEAST_ROWS_FOR_LITERALS and name.startswith(_STEADY) and (cells == cells[0]).all():
+            values.append(f"{cells[0]:.0f}")
+        else:
+            values.append("?")
+            bound.append(cells)
 
     tx.touch(rows.time)
     ids = [bank * BANK_SIZE + slot + 1 for slot in by_slot]
     hour_sums.forget(tx, rows.time, rows.duration, [hour_sums.of_channel(number) for number in ids])
-    into = f"records (time, duration, bank, {columns})"
-    tx.insert_array(into, f"?, ?, {bank}, {values}", bound, _on_conflict(tuple(by_slot), replace))
+    into = f"records ({', '.join(columns)})"
+    tx.insert_array(into, ", ".join(values), np.column_stack(bound), _on_conflict(tuple(by_slot), replace))
     longest = int(rows.duration.max())
     tx.execute_many(_EXTEND_LONGEST, [(longest, longest)])
 
 
-def _side_by_side(tx: Transaction, by_channel: Sequence[Records]) -> tuple[Table, Floats]:
-    """Give the rows that any of the channels has, and their cells in the order of `_slot_columns`. NaN is NULL."""
-    keys = [new.keys for new in by_channel]
-    rows = Table.of_rows(keys)
-    cells = np.full((len(rows.time), len(by_channel), len(RECORD_FIELDS)), np.nan)
-    for index, new in enumerate(by_channel):
+def _slot_cells(tx: Transaction, rows: Table, by_slot: Mapping[int, Records]) -> dict[str, Floats]:
+    """Give the columns of these slots in `rows`, but for the empty ones. NaN is NULL."""
+    columns = {}
+    for slot, new in by_slot.items():
         fields = vars(new) | {"origin": _origin_ids(tx, new)}
-        cells[np.searchsorted(rows.keys, keys[index]), index] = np.transpose([fields[name] for name in RECORD_FIELDS])
-    return rows, cells.reshape(len(cells), -1)
+        cells = np.array([fields[field] for field in RECORD_FIELDS], float)
+        if not np.array_equal(new.keys, rows.keys):
+            own, cells = cells, np.full((len(RECORD_FIELDS), len(rows.time)), np.nan)
+            cells[:, np.searchsorted(rows.keys, new.keys)] = own
+        for place in np.flatnonzero(~np.isnan(cells).all(axis=1)).tolist():
+            columns[f"{RECORD_FIELDS[place]}_{slot}"] = cells[place]
+    return columns
 
 
 def _origin_ids(tx: Transaction, new: Records) -> Floats:
     """Give the id of each record's origin, or NaN where it has none."""
-    ids = {origin: tx.intern(origins, calibration=origin) if origin else np.nan for origin in set(new.origin)}
+    ids = {origin: tx.intern(origins, calibration=origin) if origin else np.nan for origin in set(new.origin.tolist())}
     if len(ids) == 1:  # as nearly always
         return np.full(len(new.time), ids[new.origin[0]], float)
     return np.array([ids[origin] for origin in new.origin], float)
@@ -247,15 +248,32 @@ def load(tx: Transaction, start: int, end: int, names: Collection[str] | None = 
 def _load_bank(
     tx: Transaction, bank: int, slots: tuple[int, ...], start: int, end: int
 ) -> tuple[Table, dict[str, Floats]]:
-    """Give a bank's rows, and by field the cells of each slot. Fetching takes time, so empty fields are left out."""
-    [counts] = tx.rows(_count_further_fields(slots), bank=bank, start=start, end=end)
-    fields = (*_USUAL_FIELDS, *compress(_FURTHER_FIELDS, counts))
-    rows = tx.rows(_select_slots(slots, fields), bank=bank, start=start, end=end)
-    columns = np.fromiter(chain.from_iterable(rows), float).reshape(len(rows), 2 + len(fields) * len(slots)).T
-    time, duration = columns[:2].astype(np.int64)
-    empty = dict.fromkeys(RECORD_FIELDS, np.full((len(slots), len(rows)), np.nan))
-    fetched = zip(fields, columns[2:].reshape(len(fields), len(slots), len(rows)), strict=True)
-    return Table(time, duration, {}), empty | dict(fetched)
+    """Give a bank's rows, and by field the cells of each slot.
+
+    Fetching takes most of the time. So flags, origins and empty fields are fetched only where they differ from the
+    first row's.
+    """
+    span = {"bank": bank, "start": start, "end": end}
+
+    def fetch(query: Select[Any], fields: Sequence[str], **more: Any) -> tuple[Ints, Floats]:
+        cells = np.fromiter(chain.from_iterable(tx.each_row(query, **span, **more)), float)
+        columns = cells.reshape(-1, 2 + len(fields) * len(slots)).T
+        time, duration = columns[:2].astype(np.int64)
+        return row_keys(time, duration), columns[2:].reshape(len(fields), len(slots), len(time))
+
+    _, first_row = fetch(_select_first(slots), RECORD_FIELDS)
+    first = dict(zip(RECORD_FIELDS, first_row, strict=True))
+    steady = tuple(field for field in first if field in _CODES or (field != "value" and np.isnan(first[field]).all()))
+    varying = tuple(field for field in first if field not in steady)
+    keys, cells = fetch(_select_slots(slots, varying), varying)
+    found = dict(zip(varying, cells, strict=True))
+    if len(keys):
+        usual = {f"{field}_{slot}": first[field][index, 0] for field in steady for index, slot in enumerate(slots)}
+        unusual_keys, unusual = fetch(_select_unusual(slots, steady), steady, **usual)
+        for field, cells in zip(steady, unusual, strict=True):
+            found[field] = np.repeat(first[field], len(keys), axis=1)
+            found[field][:, np.searchsorted(keys, unusual_keys)] = cells
+    return Table.of_rows([keys]), first | found
 
 
 def as_rows(tx: Transaction, some: Records) -> Floats:
@@ -287,9 +305,16 @@ def _select_slots(slots: tuple[int, ...], fields: tuple[str, ...]) -> Select[Any
 
 
 @lru_cache(maxsize=64)
-def _count_further_fields(slots: tuple[int, ...]) -> Executable:
-    any_cells = [func.coalesce(*(records.c[f"{field}_{slot}"] for slot in slots), null()) for field in _FURTHER_FIELDS]
-    return select(*map(func.count, any_cells)).where(records.c.bank == bindparam("bank"), *_in_span)
+def _select_first(slots: tuple[int, ...]) -> Select[Any]:
+    return _select_slots(slots, RECORD_FIELDS).limit(1)
+
+
+@lru_cache(maxsize=64)
+def _select_unusual(slots: tuple[int, ...], fields: tuple[str, ...]) -> Select[Any]:
+    """Select the rows in which any of these cells differs from the parameter of its name. NaN stands for NULL."""
+    names = [f"{field}_{slot}" for field in fields for slot in slots]
+    differences = [records.c[name].is_distinct_from(bindparam(name)) for name in names]
+    return _select_slots(slots, fields).where(or_(*differences))
 
 
 def _origins(tx: Transaction, ids: Floats) -> NDArray[np.object_]:

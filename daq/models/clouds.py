@@ -1,5 +1,7 @@
 """Tells from global irradiance alone when the sky was clear, and when the sun shone."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
@@ -33,17 +35,29 @@ def _in_any_window(windows: Bools, size: int) -> Bools:
     return np.convolve(windows, np.ones(size)) > 0
 
 
-def _follows_curve(values: Floats, curve: Floats, scale: float) -> Bools:
-    """Apply the four criteria that involve the curve. Each row is a window."""
-    steps = np.diff(values)
-    curve_steps = scale * np.diff(curve)
-    extra_length = np.hypot(steps, 1).sum(axis=1) - np.hypot(curve_steps, 1).sum(axis=1)
+class _Windows(NamedTuple):
+    """What the criteria need of each window of irradiances."""
+
+    mean: Floats
+    peak: Floats
+    steps: Floats  # a row for each minute but the first
+
+
+def _described(windows: Floats) -> _Windows:
+    """`windows` has a column for each."""
+    return _Windows(windows.mean(axis=0), windows.max(axis=0), np.diff(windows, axis=0))
+
+
+def _follows_curve(values: _Windows, curve: _Windows, scale: float) -> Bools:
+    """Apply the four criteria that involve the curve."""
+    curve_steps = scale * curve.steps
+    extra_length = (np.sqrt(values.steps**2 + 1) - np.sqrt(curve_steps**2 + 1)).sum(axis=0)
     return np.asarray(
-        (np.abs(values.mean(axis=1) - scale * curve.mean(axis=1)) < _MEAN_DIFFERENCE)
-        & (np.abs(values.max(axis=1) - scale * curve.max(axis=1)) < _PEAK_DIFFERENCE)
+        (np.abs(values.mean - scale * curve.mean) < _MEAN_DIFFERENCE)
+        & (np.abs(values.peak - scale * curve.peak) < _PEAK_DIFFERENCE)
         & (extra_length > _LEAST_EXTRA_LENGTH)
         & (extra_length < _MOST_EXTRA_LENGTH)
-        & (np.abs(steps - curve_steps).max(axis=1) < _STEP_DIFFERENCE)
+        & (np.abs(values.steps - curve_steps).max(axis=0) < _STEP_DIFFERENCE)
     )
 
 
@@ -64,15 +78,13 @@ def clear_minutes(measured: Floats, clear_sky: Floats) -> Bools:
     clear = np.zeros(len(measured), bool)
     if len(measured) < _WINDOW_MINUTES:
         return clear
-    values = sliding_window_view(measured, _WINDOW_MINUTES)
-    curve = sliding_window_view(clear_sky, _WINDOW_MINUTES)
-    windows = np.zeros(len(values), bool)
-
-    daylit = np.flatnonzero(curve.mean(axis=1) > 0)
-    scatter = ratio(np.diff(values[daylit]).std(axis=1, ddof=1), values[daylit].mean(axis=1))
-    smooth = daylit[scatter < _SLOPE_SCATTER]
-    values = values[smooth]
-    curve = curve[smooth]
+    windows = np.zeros(len(measured) - _WINDOW_MINUTES + 1, bool)
+    values = _described(sliding_window_view(measured, len(windows)))
+    curve = _described(sliding_window_view(clear_sky, len(windows)))
+    scatter = ratio(values.steps.std(axis=0, ddof=1), values.mean)
+    smooth = np.flatnonzero((curve.mean > 0) & (scatter < _SLOPE_SCATTER))
+    values = _Windows._make(part.take(smooth, axis=-1) for part in values)
+    curve = _Windows._make(part.take(smooth, axis=-1) for part in curve)
 
     scale = 1.0
     for _ in range(_MOST_RESCALINGS):

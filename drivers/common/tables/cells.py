@@ -56,11 +56,12 @@ def begins_with_stamp(row: Row) -> bool:
 
 def split(lines: list[str], separator: str) -> list[Row]:
     """Split lines into a row for each. A stray quote spoils only its own."""
-    if "\0" in "".join(lines):  # after a power cut, the next row follows the NULs on their line
+    text = "".join(lines)
+    if "\0" in text:  # after a power cut, the next row follows the NULs on their line
         lines = [line.rpartition("\0")[2] or line for line in lines]
     if separator == BLANKS:
         return [_split_at_blanks(line) for line in lines]
-    if not any('"' in line for line in lines):
+    if '"' not in text:
         return [line.split(separator) for line in lines]
     rows = _read_csv(lines, separator)
     if len(rows) == len(lines):

@@ -101,7 +101,7 @@ def _read_plain(cells: Sequence[str], decimal: str) -> Floats | None:
     if "" in cells:
         cells = [cell or "nan" for cell in cells]
     try:
-        return np.array(cells, float)
+        return np.fromiter(map(float, cells), float, len(cells))
     except ValueError:
         return None
 

@@ -110,7 +110,7 @@ class RowParser:
         self.lines.total = first_line - 1 + len(lines)
         read_stamp = self._shape.time.read
         rows = []
-        row_stamps = []
+        row_stamps: list[float | None] = []
         for line, row in enumerate(split(lines, self._shape.separator), first_line):
             length = len(row)
             if (length != width or width not in self._widths) and not self._fit_to_width(row):
@@ -136,8 +136,8 @@ class RowParser:
                     continue
                 clock = clock._replace(ms=self._clock_of_scan(date, clock.ms, sensor, length))
             rows.append(row)
-            row_stamps.append((line, date, clock.ms, clock.offset_s))
-        line_numbers, dates, clocks_ms, offsets_s = np.array(row_stamps, float).reshape(-1, 4).T
+            row_stamps += (line, date, clock.ms, clock.offset_s)
+        line_numbers, dates, clocks_ms, offsets_s = np.fromiter(row_stamps, float).reshape(-1, 4).T
         self._recent = [*self._recent, *rows[-_RECENT_ROWS:]][-_RECENT_ROWS:]
         return Rows(
             line=line_numbers.astype(np.int64),

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from daq.common.aggregate import Aggregate
-from daq.common.arrays import Floats, Ints, ratio
+from daq.common.arrays import Floats, Ints, distinct, ratio
 from daq.common.constants import DAY_S, HOUR_S, MINUTE_S
 from daq.common.series import Table
 from daq.models import learning, recent_sky
@@ -196,7 +196,7 @@ class AirReader:
     def learn(self, tx: Transaction, midnights: Sequence[int]) -> bool:
         """Store what the days between these midnights teach. Returns whether it differs from what was stored."""
         start, end = midnights[0], midnights[-1]
-        found = np.array([self._measure_day(tx, *day) for day in pairwise(midnights)], float)
+        found = np.array(self._measure_days(tx, midnights), float)
         columns = {(SKY, field): column for field, column in zip(_Day._fields, found.T, strict=True)}
         days = Table(np.array(midnights[1:]), np.diff(midnights), columns)
         days = days.select(days.get(SKY, "weight") > 0)
@@ -206,40 +206,64 @@ class AirReader:
             return True
         return not all(np.allclose(stored.get(*name), days.get(*name), 0, 1e-8, equal_nan=True) for name in columns)
 
-    def _measure_day(self, tx: Transaction, start: int, end: int) -> _Day:
+    def _measure_days(self, tx: Transaction, midnights: Sequence[int]) -> list[_Day]:
+        """Set the pyranometer beside the sky that has learnt nothing, in the sunny hours of each day."""
         channel = self._station.pyranometer
-        first, last = sunny_hours(self._station, start, end)
-        if not channel or first == last:
-            return _Day()
-        table = self._read(tx, first, last, [channel.name])
-        durations = table.duration[np.isfinite(table.get(channel.name)) & (table.time <= last)]
-        step = grid.step_for(durations) if len(durations) else None
-        if not step:
-            return _Day()
-        edges = np.arange(first, last + 1, step)
-        minutes = step / MINUTE_S
-        sky = Sky(self._station, edges[1:], np.diff(edges), self._unlearned(tx, edges[1:]), "adaptive")
-        measured = grid.means(tx, edges, [channel.name], preloaded=[table])[channel.name]
+        if not channel:
+            return [_Day()] * (len(midnights) - 1)
+        table = self._read(tx, midnights[0], midnights[-1], [channel.name])
+        days = [_sunny_steps(self._station, table, channel.name, *day) for day in pairwise(midnights)]
+        steps = Table.join(days)
+        if not len(steps.time):
+            return [_Day()] * len(days)
+        sky = Sky(self._station, steps.time, steps.duration, self._unlearned(tx, steps.time), "adaptive")
         unlearned = sky.clear_for(channel)
-        is_clear = clear_steps(measured, unlearned, minutes) & (unlearned >= _NOT_GRAZING * sky.ghi_clear)
-        is_clear &= sky.zenith < learning.HIGHEST_ZENITH
-        clarity, weight = learning.day_clarity(measured, unlearned, sky.zenith, is_clear, minutes)
-        if not weight:
-            return _Day()
-        excess = ratio(measured, unlearned) - 1
-        day = _Day(clarity, weight, *recent_sky.day_shape(excess[is_clear], sky.zenith[is_clear], clarity))
-        if not self._pyrheliometer:
-            return day
+        edges = distinct(steps.start, steps.time)  # with the nights between the days
+        measured = grid.means(tx, edges, [channel.name], preloaded=[table])[channel.name]
+        steps.columns |= {
+            (SKY, "measured"): measured[np.searchsorted(edges, steps.start)],
+            (SKY, "unlearned"): unlearned,
+            (SKY, "zenith"): sky.zenith,
+            (SKY, "grazing"): _NOT_GRAZING * sky.ghi_clear,
+        }
+        if self._pyrheliometer:
+            steps.columns[SKY, "beam"] = self._beam_clarity(tx, steps.time)
+        return [_taught_by(steps.covering(*day)) for day in pairwise(midnights)]
 
-        excess -= self._beam_clarity(tx, edges[1:]) * learning.haze_effect(np.cos(np.radians(sky.zenith)))
-        is_clear &= np.isfinite(excess)
-        own_clarity, own_weight = learning.day_clarity(
-            (1 + excess) * unlearned, unlearned, sky.zenith, is_clear, minutes
-        )
-        if not own_weight:
-            return day
-        *_, own_slope = recent_sky.day_shape(excess[is_clear], sky.zenith[is_clear], own_clarity)
-        return day._replace(own_clarity=own_clarity, own_slope=own_slope)
+
+def _sunny_steps(station: Station, records: Table, name: str, start: int, end: int) -> Table:
+    """Cut a day's sunny hours into steps that are as long as a channel's records. Gives none if it has no records."""
+    first, last = sunny_hours(station, start, end)
+    day = records.covering(first, last)
+    durations = day.duration[np.isfinite(day.get(name)) & (day.time <= last)]
+    step = grid.step_for(durations) if len(durations) else None
+    if not step:
+        return Table.of_rows([])
+    time = np.arange(first + step, last + 1, step)
+    return Table(time, np.full(len(time), step), {})
+
+
+def _taught_by(steps: Table) -> _Day:
+    """Learn from one day's steps."""
+    if not len(steps.time):
+        return _Day()
+    measured, unlearned, zenith = (steps.get(SKY, field) for field in ("measured", "unlearned", "zenith"))
+    minutes = steps.duration[0] / MINUTE_S
+    is_clear = clear_steps(measured, unlearned, minutes) & (unlearned >= steps.get(SKY, "grazing"))
+    is_clear &= zenith < learning.HIGHEST_ZENITH
+    clarity, weight = learning.day_clarity(measured, unlearned, zenith, is_clear, minutes)
+    if not weight:
+        return _Day()
+    excess = ratio(measured, unlearned) - 1
+    day = _Day(clarity, weight, *recent_sky.day_shape(excess[is_clear], zenith[is_clear], clarity))
+
+    excess -= steps.get(SKY, "beam") * learning.haze_effect(np.cos(np.radians(zenith)))
+    is_clear &= np.isfinite(excess)
+    own_clarity, own_weight = learning.day_clarity((1 + excess) * unlearned, unlearned, zenith, is_clear, minutes)
+    if not own_weight:
+        return day
+    *_, own_slope = recent_sky.day_shape(excess[is_clear], zenith[is_clear], own_clarity)
+    return day._replace(own_clarity=own_clarity, own_slope=own_slope)
 
 
 def _ages(days: Table, midnight: int) -> Floats:

@@ -177,11 +177,13 @@ def _compare_components(version: Version, records: Mapping[str, Records]) -> Non
         return
     beam = records_of("dni")
     for ghi in records_of("ghi"):
-        zenith = sun.sun_position(ghi.time - ghi.duration / 2, station.site.latitude, station.site.longitude).zenith
         dhi = _alongside(diffuse[0], ghi)
-        failed = limits.fails_diffuse_ratio(ghi.value, dhi, zenith)
-        if beam:
-            failed |= limits.fails_closure(ghi.value, _alongside(beam[0], ghi), dhi, zenith)
+        dni = _alongside(beam[0], ghi) if beam else np.full(len(dhi), np.nan)
+        is_lit = (ghi.value > 0) | (dhi > 0) | (dni > 0)
+        middle = (ghi.time - ghi.duration / 2)[is_lit]
+        zenith = np.full(len(dhi), np.nan)
+        zenith[is_lit] = sun.sun_position(middle, station.site.latitude, station.site.longitude).zenith
+        failed = limits.fails_diffuse_ratio(ghi.value, dhi, zenith) | limits.fails_closure(ghi.value, dni, dhi, zenith)
         failed &= (ghi.time > version.start) & (ghi.time <= version.end)
         ghi.flags[failed & (ghi.duration <= _LONGEST_COMPARED)] |= Flag.INCONSISTENT
 

@@ -120,7 +120,8 @@ class Predictor:
         sky = Sky(self._station, time, duration, self._air.read(tx, time))
         collector_series = self._follow_collectors(tx, start, end, table, sky, samples)
         sky_series = Table(time, duration, {(SKY, "solar_zenith"): sky.zenith, (SKY, "ghi_clear"): sky.ghi_clear})
-        if self._is_storing and self._scope.sky:
+        is_kept = not self._scope.sky or (reads_all and derived.is_stored(tx, "sky", start, end, SKY, sky_series))
+        if self._is_storing and not is_kept:
             derived.replace(tx, "sky", start, end, {SKY: sky_series})
         if self._is_storing:
             derived.replace(tx, "records", start, end, collector_series)

@@ -24,6 +24,7 @@ _TABLES = {
 }
 KINDS = tuple(_TABLES)
 _BY_RECORD = {schema.sky: hour_sums.OF_SKY, schema.collector_records: hour_sums.OF_COLLECTORS}
+_ROUNDING = 2e-9  # of a value that has been read
 _collectors = select(schema.collectors)
 
 
@@ -67,6 +68,14 @@ def replace(tx: Transaction, kind: str, start: int, end: int, series: Mapping[st
     rows = np.concatenate(parts)
     by_time = np.argsort(rows[:, 0], kind="stable")  # which fills the pages best
     tx.insert_array(table.name, ", ".join("?" * len(table.columns)), rows[by_time])
+
+
+def is_stored(tx: Transaction, kind: str, start: int, end: int, name: str, new: Table) -> bool:
+    """Tell whether a series' rows in (start, end] are those of `new`. That costs half as much as writing them."""
+    old = read(tx, kind, [name], start, end)
+    if not np.array_equal(old.keys, new.keys):
+        return False
+    return all(np.allclose(old.get(*key), new.get(*key), 0, _ROUNDING, equal_nan=True) for key in new.columns)
 
 
 def drop(tx: Transaction, time: int, duration: int) -> None:

@@ -12,7 +12,7 @@ from daq.common.constants import HOUR_MS, MS_PER_S
 from daq.common.series import ABSENT, Readings, Records, Scans, find_keys
 from daq.history.undo import sample_rows
 from daq.pipeline.calibrate import Calibrator
-from daq.store import catalog, imports, records, samples
+from daq.store import catalog, imports, records, samples, whole_records
 from daq.store.database import Transaction
 from daq.store.imports import Part
 
@@ -62,7 +62,7 @@ class Merge:
         """Store the records that are new. Returns whether any was."""
         start = min(int(offered.start.min()) for offered in new.values())
         end = max(int((offered.time + offered.duration).max()) for offered in new.values())
-        stored = records.load(tx, start, end, new)
+        stored = whole_records.load(tx, start, end, new)
         channels = catalog.channels(tx)
         to_store = {}
         for name, offered in new.items():
@@ -79,7 +79,7 @@ class Merge:
                     known=old.keys[is_known],
                     replaced=replaced.keys,
                     replaced_by=offered.keys[take & exists],
-                    replaced_rows=records.as_rows(tx, replaced),
+                    replaced_rows=whole_records.as_rows(tx, replaced),
                     number=self.number,
                 )
                 imports.save_part(tx, part)

@@ -21,7 +21,7 @@ from daq.station.calendar import Calendar
 from daq.station.calibration import Calibration
 from daq.station.channels import Channel
 from daq.station.station import Station
-from daq.store import catalog, records, samples, versions
+from daq.store import catalog, records, samples, versions, whole_records
 from daq.store.database import Transaction
 
 _FROM_SOURCE = FAULTS | Flag.COUNTER_BREAK | Flag.SPOT  # the flags that no check can work out again
@@ -140,7 +140,7 @@ class Reviser:
         start, end = self._next_span(tx, until)
         self.position = end
         readings = self.pipeline.readings(joined_samples(tx, start, end), self._needed)
-        old = records.load(tx, start, end, self._needed)
+        old = whole_records.load(tx, start, end, self._needed)
         if readings:
             new = self._from_samples(tx, old, readings, start, end, record_until)
         else:

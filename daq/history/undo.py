@@ -12,7 +12,7 @@ from daq.common.arrays import Bools, Floats, Ints
 from daq.common.constants import HOUR_MS, MS_PER_S
 from daq.common.series import ABSENT, DURATION_BITS, Records, Scans
 from daq.pipeline.calibrate import JUNCTION_COLUMN
-from daq.store import catalog, imports, records, samples
+from daq.store import catalog, imports, records, samples, whole_records
 from daq.store.database import Transaction
 from daq.store.imports import Part
 
@@ -106,12 +106,12 @@ def _keep_replaced(part: Part, kept: Bools) -> None:
 
 def _take_out_records(tx: Transaction, name: str, part: Part) -> None:
     times = part.taken >> DURATION_BITS
-    stored = records.load(tx, int(times.min()) - 1, int(times.max()), [name]).get(name)
+    stored = whole_records.load(tx, int(times.min()) - 1, int(times.max()), [name]).get(name)
     if stored is not None:
         is_filled_since = np.isin(stored.keys, part.blank) & ~np.isnan(stored.value)  # by the daemon
         records.remove(tx, name, stored.select(np.isin(stored.keys, part.taken) & ~is_filled_since))
     if len(part.replaced):
-        old = records.from_rows(tx, part.replaced_rows)
+        old = whole_records.from_rows(tx, part.replaced_rows)
         records.add(tx, {name: old.select(~_has_lost_its_samples(tx, name, old))})
 
 
@@ -174,7 +174,9 @@ def _take_out_samples(tx: Transaction, name: str, part: Part) -> None:
     if len(part.replaced):
         _add_sample_rows(tx, name, part.replaced_rows)
 
-    stored = records.load(tx, (hour_end - HOUR_MS) // MS_PER_S, (hour_end + HOUR_MS) // MS_PER_S, [name]).get(name)
+    stored = whole_records.load(tx, (hour_end - HOUR_MS) // MS_PER_S, (hour_end + HOUR_MS) // MS_PER_S, [name]).get(
+        name
+    )
     if stored is not None:
         imported = _count_within(part.taken, stored)
         records.remove(tx, name, stored.select((imported > 0) & (stored.count <= imported)))

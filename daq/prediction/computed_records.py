@@ -11,7 +11,7 @@ from daq.pipeline.computed import as_scans
 from daq.pipeline.readings import Pipeline
 from daq.station.formula import Formula
 from daq.station.station import Station
-from daq.store import records
+from daq.store import records, whole_records
 from daq.store.database import Transaction
 
 _ROUNDING = 1e-9
@@ -28,7 +28,7 @@ class ComputedRecords:
         self._pipeline.refresh(tx)
         for name, formula in formulas.items():
             inputs = records.read(tx, start, end, formula.inputs, ("value", "flags", "count"), covering=True)
-            old = records.load(tx, start, end, [name]).get(name) or Records.blank(*np.zeros((2, 0), np.int64))
+            old = whole_records.load(tx, start, end, [name]).get(name) or Records.blank(*np.zeros((2, 0), np.int64))
             are_summaries = np.array([~np.isnan(inputs.get(source, "count")) for source in formula.inputs])
             is_of_samples = old.is_sampled & np.isin(old.keys, inputs.keys[are_summaries.any(axis=0)])
             # If all inputs were sampled, and never together, their means must not make a value either.

@@ -14,7 +14,7 @@ from daq.pipeline.summarise import summarise_all
 from daq.prediction.predictor import WARM_UP, Predictor
 from daq.station.calendar import Calendar
 from daq.station.station import Station
-from daq.store import catalog, derived, records, samples, versions
+from daq.store import catalog, derived, records, samples, versions, whole_records
 from daq.store.database import Database, Transaction
 
 _VALUES_PER_STEP = 10_000  # bounds the memory that catching up takes
@@ -159,7 +159,7 @@ class Recorder:
                 series.flags |= Flag.UNFINISHED
         next_stored = records.first_after(tx, start)
         has_any = next_stored is not None and next_stored <= end
-        self.has_met_records = has_any and bool(records.load(tx, start, end, new))
+        self.has_met_records = has_any and bool(whole_records.load(tx, start, end, new))
         records.add(tx, new)
         if is_finished:
             catalog.set_state(tx, recorded_until=end)

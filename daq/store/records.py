@@ -1,22 +1,22 @@
-"""Records: one row for each time, duration and bank of channels. `schema` explains banks and their slots."""
+"""Records: one row for each time, duration and bank of channels."""
 
 import math
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
-from itertools import chain, pairwise
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
-from sqlalchemy import Select, TextClause, bindparam, delete, func, or_, select, text, update
+from sqlalchemy import Select, TextClause, bindparam, delete, func, select, text, update
 
 from daq.common.arrays import Floats, Ints
 from daq.common.flags import FAULTS, Flag
-from daq.common.series import DURATION_BITS, Records, Table, row_keys
+from daq.common.series import DURATION_BITS, Records, Table
 from daq.store import bulk, catalog, hour_sums
+from daq.store.banks import CODES, IN_SPAN, bank_and_slot, by_bank, holds_any, origin_ids, slot_columns, stored_channels
 from daq.store.database import Transaction
-from daq.store.schema import BANK_SIZE, RECORD_FIELDS, channels, origins, records
+from daq.store.schema import BANK_SIZE, RECORD_FIELDS, channels, records
 from daq.store.source import Source
 
 _ROWS_PER_CHUNK = 3000  # that are read at a time
@@ -28,8 +28,7 @@ _LEAST_RECORDS_EACH = 500  # … but never fewer than this of each
 _LEAST_ROWS_FOR_LITERALS = 500  # from here on, a statement that is made for the occasion pays
 _FARTHEST_S = 2**40  # from 1970; it stands for an open end of a span
 _WILDEST = 1_000_000  # to which an unchecked value is cut, so that it can travel as a whole number
-_CODES = ("flags", "origin")
-_STEADY = ("duration", *_CODES)
+_STEADY = ("duration", *CODES)
 
 _EXTEND_CHANNEL = (
     "UPDATE channels SET first_record = coalesce(min(first_record, ?), ?), "
@@ -43,35 +42,10 @@ _nth_time = (
     .offset(bindparam("skip"))
     .limit(1)
 )
-_in_span = (records.c.time > bindparam("start"), records.c.time <= bindparam("end"))
 _row_key = records.c.time * 2**DURATION_BITS + records.c.duration  # as `row_keys` makes it
-_joined_row_keys = select(func.group_concat(_row_key)).where(*_in_span)
+_joined_row_keys = select(func.group_concat(_row_key)).where(*IN_SPAN)
 
 _Slots = tuple[tuple[int, bool], ...]  # those of a bank that are read, and whether their values may be of any size
-
-
-def _bank_and_slot(channel: catalog.StoredChannel) -> tuple[int, int]:
-    return divmod(channel.id - 1, BANK_SIZE)
-
-
-def _banks(stored: Iterable[catalog.StoredChannel]) -> dict[int, dict[int, catalog.StoredChannel]]:
-    """Sort channels by bank and slot."""
-    banks: dict[int, dict[int, catalog.StoredChannel]] = defaultdict(dict)
-    for channel in stored:
-        bank, slot = _bank_and_slot(channel)
-        banks[bank][slot] = channel
-    return banks
-
-
-def _stored_channels(tx: Transaction, names: Collection[str] | None) -> list[catalog.StoredChannel]:
-    """Give the channels with these names that the database knows, or all of them."""
-    wanted = None if names is None else set(names)
-    return [channel for name, channel in catalog.channels(tx).items() if wanted is None or name in wanted]
-
-
-def _slot_columns(slots: Iterable[int]) -> list[str]:
-    """Name the columns of these slots: all the fields of the first, then those of the next."""
-    return [f"{field}_{slot}" for slot in slots for field in RECORD_FIELDS]
 
 
 # Writing
@@ -79,10 +53,10 @@ def _slot_columns(slots: Iterable[int]) -> list[str]:
 
 def add(tx: Transaction, new: Mapping[str, Records], replace: bool = False) -> None:
     """Store records by channel name. One that is already there is kept, unless it is to be replaced."""
-    stored = [channel for channel in _stored_channels(tx, new) if len(new[channel.name].time) > 0]
+    stored = [channel for channel in stored_channels(tx, new) if len(new[channel.name].time) > 0]
     if not stored:
         return
-    for bank, slots in _banks(stored).items():
+    for bank, slots in by_bank(stored).items():
         _add_to_bank(tx, bank, {slot: new[channel.name] for slot, channel in slots.items()}, replace)
     extents = []
     for channel in stored:
@@ -118,7 +92,7 @@ def _slot_cells(tx: Transaction, rows: Table, by_slot: Mapping[int, Records]) ->
     """Give the columns of these slots in `rows`, but for the empty ones. NaN is NULL."""
     columns = {}
     for slot, new in by_slot.items():
-        fields = vars(new) | {"origin": _origin_ids(tx, new)}
+        fields = vars(new) | {"origin": origin_ids(tx, new)}
         cells = np.array([fields[field] for field in RECORD_FIELDS], float)
         if not np.array_equal(new.keys, rows.keys):
             own, cells = cells, np.full((len(RECORD_FIELDS), len(rows.time)), np.nan)
@@ -128,35 +102,27 @@ def _slot_cells(tx: Transaction, rows: Table, by_slot: Mapping[int, Records]) ->
     return columns
 
 
-def _origin_ids(tx: Transaction, new: Records) -> Floats:
-    """Give the id of each record's origin, or NaN where it has none."""
-    ids = {origin: tx.intern(origins, calibration=origin) if origin else np.nan for origin in set(new.origin.tolist())}
-    if len(ids) == 1:  # as nearly always
-        return np.full(len(new.time), ids[new.origin[0]], float)
-    return np.array([ids[origin] for origin in new.origin], float)
-
-
 @lru_cache(maxsize=64)
 def _on_conflict(slots: tuple[int, ...], replace: bool) -> str:
     """Write SQL that fills these slots of a row that exists, and leaves its other slots alone."""
     assignments = []
     for slot in slots:
         takes_new = f"excluded.flags_{slot} IS NOT NULL" if replace else f"flags_{slot} IS NULL"
-        for column in _slot_columns([slot]):
+        for column in slot_columns([slot]):
             assignments.append(f"{column} = CASE WHEN {takes_new} THEN excluded.{column} ELSE {column} END")
     return f"ON CONFLICT (time, duration, bank) DO UPDATE SET {', '.join(assignments)}"
 
 
 def remove(tx: Transaction, name: str, old: Records) -> None:
     """Remove these records of one channel."""
-    bank, slot = _bank_and_slot(catalog.channels(tx)[name])
+    bank, slot = bank_and_slot(catalog.channels(tx)[name])
     tx.touch(old.time)
     hour_sums.forget(tx, old.time, old.duration)
     keys = np.column_stack([old.time, old.duration]).tolist()
     is_this_row = f"time = ? AND duration = ? AND bank = {bank}"
-    emptied = ", ".join(f"{column} = NULL" for column in _slot_columns([slot]))
+    emptied = ", ".join(f"{column} = NULL" for column in slot_columns([slot]))
     tx.execute_many(f"UPDATE records SET {emptied} WHERE {is_this_row}", keys)
-    tx.execute_many(f"DELETE FROM records WHERE {is_this_row} AND NOT {_holds_any(range(BANK_SIZE))}", keys)
+    tx.execute_many(f"DELETE FROM records WHERE {is_this_row} AND NOT {holds_any(range(BANK_SIZE))}", keys)
 
 
 def find_extents(tx: Transaction) -> None:
@@ -164,7 +130,7 @@ def find_extents(tx: Transaction) -> None:
     for channel in catalog.channels(tx).values():
         if channel.first_record is None:
             continue
-        bank, slot = _bank_and_slot(channel)
+        bank, slot = bank_and_slot(channel)
         times = select(records.c.time).where(
             records.c.time.between(channel.first_record, channel.last_record),
             records.c.bank == bank,
@@ -182,7 +148,7 @@ def set_flag(
     channel = catalog.channels(tx).get(name)
     if channel is None:
         return
-    bank, slot = _bank_and_slot(channel)
+    bank, slot = bank_and_slot(channel)
     rows = np.array(tx.rows(_select_flags(slot), bank=bank, start=start, end=end), np.int64).reshape(-1, 3)
     time, duration, old_flags = rows.T
     new_flags = old_flags & ~int(flag)
@@ -202,13 +168,7 @@ def set_flag(
 def _select_flags(slot: int) -> Select[Any]:
     flags = records.c[f"flags_{slot}"]
     has_record = (records.c.bank == bindparam("bank"), flags.is_not(None))
-    return select(records.c.time, records.c.duration, flags).where(*has_record, *_in_span)
-
-
-def _holds_any(slots: Iterable[int]) -> str:
-    """Write SQL that says whether a row has a record in any of these slots."""
-    flags = ", ".join(f"flags_{slot}" for slot in slots)
-    return f"(coalesce({flags}, NULL) IS NOT NULL)"  # `coalesce` needs at least two arguments
+    return select(records.c.time, records.c.duration, flags).where(*has_record, *IN_SPAN)
 
 
 def drop_unfinished(tx: Transaction) -> set[tuple[int, int]]:
@@ -220,112 +180,13 @@ def drop_unfinished(tx: Transaction) -> set[tuple[int, int]]:
         found = tx.rows(select(records.c.time, records.c.duration).where(is_open, is_unfinished))
         if found:
             dropped.update(found)
-            emptied = dict.fromkeys(_slot_columns([slot]), None)
+            emptied = dict.fromkeys(slot_columns([slot]), None)
             tx.connection.execute(update(records).where(is_open, is_unfinished).values(emptied))
     tx.touch([time for time, _ in dropped])
     hour_sums.forget(tx, *np.array(list(dropped), np.int64).reshape(-1, 2).T)
     slots_are_empty = [records.c[f"flags_{slot}"].is_(None) for slot in range(BANK_SIZE)]
     tx.connection.execute(delete(records).where(is_open, *slots_are_empty))
     return dropped
-
-
-# Reading records as they are stored
-
-
-def load(tx: Transaction, start: int, end: int, names: Collection[str] | None = None) -> dict[str, Records]:
-    """Read the records stamped in (start, end] exactly as they are stored, to compare or revise them."""
-    found = {}
-    for bank, slots in _banks(_stored_channels(tx, names)).items():
-        rows, cells = _load_bank(tx, bank, tuple(slots), start, end)
-        for index, channel in enumerate(slots.values()):
-            has_record = ~np.isnan(cells["flags"][index])
-            if has_record.any():
-                fields = {field: of_slots[index][has_record] for field, of_slots in cells.items()}
-                found[channel.name] = _as_records(tx, rows.time[has_record], rows.duration[has_record], fields)
-    return found
-
-
-def _load_bank(
-    tx: Transaction, bank: int, slots: tuple[int, ...], start: int, end: int
-) -> tuple[Table, dict[str, Floats]]:
-    """Give a bank's rows, and by field the cells of each slot.
-
-    Fetching takes most of the time. So flags, origins and empty fields are fetched only where they differ from the
-    first row's.
-    """
-    span = {"bank": bank, "start": start, "end": end}
-
-    def fetch(query: Select[Any], fields: Sequence[str], **more: Any) -> tuple[Ints, Floats]:
-        cells = np.fromiter(chain.from_iterable(tx.each_row(query, **span, **more)), float)
-        columns = cells.reshape(-1, 2 + len(fields) * len(slots)).T
-        time, duration = columns[:2].astype(np.int64)
-        return row_keys(time, duration), columns[2:].reshape(len(fields), len(slots), len(time))
-
-    _, first_row = fetch(_select_first(slots), RECORD_FIELDS)
-    first = dict(zip(RECORD_FIELDS, first_row, strict=True))
-    steady = tuple(field for field in first if field in _CODES or (field != "value" and np.isnan(first[field]).all()))
-    varying = tuple(field for field in first if field not in steady)
-    keys, cells = fetch(_select_slots(slots, varying), varying)
-    found = dict(zip(varying, cells, strict=True))
-    if len(keys):
-        usual = {f"{field}_{slot}": first[field][index, 0] for field in steady for index, slot in enumerate(slots)}
-        unusual_keys, unusual = fetch(_select_unusual(slots, steady), steady, **usual)
-        for field, cells in zip(steady, unusual, strict=True):
-            found[field] = np.repeat(first[field], len(keys), axis=1)
-            found[field][:, np.searchsorted(keys, unusual_keys)] = cells
-    return Table.of_rows([keys]), first | found
-
-
-def as_rows(tx: Transaction, some: Records) -> Floats:
-    """Write records as numbers: their time, their duration and the `RECORD_FIELDS`."""
-    fields = vars(some) | {"origin": _origin_ids(tx, some)}
-    return np.column_stack([fields[name] for name in ("time", "duration", *RECORD_FIELDS)]).astype(float)
-
-
-def from_rows(tx: Transaction, rows: Floats) -> Records:
-    """Undo `as_rows`."""
-    time, duration, *cells = rows.T.copy()
-    fields = dict(zip(RECORD_FIELDS, cells, strict=True))
-    return _as_records(tx, time.astype(np.int64), duration.astype(np.int64), fields)
-
-
-def _as_records(tx: Transaction, time: Ints, duration: Ints, fields: dict[str, Any]) -> Records:
-    converted = {"flags": fields["flags"].astype(np.int64), "origin": _origins(tx, fields["origin"])}
-    return Records(time=time, duration=duration, **(fields | converted))
-
-
-@lru_cache(maxsize=128)
-def _select_slots(slots: tuple[int, ...], fields: tuple[str, ...]) -> Select[Any]:
-    cells = [records.c[f"{field}_{slot}"] for field in fields for slot in slots]
-    return (
-        select(records.c.time, records.c.duration, *cells)
-        .where(records.c.bank == bindparam("bank"), *_in_span)
-        .order_by(records.c.time, records.c.duration)
-    )
-
-
-@lru_cache(maxsize=64)
-def _select_first(slots: tuple[int, ...]) -> Select[Any]:
-    return _select_slots(slots, RECORD_FIELDS).limit(1)
-
-
-@lru_cache(maxsize=64)
-def _select_unusual(slots: tuple[int, ...], fields: tuple[str, ...]) -> Select[Any]:
-    """Select the rows in which any of these cells differs from the parameter of its name. NaN stands for NULL."""
-    names = [f"{field}_{slot}" for field in fields for slot in slots]
-    differences = [records.c[name].is_distinct_from(bindparam(name)) for name in names]
-    return _select_slots(slots, fields).where(or_(*differences))
-
-
-def _origins(tx: Transaction, ids: Floats) -> NDArray[np.object_]:
-    """Undo `_origin_ids`."""
-    found = np.empty(len(ids), object)
-    for origin_id in np.unique(ids[~np.isnan(ids)]).astype(int).tolist():
-        key = ("origin", origin_id)
-        if key not in tx.cache:
-            tx.cache[key] = tx.scalar(select(origins.c.calibration).where(origins.c.id == origin_id))
-        found[ids == origin_id] = tx.cache[key]
-    return found
 
 
 # Reading records to use them
@@ -344,11 +205,11 @@ def read(
     A rejected record reads as NaN, but for its flags and its "unchecked" value, which may be impossible.
     """
     alike: dict[_Slots, dict[int, list[tuple[str, str]]]] = defaultdict(dict)
-    for bank, slots in _banks(_stored_channels(tx, names)).items():
+    for bank, slots in by_bank(stored_channels(tx, names)).items():
         kinds = tuple((slot, channel.quantity == "other") for slot, channel in slots.items())
         alike[kinds][bank] = [(channel.name, field) for channel in slots.values() for field in fields]
     selections = [
-        bulk.Selection(_cells(kinds, tuple(fields)), banks, "bank", _holds_any(slot for slot, _ in kinds))
+        bulk.Selection(_cells(kinds, tuple(fields)), banks, "bank", holds_any(slot for slot, _ in kinds))
         for kinds, banks in alike.items()
     ]
     return bulk.read(tx, records, selections, start, end, covering)
@@ -381,7 +242,7 @@ def _cell(slot: int, has_any_size: bool, field: str) -> bulk.Cell:
 def extremes(tx: Transaction, edges: Ints, names: Collection[str]) -> dict[str, Floats]:
     """Give a row of each channel's lowest and one of its highest values, in the records stamped between `edges`."""
     found = {name: np.full((2, len(edges) - 1), np.nan) for name in names}
-    for bank, slots in _banks(_stored_channels(tx, names)).items():
+    for bank, slots in by_bank(stored_channels(tx, names)).items():
         query = _select_extremes(tuple(slots))
         rows = [tx.rows(query, bank=bank, start=start, end=end)[0] for start, end in pairwise(edges.tolist())]
         by_channel = np.array(rows, float).T.reshape(len(slots), 2, 2, -1)
@@ -425,7 +286,7 @@ def wide_chunk_end(tx: Transaction, start: int, end: int) -> int:
 
     This suits reading a few fields or a few channels.
     """
-    banks = len(_banks(catalog.channels(tx).values()))
+    banks = len(by_bank(catalog.channels(tx).values()))
     return chunk_end(tx, start, end, rows=_ROWS_PER_CHUNK * min(max(banks, 1), _MOST_BANKS_PER_CHUNK))
 
 
@@ -433,7 +294,7 @@ def bulk_chunk_end(tx: Transaction, start: int, end: int, channels: int = 0) -> 
     """Find a `chunk_end` for working through so many `channels`, or all, in which the work outweighs its overhead."""
     stored = catalog.channels(tx)
     each = max(_RECORDS_IN_BULK // max(channels or len(stored), _FEWEST_CHANNELS), _LEAST_RECORDS_EACH)
-    return chunk_end(tx, start, end, rows=each * max(len(_banks(stored.values())), 1))
+    return chunk_end(tx, start, end, rows=each * max(len(by_bank(stored.values())), 1))
 
 
 def first_after(tx: Transaction, time: int) -> int | None:

@@ -12,7 +12,7 @@ from sqlalchemy import delete, insert, select, update
 from daq.common.series import Layout
 from daq.station.calibration import Calibration
 from daq.station.names import Rename, renamed, with_junction_renamed
-from daq.store import catalog, hour_sums, journal, records, schema, versions
+from daq.store import catalog, hour_sums, journal, records, schema, versions, whole_records
 from daq.store.catalog import FROM_FILE, StoredChannel
 from daq.store.database import Transaction
 
@@ -162,7 +162,7 @@ def _move_records(tx: Transaction, source: StoredChannel, target: StoredChannel)
     start, end = _extent(source)
     while start < end:
         edge = records.chunk_end(tx, start, end)
-        found = records.load(tx, start, edge, [source.name, target.name])
+        found = whole_records.load(tx, start, edge, [source.name, target.name])
         start = edge
         if source.name not in found:
             continue

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from daq.common.aggregate import Aggregate
-from daq.store import bulk, records
+from daq.store import bulk, records, whole_records
 from daq.store.database import Database
 from tests.history.rig import SITE, day_rows, import_rows
 from tests.support import channels_of, daq, export, write_station
@@ -50,7 +50,7 @@ def test_an_export_by_day_takes_as_many_steps_for_each_channel(monkeypatch):
 def test_a_calibration_reads_only_its_own_channel(monkeypatch):
     import_channels(40)
     before = export()
-    loaded = calls_of(records, "load", monkeypatch)
+    loaded = calls_of(whole_records, "load", monkeypatch)
     daq("calibrate", "t20", "--from", "2025-03-01", "--offset", 1)
     assert set().union(*loaded) == {"t20"}
     pd.testing.assert_frame_equal(export(), before.assign(t20=before.t20 + 1))

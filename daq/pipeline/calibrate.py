@@ -229,12 +229,23 @@ def _cold_junction(calibration: Calibration, scans: Scans, done: Mapping[str, Re
     if isinstance(source, float):
         return np.full(len(scans.time_ms), source)
     if source and source in done:
-        return done[source].at(scans.time_ms)
+        return _measured_with(scans, done[source])
     names = [name for name, _ in scans.layout.columns]
     if JUNCTION_COLUMN in names:
         place = names.index(JUNCTION_COLUMN)
         return np.where(scans.faults[:, place] == Fault.NONE, scans.values[:, place], np.nan)
     return np.full(len(scans.time_ms), np.nan)
+
+
+def _measured_with(scans: Scans, other: Readings) -> Floats:
+    """Give another channel's value at each scan. Of records that end together, it is the one of the same length."""
+    values = other.at(scans.time_ms)
+    is_as_long = other.interval_ms == scans.layout.interval_ms
+    if is_as_long.any() and not is_as_long.all():
+        as_long = other.select(is_as_long)
+        has_twin = np.isin(scans.time_ms, as_long.time_ms)
+        values[has_twin] = as_long.at(scans.time_ms[has_twin])
+    return values
 
 
 def _joined(parts: list[Readings]) -> Readings:

@@ -46,6 +46,7 @@ class Aggregate:
         self._maximum = np.full(periods, np.nan)
         self._count = np.zeros(periods)
         self._flags = np.zeros(periods, np.int64)
+        self._waiting: Ints = np.zeros(0, np.int64)  # the keys of records that were used, but have not ended yet
 
     def add(self, table: Table, start: int, end: int, name: str, field: str = "value") -> None:
         """Add the span (start, end] of a series, from a table of just the records that cover it."""
@@ -59,7 +60,7 @@ class Aggregate:
         if (name, "std") in table.columns:
             self._squares_integral[periods] += line.integrals(edges, [self._mean_squares(table, name, line)])[0]
             self._add_flags(table, name, end)
-            self._add_extremes_and_count(table, name, end, line)
+            self._add_extremes_and_count(table, name, start, end, line)
 
     def _integrands(self, values: Floats) -> list[Floats]:
         """Give what is integrated for each of the `sums`."""
@@ -80,9 +81,11 @@ class Aggregate:
         flags = np.nan_to_num(table.get(name, "flags")[has_ended]).astype(np.int64)
         np.bitwise_or.at(self._flags, self._period_of(table.time[has_ended]), flags)
 
-    def _add_extremes_and_count(self, table: Table, name: str, end: int, line: Timeline) -> None:
-        is_used = np.zeros(len(table.time), bool)
-        is_used[line.rows] = True
+    def _add_extremes_and_count(self, table: Table, name: str, start: int, end: int, line: Timeline) -> None:
+        # Outside the span the table lacks the finer records, so a long one would seem to be used there.
+        is_used = np.isin(table.keys, self._waiting)
+        is_used[line.rows[(line.end > start) & (line.start < end)]] = True
+        self._waiting = table.keys[is_used & (table.time > end)]
         rows = np.flatnonzero(is_used & (table.time <= end))
         period = self._period_of(table.time[rows])
         # A record that has only a mean counts as one sample of that value.

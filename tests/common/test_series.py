@@ -105,3 +105,11 @@ def test_a_period_is_rejected_only_if_all_of_it_is():
     masked = Flag.REJECTED | Flag.MASKED
     records = table([60, 120, 180], [60, 60, 60], value=[5, nan, nan], std=[0, nan, nan], flags=[0, masked, masked])
     assert added_up(records, [0, 120, 180]).stats()["flags"].tolist() == [Flag.MASKED, masked]
+
+
+@pytest.mark.parametrize("spans", [[(0, 180)], [(0, 60), (60, 180)], [(0, 60), (60, 120), (120, 180)]])
+@pytest.mark.parametrize(("first", "count", "maximum"), [(1, 3, 3), (nan, 3, 50)])
+def test_a_long_record_counts_only_if_it_fills_a_gap_wherever_the_chunks_end(spans, first, count, maximum):
+    records = table([60, 120, 180, 180], [60, 60, 60, 180], value=[first, 2, 3, 50], std=[nan] * 4)
+    stats = added_up(records, [0, 180], spans).stats()
+    assert (stats["count"], stats["maximum"]) == (count, maximum)

@@ -45,6 +45,13 @@ def test_a_change_of_the_schema_has_its_migration(release):
     assert sql(query) == sql(query, file="new.db")
 
 
+def test_any_correction_predicts_the_days_of_format_1_anew():
+    unpack(RELEASES[0])
+    sql("UPDATE sky SET ghi_clear = 5000")  # stands for the older model's results
+    daq("calibrate", "wind", "--from", "2026-01-01", "--gain", 2)
+    assert export().ghi_clear.max() < 1361
+
+
 def test_every_promised_name_is_still_there():
     found = reference.interface()
     gone = {owner: names - found.get(owner, set()) for owner, names in reference.promised().items()}

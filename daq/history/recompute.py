@@ -19,7 +19,7 @@ from daq.prediction.air import AIR_MEMORY
 from daq.prediction.predictor import WARM_UP, Predictor
 from daq.prediction.scope import EVERYTHING, Scope, scope_of
 from daq.station.station import Station
-from daq.store import catalog, changes, derived, overview, records, samples, versions
+from daq.store import catalog, changes, derived, hour_sums, overview, records, samples, versions
 from daq.store.database import Database, Transaction
 from daq.store.lock import daemon_is_running
 
@@ -193,7 +193,9 @@ class Recomputer:
 
     def _predict_days(self, tx: Transaction, start: int, until: int) -> None:
         if self._replay is None or self._replay.position != start:
-            scope = scope_of(self._station, self._limit.altered) if self._limit else EVERYTHING
+            scope = EVERYTHING  # where an older release has predicted, since its series must not be mixed with ours
+            if self._limit and hour_sums.are_complete(tx, start, until):
+                scope = scope_of(self._station, self._limit.altered)
             self._replay = _Replay(self._station, tx, start - WARM_UP, scope)
             self._replay.advance(tx, start)
         end = self._replay.end_of_days(tx, until)

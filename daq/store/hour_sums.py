@@ -32,6 +32,10 @@ _hours_within = (
 _lists_reached = text(
     "SELECT DISTINCT series FROM hour_sums WHERE time > :start AND time < :beyond AND time - duration < :end"
 )
+_hour_without_sums = text(
+    "SELECT time FROM overview WHERE time > :start AND time <= :end AND duration <= :longest "
+    "AND NOT EXISTS (SELECT 1 FROM hour_sums WHERE hour_sums.time = overview.time) LIMIT 1"
+)
 _names = select(sum_lists.c.names).where(sum_lists.c.id == bindparam("list"))
 _start_of_later_rows = select(func.min(sky.c.time - sky.c.duration)).where(
     sky.c.time > bindparam("end"), sky.c.time <= bindparam("end") + select(station.c.longest_record).scalar_subquery()
@@ -54,6 +58,11 @@ def _are_kept(tx: Transaction) -> bool:
     if hour_sums.name not in tx.cache:
         tx.cache[hour_sums.name] = bool(tx.scalar(_find_table, name=hour_sums.name))
     return bool(tx.cache[hour_sums.name])
+
+
+def are_complete(tx: Transaction, start: int, end: int) -> bool:
+    """Tell whether each predicted hour in (start, end] has sums. Those that format 1 has left have none."""
+    return _are_kept(tx) and tx.scalar(_hour_without_sums, start=start, end=end, longest=HOUR_S) is None
 
 
 def of_channel(channel_id: int) -> str:

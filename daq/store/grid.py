@@ -94,8 +94,10 @@ def labels(tx: Transaction, keys: Collection[Key]) -> dict[Key, str]:
 
     def label(key: Key) -> str:
         if isinstance(key, str):
-            stored = channels.get(key)
-            return hour_sums.of_channel(stored.id) + stored.quantity if stored else f"unknown {key}"
+            if key not in channels:
+                return f"unknown {key}"
+            kind = "direction" if channels[key].quantity in DIRECTIONS else "mean"
+            return hour_sums.of_channel(channels[key].id) + kind
         name, field = key
         if name == derived.SKY:
             return hour_sums.OF_SKY + field

@@ -105,6 +105,7 @@ def test_a_file_fills_the_gap_of_a_dead_sensor(step):
 @pytest.mark.parametrize("victim", [(records, "add"), (Recomputer, "_predict")])
 @pytest.mark.long
 def test_an_interrupted_import_is_simply_run_again(monkeypatch, victim):
+    monkeypatch.setattr("daq.history.recompute._MOST_DAYS", 1)  # so that there is a second step to interrupt
     heater()
     daq("import", log("a.csv", 0, 3 * 86400))
     whole = everything()

@@ -19,6 +19,7 @@ _BACKLOG = 2048  # bytes; with more waiting, the system may have dropped the new
 _LONGEST_LINE = 4096  # bytes
 _LONGEST_SILENCE_S = 120  # after which a TCP connection is made anew
 _ASK_AGAIN_AFTER_S = 1
+_PART_OF_A_NUMBER = re.compile(rb"[-\d.,;]")
 _ROUNDS_TO_WAIT = 3  # a name that is still absent when another line has come so often is not waited for
 _MOST_NAMES = 256  # that are remembered, since noise makes ever new ones
 _DS18B20_UNPLUGGED = -127.0  # what Arduino's library prints for one
@@ -103,7 +104,8 @@ class SerialLineDriver(PortDriver):
         if self.settings.request:  # only the answer to a new request counts
             self._awaited |= self._heard.names & self._shapes_by_name.keys()
             self._heard = _Heard()
-            self._unfinished = b""
+            is_within_late_answer = _PART_OF_A_NUMBER.search(self._unfinished or b"")  # and not after a prompt
+            self._unfinished = None if is_within_late_answer else b""
         asked_at = -math.inf
         while not self._has_all():
             now = time.monotonic()

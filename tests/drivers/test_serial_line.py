@@ -68,6 +68,13 @@ def test_fields_by_name_from_a_board_that_is_asked():
     assert values(poll_once("serial-line", asked, ["tank", "ghi"], request="?")) == [62.5, 812.5]
 
 
+@pytest.mark.parametrize(("head", "rest"), [(b"81", [b"2.5,62.5\r\n"]), (b"-", [b"2.5,62.5\r\n"]), (b"> ", [])])
+def test_the_rest_of_a_late_answer_is_not_taken_for_a_line_but_a_prompt_costs_nothing(head, rest):
+    asked = Script({b"?": [b"700.0,61.0\r\n" + head, *rest, b"701.0,61.0\r\n"]})
+    with PtyServer([asked]) as server, driver("serial-line", [0], port=server.port, request="?", fields=2) as device:
+        assert values(device.poll(2)) + values(device.poll(2)) == [700, 701]
+
+
 def test_the_request_is_sent_as_it_is_written():
     script = Script({b"READ\r": b"812.5\r\n"})
     assert values(poll_once("serial-line", script, [0], request="READ\r", fields=1)) == [812.5]

@@ -103,10 +103,9 @@ class Reviser:
         if self._affected is not None:
             new = {name: remade for name, remade in new.items() if name in self._affected}
         changed = {name: remade.select(_differs(remade, old.get(name))) for name, remade in new.items()}
-        for name in changed.keys() - self.altered:
-            if _differs(changed[name], old.get(name), ignored=Flag.INCONSISTENT.value).any():
-                self.altered.add(name)
-        records.add(tx, changed, replace=True)
+        altered = {name for name in changed if _differs(changed[name], old.get(name), Flag.INCONSISTENT.value).any()}
+        self.altered |= altered
+        records.add(tx, changed, replace=True, annotated=changed.keys() - altered)
         self._drop_outdated_formulas(tx, new, changed)
         return sum(len(remade.time) for remade in changed.values())
 

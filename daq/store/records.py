@@ -51,13 +51,18 @@ _Slots = tuple[tuple[int, bool], ...]  # those of a bank that are read, and whet
 # Writing
 
 
-def add(tx: Transaction, new: Mapping[str, Records], replace: bool = False) -> None:
-    """Store records by channel name. One that is already there is kept, unless it is to be replaced."""
+def add(tx: Transaction, new: Mapping[str, Records], replace: bool = False, annotated: Collection[str] = ()) -> None:
+    """Store records by channel name. One that is already there is kept, unless it is to be replaced.
+
+    The channels that are only `annotated` get flags that bear on no sum.
+    """
     stored = [channel for channel in stored_channels(tx, new) if len(new[channel.name].time) > 0]
     if not stored:
         return
     for bank, slots in by_bank(stored).items():
-        _add_to_bank(tx, bank, {slot: new[channel.name] for slot, channel in slots.items()}, replace)
+        rows = _add_to_bank(tx, bank, {slot: new[channel.name] for slot, channel in slots.items()}, replace)
+        if outdated := [hour_sums.of_channel(one.id) for one in slots.values() if one.name not in annotated]:
+            hour_sums.forget(tx, rows.time, rows.duration, outdated)
     extents = []
     for channel in stored:
         time = new[channel.name].time
@@ -66,7 +71,8 @@ def add(tx: Transaction, new: Mapping[str, Records], replace: bool = False) -> N
     tx.execute_many(_EXTEND_CHANNEL, extents)
 
 
-def _add_to_bank(tx: Transaction, bank: int, by_slot: Mapping[int, Records], replace: bool) -> None:
+def _add_to_bank(tx: Transaction, bank: int, by_slot: Mapping[int, Records], replace: bool) -> Table:
+    """Gives the rows that it has written."""
     rows = Table.of_rows([new.keys for new in by_slot.values()])
     # Binding values takes most of the time. So a column that is all NULL is left out, and in bulk one that is the
     # same throughout, as durations, flags and origins mostly are, is written into the statement.
@@ -80,12 +86,11 @@ def _add_to_bank(tx: Transaction, bank: int, by_slot: Mapping[int, Records], rep
             bound.append(cells)
 
     tx.touch(rows.time)
-    ids = [bank * BANK_SIZE + slot + 1 for slot in by_slot]
-    hour_sums.forget(tx, rows.time, rows.duration, [hour_sums.of_channel(number) for number in ids])
     into = f"records ({', '.join(columns)})"
     tx.insert_array(into, ", ".join(values), np.column_stack(bound), _on_conflict(tuple(by_slot), replace))
     longest = int(rows.duration.max())
     tx.execute_many(_EXTEND_LONGEST, [(longest, longest)])
+    return rows
 
 
 def _slot_cells(tx: Transaction, rows: Table, by_slot: Mapping[int, Records]) -> dict[str, Floats]:

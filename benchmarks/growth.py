@@ -80,6 +80,9 @@ def with_events(folder: Path, count: int) -> Path:
 def run(folder: Path) -> Iterator[Row]:
     narrow, wide = (station_with_log(folder / f"{copies} wide", 30, copies) for copies in (1, 10))
     yield from compared(narrow, wide, "a month of 160 channels", "16 channels")
+    [whole] = costs([narrow], "recompute")
+    [one] = costs([narrow], "calibrate", "t9", "--from", "2000-01-01", "--offset", "0.1")
+    yield Row("`daq calibrate` of one of the 16", one.cpu_seconds, "s", whole.cpu_seconds, "`daq recompute`")
 
     short, long = (station_with_log(folder / f"{years} long", 365 * years) for years in (1, 10))
     yield from compared(short, long, "ten years of 16 channels", "one year")

@@ -71,6 +71,7 @@ def test_heat_is_counted_in_ones_thousands_and_millions():
         assert values(poll(packet(0x4221, struct.pack("<16x5H", 8888, 0, 789, 456, 123)))) == [123456789, 8888]
 
 
+@pytest.mark.long
 def test_heat_in_wh_is_converted_for_a_channel_in_kwh():
     with TcpServer([LanAdapter(Controller({"heat": lambda: 45_500}))]) as server:
         write_station(

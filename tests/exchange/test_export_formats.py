@@ -113,6 +113,7 @@ def test_a_missing_library_is_named_with_its_command_and_leaves_no_file(expected
     assert not list(Path().glob("*parquet*"))
 
 
+@pytest.mark.long
 def test_the_daemon_writes_a_file_a_day_and_catches_up():
     bench = Bench(
         "2026-06-21T22:00+03:00",

@@ -61,6 +61,7 @@ def test_an_undone_import_keeps_no_backup_from_rotating():
     assert alarms() == []
 
 
+@pytest.mark.long
 def test_a_restored_database_writes_its_day_beside_the_fuller_file():
     bench = with_table("export", "2026-06-21T20:00+03:00", folder="days").run(HOUR)
     daq("backup", "early.db")

@@ -234,7 +234,8 @@ def test_a_correction_of_the_past_reaches_the_days_that_learned_from_it():
     assert export("--from", "2026-03-06").ghi_clear.sum() == approx(before.sum() / 1.085, rel=0.02)
 
 
-@pytest.mark.parametrize("beam", [{}, pytest.param({"dni": "dni"}, marks=pytest.mark.long)], ids=["alone", "with dni"])
+@pytest.mark.parametrize("beam", [{}, {"dni": "dni"}], ids=["alone", "with dni"])
+@pytest.mark.long
 def test_live_and_recomputed_numbers_are_the_same_and_follow_the_humidity(beam):
     signals = {
         "ghi": lambda now: 1.05 * float(true_sky(now - 300)),

@@ -76,6 +76,7 @@ def test_a_clock_that_starts_in_the_past_is_still_noticed(was_synchronised):
         assert [alarm.kind for alarm in status(bench).alarms] == ["clock-unset"]
 
 
+@pytest.mark.long
 def test_the_clock_jumps_ahead_and_back_within_one_run():
     with tank().running() as bench:
         bench.scan_for(20)
@@ -105,6 +106,7 @@ def test_an_edit_holds_from_now_although_a_run_was_ahead():
         assert status(bench).channels["tank"].value == 62
 
 
+@pytest.mark.long
 def test_an_edit_that_was_loaded_while_the_clock_was_ahead_holds_when_it_is_back():
     bench = tank().run(20)
     bench.clock.step(400 * DAY)

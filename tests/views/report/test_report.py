@@ -13,6 +13,7 @@ from tests.support import daq
 from tests.views.support import NASTY, nasty_station
 
 
+@pytest.mark.long
 def test_the_report_of_two_stations_is_one_file_with_the_papers_table(phone, graz):
     Path("own").mkdir()
     with chdir("own"):

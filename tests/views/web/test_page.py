@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+import pytest
 from playwright.sync_api import expect
 from prometheus_client.parser import text_string_to_metric_families
 from pytest import approx
@@ -41,6 +42,7 @@ def test_the_page_follows_the_station_shows_gaps_and_keeps_text_as_text(phone):
     expect(phone.locator(".state")).to_have_text("✕ No connection")
 
 
+@pytest.mark.long
 def test_a_real_month_is_an_archive_that_can_be_stepped_through_and_zoomed_into(phone, graz):
     with serving(Page([load_station(graz)], ManualClock(at(NOON))), "127.0.0.1", 0) as url:
         phone.goto(f"{url}#period=day&date=2017-05-27")

@@ -1,13 +1,10 @@
 """Each clear-sky model against a pyranometer."""
 
 import math
-import pickle
-import weakref
 from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import pairwise
-from tempfile import SpooledTemporaryFile
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -17,6 +14,7 @@ from daq.common.arrays import Bools, Floats, Ints, ratio
 from daq.common.constants import DAY_S, HOUR_S, MINUTE_S
 from daq.common.errors import InputError
 from daq.common.flags import Flag
+from daq.common.spool import Spool
 from daq.models import sun
 from daq.models.clouds import clear_steps
 from daq.models.day_curve import el_adawi_peak
@@ -33,7 +31,6 @@ FROM_PEAK = "el-adawi-peak"
 EL_ADAWI_CLAIM = 16  # % of misfit that the paper reports, away from sunrise and sunset
 
 _MOST_ZENITH = 80  # nearer the horizon, sensors and models are both poor
-_MOST_BYTES_IN_MEMORY = 20_000_000  # about a year of minutes; longer comparisons wait in a temporary file
 _NOON = 1800  # s around solar noon whose mean is the day's peak
 _TRIAL_THICKNESSES = np.linspace(3, 0, 301)  # falling, so that their peaks rise
 
@@ -87,22 +84,35 @@ class Comparison:
 
     def by(self, edges: Ints) -> Self:
         """Take means between `edges`."""
-        periods, sums = [], []
+        return replace(self, pieces=Spool(self._means(edges)).read)
+
+    def _means(self, edges: Ints) -> Iterator[Steps]:
+        def means_of(periods: Ints, totals: Floats) -> Steps:
+            middle, clear_share, measured, *modelled = totals[1:] / totals[0]
+            models = dict(zip(self.models, modelled, strict=True))
+            return Steps(edges[periods], middle.astype(np.int64), clear_share == 1, measured, models)
+
+        # The last period of a piece is held back, since the next piece may add to it.
+        open_period, open_totals = np.zeros(0, np.int64), np.zeros((4 + len(self.models), 0))
         for piece in self.pieces():
             series = [np.ones(len(piece.time)), piece.middle, piece.is_clear, piece.measured]
             series += [piece.models[name] for name in self.models]
-            its_periods, its_sums = _add_up(np.searchsorted(edges, piece.time), np.array(series))
-            periods.append(its_periods)
-            sums.append(its_sums)
-        all_periods, totals = _add_up(np.concatenate(periods), np.hstack(sums))  # two pieces may share a period
-        middle, clear_share, measured, *modelled = totals[1:] / totals[0]
-        models = dict(zip(self.models, modelled, strict=True))
-        means = Steps(edges[all_periods], middle.astype(np.int64), clear_share == 1, measured, models)
-        return replace(self, pieces=lambda: [means])
+            periods = np.append(open_period, np.searchsorted(edges, piece.time))
+            periods, totals = _add_up(periods, np.hstack([open_totals, series]))
+            yield means_of(periods[:-1], totals[:, :-1])
+            open_period, open_totals = periods[-1:], totals[:, -1:]
+        yield means_of(open_period, open_totals)
+
+    def one_in(self, stride: int) -> Self:
+        """Keep one of each so many steps."""
+        return self.select(lambda piece: np.arange(len(piece.time)) % stride == 0)
+
+    def statistics(self, model: str) -> dict[str, float]:
+        return pooled_error_statistics(partial(self._pairs, model))
 
     def ranking(self) -> list[tuple[str, dict[str, float]]]:
         """List the models with their error statistics, the best first."""
-        scores = {name: pooled_error_statistics(partial(self._pairs, name)) for name in self.models}
+        scores = {name: self.statistics(name) for name in self.models}
         if FROM_PEAK in self.models:
             scores[FROM_PEAK] |= _misfit_statistics(self._pairs(FROM_PEAK))
         names = sorted(scores, key=lambda name: np.nan_to_num(scores[name]["rmse"], nan=np.inf))
@@ -116,24 +126,6 @@ def _add_up(periods: Ints, series: Floats) -> tuple[Ints, Floats]:
     """Add up the columns that share a period. `periods` do not fall."""
     firsts = np.flatnonzero(np.diff(periods, prepend=-1))
     return periods[firsts], np.add.reduceat(series, firsts, axis=1)
-
-
-class _Spool:
-    """Keeps pieces to be read again and again."""
-
-    def __init__(self) -> None:
-        self._file = SpooledTemporaryFile(_MOST_BYTES_IN_MEMORY)  # noqa: SIM115 - it is closed with the spool
-        weakref.finalize(self, self._file.close)
-        self._places: list[int] = []
-
-    def add(self, piece: Steps) -> None:
-        self._places.append(self._file.tell())
-        pickle.dump(piece, self._file, pickle.HIGHEST_PROTOCOL)
-
-    def read(self) -> Iterator[Steps]:
-        for place in self._places:
-            self._file.seek(place)
-            yield pickle.load(self._file)
 
 
 def misfit(measured: Floats, modelled: Floats) -> Floats:
@@ -165,19 +157,22 @@ def compare(database: Source, station: Station, channel: Channel, start: float, 
         )
     first_midnight, last_midnight = span.whole_days(station.calendar, first, last)
     offset_s = _spot_offset_s(database, channel, first, last, first_midnight, step)
-    spool = _Spool()
-    thicknesses = []
-    for month_start, month_end in station.calendar.spans(first_midnight, last_midnight, "month"):
-        edges = np.arange(month_start, month_end + 1, step) + offset_s
-        month, its_thicknesses = _read_month(database, station, channel, edges)
-        spool.add(month.select((month.time > first) & (month.time <= last)))
-        thicknesses += its_thicknesses
+    thicknesses: list[float] = []
+
+    def months() -> Iterator[Steps]:
+        for month_start, month_end in station.calendar.spans(first_midnight, last_midnight, "month"):
+            edges = np.arange(month_start, month_end + 1, step) + offset_s
+            month, its_thicknesses = _read_month(database, station, channel, edges)
+            thicknesses.extend(its_thicknesses)
+            yield month.select((month.time > first) & (month.time <= last))
+
+    spool = Spool(months())
     return Comparison(
         channel=channel,
         start=first,
         end=last,
         step=step,
-        models=tuple(month.models),
+        models=tuple(next(spool.read()).models),
         optical_thickness=float(np.median(thicknesses)) if thicknesses else math.nan,
         pieces=spool.read,
     )

@@ -61,14 +61,14 @@ def check_figure_files(file: Path | None, numbers: Path | None, keep: Iterable[P
 
 def write_figure(charts: Sequence["Chart"], titles: Sequence[str], file: Path | None, numbers: Path | None) -> None:
     """Write a figure and its numbers, and say its caption."""
-    from daq.views.figures.chart import as_csv, picture
+    from daq.views.figures.chart import picture, write_csv
 
     if file:
         with output(file) as out:
             out.write(picture(charts, file.suffix.lower().lstrip("."), titles))
     if numbers:
         with output(numbers) as out:
-            out.write(as_csv(charts, titles))
+            write_csv(charts, titles, out)
     for number, chart in enumerate(charts):
         say(f"{titles[number]}: {chart.caption}" if len(charts) > 1 else chart.caption)
     say(f"Wrote {' and '.join(str(path) for path in (file, numbers) if path)}.")

@@ -1,12 +1,14 @@
 """What all figures share: their look, and how they become files. Matplotlib draws them without a screen."""
 
+import codecs
 import csv
 import io
 import math
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any, NamedTuple
+from itertools import chain
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
@@ -73,7 +75,7 @@ class Chart(NamedTuple):
 
     name: str  # for its file
     caption: str
-    numbers: Numbers  # columns of one length
+    numbers: Numbers | Iterator[Numbers]  # columns of one length, which come in pieces if they may be very long
     draw: Callable[[Any], None]  # on a Matplotlib figure, or a part of one
     height: float = 2.8  # inches
     is_narrow: bool = False  # two fit side by side
@@ -121,18 +123,20 @@ def _use_one_scale(all_axes: Sequence[Any]) -> None:
             axes.set_ylim(min(limits), max(limits))
 
 
-def as_csv(charts: Sequence[Chart], titles: Sequence[str] = ()) -> bytes:
-    """Give the numbers behind charts. With several, the first column says whose each row is."""
+def write_csv(charts: Sequence[Chart], titles: Sequence[str], out: BinaryIO) -> None:
+    """Write the numbers behind charts. With several, the first column says whose each row is."""
     is_several = len(charts) > 1
-    columns = dict.fromkeys(name for chart in charts for name in chart.numbers)
-    text = io.StringIO()
-    writer = csv.DictWriter(text, ["station", *columns] if is_several else list(columns), lineterminator="\n")
+    pieces = [iter([chart.numbers]) if isinstance(chart.numbers, dict) else chart.numbers for chart in charts]
+    first_pieces = [next(its_pieces) for its_pieces in pieces]
+    columns = list(dict.fromkeys(chain.from_iterable(first_pieces)))
+    text = codecs.getwriter("utf-8")(out)
+    writer = csv.DictWriter(text, ["station", *columns] if is_several else columns, lineterminator="\n")
     writer.writeheader()
-    for number, chart in enumerate(charts):
+    for number, first_piece in enumerate(first_pieces):
         whose = {"station": titles[number]} if is_several else {}
-        for row in zip(*chart.numbers.values(), strict=True):
-            writer.writerow(whose | dict(zip(chart.numbers, map(_cell, row), strict=True)))
-    return text.getvalue().encode()
+        for piece in chain([first_piece], pieces[number]):
+            for row in zip(*piece.values(), strict=True):
+                writer.writerow(whose | dict(zip(piece, map(_cell, row), strict=True)))
 
 
 def _cell(value: Any) -> str:

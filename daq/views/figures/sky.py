@@ -11,7 +11,6 @@ from daq.analysis.compare import EL_ADAWI_CLAIM, FROM_PEAK, Comparison, Steps, m
 from daq.common.arrays import Floats, Ints
 from daq.common.constants import HOUR_S
 from daq.common.errors import InputError
-from daq.models.statistics import error_statistics
 from daq.views.figures import chart
 from daq.views.figures.chart import Chart, Choices, NothingToDrawError, Numbers
 from daq.views.figures.period import Period
@@ -23,6 +22,7 @@ _PANELS_ACROSS = 3
 _DARKEST_DAY = 0.02  # of the clear sky; less is a dead sensor
 _WHOLE_DAY = 0.8  # of the points that the fullest neighbouring day has
 _FEW_POINTS = 50  # of a day, which are then marked
+_MOST_DOTS = 200_000  # in a figure; more would take much memory, and only hide each other
 _LARGEST_MISFIT = 50  # % that is shown; it grows without limit towards sunrise and sunset
 
 
@@ -58,8 +58,16 @@ def _compared(
     return _Compared(data, list(dict.fromkeys(names)), what, period.dates_of(part))
 
 
-def _numbers(period: Period, data: Steps) -> Numbers:
-    return {"time": map(period.calendar.stamp, map(int, data.time)), "measured": data.measured, **data.models}
+def _numbers(period: Period, data: Steps, models: Sequence[str]) -> Numbers:
+    numbers: Numbers = {"time": map(period.calendar.stamp, map(int, data.time)), "measured": data.measured}
+    return numbers | {name: data.models[name] for name in models}
+
+
+def _drawn_steps(comparison: Comparison, models: Sequence[str], panels: int) -> tuple[Steps, str]:
+    """Give the steps that become dots in each of so many panels, and words for the caption if those are not all."""
+    stride = math.ceil(comparison.count * panels / _MOST_DOTS)
+    words = f" Of the {comparison.count} points, one in {stride} is drawn." if stride > 1 else ""
+    return comparison.one_in(stride).steps(models), words
 
 
 def _sky_words(choices: Choices) -> str:
@@ -154,13 +162,13 @@ def day_curves(period: Period, choices: Choices) -> Chart:
             axes.set_ylim(bottom=0)
         chart.legend(figure)
 
-    numbers = _numbers(period, data) | {f"{name}_error_percent": values for name, values in errors.items()}
+    numbers = _numbers(period, data, models) | {f"{name}_error_percent": values for name, values in errors.items()}
     return Chart("day-curves", caption, numbers, draw, down * sum(heights) + 0.3)
 
 
 def scatter(period: Period, choices: Choices) -> Chart:
     comparison, models, what, dates = _compared(period, choices, HOUR_S, _PAPERS_MODELS[:1], choices.clear_only)
-    data = comparison.steps(models)
+    data, thinning = _drawn_steps(comparison, models, panels=len(models))
     across = min(len(data.models), _PANELS_ACROSS)
     down = math.ceil(len(data.models) / across)
 
@@ -168,16 +176,17 @@ def scatter(period: Period, choices: Choices) -> Chart:
         for place, (name, values) in enumerate(data.models.items(), start=1):
             axes = figure.add_subplot(down, across, place, title=name)
             chart.dots(axes, values, data.measured)
-            chart.one_to_one(axes, values, data.measured, "W/m²", error_statistics(values, data.measured))
+            chart.one_to_one(axes, values, data.measured, "W/m²", comparison.statistics(name))
 
-    caption = f"Measured against predicted irradiance ({what}), {_sky_words(choices)}{dates}."
+    caption = f"Measured against predicted irradiance ({what}), {_sky_words(choices)}{dates}.{thinning}"
+    numbers = (_numbers(period, piece, models) for piece in comparison.pieces())
     height = down * (2.6 if across == _PANELS_ACROSS else 3.6)
-    return Chart("one-to-one", caption, _numbers(period, data), draw, height, is_narrow=across == 1)
+    return Chart("one-to-one", caption, numbers, draw, height, is_narrow=across == 1)
 
 
 def residuals(period: Period, choices: Choices) -> Chart:
     comparison, models, what, dates = _compared(period, choices, HOUR_S, _PAPERS_MODELS[:1], choices.clear_only)
-    data = comparison.steps(models)
+    data, thinning = _drawn_steps(comparison, models, panels=2 * len(models))
     found = {name: values - data.measured for name, values in data.models.items()}
     hours = chart.local_hours(period.calendar, data.middle)
     month_of_row = np.searchsorted(period.months, data.time) - 1
@@ -201,6 +210,10 @@ def residuals(period: Period, choices: Choices) -> Chart:
         grid[-1, 0].set_xlabel("Measured (W/m²)")
         grid[-1, 1].set_xlabel("Local time (h)")
 
-    numbers = _numbers(period, data) | {"hour": hours} | {f"{name}_residual": one for name, one in found.items()}
-    caption = f"Residuals, which are model minus measurement ({what}), {_sky_words(choices)}{dates}."
-    return Chart("residuals", caption, numbers, draw, 0.7 + 1.9 * len(found))
+    def numbers(piece: Steps) -> Numbers:
+        more = {"hour": chart.local_hours(period.calendar, piece.middle)}
+        more |= {f"{name}_residual": piece.models[name] - piece.measured for name in models}
+        return _numbers(period, piece, models) | more
+
+    caption = f"Residuals, which are model minus measurement ({what}), {_sky_words(choices)}{dates}.{thinning}"
+    return Chart("residuals", caption, map(numbers, comparison.pieces()), draw, 0.7 + 1.9 * len(found))

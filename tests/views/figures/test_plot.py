@@ -1,15 +1,21 @@
 """The figures' numbers, against the files that were imported."""
 
+import math
 import re
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from pytest import approx
 
 from daq.cli.plotting import plot as command
+from daq.station.load import load_station
+from daq.store.source import open_source
+from daq.views.figures.chart import BY_RECORD, Choices
 from daq.views.figures.kinds import KINDS
+from daq.views.figures.period import Period
 from tests.support import daq
 
 SUNNY_DAY = ("--from", "2017-05-28")
@@ -46,6 +52,37 @@ def test_a_gap_in_the_temperatures_stays_a_gap(graz, may):
     air = days.mean().where(days.count() >= WHOLE_DAY) - 273.15
     assert air.isna().any()
     assert drawn.te_amb.tolist() == approx(air.tolist(), abs=0.01, nan_ok=True)
+
+
+def test_a_month_of_minutes_is_a_band_that_keeps_the_peaks_and_the_gaps(graz, may):
+    station = load_station(graz)
+    with open_source(station) as source:
+        period = Period(source, station, -math.inf, math.inf)
+        chart = KINDS["temperatures"].make(period, Choices(channels=("te_out",), every=BY_RECORD))
+    figure = Figure()
+    chart.draw(figure)
+    outlines = [path.vertices[:, 1] for path in figure.axes[0].collections[0].get_paths()]
+    drawn = np.concatenate(outlines)
+    assert "A band spans the lowest and the highest of each 45 of them." in chart.caption
+    assert [drawn.min(), drawn.max()] == approx([may.te_out.min() - 273.15, may.te_out.max() - 273.15], abs=0.01)
+    assert len(outlines) == 3  # the file lacks two days
+
+
+@pytest.mark.long
+def test_the_numbers_behind_a_band_have_every_minute(graz, may):
+    drawn = numbers(graz, "temperatures", "--every", "record", "--from", "2017-05-01", "--to", "2017-05-30")
+    in_file = may.te_out["2017-05-01":"2017-05-30"] - 273.15
+    assert drawn.te_out.tolist() == approx(in_file.tolist(), abs=0.01, nan_ok=True)
+
+
+@pytest.mark.long
+def test_of_very_many_dots_some_are_drawn_and_all_are_written(graz):
+    models = [f"--model={name}" for name in ("adaptive", "ineichen", "hottel", "el-adawi")]
+    call = ("plot", "residuals", "--config", graz, "--every", "record", "--all", *models, "--csv", "figure.csv")
+    caption = daq(*call).stderr
+    written = pd.read_csv("figure.csv")
+    assert f"Of the {len(written)} points, one in 2 is drawn." in caption
+    assert written.hottel_residual.tolist() == approx((written.hottel - written.measured).tolist(), abs=0.01)
 
 
 @pytest.mark.long

@@ -43,3 +43,16 @@ def test_the_misfit_leaves_out_without_a_warning_a_step_in_which_the_curve_is_al
     [(_, scores)] = comparison.ranking()
     assert scores["misfit_median"] == approx(20)
     assert scores["misfit_within_16"] == 50
+
+
+def test_a_period_that_several_pieces_share_has_one_mean():
+    def piece(*minutes):
+        time = 60 * np.array(minutes, int)
+        return Steps(time, time - 30, np.ones(len(time), bool), time / 60, {"hottel": time / 6})
+
+    pieces = [piece(1, 2, 4), piece(), piece(5), piece(6, 7)]
+    comparison = Comparison(None, 0, 540, step=60, models=("hottel",), optical_thickness=0.6, pieces=lambda: pieces)
+    means = comparison.by(np.array([0, 180, 360, 540])).steps(["hottel"])
+    assert means.time.tolist() == [180, 360, 540]
+    assert means.measured.tolist() == [1.5, 5, 7]
+    assert means.models["hottel"].tolist() == [15, 50, 70]

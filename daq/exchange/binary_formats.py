@@ -1,6 +1,7 @@
 """An export as a workbook, Parquet or NetCDF."""
 
 import math
+import os
 import re
 import shutil
 from collections.abc import Iterable, Iterator, Sequence
@@ -27,7 +28,7 @@ _ABOUT_COLUMN_WIDTH = 28
 _UNFIT_FOR_A_FORMAT = re.compile(r'["\\\x00-\x1f]')
 _LONGEST_UNIT = 40
 _MOST_GROUP_ROWS = 50_000  # that are written at a time …
-_MOST_GROUP_CELLS = 1_000_000  # … in so many cells
+_MOST_GROUP_CELLS = 700_000  # … in so many cells
 _NETCDF_CHUNK_ROWS = 4096
 
 _CF_NAMES = {  # of computed columns
@@ -196,9 +197,9 @@ def _time_pattern(export: Rows) -> str:
 
 def write_parquet(export: Rows, chunks: Iterable[Chunk], out: BinaryIO) -> None:
     """Write Parquet, with the station and each column's unit as metadata."""
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")  # its own pool keeps what has been freed
     arrow = extra("parquet", "pyarrow")
     parquet = extra("parquet", "pyarrow.parquet")
-    arrow.set_memory_pool(arrow.system_memory_pool())  # its own keeps what has been freed
     schema = _arrow_schema(arrow, export)
     with parquet.ParquetWriter(out, schema, compression="zstd") as writer:
         for group in _groups(chunks):

@@ -71,7 +71,8 @@ def print_json(data: object) -> None:
     """Print data as JSON, in which NaN becomes null."""
     import orjson
 
-    click.echo(orjson.dumps(data, option=orjson.OPT_INDENT_2 | orjson.OPT_SERIALIZE_NUMPY).decode())
+    options = orjson.OPT_INDENT_2 | orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_APPEND_NEWLINE
+    click.echo(orjson.dumps(data, option=options).decode(), nl=False)  # adding a line end would copy it
 
 
 def terminal() -> "Console":

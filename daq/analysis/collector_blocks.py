@@ -21,6 +21,7 @@ from daq.store.source import Source
 LEAST_BLOCKS = 6
 _RARE = 0.2  # of the blocks
 _OVERLAP = 6  # blocks that share each moment, so that no choice of their edges matters
+_MOST_BLOCKS = 100_000  # beyond which the overlap is lessened, since it then only takes memory
 _LEAST_COVERAGE = 0.9  # of a step
 
 
@@ -32,9 +33,9 @@ class _Steps(NamedTuple):
     terms: dict[str, Floats]
     basis: Ints  # the reasons of its day
 
-    def since(self, row: int) -> "_Steps":
-        terms = {name: term[row:].copy() for name, term in self.terms.items()}
-        return _Steps(self.end[row:].copy(), self.power[row:].copy(), terms, self.basis[row:].copy())
+    def copy_of(self, rows: slice) -> "_Steps":
+        terms = {name: term[rows].copy() for name, term in self.terms.items()}
+        return _Steps(self.end[rows].copy(), self.power[rows].copy(), terms, self.basis[rows].copy())
 
 
 def _joined(parts: Sequence[_Steps]) -> _Steps:
@@ -156,14 +157,19 @@ class _Cutter:
             _Steps(steps.end[first_rows], steps.power[rows].mean(axis=1), terms, steps.basis[first_rows])
         )
         goes_on = len(runs) > 0 and runs[-1, 1] == len(usable)
-        self._left_over = [steps.since(starts[-1].start + len(starts[-1]) * self._stride)] if goes_on else []
+        self._left_over = []
+        if goes_on:
+            next_start = starts[-1].start + len(starts[-1]) * self._stride
+            self._left_over = [steps.copy_of(slice(next_start, None))]
 
     def blocks(self, longitude: float) -> Blocks:
-        found = _joined(self._blocks)
+        count = sum(len(month.end) for month in self._blocks)
+        one_in = min(count // _MOST_BLOCKS + 1, int(self._overlap))
+        found = _joined([month.copy_of(slice(None, None, one_in)) for month in self._blocks])
         return Blocks(
             seconds=self.seconds,
             basis=_usual_reasons(found.basis),
-            overlap=self._overlap,
+            overlap=self._overlap / one_in,
             day=mean_solar_seconds(found.end.astype(float), longitude) // DAY_S,
             power=found.power,
             terms=found.terms,

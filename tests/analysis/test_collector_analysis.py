@@ -68,6 +68,17 @@ def test_the_interval_allows_for_errors_that_last_all_day():
     assert (high - low) / 2 > 0.04 * 0.5
 
 
+@pytest.mark.long
+def test_very_many_blocks_overlap_less_and_give_the_same_fit(monkeypatch):
+    import_heater(10)
+    usual = fit()
+    monkeypatch.setattr("daq.analysis.collector_blocks._MOST_BLOCKS", 20)
+    thinned = fit()
+    assert thinned["parameters"] != usual["parameters"]
+    assert thinned["parameters"] == approx({"eta0": 0.5, "a1": 4}, rel=0.02)
+    assert thinned["blocks"] == approx(usual["blocks"], abs=2)
+
+
 def test_a_fit_that_ends_on_a_bound_says_so():
     import_heater(4, area=3)
     found = fit()

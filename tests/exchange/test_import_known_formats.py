@@ -270,3 +270,15 @@ def test_other_periods_come_back_as_from_csv(every):
         import_afresh(form)
         found[form] = export("--stats")
         pd.testing.assert_frame_equal(found[form], found["csv"], obj=form)
+
+
+@pytest.mark.parametrize(("unit", "zone"), [("ns", "Africa/Cairo"), ("us", "+02:00"), ("ms", "UTC"), ("ns", None)])
+def test_the_times_of_a_parquet_file_from_pandas(unit, zone):
+    write_station(channels=channels_of(air="temp_air"))
+    times = pd.date_range("2026-01-10 12:00+02:00", periods=3, freq="10min").as_unit(unit)
+    stated = times.tz_convert(zone) if zone else times.tz_localize(None)
+    pd.DataFrame({"time": stated, "air": [11.5, 12, 12.5]}).to_parquet("log.parquet")
+    daq("import", "log.parquet", *([] if zone else ["--timezone", "+02:00"]))
+    rows = export()
+    assert pd.to_datetime(rows.time).tolist() == times.tolist()
+    assert rows.air.tolist() == [11.5, 12, 12.5]

@@ -1,6 +1,7 @@
 """Our own exports that are no plain tables: JSON Lines, workbooks, TOA5 of days or months, Parquet and NetCDF."""
 
 import json
+import os
 import zipfile
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -21,7 +22,10 @@ from drivers.common.tables.source import TextFile
 from drivers.common.tables.stamps import HOUR_S
 from drivers.common.tables.workbook import Workbook
 
-_ROWS_AT_ONCE = 4096
+_CELLS_AT_ONCE = 50_000
+_NETCDF_CACHE_BYTES = 32_768  # for each column: one chunk of it
+_EPOCH = datetime.fromtimestamp(0, UTC)
+_NANOSECONDS = {"s": 10**9, "ms": 10**6, "us": 1000, "ns": 1}  # in each of Arrow's units of time
 _TOA5_HEADER_LINES = 4
 _SITE_KEYS = ["station", "latitude", "longitude", "elevation", "timezone"]
 _STAMP_LENGTHS = {"day": len("2026-06-21"), "month": len("2026-06")}
@@ -169,6 +173,7 @@ def _rows_of_sheet(sheet: Workbook) -> Iterator[Row]:
 
 
 def parquet(path: Path) -> Translation:
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")  # its own pool keeps what has been freed
     arrow = library("pyarrow.parquet", extra="parquet")
     with _refusing_damage(Format.PARQUET), arrow.ParquetFile(path) as file:
         schema, row_count = file.schema_arrow, file.metadata.num_rows
@@ -183,10 +188,10 @@ def parquet(path: Path) -> Translation:
     def rows() -> Iterator[Row]:
         nonlocal done
         done = 0
-        with _refusing_damage(Format.PARQUET), arrow.ParquetFile(path) as file:
-            for batch in file.iter_batches(_ROWS_AT_ONCE):
+        with _refusing_damage(Format.PARQUET), arrow.ParquetFile(path, pre_buffer=False) as file:
+            for batch in file.iter_batches(_CELLS_AT_ONCE // len(titles), use_threads=False):
                 done += len(batch)
-                columns = [batch[title].to_pylist() for title in titles]
+                columns = [_parquet_cells(batch[title]) for title in titles]
                 yield from (list(map(_text, row)) for row in zip(*columns, strict=True))
 
     found = Translation(
@@ -201,8 +206,24 @@ def parquet(path: Path) -> Translation:
     return found
 
 
+def _parquet_cells(column: Any) -> list[Any]:
+    """Give a column's values. For times, Arrow's own way would import pandas, which takes 50 MiB."""
+    if not str(column.type).startswith("timestamp"):
+        return list(column.to_pylist())
+    zone = _zone(column.type.tz) if column.type.tz else None
+    unit_ns = _NANOSECONDS[column.type.unit]
+
+    def time_of(count: int) -> datetime:
+        time = _EPOCH + timedelta(microseconds=count * unit_ns // _NANOSECONDS["us"])
+        return time.astimezone(zone) if zone else time.replace(tzinfo=None)
+
+    return [None if count is None else time_of(count) for count in column.view("int64").to_pylist()]
+
+
 def netcdf(path: Path) -> Translation:
-    open_dataset = library("netCDF4", extra="netcdf").Dataset
+    netcdf4 = library("netCDF4", extra="netcdf")
+    netcdf4.set_chunk_cache(_NETCDF_CACHE_BYTES, 1)  # by default it would keep years of each column
+    open_dataset = netcdf4.Dataset
     with _refusing_damage(Format.NETCDF), open_dataset(path) as dataset:
         about = dataset.__dict__
         if about.get("source") != "solardaq":
@@ -220,9 +241,10 @@ def netcdf(path: Path) -> Translation:
 
     def rows() -> Iterator[Row]:
         nonlocal done
+        at_once = _CELLS_AT_ONCE // len(names)
         with _refusing_damage(Format.NETCDF), open_dataset(path) as dataset:
-            for done in range(0, row_count, _ROWS_AT_ONCE):
-                columns = [_netcdf_cells(dataset[name], slice(done, done + _ROWS_AT_ONCE)) for name in names]
+            for done in range(0, row_count, at_once):
+                columns = [_netcdf_cells(dataset[name], slice(done, done + at_once)) for name in names]
                 yield from map(list, zip(*columns, strict=True))
 
     def stamp_of(row: Row) -> str:

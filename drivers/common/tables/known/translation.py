@@ -13,7 +13,7 @@ from drivers.common.tables.formats import Format
 from drivers.common.tables.shape import Shape, shape_of
 from drivers.common.tables.site import StatedSite
 
-_BLOCK_ROWS = 2000
+_BLOCK_CELLS = 50_000
 _NO_SITE = StatedSite()
 _FLAGGED_BAD = str(no_value.COMMON_CODES[0])
 _PLAIN_TABLE = ["time\tvalue", "2020-01-30 10:00:00\t1", "2020-01-30 11:00:00\t2"]
@@ -60,7 +60,7 @@ class Translation:
 
     def blocks(self) -> Iterator[list[str]]:
         lines = map(self._line, self.rows())
-        while block := list(islice(lines, _BLOCK_ROWS)):
+        while block := list(islice(lines, _BLOCK_CELLS // self.width)):
             yield block
 
     def _line(self, row: Row) -> str:

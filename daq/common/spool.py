@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from tempfile import SpooledTemporaryFile
 from typing import Generic, TypeVar
 
-_MOST_BYTES_IN_MEMORY = 20_000_000  # about a year of minutes; more waits in a temporary file
+_MOST_BYTES_IN_MEMORY = 2_000_000  # about a month of minutes; more waits in a temporary file
 
 Piece = TypeVar("Piece")
 

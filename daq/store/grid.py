@@ -14,6 +14,7 @@ from daq.store import catalog, derived, hour_sums, records, schema
 from daq.store.database import Transaction
 
 _STEPS = (60, 120, 180, 240, 300, 360, 600, 720, 900, 1200, 1800, 3600)  # s: the whole minutes that divide an hour
+LONG_STEPS = (7200, 10800, 14400, 21600, 28800, 43200)  # s: the further whole hours that divide a day
 _LEAST_STEP = 0.9  # of the records' duration, which may waver a little
 _MANY_SERIES = 100
 _LONGER = 3  # times
@@ -138,22 +139,22 @@ def means(
     return {key: total.mean_of_most(least) for key, total in totals.items()}
 
 
-def usual_step(tx: Transaction, name: str, start: int, end: int) -> int | None:
-    """Find the shortest step, in s, that divides an hour and holds one of a channel's first records in a span.
+def usual_step(tx: Transaction, name: str, start: int, end: int, among: Sequence[int] = _STEPS) -> int | None:
+    """Find the shortest step, in s, that holds one of a channel's first records in a span.
 
-    Gives None if the channel has no records there, or if they last longer than an hour.
+    By default it is `among` those that divide an hour. Gives None if the channel has no records there, or longer ones.
     """
     while start < end:
         chunk_end = records.chunk_end(tx, start, end, _ROWS_FOR_STEP)
         table = records.read(tx, start, chunk_end, [name])
         durations = table.duration[np.isfinite(table.get(name))]
         if len(durations) > 0:
-            return step_for(durations)
+            return step_for(durations, among)
         start = chunk_end
     return None
 
 
-def step_for(durations: Ints) -> int | None:
+def step_for(durations: Ints, among: Sequence[int] = _STEPS) -> int | None:
     """Find the `usual_step` of records with these durations, of which there must be some."""
     shortest = _LEAST_STEP * median(durations[:_ROWS_FOR_STEP])
-    return min((step for step in _STEPS if step >= shortest), default=None)
+    return min((step for step in among if step >= shortest), default=None)

@@ -8,7 +8,7 @@ import numpy as np
 
 from daq.analysis import span
 from daq.common.aggregate import WHOLE_MEAN
-from daq.common.arrays import Floats, Ints
+from daq.common.arrays import Bools, Floats, Ints
 from daq.common.constants import DAY_S, HOUR_S
 from daq.common.spool import Spool
 from daq.store import grid
@@ -24,6 +24,7 @@ _LEAST_COVERAGE = 0.5  # of a step that is shorter than a day
 _MEANS_AT_ONCE = 200_000  # of all channels together
 _MOST_STEPS_IN_LINES = 25_000  # over two weeks of minutes; more are drawn as bands, which look alike at that width
 _MOST_POINTS_IN_LINES = 500_000  # of all channels together
+_MOST_IN_LEGEND = len(chart.COLORS) * len(chart.DASHES)  # channels that can be told apart
 _BAND_STEPS = 1000  # across the figure
 
 
@@ -64,6 +65,8 @@ def _step(period: Period, choices: Choices, names: list[str]) -> int:
         return HOUR_S if days <= _DAYS_BY_HOUR else DAY_S
     with period.source.reading() as tx:
         found = [grid.usual_step(tx, name, period.start, period.end) for name in names]
+        if not any(found):
+            found = [grid.usual_step(tx, name, period.start, period.end, grid.LONG_STEPS) for name in names]
     return max((step for step in found if step), default=DAY_S)
 
 
@@ -93,6 +96,12 @@ def _bands(period: Period, pieces: Spool[_Means], channels: int, width_s: int) -
         lowest[:, places] = np.fmin(lowest[:, places], np.fmin.reduceat(piece.values, firsts, axis=1))
         highest[:, places] = np.fmax(highest[:, places], np.fmax.reduceat(piece.values, firsts, axis=1))
     return _Traces(_middles(edges), lowest, highest)
+
+
+def _is_alone(values: Floats) -> Bools:
+    """Find the values between two gaps, which no line or band would show."""
+    has_value = np.pad(np.isfinite(values), 1)
+    return np.asarray(has_value[1:-1] & ~has_value[:-2] & ~has_value[2:])
 
 
 def _numbers(period: Period, pieces: Spool[_Means], names: list[str], every: int) -> Iterator[Numbers]:
@@ -127,21 +136,27 @@ def temperatures(period: Period, choices: Choices) -> Chart:
         raise NothingToDrawError(
             f"Too little of {', '.join(names)} was measured in {period.dates}. Try a shorter --every."
         )
-    middle = traces.middle
+
+    def on_the_clock(time: Ints) -> Any:
+        return (time + period.calendar.offsets(time)).astype("datetime64[s]")
+
     is_one_day = len(period.day_names) == 1
-    on_the_clock = (middle + period.calendar.offsets(middle)).astype("datetime64[s]")
-    x = chart.local_hours(period.calendar, middle) if is_one_day else on_the_clock
+    x = chart.local_hours(period.calendar, traces.middle) if is_one_day else on_the_clock(traces.middle)
     heights = [2.6] + [1.3] * (len(panels) - 1)
 
     def draw_channel(axes: Any, place: int) -> None:
         lap, color = divmod(place, len(chart.COLORS))
-        style = {"color": chart.COLORS[color], "linestyle": chart.DASHES[lap % len(chart.DASHES)]}
+        style: dict[str, Any] = {"color": chart.COLORS[color], "linestyle": chart.DASHES[lap % len(chart.DASHES)]}
         label, values = period.label(names[place]), traces.lowest[place]
+        alone = _is_alone(values)
         if traces.highest is None:
-            marker = "o" if np.isfinite(values).sum() < _FEW_POINTS else ""
-            axes.plot(x, values, linewidth=1.1, marker=marker, markersize=2.5, label=label, **style)
+            marked = np.isfinite(values) if np.isfinite(values).sum() < _FEW_POINTS else alone
+            marks = {"marker": "o" if marked.any() else "", "markersize": 2.5, "markevery": marked}
+            axes.plot(x, values, linewidth=1.1, label=label, **marks, **style)
         else:
             axes.fill_between(x, values, traces.highest[place], linewidth=0.6, alpha=0.6, label=label, **style)
+            for extremes in (values, traces.highest[place]):
+                axes.plot(x[alone], extremes[alone], "o", markersize=2.5, color=style["color"])
 
     def draw(figure: Any) -> None:
         column = figure.subplots(len(panels), squeeze=False, sharex=True, height_ratios=heights)[:, 0]
@@ -153,10 +168,13 @@ def temperatures(period: Period, choices: Choices) -> Chart:
             column[-1].set(xlabel=f"Local time (h) on {period.dates}", xlim=(0, 24), xticks=range(0, 25, 3))
         else:
             chart.label_dates(column[-1])
-            column[-1].set_xlabel(period.dates)
+            column[-1].set(xlabel=period.dates, xlim=on_the_clock(period.days[[0, -1]]))
         figure.align_ylabels(column)
-        chart.legend(figure)
+        if len(names) <= _MOST_IN_LEGEND:
+            chart.legend(figure)
 
     what = " and ".join(dict.fromkeys(axis.split(" (")[0].lower() for axis in panels)).capitalize()
     caption = f"{what}, {period.dates}, as means of {schema.spell_duration(every)}.{of_bands}"
+    if len(names) > _MOST_IN_LEGEND:
+        caption += f" The {len(names)} channels are too many to tell apart, so there is no legend."
     return Chart("temperatures", caption, _numbers(period, pieces, names, every), draw, sum(heights) + 0.5)

@@ -13,10 +13,10 @@ from pytest import approx
 from daq.cli.plotting import plot as command
 from daq.station.load import load_station
 from daq.store.source import open_source
-from daq.views.figures.chart import BY_RECORD, Choices
+from daq.views.figures.chart import BY_RECORD, Chart, Choices, picture
 from daq.views.figures.kinds import KINDS
 from daq.views.figures.period import Period
-from tests.support import daq
+from tests.support import channels_of, daq, write_station
 
 SUNNY_DAY = ("--from", "2017-05-28")
 WHOLE_DAY = 1296  # minutes, which is 90 %
@@ -54,13 +54,61 @@ def test_a_gap_in_the_temperatures_stays_a_gap(graz, may):
     assert drawn.te_amb.tolist() == approx(air.tolist(), abs=0.01, nan_ok=True)
 
 
-def test_a_month_of_minutes_is_a_band_that_keeps_the_peaks_and_the_gaps(graz, may):
-    station = load_station(graz)
+def temperatures_by_record(file, *channels):
+    station = load_station(file)
     with open_source(station) as source:
         period = Period(source, station, -math.inf, math.inf)
-        chart = KINDS["temperatures"].make(period, Choices(channels=("te_out",), every=BY_RECORD))
+        chart = KINDS["temperatures"].make(period, Choices(channels, every=BY_RECORD))
     figure = Figure()
     chart.draw(figure)
+    return chart, figure
+
+
+def station_with(step, **columns):
+    file = write_station(site={"timezone": "UTC"}, channels=channels_of(**dict.fromkeys(columns, "temperature")))
+    rows = pd.DataFrame(columns)
+    rows.index = pd.date_range("2026-01-01", periods=len(rows) + 1, freq=step, tz="UTC", name="time")[1:]
+    rows.to_csv("log.csv")
+    daq("import", "log.csv")
+    return file
+
+
+@pytest.mark.parametrize("days", [1, 20], ids=["line", "band"])
+def test_a_reading_between_two_gaps_is_a_dot(days):
+    tank = np.full(days * 1440, np.nan)
+    tank[:100], tank[700] = 30, 38
+    _, figure = temperatures_by_record(station_with("1min", tank=tank, room=np.full(len(tank), 20)), "tank")
+    dotted = [line for line in figure.axes[0].lines if line.get_marker() == "o"]
+    marked = [line.get_ydata()[... if line.get_markevery() is None else line.get_markevery()] for line in dotted]
+    assert set(np.concatenate(marked)) == {38}
+
+
+def test_records_of_three_hours_are_drawn_as_they_are():
+    tank = [30, 29, 33, 41, 48, 47, 44, 40]
+    assert numbers(station_with("3h", tank=tank), "temperatures", "--every", "record").tank.tolist() == tank
+
+
+def test_more_channels_than_kinds_of_line_get_no_legend():
+    chart, figure = temperatures_by_record(station_with("1h", **{f"t{n}": np.arange(24) + n for n in range(29)}))
+    assert not figure.legends
+    assert "29 channels are too many to tell apart" in chart.caption
+
+
+def test_two_stations_share_the_scales_of_like_axes():
+    drawn = []
+
+    def up_to(top):
+        def draw(figure):
+            drawn.append(figure.add_subplot(xlabel="Predicted", ylabel="Measured", xlim=(0, top), ylim=(0, 2 * top)))
+
+        return Chart("dots", "", {}, draw)
+
+    picture([up_to(900), up_to(1100)], "svg", titles=["a", "b"])
+    assert [(axes.get_xlim(), axes.get_ylim()) for axes in drawn] == [((0, 1100), (0, 2200))] * 2
+
+
+def test_a_month_of_minutes_is_a_band_that_keeps_the_peaks_and_the_gaps(graz, may):
+    chart, figure = temperatures_by_record(graz, "te_out")
     outlines = [path.vertices[:, 1] for path in figure.axes[0].collections[0].get_paths()]
     drawn = np.concatenate(outlines)
     assert "A band spans the lowest and the highest of each 45 of them." in chart.caption

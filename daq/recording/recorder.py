@@ -47,8 +47,11 @@ class Recorder:
         self._progress: _Progress | None = None  # None: replay before going on
         with database.writing() as tx:
             self._station = versions.dated(tx, station)
-            self.recorded_until = self._calendar.floor(now, self._interval)
             stored = catalog.state(tx).recorded_until
+            begin = now
+            if stored is None and (oldest_ms := samples.oldest_staged(tx)) is not None:
+                begin = min(now, (oldest_ms - 1) / MS_PER_S)  # the very first run may have been killed after a scan
+            self.recorded_until = self._calendar.floor(begin, self._interval)
             if stored is not None and stored <= now:
                 self.recorded_until = stored
             else:  # it is new, or the clock has gone back; records that exist after now are kept

@@ -266,6 +266,12 @@ def correct_samples_from(tx: Transaction, now: int) -> None:
         catalog.set_state(tx, samples_from=(end_of_hour(oldest) - HOUR_MS) // MS_PER_S)
 
 
+def oldest_staged(tx: Transaction) -> int | None:
+    """Give the time of the oldest scan that a daemon has stored and not yet packed."""
+    found: int | None = tx.scalar(select(func.min(scans.c.time_ms)))
+    return found
+
+
 def first_after(tx: Transaction, time: int) -> int | None:
     """Give a time after `time`, with no sample between the two. Gives None if there are no more samples.
 

@@ -66,6 +66,18 @@ def check_scans():
         assert "cut off" in events("gap")[0]
 
 
+def test_the_very_first_scan_gets_its_record_after_a_kill():
+    prepare("scan")
+    with chdir("before"):
+        station = load_station(Path("station.toml"))
+        with Database(station.database, writable=True) as database, database.writing() as tx:
+            loading.register(tx, station, victim.START)
+            stored.stage(tx, [stored.Scan(Layout("box", 1000, (("x", ""),)), (victim.START + 1) * 1000, [21], b"\0")])
+        with Daemon(station, ManualClock(victim.START + 200)):
+            pass
+        assert sql("SELECT value, count FROM readings WHERE count > 0") == [(21, 1)]
+
+
 QUICK = ("scan", "import", "migrate")
 
 

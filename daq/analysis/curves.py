@@ -59,7 +59,7 @@ def by_day_and_hour(tx: Transaction, station: Station, key: Series, start: int, 
     table = overview.read(tx, *span.whole_days(calendar, start, end))
     first = np.datetime64(calendar.day_of(start + 1), "D")
     last = np.datetime64(calendar.day_of(end), "D")
-    dates = np.arange(first, last + 1)
+    dates = np.arange(first, last + np.timedelta64(1, "D"))
     day, hour = np.divmod((table.start + calendar.offsets(table.start)) // HOUR_S, _HOURS_PER_DAY)
     cells = np.full((_HOURS_PER_DAY, len(dates)), np.nan)
     cells[hour, day - first.astype(int)] = table.get(*key)

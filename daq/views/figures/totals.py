@@ -21,6 +21,7 @@ _GRADE_BARS: dict[Basis, dict[str, Any]] = {
     Basis.PARTIAL: {"alpha": 0.35},
 }
 CROWDED_DAYS = 70  # from so many on, a bar for each is hard to read
+_ONE_DAY = np.timedelta64(1, "D")
 _PANEL_HEIGHT = 1.9  # inches
 _NO_WHOLE_DAY = "A day counts if most of its daylight was measured. Choose other dates."
 
@@ -110,7 +111,7 @@ def _by_month(period: Period, name: str, what: str, quantities: Sequence[_Daily]
 def _by_day(period: Period, name: str, what: str, quantities: Sequence[_Daily]) -> Chart:
     days = np.array(period.day_names, "datetime64[D]")
     is_crowded = len(days) >= CROWDED_DAYS
-    edges = np.append(days, days[-1] + 1) - np.timedelta64(12, "h")
+    edges = np.append(days, days[-1] + _ONE_DAY) - np.timedelta64(12, "h")
     dot_colors = {"predicted": chart.MODELLED, "clear sky": chart.COLORS[1], "G0": chart.GREY}
 
     def draw(figure: Any) -> None:
@@ -133,7 +134,7 @@ def _by_day(period: Period, name: str, what: str, quantities: Sequence[_Daily]) 
                         days, values, ".", color=dot_colors[label], markersize=2 if is_crowded else 5, label=label
                     )
         chart.label_dates(column[-1])
-        column[-1].set(xlabel=period.dates, xlim=(days[0] - 1, days[-1] + 1))
+        column[-1].set(xlabel=period.dates, xlim=(days[0] - _ONE_DAY, days[-1] + _ONE_DAY))
         chart.legend(figure, columns=7)
 
     numbers: Numbers = {"day": period.day_names}

@@ -5,12 +5,18 @@ import shutil
 import socket
 import subprocess
 import tempfile
+from contextlib import suppress
+from itertools import cycle
 from pathlib import Path
+
+_PORTS = cycle(range(10_000 + os.getpid() % 200 * 100, 32_000))  # each process begins elsewhere
 
 
 def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        return listener.getsockname()[1]
+    """Find a port below those that the system hands to connections, so that none takes it meanwhile."""
+    while True:
+        with suppress(OSError), socket.create_server(("127.0.0.1", next(_PORTS))) as listener:
+            return listener.getsockname()[1]
 
 
 def find(name):

@@ -29,9 +29,11 @@ class Gateway:
         if device.is_backing_off() or not self._is_its_turn(device, devices):
             return device.poll_slot(now, timeout_s=None)
         began = self._clock.monotonic()
+        lessons_before = len(device.driver.lessons)
         reports = device.poll_slot(now, max(device.settings.timeout, _TIMEOUT_S))
         ended = self._tried_at[device.name] = self._clock.monotonic()
-        if not device.is_answering:
+        has_learnt = len(device.driver.lessons) > lessons_before  # so it is there, and may answer the next attempt
+        if not device.is_answering and not has_learnt:
             self._next_attempt_at = ended + _SPARED * (ended - began)
         return reports
 

@@ -87,7 +87,6 @@ def test_a_daily_tables_midnight_stamp_closes_the_day_before(reference_data):
 
 
 @pytest.mark.long
-@pytest.mark.long
 def test_the_fhw_month_gives_its_heat_and_the_short_file_adds_nothing(reference_data):
     fhw(Path("station.toml"))
     daq("import", reference_data / "collector/fhw_2017-05.csv.gz", "--stamps", "start")

@@ -54,7 +54,8 @@ _TRACE_OF_SUNSHINE_H = -0.11  # KNMI writes −1 for under half of its unit of 0
 
 def _lengths_in_days(dates: Dates) -> Ints:
     first_days = dates.astype("datetime64[D]")
-    one_period = np.ones(1, (dates - dates).dtype)  # a day or a month
+    is_monthly = dates.dtype == "datetime64[M]"
+    one_period = np.timedelta64(1, "M") if is_monthly else np.timedelta64(1, "D")
     next_first_days = (dates + one_period).astype("datetime64[D]")
     return np.asarray(next_first_days - first_days, np.int64)
 

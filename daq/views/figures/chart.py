@@ -5,7 +5,6 @@ import csv
 import io
 import math
 import warnings
-from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from itertools import chain
@@ -120,15 +119,16 @@ def _styled(salt: str) -> Iterator[None]:
 
 def _use_one_scale(all_axes: Sequence[Any]) -> None:
     """Give the same range to all axes that show the same quantity, so that stations can be compared by eye."""
-    by_quantity = defaultdict(list)
-    for axes in all_axes:
-        by_quantity["x", axes.get_xlabel()].append(axes.xaxis)
-        by_quantity["y", axes.get_ylabel()].append(axes.yaxis)
-    for (direction, label), alike in by_quantity.items():
-        if label:
-            limits = [limit for axis in alike for limit in axis.get_view_interval()]
-            for axis in alike:
-                axis.axes.set(**{f"{direction}lim": (min(limits), max(limits))})
+    for label in {axes.get_xlabel() for axes in all_axes} - {""}:
+        alike = [axes for axes in all_axes if axes.get_xlabel() == label]
+        limits = [limit for axes in alike for limit in axes.get_xlim()]
+        for axes in alike:
+            axes.set_xlim(min(limits), max(limits))
+    for label in {axes.get_ylabel() for axes in all_axes} - {""}:
+        alike = [axes for axes in all_axes if axes.get_ylabel() == label]
+        limits = [limit for axes in alike for limit in axes.get_ylim()]
+        for axes in alike:
+            axes.set_ylim(min(limits), max(limits))
 
 
 def write_csv(charts: Sequence[Chart], titles: Sequence[str], out: BinaryIO) -> None:

@@ -119,7 +119,8 @@ def temperatures(period: Period, choices: Choices) -> Chart:
     every = _step(period, choices, names)
     pieces = Spool(_read(period, names, every))
     steps = (period.end - period.start) / every
-    if steps <= _BAND_STEPS or (steps <= _MOST_STEPS_IN_LINES and steps * len(names) <= _MOST_POINTS_IN_LINES):
+    most_steps = min(_MOST_STEPS_IN_LINES, _MOST_POINTS_IN_LINES / len(names))
+    if steps <= max(most_steps, _BAND_STEPS):
         traces, of_bands = _lines(pieces), ""
     else:
         steps_in_band = math.ceil(steps / _BAND_STEPS)

@@ -48,13 +48,14 @@ class Recorder:
         with database.writing() as tx:
             self._station = versions.dated(tx, station)
             stored = catalog.state(tx).recorded_until
-            begin = now
-            if stored is None and (oldest_ms := samples.oldest_staged(tx)) is not None:
-                begin = min(now, (oldest_ms - 1) / MS_PER_S)  # the very first run may have been killed after a scan
-            self.recorded_until = self._calendar.floor(begin, self._interval)
             if stored is not None and stored <= now:
                 self.recorded_until = stored
             else:  # it is new, or the clock has gone back; records that exist after now are kept
+                begin = now
+                oldest_ms = samples.oldest_staged(tx) if stored is None else None
+                if oldest_ms is not None:  # the very first run was killed after a scan
+                    begin = min(now, (oldest_ms - 1) / MS_PER_S)
+                self.recorded_until = self._calendar.floor(begin, self._interval)
                 catalog.set_state(tx, recorded_until=self.recorded_until)
 
     @property

@@ -142,8 +142,12 @@ class _Cutter:
         self._left_over: list[_Steps] = []  # from where the next block may begin
 
     @property
+    def _count(self) -> int:
+        return sum(len(month.end) for month in self._blocks)
+
+    @property
     def independent_count(self) -> int:
-        return round(sum(len(month.end) for month in self._blocks) / self._overlap)
+        return round(self._count / self._overlap)
 
     def add(self, month: _Steps) -> None:
         steps = _joined([*self._left_over, month])
@@ -163,8 +167,7 @@ class _Cutter:
             self._left_over = [steps.copy_of(slice(next_start, None))]
 
     def blocks(self, longitude: float) -> Blocks:
-        count = sum(len(month.end) for month in self._blocks)
-        one_in = min(count // _MOST_BLOCKS + 1, int(self._overlap))
+        one_in = min(self._count // _MOST_BLOCKS + 1, int(self._overlap))
         found = _joined([month.copy_of(slice(None, None, one_in)) for month in self._blocks])
         return Blocks(
             seconds=self.seconds,

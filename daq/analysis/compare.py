@@ -31,6 +31,7 @@ FROM_PEAK = "el-adawi-peak"
 EL_ADAWI_CLAIM = 16  # % of misfit that the paper reports, away from sunrise and sunset
 
 _MOST_ZENITH = 80  # nearer the horizon, sensors and models are both poor
+_OWN_SERIES = 4  # that are added up besides the models: the count, the middle, the clear share and the measurement
 _NOON = 1800  # s around solar noon whose mean is the day's peak
 _TRIAL_THICKNESSES = np.linspace(3, 0, 301)  # falling, so that their peaks rise
 
@@ -93,7 +94,8 @@ class Comparison:
             return Steps(edges[periods], middle.astype(np.int64), clear_share == 1, measured, models)
 
         # The last period of a piece is held back, since the next piece may add to it.
-        open_period, open_totals = np.zeros(0, np.int64), np.zeros((4 + len(self.models), 0))
+        open_period = np.zeros(0, np.int64)
+        open_totals = np.zeros((_OWN_SERIES + len(self.models), 0))
         for piece in self.pieces():
             series = [np.ones(len(piece.time)), piece.middle, piece.is_clear, piece.measured]
             series += [piece.models[name] for name in self.models]
@@ -157,22 +159,19 @@ def compare(database: Source, station: Station, channel: Channel, start: float, 
         )
     first_midnight, last_midnight = span.whole_days(station.calendar, first, last)
     offset_s = _spot_offset_s(database, channel, first, last, first_midnight, step)
-    thicknesses: list[float] = []
-
-    def months() -> Iterator[Steps]:
-        for month_start, month_end in station.calendar.spans(first_midnight, last_midnight, "month"):
-            edges = np.arange(month_start, month_end + 1, step) + offset_s
-            month, its_thicknesses = _read_month(database, station, channel, edges)
-            thicknesses.extend(its_thicknesses)
-            yield month.select((month.time > first) & (month.time <= last))
-
-    spool = Spool(months())
+    spool = Spool[Steps]()
+    thicknesses = []
+    for month_start, month_end in station.calendar.spans(first_midnight, last_midnight, "month"):
+        edges = np.arange(month_start, month_end + 1, step) + offset_s
+        month, its_thicknesses = _read_month(database, station, channel, edges)
+        spool.add(month.select((month.time > first) & (month.time <= last)))
+        thicknesses += its_thicknesses
     return Comparison(
         channel=channel,
         start=first,
         end=last,
         step=step,
-        models=tuple(next(spool.read()).models),
+        models=tuple(month.models),
         optical_thickness=float(np.median(thicknesses)) if thicknesses else math.nan,
         pieces=spool.read,
     )

@@ -12,15 +12,18 @@ Piece = TypeVar("Piece")
 
 
 class Spool(Generic[Piece]):
-    """Takes all the pieces at once, to be read again and again."""
+    """Takes pieces, which can then be read again and again."""
 
-    def __init__(self, pieces: Iterable[Piece]) -> None:
+    def __init__(self, pieces: Iterable[Piece] = ()) -> None:
         self._file = SpooledTemporaryFile(_MOST_BYTES_IN_MEMORY)  # noqa: SIM115 - it is closed with the spool
         weakref.finalize(self, self._file.close)
         self._places: list[int] = []
         for piece in pieces:
-            self._places.append(self._file.tell())
-            pickle.dump(piece, self._file, pickle.HIGHEST_PROTOCOL)
+            self.add(piece)
+
+    def add(self, piece: Piece) -> None:
+        self._places.append(self._file.tell())
+        pickle.dump(piece, self._file, pickle.HIGHEST_PROTOCOL)
 
     def read(self) -> Iterator[Piece]:
         for place in self._places:

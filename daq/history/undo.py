@@ -174,9 +174,8 @@ def _take_out_samples(tx: Transaction, name: str, part: Part) -> None:
     if len(part.replaced):
         _add_sample_rows(tx, name, part.replaced_rows)
 
-    stored = whole_records.load(tx, (hour_end - HOUR_MS) // MS_PER_S, (hour_end + HOUR_MS) // MS_PER_S, [name]).get(
-        name
-    )
+    start, end = (hour_end - HOUR_MS) // MS_PER_S, (hour_end + HOUR_MS) // MS_PER_S
+    stored = whole_records.load(tx, start, end, [name]).get(name)
     if stored is not None:
         imported = _count_within(part.taken, stored)
         records.remove(tx, name, stored.select((imported > 0) & (stored.count <= imported)))

@@ -100,8 +100,9 @@ def _slot_cells(tx: Transaction, rows: Table, by_slot: Mapping[int, Records]) ->
         fields = vars(new) | {"origin": origin_ids(tx, new)}
         cells = np.array([fields[field] for field in RECORD_FIELDS], float)
         if not np.array_equal(new.keys, rows.keys):
-            own, cells = cells, np.full((len(RECORD_FIELDS), len(rows.time)), np.nan)
-            cells[:, np.searchsorted(rows.keys, new.keys)] = own
+            in_all_rows = np.full((len(RECORD_FIELDS), len(rows.time)), np.nan)
+            in_all_rows[:, np.searchsorted(rows.keys, new.keys)] = cells
+            cells = in_all_rows
         for place in np.flatnonzero(~np.isnan(cells).all(axis=1)).tolist():
             columns[f"{RECORD_FIELDS[place]}_{slot}"] = cells[place]
     return columns
